@@ -1,0 +1,1 @@
+"""Reproductions of published results, our own studies and the benchmark."""

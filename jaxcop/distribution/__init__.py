@@ -1,0 +1,1 @@
+"""Estimators of the copula's distribution function."""

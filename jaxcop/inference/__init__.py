@@ -1,0 +1,1 @@
+"""Suprema, the limit process, bands and tests."""

@@ -1,0 +1,1 @@
+"""Parametric fits, tests and model selection."""

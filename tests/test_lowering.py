@@ -1,0 +1,40 @@
+"""Every public numerical function lowers for CUDA, on the device and at full precision.
+
+Each folder of tests lists its functions in `lowering_cases.py`, as
+`CASES = {"name" or "name/variant": lambda: (function, arguments)}`.
+"""
+
+import runpy
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import pytest
+
+CASES = {
+    name: case
+    for path in sorted(Path(__file__).parent.rglob("lowering_cases.py"))
+    for name, case in runpy.run_path(str(path))["CASES"].items()
+}
+
+
+def faults(function, arguments):
+    text = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments).mlir_module()
+    lines = [line for line in text.splitlines() if not line.startswith("#loc")]
+    products = [line for line in lines if "dot_general" in line or ".convolution" in line]
+    callbacks = [line for line in lines if "custom_call" in line and "callback" in line]
+    return callbacks + [line for line in products if line.count("HIGHEST") < 2]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_lowers_for_cuda(name):
+    assert faults(*CASES[name]()) == []
+
+
+def test_a_default_precision_product_is_found():
+    assert faults(lambda x: x @ x, [jnp.eye(2)])
+
+
+def test_a_host_callback_is_found():
+    with pytest.raises((NotImplementedError, ValueError), match="callback"):
+        faults(lambda x: jax.pure_callback(abs, x, x), [jnp.eye(2)])
