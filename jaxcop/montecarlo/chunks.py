@@ -1,0 +1,105 @@
+"""A chunk is the replicates computed side by side. This module runs one and chooses its size."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcop.checks import check_count, check_positive, is_concrete
+from jaxcop.montecarlo.memory import check_fits, device_memory, peak_bytes, size_in_bytes
+from jaxcop.numerics.pytree import pytree_dataclass, static
+
+Replicate = Callable[[Array], Any]
+
+# A CPU gains nothing from wider chunks, and loses once they spill far out of its cache.
+_WIDEST_ON_CPU = 128
+_WIDEST_ON_ACCELERATOR = 1024
+_COMFORTABLE_BYTES_ON_CPU = 2**24
+# Fusion is not expected to save more than this factor of the estimated memory.
+_FUSION_SAVING = 8
+
+
+@pytree_dataclass
+class _Function:
+    """A plain callable as a pytree with no leaves."""
+
+    function: Replicate = static()
+
+    def __call__(self, key: Array) -> Any:
+        return self.function(key)
+
+
+def as_pytree(replicate: Replicate) -> Replicate:
+    if not callable(replicate):
+        raise TypeError(f"replicate must be a function of a key; got {type(replicate).__name__}")
+    return _Function(replicate) if jax.tree_util.all_leaves([replicate]) else replicate
+
+
+def _offered(replicate: Replicate, name: str) -> Any:
+    return getattr(
+        replicate.function if isinstance(replicate, _Function) else replicate, name, None
+    )
+
+
+@jax.jit(static_argnums=3)
+def run_chunk(replicate: Replicate, key: Array, first: Array, size: int) -> Any:
+    """Replicates first, ..., first + size - 1, stacked."""
+    indices = first + jnp.arange(size, dtype=jnp.uint32)
+    keys = jax.vmap(jax.random.fold_in, (None, 0))(key, indices)
+    return (_offered(replicate, "batch") or jax.vmap(replicate))(keys)
+
+
+class Plan(NamedTuple):
+    """The size of a chunk, and the shapes and dtypes of one replicate's results."""
+
+    chunk_size: int
+    row: Any
+
+    @property
+    def row_bytes(self) -> int:
+        return size_in_bytes(jax.tree.leaves(self.row))
+
+
+def _power_of_two_below(value: float) -> int:
+    return 1 << (max(int(value), 1).bit_length() - 1)
+
+
+def plan_chunks(
+    key: Array, replicate: Replicate, replicates: int, chunk_size: int | None, memory: float
+) -> Plan:
+    """Choose the chunk size, or refuse work that cannot fit.
+
+    Sizes are rounded to powers of two, so that most new counts of replicates reuse a program.
+    JAX caches the traces made here, and uses the last one again when it compiles.
+    """
+    check_positive("memory", memory)
+
+    def trace(size: int) -> tuple[Any, int]:
+        traced = run_chunk.trace(replicate, key, jax.ShapeDtypeStruct((), jnp.uint32), size)
+        return traced, peak_bytes(traced.jaxpr.jaxpr)
+
+    if chunk_size is not None:
+        size = min(check_count("chunk_size", chunk_size), replicates)
+        traced, needed = trace(size)
+    else:
+        on_cpu = jax.default_backend() == "cpu"
+        preferred = _offered(replicate, "preferred_chunk") if on_cpu else _WIDEST_ON_ACCELERATOR
+        size = min(preferred or _WIDEST_ON_CPU, _power_of_two_below(2 * replicates - 1))
+        traced, needed = trace(size)
+        target = memory if preferred else min(memory, _COMFORTABLE_BYTES_ON_CPU)
+        while size > 1 and needed > target:
+            size = _power_of_two_below(size * target / needed)
+            traced, needed = trace(size)
+            target = memory
+
+    available = device_memory()
+    if available < needed < _FUSION_SAVING * available and is_concrete(key, replicate):
+        usage = traced.lower().compile().memory_analysis()  # too close to refuse on an estimate
+        needed = usage.temp_size_in_bytes + usage.output_size_in_bytes
+    if size == 1:
+        check_fits("one replicate", needed, available, "lower n, the grid size or the bandwidths")
+    check_fits(f"a chunk of {size} replicates", needed, available, "lower chunk_size or memory")
+    row = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), traced.out_info)
+    return Plan(size, row)

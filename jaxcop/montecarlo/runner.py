@@ -1,0 +1,105 @@
+"""The one Monte Carlo loop."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.extend.core import find_top_trace
+
+from jaxcop.checks import check_count, check_key
+from jaxcop.montecarlo.chunks import Plan, Replicate, as_pytree, plan_chunks, run_chunk
+from jaxcop.montecarlo.devices import run_range, share_of_each_device
+from jaxcop.montecarlo.memory import DEFAULT_MEMORY, check_fits, host_memory
+from jaxcop.montecarlo.progress import Progress
+
+MAX_REPLICATES = 2**31 - 1
+
+
+def simulate(
+    key: Array,
+    replicate: Replicate,
+    replicates: int,
+    *,
+    chunk_size: int | None = None,
+    memory: float = DEFAULT_MEMORY,
+    progress: bool | None = None,
+) -> Any:
+    """Stack `replicate(jax.random.fold_in(key, i))` for i = 0, ..., replicates - 1.
+
+    Replicates run in vectorised chunks, spread over all of JAX's devices and hosts. Up to
+    rounding, the result depends neither on the chunk size nor on the number of devices. Under
+    jit, vmap or grad the chunks run in one loop on one device, and there is no progress bar.
+
+    Args:
+        key: One random key.
+        replicate: A function of a key that returns an array or a pytree of arrays. If it is
+            itself a pytree, such as `jax.tree_util.Partial(f, theta)`, its leaves are traced and
+            new values compile nothing. It may offer `batch(keys)`, which then replaces
+            `jax.vmap(replicate)`, and `preferred_chunk`, the widest chunk that suits a CPU.
+        replicates: How many to run.
+        chunk_size: How many each device computes at once. By default `memory` decides.
+        memory: The bytes a chunk may use on each device. A larger replicate runs alone.
+        progress: Whether to show a bar on stderr. By default only long work gets one.
+
+    Returns:
+        The pytree that `replicate` returns, each leaf with a leading axis of length `replicates`.
+
+    Raises:
+        MemoryError: Before any work, if one replicate or the results cannot fit in the machine.
+
+    Example:
+        >>> draws = jc.simulate(jax.random.key(0), jax.random.normal, 1000)
+        >>> draws.shape, bool(abs(draws.mean()) < 0.1)
+        ((1000,), True)
+    """
+    key, replicate, replicates = check_key(key), as_pytree(replicate), check_replicates(replicates)
+    if _is_transformed():
+        plan = plan_chunks(key, replicate, replicates, chunk_size, memory)
+        return _map_chunks(replicate, key, replicates, plan.chunk_size)
+
+    plan = plan_run(key, replicate, replicates, chunk_size, memory)
+    pieces = []
+    with Progress(replicates, progress) as bar:
+        for count, results in run_range(key, replicate, plan, 0, replicates):
+            pieces.append(results)
+            bar.advance(count)
+    return jax.device_put(concatenate(pieces))
+
+
+def check_replicates(replicates: Any) -> int:
+    count = check_count("replicates", replicates)
+    if count > MAX_REPLICATES:
+        raise ValueError(f"replicates must be at most {MAX_REPLICATES:,}; got {count:,}")
+    return count
+
+
+def plan_run(
+    key: Array, replicate: Replicate, replicates: int, chunk_size: int | None, memory: float
+) -> Plan:
+    """Plan a run over all devices, whose results are joined on the host."""
+    plan = plan_chunks(key, replicate, share_of_each_device(replicates), chunk_size, memory)
+    needed = 2 * replicates * plan.row_bytes  # the pieces, and their join
+    check_fits("the results", needed, host_memory(), "lower replicates, or return less from each")
+    return plan
+
+
+def concatenate(pieces: Iterable[Any]) -> Any:
+    """Join on the host, where a new length compiles nothing."""
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *pieces)
+
+
+def _is_transformed() -> bool:
+    """Whether jit, vmap or grad is active. Arguments cannot tell: a closure may hide a tracer."""
+    current = find_top_trace(())
+    with jax.core.eval_context():
+        return current is not find_top_trace(())
+
+
+@jax.jit(static_argnums=(2, 3))
+def _map_chunks(replicate: Replicate, key: Array, replicates: int, size: int) -> Any:
+    firsts = jnp.arange(0, replicates, size, dtype=jnp.uint32)
+    chunks = lax.map(lambda first: run_chunk(replicate, key, first, size), firsts)
+    return jax.tree.map(lambda x: lax.collapse(x, 0, 2)[:replicates], chunks)

@@ -1,0 +1,120 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax.tree_util import Partial
+
+import jaxcop as jc
+from jaxcop.montecarlo import chunks, progress
+from jaxcop.numerics.pytree import pytree_dataclass
+
+KEY = jax.random.key(3)
+
+
+def draw(scale, key):
+    return {"x": scale * jax.random.uniform(key, (3,)), "heads": jax.random.bernoulli(key)}
+
+
+def one_by_one(scale, count):
+    rows = [draw(scale, jax.random.fold_in(KEY, i)) for i in range(count)]
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *rows)
+
+
+def assert_same(actual, expected):
+    jax.tree.map(lambda a, b: np.testing.assert_array_equal(a, b, strict=True), actual, expected)
+
+
+@pytree_dataclass
+class ReportsItsChunk:
+    preferred_chunk = 4
+
+    def __call__(self, key):
+        raise AssertionError("batch should be used")
+
+    def batch(self, keys):
+        return jnp.full(len(keys), len(keys))
+
+
+@pytest.mark.parametrize("chunk_size", [None, 1, 5, 1000])
+def test_row_i_uses_the_key_folded_with_i(chunk_size):
+    assert_same(
+        jc.simulate(KEY, Partial(draw, 2.0), 23, chunk_size=chunk_size), one_by_one(2.0, 23)
+    )
+
+
+def test_many_dispatches_keep_their_order():
+    expected = jax.vmap(lambda i: jax.random.bits(jax.random.fold_in(KEY, i)))(jnp.arange(10_001))
+    assert_same(jc.simulate(KEY, jax.random.bits, 10_001, chunk_size=7), expected)
+
+
+def test_new_keys_values_and_counts_compile_nothing(compilations):
+    other = jax.random.key(4)
+    jc.simulate(KEY, Partial(draw, 2.0), 200)
+    compilations.clear()
+    assert jc.simulate(other, Partial(draw, 3.0), 999)["x"].shape == (999, 3)
+    assert compilations == []
+
+
+def test_passes_through_jit_vmap_and_grad():
+    def total(scale):
+        return jc.simulate(KEY, lambda key: draw(scale, key), 23, chunk_size=5)["x"].sum()
+
+    expected = one_by_one(1.0, 23)["x"].sum()
+    np.testing.assert_allclose(jax.jit(lambda: total(1.0))(), expected, rtol=1e-6)
+    np.testing.assert_allclose(jax.vmap(total)(jnp.ones(2)), expected, rtol=1e-6)
+    np.testing.assert_allclose(jax.grad(total)(2.0), expected, rtol=1e-6)
+
+
+def test_float64(x64):
+    assert_same(jc.simulate(KEY, Partial(draw, 2.0), 3), one_by_one(2.0, 3))
+
+
+def test_batch_and_preferred_chunk_are_used():
+    assert jc.simulate(KEY, ReportsItsChunk(), 10).tolist() == [4] * 10
+
+
+def test_a_replicate_over_the_budget_runs_alone():
+    assert jc.simulate(KEY, ReportsItsChunk(), 3, memory=1).tolist() == [1] * 3
+
+
+def test_the_chunk_keeps_to_the_budget_by_the_compilers_count():
+    replicate = chunks.as_pytree(lambda key: jnp.sort(jax.random.uniform(key, (10_000,)))[5])
+    size = chunks.plan_chunks(KEY, replicate, 1000, None, 2e6).chunk_size
+    compiled = chunks.run_chunk.lower(replicate, KEY, np.uint32(0), size).compile()
+    assert 2e6 / 16 < compiled.memory_analysis().temp_size_in_bytes <= 2e6
+
+
+def test_what_cannot_fit_is_refused():
+    with pytest.raises(MemoryError, match="one replicate would need .* lower n"):
+        jc.simulate(KEY, lambda key: jnp.sort(jax.random.uniform(key, (10**7, 10**7)))[0, 0], 2)
+    with pytest.raises(MemoryError, match="results would need .* lower replicates"):
+        jc.simulate(KEY, lambda key: jax.random.uniform(key, (10**5,)), 10**9)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"key": 0}, "one key"),
+        ({"replicate": 3}, "function of a key"),
+        ({"replicates": 0}, "at least 1"),
+        ({"replicates": 2**40}, "at most"),
+        ({"replicates": 1e3}, "whole number"),
+        ({"chunk_size": 0}, "chunk_size"),
+        ({"memory": -1}, "memory"),
+    ],
+)
+def test_bad_arguments_are_named(arguments, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        jc.simulate(**{"key": KEY, "replicate": jax.random.bits, "replicates": 5} | arguments)
+
+
+@pytest.mark.parametrize(
+    ("show", "patience", "shown"),
+    [(None, 1e9, False), (None, 0, True), (True, 1e9, True), (False, 0, False)],
+)
+def test_only_long_work_gets_a_bar(capsys, monkeypatch, show, patience, shown):
+    monkeypatch.setattr(progress, "_PATIENCE_SECONDS", patience)
+    jc.simulate(KEY, jax.random.bits, 50, chunk_size=7, progress=show)
+    output = capsys.readouterr()
+    assert output.out == ""
+    assert ("50/50" in output.err) == shown
