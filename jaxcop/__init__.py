@@ -7,4 +7,5 @@ from jaxcop.inference import *  # noqa: F403
 from jaxcop.inference.gof import *  # noqa: F403
 from jaxcop.montecarlo import *  # noqa: F403
 from jaxcop.points import Grid, grid  # noqa: F401
+from jaxcop.ranks import kendall_tau, pseudo_obs, spearman_rho  # noqa: F401
 from jaxcop.version import __version__  # noqa: F401

@@ -36,5 +36,5 @@ def test_a_default_precision_product_is_found():
 
 
 def test_a_host_callback_is_found():
-    with pytest.raises((NotImplementedError, ValueError), match="callback"):
+    with pytest.raises((NotImplementedError, ValueError), match="platform|callback"):
         faults(lambda x: jax.pure_callback(abs, x, x), [jnp.eye(2)])

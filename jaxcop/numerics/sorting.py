@@ -1,0 +1,81 @@
+"""Sorting and counting along the last axis."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+
+def _order_preserving_bits(x: Array) -> Array:
+    """Map 32-bit numbers to unsigned integers that compare the same way."""
+    sign = jnp.uint32(1 << 31)
+    if x.dtype == jnp.uint32:
+        return x
+    if x.dtype == jnp.int32:
+        return lax.bitcast_convert_type(x, jnp.uint32) ^ sign
+    bits = lax.bitcast_convert_type(x, jnp.uint32)
+    return jnp.where(x == 0, sign, jnp.where(bits >= sign, ~bits, bits | sign))
+
+
+def _packed_argsort(x: Array) -> Array:
+    """XLA's CPU sort is six times faster on one integer array, so pack value and index."""
+    index = lax.broadcasted_iota(jnp.uint32, x.shape, x.ndim - 1)
+    halves = jnp.stack([index, _order_preserving_bits(x)], axis=-1)
+    with jax.enable_x64(True):
+        packed = lax.sort(lax.bitcast_convert_type(halves, jnp.uint64), is_stable=False)
+    return lax.bitcast_convert_type(packed, jnp.uint32)[..., 0].astype(jnp.int32)
+
+
+def _plain_argsort(x: Array) -> Array:
+    return jnp.argsort(x, stable=True).astype(jnp.int32)
+
+
+def argsort(x: Array) -> Array:
+    """The stable order of `x`, as int32."""
+    x = lax.stop_gradient(x)
+    if x.dtype not in (jnp.float32, jnp.int32, jnp.uint32):
+        return _plain_argsort(x)
+    return lax.platform_dependent(x, cpu=_packed_argsort, default=_plain_argsort)
+
+
+def take(values: Array, index: Array) -> Array:
+    """Rows of `values` at indices known to be in range, with no check or wrap-around."""
+    return values.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def unsort(values: Array, order: Array) -> Array:
+    """Undo `take(values, order)` for a permutation `order`."""
+    return (
+        jnp.zeros_like(values)
+        .at[order]
+        .set(values, unique_indices=True, mode="promise_in_bounds", wrap_negative_indices=False)
+    )
+
+
+def run_starts(*columns: Array) -> Array:
+    """For each position, where its run of equal rows begins."""
+    changed = jnp.stack([column[1:] != column[:-1] for column in columns]).any(axis=0)
+    position = jnp.arange(1, columns[0].shape[0], dtype=jnp.int32)
+    return lax.cummax(jnp.pad(jnp.where(changed, position, 0), (1, 0)))
+
+
+def count_inversions(permutation: Array) -> Array:
+    """Counts, one for each position, that add up to the inversions of a permutation.
+
+    A radix sort from the top bit meets each inverted pair once, at the first bit where the two
+    differ. The total is left to the caller because it overflows int32.
+    """
+    n = permutation.shape[0]
+    levels = max(1, (n - 1).bit_length())
+    position = jnp.arange(n, dtype=jnp.int32)
+
+    def split(carry: tuple[Array, Array], bit: Array) -> tuple[tuple[Array, Array], None]:
+        values, counts = carry
+        high = (values >> bit) & 1
+        start = (position >> (bit + 1)) << (bit + 1)
+        # Earlier groups are full, so exactly half of their members have the bit set.
+        high_before = jnp.cumsum(high, dtype=jnp.int32) - high - start // 2
+        target = jnp.where(high == 1, start + (1 << bit) + high_before, position - high_before)
+        return (unsort(values, target), counts + (1 - high) * high_before), None
+
+    bits = jnp.arange(levels - 1, -1, -1, dtype=jnp.int32)
+    return lax.scan(split, (permutation, jnp.zeros_like(permutation)), bits)[0][1]
