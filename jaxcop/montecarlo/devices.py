@@ -30,11 +30,21 @@ def share_of_each_device(replicates: int) -> int:
     return -(-replicates // jax.device_count())
 
 
-def from_first_process(value: np.ndarray) -> np.ndarray:
+def _from_first_process(value: Any) -> Any:
     """The first process's `value`, in every process."""
     if jax.process_count() == 1:
         return value
     return np.asarray(multihost_utils.broadcast_one_to_all(value))
+
+
+def bytes_from_first_process(content: bytes) -> bytes:
+    if jax.process_count() == 1:
+        return content
+    length = int(_from_first_process(np.int32(len(content))))
+    if length == 0:
+        return b""
+    padded = content[:length].ljust(1 << length.bit_length())  # few lengths, so few programs
+    return _from_first_process(np.frombuffer(padded, np.uint8)).astype(np.uint8).tobytes()[:length]
 
 
 def _run_chunks(replicate: Replicate, key: Array, span: Array, size: int, capacity: int) -> Any:
@@ -105,6 +115,6 @@ def run_range(
         buffers = _dispatch(replicate, key, spans, size, capacity)
         results = jax.tree.map(functools.partial(_rows, chunks=chunks, count=count), buffers)
         affordable = chunks * _DISPATCH_SECONDS / (time.perf_counter() - began)
-        chunks = int(from_first_process(np.int32(min(max(affordable, 1), capacity))))
+        chunks = int(_from_first_process(np.int32(min(max(affordable, 1), capacity))))
         start += count
         yield count, results

@@ -61,6 +61,7 @@ def simulate(
         return _map_chunks(replicate, key, replicates, plan.chunk_size)
 
     plan = plan_run(key, replicate, replicates, chunk_size, memory)
+    check_results_fit(replicates * plan.row_bytes)
     pieces = []
     with Progress(replicates, progress) as bar:
         for count, results in run_range(key, replicate, plan, 0, replicates):
@@ -79,11 +80,13 @@ def check_replicates(replicates: Any) -> int:
 def plan_run(
     key: Array, replicate: Replicate, replicates: int, chunk_size: int | None, memory: float
 ) -> Plan:
-    """Plan a run over all devices, whose results are joined on the host."""
-    plan = plan_chunks(key, replicate, share_of_each_device(replicates), chunk_size, memory)
-    needed = 2 * replicates * plan.row_bytes  # the pieces, and their join
+    """Plan a run over all devices."""
+    return plan_chunks(key, replicate, share_of_each_device(replicates), chunk_size, memory)
+
+
+def check_results_fit(size: int) -> None:
+    needed = 2 * size  # the pieces, and their join
     check_fits("the results", needed, host_memory(), "lower replicates, or return less from each")
-    return plan
 
 
 def concatenate(pieces: Iterable[Any]) -> Any:

@@ -1,0 +1,129 @@
+"""A running study's link to its folder. Only the first process touches the disk."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxcop.montecarlo import storage
+from jaxcop.montecarlo.devices import bytes_from_first_process
+from jaxcop.montecarlo.manifest import first_difference
+from jaxcop.montecarlo.runner import concatenate
+from jaxcop.montecarlo.storage import Chunk, StudyError
+
+_LARGEST_FILE_BYTES = 2**26
+
+
+def different_study(folder: Path | None, difference: str) -> StudyError:
+    return StudyError(
+        f"{folder} holds a different study: {difference}. Nothing was changed. "
+        "Choose another folder, or delete this one to start again."
+    )
+
+
+class Archive(contextlib.ExitStack):
+    """Saves chunks as they come. With no folder it keeps nothing.
+
+    Every process calls `open`, `saved`, `add` and `flush` in step, and all get the same answers
+    and the same errors. So none waits for ever, and they need no shared file system.
+    """
+
+    def __init__(self, folder: Path | None, save_every: float) -> None:
+        super().__init__()
+        self.folder, self._save_every = folder, save_every
+        self._writes_to = folder if jax.process_index() == 0 else None
+        self._unsaved: list[Chunk] = []
+        self._case = 0
+        self._saved_at = time.monotonic()
+
+    def _in_first_process(self, action: Callable[[Path], None]) -> None:
+        failure = None
+        if self._writes_to is not None:
+            try:
+                action(self._writes_to)
+            except StudyError as error:
+                failure = error
+        if message := bytes_from_first_process(str(failure or "").encode()):
+            raise failure or StudyError(message.decode())
+
+    def open(self, manifest: dict[str, Any]) -> None:
+        """Take the folder, and check that it is empty or holds this study."""
+
+        def take(folder: Path) -> None:
+            self.enter_context(storage.sole_writer(folder))
+            saved = storage.read_manifest(folder)
+            if saved is None:
+                storage.write_manifest(folder, manifest)
+            elif difference := first_difference(saved, manifest):
+                raise different_study(folder, difference)
+
+        self._in_first_process(take)
+
+    def record_run(self, manifest: dict[str, Any]) -> None:
+        """Note this run's counts and versions, once it is known to be the same study."""
+
+        def update(folder: Path) -> None:
+            saved = storage.read_manifest(folder) or manifest
+            new = [e for e in manifest["environments"] if e not in saved["environments"]]
+            manifest["environments"] = saved["environments"] + new
+            changes = {name: manifest[name] for name in ("replicates", "environments")}
+            if saved | changes != saved:
+                storage.write_manifest(folder, saved | changes)
+
+        self._in_first_process(update)
+
+    def saved(self, case: int) -> list[Chunk]:
+        """The sound chunks of a case. Damaged ones are removed, to be computed again."""
+        chunks: list[Chunk] = []
+
+        def read(folder: Path) -> None:
+            sound, damaged = storage.read_chunks(folder, case)
+            chunks.extend(sound)
+            for path in damaged:
+                print(f"{path} is damaged, and will be computed again", file=sys.stderr)
+                path.unlink()
+
+        self._in_first_process(read)
+        return chunks if jax.process_count() == 1 else _from_first_process(chunks)
+
+    def add(self, case: int, chunk: Chunk) -> None:
+        """Take the chunk that follows the last one added since a flush."""
+
+        def keep(folder: Path) -> None:
+            self._case = case
+            self._unsaved.append(chunk)
+            size = sum(x.nbytes for unsaved in self._unsaved for x in unsaved.arrays.values())
+            if time.monotonic() - self._saved_at >= self._save_every or size > _LARGEST_FILE_BYTES:
+                self._save(folder)
+
+        self._in_first_process(keep)
+
+    def flush(self) -> None:
+        self._in_first_process(self._save)
+
+    def flush_alone(self) -> None:
+        """Save without waiting for the other processes, which may have stopped."""
+        if self._writes_to is not None:
+            self._save(self._writes_to)
+
+    def _save(self, folder: Path) -> None:
+        if self._unsaved:
+            arrays = concatenate(chunk.arrays for chunk in self._unsaved)
+            joined = Chunk(self._unsaved[0].start, self._unsaved[-1].stop, arrays)
+            storage.write_chunk(folder, self._case, joined)
+        self._unsaved, self._saved_at = [], time.monotonic()
+
+
+def _from_first_process(chunks: list[Chunk]) -> list[Chunk]:
+    spans = np.array([chunk[:2] for chunk in chunks], np.int64)
+    shared = np.frombuffer(bytes_from_first_process(spans.tobytes()), np.int64).reshape(-1, 2)
+    received = []
+    for index, (start, stop) in enumerate(shared.tolist()):
+        content = bytes_from_first_process(storage.encode(chunks[index].arrays) if chunks else b"")
+        received.append(Chunk(start, stop, storage.decode(content)))
+    return received

@@ -1,0 +1,130 @@
+"""What a study records about itself, and whether a second run is the same study."""
+
+import json
+import os
+import platform
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import jaxlib
+import numpy as np
+from jax import Array
+
+from jaxcop.montecarlo.storage import FORMAT, FORMAT_VERSION
+from jaxcop.version import __version__
+
+_LISTED_VALUES = 64
+# Parameters that were computed, say from tau, may differ in their last bits between machines.
+_PARAMETER_TOLERANCE = 1e-5
+
+
+def as_json(name: str, value: Any) -> Any:
+    """`value` as it would come back from a JSON file."""
+
+    def plain(item: Any) -> Any:
+        if isinstance(item, Mapping):
+            return dict(item)
+        if isinstance(item, os.PathLike):
+            return os.fspath(item)
+        if hasattr(item, "tolist"):
+            return item.tolist()
+        raise TypeError(f"{name} must hold only text, numbers, lists and dicts; got {item!r}")
+
+    return json.loads(json.dumps(value, default=plain))
+
+
+def by_name(tree: Any) -> dict[str, Any]:
+    """The leaves of a pytree under dotted names. A bare array is called "value"."""
+    leaves = jax.tree.leaves_with_path(tree)
+    named = {jax.tree_util.keystr(p, simple=True, separator=".") or "value": x for p, x in leaves}
+    if len(named) < len(leaves):
+        raise ValueError(f"two results share a name among {', '.join(named)}")
+    return named
+
+
+def _summary(leaf: Any) -> Any:
+    if isinstance(leaf, Array) and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key):
+        leaf = jax.random.key_data(leaf)
+    array = np.asarray(leaf)
+    if array.size <= _LISTED_VALUES and np.isfinite(array).all():
+        return array.tolist()
+    # The weights make the sum depend on the order, which tells samples of ranks apart.
+    weighted = np.nan_to_num(np.abs(array.ravel()), posinf=0) * np.linspace(1, 2, array.size)
+    return {"shape": list(array.shape), "weighted_sum": float(weighted.sum())}
+
+
+def _structure(tree: Any) -> str:
+    """A pytree's classes and static settings, in words that outlast a process or a JAX release."""
+    if tree.node_data() is None:
+        return "*"
+    kind, settings = tree.node_data()
+    fixed = re.sub(r" at 0x\w+", "", repr(settings)) if settings else ""
+    return f"{kind.__name__}{fixed}({', '.join(map(_structure, tree.children()))})"
+
+
+def describe_case(labels: Mapping[str, Any], replicate: Any, row: Any) -> dict[str, Any]:
+    results = by_name(row)
+    if not results:
+        raise ValueError("the replicate function returns nothing to save")
+    return {
+        "labels": as_json("labels", labels),
+        "replicate": _structure(jax.tree.structure(replicate)),
+        "parameters": {name: _summary(leaf) for name, leaf in by_name(replicate).items()},
+        "results": {n: {"shape": list(x.shape), "dtype": str(x.dtype)} for n, x in results.items()},
+    }
+
+
+def describe_study(
+    key: Array, specification: Any, cases: list[dict[str, Any]], replicates: list[int]
+) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "specification": as_json("specification", specification),
+        "seed": {
+            "generator": str(jax.random.key_impl(key)),
+            "key": np.asarray(jax.random.key_data(key)).tolist(),
+        },
+        "dtype": str(jnp.result_type(float)),
+        "cases": cases,
+        "replicates": replicates,
+        "environments": [
+            {
+                "jaxcop": __version__,
+                "jax": jax.__version__,
+                "jaxlib": jaxlib.__version__,
+                "numpy": np.__version__,
+                "python": platform.python_version(),
+                "device": jax.local_devices()[0].device_kind,
+                "devices": jax.device_count(),
+                "processes": jax.process_count(),
+            }
+        ],
+    }
+
+
+def first_difference(saved: dict[str, Any], wanted: dict[str, Any]) -> str | None:
+    """Say where two manifests describe different studies, if they do."""
+    parts = ("specification", "seed", "dtype", "cases")
+    return next(filter(None, (_difference(p, saved.get(p), wanted[p], 0.0) for p in parts)), None)
+
+
+def _difference(where: str, saved: Any, wanted: Any, tolerance: float) -> str | None:
+    if isinstance(saved, dict) and isinstance(wanted, dict):
+        loose = {"parameters": _PARAMETER_TOLERANCE, "labels": _PARAMETER_TOLERANCE}
+        inner = [
+            (f"{where}.{k}", saved.get(k), wanted.get(k), loose.get(k, tolerance))
+            for k in saved | wanted
+        ]
+    elif isinstance(saved, list) and isinstance(wanted, list) and len(saved) == len(wanted):
+        inner = [(f"{where}[{i}]", x, wanted[i], tolerance) for i, x in enumerate(saved)]
+    elif where == "cases":
+        return f"it has {len(saved or [])} cases, not {len(wanted)}"
+    else:
+        floats = isinstance(saved, float) and isinstance(wanted, float)
+        same = floats and np.isclose(saved, wanted, rtol=tolerance, atol=0, equal_nan=True)
+        return None if same or saved == wanted else f"its {where} is {saved!r}, not {wanted!r}"
+    return next(filter(None, (_difference(*arguments) for arguments in inner)), None)

@@ -1,0 +1,133 @@
+"""A study's results, as arrays and as a tidy table."""
+
+import dataclasses
+import os
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxcop.montecarlo import storage
+from jaxcop.montecarlo.storage import Arrays, StudyError
+
+
+def mean_and_error(values: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The mean over the first axis, and its Monte Carlo standard error, in float64."""
+    values = np.asarray(values, dtype=np.float64)
+    with np.errstate(invalid="ignore"):  # one replicate has no error, and says so with a NaN
+        mean = values.mean(axis=0)
+        squares = np.square(values - mean).sum(axis=0)
+        return mean, np.sqrt(squares / (len(values) * (len(values) - 1)))
+
+
+def _count(arrays: Arrays) -> int:
+    return len(next(iter(arrays.values())))
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """The replicates of each case of a study. Iterating gives (labels, arrays) for each case.
+
+    Attributes:
+        manifest: What study.json holds: the specification, seed, dtype, cases and versions.
+        arrays: For each case, NumPy arrays by name, with replicates on the first axis. A nested
+            result has a dotted name, and a bare array is called "value".
+
+    Example:
+        >>> cases = {"normal": jax.random.normal, "uniform": jax.random.uniform}
+        >>> study = jc.run_study(jax.random.key(0), cases, 1000)
+        >>> study.select(case="uniform")["value"].shape
+        (1000,)
+        >>> row = study.table()[1]
+        >>> row["case"], round(row["mean"], 1), round(row["error"], 2)
+        ('uniform', 0.5, 0.01)
+    """
+
+    manifest: dict[str, Any]
+    arrays: list[Arrays]
+
+    @property
+    def labels(self) -> list[dict[str, Any]]:
+        return [case["labels"] for case in self.manifest["cases"]]
+
+    @property
+    def complete(self) -> bool:
+        """Whether every case has all the replicates that were last asked for."""
+        wanted = self.manifest["replicates"]
+        return all(_count(a) >= count for a, count in zip(self.arrays, wanted, strict=True))
+
+    def __iter__(self) -> Iterator[tuple[dict[str, Any], Arrays]]:
+        return zip(self.labels, self.arrays, strict=True)
+
+    def select(self, /, **labels: Any) -> Arrays:
+        """The arrays of the one case with these labels. A study of one case needs none."""
+        found = [a for own, a in self if all(own.get(k) == v for k, v in labels.items())]
+        if len(found) != 1:
+            raise ValueError(
+                f"{len(found)} cases match {labels}, not one; labels look like {self.labels[0]}"
+            )
+        return found[0]
+
+    def table(self) -> list[dict[str, Any]]:
+        """One row for each case and each number that a replicate returns.
+
+        A row has the case's labels, then `quantity`, `index` (the place in an array, or ""),
+        `replicates`, `mean`, `error` (sd / sqrt(replicates)) and `not_finite`. No replicate is
+        dropped: one NaN makes the mean NaN. `pandas.DataFrame(study.table())` takes the rows.
+        """
+        blank = {name: "" for labels in self.labels for name in labels}
+        return [
+            blank | labels | row
+            for labels, arrays in self
+            for name, values in arrays.items()
+            if len(values)
+            for row in _summarise(name, values)
+        ]
+
+    def __repr__(self) -> str:
+        counts = sorted({_count(arrays) for arrays in self.arrays})
+        span = f"{counts[0]}" if len(counts) == 1 else f"{counts[0]} to {counts[-1]}"
+        names = ", ".join({name: None for arrays in self.arrays for name in arrays})
+        state = "" if self.complete else ", unfinished"
+        cases = "1 case" if len(self.arrays) == 1 else f"{len(self.arrays)} cases"
+        return f"Study({cases}, {span} replicates{state}; results: {names})"
+
+
+TABLE_COLUMNS = ("quantity", "index", "replicates", "mean", "error", "not_finite")
+
+
+def _summarise(name: str, values: np.ndarray) -> Iterator[dict[str, Any]]:
+    mean, error = mean_and_error(values)
+    not_finite = (~np.isfinite(values)).sum(axis=0)
+    for at in np.ndindex(mean.shape):
+        index = ",".join(map(str, at))
+        cells = name, index, len(values), float(mean[at]), float(error[at]), int(not_finite[at])
+        yield dict(zip(TABLE_COLUMNS, cells, strict=True))
+
+
+def load_study(folder: str | os.PathLike[str]) -> Study:
+    """Read a saved study, even one that is unfinished or still running. It changes nothing.
+
+    Each case gets its replicates 0, 1, ... up to the first that is missing, so that its arrays
+    have shape (replicates, ...). A chunk that fails its checksum counts as missing, with a warning.
+
+    Example:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = jc.run_study(jax.random.key(0), jax.random.normal, 1000, folder)
+        ...     jc.load_study(folder)
+        Study(1 case, 1000 replicates; results: value)
+    """
+    path = Path(folder)
+    manifest = storage.read_manifest(path)
+    if manifest is None:
+        raise StudyError(f"{path} holds no study: it has no {storage.MANIFEST}")
+    arrays = []
+    for index, case in enumerate(manifest["cases"]):
+        chunks, damaged = storage.read_chunks(path, index)
+        for file in damaged:
+            warnings.warn(f"{file} is damaged; run the study again to replace it", stacklevel=2)
+        arrays.append(storage.join(chunks, case["results"]))
+    return Study(manifest, arrays)
