@@ -1,0 +1,122 @@
+"""What the Gaussian and Student copulas share, above all their distribution function."""
+
+import abc
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.custom_derivatives import SymbolicZero
+
+from jaxcop.copulas.base import interior, with_exact_edges
+from jaxcop.copulas.parametric import Parametric, clamp
+from jaxcop.numerics.elementary import by_precision, sign_of
+from jaxcop.numerics.graded import graded_integral
+
+# Two coordinates, and the probability that the squared radius exceeds a quadratic form in them.
+Radial = tuple[Array, Array, Callable[[Array], Array]]
+
+
+class Elliptical(Parametric):
+    """The copula of an elliptical distribution with correlation `rho`."""
+
+    rho: Array | float
+
+    @abc.abstractmethod
+    def _score(self, u: Array) -> Array:
+        """An odd, increasing function of the margin's quantile. It does not depend on `rho`."""
+
+    @abc.abstractmethod
+    def _probability(self, score: Array) -> Array:
+        """The inverse of `_score`."""
+
+    @abc.abstractmethod
+    def _radial(self, x: Array, y: Array) -> Radial: ...
+
+    @abc.abstractmethod
+    def _score_logpdf(self, x: Array, y: Array) -> Array: ...
+
+    def _check_rho(self) -> None:
+        self._set("rho", lambda x: abs(x) < 1, "in (-1, 1), short of perfect dependence")
+
+    @property
+    def _sigma(self) -> Array:
+        return jnp.sqrt((1 - self.rho) * (1 + self.rho))
+
+    def _score_cdf(self, u: Array, v: Array, x: Array, y: Array) -> Array:
+        """Integrate dC/dρ from the nearer Fréchet bound (Plackett, 1954; Genz, 2004).
+
+        The variable is t = sqrt((1 - |ρ|) / (1 + |ρ|)). The integrand rises from 0 where t is
+        about |x - y|, so the nodes are graded towards 0.
+        """
+        sign = sign_of(jnp.asarray(self.rho))
+        x, y, survival = self._radial(x, sign * y)
+        across, along = jnp.square(x - y) / 4, jnp.square(x + y) / 4
+        end = (1 - sign * self.rho) / (1 + sign * self.rho)
+
+        def integrand(fraction: Array) -> Array:
+            square = end * fraction * fraction
+            return survival((1 + 1 / square) * across + (1 + square) * along) * (1 / (1 + square))
+
+        size, power = by_precision(u.dtype, 32, 128), by_precision(u.dtype, 3, 4)
+        gap = graded_integral(integrand, size=size, power=power, dtype=u.dtype)
+        bound = jnp.where(sign > 0, jnp.minimum(u, v), jnp.maximum(u + v - 1, 0))
+        return bound - sign * jnp.sqrt(end) / jnp.pi * gap
+
+    def _interior_cdf(self, u: Array, v: Array) -> Array:
+        return _cdf(self, u, v)
+
+    def _cdf_at_indices(self, u: Array, v: Array, i: Array, j: Array) -> Array:
+        copula = self._like(u)
+        x, y = copula._scores(interior(u), interior(v))
+        return with_exact_edges(copula._score_cdf(u[i], v[j], x[i], y[j]), u[i], v[j])
+
+    def _scores(self, u: Array, v: Array) -> tuple[Array, Array]:
+        return self._score(u), self._score(v)
+
+    def _interior_logpdf(self, u: Array, v: Array) -> Array:
+        return self._score_logpdf(*self._scores(u, v))
+
+    def _sample(self, key: Array, n: int) -> Array:
+        return self._probability(self._sample_for_ranks(key, n))
+
+    def _tau(self) -> Array:
+        return 2 / jnp.pi * jnp.arcsin(self.rho)
+
+    @staticmethod
+    def _invert_tau(tau: Array) -> Array:
+        nearly_one = 1 - jnp.finfo(tau.dtype).epsneg
+        return clamp(jnp.sin(jnp.pi / 2 * tau), -nearly_one, nearly_one)
+
+
+def _quadrature_cdf(copula: Elliptical, u: Array, v: Array) -> Array:
+    return copula._score_cdf(u, v, *copula._scores(u, v))
+
+
+_cdf = jax.custom_jvp(_quadrature_cdf)
+
+
+@functools.partial(_cdf.defjvp, symbolic_zeros=True)
+def _cdf_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+    """Closed forms where they exist: the quadrature's own derivatives are poor where u = v."""
+    (copula, u, v), (copula_dot, u_dot, v_dot) = primals, tangents
+    value = _cdf(copula, u, v)
+    change = jnp.zeros_like(value)
+    if not isinstance(u_dot, SymbolicZero):
+        change += copula._interior_conditional(u, v) * u_dot
+    if not isinstance(v_dot, SymbolicZero):
+        change += copula._interior_conditional(v, u) * v_dot
+    if not isinstance(copula_dot.rho, SymbolicZero):
+        x, y, survival = copula._radial(*copula._scores(u, v))
+        form = jnp.square((x - copula.rho * y) / copula._sigma) + y * y
+        change += survival(form) / (2 * jnp.pi * copula._sigma) * copula_dot.rho
+    if hasattr(copula, "df") and not isinstance(copula_dot.df, SymbolicZero):
+        _, slope = jax.jvp(
+            lambda df: _quadrature_cdf(type(copula)(copula.rho, df), u, v),
+            (copula.df,),
+            (jnp.ones_like(copula.df),),
+        )
+        change += slope * copula_dot.df
+    return value, change

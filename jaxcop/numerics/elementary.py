@@ -1,0 +1,70 @@
+"""Elementary functions whose values and derivatives stay accurate at removable singularities."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+
+def by_precision(dtype: Any, single: int, double: int) -> int:
+    """The number of terms, nodes or steps that suits `dtype`."""
+    return single if dtype == jnp.float32 else double
+
+
+def polynomial(coefficients: Iterable[float], x: Array) -> Array:
+    """The sum of coefficients[k] * x**k."""
+    highest, *rest = (float(coefficient) for coefficient in reversed(list(coefficients)))
+    total = jnp.full_like(x, highest)
+    for coefficient in rest:
+        total = total * x + coefficient
+    return total
+
+
+def sign_of(x: Array) -> Array:
+    """-1 or 1, never 0. Unlike `abs`, `sign_of(x) * x` continues a formula smoothly through 0."""
+    return jnp.where(x < 0, -1, 1).astype(x.dtype)
+
+
+def ordered(x: Array, y: Array) -> tuple[Array, Array]:
+    """The smaller and the larger. `minimum` would average the derivatives where x = y."""
+    return jnp.where(x < y, x, y), jnp.where(x < y, y, x)
+
+
+def exprel(x: Array) -> Array:
+    """(exp(x) - 1) / x."""
+    small = jnp.abs(x) < 0.5
+    terms = (1 / math.factorial(k + 1) for k in range(by_precision(x.dtype, 9, 17)))
+    large = jnp.where(small, 1, x)
+    return jnp.where(small, polynomial(terms, jnp.where(small, x, 0)), (jnp.exp(large) - 1) / large)
+
+
+def log1prel(x: Array) -> Array:
+    """log(1 + x) / x."""
+    small = jnp.abs(x) < 0.4
+    near, large = jnp.where(small, x, 0), jnp.where(small, 1, x)
+    # log(1 + x) = 2 atanh(x / (2 + x)), whose series converges much faster.
+    scale = 1 / (2 + near)
+    terms = (2 / (2 * k + 1) for k in range(by_precision(x.dtype, 6, 14)))
+    series = scale * polynomial(terms, jnp.square(near * scale))
+    return jnp.where(small, series, jnp.log(1 + large) / large)
+
+
+def log_cosh(x: Array) -> Array:
+    size = sign_of(x) * x
+    small = size < 1
+    near = jnp.expm1(jnp.where(small, size, 0))
+    # cosh x = 1 + (e^x - 1)^2 / (2 e^x) = e^x (1 + (e^-2x - 1) / 2)
+    excess = jnp.where(small, near * near / (1 + near), jnp.exp(-2 * size) - 1) / 2
+    return jnp.where(small, 0, size) + jnp.log1p(excess)
+
+
+def scaled_sinh(x: Array, shift: Array | float) -> Array:
+    """sinh(x) * exp(-shift), with no overflow on the way."""
+    sign = sign_of(x)
+    return -sign * jnp.exp(sign * x - shift) * jnp.expm1(-2 * sign * x) / 2
+
+
+def inverse_softplus(x: Array) -> Array:
+    return x + jnp.log(-jnp.expm1(-x))
