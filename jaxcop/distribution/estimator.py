@@ -1,0 +1,82 @@
+"""The estimators of the distribution function, for one sample."""
+
+import math
+from typing import Any
+
+import jax
+from jax import Array, lax
+
+from jaxcop.checks import as_pseudo_obs
+from jaxcop.distribution.bandwidth import as_bandwidth
+from jaxcop.distribution.engine import estimate
+from jaxcop.distribution.margins import as_raw_data
+from jaxcop.distribution.smoothers import (
+    DEFAULT_METHOD,
+    Method,
+    SmoothedMargins,
+    Smoother,
+    as_smoother,
+)
+from jaxcop.points import At, as_at
+from jaxcop.ranks import pseudo_obs
+
+
+@jax.jit
+def estimate_each(smoother: Smoother, uv: Array, at: At, h: Array) -> Array:
+    """The estimator for a scalar `h`, or stacked for each element of a vector."""
+    if h.ndim == 0:
+        return estimate(smoother, uv, at, h)
+    return lax.map(lambda h: estimate(smoother, uv, at, h), h)
+
+
+def sample_and_bandwidth(smoother: Smoother, data: Any, h: Any) -> tuple[Array, Array]:
+    """The checked sample that `smoother` works on, and its bandwidth or bandwidths."""
+    if not isinstance(smoother, SmoothedMargins):
+        uv = as_pseudo_obs(data)
+        return uv, as_bandwidth(smoother, uv, h)
+    x = as_raw_data(data)
+    if h is not None:
+        return x, as_bandwidth(smoother, x, h)
+    # The rule is for uniform margins, so give each column their standard deviation.
+    return x / (x.std(axis=0) * math.sqrt(12)), as_bandwidth(smoother, pseudo_obs(data), None)
+
+
+def cdf(
+    uv: Any, at: Any, h: Any = None, *, method: Method = DEFAULT_METHOD, kernel: str | None = None
+) -> Array:
+    """Estimate the copula: C(u, v) = (1/n) sum w(u, U_i, h) w(v, V_i, h).
+
+    With K the integral of the kernel and b(u) = min(u, 1 - u)^(1/2), the weights are:
+
+        empirical            1{U <= u}
+        kernel               K((u - U) / h)
+        local_linear         the same with the local linear boundary kernel
+        mirror               the same with U reflected in 0 and in 1
+        local_linear_shrunk  local_linear with h b(u) for h
+        mirror_shrunk        mirror with h b(u) for h
+        transformation       K((Phi^-1(u) - Phi^-1(U)) / h)
+        beta                 P(Beta(R, n + 1 - R) <= u), for the rank R = (n + 1) U
+        checkerboard         n u - R + 1, clipped to [0, 1]
+        smoothed_empirical   K((F^-1(u) - X) / h), with F the kernel estimate of X's margin
+
+    They follow Omelka, Gijbels and Veraverbeke (2009), and Segers, Sibuya and Tsukahara (2017)
+    for beta and checkerboard. The result is not clipped: `local_linear` can leave [0, 1].
+
+    Args:
+        uv: (n, 2) pseudo-observations. "smoothed_empirical" also takes raw data.
+        at: a `Grid` or (m, 2) points.
+        h: the bandwidth, a vector of them, or None for the method's default rule.
+        method: a name above, a `Smoother`, or a weight function w(u, U, h).
+        kernel: "epanechnikov" (the default), "biweight", "uniform" or "gaussian".
+
+    Returns:
+        (len(u), len(v)) for a grid and (m,) for points. A vector `h` adds a leading axis.
+
+    Example:
+        >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
+        >>> jc.cdf(uv, jc.grid(11)).shape
+        (11, 11)
+    """
+    smoother = as_smoother(method, kernel)
+    sample, bandwidth = sample_and_bandwidth(smoother, uv, h)
+    return estimate_each(smoother, sample, as_at(at, sample.dtype), bandwidth)

@@ -1,0 +1,53 @@
+"""E[w(u, U, h) w(v, V, h)] when (U, V) follows a given copula."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcop.copulas import Copula
+from jaxcop.distribution.lattice import cell_fractions, cell_weights, graded_edges
+from jaxcop.distribution.smoothers import Smoother
+from jaxcop.numerics.products import matmul
+from jaxcop.points import At, Grid
+
+_ROWS_AT_ONCE = 64
+
+
+def _on_grid(
+    smoother: Smoother, copula: Copula, at: Grid, bandwidths: Array, n: int, cells: int
+) -> Array:
+    dtype = bandwidths.dtype
+    edges_u, edges_v = graded_edges(at.u, cells), graded_edges(at.v, cells)
+
+    def row(u: Array) -> Array:
+        return copula.cdf(Grid(u[None], edges_v[1:]))[0].astype(dtype)
+
+    values = lax.map(row, edges_u[1:], batch_size=_ROWS_AT_ONCE)
+    uniform = (jnp.arange(cells, dtype=dtype) + 0.5) / cells
+
+    def drops(axis: Array, edges: Array, h: Array) -> Array:
+        points = edges[:-1] + cell_fractions(dtype)[:, None] * jnp.diff(edges)
+        means = cell_weights(smoother, smoother.locate(axis, uniform, h), points, h, n)
+        return -jnp.diff(means, axis=0, append=0)
+
+    # Summing by parts weighs values of C, not its second differences, which float32 would lose.
+    def at_bandwidth(h: Array) -> Array:
+        return matmul(matmul(drops(at.u, edges_u, h).T, values), drops(at.v, edges_v, h))
+
+    return lax.map(at_bandwidth, bandwidths)
+
+
+@functools.partial(jax.jit, static_argnames="n")
+def expectation(smoother: Smoother, copula: Copula, at: At, bandwidths: Array, n: int) -> Array:
+    """The smoothed copula at each bandwidth, stacked. Its error is far below 0.01 / sqrt(n)."""
+    cells = 1024 if n <= 100_000 else 2048
+    if isinstance(at, Grid):
+        return _on_grid(smoother, copula, at, bandwidths, n, cells)
+
+    def at_point(point: Array) -> Array:
+        single = Grid(point[:1], point[1:])
+        return _on_grid(smoother, copula, single, bandwidths, n, cells // 2)[:, 0, 0]
+
+    return lax.map(at_point, at.reshape(-1, 2)).T.reshape(len(bandwidths), *at.shape[:-1])

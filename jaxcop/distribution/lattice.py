@@ -1,0 +1,42 @@
+"""A lattice of cells that are finest next to the evaluation points.
+
+A weight with bandwidth h changes within h of its point. If cells at distance x have a width
+proportional to sqrt(x), then treating weights as constant in each cell costs the same accuracy at
+every bandwidth. One lattice therefore serves a whole sweep, however small its bandwidths.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcop.distribution.smoothers import Smoother
+
+_POINTS_PER_CELL = 8
+
+
+def graded_edges(axis: Array, cells: int) -> Array:
+    """About `cells` + 1 edges from 0 to 1, with every point of `axis` among them."""
+    knots = jnp.pad(jnp.sort(axis), 1, constant_values=(0, 1))
+    gaps = len(knots) - 1
+    pairs = max(cells // 2, 2 * gaps)
+    share = jnp.cumsum(jnp.sqrt(jnp.diff(knots)))
+    # Each gap gets an even number of cells, at least two, so that it is symmetric.
+    ends = 2 * (jnp.round(share / share[-1] * (pairs - gaps)) + jnp.arange(1, gaps + 1))
+    index = jnp.arange(2 * pairs, dtype=axis.dtype)
+    gap = jnp.searchsorted(ends, index, side="right")
+    start = jnp.pad(ends, (1, 0))[gap]
+    t = (index - start) / (ends[gap] - start)
+    fraction = jnp.where(t < 0.5, 2 * t**2, 1 - 2 * (1 - t) ** 2)
+    edges = knots[gap] + fraction * (knots[gap + 1] - knots[gap])
+    return jnp.append(edges, 1).astype(axis.dtype)
+
+
+def cell_fractions(dtype: jnp.dtype) -> Array:
+    """Where in a cell, from 0 to 1, the weights are evaluated."""
+    return (jnp.arange(_POINTS_PER_CELL, dtype=dtype) + 0.5) / _POINTS_PER_CELL
+
+
+def cell_weights(smoother: Smoother, located: Array, points: Array, h: Array, n: int) -> Array:
+    """The mean weight in each cell, from `points` of shape (points per cell, cells)."""
+    return sum(smoother.table(located, rows, h, n) for rows in points) / jnp.asarray(
+        len(points), points.dtype
+    )

@@ -1,0 +1,167 @@
+"""Simultaneous confidence bands with a nominal level."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcop.checks import check_choice, check_key, is_concrete
+from jaxcop.distribution.estimator import estimate_each, sample_and_bandwidth
+from jaxcop.distribution.margins import Margins, data_and_fits, parametric_pseudo_obs
+from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method, SmoothedMargins, as_smoother
+from jaxcop.distribution.sweep import choose_path
+from jaxcop.inference.arguments import at_or_default, check_replicates_for_level
+from jaxcop.inference.bands import Band, limits
+from jaxcop.inference.calibrations import CALIBRATIONS, Calibration, Refitting, calibrate
+from jaxcop.montecarlo import simulate
+from jaxcop.montecarlo.average import average
+from jaxcop.numerics.pytree import pytree_dataclass
+from jaxcop.points import At, coordinates
+
+_PILOT_REPLICATES = 128
+# Where a quadrant is almost empty the error is a few counts and far from normal. A floor of this
+# many counts under the standard deviation keeps such places from setting the critical value.
+_FLOOR_COUNTS = 1.0
+
+
+@pytree_dataclass
+class _Replicate:
+    """The largest weighted error over points and bandwidths, or with no weights the squares."""
+
+    calibration: Calibration
+    weights: Array | None
+
+    @property
+    def preferred_chunk(self) -> int | None:
+        preferred = self.calibration.preferred_samples
+        return preferred and (preferred if self.weights is not None else min(preferred, 32))
+
+    def batch(self, keys: Array) -> Array:
+        if self.weights is None:
+            return self.calibration.errors(keys, lambda error, _: error**2, None)
+        return self.calibration.errors(
+            keys, lambda error, weights: jnp.max(jnp.abs(error) * weights), self.weights
+        ).max(axis=1)
+
+    def __call__(self, key: Array) -> Array:
+        return self.batch(key[None])[0]
+
+
+@jax.jit(static_argnames=("n", "clip"))
+def _scale_and_weights(
+    variance: Array | None, estimates: Array, at: At, n: int, clip: bool
+) -> tuple[Array, Array]:
+    """The shape of the band, and the weights that measure an error against it."""
+    u, v = coordinates(at)
+    to_edge = jnp.minimum(jnp.minimum(u, 1 - u), jnp.minimum(v, 1 - v))
+    if variance is None:
+        scale = jnp.ones_like(estimates)
+    else:
+        scale = jnp.sqrt(variance) + jnp.minimum(_FLOOR_COUNTS / n, to_edge)
+    # On the edges a clipped band is the copula itself, so errors there cost nothing.
+    counts = (to_edge > 0) | ((scale > 1e-6) & (not clip))
+    return scale, jnp.where(counts, 1 / jnp.where(counts, scale, 1), 0)
+
+
+@jax.jit
+def order_statistic(values: Array, level: Array) -> Array:
+    """The ceil(level (B + 1))-th smallest of B values. It is infinite if there are too few."""
+    position = level * (len(values) + 1)
+    index = jnp.ceil(position * (1 - 4 * jnp.finfo(level.dtype).eps)).astype(jnp.int32) - 1
+    ordered = jnp.sort(jnp.where(jnp.isnan(values), jnp.inf, values))
+    return ordered.at[index].get(mode="fill", fill_value=jnp.inf)
+
+
+def bootstrap_band(
+    key: Array,
+    uv: Any,
+    *,
+    level: Any = 0.95,
+    replicates: int = 1000,
+    h: Any = None,
+    method: Method = DEFAULT_METHOD,
+    at: Any = None,
+    calibration: str | None = None,
+    width: str = "local",
+    clip: bool = True,
+    kernel: str | None = None,
+    margins: Margins | None = None,
+    exact: bool | None = None,
+    progress: bool | None = None,
+) -> Band:
+    """A band, estimate +- q s(u, v), that holds the whole copula with probability `level`.
+
+    q is the bootstrap quantile of sup |error| / s. Given a vector of bandwidths, the supremum
+    runs over them too, so one may be picked after seeing the data. Bootstrap samples get the
+    data's ties.
+
+    Args:
+        key: a random key.
+        uv: (n, 2) pseudo-observations; raw data with `margins` or "smoothed_empirical".
+        level: in (0, 1).
+        replicates: the size of the bootstrap.
+        h: a bandwidth, a vector of them, or None for the method's default rule.
+        method, kernel: as in `cdf`.
+        at: a `Grid`, by default `grid(101)`, or (m, 2) points. The band holds at these.
+        calibration: "beta", the default and the narrowest, samples the empirical beta copula
+            (Kiriliouk, Segers and Tsukahara 2021). "multiplier" weighs the rows at random
+            (Rémillard and Scaillet 2009). "resample" draws rows and ranks them again (Fermanian,
+            Radulović and Wegkamp 2002, theorem 6); it is the only one for raw data.
+        width: "local" takes s from the error's root mean square in 128 further replicates, and
+            closes at the edges. "constant" takes s = 1.
+        clip: cut the band to the Fréchet bounds.
+        margins: parametric margins as in `parametric_pseudo_obs`, refitted in each replicate.
+        exact: as in `sup_deviation`. It affects q alone.
+        progress: as in `simulate`.
+
+    Returns:
+        A `Band`. Under jit, a replicate that fails counts as an infinite error, and an infinite
+        `critical_value` says that too many did or that there were too few for the level.
+
+    Example:
+        >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
+        >>> band = jc.bootstrap_band(jax.random.key(1), uv, at=jc.grid(11))
+        >>> bool(band.contains(jc.Frank(5.0))), bool(band.contains(jc.Independence()))
+        (True, False)
+    """
+    setup_key, pilot_key, key = jax.random.split(check_key(key), 3)
+    replicates = check_replicates_for_level(replicates, level)
+    check_choice("width", width, ("local", "constant"))
+    smoother = as_smoother(method, kernel)
+    is_raw = margins is not None or isinstance(smoother, SmoothedMargins)
+    if calibration is None:
+        calibration = "resample" if is_raw else "beta"
+    if is_raw:
+        check_choice("calibration, for raw data,", calibration, ("resample",))
+    check_choice("calibration", calibration, CALIBRATIONS)
+
+    pseudo = uv if margins is None else parametric_pseudo_obs(uv, margins)
+    sample, h = sample_and_bandwidth(smoother, pseudo, h)
+    n, at, bandwidths = len(sample), at_or_default(at, sample.dtype), jnp.atleast_1d(h)
+    estimates = estimate_each(smoother, sample, at, bandwidths)
+    if is_raw:
+        data, fits = (sample, None) if margins is None else data_and_fits(uv, margins)
+        errors: Calibration = Refitting(smoother, data, at, bandwidths, estimates, fits)
+    else:
+        path = choose_path(smoother, n, at, exact)
+        errors = calibrate(
+            setup_key, smoother, sample, at, bandwidths, estimates, calibration, path
+        )
+
+    pilot = _Replicate(errors, None)
+    variance = average(pilot_key, pilot, _PILOT_REPLICATES) if width == "local" else None
+    scale, weights = _scale_and_weights(variance, estimates, at, n, clip)
+    suprema = simulate(key, _Replicate(errors, weights), replicates, progress=progress)
+    level = jnp.asarray(level, sample.dtype)
+    critical = order_statistic(suprema, level)
+    if is_concrete(critical) and not jnp.isfinite(critical):
+        raise FloatingPointError(
+            f"{int((~jnp.isfinite(suprema)).sum())} of {replicates} bootstrap replicates were not "
+            "finite; check the weight function and the margins"
+        )
+    half_width = jnp.where(scale == 0, 0, critical * scale)
+    arrays = (estimates, *limits(estimates, half_width, at, clip))
+    estimate, lower, upper = arrays if h.ndim else (array[0] for array in arrays)
+    kind = f"{calibration} bootstrap, {width} width"
+    return Band(estimate, lower, upper, at, h, critical, level, kind, smoother.name, n)

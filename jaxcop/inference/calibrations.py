@@ -1,0 +1,176 @@
+"""Ways to simulate an estimator's error from one sample."""
+
+import abc
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcop.distribution import weights
+from jaxcop.distribution.engine import estimate
+from jaxcop.distribution.margins import Fit, apply_fits
+from jaxcop.distribution.smoothers import BandwidthFree, Smoother
+from jaxcop.distribution.sweep import Sweep, sorted_margins, untied_margins
+from jaxcop.inference.limit import estimated_slopes
+from jaxcop.numerics.pytree import pytree_dataclass, static
+from jaxcop.numerics.sorting import argsort, take
+from jaxcop.points import At, Grid
+from jaxcop.ranks import rank_permutation
+
+CALIBRATIONS = ("beta", "multiplier", "resample")
+_BETA_COPULA = BandwidthFree(weights.approximate_beta)
+
+# Takes one bandwidth's simulated error and that bandwidth's slice of a context.
+Summary = Callable[[Array, Any], Array]
+
+
+class Calibration(abc.ABC):
+    @abc.abstractmethod
+    def errors(self, keys: Array, summary: Summary, context: Any) -> Array:
+        """The summary of a simulated error for each key and bandwidth."""
+
+    @property
+    def preferred_samples(self) -> int | None:
+        return None
+
+
+def random_rows(key: Array, n: int) -> Array:
+    return jax.random.randint(key, (n,), 0, n, jnp.int32)
+
+
+def _cube_root_gamma(shape: Array, z: Array) -> Array:
+    """Wilson and Hilferty's (1931) approximation to Gamma(shape)^(1/3) from a normal draw."""
+    root = jnp.exp(jnp.log(shape) / 3) * (1 - 1 / (9 * shape) + z * lax.rsqrt(9 * shape))
+    return jnp.maximum(root, 1e-3)
+
+
+def sample_beta_copula(key: Array, permutation: Array) -> Array:
+    """A sample in the same order as one from the empirical beta copula.
+
+    A Beta(r, n + 1 - r) draw increases with a ratio of two Gamma draws, and only ranks are used.
+    Exact Gamma draws would take ten times as long as all the rest of a band.
+    """
+    n, (row_key, noise_key) = len(permutation), jax.random.split(key)
+    rows = random_rows(row_key, n)
+    ranks = jnp.stack([rows, take(permutation, rows)]).astype(jnp.float32) + 1
+    z = jax.random.normal(noise_key, (2, 2, n), jnp.float32)
+    return (_cube_root_gamma(ranks, z[0]) / _cube_root_gamma(n + 1 - ranks, z[1])).T
+
+
+def _resample_ranks(key: Array, permutation: Array) -> Array:
+    rows = random_rows(key, len(permutation))
+    return jnp.stack([rows, take(permutation, rows)], axis=-1)
+
+
+@pytree_dataclass
+class _Reranking(Calibration):
+    """Draw a sample, rank it, and give it the data's margins and so their ties."""
+
+    sweep: Sweep
+    permutation: Array
+    centre: Array
+    draw: Callable[[Array, Array], Array] = static()
+
+    @property
+    def preferred_samples(self) -> int:
+        return self.sweep.preferred_samples
+
+    def errors(self, keys: Array, summary: Summary, context: Any) -> Array:
+        permutations = jax.vmap(lambda k: rank_permutation(self.draw(k, self.permutation)))(keys)
+        return self.sweep(
+            permutations, lambda value, c: summary(value - c[0], c[1]), (self.centre, context)
+        )
+
+
+def _with_margins(at: At) -> At:
+    """`at`, and also (u, 1) and (1, v) for each of its points."""
+    if isinstance(at, Grid):
+        return Grid(jnp.append(at.u, 1), jnp.append(at.v, 1))
+    points = at.reshape(-1, 2)
+    return jnp.concatenate([points, points.at[:, 1].set(1), points.at[:, 0].set(1)])
+
+
+@pytree_dataclass
+class _Multipliers(Calibration):
+    """Give the rows centred normal weights, and allow for ranking with estimated slopes."""
+
+    sweep: Sweep
+    permutation: Array
+    slopes: tuple[Array, Array]
+
+    @property
+    def preferred_samples(self) -> int:
+        return self.sweep.preferred_samples
+
+    def errors(self, keys: Array, summary: Summary, context: Any) -> Array:
+        c_u, c_v = self.slopes
+        noise = jax.vmap(lambda k: jax.random.normal(k, self.permutation.shape, c_u.dtype))(keys)
+
+        def summarise(bridge: Array, context: Any) -> Array:
+            if isinstance(self.sweep.at, Grid):
+                joint, along_u, along_v = bridge[:-1, :-1], bridge[:-1, -1:], bridge[-1:, :-1]
+            else:
+                joint, along_u, along_v = bridge.reshape(3, *c_u.shape)
+            return summary(joint - c_u * along_u - c_v * along_v, context)
+
+        permutations = jnp.broadcast_to(self.permutation, noise.shape)
+        return self.sweep(permutations, summarise, context, noise - noise.mean(1, keepdims=True))
+
+
+@pytree_dataclass
+class Refitting(Calibration):
+    """Resample the raw rows and estimate the margins again."""
+
+    smoother: Smoother
+    data: Array
+    at: At
+    bandwidths: Array
+    centre: Array
+    fits: tuple[Fit, ...] | None = static()
+
+    def errors(self, keys: Array, summary: Summary, context: Any) -> Array:
+        def one(key: Array) -> Array:
+            rows = take(self.data, random_rows(key, len(self.data)))
+            sample = rows if self.fits is None else apply_fits(self.fits, rows)
+            return lax.map(
+                lambda c: summary(estimate(self.smoother, sample, self.at, c[0]) - c[1], c[2]),
+                (self.bandwidths, self.centre, context),
+            )
+
+        return jax.vmap(one)(keys)
+
+
+def _permutation_breaking_ties(key: Array, uv: Array) -> Array:
+    """As `rank_permutation`, with each column's ties broken independently at random."""
+    n = len(uv)
+    first, second = argsort(jax.random.bits(key, (2, n), jnp.uint32))
+    by_v = take(first, argsort(take(uv[:, 1], first)))
+    return take(second, argsort(take(uv[:, 0], take(by_v, second))))
+
+
+@jax.jit(static_argnames=("name", "path"))
+def calibrate(
+    key: Array,
+    smoother: Smoother,
+    uv: Array,
+    at: At,
+    bandwidths: Array,
+    estimates: Array,
+    name: str,
+    path: str,
+) -> Calibration:
+    """The calibration `name` for pseudo-observations, whose estimates are given."""
+    n, margins, permutation = len(uv), sorted_margins(uv), _permutation_breaking_ties(key, uv)
+    if name == "multiplier":
+        slopes = estimated_slopes(uv, at, jnp.asarray(n**-0.5, uv.dtype))
+        sweep = Sweep(smoother, _with_margins(at), bandwidths, margins, path)
+        return _Multipliers(sweep, permutation, slopes)
+    sweep = Sweep(smoother, at, bandwidths, margins, path)
+    if name == "resample":
+        return _Reranking(sweep, permutation, estimates, _resample_ranks)
+    column = untied_margins(n, uv.dtype)[:, 0]
+    untied = jnp.stack([column, take(column, permutation)], axis=-1)
+    centre = jnp.broadcast_to(estimate(_BETA_COPULA, untied, at, bandwidths[0]), estimates.shape)
+    return _Reranking(sweep, permutation, centre, sample_beta_copula)

@@ -1,0 +1,174 @@
+"""The Gaussian limit of sqrt(n) (estimate - C), which all the rank estimators share.
+
+It is G(u, v) = B(u, v) - C_u B(u, 1) - C_v B(1, v), for a Brownian bridge B with intensity C
+(Fermanian, Radulović and Wegkamp 2002, theorem 4).
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcop.checks import as_pseudo_obs, check_positive
+from jaxcop.copulas import Copula
+from jaxcop.distribution.engine import estimate
+from jaxcop.distribution.smoothers import as_smoother
+from jaxcop.inference.arguments import at_or_default, check_copula
+from jaxcop.montecarlo import simulate
+from jaxcop.numerics.products import matmul
+from jaxcop.numerics.pytree import pytree_dataclass
+from jaxcop.points import At, Grid, as_at, coordinates
+
+
+def variance_formula(at: At, c: Array, c_u: Array, c_v: Array) -> Array:
+    """The variance of 1{U <= u, V <= v} - C_u 1{U <= u} - C_v 1{V <= v}.
+
+    Summed over the four quadrants, it is never negative and nothing cancels near the edges.
+    """
+    u, v = coordinates(at)
+    mean = c - u * c_u - v * c_v
+    quadrants = ((c, 1 - c_u - c_v), (u - c, -c_u), (v - c, -c_v), ((1 - u) - (v - c), 0))
+    return jnp.stack([jnp.maximum(p, 0) * (x - mean) ** 2 for p, x in quadrants]).sum(axis=0)
+
+
+def _values_and_slopes(copula: Copula, at: At) -> tuple[Array, Array, Array]:
+    return copula.cdf(at), copula.conditional(at), copula.conditional(at, given=1)
+
+
+def limit_variance(copula: Copula, at: Any = None) -> Array:
+    """The variance of the limit process, on a `Grid` (by default `grid(101)`) or at points.
+
+        C (1 - C) - 2 C [(1 - u) C_u + (1 - v) C_v]
+            + u (1 - u) C_u^2 + v (1 - v) C_v^2 + 2 C_u C_v (C - u v)
+
+    It follows from Fermanian, Radulović and Wegkamp (2002, theorem 4).
+
+    Example:
+        >>> print(jc.limit_variance(jc.Independence(), [[0.5, 0.5]]))
+        [0.0625]
+    """
+    check_copula(copula)
+    at = at_or_default(at)
+    return variance_formula(at, *_values_and_slopes(copula, at))
+
+
+def _as_points(at: Any) -> Array:
+    at = as_at(at)
+    return at.points() if isinstance(at, Grid) else at.reshape(-1, 2)
+
+
+@jax.jit
+def _covariance(copula: Copula, first: Array, second: Array) -> Array:
+    def terms(points: Array) -> list[tuple[Array, Array]]:
+        """G at the points, as coefficients and the places where they multiply B."""
+        _, c_u, c_v = _values_and_slopes(copula, points)
+        on_edges = points.at[:, 1].set(1), points.at[:, 0].set(1)
+        return [(jnp.ones_like(c_u), points), (-c_u, on_edges[0]), (-c_v, on_edges[1])]
+
+    def bridge_covariance(a: Array, b: Array) -> Array:
+        meet = copula.cdf(jnp.minimum(a[:, None], b[None]).reshape(-1, 2))
+        return meet.reshape(len(a), len(b)) - jnp.outer(copula.cdf(a), copula.cdf(b))
+
+    parts = [
+        jnp.outer(x, y) * bridge_covariance(a, b) for x, a in terms(first) for y, b in terms(second)
+    ]
+    return sum(parts[1:], parts[0])
+
+
+def limit_covariance(copula: Copula, at: Any, other: Any = None) -> Array:
+    """The (m, k) matrix of E[G(a) G(b)] for m points a in `at` and k points b in `other`.
+
+    `other` defaults to `at`. A `Grid` counts as its points, row by row. The bridge in G has
+    covariance C(min(a, b)) - C(a) C(b) (Fermanian, Radulović and Wegkamp 2002, theorem 4).
+
+    Example:
+        >>> print(jc.limit_covariance(jc.Independence(), [[0.5, 0.5]], [[0.25, 0.5]]))
+        [[0.03125]]
+    """
+    check_copula(copula)
+    return _covariance(copula, _as_points(at), _as_points(at if other is None else other))
+
+
+@pytree_dataclass
+class _LimitDraw:
+    """White noise on the cells between the evaluation points, summed into the process."""
+
+    noise_scale: Array
+    below_u: Array  # (cells, len(u)): whether a cell lies left of each u
+    below_v: Array
+    at: At
+    values_and_slopes: tuple[Array, Array, Array]
+
+    def __call__(self, key: Array) -> Array:
+        c, c_u, c_v = self.values_and_slopes
+        u, v = coordinates(self.at)
+        noise = self.noise_scale * jax.random.normal(key, self.noise_scale.shape, c.dtype)
+        strips = matmul(noise, self.below_v)
+        if isinstance(self.at, Grid):
+            joint = matmul(self.below_u.T, strips)
+        else:
+            joint = jnp.sum(self.below_u * strips, axis=0).reshape(c.shape)
+        along_u = matmul(noise.sum(axis=1), self.below_u).reshape(u.shape)
+        along_v = strips.sum(axis=0).reshape(v.shape)
+        return joint - c_u * along_u - c_v * along_v - (c - u * c_u - v * c_v) * noise.sum()
+
+
+@jax.jit
+def _limit_draw(copula: Copula, at: At) -> _LimitDraw:
+    u, v = (axis.ravel() for axis in coordinates(at))
+    edges = Grid(*(jnp.pad(jnp.sort(axis), 1, constant_values=(0, 1)) for axis in (u, v)))
+    masses = jnp.diff(jnp.diff(copula.cdf(edges), axis=0), axis=1)
+    return _LimitDraw(
+        jnp.sqrt(jnp.maximum(masses, 0)),
+        (edges.u[1:, None] <= u).astype(masses.dtype),
+        (edges.v[1:, None] <= v).astype(masses.dtype),
+        at,
+        _values_and_slopes(copula, at),
+    )
+
+
+def limit_process(key: Array, copula: Copula, at: Any = None, *, replicates: int = 1000) -> Array:
+    """Exact draws of G(u, v) = B(u, v) - C_u B(u, 1) - C_v B(1, v).
+
+    The result is (replicates, len(u), len(v)) on a `Grid`, by default `grid(101)`, and
+    (replicates, m) at points (Fermanian, Radulović and Wegkamp 2002, theorem 4).
+
+    Example:
+        >>> jc.limit_process(jax.random.key(0), jc.Frank(5.0), jc.grid(11), replicates=20).shape
+        (20, 11, 11)
+    """
+    check_copula(copula)
+    return simulate(key, _limit_draw(copula, at_or_default(at)), replicates)
+
+
+@jax.jit
+def estimated_slopes(uv: Array, at: At, step: Array) -> tuple[Array, Array]:
+    def empirical(u: Array, v: Array) -> Array:
+        moved = Grid(u[:, 0], v[0]) if isinstance(at, Grid) else jnp.stack([u, v], axis=-1)
+        return estimate(as_smoother("empirical"), uv, moved, step)
+
+    u, v = coordinates(at)
+    left, right = jnp.maximum(u - step, 0), jnp.minimum(u + step, 1)
+    below, above = jnp.maximum(v - step, 0), jnp.minimum(v + step, 1)
+    c_u = (empirical(right, v) - empirical(left, v)) / (right - left)
+    c_v = (empirical(u, above) - empirical(u, below)) / (above - below)
+    return jnp.clip(c_u, 0, 1), jnp.clip(c_v, 0, 1)
+
+
+def partial_derivatives(uv: Any, at: Any = None, *, step: Any = None) -> tuple[Array, Array]:
+    """Estimates of C_u and C_v from (n, 2) pseudo-observations, each shaped as `cdf` would be.
+
+    C_u is (C_n(u + step, v) - C_n(u - step, v)) / (2 step) for the empirical copula C_n, one-sided
+    at the edges and cut to [0, 1] (Rémillard and Scaillet 2009). The default step is n^(-1/2).
+
+    Example:
+        >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
+        >>> c_u, c_v = jc.partial_derivatives(uv, jc.grid(11))
+        >>> print(f"{c_u[5, 10]:.1f}")
+        1.0
+    """
+    uv = as_pseudo_obs(uv)
+    step = len(uv) ** -0.5 if step is None else step
+    check_positive("step", step)
+    return estimated_slopes(uv, at_or_default(at, uv.dtype), jnp.asarray(step, uv.dtype))

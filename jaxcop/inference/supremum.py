@@ -1,0 +1,284 @@
+"""How far an estimator strays, uniformly over the unit square and over bandwidths."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcop.checks import (
+    as_float,
+    as_pseudo_obs,
+    check_choice,
+    check_count,
+    check_key,
+    check_positive,
+)
+from jaxcop.copulas import Copula
+from jaxcop.distribution.bandwidth import check_bandwidths
+from jaxcop.distribution.estimator import estimate_each
+from jaxcop.distribution.expectation import expectation
+from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method, Smoother, as_smoother
+from jaxcop.distribution.sweep import Sweep, choose_path, sorted_margins, untied_margins
+from jaxcop.inference.arguments import at_or_default, check_copula
+from jaxcop.montecarlo import simulate
+from jaxcop.montecarlo.average import average
+from jaxcop.montecarlo.memory import DEFAULT_MEMORY
+from jaxcop.numerics.pytree import pytree_dataclass
+from jaxcop.points import At
+from jaxcop.ranks import rank_permutation
+
+MAX_SAMPLE_SIZE = 2**31 - 1
+
+
+def lil_rate(n: int) -> float:
+    """R_n = sqrt(n / (2 log log n)), the rate in the law of the iterated logarithm.
+
+    See Bâ, Seck and Lô (2015, theorem 1).
+
+    Example:
+        >>> round(jc.lil_rate(500), 3)
+        11.698
+    """
+    if check_count("n", n) < 3:
+        raise ValueError(f"n must be at least 3 for log log n to be positive; got {n}")
+    return math.sqrt(n / (2 * math.log(math.log(n))))
+
+
+def bandwidth_range(n: int, count: int = 32, *, c: float = 1.0, largest: Any = None) -> Array:
+    """`count` bandwidths, spaced geometrically from c log(n) / n to `largest` = 1 / log(n).
+
+    The supremum in Bâ, Seck and Lô (2015, theorem 1) runs over this range.
+
+    Example:
+        >>> print(np.round(jc.bandwidth_range(500, 3), 3))
+        [0.012 0.045 0.161]
+    """
+    n, count = check_count("n", n, 3), check_count("count", count)
+    largest = 1 / math.log(n) if largest is None else largest
+    check_positive("c", c)
+    check_positive("largest", largest)
+    smallest = c * math.log(n) / n
+    if smallest > largest:
+        raise ValueError(
+            f"c log(n) / n = {smallest:.3g} is above the largest bandwidth, {largest:.3g}"
+        )
+    return as_float(np.geomspace(smallest, largest, count))
+
+
+def _as_bandwidths(smoother: Smoother, bandwidths: Any, n: int) -> Array:
+    if bandwidths is None:
+        return bandwidth_range(n, 32 if smoother.has_bandwidth else 1)
+    return jnp.atleast_1d(check_bandwidths(smoother, "bandwidths", bandwidths))
+
+
+def _distance(estimate: Array, centre: Array) -> Array:
+    return jnp.abs(estimate - centre).max()
+
+
+@pytree_dataclass
+class _Deviation:
+    """One sample's sup |estimate - centre| at each bandwidth, or with no centre its estimates."""
+
+    copula: Copula
+    sweep: Sweep
+    centre: Array | None
+
+    @property
+    def preferred_chunk(self) -> int | None:
+        return None if self.centre is None else self.sweep.preferred_samples
+
+    def batch(self, keys: Array) -> Array:
+        n = len(self.sweep.margins)
+        permutations = jax.vmap(lambda key: rank_permutation(self.copula.sample(key, n)))(keys)
+        if self.centre is None:
+            return self.sweep(permutations, lambda estimate, _: estimate)
+        return self.sweep(permutations, _distance, self.centre)
+
+    def __call__(self, key: Array) -> Array:
+        return self.batch(key[None])[0]
+
+
+def _centre(
+    center: str, smoother: Smoother, copula: Copula, at: At, bandwidths: Array, n: int
+) -> Array:
+    if center == "smoothed":
+        return expectation(smoother, copula, at, bandwidths, n)
+    values = copula.cdf(at).astype(bandwidths.dtype)
+    return jnp.broadcast_to(values, (len(bandwidths), *values.shape))
+
+
+def _untied_sweep(
+    smoother: Smoother, n: int, bandwidths: Any, at: Any, exact: bool | None
+) -> Sweep:
+    n, dtype = check_count("n", n, 2), jnp.result_type(float)
+    if n > MAX_SAMPLE_SIZE or (dtype == jnp.float32 and n >= 2**24):
+        raise ValueError(
+            f"n = {n:,} is too large: ranks are distinct below {2**24:,} in float32, and "
+            f"below {MAX_SAMPLE_SIZE:,} in float64 (jax.enable_x64)"
+        )
+    bandwidths = _as_bandwidths(smoother, bandwidths, n)
+    at = at_or_default(at, dtype)
+    path = choose_path(smoother, n, at, exact)
+    return Sweep(smoother, at, bandwidths.astype(dtype), untied_margins(n, dtype), path)
+
+
+def deviation_replicate(
+    copula: Copula,
+    n: int,
+    bandwidths: Any = None,
+    *,
+    method: Method = DEFAULT_METHOD,
+    at: Any = None,
+    center: str = "smoothed",
+    kernel: str | None = None,
+    exact: bool | None = None,
+) -> Any:
+    """One row of `sup_deviation` as a function of a key, for `simulate` and `run_study`.
+
+    The arguments are those of `sup_deviation`, but `center` cannot be "mean", which would make
+    each replicate depend on all the others.
+
+    Example:
+        >>> replicate = jc.deviation_replicate(jc.Frank(5.0), 100, [0.1, 0.2], at=jc.grid(11))
+        >>> jc.simulate(jax.random.key(0), replicate, 20).shape
+        (20, 2)
+    """
+    check_copula(copula)
+    check_choice("center", center, ("smoothed", "copula"))
+    sweep = _untied_sweep(as_smoother(method, kernel), n, bandwidths, at, exact)
+    centre = _centre(center, sweep.smoother, copula, sweep.at, sweep.bandwidths, n)
+    return _Deviation(copula, sweep, centre)
+
+
+def sup_deviation(
+    key: Array,
+    copula: Copula,
+    n: int,
+    bandwidths: Any = None,
+    *,
+    replicates: int = 1000,
+    method: Method = DEFAULT_METHOD,
+    at: Any = None,
+    center: str = "smoothed",
+    kernel: str | None = None,
+    exact: bool | None = None,
+    chunk_size: int | None = None,
+    memory: float = DEFAULT_MEMORY,
+    progress: bool | None = None,
+) -> Array:
+    """Simulate sup over (u, v) of |C_h(u, v) - centre(u, v)| at each bandwidth h.
+
+    Replicate i ranks `copula.sample(fold_in(key, i), n)`. Multiply by `lil_rate(n)` and take the
+    maximum along a row for the statistic of Bâ, Seck and Lô (2015, theorem 1).
+
+    Args:
+        key: a random key.
+        copula: the true copula.
+        n: the size of each sample.
+        bandwidths: a vector. The default is `bandwidth_range(n)`.
+        replicates: the number of samples.
+        method, kernel: as in `cdf`.
+        at: where the supremum is taken. The default is `grid(101)`.
+        center: "smoothed" is E[w(u, U, h) w(v, V, h)] under the copula, "mean" is the average
+            estimate over the replicates, and "copula" is the copula itself.
+        exact: from n = 100,000 on, built-in methods bin the ranks, with an error under
+            0.01 / sqrt(n). True forbids that, and False asks for it at any n.
+        chunk_size, memory, progress: as in `simulate`.
+
+    Returns:
+        A (replicates, len(bandwidths)) array.
+
+    Example:
+        >>> key, copula = jax.random.key(0), jc.Frank(5.0)
+        >>> sup = jc.sup_deviation(key, copula, 100, [0.1, 0.2], replicates=20, at=jc.grid(11))
+        >>> sup.shape, bool(jc.lil_rate(100) * sup.max() < 3)
+        ((20, 2), True)
+    """
+    key, replicates = check_key(key), check_count("replicates", replicates)
+    check_copula(copula)
+    check_choice("center", center, ("smoothed", "mean", "copula"))
+    sweep = _untied_sweep(as_smoother(method, kernel), n, bandwidths, at, exact)
+    if center == "mean":
+        centre = average(key, _Deviation(copula, sweep, None), replicates)
+    else:
+        centre = _centre(center, sweep.smoother, copula, sweep.at, sweep.bandwidths, n)
+    replicate = _Deviation(copula, sweep, centre)
+    return simulate(
+        key, replicate, replicates, chunk_size=chunk_size, memory=memory, progress=progress
+    )
+
+
+def sup_bias(
+    copula: Copula,
+    n: int,
+    bandwidths: Any = None,
+    *,
+    method: Method = DEFAULT_METHOD,
+    at: Any = None,
+    kernel: str | None = None,
+) -> Array:
+    """sup over (u, v) of |E[w(u, U, h) w(v, V, h)] - C(u, v)|, one value for each bandwidth.
+
+    This is the bias in Bâ, Seck and Lô (2015, theorem 2). The arguments are those of
+    `sup_deviation`. `n` sets the default bandwidths and the accuracy of the integration.
+
+    Example:
+        >>> bias = jc.sup_bias(jc.Frank(5.0), 100, [0.1, 0.2], at=jc.grid(11))
+        >>> print(f"{bias[1] / bias[0]:.0f}")
+        4
+    """
+    check_copula(copula)
+    smoother, n = as_smoother(method, kernel), check_count("n", n, 2)
+    bandwidths = _as_bandwidths(smoother, bandwidths, n)
+    at = at_or_default(at, bandwidths.dtype)
+    smoothed = expectation(smoother, copula, at, bandwidths, n)
+    return jax.vmap(_distance, (0, None))(smoothed, copula.cdf(at))
+
+
+def observed_deviation(
+    uv: Any,
+    copula: Copula | None = None,
+    bandwidths: Any = None,
+    *,
+    method: Method = DEFAULT_METHOD,
+    at: Any = None,
+    center: str = "smoothed",
+    kernel: str | None = None,
+    exact: bool | None = None,
+) -> Array:
+    """The sweep of `sup_deviation` for one observed sample: a value for each bandwidth.
+
+    `uv` is (n, 2) pseudo-observations, with or without ties. The centre comes from `copula`,
+    smoothed or not as `center` says. With no copula it is the sample's empirical copula, and
+    the result shows how far smoothing moves the estimate.
+
+    Example:
+        >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
+        >>> jc.observed_deviation(uv, jc.Frank(5.0), [0.1, 0.2], at=jc.grid(11)).shape
+        (2,)
+    """
+    check_choice("center", center, ("smoothed", "copula"))
+    smoother, uv = as_smoother(method, kernel), as_pseudo_obs(uv)
+    n, at = len(uv), at_or_default(at, uv.dtype)
+    bandwidths = _as_bandwidths(smoother, bandwidths, n)
+    bandwidths = bandwidths.astype(uv.dtype)
+    if copula is None:
+        empirical = estimate_each(as_smoother("empirical"), uv, at, bandwidths[0])
+        centre = jnp.broadcast_to(empirical, (len(bandwidths), *empirical.shape))
+    else:
+        check_copula(copula)
+        centre = _centre(center, smoother, copula, at, bandwidths, n)
+    return _observed(smoother, uv, at, bandwidths, centre, choose_path(smoother, n, at, exact))
+
+
+@jax.jit(static_argnames="path")
+def _observed(
+    smoother: Smoother, uv: Array, at: At, bandwidths: Array, centre: Array, path: str
+) -> Array:
+    # Tables pay only when many samples share them.
+    path = "plain" if path == "tables" else path
+    sweep = Sweep(smoother, at, bandwidths, sorted_margins(uv), path)
+    return sweep(rank_permutation(uv)[None], _distance, centre)[0]
