@@ -1,0 +1,128 @@
+"""Gaussian local moments of a binned sample, at a cost that does not grow with n."""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcop.density import probit
+from jaxcop.density.local import Moments, closed_form, has_maximum
+from jaxcop.numerics.products import matmul
+
+# Half the side of the lattice, in standard deviations of the sample.
+REACH = 5.0
+_NO_WEIGHT = 1e-12
+
+
+def bilinear_corners(first: Array, size: int, x: Array, y: Array) -> tuple[Array, Array]:
+    """The flat indices of a cell's corners, and their shares of the point (x, y) within it."""
+    indices = jnp.stack([first, first + 1, first + size, first + size + 1])
+    return indices, jnp.stack([(1 - x) * (1 - y), (1 - x) * y, x * (1 - y), x * y])
+
+
+class Lattice(NamedTuple):
+    """A sample shared linearly among the nodes of a square lattice with unit spacing.
+
+    A point z lies at `matrix` · (z - `center`) from the middle of the lattice.
+    """
+
+    counts: Array
+    matrix: Array
+    center: Array
+
+    @property
+    def log_cell_area(self) -> Array:
+        return -jnp.log(jnp.abs(probit.determinant(self.matrix)))
+
+    def position(self, z: Array) -> Array:
+        """Fractional indices, moved onto the lattice if they lie outside."""
+        last = len(self.counts) - 1
+        offset = probit.transform(self.matrix, z - self.center.reshape((1,) * (z.ndim - 1) + (2,)))
+        return jnp.clip(offset + last / 2, 0, last)
+
+    def corners(self, z: Array) -> tuple[Array, Array]:
+        """The flat indices of the four nodes round each point and their shares, both (4, ...)."""
+        size = len(self.counts)
+        position = self.position(z)
+        cell = jnp.minimum(jnp.floor(position), size - 2)
+        x, y = jnp.moveaxis(position - cell, -1, 0)
+        first = (cell[..., 0] * size + cell[..., 1]).astype(jnp.int32)
+        return bilinear_corners(first, size, x, y)
+
+    def interpolate(self, values: Array, z: Array) -> Array:
+        indices, shares = self.corners(z)
+        return sum(values.ravel()[i] * share for i, share in zip(indices, shares, strict=True))
+
+
+def bin_sample(sample: Array, standardize: Array, size: int) -> Lattice:
+    """Bin along the rows of `standardize`, a map that gives the sample unit variances."""
+    matrix = standardize * ((size - 1) / (2 * REACH))
+    empty = Lattice(jnp.zeros((size, size), sample.dtype), matrix, sample.mean(axis=0))
+    indices, shares = empty.corners(sample)
+    counts = empty.counts.ravel().at[indices.ravel()].add(shares.ravel())
+    return empty._replace(counts=counts.reshape(size, size))
+
+
+def bin_for_bandwidth(sample: Array, bandwidth: Array, size: int) -> tuple[Lattice, Array]:
+    """Bin on axes that make both `bandwidth` and the covariance diagonal.
+
+    Also returns the kernel's two standard deviations, in cells.
+    """
+    whiten = probit.inverse(probit.square_root((bandwidth + bandwidth.T) / 2))
+    spread = probit.sandwich(whiten, probit.covariance(sample))
+    # The kernel is spherical by now, so any rotation is right. A slight lean to the diagonals
+    # settles it, alike for both columns, when the spread is spherical too.
+    lean = 1e-3 * jnp.trace(spread) * (1 - jnp.eye(2, dtype=spread.dtype))
+    axes = probit.principal_axes(lax.stop_gradient(spread + lean))
+    deviations = jnp.sqrt(jnp.diag(probit.sandwich(axes, spread)))
+    lattice = bin_sample(sample, matmul(axes, whiten) / deviations[:, None], size)
+    return lattice, (size - 1) / (2 * REACH) / deviations
+
+
+def node_offsets(size: int, width: Array) -> Array:
+    """(size, size) offsets from the node of a row to the node of a column, in bandwidths."""
+    nodes = jnp.arange(size, dtype=width.dtype)
+    return (nodes[None] - nodes[:, None]) / width
+
+
+def weighted_sums(counts: Array, widths: Array) -> tuple[Array, ...]:
+    """Σ w, Σ wx, Σ wy, Σ wx², Σ wxy and Σ wy² at each node, as nine small products."""
+
+    def powers(width: Array) -> tuple[Array, Array, Array]:
+        offsets = node_offsets(len(counts), width)
+        weights = jnp.exp(-(offsets**2) / 2)
+        return weights, weights * offsets, weights * offsets**2
+
+    rows = [matmul(power, counts) for power in powers(widths[0])]
+    columns = powers(widths[1])
+    orders = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
+    return tuple(matmul(rows[i], columns[j].T) for i, j in orders)
+
+
+def to_moments(sums: tuple[Array, ...], log_scale: Array) -> Moments:
+    """Moments from `weighted_sums`. `log_scale` is the log of n times the bandwidth's area."""
+    # Where the weights have underflowed, a unit covariance and next to no mass are harmless.
+    empty = sums[0] <= _NO_WEIGHT
+    total = jnp.maximum(sums[0], _NO_WEIGHT)
+    x, y, xx, xy, yy = (jnp.where(empty, 0, value) / total for value in sums[1:])
+    xx, yy = (jnp.where(empty, 1, value) for value in (xx - x * x, yy - y * y))
+    return Moments(jnp.log(total) - log_scale, x, y, xx, xy - x * y, yy)
+
+
+def log_densities(binned: Lattice, widths: Array, n: int, degree: int) -> tuple[Array, Array]:
+    """log f at each node, from all observations and without one that lies at the node."""
+    sums = weighted_sums(binned.counts, widths)
+    log_area = jnp.log(widths.prod()) + binned.log_cell_area
+    # Binning puts an observation one cell away from its own node a third of the time.
+    away = jnp.exp(-1 / (2 * widths**2)) / 3
+    own = 2 / 3 + away
+    own_xx, own_yy = away / widths**2 * own[::-1]
+    total, x, y, xx, xy, yy = sums
+    others = (total - own.prod(), x, y, xx - own_xx, xy, yy - own_yy)
+    whole = to_moments(sums, math.log(n) + log_area)
+    without = to_moments(others, math.log(n - 1) + log_area)
+    # Beside an isolated observation, what remains is only the error of that average.
+    alone = (others[0] < 0.05) | ((degree == 2) & ~has_maximum(without, 2)) | (without.xx <= 0)
+    log_without = jnp.where(alone, math.log(_NO_WEIGHT), closed_form(without, degree))
+    return closed_form(whole, degree), log_without

@@ -1,0 +1,73 @@
+"""The two-stage plug-in bandwidth matrix of Duong and Hazelton (2003)."""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcop.density import probit
+from jaxcop.density.lattice import REACH, bin_sample, node_offsets
+from jaxcop.numerics.optimize import minimize
+from jaxcop.numerics.products import einsum
+
+_LATTICE = 96
+
+
+def _normal_derivatives(order: int, variance: float) -> np.ndarray:
+    """Derivatives (order - j, j) of the N(0, variance·I) density at 0, for even j."""
+    moments = [math.prod(range(1, j, 2)) for j in range(0, order + 1, 2)]
+    scale = (-1) ** (order // 2) / (2 * math.pi * variance ** (order / 2 + 1))
+    return scale * np.multiply(moments, moments[::-1])
+
+
+def _pilot(order: int, higher: Array, n: int) -> Array:
+    """The bandwidth with the least summed squared error for the functionals of this order.
+
+    `higher` holds the even functionals of two orders more.
+    """
+    kernel = jnp.asarray(_normal_derivatives(order, 1.0), higher.dtype)
+    bias = higher[:-1] + higher[1:]
+    a, b = (2 * order + 4) * jnp.sum(kernel**2), order * jnp.sum(kernel * bias)
+    root = (jnp.sqrt(b**2 + 4 * a * jnp.sum(bias**2)) - b) / (2 * a)
+    return (root * n) ** (-1 / (order + 4))
+
+
+def _functionals(shares: Array, order: int, pilot: Array) -> Array:
+    """ψ(order - j, j) = n⁻² ΣΣ of that derivative of the pilot kernel, for every j."""
+    cell = 2 * REACH / (_LATTICE - 1)
+    # Binning both members of a pair has already smoothed by a third of a squared cell.
+    width = jnp.sqrt(jnp.maximum(pilot**2 - cell**2 / 3, cell**2))
+    x = node_offsets(_LATTICE, width / cell)
+    hermite = [jnp.ones_like(x), x]
+    for j in range(1, order):
+        hermite.append(x * hermite[j] - j * hermite[j - 1])
+    kernels = jnp.stack(hermite) * jnp.exp(-(x**2) / 2)[None]
+    left, right = (
+        einsum("jab,bc->jac", kernels[::-1], shares),
+        einsum("ad,jdc->jac", shares, kernels),
+    )
+    return jnp.sum(left * right, axis=(1, 2)) / (2 * math.pi * width ** (order + 2))
+
+
+def plug_in(sample: Array) -> Array:
+    """The minimiser of the estimated asymptotic mean integrated squared error, on sphered data."""
+    n = len(sample)
+    root = probit.square_root(probit.covariance(sample))
+    shares = bin_sample(sample, probit.inverse(root), _LATTICE).counts / n
+    eighth = jnp.asarray(_normal_derivatives(8, 2.0), sample.dtype)
+    sixth = _functionals(shares, 6, _pilot(6, eighth, n))
+    psi = _functionals(shares, 4, _pilot(4, sixth[::2], n))
+
+    def unit_matrix(shape: Array) -> Array:
+        middle = jnp.sqrt(1 + jnp.sum(shape**2))
+        return probit.symmetric(middle + shape[0], shape[1], middle - shape[0])
+
+    def squared_bias(shape: Array) -> Array:
+        (a, b), (_, c) = unit_matrix(shape)
+        return jnp.sum(psi * jnp.stack([a * a, 4 * a * b, 2 * a * c + 4 * b * b, 4 * b * c, c * c]))
+
+    start = jnp.zeros(2, sample.dtype)
+    shape, bias = minimize(squared_bias, start, lower=-5, upper=5, steps=50, step_size=0.1)
+    # With H = size · unit_matrix, the error is 1 / (4πn·size) + size² · bias / 4.
+    return probit.sandwich(root, unit_matrix(shape)) * (2 * math.pi * n * bias) ** (-1 / 3)
