@@ -35,7 +35,7 @@ def _binned_terms(
     sample: Array, bandwidth: Array, degree: int
 ) -> tuple[Array, Array, Array, Array]:
     binned, widths = lattice.bin_for_bandwidth(sample, bandwidth, _LATTICE)
-    whole, without = lattice.log_densities(binned, widths, len(sample), degree)
+    whole, without, _ = lattice.fit_lattice(binned, widths, len(sample), degree)
     return whole, jnp.exp(binned.log_cell_area), without, binned.counts
 
 

@@ -7,18 +7,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.density import probit
-from jaxcop.density.local import Moments, closed_form, has_maximum
+from jaxcop.density.bilinear import cell_corners, combine
+from jaxcop.density.local import Moments, closed_form, has_maximum, self_influence
 from jaxcop.numerics.products import matmul
 
 # Half the side of the lattice, in standard deviations of the sample.
 REACH = 5.0
 _NO_WEIGHT = 1e-12
-
-
-def bilinear_corners(first: Array, size: int, x: Array, y: Array) -> tuple[Array, Array]:
-    """The flat indices of a cell's corners, and their shares of the point (x, y) within it."""
-    indices = jnp.stack([first, first + 1, first + size, first + size + 1])
-    return indices, jnp.stack([(1 - x) * (1 - y), (1 - x) * y, x * (1 - y), x * y])
 
 
 class Lattice(NamedTuple):
@@ -35,24 +30,20 @@ class Lattice(NamedTuple):
     def log_cell_area(self) -> Array:
         return -jnp.log(jnp.abs(probit.determinant(self.matrix)))
 
-    def position(self, z: Array) -> Array:
-        """Fractional indices, moved onto the lattice if they lie outside."""
-        last = len(self.counts) - 1
-        offset = probit.transform(self.matrix, z - self.center.reshape((1,) * (z.ndim - 1) + (2,)))
-        return jnp.clip(offset + last / 2, 0, last)
+    def offset(self, z: Array) -> Array:
+        return probit.transform(self.matrix, z - jnp.broadcast_to(self.center, z.shape))
 
     def corners(self, z: Array) -> tuple[Array, Array]:
         """The flat indices of the four nodes round each point and their shares, both (4, ...)."""
         size = len(self.counts)
-        position = self.position(z)
+        position = jnp.clip(self.offset(z) + (size - 1) / 2, 0, size - 1)
         cell = jnp.minimum(jnp.floor(position), size - 2)
         x, y = jnp.moveaxis(position - cell, -1, 0)
         first = (cell[..., 0] * size + cell[..., 1]).astype(jnp.int32)
-        return bilinear_corners(first, size, x, y)
+        return cell_corners(first, size, x, y)
 
     def interpolate(self, values: Array, z: Array) -> Array:
-        indices, shares = self.corners(z)
-        return sum(values.ravel()[i] * share for i, share in zip(indices, shares, strict=True))
+        return combine(values, *self.corners(z))
 
 
 def bin_sample(sample: Array, standardize: Array, size: int) -> Lattice:
@@ -86,7 +77,7 @@ def node_offsets(size: int, width: Array) -> Array:
     return (nodes[None] - nodes[:, None]) / width
 
 
-def weighted_sums(counts: Array, widths: Array) -> tuple[Array, ...]:
+def _weighted_sums(counts: Array, widths: Array) -> tuple[Array, ...]:
     """Σ w, Σ wx, Σ wy, Σ wx², Σ wxy and Σ wy² at each node, as nine small products."""
 
     def powers(width: Array) -> tuple[Array, Array, Array]:
@@ -100,8 +91,8 @@ def weighted_sums(counts: Array, widths: Array) -> tuple[Array, ...]:
     return tuple(matmul(rows[i], columns[j].T) for i, j in orders)
 
 
-def to_moments(sums: tuple[Array, ...], log_scale: Array) -> Moments:
-    """Moments from `weighted_sums`. `log_scale` is the log of n times the bandwidth's area."""
+def _to_moments(sums: tuple[Array, ...], log_scale: Array) -> Moments:
+    """Moments from `_weighted_sums`. `log_scale` is the log of n times the bandwidth's area."""
     # Where the weights have underflowed, a unit covariance and next to no mass are harmless.
     empty = sums[0] <= _NO_WEIGHT
     total = jnp.maximum(sums[0], _NO_WEIGHT)
@@ -110,9 +101,17 @@ def to_moments(sums: tuple[Array, ...], log_scale: Array) -> Moments:
     return Moments(jnp.log(total) - log_scale, x, y, xx, xy - x * y, yy)
 
 
-def log_densities(binned: Lattice, widths: Array, n: int, degree: int) -> tuple[Array, Array]:
-    """log f at each node, from all observations and without one that lies at the node."""
-    sums = weighted_sums(binned.counts, widths)
+class LatticeFit(NamedTuple):
+    """At each node: log f, log f without an observation there, and that observation's influence."""
+
+    log_density: Array
+    log_without: Array
+    influence: Array
+
+
+def fit_lattice(binned: Lattice, widths: Array, n: int, degree: int) -> LatticeFit:
+    """The local likelihood, for a kernel whose standard deviations are `widths` cells."""
+    sums = _weighted_sums(binned.counts, widths)
     log_area = jnp.log(widths.prod()) + binned.log_cell_area
     # Binning puts an observation one cell away from its own node a third of the time.
     away = jnp.exp(-1 / (2 * widths**2)) / 3
@@ -120,9 +119,9 @@ def log_densities(binned: Lattice, widths: Array, n: int, degree: int) -> tuple[
     own_xx, own_yy = away / widths**2 * own[::-1]
     total, x, y, xx, xy, yy = sums
     others = (total - own.prod(), x, y, xx - own_xx, xy, yy - own_yy)
-    whole = to_moments(sums, math.log(n) + log_area)
-    without = to_moments(others, math.log(n - 1) + log_area)
+    whole = _to_moments(sums, math.log(n) + log_area)
+    without = _to_moments(others, math.log(n - 1) + log_area)
     # Beside an isolated observation, what remains is only the error of that average.
     alone = (others[0] < 0.05) | ((degree == 2) & ~has_maximum(without, 2)) | (without.xx <= 0)
     log_without = jnp.where(alone, math.log(_NO_WEIGHT), closed_form(without, degree))
-    return closed_form(whole, degree), log_without
+    return LatticeFit(closed_form(whole, degree), log_without, self_influence(whole, total))

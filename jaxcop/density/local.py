@@ -64,9 +64,13 @@ def closed_form(moments: Moments, degree: int) -> Array:
     return log_density - (norm + jnp.log(first * second)) / 2
 
 
-def self_influence(moments: Moments) -> Array:
-    """The rise of the Gaussian log-quadratic log density per share of weight added at z itself."""
-    return 2 + _factorize(moments)[2] ** 2 / 2
+def self_influence(moments: Moments, weight: Array) -> Array:
+    """How much an observation at z raises the Gaussian log-quadratic log f(z), at most 1.
+
+    `weight` is the sum of the kernel weights, of which the observation's own is 1.
+    """
+    leverage = 2 + jnp.minimum(_factorize(moments)[2], 1e6) ** 2 / 2
+    return leverage / jnp.maximum(weight, leverage)
 
 
 def _kth_smallest(values: Array, k: Array) -> Array:
@@ -74,14 +78,13 @@ def _kth_smallest(values: Array, k: Array) -> Array:
     width = 8 * values.dtype.itemsize
     bits = lax.bitcast_convert_type(lax.stop_gradient(values), f"int{width}")
     padding = ((0, -len(bits) % _FUSED_COUNTS), (0, 0))
-    groups = jnp.split(
-        jnp.pad(bits, padding, constant_values=jnp.iinfo(bits.dtype).max), _FUSED_COUNTS
-    )
+    padded = jnp.pad(bits, padding, constant_values=jnp.iinfo(bits.dtype).max)
+    groups = jnp.split(padded, _FUSED_COUNTS)
 
     def settle(found: Array, bit: Array) -> tuple[Array, None]:
         trial = found | bit
-        below = sum((group < trial[None]).astype(jnp.float32) for group in groups)
-        return jnp.where(jnp.sum(below, axis=0) < k, trial, found), None
+        below = jnp.asarray(sum((group < trial[None]).astype(jnp.int32) for group in groups))
+        return jnp.where(below.astype(values.dtype).sum(axis=0) < k, trial, found), None
 
     places = jnp.asarray([1 << place for place in reversed(range(width - 1))], bits.dtype)
     found, _ = lax.scan(settle, jnp.zeros_like(bits[0]), places)

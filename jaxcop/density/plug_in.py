@@ -50,14 +50,19 @@ def _functionals(shares: Array, order: int, pilot: Array) -> Array:
     return jnp.sum(left * right, axis=(1, 2)) / (2 * math.pi * width ** (order + 2))
 
 
-def plug_in(sample: Array) -> Array:
-    """The minimiser of the estimated asymptotic mean integrated squared error, on sphered data."""
+def plug_in(sample: Array, like_ks: bool) -> Array:
+    """The minimiser of the estimated asymptotic mean integrated squared error, on sphered data.
+
+    The second pilot calls for the functionals (6, 0), (4, 2), (2, 4) and (0, 6). R's ks::Hpi gives
+    the matrix that follows from (6, 0), (5, 1), (5, 1) and (4, 2) instead, and so does `like_ks`.
+    """
     n = len(sample)
     root = probit.square_root(probit.covariance(sample))
     shares = bin_sample(sample, probit.inverse(root), _LATTICE).counts / n
     eighth = jnp.asarray(_normal_derivatives(8, 2.0), sample.dtype)
     sixth = _functionals(shares, 6, _pilot(6, eighth, n))
-    psi = _functionals(shares, 4, _pilot(4, sixth[::2], n))
+    chosen = np.array([0, 1, 1, 2] if like_ks else [0, 2, 4, 6])
+    psi = _functionals(shares, 4, _pilot(4, sixth[chosen], n))
 
     def unit_matrix(shape: Array) -> Array:
         middle = jnp.sqrt(1 + jnp.sum(shape**2))

@@ -15,7 +15,7 @@ from jaxcop.density.kernels import Kernel, Profile, as_kernel
 from jaxcop.density.local import DEGREES
 from jaxcop.density.plug_in import plug_in
 
-_MATRIX_RULES = ("plug_in", "reference", "cv", "likelihood_cv", "component_cv")
+_MATRIX_RULES = ("plug_in", "plug_in_symmetric", "reference", "cv", "likelihood_cv", "component_cv")
 # The first rule of each method is its default.
 RULES = {
     "probit": (*_MATRIX_RULES, "nearest_neighbors"),
@@ -30,7 +30,7 @@ RULES = {
 
 
 def reference_matrix(sample: Array, degree: int) -> Array:
-    """The normal reference rule. Degree 2 has no bias under normality, so only its rate is known."""
+    """The normal reference rule. Degree 2 has no bias under normality: only its rate is known."""
     n = len(sample)
     return probit.covariance(sample) * (2.25 * n ** (-1 / 5) if degree == 2 else n ** (-1 / 3))
 
@@ -38,8 +38,8 @@ def reference_matrix(sample: Array, degree: int) -> Array:
 def _gaussian_matrix(sample: Array, floor: Array, degree: int, rule: str) -> Array:
     if rule == "reference":
         return reference_matrix(sample, degree) + floor
-    if rule == "plug_in":
-        return plug_in(sample) + floor
+    if rule in ("plug_in", "plug_in_symmetric"):
+        return plug_in(sample, like_ks=rule == "plug_in") + floor
     if rule == "component_cv":
         return components.fixed_rule(sample, degree) + floor
     criterion = "least_squares" if rule == "cv" else "likelihood"
@@ -76,8 +76,10 @@ def pdf_bandwidth(
     The probit methods have these rules, where Σ is the covariance of the probit sample:
 
     - "reference": H = n^(-1/3)·Σ, or 2.25·n^(-1/5)·Σ for "log_quadratic".
-    - "plug_in": Duong and Hazelton (2003), in two stages on sphered data. It is derived for
-      "probit", and is the default there and for "probit_amended".
+    - "plug_in": Duong and Hazelton (2003), in two stages on sphered data, with the values of R's
+      ks::Hpi. It is derived for "probit", and is the default there and for "probit_amended".
+    - "plug_in_symmetric": the same with the second pilot bandwidth as they derive it. Unlike
+      that of ks it treats both columns alike. H is about a tenth smaller.
     - "cv" and "likelihood_cv": the whole matrix that minimises `pdf_cv_score`.
     - "component_cv": section 4 of Geenens, Charpentier and Paindaveine (2017), which
       cross-validates each principal component on its own.

@@ -13,7 +13,7 @@ from jax.scipy.linalg import cho_solve, solve_triangular
 
 from jaxcop.checks import as_float, check_count, check_positive
 from jaxcop.density.bandwidths import brief
-from jaxcop.density.lattice import bilinear_corners
+from jaxcop.density.bilinear import cell_corners
 from jaxcop.numerics.products import einsum, matmul
 from jaxcop.numerics.pytree import pytree_dataclass, static
 from jaxcop.points import At, coordinates
@@ -78,7 +78,7 @@ def _corners(u: Array, v: Array, size: int) -> tuple[Array, Array]:
     u, v = jnp.broadcast_arrays(u * (size - 1), v * (size - 1))
     row, column = jnp.minimum(jnp.floor(u), size - 2), jnp.minimum(jnp.floor(v), size - 2)
     first = (row * size + column).astype(jnp.int32)
-    return bilinear_corners(first, size, u - row, v - column)
+    return cell_corners(first, size, u - row, v - column)
 
 
 def _fit(uv: Array, smoothing: SplinePenalty) -> Array:

@@ -1,0 +1,102 @@
+"""Tables 5.1 to 5.3 of Geenens, Charpentier and Paindaveine (2017): the MISE of twelve estimators.
+
+Each is relative to that of the mirror estimator, whose own is absolute.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+from jax import Array
+from jax.tree_util import Partial
+
+import jaxcop as jc
+from experiments import geenens_design as design
+from experiments.common import parser, report, study_folder
+
+# The printed Beta columns behave like h = 0.05 and then 0.02, the reverse of the paper's text.
+ESTIMATORS: dict[str, tuple[str, Any]] = {
+    "probit": ("probit", "plug_in"),
+    "probit_amended": ("probit_amended", "plug_in"),
+    "log_linear_knn": ("log_linear", "nearest_neighbors"),
+    "log_quadratic_knn": ("log_quadratic", "nearest_neighbors"),
+    "beta_1": ("beta", 0.05),
+    "beta_2": ("beta", 0.02),
+    "bernstein_15": ("bernstein", 15),
+    "bernstein_30": ("bernstein", 30),
+    "spline_10": ("spline", 10),
+    "spline_100": ("spline", 100),
+    "spline_1000": ("spline", 1000),
+    "mirror_absolute": ("mirror", "reference"),
+}
+
+
+@functools.cache
+def errors_at(n: int) -> Callable[..., dict[str, Array]]:
+    def errors(family: Array, parameter: Array, truth: Array, key: Array) -> dict[str, Array]:
+        uv, at = design.draw(key, family, parameter, n), design.error_grid()
+        return {
+            name: design.squared_error(jc.pdf(uv, at, bandwidth, method=method), truth)
+            for name, (method, bandwidth) in ESTIMATORS.items()
+        }
+
+    return errors
+
+
+def agrees(ours: float, theirs: float, absolute: bool) -> bool:
+    """Within 15%, or within 0.1 for a ratio and the printed rounding for an absolute error."""
+    return abs(ours - theirs) <= max(0.005 if absolute else 0.1, 0.15 * theirs)
+
+
+def main() -> None:
+    options = parser(__doc__).parse_args()
+    printed = design.table()[2:19:8] if options.quick else design.table()
+    cases = [
+        jc.Case(
+            {name: row[name] for name in ("n", "family", "parameter")},
+            Partial(
+                errors_at(int(row["n"])),
+                *design.family_and_parameter(row),
+                design.copula_of(row).pdf(design.error_grid()),
+            ),
+        )
+        for row in printed
+    ]
+    study = jc.run_study(
+        jax.random.key(options.seed),
+        cases,
+        5 if options.quick else 200,
+        study_folder(options, "geenens_mise"),
+        chunk_size=1,
+    )
+
+    rows = []
+    for row, (labels, errors) in zip(printed, study, strict=True):
+        mirror = errors["mirror_absolute"].mean()
+        cells: dict[str, Any] = dict(labels)
+        for name in ESTIMATORS:
+            cells[name] = float(errors[name].mean() / (1 if name == "mirror_absolute" else mirror))
+            cells[f"{name}_paper"] = float(row[name])
+        rows.append(cells)
+    report(options, "geenens_mise", rows)
+
+    summary = []
+    for name in ESTIMATORS:
+        pairs = [(row[name], row[f"{name}_paper"]) for row in rows]
+        ratios = sorted(ours / theirs for ours, theirs in pairs)
+        summary.append(
+            {
+                "estimator": name,
+                "rows": len(rows),
+                "agreeing": sum(agrees(*pair, name == "mirror_absolute") for pair in pairs),
+                "least_ratio": ratios[0],
+                "median_ratio": ratios[len(ratios) // 2],
+                "greatest_ratio": ratios[-1],
+            }
+        )
+    report(options, "geenens_mise_agreement", summary)
+
+
+if __name__ == "__main__":
+    main()

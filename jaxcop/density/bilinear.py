@@ -1,0 +1,68 @@
+"""Exact integrals of a function that is linear between knots, and its bilinear extension."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcop.numerics.products import matmul
+from jaxcop.numerics.sorting import take
+
+
+def hat_areas(knots: Array) -> Array:
+    """The integral of the hat function at each knot."""
+    widths = jnp.pad(jnp.diff(knots), 1)
+    return (widths[:-1] + widths[1:]) / 2
+
+
+def running_areas(knots: Array) -> Array:
+    """The (K, K) matrix that turns values at the knots into integrals from 0 to each knot."""
+    left_half = jnp.pad(jnp.diff(knots), (1, 0)) / 2
+    whole = jnp.broadcast_to(hat_areas(knots), (len(knots), len(knots)))
+    return jnp.tril(whole, -1) + jnp.diag(left_half)
+
+
+def locate(knots: Array, u: Array) -> tuple[Array, Array, Array]:
+    """The cell of each `u`, how far through it `u` lies, and its width."""
+    cell = jnp.searchsorted(knots, u, side="right", method="scan_unrolled") - 1
+    cell = jnp.clip(cell, 0, len(knots) - 2)
+    width = knots[cell + 1] - knots[cell]
+    return cell, (u - knots[cell]) / width, width
+
+
+def cell_corners(first: Array, size: int, x: Array, y: Array) -> tuple[Array, Array]:
+    """The flat indices of a cell's corners, and their shares of the point (x, y) within it."""
+    indices = jnp.stack([first, first + 1, first + size, first + size + 1])
+    return indices, jnp.stack([(1 - x) * (1 - y), (1 - x) * y, x * (1 - y), x * y])
+
+
+def corners(knots: Array, u: Array, v: Array) -> tuple[Array, Array]:
+    (row, x, _), (column, y, _) = locate(knots, u), locate(knots, v)
+    return cell_corners(row * len(knots) + column, len(knots), x, y)
+
+
+def combine(values: Array, indices: Array, shares: Array) -> Array:
+    """The weighted sum of `values` over four corners, written out so that it is one loop."""
+    a, b, c, d = (take(values.ravel(), indices[k]) * shares[k] for k in range(4))
+    return a + b + c + d
+
+
+def interpolate(knots: Array, values: Array, u: Array, v: Array) -> Array:
+    return combine(values, *corners(knots, u, v))
+
+
+def partial_area(before: Array, left: Array, right: Array, x: Array, width: Array) -> Array:
+    """`before` plus the integral over the share `x` of a cell from `left` to `right`."""
+    return before + width * x * (left + (right - left) * x / 2)
+
+
+def concordance(knots: Array, values: Array) -> Array:
+    """∬ C dC, exactly: two Gauss-Legendre nodes a cell integrate its cubics."""
+    size = len(knots)
+    hats, running = jnp.eye(size, dtype=knots.dtype), running_areas(knots)
+    width = jnp.diff(knots)[:, None]
+    overlap = jnp.zeros_like(hats)
+    for node in (0.5 - 12**-0.5, 0.5 + 12**-0.5):
+        integrals = partial_area(
+            running[:-1], hats[:-1], hats[1:], jnp.full_like(width, node), width
+        )
+        overlap += matmul(integrals.T, ((1 - node) * hats[:-1] + node * hats[1:]) * width / 2)
+    return jnp.sum(values * matmul(matmul(overlap, values), overlap.T))
