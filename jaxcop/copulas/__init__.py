@@ -2,6 +2,7 @@
 
 from jaxcop.copulas.base import Copula
 from jaxcop.copulas.clayton import Clayton
+from jaxcop.copulas.family import Family
 from jaxcop.copulas.frank import Frank
 from jaxcop.copulas.gaussian import Gaussian
 from jaxcop.copulas.gumbel import Gumbel
@@ -17,6 +18,7 @@ __all__ = [
     "FGM",
     "Clayton",
     "Copula",
+    "Family",
     "Frank",
     "Gaussian",
     "Gumbel",

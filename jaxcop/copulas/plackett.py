@@ -105,7 +105,7 @@ def _chebyshev_series(degree: int) -> list[float]:
 def _atanh_tau(log_theta: Array) -> Array:
     size = sign_of(log_theta) * log_theta
     x = jnp.minimum(2 / _LAST_Z * size / (size + _SCALE) - 1, 1)
-    first, *others = _chebyshev_series(by_precision(x.dtype, 18, 48))
+    first, *others = _chebyshev_series(by_precision(x.dtype, 18, 32))
     current = previous = jnp.zeros_like(x)
     for coefficient in reversed(others):  # Clenshaw's recurrence
         current, previous = coefficient + 2 * x * current - previous, current
