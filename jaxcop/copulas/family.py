@@ -3,7 +3,6 @@
 import re
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -102,24 +101,21 @@ class Family:
     def _fits_df(self) -> bool:
         return self.kind is Student and self.df is None
 
-    def _from_tau_clamped(self, tau: Array, df: Array | None = None) -> tuple[Copula, Array]:
-        """The nearest member to each `tau`, and whether `tau` was out of range."""
+    def _parameter_from_estimate(self, tau: Array) -> tuple[Array, Array]:
+        """The dependence parameter nearest to each `tau`, and whether `tau` was out of range."""
         low, high = self.tau_range
-        parameter = self.kind._invert_tau(self._sign * clamp(tau, low, high))
-        clamped = ((tau < low) | (tau > high)) & (self.kind is not Independence)
-        return self._member(parameter, df), clamped
+        return self.kind._invert_tau(self._sign * clamp(tau, low, high)), (tau < low) | (tau > high)
 
-    def _member(self, parameter: Array, df: Any = None) -> Copula:
+    def _unrotated(self, parameter: Array, df: Any = None) -> Parametric:
         arguments = [] if self.kind is Independence else [parameter]
         if self.kind is Student:
             df = next(value for value in (self.df, df, 4.0) if value is not None)
             arguments.append(jnp.asarray(df, parameter.dtype))
-        copula = self.kind(*arguments)
-        return Rotated(copula, self.degrees) if self.degrees else copula
+        return self.kind(*arguments)
 
-    def _parameters(self, copula: Copula) -> Array:
-        """The values of `parameter_names` in a member."""
-        return jnp.array(jax.tree.leaves(copula)[: len(self.parameter_names)])
+    def _member(self, parameter: Array, df: Any = None) -> Copula:
+        copula = self._unrotated(parameter, df)
+        return Rotated(copula, self.degrees) if self.degrees else copula
 
     def __repr__(self) -> str:
         return f"Family({self.name!r})"

@@ -70,6 +70,13 @@ class Parametric(Copula):
     def _invert_tau(tau: Array) -> Array:
         """The dependence parameter, elementwise for `tau` in range."""
 
+    def _scores(self, u: Array, v: Array) -> tuple[Array, Array]:
+        """The work on interior points that does not depend on the dependence parameter."""
+        return u, v
+
+    def _score_logpdf(self, x: Array, y: Array) -> Array:
+        return self._interior_logpdf(x, y)
+
     def _set(self, name: str, valid: Callable[[np.ndarray], Any], allowed: str) -> None:
         label = f"{type(self).__name__}'s {name}"
         object.__setattr__(self, name, as_parameter(label, getattr(self, name), valid, allowed))
