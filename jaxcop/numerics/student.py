@@ -29,7 +29,7 @@ def _mills_ratio(w: Array, df: Array) -> Array:
         factor = lax.rsqrt(exprel(-jnp.square(w + step) / df))
         return jnp.exp(-step * (w + step / 2)) * factor
 
-    size = by_precision(w.dtype, 20, 64)
+    size = by_precision(w.dtype, 24, 64)
     return width * graded_integral(integrand, size=size, power=2, dtype=w.dtype)
 
 

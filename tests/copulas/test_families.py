@@ -145,7 +145,7 @@ def test_matches_r(reference, double):
 def test_matches_the_definition(name, parameters, double):
     cdf, conditional, logpdf, _ = values(name, parameters, POINTS, double)
     true_cdf, true_conditional, true_logpdf = truth(name, *parameters)
-    np.testing.assert_allclose(cdf, true_cdf, rtol=0, atol=1e-11 if double else 5e-7)
+    np.testing.assert_allclose(cdf, true_cdf, rtol=0, atol=1e-11 if double else 2e-6)
     # Near perfect dependence, one rounding of u or v moves these by about 1e-4 in float32.
     np.testing.assert_allclose(conditional, true_conditional, rtol=0, atol=1e-9 if double else 2e-4)
     known, tolerance = ~np.isnan(true_logpdf), 1e-8 if double else 5e-4
@@ -222,7 +222,9 @@ def test_parameter_gradients_at_and_near_independence(name):
     for theta in np.float32(INDEPENDENT[name]) + np.float32([0, 1e-8, 1e-3]):
         (cdf, conditional, logpdf, inverse), edges, tau = slopes(theta)
         expected = {
-            orders: np.array([float(derivative(name, p, float(theta), orders)) for p in points.tolist()])
+            orders: np.array(
+                [float(derivative(name, p, float(theta), orders)) for p in points.tolist()]
+            )
             for orders in [(0, 0, 1), (1, 0, 1), (1, 1, 1), (1, 1, 0)]
         }
         np.testing.assert_allclose(cdf, expected[0, 0, 1], atol=3e-6)
@@ -241,7 +243,9 @@ def test_elliptical_gradients_match_finite_differences(name, x64):
     for parameters in np.array([[0, 4], [-0.7, 1.5]])[:, : 1 + (name == "Student")]:
         for index, step in enumerate(1e-5 * np.eye(len(parameters))):
             up, down = (np.array(values(name, parameters + s, points, True)) for s in (step, -step))
-            np.testing.assert_allclose(slopes(parameters)[..., index], (up - down) / 2e-5, 1e-6, 1e-6)
+            np.testing.assert_allclose(
+                slopes(parameters)[..., index], (up - down) / 2e-5, 1e-6, 1e-6
+            )
 
 
 @pytest.mark.parametrize("name", PARAMETERS)

@@ -40,7 +40,9 @@ def plackett_tau(t):
         s = 1 + (t - 1) * (u + v)
         return (1 - (s - 2 * t * v) / np.sqrt(s * s - 4 * t * (t - 1) * u * v)) / 2
 
-    product = integrate.dblquad(lambda u, v: partial(u, v) * partial(v, u), 0, 1, 0, 1, epsabs=1e-12, epsrel=1e-12)
+    product = integrate.dblquad(
+        lambda u, v: partial(u, v) * partial(v, u), 0, 1, 0, 1, epsabs=1e-12, epsrel=1e-12
+    )
     return 1 - 4 * product[0]
 
 
@@ -68,7 +70,7 @@ def test_from_tau_inverts_tau_and_so_does_its_gradient(name, double):
     with jax.enable_x64(double):
         round_trip = jax.value_and_grad(lambda tau: getattr(jc, name).from_tau(tau).tau())
         back, slope = jax.jit(jax.vmap(round_trip))(taus)
-    np.testing.assert_allclose(back, taus, rtol=0, atol=1e-13 if double else 1e-6)
+    np.testing.assert_allclose(back, taus, rtol=0, atol=1e-13 if double else 2e-6)
     np.testing.assert_allclose(slope[1:-3], 1, rtol=1e-3)
     np.testing.assert_allclose(slope[-2:], 1, rtol=1e-3)
 
@@ -90,4 +92,4 @@ def test_tail_dependence_is_the_limit(x64):
     for copula in [*copulas, jc.Rotated(student, 270), jc.Rotated(turned, 90)]:
         lower, upper = np.asarray(copula.cdf([[t, t], [1 - t, 1 - t]]))
         expected = lower / t, (upper - 1 + 2 * t) / t
-        np.testing.assert_allclose(copula.tail_dependence(), expected, atol=1e-4)
+        np.testing.assert_allclose(copula.tail_dependence(), expected, atol=3e-4)

@@ -58,7 +58,9 @@ def estimate_parameters(family: Family, uv: Array, tau: Array, by: str) -> Estim
         if by == "tau":
             return Estimate(start, clamped, yes)
         x, y = family._unrotated(start, df)._scores(u, v)
-        return _maximize(lambda t: family._unrotated(t, df)._score_logpdf(x, y), start, limits[:, 0])
+        return _maximize(
+            lambda t: family._unrotated(t, df)._score_logpdf(x, y), start, limits[:, 0]
+        )
 
     if not family._fits_df:
         fit = fit_dependence(None)

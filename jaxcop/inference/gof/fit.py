@@ -96,7 +96,9 @@ def _summarise(family: Family, uv: Array, by: str) -> FitSummary:
         parameters, errors = parameters.at[1].set(df), errors.at[1].multiply(df**2)
     log_likelihood = copula.logpdf(uv).sum()
     aic = 2 * len(parameters) - 2 * log_likelihood
-    return FitSummary(copula, parameters, errors, log_likelihood, aic, clamped, converged, family, by)
+    return FitSummary(
+        copula, parameters, errors, log_likelihood, aic, clamped, converged, family, by
+    )
 
 
 def fit_summary(uv: Any, family: Any, *, by: str = "tau") -> FitSummary:

@@ -127,7 +127,10 @@ def prepare_multipliers(
     n, dtype, uv = len(uv), uv.dtype, _break_ties(key, uv)
     tau = kendall_tau(uv)
     fit = estimate_parameters(family, uv, tau, recipe.by)
-    copula, terms = member(family, fit.parameters), influence(family, fit.parameters, uv, tau, recipe.by)
+    copula, terms = (
+        member(family, fit.parameters),
+        influence(family, fit.parameters, uv, tau, recipe.by),
+    )
 
     axes = [jnp.sort(axis) for axis in (recipe.at.u, recipe.at.v)]
     nodes = Grid(*(jnp.pad(axis, 1, constant_values=(0, 1)) for axis in axes))

@@ -252,7 +252,10 @@ def power_replicate(
         return PowerReplicate(truth, nulls[0].recipe, families, nulls, n, count, several)
 
     families = tuple(map(Family, nulls))
-    method, statistic = "empirical" if method is None else method, "cvm" if statistic is None else statistic
+    method, statistic = (
+        "empirical" if method is None else method,
+        "cvm" if statistic is None else statistic,
+    )
     recipe = make_recipe(method, statistic, by, h, at, truth._dtype)
     if bootstrap_replicates is None:
         bootstrap_replicates = 999 if bootstrap == "nested" else 4000

@@ -85,7 +85,14 @@ def _cells(row: dict[str, Any]) -> list[Any]:
     notes = ["at the end of its range"] * row["clamped"]
     notes += [f"{row['failures']} fits failed"] * (row["failures"] > 0)
     likelihood = f"{row['log_likelihood']:.2f}", f"{row['aic']:.2f}"
-    return [row["family"], parameters, *likelihood, row["statistic"], row["pvalue"], "; ".join(notes)]
+    return [
+        row["family"],
+        parameters,
+        *likelihood,
+        row["statistic"],
+        row["pvalue"],
+        "; ".join(notes),
+    ]
 
 
 def _default_families(uv: Array) -> list[str]:

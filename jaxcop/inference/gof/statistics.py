@@ -58,7 +58,9 @@ class Recipe:
         return [(s.name, statistic) for s in self.smoothers for statistic in self.statistics]
 
     def widest_batch(self, n: int) -> int:
-        only_counts = set(self.smoothers) == {as_smoother("empirical")} and self.statistics == ("cvm",)
+        only_counts = set(self.smoothers) == {as_smoother("empirical")} and self.statistics == (
+            "cvm",
+        )
         return widest_batch(n) if only_counts else min(widest_batch(n), _WIDEST_WITH_TABLES)
 
     def choose_bandwidths(self, uv: Array, tau: Array) -> list[Array]:
@@ -113,7 +115,9 @@ def measure(
         uv, points = ranked.rows(middles), ranked.rows(tops)
         # jit drops whichever of these the statistics do not use.
         at_points, on_grid = [], []
-        for smoother, h in zip(recipe.smoothers, recipe.choose_bandwidths(uv, ranked.tau), strict=True):
+        for smoother, h in zip(
+            recipe.smoothers, recipe.choose_bandwidths(uv, ranked.tau), strict=True
+        ):
             on_grid.append(estimate(smoother, uv, at, h))
             if smoother == as_smoother("empirical"):
                 at_points.append(ranked.dominated.astype(dtype) / margins.n)

@@ -15,6 +15,8 @@ def is_plain(scalar: Any) -> bool:
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     """Aligned columns, with numbers to four digits."""
-    cells = [[x if isinstance(x, str) else f"{float(x):.4g}" for x in row] for row in (header, *rows)]
+    cells = [
+        [x if isinstance(x, str) else f"{float(x):.4g}" for x in row] for row in (header, *rows)
+    ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
