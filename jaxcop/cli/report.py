@@ -1,0 +1,94 @@
+"""What a command prints and saves."""
+
+import argparse
+import json
+import math
+import sys
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+Draw = Callable[[Any, Any], None]  # takes the module jaxcop.plot and a matplotlib figure
+
+
+def printable(text: str) -> str:
+    """Text from a file, with control characters spelt out so that they cannot drive a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def warn(message: str) -> None:
+    print(f"jaxcop: {printable(message)}", file=sys.stderr)
+
+
+def table(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Aligned lines: text to the left, numbers to the right."""
+
+    def cell(value: Any) -> str:
+        return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+    columns = []
+    for name in rows[0]:
+        cells = [name, *(cell(row[name]) for row in rows)]
+        is_text = all(isinstance(row[name], str) and not row[name][-1:].isdigit() for row in rows)
+        width = max(map(len, cells))
+        columns.append([c.ljust(width) if is_text else c.rjust(width) for c in cells])
+    return ["  ".join(line).rstrip() for line in zip(*columns, strict=True)]
+
+
+def _plain(value: Any) -> Any:
+    """Strict JSON has no arrays, NaN or infinity."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_json(summary: Mapping[str, Any]) -> str:
+    return json.dumps(_plain(summary), indent=2)
+
+
+def show(options: argparse.Namespace, summary: Mapping[str, Any], lines: Sequence[str]) -> None:
+    print(as_json(summary) if options.json else "\n".join(map(printable, lines)), flush=True)
+
+
+def prepare_folder(options: argparse.Namespace) -> None:
+    """Find a bad --out before the work rather than after it."""
+    if options.out is not None:
+        if options.out.is_file():
+            raise ValueError(f"--out must be a folder, but {options.out} is a file")
+        options.out.mkdir(parents=True, exist_ok=True)
+
+
+def _save_picture(path: Path, draw: Draw) -> bool:
+    try:
+        from jaxcop import plot
+    except ModuleNotFoundError as error:
+        warn(f"no picture was made, as {error}")
+        return False
+    from matplotlib.figure import Figure
+
+    figure = Figure(layout="constrained")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        draw(plot, figure)
+        figure.savefig(path, dpi=110)
+    return True
+
+
+def save(
+    options: argparse.Namespace, summary: Mapping[str, Any], arrays: Mapping[str, Any], draw: Draw
+) -> None:
+    """With --out, write COMMAND.json, COMMAND.npz and, if matplotlib is there, COMMAND.png."""
+    if options.out is None:
+        return
+    paths = [options.out / f"{options.command}.{kind}" for kind in ("json", "npz", "png")]
+    paths[0].write_text(as_json(summary) + "\n")
+    np.savez(paths[1], **arrays)
+    written = paths if _save_picture(paths[2], draw) else paths[:2]
+    warn(f"wrote {', '.join(map(str, written))}")

@@ -1,0 +1,99 @@
+"""Run the study in a TOML file, saving as it goes. The same command again resumes it.
+
+A study is a product of copulas, sample sizes and methods, for the supremum, coverage, power or
+MISE experiment. Raise its replicates to add more. DIR/table.csv gets every mean and its error.
+"""
+
+import argparse
+import csv
+import io
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from jaxcop.cli import report
+from jaxcop.cli.arguments import whole_number
+from jaxcop.montecarlo.memory import DEFAULT_MEMORY
+from jaxcop.montecarlo.storage import write_atomically
+from jaxcop.specification import run_specification
+from jaxcop.specification.run import read_toml
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("specification", type=Path, metavar="SPEC.toml")
+    parser.add_argument("--out", type=Path, metavar="DIR", required=True, help="the study's folder")
+    parser.add_argument("--replicates", type=whole_number, help="instead of the file's")
+    parser.add_argument("--seed", type=whole_number, help="instead of the file's")
+    parser.add_argument(
+        "--memory",
+        type=float,
+        default=DEFAULT_MEMORY / 1e9,
+        metavar="GB",
+        help="what a chunk may use on each device (default: %(default).2f)",
+    )
+    parser.add_argument(
+        "--chunk-size", type=whole_number, metavar="K", help="replicates at once on each device"
+    )
+    hosts = parser.add_argument_group("several hosts, each running the same command")
+    hosts.add_argument("--coordinator", metavar="HOST:PORT", help="the address of process 0")
+    hosts.add_argument("--processes", type=whole_number, metavar="N")
+    hosts.add_argument("--process-id", type=whole_number, metavar="I", help="from 0 to N - 1")
+    hosts.add_argument(
+        "--bind", metavar="HOST:PORT", help="where process 0 listens (default: --coordinator)"
+    )
+
+
+def _join_other_hosts(options: argparse.Namespace) -> None:
+    given = [x is not None for x in (options.coordinator, options.processes, options.process_id)]
+    if not any(given):
+        return
+    if not all(given):
+        raise ValueError("--coordinator, --processes and --process-id go together")
+    host, _, port = options.coordinator.rpartition(":")
+    if not (host and port.isdigit()):
+        raise ValueError(f"--coordinator must be HOST:PORT; got {options.coordinator!r}")
+    if not 0 <= options.process_id < options.processes:
+        raise ValueError("--process-id must be at least 0 and below --processes")
+    # JAX's own defaults would listen on every interface and probe the machine for a cluster.
+    jax.distributed.initialize(
+        coordinator_address=options.coordinator,
+        coordinator_bind_address=options.bind or options.coordinator,
+        num_processes=options.processes,
+        process_id=options.process_id,
+        cluster_detection_method="deactivate",
+    )
+
+
+def _as_csv(rows: list[dict[str, Any]]) -> bytes:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue().encode()
+
+
+def _brief(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Each case's single numbers if there are any, without the columns that say nothing."""
+    rows = [row for row in rows if not row["index"]] or rows
+    idle = [name for name in ("index", "not_finite") if not any(row[name] for row in rows)]
+    return [{name: value for name, value in row.items() if name not in idle} for row in rows]
+
+
+def run(options: argparse.Namespace) -> None:
+    specification = read_toml(options.specification)
+    for name in ("replicates", "seed"):
+        if getattr(options, name) is not None:
+            specification[name] = getattr(options, name)
+    if options.float64:
+        specification["dtype"] = "float64"
+    _join_other_hosts(options)
+    study = run_specification(
+        specification, options.out, chunk_size=options.chunk_size, memory=options.memory * 1e9
+    )
+    if jax.process_index() == 0:
+        rows, path = study.table(), options.out / "table.csv"
+        write_atomically(path, _as_csv(rows))
+        summary = {"specification": study.manifest["specification"], "table": rows}
+        report.show(options, summary, report.table(_brief(rows)))
+        report.warn(f"wrote {path}")

@@ -1,0 +1,144 @@
+"""Simulate how far a kernel copula estimator strays, over the square and over bandwidths.
+
+Prints R_n sup |estimate - centre|, where R_n = sqrt(n / (2 log log n)), at each bandwidth and
+over all of them, with Monte Carlo errors.
+"""
+
+import argparse
+from typing import Any
+
+import numpy as np
+
+from jaxcop.cli import arguments, report
+from jaxcop.cli.arguments import whole_number
+from jaxcop.distribution.smoothers import DEFAULT_METHOD, as_smoother
+from jaxcop.inference import bandwidth_range, lil_rate, limit_variance, sup_bias, sup_deviation
+from jaxcop.montecarlo.results import mean_and_error
+from jaxcop.points import grid
+from jaxcop.specification.families import FAMILIES, make_copula
+from jaxcop.specification.run import key_from_seed
+from jaxcop.specification.settings import check_size
+
+_DEFAULT_TAU = 0.5
+_CENTRES = {
+    "smoothed": "the smoothed copula",
+    "mean": "the mean estimate",
+    "copula": "the copula",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    truth = parser.add_argument_group("the true copula")
+    truth.add_argument(
+        "--family",
+        type=str.lower,
+        choices=FAMILIES,
+        default="frank",
+        metavar="NAME",
+        help=f"{', '.join(FAMILIES)} (default: frank)",
+    )
+    strength = truth.add_mutually_exclusive_group()
+    strength.add_argument("--tau", type=float, help=f"Kendall's tau (default: {_DEFAULT_TAU})")
+    strength.add_argument("--parameter", type=float, metavar="X", help="theta or rho")
+    truth.add_argument("--df", type=float, help="Student's degrees of freedom (default: 4)")
+    truth.add_argument("--rotation", type=int, choices=(0, 90, 180, 270), default=0)
+
+    parser.add_argument("-n", "--n", type=whole_number, default=500, help="default: 500")
+    parser.add_argument("--replicates", type=whole_number, default=1000, help="default: 1000")
+    sweep = parser.add_mutually_exclusive_group()
+    sweep.add_argument(
+        "--bandwidth-count",
+        type=whole_number,
+        default=32,
+        metavar="K",
+        help="bandwidths from log(n) / n to 1 / log(n), spaced geometrically (default: 32)",
+    )
+    sweep.add_argument("--bandwidths", type=float, nargs="+", metavar="H", help="these instead")
+    arguments.add_method(parser, DEFAULT_METHOD)
+    arguments.add_smoothing(parser)
+    parser.add_argument("--center", choices=_CENTRES, default="smoothed", help="default: smoothed")
+    parser.add_argument(
+        "--exact", action="store_const", const=True, help="never bin the ranks, however large n is"
+    )
+    arguments.add_seed_and_out(parser)
+
+
+def _copula(options: argparse.Namespace) -> Any:
+    tau = options.tau
+    if tau is None and options.parameter is None and options.family != "independence":
+        tau = -_DEFAULT_TAU if options.rotation in (90, 270) else _DEFAULT_TAU
+    return make_copula(options.family, tau, options.parameter, options.df, options.rotation)
+
+
+def _statistics(scaled: np.ndarray) -> dict[str, float]:
+    mean, error = mean_and_error(scaled)
+    return {"mean": float(mean), "error": float(error), "q95": float(np.quantile(scaled, 0.95))}
+
+
+def _lines(summary: dict[str, Any]) -> list[str]:
+    def row(h: Any, values: dict[str, float]) -> dict[str, Any]:
+        names = {"mean": "mean", "error": "+- error", "q95": "95% below", "bias": "R_n bias"}
+        return {"h": h} | {title: f"{values[name]:.4f}" for name, title in names.items()}
+
+    rows = [row(f"{r['h']:.4g}" if r["h"] else "none", r) for r in summary["by_bandwidth"]]
+    overall, size = summary["overall"], summary["grid"]
+    return [
+        f"{summary['copula']}, tau = {summary['tau']:.4f}, n = {summary['n']}, "
+        f"{summary['replicates']} replicates",
+        f"R_n sup |estimate - {_CENTRES[summary['center']]}| on a {size} x {size} grid, "
+        f"for {summary['method']}; R_n = {summary['rate']:.3f}",
+        "",
+        *report.table([*rows, row("all", overall)]),
+        "",
+        f"Over all bandwidths: {overall['mean']:.4f} +- {overall['error']:.4f}, "
+        f"and {overall['largest']:.4f} in the worst replicate.",
+        f"The limit process's largest standard deviation is {summary['largest_limit_sd']:.4f}.",
+    ]
+
+
+def run(options: argparse.Namespace) -> None:
+    n, smooths = options.n, as_smoother(options.method, options.kernel).has_bandwidth
+    count = len(options.bandwidths or ()) or (options.bandwidth_count if smooths else 1)
+    check_size(n, options.grid, count)
+    key, copula, rate = key_from_seed(options.seed), _copula(options), lil_rate(n)
+    h = np.sort(options.bandwidths or bandwidth_range(n, count))
+    shared = {"method": options.method, "kernel": options.kernel, "at": grid(options.grid)}
+    report.prepare_folder(options)
+
+    simulation = {
+        "replicates": options.replicates,
+        "center": options.center,
+        "exact": options.exact,
+    }
+    deviations = np.asarray(sup_deviation(key, copula, n, h, **simulation, **shared))
+    bias = np.asarray(sup_bias(copula, n, h, **shared))
+    largest_sd = float(np.sqrt(np.max(np.asarray(limit_variance(copula, shared["at"])))))
+    scaled = rate * deviations
+    summary = {
+        "copula": repr(copula),
+        "tau": float(copula.tau()),
+        "n": n,
+        "replicates": options.replicates,
+        "seed": options.seed,
+        "method": options.method,
+        "center": options.center,
+        "grid": options.grid,
+        "rate": rate,
+        "by_bandwidth": [
+            {"h": h[i] * smooths, **_statistics(scaled[:, i]), "bias": rate * bias[i]}
+            for i in range(len(h))
+        ],
+        "overall": _statistics(scaled.max(axis=1))
+        | {"bias": rate * bias.max(), "largest": scaled.max()},
+        "largest_limit_sd": largest_sd,
+    }
+    report.show(options, summary, _lines(summary))
+
+    def draw(plot: Any, figure: Any) -> None:
+        figure.set_size_inches(7, 4.5)
+        references = {"largest standard deviation of the limit": largest_sd}
+        ax = figure.add_subplot(title=f"{copula!r}, n = {n}, {options.method}")
+        plot.sup_against_bandwidth(h, deviations, n, bias=bias, references=references, ax=ax)
+
+    arrays = {"bandwidths": h, "deviations": deviations, "bias": bias, "rate": rate}
+    report.save(options, summary, arrays, draw)

@@ -1,0 +1,25 @@
+"""Pictures of bands, densities, suprema and tests.
+
+Each function draws on the matplotlib axes `ax`, or on new ones, and returns them. Series differ
+in line style as well as in colour, and labels are shown as typed, never as mathtext.
+"""
+
+import importlib.util
+
+if importlib.util.find_spec("matplotlib") is None:
+    raise ModuleNotFoundError("plots need matplotlib: pip install matplotlib", name="matplotlib")
+
+from jaxcop.plot.bands import band_exits, band_slice, band_surface
+from jaxcop.plot.densities import density_contours, density_surface
+from jaxcop.plot.simulations import null_distribution, sup_against_bandwidth, sup_against_n
+
+__all__ = [
+    "band_exits",
+    "band_slice",
+    "band_surface",
+    "density_contours",
+    "density_surface",
+    "null_distribution",
+    "sup_against_bandwidth",
+    "sup_against_n",
+]

@@ -1,0 +1,125 @@
+"""Copula densities, on the unit square or with standard normal margins."""
+
+from collections.abc import Callable
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from jaxcop.checks import check_choice, check_positive
+from jaxcop.copulas import Copula
+from jaxcop.plot import style
+from jaxcop.plot.style import Names
+from jaxcop.points import Grid
+
+Density = Copula | Callable[[Grid], Any] | Any
+
+_SIZE = 64
+_NORMAL_REACH = 3.0
+_LEVELS = {
+    "uniform": (0.1, 0.25, 0.5, 0.75, 1.25, 1.5, 2, 3, 5, 10),
+    "normal": (0.002, 0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5),
+}
+_normal_cdf = np.vectorize(NormalDist().cdf)
+_normal_quantile = np.vectorize(NormalDist().inv_cdf)
+
+
+def _scores(u: Any) -> np.ndarray:
+    return _normal_quantile(np.clip(np.asarray(u, dtype=float), 1e-7, 1 - 1e-7))
+
+
+def _sheet(density: Density, at: Grid | None, scale: str) -> tuple[np.ndarray, ...]:
+    """Coordinates and heights, each (len(u), len(v))."""
+    check_choice("scale", scale, _LEVELS)
+    function = density.pdf if isinstance(density, Copula) else density
+    if at is None:
+        if not callable(function):
+            raise ValueError("an array of densities needs `at`, the Grid it was computed on")
+        axis = np.arange(1, _SIZE + 1) / (_SIZE + 1)
+        if scale == "normal":
+            axis = _normal_cdf(np.linspace(-_NORMAL_REACH, _NORMAL_REACH, _SIZE))
+        at = Grid(axis, axis)
+    values = np.asarray(function(at) if callable(function) else function, dtype=float)
+    if values.shape != at.shape:
+        raise ValueError(f"the density has shape {values.shape}, but the grid has {at.shape}")
+    if scale == "uniform":
+        return *np.meshgrid(np.asarray(at.u), np.asarray(at.v), indexing="ij"), values
+    s, t = np.meshgrid(_scores(at.u), _scores(at.v), indexing="ij")
+    return s, t, values * np.exp(-(s**2 + t**2) / 2) / (2 * np.pi)
+
+
+def density_contours(
+    density: Density,
+    at: Grid | None = None,
+    *,
+    scale: str = "uniform",
+    uv: Any = None,
+    levels: Any = None,
+    names: Names = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw labelled contours of a copula density.
+
+    Args:
+        density: A copula, a function of a `Grid` such as `lambda at: jc.pdf(uv, at)`, or a
+            (len(u), len(v)) array of values on `at`.
+        at: The `Grid`. By default it has 64 x 64 points, evenly spaced on the chosen scale.
+        scale: "uniform" shows c(u, v). "normal" shows c(Φ(s), Φ(t)) φ(s) φ(t), which stays
+            bounded in the corners (Geenens, Charpentier and Paindaveine 2017).
+        uv: (n, 2) pseudo-observations to show as dots.
+        levels: The heights of the contours. The default is fixed, so that plots compare.
+        names: Those of the two variables, for the axes.
+        ax: Where to draw.
+
+    Example:
+        >>> from jaxcop import plot
+        >>> plot.density_contours(jc.Frank(5.0), names=["income", "food"]).get_xlabel()
+        'income (rank)'
+    """
+    x, y, z = _sheet(density, at, scale)
+    ax = style.axes(ax)
+    if uv is not None:
+        dots = np.asarray(uv)[:: len(uv) // 5000 + 1]  # more would only hide the contours
+        ax.scatter(*(_scores(dots) if scale == "normal" else dots).T, s=4, color="0.7", lw=0)
+    levels = np.asarray(_LEVELS[scale] if levels is None else levels)
+    colours = colormaps["viridis"](np.linspace(0, 0.75, len(levels)))
+    ax.contour(x, y, z, levels, colors=colours, linewidths=1.2).clabel(fmt="%g", fontsize="x-small")
+    reach = (0, 1) if scale == "uniform" else (-_NORMAL_REACH, _NORMAL_REACH)
+    ax.set(xlim=reach, ylim=reach, aspect="equal")
+    style.label_coordinates(ax, names, normal=scale == "normal")
+    return ax
+
+
+def density_surface(
+    density: Density,
+    at: Grid | None = None,
+    *,
+    scale: str = "uniform",
+    ceiling: float | None = None,
+    names: Names = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a copula density on 3D axes. The arguments are those of `density_contours`.
+
+    `ceiling` cuts off a peak that would flatten the rest; the axis then says so.
+
+    Example:
+        >>> from jaxcop import plot
+        >>> plot.density_surface(jc.Frank(5.0), ceiling=3).get_zlabel()
+        'density, cut at 3'
+    """
+    x, y, z = _sheet(density, at, scale)
+    label = "density"
+    if ceiling is not None:
+        check_positive("ceiling", ceiling)
+        label += f", cut at {ceiling:g}" if (z > ceiling).any() else ""
+        z = np.minimum(z, ceiling)
+    space = style.axes(ax, three_d=True)
+    space.plot_surface(x, y, z, cmap="viridis", rcount=_SIZE, ccount=_SIZE, lw=0, antialiased=False)
+    style.label_coordinates(space, names, normal=scale == "normal")
+    space.set(zlabel=label, zlim=(0, np.nanmax(z)))
+    space.view_init(elev=25, azim=-60)
+    space.set_box_aspect(None, zoom=0.88)
+    return space
