@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcop.checks import as_float, as_pseudo_obs, check_choice, check_positive, check_values
+from jaxcop.checks import as_float, as_pseudo_obs, check_positive, check_values
+from jaxcop.distribution.risk import finite_sample_rule
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method, Smoother, as_smoother
 from jaxcop.numerics.optimize import minimize
 from jaxcop.numerics.products import matmul
@@ -104,11 +105,13 @@ def select_bandwidth(
     """The bandwidth by `rule`, or by the smoother's default rule. Pass `tau` if it is known."""
     if not smoother.has_bandwidth:
         return jnp.zeros((), uv.dtype)
-    if (rule or smoother.default_rule) == "cv" or smoother.reference is None:
+    rule = rule or smoother.rule
+    if rule == "cv":
         return _cross_validated(smoother, uv)
-    return jnp.asarray(
-        smoother.reference(kendall_tau(uv) if tau is None else tau, len(uv)), uv.dtype
-    )
+    tau = kendall_tau(uv) if tau is None else tau
+    if rule == "reference" and smoother.reference is not None:
+        return jnp.asarray(smoother.reference(tau, len(uv)), uv.dtype)
+    return finite_sample_rule(smoother, tau, len(uv)).astype(uv.dtype)
 
 
 def check_bandwidths(smoother: Smoother, name: str, h: Any) -> Array:
@@ -138,7 +141,10 @@ def cdf_bandwidth(
     `rule="reference"` gives h = (b_K V / (n sigma_K^4 B))^(1/3), which minimises the asymptotic
     error under the Frank copula with the sample's tau; for "transformation" it is half the
     normal-reference bandwidth (Omelka, Gijbels and Veraverbeke 2009, section 3.2).
-    `rule="cv"` minimises `cdf_cross_validation` with optax. None takes the method's default.
+    `rule="finite_sample"` minimises the mean integrated squared error under that Frank copula
+    with no expansion in h, so it suits any weight function.
+    `rule="cv"` minimises `cdf_cross_validation` with optax. It oversmooths ranked data.
+    None takes the method's default.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -148,7 +154,5 @@ def cdf_bandwidth(
     smoother = as_smoother(method, kernel)
     _needs_bandwidth(smoother)
     if rule is not None:
-        check_choice("rule", rule, ("reference", "cv"))
-    if rule == "reference" and smoother.reference is None:
-        raise ValueError(f'the smoother {smoother.name} has no reference rule; use rule="cv"')
+        smoother.check_rule(rule)
     return select_bandwidth(smoother, as_pseudo_obs(uv), rule)

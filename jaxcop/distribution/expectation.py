@@ -15,9 +15,16 @@ from jaxcop.points import At, Grid
 _ROWS_AT_ONCE = 64
 
 
-def _on_grid(
-    smoother: Smoother, copula: Copula, at: Grid, bandwidths: Array, n: int, cells: int
+def weight_moments(
+    smoother: Smoother,
+    copula: Copula,
+    at: Grid,
+    bandwidths: Array,
+    n: int,
+    cells: int,
+    powers: tuple[int, ...] = (1,),
 ) -> Array:
+    """For each bandwidth, the block matrix of E[w(u, U)^p w(v, V)^q] over the powers p and q."""
     dtype = bandwidths.dtype
     edges_u, edges_v = graded_edges(at.u, cells), graded_edges(at.v, cells)
 
@@ -29,7 +36,8 @@ def _on_grid(
 
     def drops(axis: Array, edges: Array, h: Array) -> Array:
         points = edges[:-1] + cell_fractions(dtype)[:, None] * jnp.diff(edges)
-        means = cell_weights(smoother, smoother.locate(axis, uniform, h), points, h, n)
+        located = smoother.locate(axis, uniform, h)
+        means = jnp.hstack([cell_weights(smoother, located, points, h, n, p) for p in powers])
         return -jnp.diff(means, axis=0, append=0)
 
     # Summing by parts weighs values of C, not its second differences, which float32 would lose.
@@ -44,10 +52,10 @@ def expectation(smoother: Smoother, copula: Copula, at: At, bandwidths: Array, n
     """The smoothed copula at each bandwidth, stacked. Its error is far below 0.01 / sqrt(n)."""
     cells = 1024 if n <= 100_000 else 2048
     if isinstance(at, Grid):
-        return _on_grid(smoother, copula, at, bandwidths, n, cells)
+        return weight_moments(smoother, copula, at, bandwidths, n, cells)
 
     def at_point(point: Array) -> Array:
         single = Grid(point[:1], point[1:])
-        return _on_grid(smoother, copula, single, bandwidths, n, cells // 2)[:, 0, 0]
+        return weight_moments(smoother, copula, single, bandwidths, n, cells // 2)[:, 0, 0]
 
     return lax.map(at_point, at.reshape(-1, 2)).T.reshape(len(bandwidths), *at.shape[:-1])

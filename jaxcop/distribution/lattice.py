@@ -35,8 +35,9 @@ def cell_fractions(dtype: jnp.dtype) -> Array:
     return (jnp.arange(_POINTS_PER_CELL, dtype=dtype) + 0.5) / _POINTS_PER_CELL
 
 
-def cell_weights(smoother: Smoother, located: Array, points: Array, h: Array, n: int) -> Array:
-    """The mean weight in each cell, from `points` of shape (points per cell, cells)."""
-    return sum(smoother.table(located, rows, h, n) for rows in points) / jnp.asarray(
-        len(points), points.dtype
-    )
+def cell_weights(
+    smoother: Smoother, located: Array, points: Array, h: Array, n: int, power: int = 1
+) -> Array:
+    """The mean of weight**power in each cell, from `points` of shape (points per cell, cells)."""
+    table = smoother.table(located, points.ravel(), h, n) ** power
+    return table.reshape(*points.shape, -1).mean(axis=0)

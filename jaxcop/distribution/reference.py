@@ -18,6 +18,8 @@ from jaxcop.distribution.kernels import Kernel
 from jaxcop.numerics.quadrature import gauss_hermite, gauss_legendre
 
 _NODES = np.linspace(0, 1, 129).clip(1e-6, 1 - 1e-6)
+# A tau of 0 need not mean independence, so h must still shrink as n grows.
+MIN_TAU = 0.05
 _MAX_TAU = 0.999
 # Frank's theta is tabulated on the scale theta / (theta + _THETA_SCALE).
 _THETA_SCALE = 8.0
@@ -54,7 +56,7 @@ def _frank_table(exponent: float) -> np.ndarray:
 
 def frank_rule(kernel: Kernel, exponent: float, tau: Array, n: int) -> Array:
     """For the bandwidth h min(u, 1 - u)^exponent, capped because it diverges as tau -> 0."""
-    theta = Frank.from_tau(jnp.clip(jnp.abs(tau), 1e-4, _MAX_TAU)).theta
+    theta = Frank.from_tau(jnp.clip(jnp.abs(tau), MIN_TAU, _MAX_TAU)).theta
     ratio = _look_up(_frank_table(exponent), theta / (theta + _THETA_SCALE)) / theta**2
     # Wider kernels get a lower cap, so that all smooth as much as Epanechnikov's does.
     cap = (0.7 if exponent else 0.5) * min(1.0, math.sqrt(0.2 / kernel.variance))

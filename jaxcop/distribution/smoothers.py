@@ -18,6 +18,8 @@ from jaxcop.distribution.kernels import KERNELS
 from jaxcop.distribution.reference import frank_rule, normal_rule
 from jaxcop.distribution.weights import Weight
 
+RULES = ("reference", "finite_sample", "cv")
+
 
 @jax.tree_util.register_static
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -29,7 +31,9 @@ class Smoother:
     Attributes:
         weight: w(u, U, h), elementwise in arrays u and U that broadcast, for a scalar h.
         name: for tables and plots. The default is the function's name.
-        reference: a rule (Kendall's tau, n) -> h. Without one, `h=None` cross-validates.
+        reference: a rule (Kendall's tau, n) -> h, for `rule="reference"`.
+        rule: the rule of `cdf_bandwidth` that `h=None` uses. The default is "reference" if
+            there is one, and otherwise "finite_sample".
         max_bandwidth: h must be below this.
 
     Example:
@@ -42,6 +46,7 @@ class Smoother:
     _: dataclasses.KW_ONLY
     name: str = ""
     reference: Callable[[Array, int], Any] | None = None
+    rule: str = ""
     max_bandwidth: float = math.inf
 
     def __post_init__(self) -> None:
@@ -49,6 +54,9 @@ class Smoother:
             raise TypeError(f"weight must be a function w(u, U, h); got {self.weight!r}")
         if not self.name:
             object.__setattr__(self, "name", getattr(self.weight, "__name__", "custom"))
+        if not self.rule:
+            object.__setattr__(self, "rule", "reference" if self.reference else "finite_sample")
+        self.check_rule(self.rule)
 
     def __repr__(self) -> str:
         return f"Smoother({self.name})"
@@ -57,9 +65,10 @@ class Smoother:
     def has_bandwidth(self) -> bool:
         return True
 
-    @property
-    def default_rule(self) -> str:
-        return "cv" if self.reference is None else "reference"
+    def check_rule(self, rule: str) -> None:
+        check_choice("rule", rule, RULES)
+        if rule == "reference" and self.reference is None:
+            raise ValueError(f'the smoother {self.name} has no reference rule; use "finite_sample"')
 
     def locate(self, u: Array, column: Array, h: Array) -> Array:
         """Where on the scale of the data column the weights for `u` are centred."""
@@ -117,6 +126,7 @@ _BANDWIDTH_FREE = {
     "checkerboard": weights.checkerboard,
 }
 _BOUNDARY_KERNELS = {"local_linear": weights.local_linear, "mirror": weights.mirror}
+_REFERENCE_BY_DEFAULT = ("local_linear", "local_linear_shrunk")
 METHODS = (
     *_BANDWIDTH_FREE,
     "kernel",
@@ -137,19 +147,23 @@ def _built_in(
     if name in _BANDWIDTH_FREE:
         return BandwidthFree(_BANDWIDTH_FREE[name], name=name)
     kernel = KERNELS[kernel_name]
-    rule = partial(frank_rule, kernel, exponent)
+    options: dict[str, Any] = {
+        "name": name,
+        "reference": partial(frank_rule, kernel, exponent),
+        "rule": "reference" if name in _REFERENCE_BY_DEFAULT else "finite_sample",
+    }
     if name == "kernel":
-        return Binnable(partial(weights.plain, kernel), name=name, reference=rule)
+        return Binnable(partial(weights.plain, kernel), **options)
     if name == "smoothed_empirical":
         quantiles = partial(weights.smoothed_quantiles, kernel)
-        return SmoothedMargins(partial(weights.plain, kernel), quantiles, name=name, reference=rule)
+        return SmoothedMargins(partial(weights.plain, kernel), quantiles, **options)
     if name == "transformation":
-        weight = partial(weights.transformation, kernel, quantile)
-        return Binnable(weight, name=name, reference=partial(normal_rule, kernel, quantile))
+        options["reference"] = partial(normal_rule, kernel, quantile)
+        return Binnable(partial(weights.transformation, kernel, quantile), **options)
     weight = partial(_BOUNDARY_KERNELS[name.removesuffix("_shrunk")], kernel)
     if exponent:
         weight = partial(weights.shrunk, weight, exponent)
-    return Binnable(weight, name=name, reference=rule, max_bandwidth=1.0)
+    return Binnable(weight, max_bandwidth=1.0, **options)
 
 
 def smoother(

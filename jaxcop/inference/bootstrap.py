@@ -1,6 +1,6 @@
 """Simultaneous confidence bands with a nominal level."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,46 +22,64 @@ from jaxcop.points import At, coordinates
 _PILOT_REPLICATES = 128
 # Where a quadrant is almost empty the error is a few counts and far from normal. A floor of this
 # many counts under the standard deviation keeps such places from setting the critical value.
-_FLOOR_COUNTS = 1.0
+_FLOOR_COUNTS = 0.75
+# The beta copula is rough, so the bootstrap's bias is the true bias plus noise of about the same
+# size. Taken whole it makes bands a tenth too wide, so a share of it is taken out. Bias beyond a
+# few standard deviations, from ties or a large h, is no noise: it stays and widens the band there.
+_NOISE_SHARE = 0.35
+_NOISE_LIMIT = 1.5
+
+
+class _Shape(NamedTuple):
+    """A band's half-width is q * scale, where q is a quantile of max |error - shift| * weights."""
+
+    scale: Array
+    shift: Array
+    weights: Array
+
+
+def _powers(error: Array, _: None) -> Array:
+    return jnp.stack([error, error**2])
+
+
+def _largest(error: Array, shape: _Shape) -> Array:
+    return jnp.max(jnp.abs(error - shape.shift) * shape.weights)
 
 
 @pytree_dataclass
 class _Replicate:
-    """The largest weighted error over points and bandwidths, or with no weights the squares."""
+    """The largest error over points and bandwidths; with no shape yet, errors and their squares."""
 
     calibration: Calibration
-    weights: Array | None
+    shape: _Shape | None
 
     @property
     def preferred_chunk(self) -> int | None:
         preferred = self.calibration.preferred_samples
-        return preferred and (preferred if self.weights is not None else min(preferred, 32))
+        return preferred and (min(preferred, 32) if self.shape is None else preferred)
 
     def batch(self, keys: Array) -> Array:
-        if self.weights is None:
-            return self.calibration.errors(keys, lambda error, _: error**2, None)
-        return self.calibration.errors(
-            keys, lambda error, weights: jnp.max(jnp.abs(error) * weights), self.weights
-        ).max(axis=1)
+        if self.shape is None:
+            return self.calibration.errors(keys, _powers, None)
+        return self.calibration.errors(keys, _largest, self.shape).max(axis=1)
 
     def __call__(self, key: Array) -> Array:
         return self.batch(key[None])[0]
 
 
-@jax.jit(static_argnames=("n", "clip"))
-def _scale_and_weights(
-    variance: Array | None, estimates: Array, at: At, n: int, clip: bool
-) -> tuple[Array, Array]:
-    """The shape of the band, and the weights that measure an error against it."""
+@jax.jit(static_argnames=("n", "local", "clip", "denoise"))
+def _shape(moments: Array, at: At, n: int, local: bool, clip: bool, denoise: bool) -> _Shape:
     u, v = coordinates(at)
     to_edge = jnp.minimum(jnp.minimum(u, 1 - u), jnp.minimum(v, 1 - v))
-    if variance is None:
-        scale = jnp.ones_like(estimates)
-    else:
-        scale = jnp.sqrt(variance) + jnp.minimum(_FLOOR_COUNTS / n, to_edge)
+    bias = moments[:, 0]
+    spread = jnp.sqrt(jnp.maximum(moments[:, 1] - bias**2, 0))
+    spread += jnp.minimum(_FLOOR_COUNTS / n, to_edge)
+    noisy = jnp.clip(bias, -_NOISE_LIMIT * spread, _NOISE_LIMIT * spread)
+    scale = spread + jnp.abs(bias - noisy) / 2 if local else jnp.ones_like(spread)
     # On the edges a clipped band is the copula itself, so errors there cost nothing.
     counts = (to_edge > 0) | ((scale > 1e-6) & (not clip))
-    return scale, jnp.where(counts, 1 / jnp.where(counts, scale, 1), 0)
+    weights = jnp.where(counts, 1 / jnp.where(counts, scale, 1), 0)
+    return _Shape(scale, noisy * (_NOISE_SHARE if denoise else 0), weights)
 
 
 @jax.jit
@@ -108,7 +126,7 @@ def bootstrap_band(
             (Kiriliouk, Segers and Tsukahara 2021). "multiplier" weighs the rows at random
             (Rémillard and Scaillet 2009). "resample" draws rows and ranks them again (Fermanian,
             Radulović and Wegkamp 2002, theorem 6); it is the only one for raw data.
-        width: "local" takes s from the error's root mean square in 128 further replicates, and
+        width: "local" takes s from the error's standard deviation in 128 further replicates, and
             closes at the edges. "constant" takes s = 1.
         clip: cut the band to the Fréchet bounds.
         margins: parametric margins as in `parametric_pseudo_obs`, refitted in each replicate.
@@ -149,10 +167,9 @@ def bootstrap_band(
             setup_key, smoother, sample, at, bandwidths, estimates, calibration, path
         )
 
-    pilot = _Replicate(errors, None)
-    variance = average(pilot_key, pilot, _PILOT_REPLICATES) if width == "local" else None
-    scale, weights = _scale_and_weights(variance, estimates, at, n, clip)
-    suprema = simulate(key, _Replicate(errors, weights), replicates, progress=progress)
+    moments = average(pilot_key, _Replicate(errors, None), _PILOT_REPLICATES)
+    shape = _shape(moments, at, n, width == "local", clip, calibration == "beta")
+    suprema = simulate(key, _Replicate(errors, shape), replicates, progress=progress)
     level = jnp.asarray(level, sample.dtype)
     critical = order_statistic(suprema, level)
     if is_concrete(critical) and not jnp.isfinite(critical):
@@ -160,7 +177,7 @@ def bootstrap_band(
             f"{int((~jnp.isfinite(suprema)).sum())} of {replicates} bootstrap replicates were not "
             "finite; check the weight function and the margins"
         )
-    half_width = jnp.where(scale == 0, 0, critical * scale)
+    half_width = jnp.where(shape.scale == 0, 0, critical * shape.scale)
     arrays = (estimates, *limits(estimates, half_width, at, clip))
     estimate, lower, upper = arrays if h.ndim else (array[0] for array in arrays)
     kind = f"{calibration} bootstrap, {width} width"

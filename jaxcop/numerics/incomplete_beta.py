@@ -32,9 +32,11 @@ def approximate_beta_cdf(x: Array, a: Array, b: Array) -> Array:
     Its error is under 0.015 everywhere and falls as min(a, b)^(-3/2).
     """
     inside = (x > 0) & (x < 1)
-    q = jnp.where(inside, x, 0.5)
+    q = jnp.where(inside, jnp.maximum(x, 1e-15), 0.5)
     p, n = 1 - q, a + b - 1
-    shift = (n + 1 / 3) * q - a + 1 / 3 + 0.02 * (q / b - p / a + (q - 0.5) / (n + 1))
+    # Both forms are equal; the one with the smaller terms keeps more digits.
+    shift = jnp.where(q < 0.5, n * q - a + (1 + q) / 3, b - n * p - (1 + p) / 3)
+    shift += 0.02 * (q / b - p / a + (q - 0.5) / (n + 1))
     skew = q * _peizer_pratt_term((b - 0.5) / (n * p)) + p * _peizer_pratt_term((a - 0.5) / (n * q))
     z = shift * jnp.sqrt(jnp.maximum(1 + skew, 1e-6) / ((n + 1 / 6) * p * q))
     return jnp.where(inside, ndtr(z), x)
