@@ -25,8 +25,8 @@ def _condition(text: str) -> tuple[str, str]:
     return name.strip(), value.removeprefix("=").strip()
 
 
-def add_seed_and_out(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seed", type=whole_number, default=0, help="default: 0")
+def add_seed_and_out(parser: argparse.ArgumentParser, seed_help: str = "default: 0") -> None:
+    parser.add_argument("--seed", type=whole_number, default=0, help=seed_help)
     parser.add_argument("--out", type=Path, metavar="DIR", help="save arrays, JSON and a plot here")
 
 

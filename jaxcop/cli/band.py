@@ -12,15 +12,13 @@ import numpy as np
 from jaxcop.cli import arguments, report
 from jaxcop.cli.arguments import whole_number
 from jaxcop.cli.sample import Sample, load_sample
-from jaxcop.copulas import Clayton, Copula, Frank, Gumbel, Rotated
-from jaxcop.copulas.parametric import LARGEST_TAU
+from jaxcop.copulas import Copula, Family
 from jaxcop.distribution.smoothers import DEFAULT_METHOD
 from jaxcop.inference import Band, bootstrap_band, lil_band, normal_band
 from jaxcop.inference.calibrations import CALIBRATIONS
 from jaxcop.points import Grid, grid
 from jaxcop.specification.experiments import BAND_OPTIONS, band_options
-from jaxcop.specification.run import key_from_seed
-from jaxcop.specification.settings import check_size
+from jaxcop.specification.settings import check_size, key_from_seed
 
 _SLICES = (0.25, 0.5, 0.75)
 
@@ -75,11 +73,8 @@ def _band(options: argparse.Namespace, sample: Sample, at: Grid) -> Band:
 
 
 def _families(tau: float) -> dict[str, Copula]:
-    tau = float(np.clip(tau, -LARGEST_TAU, LARGEST_TAU))
-    fits: dict[str, Copula] = {"Clayton": Clayton.from_tau(tau), "Frank": Frank.from_tau(tau)}
-    if tau >= 0:
-        return fits | {"Gumbel": Gumbel.from_tau(tau)}
-    return fits | {"Gumbel, rotated": Rotated(Gumbel.from_tau(-tau), 90)}
+    families = map(Family, ("clayton", "frank", "gumbel" if tau >= 0 else "gumbel90"))
+    return {family.name: family.from_tau(np.clip(tau, *family.tau_range)) for family in families}
 
 
 def _exits(band: Band, at: Grid, copula: Copula) -> list[dict[str, Any]]:

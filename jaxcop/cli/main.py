@@ -11,12 +11,12 @@ from pathlib import Path
 import jax
 from jax.experimental.compilation_cache import compilation_cache
 
-from jaxcop.cli import band, study, sup
+from jaxcop.cli import band, density, gof, study, sup
 from jaxcop.cli.report import printable
 from jaxcop.montecarlo import StudyError
 from jaxcop.version import __version__
 
-_COMMANDS = {"sup": sup, "band": band, "study": study}
+_COMMANDS = {"sup": sup, "band": band, "gof": gof, "density": density, "study": study}
 _REFUSED, _INTERRUPTED = 1, 130
 
 

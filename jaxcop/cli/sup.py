@@ -11,13 +11,13 @@ import numpy as np
 
 from jaxcop.cli import arguments, report
 from jaxcop.cli.arguments import whole_number
+from jaxcop.copulas import Copula, Family
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, as_smoother
 from jaxcop.inference import bandwidth_range, lil_rate, limit_variance, sup_bias, sup_deviation
 from jaxcop.montecarlo.results import mean_and_error
 from jaxcop.points import grid
-from jaxcop.specification.families import FAMILIES, make_copula
-from jaxcop.specification.run import key_from_seed
-from jaxcop.specification.settings import check_size
+from jaxcop.specification.families import make_copula
+from jaxcop.specification.settings import check_size, key_from_seed
 
 _DEFAULT_TAU = 0.5
 _CENTRES = {
@@ -31,17 +31,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     truth = parser.add_argument_group("the true copula")
     truth.add_argument(
         "--family",
-        type=str.lower,
-        choices=FAMILIES,
         default="frank",
         metavar="NAME",
-        help=f"{', '.join(FAMILIES)} (default: frank)",
+        help="such as gumbel, gaussian, student4 or, rotated, clayton90 (default: frank)",
     )
     strength = truth.add_mutually_exclusive_group()
     strength.add_argument("--tau", type=float, help=f"Kendall's tau (default: {_DEFAULT_TAU})")
     strength.add_argument("--parameter", type=float, metavar="X", help="theta or rho")
-    truth.add_argument("--df", type=float, help="Student's degrees of freedom (default: 4)")
-    truth.add_argument("--rotation", type=int, choices=(0, 90, 180, 270), default=0)
 
     parser.add_argument("-n", "--n", type=whole_number, default=500, help="default: 500")
     parser.add_argument("--replicates", type=whole_number, default=1000, help="default: 1000")
@@ -63,11 +59,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_seed_and_out(parser)
 
 
-def _copula(options: argparse.Namespace) -> Any:
+def _copula(options: argparse.Namespace) -> Copula:
     tau = options.tau
-    if tau is None and options.parameter is None and options.family != "independence":
-        tau = -_DEFAULT_TAU if options.rotation in (90, 270) else _DEFAULT_TAU
-    return make_copula(options.family, tau, options.parameter, options.df, options.rotation)
+    if tau is None and options.parameter is None:
+        low, high = Family(options.family).tau_range
+        tau = min(_DEFAULT_TAU, high) if high > 0 else max(-_DEFAULT_TAU, low)
+    return make_copula(options.family, tau, options.parameter)
 
 
 def _statistics(scaled: np.ndarray) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """A running study's link to its folder. Only the first process touches the disk."""
 
 import contextlib
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -29,14 +30,14 @@ def different_study(folder: Path | None, difference: str) -> StudyError:
 class Archive(contextlib.ExitStack):
     """Saves chunks as they come. With no folder it keeps nothing.
 
-    Every process calls `open`, `saved`, `add` and `flush` in step, and all get the same answers
+    Every process calls these methods in step, and all get the same answers
     and the same errors. So none waits for ever, and they need no shared file system.
     """
 
-    def __init__(self, folder: Path | None, save_every: float) -> None:
+    def __init__(self, folder: str | os.PathLike[str] | None, save_every: float = 0.0) -> None:
         super().__init__()
-        self.folder, self._save_every = folder, save_every
-        self._writes_to = folder if jax.process_index() == 0 else None
+        self.folder, self._save_every = None if folder is None else Path(folder), save_every
+        self._writes_to = self.folder if jax.process_index() == 0 else None
         self._unsaved: list[Chunk] = []
         self._case = 0
         self._saved_at = time.monotonic()
@@ -51,18 +52,26 @@ class Archive(contextlib.ExitStack):
         if message := bytes_from_first_process(str(failure or "").encode()):
             raise failure or StudyError(message.decode())
 
+    def check(self, manifest: dict[str, Any]) -> None:
+        """Refuse a folder whose study differs from `manifest`, which may be partial."""
+
+        def compare(folder: Path) -> None:
+            saved = storage.read_manifest(folder)
+            if saved is not None and (difference := first_difference(saved, manifest)):
+                raise different_study(folder, difference)
+
+        self._in_first_process(compare)
+
     def open(self, manifest: dict[str, Any]) -> None:
         """Take the folder, and check that it is empty or holds this study."""
 
         def take(folder: Path) -> None:
             self.enter_context(storage.sole_writer(folder))
-            saved = storage.read_manifest(folder)
-            if saved is None:
+            if storage.read_manifest(folder) is None:
                 storage.write_manifest(folder, manifest)
-            elif difference := first_difference(saved, manifest):
-                raise different_study(folder, difference)
 
         self._in_first_process(take)
+        self.check(manifest)
 
     def record_run(self, manifest: dict[str, Any]) -> None:
         """Note this run's counts and versions, once it is known to be the same study."""

@@ -18,7 +18,7 @@ from jaxcop.version import __version__
 
 _LISTED_VALUES = 64
 # Parameters that were computed, say from tau, may differ in their last bits between machines.
-_PARAMETER_TOLERANCE = 1e-5
+_PARAMETER_TOLERANCE = 1e-4
 
 
 def as_json(name: str, value: Any) -> Any:
@@ -108,7 +108,7 @@ def describe_study(
 
 def first_difference(saved: dict[str, Any], wanted: dict[str, Any]) -> str | None:
     """Say where two manifests describe different studies, if they do."""
-    parts = ("specification", "seed", "dtype", "cases")
+    parts = [part for part in ("specification", "seed", "dtype", "cases") if part in wanted]
     return next(filter(None, (_difference(p, saved.get(p), wanted[p], 0.0) for p in parts)), None)
 
 

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -101,7 +100,7 @@ def run_study(
     described = [describe_case(task.labels, task.replicate, task.plan.row) for task in tasks]
     manifest = describe_study(key, specification, described, [task.replicates for task in tasks])
 
-    with Archive(None if folder is None else Path(folder), save_every) as archive:
+    with Archive(folder, save_every) as archive:
         try:
             chunks = _complete(key, tasks, manifest, archive, progress)
         except KeyboardInterrupt:

@@ -126,7 +126,8 @@ def band_exits(band: Band, copula: Copula, *, names: Names = None, ax: Axes | No
     ):
         rows, columns = np.nonzero(outside)
         if len(rows):
-            ax.scatter(us[rows], vs[columns], size, colour, marker, lw=0, label=f"{side} the band")
+            label = f"{side} the band"
+            ax.scatter(us[rows], vs[columns], size, colour, marker=marker, lw=0, label=label)
     if not excess.any():
         ax.text(0.5, 0.5, "inside the band everywhere", ha="center", color=style.GREY)
     ax.set(xlim=(0, 1), ylim=(0, 1), aspect="equal", title=style.literal(repr(copula)))

@@ -1,21 +1,23 @@
 """The kinds of experiment: the keys that each takes, and its replicate for one case."""
 
+import abc
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.checks import as_float
+from jaxcop.checks import as_float, check_level
 from jaxcop.copulas import Copula
 from jaxcop.distribution.smoothers import as_smoother
 from jaxcop.inference import bandwidth_range, coverage_replicate, deviation_replicate, lil_rate
+from jaxcop.inference.arguments import check_replicates_for_level
+from jaxcop.inference.gof import power_replicate
 from jaxcop.montecarlo.chunks import Replicate
-from jaxcop.numerics.pytree import pytree_dataclass
+from jaxcop.numerics.pytree import pytree_dataclass, static
 from jaxcop.points import grid
 from jaxcop.specification.mise import mise_replicate
-from jaxcop.specification.settings import Setting, check_name
+from jaxcop.specification.settings import REQUIRED, Setting, check_name, key_from_seed
 
 Settings = Mapping[str, Any]
 BAND_OPTIONS = {
@@ -42,22 +44,47 @@ def _bandwidths(method: str, settings: Settings) -> list[float] | None:
 
 
 @pytree_dataclass
-class _ScaledSupremum:
-    deviation: Any
-    bandwidths: Array
-    rate: Array
+class _Named(abc.ABC):
+    """A replicate whose array of results is turned into the quantities of a table."""
+
+    inner: Any
+
+    @abc.abstractmethod
+    def name(self, results: Array) -> dict[str, Array]: ...
 
     @property
     def preferred_chunk(self) -> int | None:
-        return self.deviation.preferred_chunk
+        return self.inner.preferred_chunk
 
     def batch(self, keys: Array) -> dict[str, Array]:
-        scaled = self.rate * self.deviation.batch(keys)
-        h = jnp.broadcast_to(self.bandwidths, scaled.shape)
-        return {"h": h, "by_bandwidth": scaled, "supremum": scaled.max(axis=1)}
+        return jax.vmap(self.name)(self.inner.batch(keys))
 
     def __call__(self, key: Array) -> dict[str, Array]:
-        return jax.tree.map(lambda x: x[0], self.batch(key[None]))
+        return self.name(self.inner(key))
+
+
+@pytree_dataclass
+class _ScaledSupremum(_Named):
+    bandwidths: Array
+    rate: Array
+
+    def name(self, results: Array) -> dict[str, Array]:
+        scaled = self.rate * results
+        return {"h": self.bandwidths, "by_bandwidth": scaled, "supremum": scaled.max()}
+
+
+@pytree_dataclass
+class _Rejections(_Named):
+    level: Array
+    labels: tuple[str, ...] = static()
+
+    def name(self, results: Array) -> dict[str, Array]:
+        named = {}
+        for label, pvalue in zip(self.labels, results.ravel(), strict=True):
+            named[f"pvalue.{label}"] = pvalue
+            # 50 / 1000 must count as 0.05, however the two were rounded.
+            named[f"rejected.{label}"] = pvalue <= self.level * (1 + 1e-6)
+        return named
 
 
 def _supremum(copula: Copula, n: int, method: str, settings: Settings) -> Replicate:
@@ -98,6 +125,27 @@ def _coverage(copula: Copula, n: int, method: str, settings: Settings) -> Replic
         kernel=_kernel(method, settings),
         **band_options(settings["band"], settings),
     )
+
+
+def _power(copula: Copula, n: int, method: str, settings: Settings) -> Replicate:
+    check_level(settings["level"])
+    # No replicate has this index, so the null tables are independent of the samples.
+    table_key = jax.random.fold_in(key_from_seed(settings["seed"]), 2**32 - 1)
+    pvalues = power_replicate(
+        table_key,
+        copula,
+        settings["nulls"],
+        n,
+        method=method,
+        statistic=settings["statistics"],
+        by=settings["by"],
+        bootstrap=settings["bootstrap"],
+        bootstrap_replicates=settings.get("bootstrap_replicates"),
+        at=grid(settings["grid"]),
+    )
+    check_replicates_for_level(pvalues.bootstrap_replicates, settings["level"])
+    labels = tuple(f"{null}.{statistic}" for null, _, statistic in pvalues.labels)
+    return _Rejections(pvalues, as_float(settings["level"]), labels)
 
 
 def _mise(copula: Copula, n: int, method: str, settings: Settings) -> Replicate:
@@ -144,6 +192,18 @@ EXPERIMENTS = {
             "constant": Setting(float),
         },
         _coverage,
+    ),
+    "power": Experiment(
+        {
+            "nulls": Setting(str, REQUIRED, many=True),
+            "statistics": Setting(str, "cvm", many=True),
+            "level": Setting(float, 0.05),
+            "by": Setting(str, "tau"),
+            "bootstrap": Setting(str, "tabulated"),
+            "bootstrap_replicates": Setting(int),
+            "grid": Setting(int, 101),
+        },
+        _power,
     ),
     "mise": Experiment(
         {

@@ -9,7 +9,8 @@ from jax import Array
 
 from jaxcop.checks import check_choice, check_count
 from jaxcop.copulas import Copula
-from jaxcop.density import pdf
+from jaxcop.density import estimate as density_estimate
+from jaxcop.density import fit_kernel, pdf
 from jaxcop.distribution import cdf, cdf_bandwidth
 from jaxcop.distribution.smoothers import DEFAULT_METHOD
 from jaxcop.inference.arguments import check_copula
@@ -17,7 +18,14 @@ from jaxcop.numerics.pytree import pytree_dataclass, static
 from jaxcop.points import Grid
 from jaxcop.ranks import pseudo_obs
 
-DEFAULT_METHODS = {"cdf": DEFAULT_METHOD, "pdf": "log_quadratic"}
+DEFAULT_METHODS = {"cdf": DEFAULT_METHOD, "pdf": "fit_kernel"}
+DENSITY_METHODS = ("fit_kernel", *density_estimate.METHODS)
+
+
+def midpoints(size: int) -> Grid:
+    """The centres of size x size equal cells. They avoid the edges, where a density may explode."""
+    axis = (np.arange(size) + 0.5) / size
+    return Grid(axis, axis)
 
 
 @pytree_dataclass
@@ -33,7 +41,9 @@ class _SquaredError:
 
     def __call__(self, key: Array) -> dict[str, Array]:
         uv, options = pseudo_obs(self.copula.sample(key, self.n)), dict(self.options)
-        if self.target == "pdf":
+        if options["method"] == "fit_kernel":
+            estimate = fit_kernel(uv, self.rule or self.bandwidth).pdf(self.at)
+        elif self.target == "pdf":
             estimate = pdf(uv, self.at, self.rule or self.bandwidth, **options)
         elif self.rule is None:
             estimate = cdf(uv, self.at, self.bandwidth, **options)
@@ -64,10 +74,11 @@ def mise_replicate(
         bandwidth: A bandwidth, the name of a rule, or None for the method's default rule. For
             "cdf" a vector gives one error for each of its elements.
         target: "cdf" or "pdf", the function to estimate.
-        method, kernel: As in that function, with its defaults.
+        method, kernel: As in that function. For "pdf" the default method is "fit_kernel".
         grid_size: The number of cells on each side.
 
     Example:
+        >>> from jaxcop.specification import mise_replicate
         >>> replicate = mise_replicate(jc.Frank(5.0), 100, 0.2, grid_size=11)
         >>> bool(jc.simulate(jax.random.key(0), replicate, 20)["ise"].mean() < 0.001)
         True
@@ -75,10 +86,13 @@ def mise_replicate(
     check_copula(copula)
     check_choice("target", target, DEFAULT_METHODS)
     n, size = check_count("n", n, 3), check_count("grid_size", grid_size)
-    at = Grid(*2 * [(np.arange(size) + 0.5) / size])
+    at = midpoints(size)
     truth = copula.cdf(at) if target == "cdf" else copula.pdf(at)
     rule, bandwidth = (bandwidth, None) if isinstance(bandwidth, str) else (None, bandwidth)
-    options = (("method", method or DEFAULT_METHODS[target]),)
+    method = method or DEFAULT_METHODS[target]
+    if method == "fit_kernel" and (target != "pdf" or kernel not in (None, "gaussian")):
+        raise ValueError('the method "fit_kernel" needs target="pdf" and the Gaussian kernel')
+    options = (("method", method),)
     chosen = options if kernel is None else (*options, ("kernel", kernel))
     replicate = _SquaredError(copula, at, truth, bandwidth, n, target, rule, chosen)
     # Trace once with the bandwidth concrete, so that a bad one is named now.

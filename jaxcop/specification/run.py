@@ -10,13 +10,23 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from jaxcop.checks import check_count
+from jaxcop.distribution.smoothers import METHODS
 from jaxcop.montecarlo import Case, Study, run_study
+from jaxcop.montecarlo.archive import Archive
 from jaxcop.montecarlo.memory import DEFAULT_MEMORY
 from jaxcop.montecarlo.runner import check_replicates
 from jaxcop.specification.experiments import EXPERIMENTS
 from jaxcop.specification.families import expand, make_copula
-from jaxcop.specification.mise import DEFAULT_METHODS
-from jaxcop.specification.settings import REQUIRED, Setting, check_name, check_size, read_settings
+from jaxcop.specification.mise import DEFAULT_METHODS, DENSITY_METHODS
+from jaxcop.specification.settings import (
+    REQUIRED,
+    Setting,
+    check_name,
+    check_size,
+    key_from_seed,
+    read_settings,
+)
 
 _COMMON_KEYS = {
     "experiment": Setting(str, REQUIRED),
@@ -27,13 +37,6 @@ _COMMON_KEYS = {
     "seed": Setting(int, 0),
     "dtype": Setting(str),
 }
-
-
-def key_from_seed(seed: int) -> jax.Array:
-    # Without float64, JAX would silently keep only the low 32 bits of a larger seed.
-    if not 0 <= seed < 2**32:
-        raise ValueError(f"seed must be from 0 to {2**32 - 1}; got {seed}")
-    return jax.random.key(seed)
 
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -55,7 +58,9 @@ def _read(specification: Mapping[str, Any]) -> dict[str, Any]:
     settings = read_settings("specification", specification, _COMMON_KEYS | keys)
     target = settings.get("target", "cdf")
     check_name("target", target, DEFAULT_METHODS)
-    settings.setdefault("methods", [DEFAULT_METHODS[target]])
+    default = "empirical" if settings["experiment"] == "power" else DEFAULT_METHODS[target]
+    for method in settings.setdefault("methods", [default]):
+        check_name("method", method, METHODS if target == "cdf" else DENSITY_METHODS)
     check_name(
         "dtype", settings.setdefault("dtype", str(jnp.result_type(float))), ("float32", "float64")
     )
@@ -67,6 +72,7 @@ def _cases(settings: Mapping[str, Any]) -> list[Case]:
     sizes, methods = settings["sizes"], settings["methods"]
     bandwidths = len(settings.get("bandwidths", ())) or settings.get("bandwidth_count", 1)
     count = len(described) * len(sizes) * len(methods)
+    check_count("each of sizes", min(sizes), 3)
     check_size(max(sizes), settings.get("grid", 2), bandwidths, count)
     copulas = [(labels, make_copula(**labels)) for labels in described]
     replicate = EXPERIMENTS[settings["experiment"]].replicate
@@ -91,6 +97,7 @@ def run_specification(
     arguments, the result and the errors are those of `run_study`.
 
     Example:
+        >>> from jaxcop.specification import run_specification
         >>> study = run_specification({
         ...     "experiment": "mise", "copulas": {"family": "frank", "tau": [0.25, 0.5]},
         ...     "sizes": 100, "bandwidths": 0.2, "grid": 11, "replicates": 20,
@@ -101,6 +108,8 @@ def run_specification(
     given = specification if isinstance(specification, Mapping) else read_toml(specification)
     settings = _read(given)
     replicates = check_replicates(settings.pop("replicates"))
+    # Building the cases can be long work, so a folder with another study is refused first.
+    Archive(folder).check({"specification": settings})
     with jax.enable_x64(settings["dtype"] == "float64"):
         return run_study(
             key_from_seed(settings["seed"]),

@@ -5,6 +5,7 @@ import numbers
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 
 from jaxcop.montecarlo.memory import check_fits, device_memory
@@ -71,6 +72,13 @@ def read_settings(
             raise ValueError(f"{name} must not be empty")
         settings[name] = [_typed(f"each of {name}", item, setting.kind) for item in values]
     return settings
+
+
+def key_from_seed(seed: int) -> jax.Array:
+    # Without float64, JAX would silently keep only the low 32 bits of a larger seed.
+    if not 0 <= seed < 2**32:
+        raise ValueError(f"seed must be from 0 to {2**32 - 1}; got {seed}")
+    return jax.random.key(seed)
 
 
 def check_size(n: int, grid_size: int, bandwidths: int = 1, cases: int = 1) -> None:

@@ -1,0 +1,75 @@
+"""Fit parametric families to two columns, and test each for goodness of fit.
+
+Parameters, log-likelihoods and AIC come from the pseudo-likelihood. A small p-value rejects the
+family. The bootstrap copies the data's ties.
+"""
+
+import argparse
+from typing import Any
+
+from jaxcop.cli import arguments, report
+from jaxcop.cli.arguments import whole_number
+from jaxcop.cli.sample import load_sample
+from jaxcop.copulas import Family
+from jaxcop.inference.gof import select_family
+from jaxcop.inference.gof.goodness import BOOTSTRAPS
+from jaxcop.inference.gof.statistics import STATISTICS
+from jaxcop.specification.settings import key_from_seed
+
+_TEST_OPTIONS = ("method", "statistic", "replicates", "by", "bootstrap")
+_PLOT_COLUMNS = 4
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_file(parser)
+    group = parser.add_argument_group("the tests")
+    group.add_argument(
+        "--families",
+        nargs="+",
+        metavar="NAME",
+        help="such as gumbel, student4 or, rotated, clayton180 (default: clayton, gumbel and joe, "
+        "rotated if tau is negative, and frank, plackett, gaussian and student4)",
+    )
+    arguments.add_method(group, "empirical")
+    group.add_argument("--statistic", choices=STATISTICS, default="cvm", help="default: cvm")
+    group.add_argument("--replicates", type=whole_number, default=999, help="default: 999")
+    group.add_argument(
+        "--by", choices=("tau", "likelihood"), default="tau", help="how tests fit (default: tau)"
+    )
+    group.add_argument(
+        "--bootstrap",
+        choices=BOOTSTRAPS,
+        default="parametric",
+        help="multiplier suits large samples (default: parametric)",
+    )
+    arguments.add_seed_and_out(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    families = options.families and [Family(name) for name in options.families]
+    key, sample = key_from_seed(options.seed), load_sample(options)
+    report.prepare_folder(options)
+    settings = {name: getattr(options, name) for name in _TEST_OPTIONS}
+    selection = select_family(key, sample.uv, families, **settings)
+    summary = sample.summary() | settings | {"seed": options.seed, "families": selection.rows()}
+    summary["least_aic"] = repr(selection.best)
+    lines = [
+        *sample.lines(),
+        *repr(selection).splitlines(),
+        "",
+        f"Least AIC: {summary['least_aic']}",
+        f"Tests: {options.statistic} distance from the {options.method} estimate, refitted by "
+        f"{options.by}, {options.replicates} {options.bootstrap} replicates",
+    ]
+    report.show(options, summary, lines)
+    tests = dict(zip(selection.names, selection.tests, strict=True))
+
+    def draw(plot: Any, figure: Any) -> None:
+        rows, columns = -(-len(tests) // _PLOT_COLUMNS), min(len(tests), _PLOT_COLUMNS)
+        figure.set_size_inches(4 * columns, 3.2 * rows)
+        for index, (name, test) in enumerate(tests.items(), start=1):
+            ax = plot.null_distribution(test, ax=figure.add_subplot(rows, columns, index))
+            ax.set(title=name, xlabel=f"{options.statistic} statistic")
+
+    arrays = {f"null_distribution.{name}": test.null_distribution for name, test in tests.items()}
+    report.save(options, summary, arrays | {"uv": sample.uv}, draw)
