@@ -75,7 +75,8 @@ def _host_ranks(column: np.ndarray, ties: str) -> np.ndarray:
 def _device_ranks(column: Array, ties: str) -> Array:
     if ties in ("ordinal", "random"):
         return ordinal_ranks(column) + 1
-    return _apply_tie_rule(*tie_bounds(column), ties)
+    least, greatest = tie_bounds(column)
+    return _apply_tie_rule(least, greatest, ties)
 
 
 def _result_dtype(x: Any) -> Any:

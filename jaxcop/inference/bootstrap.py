@@ -26,8 +26,8 @@ _FLOOR_COUNTS = 0.75
 # The beta copula is rough, so the bootstrap's bias is the true bias plus noise of about the same
 # size. Taken whole it makes bands a tenth too wide, so a share of it is taken out. Bias beyond a
 # few standard deviations, from ties or a large h, is no noise: it stays and widens the band there.
-_NOISE_SHARE = 0.35
-_NOISE_LIMIT = 1.5
+_NOISE_SHARE = 0.3
+_NOISE_LIMIT = 2.0
 
 
 class _Shape(NamedTuple):

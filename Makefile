@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# `make papers SETTING=full` runs the experiments at the sizes that the docs report.
+SETTING ?= quick
+# The path of the Loss-ALAE data, which cannot be shipped. Without it that analysis is skipped.
+LOSS_ALAE ?=
+EXPERIMENTS := ba_coverage ba_bands ba_supremum omelka_bandwidths omelka_figures omelka_power \
+	fermanian_limits geenens_figures geenens_mise band_coverage bandwidth_rules gof_level \
+	density_accuracy
+FLAGS := $(if $(filter full,$(SETTING)),,--quick)
+
+.PHONY: demo test test-slow lint bench papers
+
+demo: .venv/.plot
+	$(BIN)/jaxcop sup --out .output/demo
+
+test: .venv/.dev
+	$(BIN)/python -m pytest -q -n auto --dist loadfile
+
+test-slow: .venv/.dev
+	$(BIN)/python -m pytest -q -m slow
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/.bench
+	$(BIN)/python -m experiments.benchmark
+
+papers: export JAX_COMPILATION_CACHE_DIR ?= .output/cache
+papers: .venv/.plot .venv/.bench
+	set -e; for name in $(EXPERIMENTS); do $(BIN)/python -m experiments.$$name $(FLAGS); done
+	$(BIN)/python -m experiments.geenens_loss_alae $(LOSS_ALAE) $(FLAGS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+# One stamp for each extra in pyproject.toml.
+.venv/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

@@ -1,0 +1,110 @@
+"""The measurements. Each runs in a fresh process, so first calls and peak memory are its own."""
+
+import functools
+from typing import Any
+
+import jax
+import numpy as np
+
+import jaxcop as jc
+from experiments.benchmark.measure import best, dense_limit, once, peak_gigabytes, timed
+
+Figures = dict[str, Any]
+
+
+def device() -> Figures:
+    devices = jax.devices()
+    return {"device": f"{len(devices)} x {devices[0].device_kind}", "jax": jax.__version__}
+
+
+def sample(n: int, family: str = "frank") -> jax.Array:
+    return jc.pseudo_obs(jc.Family(family).from_tau(0.5).sample(jax.random.key(1), n))
+
+
+def sweep_call(n: int, replicates: int, method: str = "local_linear_shrunk") -> Any:
+    arguments = jax.random.key(0), jc.Frank(5.0), n, jc.bandwidth_range(n)
+    return functools.partial(
+        jc.sup_deviation, *arguments, replicates=replicates, method=method, progress=False
+    )
+
+
+def sweep(n: int, replicates: int, repeats: int) -> Figures:
+    call = sweep_call(n, replicates)
+    first = once(call)
+    figures = {"first": first, "seconds": best(call, repeats), "gigabytes": peak_gigabytes()}
+    return figures | {"beside": dense_limit(n, 32 * replicates)}
+
+
+def other_methods(n: int, replicates: int, methods: tuple[str, ...]) -> Figures:
+    """Each method's best time. They take turns, so that a slow spell hits all alike."""
+    calls = {method: sweep_call(n, replicates, method) for method in methods}
+    rounds = [{method: once(call) for method, call in calls.items()} for _ in range(4)]
+    return {method: min(times[method] for times in rounds[1:]) for method in methods}
+
+
+def numpy_sweep(n: int) -> Figures:
+    """One replicate as a direct loop over bandwidths, less the centre's cost."""
+    rng, axis = np.random.default_rng(0), np.linspace(0, 1, 101, dtype=np.float32)[:, None]
+    bandwidths = np.asarray(jc.bandwidth_range(n))
+
+    def weights(column: np.ndarray, h: float) -> np.ndarray:
+        # At these h the shrunk kernel seldom reaches an edge, so the peer may skip that correction.
+        x = np.clip(
+            (axis - column) / np.maximum(h * np.sqrt(np.minimum(axis, 1 - axis)), 1e-9), -1, 1
+        )
+        return 0.5 + x * (0.75 - 0.25 * x * x)
+
+    def replicate() -> list[float]:
+        u, p = rng.random((2, n))
+        v = -np.log1p(p * np.expm1(-5) / (p + (1 - p) * np.exp(-5 * u))) / 5
+        u, v = ((np.argsort(np.argsort([u, v])) + 1) / (n + 1)).astype(np.float32)
+        return [
+            np.abs(weights(u, h) @ weights(v, h).T / n - axis * axis.T).max() for h in bandwidths
+        ]
+
+    return {"seconds": best(replicate, 10)}
+
+
+def band(n: int, replicates: int) -> Figures:
+    uv, key = sample(n), jax.random.key(0)
+    first, seconds = timed(lambda: jc.bootstrap_band(key, uv, replicates=replicates), 10)
+    return {"first": first, "seconds": seconds, "beside": dense_limit(n, replicates)}
+
+
+def gof(family: str, peer: str | None) -> Figures:
+    uv, key = sample(150, family), jax.random.key(0)
+    first, seconds = timed(lambda: jc.gof_test(key, uv, jc.Family(family), replicates=999), 20)
+    if peer is None:
+        return {"first": first, "seconds": seconds}
+    import rcopula
+
+    null, data = getattr(rcopula, peer)(), np.asarray(uv, float)
+    beside = best(lambda: rcopula.gof_test(null, data, estim_method="itau", n_rep=999), 2)
+    return {"first": first, "seconds": seconds, "beside": beside}
+
+
+def multiplier(n: int) -> Figures:
+    uv, key = sample(n), jax.random.key(0)
+    call = functools.partial(jc.gof_test, key, uv, jc.Frank, bootstrap="multiplier", progress=False)
+    first, seconds = timed(call, 1)
+    return {"first": first, "seconds": seconds, "gigabytes": peak_gigabytes()}
+
+
+def density(n: int, bandwidth: str) -> Figures:
+    import pyvinecopulib
+
+    uv, repeats = sample(n, "gumbel"), 30 if n <= 1000 else 2
+    given = jc.pdf_bandwidth(uv, rule="reference")
+    calls = {
+        "given": lambda: jc.fit_kernel(uv, given),
+        "cv": lambda: jc.fit_kernel(uv),
+        "neighbors": lambda: jc.fit_kernel(uv, jc.pdf_bandwidth(uv, rule="nearest_neighbors")),
+    }
+    first, seconds = timed(calls[bandwidth], repeats)
+    figures = {"first": first, "seconds": seconds, "gigabytes": peak_gigabytes()}
+    controls = pyvinecopulib.FitControlsBicop(
+        family_set=[pyvinecopulib.BicopFamily.tll], nonparametric_method="quadratic"
+    )
+    data = np.asfortranarray(uv, float)
+    peer = best(lambda: pyvinecopulib.Bicop.from_data(data, controls=controls), repeats // 2)
+    return figures | {"beside": peer}

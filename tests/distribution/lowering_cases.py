@@ -1,0 +1,31 @@
+import jax
+import jax.numpy as jnp
+
+import jaxcop as jc
+from jaxcop.distribution.smoothers import METHODS
+
+UV = jax.ShapeDtypeStruct((40, 2), jnp.float32)
+LARGE = jax.ShapeDtypeStruct((10_000, 2), jnp.float32)
+H = jax.ShapeDtypeStruct((), jnp.float32)
+
+CASES = {
+    **{
+        f"cdf/{method}": lambda m=method: (
+            lambda uv, h: jc.cdf(uv, jc.grid(5), h, method=m),
+            [UV, H],
+        )
+        for method in METHODS
+    },
+    **{
+        f"cdf_bandwidth/{rule}": lambda r=rule: (lambda uv: jc.cdf_bandwidth(uv, rule=r), [UV])
+        for rule in ("reference", "finite_sample", "cv")
+    },
+    "cdf/gradient": lambda: (jax.grad(lambda h, uv: jc.cdf(uv, jc.grid(5), h).sum()), [H, LARGE]),
+    "cdf_cross_validation": lambda: (jc.cdf_cross_validation, [UV, H]),
+    "parametric_pseudo_obs": lambda: (jc.parametric_pseudo_obs, [UV]),
+    "smoothed_pseudo_obs": lambda: (jc.smoothed_pseudo_obs, [UV]),
+    "pseudo_obs": lambda: (jc.pseudo_obs, [UV]),
+    "kendall_tau": lambda: (jc.kendall_tau, [UV]),
+    "kendall_tau/large": lambda: (jc.kendall_tau, [LARGE]),
+    "spearman_rho": lambda: (jc.spearman_rho, [UV]),
+}

@@ -1,0 +1,44 @@
+import jax
+import jax.numpy as jnp
+
+import jaxcop as jc
+
+UV = jax.ShapeDtypeStruct((40, 2), jnp.float32)
+
+
+def case(function):
+    """`function` of a key, a copula, a sample and a grid, all traced."""
+    return lambda: (
+        lambda seed, theta, uv: function(jax.random.key(seed), jc.Frank(theta), uv, jc.grid(5)),
+        [0, 5.0, UV],
+    )
+
+
+def sweep(n, **options):
+    return case(lambda k, c, uv, at: jc.sup_deviation(k, c, n, replicates=4, at=at, **options))
+
+
+def band(**options):
+    return case(lambda k, c, uv, at: jc.bootstrap_band(k, uv, h=0.1, at=at, **options).contains(c))
+
+
+CASES = {
+    "sup_deviation": sweep(40, center="mean"),
+    "sup_deviation/lattice": sweep(10**6),
+    "deviation_replicate": case(lambda k, c, uv, at: jc.deviation_replicate(c, 40, at=at)(k)),
+    "sup_bias": case(lambda k, c, uv, at: jc.sup_bias(c, 40, at=at.points())),
+    "observed_deviation": case(lambda k, c, uv, at: jc.observed_deviation(uv, c, at=at)),
+    "lil_band": case(lambda k, c, uv, at: jc.lil_band(uv, at=at).lower),
+    "normal_band": case(lambda k, c, uv, at: jc.normal_band(uv, at=at).lower),
+    "bootstrap_band": band(),
+    "bootstrap_band/multiplier": band(calibration="multiplier"),
+    "bootstrap_band/resample": band(calibration="resample"),
+    "bootstrap_band/margins": band(margins="normal"),
+    "coverage_replicate": case(lambda k, c, uv, at: jc.coverage_replicate(c, 40, band="lil")(k)),
+    "limit_variance": case(lambda k, c, uv, at: jc.limit_variance(c, at)),
+    "limit_covariance": case(lambda k, c, uv, at: jc.limit_covariance(c, at)),
+    "limit_process": case(lambda k, c, uv, at: jc.limit_process(k, c, at)),
+    "partial_derivatives": case(lambda k, c, uv, at: jc.partial_derivatives(uv, at)),
+    "rank_statistic": case(lambda k, c, uv, at: jc.rank_statistic(uv, jnp.multiply)),
+    "rank_interval": case(lambda k, c, uv, at: jc.rank_interval(k, uv, jnp.multiply).lower),
+}

@@ -1,0 +1,185 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax.scipy.special import ndtri
+from scipy import stats
+
+import jaxcop as jc
+from jaxcop.distribution.smoothers import METHODS
+from jaxcop.inference.bootstrap import order_statistic
+from jaxcop.inference.calibrations import sample_beta_copula
+
+KEY, AT, COPULA = jax.random.key(0), jc.grid(11), jc.Frank(5.0)
+LOWEST, HIGHEST = np.maximum(np.add.outer(AT.u, AT.v) - 1, 0), np.minimum.outer(AT.u, AT.v)
+
+
+def sample(key=KEY, n=100):
+    return jc.pseudo_obs(COPULA.sample(key, n))
+
+
+def band(uv=None, key=KEY, **options):
+    return jc.bootstrap_band(
+        key, sample() if uv is None else uv, **{"at": AT, "replicates": 199, **options}
+    )
+
+
+def assert_rate(hits, lowest, highest):
+    """The true rate lies in the range, unless the count is a one-in-a-thousand event."""
+    count, trials = int(np.sum(hits)), len(hits)
+    assert stats.binom.cdf(count, trials, lowest) > 1e-3, count / trials
+    assert stats.binom.sf(count - 1, trials, highest) > 1e-3, count / trials
+
+
+def test_the_lil_band_is_the_papers_unless_clipped():
+    uv = sample()
+    plain, clipped = (jc.lil_band(uv, constant=3, at=AT, clip=clip) for clip in (False, True))
+    np.testing.assert_allclose(plain.estimate, jc.cdf(uv, AT, 1 / np.log(100)))
+    half_width = 3 * np.sqrt(2 * np.log(np.log(100)) / 100)
+    np.testing.assert_allclose(plain.upper - plain.estimate, half_width, rtol=1e-5)
+    np.testing.assert_allclose([clipped.lower, clipped.upper], [LOWEST, HIGHEST], atol=1e-6)
+    assert "lil, local_linear_shrunk, n=100" in repr(plain)
+
+
+def test_excess_says_where_and_on_which_side():
+    excess = np.asarray(jc.lil_band(sample(), constant=0.2, at=AT).excess(jc.Frank(-5.0)))
+    assert excess[5, 5] < 0 and excess.max() == 0 and not excess[-1].any()
+
+
+def test_the_normal_band_holds_pointwise():
+    replicate = jc.coverage_replicate(
+        COPULA, 400, band="normal", level=0.8, h=0.02, at=jnp.array([[0.4, 0.5]])
+    )
+    assert_rate(jc.simulate(KEY, replicate, 600)["covered"], 0.78, 0.85)
+
+
+def test_the_default_band_keeps_its_level():
+    replicate = jc.coverage_replicate(COPULA, 100, at=AT, level=0.8, replicates=39)
+    assert_rate(jc.simulate(KEY, replicate, 400)["covered"], 0.77, 0.87)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("decimals", [0, 1])
+def test_the_default_band_keeps_its_level_with_ties(decimals):
+    def covers(key):
+        sample_key, key = jax.random.split(key)
+        uv = jc.pseudo_obs(jnp.round(2 * ndtri(COPULA.sample(sample_key, 300)), decimals))
+        return band(uv, key, at=jc.grid(21)).contains(COPULA)
+
+    assert_rate(jc.simulate(KEY, covers, 400, chunk_size=1), 0.93, 0.995)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", METHODS)
+def test_every_estimator_keeps_its_level(method):
+    replicate = jc.coverage_replicate(COPULA, 200, method=method, at=jc.grid(21), replicates=99)
+    assert_rate(jc.simulate(KEY, replicate, 200)["covered"], 0.93, 1)
+
+
+@pytest.mark.parametrize("calibration", ["beta", "multiplier", "resample"])
+def test_critical_values_approach_that_of_the_limit_process(calibration):
+    n = 3000
+    limit = np.quantile(
+        np.abs(jc.limit_process(KEY, COPULA, AT, replicates=4000)).max((1, 2)), 0.95
+    )
+    result = band(sample(n=n), h=0.005, width="constant", calibration=calibration, replicates=500)
+    assert float(result.critical_value) * n**0.5 == pytest.approx(limit, rel=0.15)
+
+
+def test_the_local_band_closes_at_the_edges_and_respects_the_bounds():
+    free, clipped = band(clip=False), band()
+    width = np.asarray(free.upper - free.lower)
+    assert width[0].max() == 0 and width[-1].max() < width[5, 5] / 4
+    assert (clipped.lower >= LOWEST - 1e-6).all() and (clipped.upper <= HIGHEST + 1e-6).all()
+    assert (band(level=0.5).upper <= clipped.upper).all()
+
+
+def test_one_critical_value_serves_all_bandwidths():
+    both, single = band(h=[0.02, 0.3]), band(h=0.3)
+    assert both.lower.shape == (2, 11, 11) and both.critical_value.shape == ()
+    assert both.critical_value > single.critical_value
+    assert (both.upper[1] >= single.upper - 1e-6).all()
+
+
+def test_multipliers_give_the_same_band_at_points_and_on_the_lattice():
+    on_grid = band(calibration="multiplier")
+    at_points = band(calibration="multiplier", at=AT.points())
+    np.testing.assert_allclose(at_points.upper.reshape(11, 11), on_grid.upper, atol=1e-5)
+    np.testing.assert_allclose(
+        band(calibration="multiplier", exact=False).upper, on_grid.upper, atol=1e-4
+    )
+
+
+def test_ties_widen_the_band_enough_to_hold_the_copula():
+    uv = jc.pseudo_obs(np.floor(4 * COPULA.sample(KEY, 100)))
+    tied = band(uv)
+    assert tied.contains(COPULA)
+    assert (tied.upper - tied.lower).mean() > 1.3 * (band().upper - band().lower).mean()
+
+
+def test_refitted_margins_have_their_own_variance():
+    n, point = 400, jnp.array([0.5, 0.5])
+
+    def estimate(key):
+        return jc.cdf(
+            jc.parametric_pseudo_obs(ndtri(COPULA.sample(key, n))), point, method="empirical"
+        )
+
+    exact = np.quantile(np.abs(jc.simulate(KEY, estimate, 2000) - COPULA.cdf(point)), 0.95)
+    x = ndtri(COPULA.sample(KEY, n))
+    result = band(
+        x, margins="normal", method="empirical", at=point, width="constant", replicates=999
+    )
+    assert float(result.critical_value) == pytest.approx(exact, rel=0.25)
+
+
+def test_the_smoothed_empirical_copula_gets_a_band_from_raw_data():
+    x = 50 + ndtri(COPULA.sample(KEY, 100))
+    result = band(x, method="smoothed_empirical", replicates=39)
+    assert result.contains(COPULA) and not result.contains(jc.Independence())
+
+
+def test_the_beta_sampler_follows_the_empirical_beta_copula():
+    permutation = jnp.array([1, 0, 4, 2, 3])
+    draws = jax.vmap(sample_beta_copula, (0, None))(jax.random.split(KEY, 8000), permutation)
+    odds = np.asarray(draws).reshape(-1, 2) ** 3
+    uv = np.c_[np.arange(5), permutation] + 1
+    for point in ([0.3, 0.5], [0.8, 0.6], [0.1, 1]):
+        expected = stats.beta.cdf(point, uv, 6 - uv).prod(axis=1).mean()
+        assert (odds / (1 + odds) <= point).all(axis=1).mean() == pytest.approx(expected, abs=0.01)
+
+
+def test_the_quantile_is_the_conservative_order_statistic():
+    values = jnp.arange(1.0, 200)
+    assert order_statistic(values, jnp.float32(0.95)) == 190
+    assert order_statistic(values, jnp.float32(0.999)) == jnp.inf
+    assert order_statistic(values.at[:20].set(jnp.nan), jnp.float32(0.95)) == jnp.inf
+
+
+def test_a_new_sample_key_level_or_bandwidth_compiles_nothing(compilations):
+    band(h=0.1)
+    key = jax.random.key(1)
+    uv = sample(key)
+    compilations.clear()
+    band(uv, key, h=0.2, level=0.9)
+    assert compilations == []
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: band(level=95), r"level must be in \(0, 1\)"),
+        (lambda: jc.normal_band(sample(), level=0), r"level must be in \(0, 1\)"),
+        (lambda: band(level=0.99, replicates=50), "replicates must be at least 99 for level 0.99"),
+        (lambda: jc.lil_band([[0.3, 0.6], [0.6, 0.3]]), "log log n"),
+        (lambda: jc.lil_band(sample(), constant=-1), "constant must be positive"),
+        (lambda: band(calibration="wild"), "calibration must be one of"),
+        (lambda: band(margins="normal", calibration="beta"), "raw data"),
+        (lambda: band(width="wide"), "width must be one of"),
+        (lambda: band(10 * sample()), "pseudo_obs"),
+        (lambda: jc.coverage_replicate(COPULA, 50, level=2), "level"),
+    ],
+)
+def test_bad_arguments_are_named(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
