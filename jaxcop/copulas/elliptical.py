@@ -60,7 +60,7 @@ class Elliptical(Parametric):
             square = end * fraction * fraction
             return survival((1 + 1 / square) * across + (1 + square) * along) * (1 / (1 + square))
 
-        size, power = by_precision(u.dtype, 32, 128), by_precision(u.dtype, 3, 4)
+        size, power = by_precision(u.dtype, 32, 128), by_precision(u.dtype, 4, 5)
         gap = graded_integral(integrand, size=size, power=power, dtype=u.dtype)
         bound = jnp.where(sign > 0, jnp.minimum(u, v), jnp.maximum(u + v - 1, 0))
         return bound - sign * jnp.sqrt(end) / jnp.pi * gap

@@ -17,9 +17,10 @@ from jaxcop.numerics.graded import graded_integral
 
 
 def _mills_ratio(w: Array, df: Array) -> Array:
-    """sqrt(df) cosh(r)**df times the integral of cosh**-df beyond r, where cosh(r)**-df = e^(-w²/2).
+    """sqrt(df) cosh(r)**df times the integral of cosh**-df beyond r.
 
-    In w the integrand is a normal density times a slowly varying factor, whatever df is.
+    In w, defined by cosh(r)**-df = exp(-w² / 2), the integrand is a normal density times a slowly
+    varying factor, whatever df is.
     """
     span = by_precision(w.dtype, 38, 80)
     width = span / (w + jnp.sqrt(w * w + span))

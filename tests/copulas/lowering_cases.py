@@ -13,5 +13,16 @@ def case(name):
     return lambda: (every_method, [jc.Family(name).from_tau(0.0), jc.grid(3), jax.random.key(0)])
 
 
-NAMES = "Independence Clayton Frank Gumbel Joe Plackett FGM AMH Gaussian Student".split()
+NAMES = [
+    "Independence",
+    "Clayton",
+    "Frank",
+    "Gumbel",
+    "Joe",
+    "Plackett",
+    "FGM",
+    "AMH",
+    "Gaussian",
+    "Student",
+]
 CASES = {name: case(name) for name in NAMES} | {"Rotated": case("clayton90")}

@@ -1,0 +1,130 @@
+import os
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import jaxcop as jc
+
+KEY = jax.random.key(0)
+
+
+def draw(copula, n=80, seed=0):
+    return jc.pseudo_obs(copula.sample(jax.random.key(seed), n))
+
+
+@pytest.mark.parametrize("name", ["clayton", "frank", "gumbel", "gaussian"])
+def test_matches_r(name, reference, raw_sample):
+    expected, uv = reference("rank_inference")["gof"][name], jc.pseudo_obs(raw_sample)
+    by_tau = jax.tree.leaves(jc.fit_parametric(uv, name))[0]
+    assert by_tau == pytest.approx(expected["theta_tau"], rel=2e-6)
+    fit = jc.fit_summary(uv, name, by="likelihood")
+    assert fit.parameters[0] == pytest.approx(expected["theta_mpl"], rel=1e-4)
+    assert fit.converged
+    assert not fit.clamped
+    assert fit.aic == pytest.approx(2 - 2 * float(fit.copula.logpdf(uv).sum()), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "tau", "bounds"),
+    [
+        ("clayton", -0.15, (-0.45, 1)),
+        ("clayton", 0.97, (10, 300)),
+        ("frank", -0.9, (-200, -1)),
+        ("joe270", -0.5, (1, 10)),
+        ("plackett", -0.6, (1e-3, 1)),
+        ("amh", 0.1, (-1, 1)),
+        ("gaussian", 0.02, (-0.5, 0.5)),
+    ],
+)
+def test_no_parameter_is_more_likely(name, tau, bounds):
+    uv = draw(jc.Family(name).from_tau(tau))
+    fit = jc.fit_summary(uv, name, by="likelihood")
+    structure = jax.tree.structure(fit.copula)
+
+    def loss(theta):
+        return min(
+            -float(np.sum(structure.unflatten([np.float32(theta)]).logpdf(uv).tolist())), 1e6
+        )
+
+    assert fit.converged
+    assert fit.log_likelihood > -optimize.minimize_scalar(loss, bounds=bounds).fun - 1e-3
+
+
+def test_student_df_is_fitted_unless_fixed():
+    uv = draw(jc.Student(0.5, 3.0), 400)
+    points = np.asarray(uv, float)
+
+    def loss(x):
+        t = stats.t.ppf(points, x[1])
+        joint = stats.multivariate_t(shape=[[1, x[0]], [x[0], 1]], df=x[1])
+        return stats.t.logpdf(t, x[1]).sum() - joint.logpdf(t).sum()
+
+    best = optimize.minimize(loss, [0.5, 3], method="Nelder-Mead").x
+    fit = jc.fit_summary(uv, jc.Student, by="likelihood")
+    np.testing.assert_allclose(fit.parameters, best, rtol=1e-3)
+    assert fit.converged
+    assert jc.fit_parametric(uv, jc.Family(jc.Student, df=7)).df == 7
+
+
+def test_negative_tau_goes_to_the_edge_of_gumbel():
+    uv = draw(jc.Frank(-4.0))
+    assert jc.fit_parametric(uv, jc.Gumbel).theta == 1
+    fit = jc.fit_summary(uv, jc.Gumbel, by="likelihood")
+    assert (fit.copula.theta, fit.clamped, fit.converged) == (1, True, True)
+    assert "end of the family's range" in repr(fit)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("name", ["clayton", "frank", "gumbel", "gaussian"])
+def test_perfect_dependence_gives_a_finite_fit(name, sign):
+    uv = jc.pseudo_obs(np.arange(80)[:, None] * [1, sign])
+    fit = jc.fit_summary(uv, name, by="likelihood")
+    assert fit.clamped or not fit.converged
+    assert np.isfinite([*fit.parameters, *fit.standard_errors, fit.log_likelihood]).all()
+    assert np.isfinite(jax.tree.leaves(jc.fit_parametric(uv, name))).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "by", "rounded"),
+    [
+        ("clayton", "tau", True),
+        ("gumbel90", "likelihood", False),
+        pytest.param("clayton", "tau", False, marks=pytest.mark.slow),
+        pytest.param("clayton", "likelihood", False, marks=pytest.mark.slow),
+        pytest.param("frank", "likelihood", False, marks=pytest.mark.slow),
+        pytest.param("student", "tau", False, marks=pytest.mark.slow),
+        pytest.param("student", "likelihood", False, marks=pytest.mark.slow),
+    ],
+)
+def test_standard_errors_match_the_spread_of_estimates(name, by, rounded):
+    truth = jc.Family(name).from_tau(-0.5 if "90" in name else 0.5)
+
+    def replicate(key):
+        sample = truth.sample(key, 500)
+        fit = jc.fit_summary(
+            jc.pseudo_obs(jnp.ceil(4 * sample) if rounded else sample), name, by=by
+        )
+        return fit.parameters, fit.standard_errors, fit.converged
+
+    estimates, errors, converged = map(np.asarray, jc.simulate(KEY, replicate, 400))
+    assert converged.all()
+    spread = stats.iqr(estimates, axis=0, scale="normal") if name == "student" else estimates.std(0)
+    np.testing.assert_allclose(np.median(errors, axis=0), spread, rtol=0.15)
+
+
+@pytest.mark.skipif("JAXCOP_LOSS_ALAE" not in os.environ, reason="needs the Loss-ALAE data")
+def test_loss_alae():
+    rows = np.genfromtxt(os.environ["JAXCOP_LOSS_ALAE"], names=True)
+    rows = rows[rows["censored"] == 0]
+    uv = jc.pseudo_obs(np.stack([rows["loss"], rows["alae"]], axis=1))
+    selection = jc.select_family(KEY, uv, ["gumbel", "clayton", "frank"])
+    print(selection)
+    assert selection.tests[0].copula.theta == pytest.approx(1.44645, abs=1e-5)
+    assert selection.best.theta == pytest.approx(1.4248, abs=1e-4)
+    assert selection.pvalue[0] == pytest.approx(
+        0.25, abs=3 * np.sqrt(0.25 * 0.75 * (1 / 500 + 1 / 999))
+    )
+    assert (selection.pvalue[1:] < 0.005).all()
