@@ -37,7 +37,10 @@ class Family:
     - a class: `jc.Gumbel`, or `jc.Student`, whose `df` is then fitted;
     - `Family(jc.Clayton, degrees=90)` or `Family(jc.Student, df=4)`;
     - a name: "gumbel", "clayton90", "student4";
-    - a copula, which stands for its family with the same rotation and `df`.
+    - a parametric copula, which stands for its family with the same rotation and `df`.
+
+    `Family(copula, fixed=True)` holds that copula alone, so nothing is fitted. So does the family
+    of a copula that is not parametric, such as a kernel fit.
 
     Example:
         >>> jc.Family("clayton90").from_tau(-0.5)
@@ -47,19 +50,34 @@ class Family:
     kind: type[Parametric] = static()
     degrees: int = static()
     df: Array | None
+    only: Copula | None
 
-    def __init__(self, family: Any, *, degrees: int = 0, df: Any = None) -> None:
-        kind, turned, fixed = _parts(family)
-        df = fixed if df is None else df
+    def __init__(
+        self, family: Any, *, degrees: int = 0, df: Any = None, fixed: bool = False
+    ) -> None:
+        only = family.only if isinstance(family, Family) else None
+        if only is None and (fixed or _is_nonparametric(family)):
+            if not isinstance(family, Copula):
+                raise TypeError(f"fixed=True needs a copula, such as Frank(5.0); got {family!r}")
+            only = family
+        if only is not None:
+            only._check_single()
+            # Like independence, it has no parameter to fit.
+            family, only, degrees = Independence, Rotated(only, degrees) if degrees else only, 0
+        kind, turned, own_df = _parts(family)
+        df = own_df if df is None else df
         if df is not None and kind is not Student:
             raise ValueError(f"only Student has a df; got df={df} for {kind.__name__}")
         object.__setattr__(self, "kind", kind)
         object.__setattr__(self, "degrees", (turned + check_degrees(degrees)) % 360)
         object.__setattr__(self, "df", None if df is None else Student(0.0, df).df)
+        object.__setattr__(self, "only", only)
 
     @property
     def name(self) -> str:
-        """A name such as "clayton90", which `Family` reads back."""
+        """A name such as "clayton90", which `Family` reads back, or "fixed"."""
+        if self.only is not None:
+            return "fixed"
         df = "" if self.df is None else describe(self.df)
         separator = "_" if self.kind is Student else ""
         rotation = f"{separator}{self.degrees}" if self.degrees else ""
@@ -82,6 +100,8 @@ class Family:
 
     def from_tau(self, tau: Any) -> Copula:
         """The member with this Kendall's tau. Student takes 4 for a `df` that is not fixed."""
+        if self.only is not None:
+            raise ValueError("a fixed family has one member, so it cannot be chosen by tau")
         if self._sign < 0:
             tau = -jnp.asarray(tau)
         try:
@@ -114,11 +134,17 @@ class Family:
         return self.kind(*arguments)
 
     def _member(self, parameter: Array, df: Any = None) -> Copula:
-        copula = self._unrotated(parameter, df)
+        copula = self._unrotated(parameter, df) if self.only is None else self.only
         return Rotated(copula, self.degrees) if self.degrees else copula
 
     def __repr__(self) -> str:
         return f"Family({self.name!r})"
+
+
+def _is_nonparametric(family: Any) -> bool:
+    if isinstance(family, Rotated):
+        return _is_nonparametric(family.copula)
+    return isinstance(family, Copula) and not isinstance(family, Parametric)
 
 
 def _parts(family: Any) -> tuple[type[Parametric], int, Any]:

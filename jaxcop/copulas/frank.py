@@ -98,7 +98,8 @@ def _tau_series(terms: int) -> list[float]:
     """The coefficients of tau / θ in θ², from the series of t / (e^t - 1)."""
     series = [Fraction(1)]
     for order in range(1, 2 * terms + 1):
-        series.append(-sum(c / math.factorial(order - k + 1) for k, c in enumerate(series)))
+        products = (c / math.factorial(order - k + 1) for k, c in enumerate(series))
+        series.append(-sum(products, Fraction(0)))
     return [float(4 * series[2 * j] / (2 * j + 1)) for j in range(1, terms + 1)]
 
 

@@ -29,7 +29,8 @@ class Independence(Parametric):
     def _interior_conditional(self, u: Array, v: Array) -> Array:
         return v + jnp.zeros_like(u)
 
-    _interior_inverse = _interior_conditional
+    def _interior_inverse(self, u: Array, p: Array) -> Array:
+        return p + jnp.zeros_like(u)
 
     def _tau(self) -> Array:
         return jnp.zeros(())

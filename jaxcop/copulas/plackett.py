@@ -1,6 +1,7 @@
 """Plackett's family."""
 
 import functools
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -94,7 +95,7 @@ def _one_minus_tau(theta: np.ndarray) -> np.ndarray:
 
 @functools.cache
 def _chebyshev_series(degree: int) -> list[float]:
-    def ratio(x: np.ndarray) -> np.ndarray:
+    def ratio(x: np.ndarray) -> Any:
         z = (x + 1) / 2 * _LAST_Z
         log_theta = _SCALE * z / (1 - z)
         return np.log(2 / _one_minus_tau(np.exp(log_theta)) - 1) / (2 * log_theta)

@@ -25,4 +25,7 @@ NAMES = [
     "Gaussian",
     "Student",
 ]
-CASES = {name: case(name) for name in NAMES} | {"Rotated": case("clayton90")}
+CASES = {name: case(name) for name in NAMES} | {
+    "Rotated": case("clayton90"),
+    "Family": case("joe180"),
+}

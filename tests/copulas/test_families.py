@@ -236,7 +236,7 @@ def test_parameter_gradients_at_and_near_independence(name):
         assert tau == pytest.approx(known.get(name, 2 / 9), rel=3e-3)
 
 
-@pytest.mark.parametrize("name", ["Gaussian", "Student"])
+@pytest.mark.parametrize("name", ["Gaussian", pytest.param("Student", marks=pytest.mark.slow)])
 def test_elliptical_gradients_match_finite_differences(name, x64):
     points = np.array([[0.2, 0.7], [0.5, 0.5], [0.3, 0.3], [0.99, 0.02]])
     slopes = jax.jit(jax.jacrev(lambda x: jnp.stack(evaluate(getattr(jc, name)(*x), points))))
@@ -250,8 +250,7 @@ def test_elliptical_gradients_match_finite_differences(name, x64):
 
 @pytest.mark.parametrize("name", PARAMETERS)
 def test_the_density_is_the_mixed_derivative_on_the_diagonal_too(name):
-    copula = getattr(jc, name)(*np.reshape(PARAMETERS[name][-3], -1))
-    copula = type(copula).from_tau(0.2)
+    copula = getattr(jc, name).from_tau(0.2)
     points = jnp.array([[0.5, 0.5], [0.2, 0.2], [0.3, 0.8]])
     mixed = jax.jit(jax.vmap(jax.hessian(copula.cdf)))(points)[:, 0, 1]
     logpdf = values(name, jax.tree.leaves(copula), np.array(points), False)[2]

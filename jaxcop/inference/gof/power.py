@@ -20,7 +20,7 @@ from jaxcop.checks import (
 )
 from jaxcop.copulas import Copula, Family
 from jaxcop.copulas.parametric import describe
-from jaxcop.inference.arguments import check_copula, check_replicates_for_level
+from jaxcop.inference.arguments import check_copula
 from jaxcop.inference.gof.counting import Margins
 from jaxcop.inference.gof.estimation import member
 from jaxcop.inference.gof.statistics import (
@@ -190,11 +190,12 @@ def _likely_taus(tau: Array, family: Family, n: int, spread: float) -> Array:
 def _check_tables(tables: tuple[Any, ...], tau: Array, n: int) -> None:
     if not all(isinstance(item, NullTable) for item in tables):
         raise TypeError("null must hold either families or null tables, not both")
+    layout: Any
     first, layout = jax.tree.flatten(tables[0].recipe)
     for item in tables:
         leaves, other_layout = jax.tree.flatten(item.recipe)
         same_values = not is_concrete(first, leaves) or all(map(np.array_equal, first, leaves))
-        if other_layout != layout or not same_values:
+        if layout != other_layout or not same_values:
             raise ValueError("the null tables must share their methods, statistics, h and grid")
         if item.n != n:
             raise ValueError(f"n is {n}, but {item!r} is for another")
@@ -326,7 +327,12 @@ def power_study(
     count = check_count("replicates", replicates)
     table_key, key = jax.random.split(check_key(key))
     replicate = power_replicate(table_key, truth, null, n, **options)
-    check_replicates_for_level(replicate.bootstrap_replicates, level)
+    needed = math.ceil(1 / level - 1 - 1e-3) if is_concrete(level) else 0
+    if replicate.bootstrap_replicates < needed:
+        raise ValueError(
+            f"bootstrap_replicates must be at least {needed} for a p-value to reach {level:g}; "
+            f"got {replicate.bootstrap_replicates}"
+        )
     pvalues = simulate(key, replicate, count, progress=progress)
     # 50 / 1000 must count as 0.05, however the two were rounded.
     power = jnp.mean(pvalues <= level * (1 + 1e-6), axis=0, dtype=pvalues.dtype)

@@ -121,7 +121,6 @@ def test_loss_alae():
     rows = rows[rows["censored"] == 0]
     uv = jc.pseudo_obs(np.stack([rows["loss"], rows["alae"]], axis=1))
     selection = jc.select_family(KEY, uv, ["gumbel", "clayton", "frank"])
-    print(selection)
     assert selection.tests[0].copula.theta == pytest.approx(1.44645, abs=1e-5)
     assert selection.best.theta == pytest.approx(1.4248, abs=1e-4)
     assert selection.pvalue[0] == pytest.approx(

@@ -102,6 +102,24 @@ def test_the_level_holds_for_continuous_and_rounded_data():
     assert 0.02 <= np.mean(rounded < 0.051) <= 0.07
 
 
+@pytest.mark.parametrize("bootstrap", ["parametric", "multiplier"])
+def test_a_fixed_copula_is_not_fitted(bootstrap):
+    uv = draw(jc.Gumbel(3.0))
+    right, wrong = (
+        jc.gof_test(KEY, uv, jc.Family(jc.Gumbel(theta), fixed=True), bootstrap=bootstrap, at=GRID)
+        for theta in (3.0, 1.3)
+    )
+    assert right.copula.theta == 3
+    assert wrong.pvalue < 0.002 < right.pvalue
+
+
+@pytest.mark.slow
+def test_a_kernel_fit_can_be_the_null():
+    fitted = jc.fit_kernel(draw(jc.Clayton(2.0), 300))
+    assert jc.gof_test(KEY, draw(fitted), fitted).pvalue > 0.01
+    assert jc.gof_test(KEY, draw(jc.Frank(-3.0)), fitted).pvalue < 0.002
+
+
 def test_a_nan_under_jit_is_reported():
     uv = draw(jc.Frank(3.0)).at[3, 0].set(jnp.nan)
     result = jax.jit(lambda uv: jc.gof_test(KEY, uv, jc.Gumbel, replicates=4))(uv)

@@ -24,12 +24,12 @@ def test_tabulated_and_nested_pvalues_agree_sample_by_sample():
 
 def test_shared_tables_give_the_level_and_the_power():
     taus = np.linspace(0, 0.65, 10)
-    tables = [jc.null_table(KEY, family, 80, taus) for family in (jc.Frank, jc.Gumbel)]
+    tables = [jc.null_table(KEY, family, 80, taus) for family in (jc.Frank, jc.Clayton)]
     study = jc.power_study(jax.random.key(1), TRUTH, tables, 80, replicates=1000)
-    assert study.labels == (("frank", "empirical", "cvm"), ("gumbel", "empirical", "cvm"))
+    assert study.labels == (("frank", "empirical", "cvm"), ("clayton", "empirical", "cvm"))
     assert stats.binomtest(round(1000 * float(study.power[0])), 1000, 0.05).pvalue > 1e-3
     assert study.power[1] > 0.15
-    assert repr(study).splitlines()[3].startswith("gumbel")
+    assert repr(study).splitlines()[3].startswith("clayton")
 
 
 def test_one_replicate_equals_its_row():
