@@ -59,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _band(options: argparse.Namespace, sample: Sample, at: Grid) -> Band:
     h = options.bandwidths
-    keywords = band_options(options.band, vars(options)) | {
+    keywords: dict[str, Any] = band_options(options.band, vars(options)) | {
         "h": h[0] if h and len(h) == 1 else h,
         "method": options.method,
         "kernel": options.kernel,

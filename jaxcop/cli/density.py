@@ -73,7 +73,10 @@ def run(options: argparse.Namespace) -> None:
     report.prepare_folder(options)
     density, bandwidth, fit = _estimate(options, sample.uv)
     shown = np.asarray(density(Grid(_SHOWN, _SHOWN)))
-    summary = sample.summary() | {"method": options.method, "bandwidth": _describe(bandwidth)}
+    summary: dict[str, Any] = sample.summary() | {
+        "method": options.method,
+        "bandwidth": _describe(bandwidth),
+    }
     lines = [*sample.lines(), f"Estimator: {options.method}; bandwidth: {summary['bandwidth']}"]
     if fit is not None:
         summary |= {

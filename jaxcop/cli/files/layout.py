@@ -148,8 +148,12 @@ def _check_commas(short: Row, data: list[Row]) -> None:
 
 
 def _without_footer(data: list[Row], numeric: list[int]) -> list[Row]:
+    def is_total(row: Row) -> bool:
+        label = row.cells[0]  # a label that repeats is a group's name
+        return bool(_SUMMARY.fullmatch(label)) and sum(r.cells[0] == label for r in data) == 1
+
     end = len(data)
-    while end and (_is_text(data[end - 1], numeric) or _SUMMARY.fullmatch(data[end - 1].cells[0])):
+    while end and (_is_text(data[end - 1], numeric) or is_total(data[end - 1])):
         end -= 1
     return data[:end]
 

@@ -56,8 +56,8 @@ def _sheets(content: bytes) -> dict[str, list[Row]]:
             path = name[1:] if name.startswith("/") else f"xl/{name}"
             return ElementTree.fromstring(archive.read(path))
 
-        shared = part("sharedStrings.xml") if "xl/sharedStrings.xml" in archive.namelist() else []
-        strings = [_text(item) for item in shared]
+        has_strings = "xl/sharedStrings.xml" in archive.namelist()
+        strings = [_text(item) for item in part("sharedStrings.xml")] if has_strings else []
         links = {link.get("Id"): link.attrib["Target"] for link in part("_rels/workbook.xml.rels")}
         sheets = {}
         for sheet in part("workbook.xml").iterfind("{*}sheets/{*}sheet"):

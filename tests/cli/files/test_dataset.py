@@ -75,6 +75,7 @@ SAME = {
     "numpy header": "# " + SPACED,
     "footnote": CLEAN + "Source: made up\n",
     "totals": "town,x,y\n" + numbered("t{0},{1}") + "Total,1244.25,23.875\n",
+    "a group called mean": "kind,x,y\n" + numbered("mean,{1}"),
     "write.csv": '"","x","y"\n' + numbered('"{0}",{1}'),
     "write.table": '"x" "y"\n' + numbered('"{0}" {1}', BODY.replace(",", " ")),
     "write.table with commas": "x,y\n" + numbered("{0}0,{1}"),
