@@ -30,18 +30,29 @@ ESTIMATORS: dict[str, tuple[str, Any]] = {
     "spline_1000": ("spline", 1000),
     "mirror_absolute": ("mirror", "reference"),
 }
+# Each group is compiled and saved on its own. All of them see the same samples.
+GROUPS = (
+    ("mirror_absolute", "log_quadratic_knn", "beta_1", "beta_2", "bernstein_15", "bernstein_30"),
+    ("probit", "probit_amended", "log_linear_knn"),
+    ("spline_10", "spline_100", "spline_1000"),
+)
 
 
 @functools.cache
-def errors_at(n: int) -> Callable[..., dict[str, Array]]:
+def errors_at(n: int, group: tuple[str, ...]) -> Callable[..., dict[str, Array]]:
     def errors(family: Array, parameter: Array, truth: Array, key: Array) -> dict[str, Array]:
         uv, at = design.draw(key, family, parameter, n), design.error_grid()
         return {
             name: design.squared_error(jc.pdf(uv, at, bandwidth, method=method), truth)
             for name, (method, bandwidth) in ESTIMATORS.items()
+            if name in group
         }
 
     return errors
+
+
+def labels_of(row: dict[str, str]) -> dict[str, Any]:
+    return {name: row[name] for name in ("n", "family", "parameter")}
 
 
 def agrees(ours: float, theirs: float, absolute: bool) -> bool:
@@ -54,13 +65,14 @@ def main() -> None:
     printed = design.table()[2:19:8] if options.quick else design.table()
     cases = [
         jc.Case(
-            {name: row[name] for name in ("n", "family", "parameter")},
+            labels_of(row) | {"group": index},
             Partial(
-                errors_at(int(row["n"])),
+                errors_at(int(row["n"]), group),
                 *design.family_and_parameter(row),
                 design.copula_of(row).pdf(design.error_grid()),
             ),
         )
+        for index, group in enumerate(GROUPS)
         for row in printed
     ]
     study = jc.run_study(
@@ -72,7 +84,10 @@ def main() -> None:
     )
 
     rows = []
-    for row, (labels, errors) in zip(printed, study, strict=True):
+    for row in printed:
+        labels = labels_of(row)
+        parts = [study.select(**labels, group=index) for index in range(len(GROUPS))]
+        errors = {name: values for part in parts for name, values in part.items()}
         mirror = errors["mirror_absolute"].mean()
         cells: dict[str, Any] = dict(labels)
         for name in ESTIMATORS:

@@ -18,12 +18,12 @@ from jaxcop.numerics.pytree import pytree_dataclass
 
 # How much the whole sample's leave-one-out likelihood counts, and how much that of the
 # observations within about `_NEIGHBORHOOD` standard deviations.
-_GLOBAL_WEIGHT = 0.5
+_GLOBAL_WEIGHT = 0.7
 _LOCAL_WEIGHT = 1.5
 _NEIGHBORHOOD = 1.0
 # The prior leans to narrower kernels, since squared error on the uniform scale is mostly bias in
 # the corners, which the likelihood hardly sees. It also leans to round ones.
-_NARROW_PRIOR = 1.0
+_NARROW_PRIOR = 1.25
 _ROUND_PRIOR = 0.5
 _PRIOR_RANGE = (0.55, 3.0)
 # The narrowest kernel that a lattice can carry, in cells.
@@ -92,6 +92,11 @@ def _ladder(size: int) -> np.ndarray:
     return np.append(np.geomspace(narrowest, 2, rungs), 5)
 
 
+def _shrinkage(width: Array) -> Array:
+    """The share of the variance that a kernel's window keeps. The fit is near linear in it."""
+    return width**2 / (1 + width**2)
+
+
 def _fit_ladder(binned: Lattice, sample: Array) -> tuple[Array, Array, Array]:
     """For every pair of rungs and every node: log f, the influence and the leave-one-out score."""
     n, size = len(sample), len(binned.counts)
@@ -125,15 +130,15 @@ def _choose_widths(scores: Array, narrowest: Array) -> Array:
     prior = jnp.where(allowed[0][:, None] & allowed[1][None], prior, -jnp.inf)
     overall = prior + _GLOBAL_WEIGHT * scores.sum(axis=(2, 3))
     posterior = jax.nn.softmax(overall[..., None, None] + _LOCAL_WEIGHT * nearby, axis=(0, 1))
-    means = [einsum(f"ijab,{rung}->ab", posterior, jnp.log(ladder)) for rung in "ij"]
-    return jnp.exp(jnp.stack(means))
+    means = [einsum(f"ijab,{rung}->ab", posterior, _shrinkage(ladder)) for rung in "ij"]
+    return jnp.sqrt(1 / (1 - jnp.stack(means)) - 1)
 
 
 def _blend(tables: Array, widths: Array) -> Array:
     """Interpolate (rungs, rungs, L, L) tables at each node's own pair of widths."""
     size = widths.shape[-1]
-    logs = jnp.asarray(np.log(_ladder(size)), widths.dtype)
-    pairs, shares = bilinear.corners(logs, *jnp.clip(jnp.log(widths), logs[0], logs[-1]))
+    rungs = _shrinkage(jnp.asarray(_ladder(size), widths.dtype))
+    pairs, shares = bilinear.corners(rungs, *jnp.clip(_shrinkage(widths), rungs[0], rungs[-1]))
     nodes = jnp.arange(size**2, dtype=pairs.dtype).reshape(1, size, size)
     return bilinear.combine(tables, pairs * size**2 + nodes, shares)
 

@@ -90,6 +90,8 @@ def _fit(uv: Array, smoothing: SplinePenalty) -> Array:
     second = jnp.asarray(differences, uv.dtype)
     rough, identity = matmul(second.T, second), jnp.eye(size, dtype=uv.dtype)
     penalty = smoothing.penalty.astype(uv.dtype)
+    # The ridge keeps the Hessian definite in float32. It slows the steps but moves no optimum.
+    rough += 100 * jnp.finfo(uv.dtype).eps * identity
     roughness = penalty * (jnp.kron(rough, identity) + jnp.kron(identity, rough))
 
     def newton(values: Array, duals: Array, barrier: Array) -> tuple[Array, Array]:
@@ -100,9 +102,8 @@ def _fit(uv: Array, smoothing: SplinePenalty) -> Array:
         gradient = (barrier / values - penalty * pull.ravel()).at[knots].add(scores)
         information = (roughness + jnp.diag(duals / values)).at[knots[:, None], knots[None]]
         hessian = lax.stop_gradient(information.add(scores[:, None] * scores[None]))
-        # The ridge keeps the matrix definite in float32. It slows the steps but moves no optimum.
-        ridge = 16 * jnp.finfo(uv.dtype).eps * jnp.diag(jnp.diag(hessian))
-        factor = lax.linalg.cholesky(hessian + ridge, symmetrize_input=False)
+        # It is symmetric, and its transpose is already in the layout that LAPACK wants.
+        factor = lax.linalg.cholesky(hessian.T, symmetrize_input=False)
         solved = solve_triangular(factor, jnp.vstack([constraints, gradient[None]]).T, lower=True)
         normals, free = solved[:, :-1], solved[:, -1]
         schur = jnp.linalg.cholesky(einsum("ka,kb->ab", normals, normals))

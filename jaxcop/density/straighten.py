@@ -18,7 +18,7 @@ _SCORING_STEPS = 6
 # A prior on each coefficient, worth this many observations.
 _RIDGE = 4.0
 # A coefficient is dropped if its squared t-statistic is below this, and is shrunk otherwise.
-_THRESHOLD = 3.0
+_THRESHOLD = 2.0
 # Added to each squared residual, so that observations on the diagonal cannot pinch the taper shut.
 _BLUR = 0.02
 
