@@ -61,7 +61,10 @@ def agrees(ours: float, theirs: float, absolute: bool) -> bool:
 
 
 def main() -> None:
-    options = parser(__doc__).parse_args()
+    arguments = parser(__doc__)
+    arguments.add_argument("--replicates", type=int, default=200, help="for the full setting")
+    options = arguments.parse_args()
+    replicates = 5 if options.quick else options.replicates
     printed = design.table()[2:19:8] if options.quick else design.table()
     cases = [
         jc.Case(
@@ -78,7 +81,7 @@ def main() -> None:
     study = jc.run_study(
         jax.random.key(options.seed),
         cases,
-        5 if options.quick else 200,
+        replicates,
         study_folder(options, "geenens_mise"),
         chunk_size=1,
     )
@@ -89,7 +92,7 @@ def main() -> None:
         parts = [study.select(**labels, group=index) for index in range(len(GROUPS))]
         errors = {name: values for part in parts for name, values in part.items()}
         mirror = errors["mirror_absolute"].mean()
-        cells: dict[str, Any] = dict(labels)
+        cells: dict[str, Any] = labels | {"replicates": replicates}
         for name in ESTIMATORS:
             cells[name] = float(errors[name].mean() / (1 if name == "mirror_absolute" else mirror))
             cells[f"{name}_paper"] = float(row[name])

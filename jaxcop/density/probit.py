@@ -78,12 +78,16 @@ def transform(matrix: Array, z: Array) -> Array:
     return jnp.stack([row[0] * s + row[1] * t for row in matrix], axis=-1)
 
 
+def definite(matrix: Array) -> Array:
+    """A symmetric `matrix`, moved if need be so that it is safely positive definite."""
+    first, second = jnp.maximum(jnp.diag(matrix), EDGE)
+    limit = _MAX_CORRELATION * jnp.sqrt(first * second)
+    return symmetric(first, jnp.clip(matrix[0, 1], -limit, limit), second)
+
+
 def covariance(z: Array) -> Array:
     s, t = (z - z.mean(axis=0)).T
-    first, cross, second = (jnp.sum(x) / (len(z) - 1) for x in (s * s, s * t, t * t))
-    first, second = jnp.maximum(first, EDGE), jnp.maximum(second, EDGE)
-    limit = _MAX_CORRELATION * jnp.sqrt(first * second)
-    return symmetric(first, jnp.clip(cross, -limit, limit), second)
+    return definite(symmetric(*(jnp.sum(x) / (len(z) - 1) for x in (s * s, s * t, t * t))))
 
 
 def principal_axes(matrix: Array) -> Array:

@@ -57,7 +57,7 @@ def _select(uv: Array, method: str, rule: str, kernel: Kernel) -> Any:
     sample, floor, degree = probit.probit_sample(uv), probit.tie_floor(uv), DEGREES.get(method, 0)
     if rule == "nearest_neighbors":
         return components.nearest_neighbor_rule(sample, floor, degree)
-    matrix = _gaussian_matrix(sample, floor, degree, rule)
+    matrix = probit.definite(_gaussian_matrix(sample, floor, degree, rule))
     if method == "probit_amended":
         # The amendment divides by 1 - tr(H) / 2 at the centre.
         matrix /= jnp.maximum(jnp.trace(matrix) / 1.5, 1)

@@ -1,0 +1,163 @@
+"""The MISE of fit_kernel beside pyvinecopulib's quadratic fit and the log-quadratic estimator.
+
+The copulas are the 19 of Geenens, Charpentier and Paindaveine (2017) at n = 500, and ten rotated,
+asymmetric or mixed ones. None of them was used to choose the constants of fit_kernel.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.tree_util import Partial
+
+import jaxcop as jc
+from experiments import geenens_design as design
+from experiments.common import parser, report, study_folder
+
+N = 500
+
+
+class Mixture(NamedTuple):
+    first: jc.Copula
+    second: jc.Copula
+    weight: float
+
+    def sample(self, key: Array, n: int) -> Array:
+        keys = jax.random.split(key, 3)
+        chosen = jax.random.uniform(keys[0], (n, 1)) < self.weight
+        return jnp.where(chosen, self.first.sample(keys[1], n), self.second.sample(keys[2], n))
+
+    def pdf(self, at: jc.Grid) -> Array:
+        return self.weight * self.first.pdf(at) + (1 - self.weight) * self.second.pdf(at)
+
+
+class Khoudraji(NamedTuple):
+    """C(u, v) = u^(1 - a) · v^(1 - b) · base(u^a, v^b), which is not exchangeable if a ≠ b."""
+
+    base: jc.Copula
+    a: float
+    b: float
+
+    def sample(self, key: Array, n: int) -> Array:
+        first, second = jax.random.split(key)
+        powers = jnp.array([[self.a, self.b]])
+        independent = jax.random.uniform(second, (n, 2)) ** (1 / (1 - powers))
+        return jnp.maximum(self.base.sample(first, n) ** (1 / powers), independent)
+
+    def pdf(self, at: jc.Grid) -> Array:
+        a, b, inner = self.a, self.b, jc.Grid(at.u**self.a, at.v**self.b)
+        x, y = inner.u[:, None], inner.v[None]
+        return (
+            (1 - a) * (1 - b) * self.base.cdf(inner) / (x * y)
+            + a * (1 - b) * self.base.conditional(inner) / y
+            + (1 - a) * b * self.base.conditional(inner, given=1) / x
+            + a * b * self.base.pdf(inner)
+        )
+
+
+def other_copulas() -> dict[str, Any]:
+    return {
+        "clayton 1.67 turned 90": jc.Rotated(jc.Clayton(1.67), 90),
+        "gumbel 2.5 turned 270": jc.Rotated(jc.Gumbel(2.5), 270),
+        "joe 3 turned 180": jc.Rotated(jc.Joe(3.0), 180),
+        "gaussian -0.7": jc.Gaussian(-0.7),
+        "plackett 0.1": jc.Plackett(0.1),
+        "khoudraji gumbel 3": Khoudraji(jc.Gumbel(3.0), 0.5, 0.95),
+        "khoudraji clayton 4": Khoudraji(jc.Clayton(4.0), 0.9, 0.6),
+        "khoudraji gaussian -0.8": Khoudraji(jc.Gaussian(-0.8), 0.7, 0.95),
+        "clayton 2 + gumbel 2": Mixture(jc.Clayton(2.0), jc.Gumbel(2.0), 0.5),
+        "gumbel 2 + frank -4": Mixture(jc.Gumbel(2.0), jc.Frank(-4.0), 0.7),
+    }
+
+
+def draw(copula: Any, key: Array) -> Array:
+    return copula.sample(key, N)
+
+
+@jax.jit
+def our_estimates(sample: Array) -> dict[str, Array]:
+    uv, at = jc.pseudo_obs(sample), design.error_grid()
+    return {"fit_kernel": jc.fit_kernel(uv).pdf(at), "log_quadratic_knn": jc.pdf(uv, at)}
+
+
+def peer() -> Callable[[Array], np.ndarray] | None:
+    try:
+        import pyvinecopulib as pv
+    except ImportError:
+        print("pyvinecopulib is not installed, so it is left out. Install jaxcop[bench] for it.")
+        return None
+    controls = pv.FitControlsBicop(
+        family_set=[pv.BicopFamily.tll], nonparametric_method="quadratic"
+    )
+    at = design.error_grid()
+    points = np.asarray(at.points(), float)
+
+    def estimate(sample: Array) -> np.ndarray:
+        uv = np.asarray(jc.pseudo_obs(sample), float)
+        return pv.Bicop.from_data(uv, controls=controls).pdf(points).reshape(at.shape)
+
+    return estimate
+
+
+def main() -> None:
+    arguments = parser(__doc__)
+    arguments.add_argument("--replicates", type=int, default=100, help="for the full setting")
+    options = arguments.parse_args()
+    replicates = 5 if options.quick else options.replicates
+    copulas = {
+        ("paper", f"{row['family']} {row['parameter']}".strip()): design.copula_of(row)
+        for row in design.table()
+        if int(row["n"]) == N
+    } | {("other", name): copula for name, copula in other_copulas().items()}
+    if options.quick:
+        copulas = dict(list(copulas.items())[2::11])
+    # The peer is not JAX, so the study holds the samples and both libraries fit the same ones.
+    study = jc.run_study(
+        jax.random.key(options.seed),
+        [jc.Case({"set": s, "copula": name}, Partial(draw, c)) for (s, name), c in copulas.items()],
+        replicates,
+        study_folder(options, "density_accuracy"),
+    )
+
+    peer_estimate, rows = peer(), []
+    for copula, (labels, arrays) in zip(copulas.values(), study, strict=True):
+        truth = np.asarray(copula.pdf(design.error_grid()))
+        errors: dict[str, list[float]] = {}
+        for sample in arrays["value"]:
+            estimates = jax.device_get(our_estimates(sample))
+            if peer_estimate:
+                estimates["pyvinecopulib"] = peer_estimate(sample)
+            for name, estimate in estimates.items():
+                errors.setdefault(name, []).append(design.squared_error(estimate, truth))
+        row = labels | {"replicates": replicates}
+        row |= {name: float(np.mean(values)) for name, values in errors.items()}
+        ours = np.array(errors.pop("fit_kernel"))
+        for name, theirs in errors.items():
+            ratio = ours.mean() / np.mean(theirs)
+            error = (
+                np.std(ours - ratio * np.array(theirs), ddof=1) / np.mean(theirs) / len(ours) ** 0.5
+            )
+            row |= {f"over_{name}": float(ratio), f"over_{name}_error": float(error)}
+        rows.append(row)
+    report(options, "density_accuracy", rows)
+
+    summary = []
+    for group in ("paper", "other"):
+        for name in errors:
+            ratios = np.array([row[f"over_{name}"] for row in rows if row["set"] == group])
+            summary.append(
+                {
+                    "set": group,
+                    "fit_kernel_over": name,
+                    "geometric_mean": float(np.exp(np.log(ratios).mean())),
+                    "greatest": float(ratios.max()),
+                }
+            )
+    report(options, "density_accuracy_summary", summary)
+
+
+if __name__ == "__main__":
+    main()
