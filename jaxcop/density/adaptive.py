@@ -9,9 +9,11 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcop.density import bilinear, lattice, probit
-from jaxcop.density.bandwidths import brief
+from jaxcop.density.bandwidths import NearestNeighbors, brief
 from jaxcop.density.cross_validation import floored
+from jaxcop.density.kernels import GAUSSIAN
 from jaxcop.density.lattice import Lattice
+from jaxcop.density.local import closed_form, local_moments, self_influence
 from jaxcop.density.straighten import Straightening, fit_straightening
 from jaxcop.numerics.products import einsum
 from jaxcop.numerics.pytree import pytree_dataclass
@@ -28,6 +30,7 @@ _ROUND_PRIOR = 0.5
 _PRIOR_RANGE = (0.55, 3.0)
 # The narrowest kernel that a lattice can carry, in cells.
 _NARROWEST = 1.15
+_LEAST_LOG_RATIO = -50.0
 
 
 @pytree_dataclass
@@ -75,7 +78,10 @@ def _read_off(binned: Lattice, log_density: Array, z: Array) -> Array:
     nodes = jnp.linspace(-lattice.REACH, lattice.REACH, len(log_density), dtype=z.dtype)
     standard = binned.offset(z) * (nodes[1] - nodes[0])
     remainder = log_density - probit.log_normal(probit.mesh(nodes, nodes))
-    return binned.interpolate(remainder, z) + probit.log_normal(standard)
+    # Far from the data log f has no lower bound, and would swamp its neighbours in a cell.
+    return binned.interpolate(jnp.maximum(remainder, _LEAST_LOG_RATIO), z) + probit.log_normal(
+        standard
+    )
 
 
 def fixed_surface(sample: Array, z: Array, bandwidth: Array) -> Surface:
@@ -83,6 +89,22 @@ def fixed_surface(sample: Array, z: Array, bandwidth: Array) -> Surface:
     binned, widths = lattice.bin_for_bandwidth(sample, bandwidth, size)
     fit = lattice.fit_lattice(binned, jnp.maximum(widths, 0.75), len(sample), 2)
     return Surface(_read_off(binned, fit.log_density, z), jnp.sum(binned.counts * fit.influence))
+
+
+def neighbor_surface(sample: Array, z: Array, bandwidth: NearestNeighbors) -> Surface:
+    """The exact estimate at the nodes of a lattice on the principal axes, interpolated."""
+    size, spread = lattice_size(len(sample)), probit.covariance(sample)
+    axes = probit.principal_axes(spread)
+    deviations = jnp.sqrt(jnp.diag(probit.sandwich(axes, spread)))
+    binned = lattice.bin_sample(sample, axes / deviations[:, None], size)
+    axis = jnp.arange(size, dtype=z.dtype) - (size - 1) / 2
+    offsets = probit.transform(
+        probit.inverse(binned.matrix), probit.mesh(axis, axis).reshape(-1, 2)
+    )
+    moments, log_area = local_moments(sample, offsets + binned.center[None], bandwidth, GAUSSIAN)
+    influence = self_influence(moments, len(sample) * jnp.exp(moments.log_mass + log_area))
+    log_density = _read_off(binned, closed_form(moments, 2).reshape(size, size), z)
+    return Surface(log_density, jnp.sum(binned.counts.ravel() * influence))
 
 
 def _ladder(size: int) -> np.ndarray:

@@ -140,8 +140,9 @@ def _interval(
     unit = _roughness(method) * probit.to_copula_density(-log_area, points) / len(uv)
     margin = ndtri((1 + level) / 2) * jnp.sqrt(unit) / 2
     root = jnp.sqrt(estimate)
-    bounds = estimate, jnp.maximum(root - margin, 0) ** 2, (root + margin) ** 2
-    return DensityInterval(*(bound.reshape(z.shape[:-1]) for bound in bounds), level=level)
+    bounds = jnp.stack([estimate, jnp.maximum(root - margin, 0) ** 2, (root + margin) ** 2])
+    estimate, lower, upper = bounds.reshape(3, *z.shape[:-1])
+    return DensityInterval(estimate, lower, upper, level)
 
 
 def pdf_interval(

@@ -85,7 +85,8 @@ def nearest_neighbor_rule(sample: Array, floor: Array, degree: int) -> NearestNe
     def select(component: Array, narrowest: Array) -> Array:
         distances = _neighbor_distances(probit.sort_positive(component), counts)
         widths = jnp.maximum(distances / GAUSSIAN.neighbor_scale, narrowest)
-        return alphas[jnp.argmin(_criterion(component, *jnp.split(widths, 2, axis=1), degree))]
+        whole, without = jnp.split(widths, 2, axis=1)
+        return alphas[jnp.argmin(_criterion(component, whole, without, degree))]
 
     narrowest = jnp.maximum(jnp.sqrt(jnp.diag(probit.sandwich(axes, floor))) / cell, 1)
     first, second = jax.vmap(select)(scores, narrowest)

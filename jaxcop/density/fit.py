@@ -11,12 +11,10 @@ from jax import Array
 
 from jaxcop.checks import as_pseudo_obs, check_count
 from jaxcop.density import adaptive, bilinear, probit
-from jaxcop.density.adaptive import AdaptiveBandwidth, Surface
+from jaxcop.density.adaptive import AdaptiveBandwidth
 from jaxcop.density.bandwidths import NearestNeighbors
 from jaxcop.density.estimate import resolve_bandwidth
 from jaxcop.density.kernel_copula import KernelCopula
-from jaxcop.density.kernels import GAUSSIAN
-from jaxcop.density.local import closed_form, local_moments, self_influence
 from jaxcop.density.margins import match_margins
 
 _MAX_KNOTS = 400
@@ -38,22 +36,12 @@ def _knots(size: int) -> tuple[np.ndarray, np.ndarray]:
     return np.r_[0, knots[1:-1], 1], scores
 
 
-def _neighbor_surface(sample: Array, scores: Array, bandwidth: NearestNeighbors) -> Surface:
-    z = probit.mesh(scores, scores)
-    moments, log_area = local_moments(sample, z.reshape(-1, 2), bandwidth, GAUSSIAN)
-    weight = len(sample) * jnp.exp(moments.log_mass + log_area)
-    influence = self_influence(moments, weight).reshape(z.shape[:-1])
-    inside = jnp.clip(sample, scores[0], scores[-1])
-    trace = bilinear.interpolate(scores, influence, inside[:, 0], inside[:, 1]).sum()
-    return Surface(closed_form(moments, 2).reshape(z.shape[:-1]), trace)
-
-
 @functools.partial(jax.jit, static_argnums=2)
 def _fit(uv: Array, bandwidth: Any, size: int) -> KernelCopula:
     knots, scores = (jnp.asarray(x, uv.dtype) for x in _knots(size))
     z = probit.mesh(scores, scores)
     if isinstance(bandwidth, NearestNeighbors):
-        surface = _neighbor_surface(probit.probit_sample(uv), scores, bandwidth)
+        surface = adaptive.neighbor_surface(probit.probit_sample(uv), z, bandwidth)
     elif isinstance(bandwidth, AdaptiveBandwidth | None):
         surface, bandwidth = adaptive.adaptive_surface(uv, z, bandwidth)
     else:

@@ -19,12 +19,13 @@ _MAX_STEPS = 50
 _DAMPING = (1.0, 0.5, 0.2, 0.05, 0.005)
 
 
-def _features(x: Array, y: Array, degree: int) -> Array:
+def _features(point: Array, degree: int) -> Array:
+    x, y = point
     terms = [jnp.ones_like(x), x, y, x * x, x * y, y * y]
     return jnp.stack(terms[: 3 * degree], axis=-1)
 
 
-def _quadrature(center: Array, spread: Array, kernel: Kernel) -> tuple[Array, Array, Array]:
+def _quadrature(center: Array, spread: Array, kernel: Kernel) -> tuple[Array, Array]:
     """Standardised nodes and their log weights, where the kernel and a box round `center` meet.
 
     At the maximum, the kernel times the fitted density has the local mean and covariance. So the
@@ -43,7 +44,7 @@ def _quadrature(center: Array, spread: Array, kernel: Kernel) -> tuple[Array, Ar
     x, x_weights = interval(0, jnp.sqrt(jnp.maximum(1 - y[:, 0] ** 2, 0)))
     log_weights = jnp.log(x_weights * y_weights) + kernel.log_weight(x**2 + y**2)
     x, y = (x - center[0]) / spread[0], jnp.broadcast_to((y - center[1]) / spread[1], x.shape)
-    return x.ravel(), y.ravel(), log_weights.ravel()
+    return jnp.stack([x.ravel(), y.ravel()]), log_weights.ravel()
 
 
 def _maximize(
@@ -101,9 +102,9 @@ def _fit_point(moments: Moments, degree: int, kernel: Kernel) -> tuple[Array, Ar
         jnp.sqrt(jnp.diag(lax.stop_gradient(covariance))) if degree == 2 else jnp.ones_like(mean)
     )
 
-    x, y, log_weights = _quadrature(center, spread, kernel)
-    features = _features(x, y, degree)
-    target = _features(*((mean - center) / spread), degree)
+    nodes, log_weights = _quadrature(center, spread, kernel)
+    features = _features(nodes, degree)
+    target = _features((mean - center) / spread, degree)
     start = jnp.zeros_like(target)
     if degree == 2:
         scaled = covariance / (spread[:, None] * spread[None])
@@ -112,7 +113,7 @@ def _fit_point(moments: Moments, degree: int, kernel: Kernel) -> tuple[Array, Ar
     start = start.at[0].set(-jax.nn.logsumexp(log_weights + matmul(features, start)))
 
     coefficients, decrement = _maximize(features, log_weights, target, start)
-    polynomial = jnp.sum(coefficients * _features(*(-center / spread), degree))
+    polynomial = jnp.sum(coefficients * _features(-center / spread, degree))
     converged = exists & (jnp.abs(decrement) <= jnp.finfo(mean.dtype).eps)
     return jnp.where(converged, moments.log_mass + polynomial, -jnp.inf), converged
 

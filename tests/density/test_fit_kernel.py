@@ -96,9 +96,10 @@ def test_summaries(fit):
     assert "effective_dof" in repr(fit) and "along" in repr(fit.bandwidth)
 
 
-def test_a_given_matrix_gives_the_log_quadratic_estimate_rescaled():
+@pytest.mark.parametrize("bandwidth", [H, "nearest_neighbors"])
+def test_a_given_bandwidth_gives_the_log_quadratic_estimate_rescaled(bandwidth):
     uv, inner = clayton(1.0), jc.Grid(AXIS[2:-2], AXIS[2:-2])
-    ratio = np.log(jc.fit_kernel(uv, H).pdf(inner) / jc.pdf(uv, inner, H))
+    ratio = np.log(jc.fit_kernel(uv, bandwidth).pdf(inner) / jc.pdf(uv, inner, bandwidth))
     interaction = ratio - ratio.mean(axis=0) - ratio.mean(axis=1)[:, None] + ratio.mean()
     # Binning costs most where the data are sparse.
     assert np.abs(interaction).mean() < 0.01 and np.abs(interaction).max() < 0.1
@@ -141,6 +142,10 @@ def test_every_fit_is_a_copula(gaussian_sample, rho, seed, decimals, h):
     uv = gaussian_sample(rho, N, seed, decimals)
     assert_is_copula(jc.fit_kernel(uv))
     assert_is_copula(jc.fit_kernel(uv, h))
+
+
+def test_two_observations_give_a_copula():
+    assert_is_copula(jc.fit_kernel(jc.pseudo_obs([[1, 2], [2, 1]])))
 
 
 def test_ties_leave_no_spikes(gaussian_sample):
