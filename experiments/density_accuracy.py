@@ -1,7 +1,7 @@
 """The MISE of fit_kernel beside pyvinecopulib's quadratic fit and the log-quadratic estimator.
 
 The copulas are the 19 of Geenens, Charpentier and Paindaveine (2017) at n = 500, and ten rotated,
-asymmetric or mixed ones. None of them was used to choose the constants of fit_kernel.
+asymmetric or mixed ones. The constants of fit_kernel were chosen on other copulas and seeds.
 """
 
 from collections.abc import Callable
@@ -104,7 +104,7 @@ def peer() -> Callable[[Array], np.ndarray] | None:
 
 def main() -> None:
     arguments = parser(__doc__)
-    arguments.add_argument("--replicates", type=int, default=100, help="for the full setting")
+    arguments.add_argument("--replicates", type=int, default=50, help="for the full setting")
     options = arguments.parse_args()
     replicates = 5 if options.quick else options.replicates
     copulas = {
