@@ -82,13 +82,17 @@ def _dispatch(replicate: Replicate, key: Array, spans: Array, size: int, capacit
     )
 
 
-def _on_every_device(value: Any) -> Array:
-    if isinstance(value, Array) and jnp.issubdtype(value.dtype, jax.dtypes.prng_key):
+def _on_every_device(value: Any) -> Any:
+    """A copy on each device, made once rather than at every dispatch."""
+    if not isinstance(value, Array):
+        return value
+    if jnp.issubdtype(value.dtype, jax.dtypes.prng_key):
         data = _on_every_device(jax.random.key_data(value))
         return jax.random.wrap_key_data(data, impl=jax.random.key_impl(value))
-    if isinstance(value, Array):  # the host's copy belongs to no device, so it may go to any
-        value = value.item() if value.weak_type and value.ndim == 0 else np.asarray(value)
-    return jax.device_put(value, NamedSharding(_mesh(), PartitionSpec()))
+    if value.weak_type and value.ndim == 0:  # a copy would lose its weak type
+        return value.item()
+    host, everywhere = np.asarray(value), NamedSharding(_mesh(), PartitionSpec())
+    return jax.make_array_from_callback(host.shape, everywhere, lambda _: host)
 
 
 def _rows(buffers: Array, chunks: int, count: int) -> np.ndarray:

@@ -16,6 +16,7 @@ class Progress:
     def __init__(self, total: int, show: bool | None, done: int = 0) -> None:
         self._total, self._done = total, done
         self._wanted = show is not False and jax.process_index() == 0
+        self._forced = bool(show)
         self._appears_at = 0.0 if show else None
         self._bar: Any = None
 
@@ -28,6 +29,8 @@ class Progress:
             # The clock starts after the first results, as compiling is not long work.
             self._appears_at = time.monotonic() + _PATIENCE_SECONDS
         elif self._wanted and time.monotonic() >= self._appears_at:
+            if self._done == self._total and not self._forced:
+                return
             from tqdm import tqdm  # slow to import, and seldom needed
 
             self._bar = tqdm(

@@ -5,7 +5,7 @@ import pytest
 from jax.tree_util import Partial
 
 import jaxcop as jc
-from jaxcop.montecarlo import chunks, progress
+from jaxcop.montecarlo import chunks, devices, progress
 from jaxcop.numerics.pytree import pytree_dataclass
 
 KEY = jax.random.key(3)
@@ -114,6 +114,7 @@ def test_bad_arguments_are_named(arguments, message):
 )
 def test_only_long_work_gets_a_bar(capsys, monkeypatch, show, patience, shown):
     monkeypatch.setattr(progress, "_PATIENCE_SECONDS", patience)
+    monkeypatch.setattr(devices, "_DISPATCH_SECONDS", 0)
     jc.simulate(KEY, jax.random.bits, 50, chunk_size=7, progress=show)
     output = capsys.readouterr()
     assert output.out == ""

@@ -36,7 +36,9 @@ def main(replicates, folder, copy=None, chunk_sizes=(None,), process=None, port=
             key, replicate, count, folder, chunk_size=size, save_every=0, progress=True
         )
     if copy:
-        direct = jc.simulate(key, replicate, 3, chunk_size=size, progress=False)
+        # A Python float that float32 must round is a leaf too.
+        with_scalar = Partial(lambda scalar, inner, key: inner(key), 0.2, replicate)
+        direct = jc.simulate(key, with_scalar, 3, chunk_size=size, progress=False)
         try:
             jc.run_study(jax.random.key(6), replicate, count, folder, chunk_size=size)
         except jc.StudyError as error:
