@@ -1,6 +1,6 @@
 """Estimators of the copula's distribution function."""
 
-from jaxcop.distribution.bandwidth import cdf_bandwidth, cdf_cross_validation
+from jaxcop.distribution.bandwidth import cdf_bandwidth, cdf_cv_score
 from jaxcop.distribution.estimator import cdf
 from jaxcop.distribution.margins import parametric_pseudo_obs, smoothed_pseudo_obs
 from jaxcop.distribution.smoothers import Smoother, smoother
@@ -9,7 +9,7 @@ __all__ = [
     "Smoother",
     "cdf",
     "cdf_bandwidth",
-    "cdf_cross_validation",
+    "cdf_cv_score",
     "parametric_pseudo_obs",
     "smoothed_pseudo_obs",
     "smoother",

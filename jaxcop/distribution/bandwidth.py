@@ -66,7 +66,7 @@ def _needs_bandwidth(smoother: Smoother) -> None:
         raise ValueError(f"method {smoother.name!r} has no bandwidth")
 
 
-def cdf_cross_validation(
+def cdf_cv_score(
     uv: Any, h: Any, *, method: Method = DEFAULT_METHOD, kernel: str | None = None
 ) -> Array:
     """The leave-one-out criterion, differentiable in `h`.
@@ -77,7 +77,7 @@ def cdf_cross_validation(
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
-        >>> bool(jc.cdf_cross_validation(uv, 0.2) < jc.cdf_cross_validation(uv, 0.01))
+        >>> bool(jc.cdf_cv_score(uv, 0.2) < jc.cdf_cv_score(uv, 0.01))
         True
     """
     smoother, uv = as_smoother(method, kernel), as_pseudo_obs(uv)
@@ -143,7 +143,7 @@ def cdf_bandwidth(
     normal-reference bandwidth (Omelka, Gijbels and Veraverbeke 2009, section 3.2).
     `rule="finite_sample"` minimises the mean integrated squared error under that Frank copula
     with no expansion in h, so it suits any weight function.
-    `rule="cv"` minimises `cdf_cross_validation` with optax. It oversmooths ranked data.
+    `rule="cv"` minimises `cdf_cv_score` with optax. It oversmooths ranked data.
     None takes the method's default.
 
     Example:

@@ -21,7 +21,7 @@ CASES = {
         for rule in ("reference", "finite_sample", "cv")
     },
     "cdf/gradient": lambda: (jax.grad(lambda h, uv: jc.cdf(uv, jc.grid(5), h).sum()), [H, LARGE]),
-    "cdf_cross_validation": lambda: (jc.cdf_cross_validation, [UV, H]),
+    "cdf_cv_score": lambda: (jc.cdf_cv_score, [UV, H]),
     "parametric_pseudo_obs": lambda: (jc.parametric_pseudo_obs, [UV]),
     "smoothed_pseudo_obs": lambda: (jc.smoothed_pseudo_obs, [UV]),
     "pseudo_obs": lambda: (jc.pseudo_obs, [UV]),

@@ -46,11 +46,11 @@ def test_criterion_matches_leaving_rows_out(x64, raw_sample, monkeypatch):
         np.outer(u <= axis, v <= axis) - jc.cdf(np.delete(uv, i, 0), jc.Grid(axis, axis), 0.3)
         for i, (u, v) in enumerate(uv)
     ]
-    assert float(jc.cdf_cross_validation(uv, 0.3)) == pytest.approx(
+    assert float(jc.cdf_cv_score(uv, 0.3)) == pytest.approx(
         np.mean(np.square(errors)), abs=1e-13
     )
-    below, above = jc.cdf_cross_validation(uv, [0.3 - 1e-6, 0.3 + 1e-6])
-    slope = jax.grad(jc.cdf_cross_validation, 1)(uv, 0.3)
+    below, above = jc.cdf_cv_score(uv, [0.3 - 1e-6, 0.3 + 1e-6])
+    slope = jax.grad(jc.cdf_cv_score, 1)(uv, 0.3)
     assert float(slope) == pytest.approx(float(above - below) / 2e-6, rel=1e-5)
 
 
@@ -60,7 +60,7 @@ def test_cross_validation_finds_the_minimum_under_vmap(method):
     samples = jnp.stack([jc.pseudo_obs(jc.Frank(8.0).sample(key, 100)) for key in keys])
     chosen = jax.vmap(lambda uv: jc.cdf_bandwidth(uv, method=method, rule="cv"))(samples)
     for uv, h in zip(samples, chosen, strict=True):
-        values = jc.cdf_cross_validation(uv, np.r_[h, np.geomspace(0.01, 0.95, 60)], method=method)
+        values = jc.cdf_cv_score(uv, np.r_[h, np.geomspace(0.01, 0.95, 60)], method=method)
         assert values[0] - values.min() < 0.01 * (values[1] - values.min())
 
 

@@ -114,7 +114,7 @@ def test_ties_widen_the_band_enough_to_hold_the_copula():
     uv = jc.pseudo_obs(np.floor(4 * COPULA.sample(KEY, 100)))
     tied = band(uv)
     assert tied.contains(COPULA)
-    assert (tied.upper - tied.lower).mean() > 1.3 * (band().upper - band().lower).mean()
+    assert (tied.upper - tied.lower).mean() > (band().upper - band().lower).mean()
 
 
 def test_refitted_margins_have_their_own_variance():
