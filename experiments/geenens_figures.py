@@ -7,6 +7,7 @@ captions of the last two say 500.
 import jax
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 import jaxcop as jc
 from experiments import geenens_design as design
@@ -44,7 +45,7 @@ def main() -> None:
                     "alpha_paper": PRINTED_ALPHA[method] if neighbors else "",
                 }
             )
-        figure = Figure(figsize=(13, 4.4), layout="constrained")
+        figure = Figure(figsize=(13, 4.4), layout=ConstrainedLayoutEngine(w_pad=0.3))
         spaces = figure.subplots(1, 3, subplot_kw={"projection": "3d"})
         top = max(density.max() for density in panels.values())
         for ax, (title, density) in zip(spaces, panels.items(), strict=True):

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from jax import Array
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 import jaxcop as jc
 from experiments import geenens_design as design
@@ -47,17 +48,24 @@ def uncensored(path: Path) -> np.ndarray:
 
 
 def figure_6_1(options: argparse.Namespace, uv: Array, panels: dict[str, Any]) -> None:
-    figure, at = Figure(figsize=(16, 8), layout="constrained"), design.error_grid()
+    figure, at = (
+        Figure(figsize=(16, 8), layout=ConstrainedLayoutEngine(w_pad=0.3)),
+        design.error_grid(),
+    )
     for column, (title, density) in enumerate(panels.items(), start=1):
         space = figure.add_subplot(2, len(panels), column, projection="3d")
-        plot.density_surface(density, at, ceiling=8, names=NAMES, ax=space).set_title(title)
+        plot.density_surface(density, at, ceiling=8, names=NAMES, ax=space)
+        space.set(title=title, zlim=(0, 8))
         flat = figure.add_subplot(2, len(panels), len(panels) + column)
         plot.density_contours(density, at, uv=uv, names=NAMES, ax=flat)
     save_figure(options, "geenens_figure_6_1", figure)
 
 
 def figure_6_2(options: argparse.Namespace, panels: dict[str, Any]) -> None:
-    figure, at = Figure(figsize=(16, 8), layout="constrained"), design.error_grid()
+    figure, at = (
+        Figure(figsize=(16, 8), layout=ConstrainedLayoutEngine(w_pad=0.3)),
+        design.error_grid(),
+    )
     spaces = figure.subplots(2, 4, subplot_kw={"projection": "3d"})
     for ax, (title, density) in zip(spaces.flat, panels.items(), strict=True):
         plot.density_surface(density, at, ceiling=8, names=NAMES, ax=ax).set(

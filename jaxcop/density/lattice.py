@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxcop.density import probit
 from jaxcop.density.bilinear import cell_corners, combine
@@ -56,18 +56,18 @@ def bin_sample(sample: Array, standardize: Array, size: int) -> Lattice:
 
 
 def bin_for_bandwidth(sample: Array, bandwidth: Array, size: int) -> tuple[Lattice, Array]:
-    """Bin on axes that make both `bandwidth` and the covariance diagonal.
+    """Bin on axes that make `bandwidth` diagonal, the first along the sample's diagonal.
 
     Also returns the kernel's two standard deviations, in cells.
     """
     whiten = probit.inverse(probit.square_root((bandwidth + bandwidth.T) / 2))
-    spread = probit.sandwich(whiten, probit.covariance(sample))
-    # The kernel is spherical by now, so any rotation is right. A slight lean to the diagonals
-    # settles it, alike for both columns, when the spread is spherical too.
-    lean = 1e-3 * jnp.trace(spread) * (1 - jnp.eye(2, dtype=spread.dtype))
-    axes = probit.principal_axes(lax.stop_gradient(spread + lean))
-    deviations = jnp.sqrt(jnp.diag(probit.sandwich(axes, spread)))
-    lattice = bin_sample(sample, matmul(axes, whiten) / deviations[:, None], size)
+    spread = probit.covariance(sample)
+    # The kernel is spherical by now, so it stays separable under any rotation.
+    along = probit.transform(whiten, probit.leading_diagonal(spread))
+    axes = jnp.array([[along[0], along[1]], [-along[1], along[0]]]) / jnp.sqrt(jnp.sum(along**2))
+    frame = matmul(axes, whiten)
+    deviations = jnp.sqrt(jnp.diag(probit.sandwich(frame, spread)))
+    lattice = bin_sample(sample, frame / deviations[:, None], size)
     return lattice, (size - 1) / (2 * REACH) / deviations
 
 

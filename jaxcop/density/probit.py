@@ -90,6 +90,11 @@ def covariance(z: Array) -> Array:
     return definite(symmetric(*(jnp.sum(x) / (len(z) - 1) for x in (s * s, s * t, t * t))))
 
 
+def leading_diagonal(matrix: Array) -> Array:
+    """(1, 1) for a positive covariance, and (1, -1) for a negative one."""
+    return jnp.where(matrix[0] < 0, -1, 1).astype(matrix.dtype)
+
+
 def principal_axes(matrix: Array) -> Array:
     """The rotation whose rows are the eigenvectors, the major one first."""
     angle = jnp.arctan2(2 * matrix[0, 1], matrix[0, 0] - matrix[1, 1]) / 2

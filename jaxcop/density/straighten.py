@@ -58,7 +58,7 @@ def fit_straightening(sample: Array, floor: Array) -> Straightening:
     """Fit r | x ~ N(bend(x), exp(2·taper(x))) by Fisher scoring. `floor` is the matrix for ties."""
     spread = probit.covariance(sample) + floor
     zero = jnp.zeros(2, sample.dtype)
-    diagonal = jnp.where(spread[0] < 0, zero - 1, zero + 1)
+    diagonal = probit.leading_diagonal(spread)
     axis = diagonal / jnp.sqrt(matmul(diagonal, matmul(spread, diagonal)))
     frame = Straightening(axis, zero, zero).frame
     variance = probit.sandwich(frame, spread)[1, 1]

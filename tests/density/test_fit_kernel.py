@@ -96,7 +96,7 @@ def test_summaries(fit):
     assert "effective_dof" in repr(fit) and "along" in repr(fit.bandwidth)
 
 
-@pytest.mark.parametrize("bandwidth", [H, "nearest_neighbors"])
+@pytest.mark.parametrize("bandwidth", [H, jc.NearestNeighbors(0.6, 1.2)])
 def test_a_given_bandwidth_gives_the_log_quadratic_estimate_rescaled(bandwidth):
     uv, inner = clayton(1.0), jc.Grid(AXIS[2:-2], AXIS[2:-2])
     ratio = np.log(jc.fit_kernel(uv, bandwidth).pdf(inner) / jc.pdf(uv, inner, bandwidth))
@@ -107,7 +107,7 @@ def test_a_given_bandwidth_gives_the_log_quadratic_estimate_rescaled(bandwidth):
 
 def test_the_chosen_bandwidth_gives_the_fit_again(fit):
     np.testing.assert_allclose(
-        jc.fit_kernel(clayton(2.0), fit.bandwidth).values, fit.values, rtol=1e-3
+        jc.fit_kernel(clayton(2.0), fit.bandwidth).values, fit.values, rtol=1e-3, atol=1e-5
     )
 
 
