@@ -1,6 +1,6 @@
 """Bâ, Seck and Lô (2015), tables A1 and A2 and figures 1 and 2: the band with A = 3.
 
-The paper gives neither its samples nor n. We take n = 100, so widths can be compared but not limits.
+The paper gives neither its samples nor n. We take n = 100, so only widths can be compared.
 """
 
 import jax

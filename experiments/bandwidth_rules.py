@@ -28,7 +28,7 @@ MIDPOINTS = (np.arange(32) + 0.5) / 32
 
 
 def fixed_bandwidths(method: str, n: int) -> np.ndarray:
-    """A range wide enough to hold the best one in every cell, as the column best_is_inside shows."""
+    """A range that holds the best one, as the column best_is_inside shows."""
     centre = {"transformation": 2.2, "kernel": 0.5}.get(method, 1.5 if "shrunk" in method else 0.9)
     return np.minimum(
         centre * n ** (-1 / 3) * np.geomspace(0.4, 2.5, 13),

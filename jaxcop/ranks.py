@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from jaxcop.checks import check_choice, check_key, check_sample_shape, is_concrete
 from jaxcop.columns import as_columns
-from jaxcop.numerics.sorting import argsort, count_inversions, run_starts, take, unsort
+from jaxcop.numerics.sorting import argsort, count_smaller_before, run_starts, take, unsort
 
 TIES = ("average", "max", "min", "ordinal", "random")
 # Pseudo-observations are (rank - shift) / (n + extra).
@@ -180,7 +180,8 @@ def _pair_counts_by_sorting(x: Array, y: Array) -> tuple[Array, Array, Array]:
     permutation = argsort(x)
     untied_x, untied_y = run_starts(take(x, permutation)), run_starts(y)
     tied_in_y_alone = run_starts(x, y) - untied_y
-    return untied_x - tied_in_y_alone - 2 * count_inversions(permutation), untied_x, untied_y
+    discordant = jnp.arange(len(x), dtype=jnp.int32) - count_smaller_before(permutation)
+    return untied_x - tied_in_y_alone - 2 * discordant, untied_x, untied_y
 
 
 @jax.jit

@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from jaxcop.text import aligned
+
 Draw = Callable[[Any, Any], None]  # takes the module jaxcop.plot and a matplotlib figure
 
 
@@ -24,18 +26,7 @@ def warn(message: str) -> None:
 
 
 def table(rows: Sequence[Mapping[str, Any]]) -> list[str]:
-    """Aligned lines: text to the left, numbers to the right."""
-
-    def cell(value: Any) -> str:
-        return f"{value:.4g}" if isinstance(value, float) else str(value)
-
-    columns = []
-    for name in rows[0]:
-        cells = [name, *(cell(row[name]) for row in rows)]
-        is_text = all(isinstance(row[name], str) and not row[name][-1:].isdigit() for row in rows)
-        width = max(map(len, cells))
-        columns.append([c.ljust(width) if is_text else c.rjust(width) for c in cells])
-    return ["  ".join(line).rstrip() for line in zip(*columns, strict=True)]
+    return aligned(list(rows[0]), (row.values() for row in rows))
 
 
 def _plain(value: Any) -> Any:

@@ -19,6 +19,7 @@ from jaxcop.inference.supremum import lil_rate
 from jaxcop.numerics.pytree import pytree_dataclass, static
 from jaxcop.points import At, coordinates
 from jaxcop.ranks import pseudo_obs
+from jaxcop.text import is_plain
 
 
 @pytree_dataclass
@@ -69,13 +70,14 @@ class Band:
 
     def __repr__(self) -> str:
         title = f"Band({self.kind}, {self.method}, n={self.n}"
-        if not is_concrete(self) or np.ndim(self.critical_value) or self.lower is None:
+        if not (is_concrete(self) and is_plain(self.critical_value)):
             return f"{title}, shape={getattr(self.lower, 'shape', None)})"
         h, width = np.asarray(self.h), np.asarray(self.upper) - np.asarray(self.lower)
         level = "" if self.level is None else f", level={float(self.level):g}"
         span = f"{h.min():.3g} to {h.max():.3g}" if h.size > 1 else f"{h.max():.3g}"
         bandwidth = f", h={span}" if h.max() > 0 else ""
-        return f"{title}{level}{bandwidth}, width {width.mean():.3g} on average, {width.max():.3g} at most)"
+        widths = f"width {width.mean():.3g} on average, {width.max():.3g} at most"
+        return f"{title}{level}{bandwidth}, {widths})"
 
 
 def clip_to_frechet(values: Array, at: At) -> Array:

@@ -16,6 +16,7 @@ from jaxcop.inference.bands import Band, limits
 from jaxcop.inference.calibrations import CALIBRATIONS, Calibration, Refitting, calibrate
 from jaxcop.montecarlo import simulate
 from jaxcop.montecarlo.average import average
+from jaxcop.montecarlo.chunks import Batched
 from jaxcop.numerics.pytree import pytree_dataclass
 from jaxcop.points import At, coordinates
 
@@ -47,7 +48,7 @@ def _largest(error: Array, shape: _Shape) -> Array:
 
 
 @pytree_dataclass
-class _Replicate:
+class _Replicate(Batched):
     """The largest error over points and bandwidths; with no shape yet, errors and their squares."""
 
     calibration: Calibration
@@ -62,9 +63,6 @@ class _Replicate:
         if self.shape is None:
             return self.calibration.errors(keys, _powers, None)
         return self.calibration.errors(keys, _largest, self.shape).max(axis=1)
-
-    def __call__(self, key: Array) -> Array:
-        return self.batch(key[None])[0]
 
 
 @jax.jit(static_argnames=("n", "local", "clip", "denoise"))

@@ -14,6 +14,7 @@ from jaxcop.inference.calibrations import random_rows
 from jaxcop.montecarlo import simulate
 from jaxcop.numerics.pytree import pytree_dataclass, static
 from jaxcop.ranks import pseudo_obs
+from jaxcop.text import is_plain
 
 Score = Callable[[Array, Array], Array]
 
@@ -41,7 +42,7 @@ class Interval:
     distribution: Array
 
     def __repr__(self) -> str:
-        if not is_concrete(self) or np.ndim(self.estimate) or self.estimate is None:
+        if not (is_concrete(self) and is_plain(self.estimate)):
             return f"Interval(shape={getattr(self.estimate, 'shape', None)})"
         return (
             f"Interval({self.estimate:.4g}, {100 * self.level:.4g}% from {self.lower:.4g} "

@@ -25,6 +25,7 @@ from jaxcop.distribution.sweep import Sweep, choose_path, sorted_margins, untied
 from jaxcop.inference.arguments import at_or_default, check_copula
 from jaxcop.montecarlo import simulate
 from jaxcop.montecarlo.average import average
+from jaxcop.montecarlo.chunks import Batched
 from jaxcop.montecarlo.memory import DEFAULT_MEMORY
 from jaxcop.numerics.pytree import pytree_dataclass
 from jaxcop.points import At
@@ -79,7 +80,7 @@ def _distance(estimate: Array, centre: Array) -> Array:
 
 
 @pytree_dataclass
-class _Deviation:
+class _Deviation(Batched):
     """One sample's sup |estimate - centre| at each bandwidth, or with no centre its estimates."""
 
     copula: Copula
@@ -96,9 +97,6 @@ class _Deviation:
         if self.centre is None:
             return self.sweep(permutations, lambda estimate, _: estimate)
         return self.sweep(permutations, _distance, self.centre)
-
-    def __call__(self, key: Array) -> Array:
-        return self.batch(key[None])[0]
 
 
 def _centre(

@@ -1,5 +1,6 @@
 """A chunk is the replicates computed side by side. This module runs one and chooses its size."""
 
+import abc
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -19,6 +20,16 @@ _WIDEST_ON_ACCELERATOR = 1024
 _COMFORTABLE_BYTES_ON_CPU = 2**24
 # Fusion is not expected to save more than this factor of the estimated memory.
 _FUSION_SAVING = 8
+
+
+class Batched(abc.ABC):
+    """A replicate that is written for a batch of keys."""
+
+    @abc.abstractmethod
+    def batch(self, keys: Array) -> Any: ...
+
+    def __call__(self, key: Array) -> Any:
+        return jax.tree.map(lambda x: x[0], self.batch(key[None]))
 
 
 @pytree_dataclass

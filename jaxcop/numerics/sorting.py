@@ -58,14 +58,12 @@ def run_starts(*columns: Array) -> Array:
     return lax.cummax(jnp.pad(jnp.where(changed, position, 0), (1, 0)))
 
 
-def count_inversions(permutation: Array) -> Array:
-    """Counts, one for each position, that add up to the inversions of a permutation.
+def count_smaller_before(permutation: Array) -> Array:
+    """For each entry of a permutation, how many earlier entries are smaller.
 
-    A radix sort from the top bit meets each inverted pair once, at the first bit where the two
-    differ. The total is left to the caller because it overflows int32.
+    A radix sort from the top bit meets each pair once, at the first bit where they differ.
     """
-    n = permutation.shape[0]
-    levels = max(1, (n - 1).bit_length())
+    n = len(permutation)
     position = jnp.arange(n, dtype=jnp.int32)
 
     def split(carry: tuple[Array, Array], bit: Array) -> tuple[tuple[Array, Array], None]:
@@ -74,8 +72,11 @@ def count_inversions(permutation: Array) -> Array:
         start = (position >> (bit + 1)) << (bit + 1)
         # Earlier groups are full, so exactly half of their members have the bit set.
         high_before = jnp.cumsum(high, dtype=jnp.int32) - high - start // 2
-        target = jnp.where(high == 1, start + (1 << bit) + high_before, position - high_before)
-        return (unsort(values, target), counts + (1 - high) * high_before), None
+        low_before = position - start - high_before
+        target = start + jnp.where(high == 1, (1 << bit) + high_before, low_before)
+        source = unsort(position, target)
+        return (take(values, source), take(counts + high * low_before, source)), None
 
-    bits = jnp.arange(levels - 1, -1, -1, dtype=jnp.int32)
-    return lax.scan(split, (permutation, jnp.zeros_like(permutation)), bits)[0][1]
+    bits = jnp.arange(max(1, (n - 1).bit_length()) - 1, -1, -1, dtype=jnp.int32)
+    _, counts = lax.scan(split, (permutation, jnp.zeros_like(permutation)), bits)[0]
+    return take(counts, permutation)

@@ -20,7 +20,7 @@ def test_intervals_cover():
         sample_key, key = jax.random.split(key)
         uv = jc.pseudo_obs(jc.FGM(0.7).sample(sample_key, 100))
         interval = jc.rank_interval(key, uv, jnp.multiply, level=0.8, replicates=99)
-        return (interval.lower <= 0.25 + 0.7 / 36) & (0.25 + 0.7 / 36 <= interval.upper)
+        return (interval.lower <= 0.25 + 0.7 / 36) & (interval.upper >= 0.25 + 0.7 / 36)
 
     hits = int(jc.simulate(jax.random.key(0), covers, 300).sum())
     assert stats.binomtest(hits, 300, 0.8).pvalue > 1e-3

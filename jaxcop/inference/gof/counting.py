@@ -6,14 +6,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcop.numerics.sorting import argsort, run_starts, take, unsort
+from jaxcop.numerics.sorting import argsort, count_smaller_before, run_starts, take, unsort
 from jaxcop.ranks import kendall_tau, ordinal_ranks, scale_ranks
 
 # Up to this n, comparing all pairs beats sorting. Two counts share an int32, so it is below 2**15.
 PAIRWISE_LIMIT = 2048
 
 
-class Margins(NamedTuple):
+class TiePattern(NamedTuple):
     """The pattern of ties, as ranks from 1 for each position in the two sorted columns."""
 
     least: Array  # (2, n)
@@ -44,7 +44,7 @@ class Margins(NamedTuple):
 
 
 class Ranked(NamedTuple):
-    """A sample that has been given the ties of some `Margins`."""
+    """A sample that has been given the ties of some `TiePattern`."""
 
     i: Array  # (n,): each row's position in the sorted first column
     j: Array
@@ -56,7 +56,7 @@ class Ranked(NamedTuple):
         return jnp.stack([take(columns[0], self.i), take(columns[1], self.j)], axis=-1)
 
 
-def rank_samples(samples: Array, margins: Margins, dtype: Any) -> Ranked:
+def rank_samples(samples: Array, margins: TiePattern, dtype: Any) -> Ranked:
     """Rank (batch, n, 2) samples and give them the ties of `margins` (Kojadinovic, 2017)."""
     samples = lax.stop_gradient(samples)
     if margins.n <= PAIRWISE_LIMIT:
@@ -70,7 +70,7 @@ def widest_batch(n: int) -> int:
     return min(max(fitting, 32), 128) if n <= PAIRWISE_LIMIT else fitting
 
 
-def _rank_by_comparing(samples: Array, margins: Margins, dtype: Any) -> Ranked:
+def _rank_by_comparing(samples: Array, margins: TiePattern, dtype: Any) -> Ranked:
     """Two passes over all pairs, with the batch on the last axis so that they vectorise."""
     x, y = samples.T
 
@@ -93,13 +93,13 @@ def _rank_by_comparing(samples: Array, margins: Margins, dtype: Any) -> Ranked:
     return Ranked(i.T, j.T, dominated.T, jnp.clip(tau, -1, 1))
 
 
-def untied_pairs(margins: Margins, dtype: Any) -> Array:
+def untied_pairs(margins: TiePattern, dtype: Any) -> Array:
     """The denominator of tau-b."""
     first, second = (margins.least - 1).astype(dtype).sum(axis=1)
     return jnp.maximum(jnp.sqrt(first * second), 1)
 
 
-def _rank_by_sorting(sample: Array, margins: Margins, dtype: Any) -> Ranked:
+def _rank_by_sorting(sample: Array, margins: TiePattern, dtype: Any) -> Ranked:
     i, j = ordinal_ranks(sample.T)
     u, v = take(margins.greatest[0], i), take(margins.greatest[1], j)
     tau = kendall_tau(jnp.stack([u, v], axis=-1).astype(dtype))
@@ -112,27 +112,6 @@ def count_dominated(x: Array, y: Array) -> Array:
     by_y = argsort(y)
     order = take(by_y, argsort(take(x, by_y)))
     x, y = take(x, order), take(y, order)
-    counts = _count_smaller_before(ordinal_ranks(y)) + 1
+    counts = count_smaller_before(ordinal_ranks(y)) + 1
     last_duplicate = n - 1 - run_starts(x[::-1], y[::-1])[::-1]
     return unsort(take(counts, last_duplicate), order)
-
-
-def _count_smaller_before(permutation: Array) -> Array:
-    """A radix sort from the top bit meets each pair once, at the first bit where they differ."""
-    n = len(permutation)
-    position = jnp.arange(n, dtype=jnp.int32)
-
-    def split(carry: tuple[Array, Array], bit: Array) -> tuple[tuple[Array, Array], None]:
-        values, counts = carry
-        high = (values >> bit) & 1
-        start = (position >> (bit + 1)) << (bit + 1)
-        # Earlier groups are full, so exactly half of their members have the bit set.
-        high_before = jnp.cumsum(high, dtype=jnp.int32) - high - start // 2
-        low_before = position - start - high_before
-        target = start + jnp.where(high == 1, (1 << bit) + high_before, low_before)
-        source = unsort(position, target)
-        return (take(values, source), take(counts + high * low_before, source)), None
-
-    bits = jnp.arange(max(1, (n - 1).bit_length()) - 1, -1, -1, dtype=jnp.int32)
-    _, counts = lax.scan(split, (permutation, jnp.zeros_like(permutation)), bits)[0]
-    return take(counts, permutation)

@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from jaxcop.copulas import Copula, Family
 from jaxcop.copulas.base import interior
-from jaxcop.inference.gof.counting import Margins, count_dominated, untied_pairs
+from jaxcop.inference.gof.counting import TiePattern, count_dominated, untied_pairs
 from jaxcop.numerics.products import matmul
 from jaxcop.numerics.sorting import argsort, take
 from jaxcop.ranks import tie_bounds
@@ -150,7 +150,7 @@ def _tau_influence(uv: Array, tau: Array) -> Array:
     agreement = (quadrants[0] + quadrants[1] - quadrants[2] - quadrants[3]).astype(uv.dtype)
     least, greatest = tie_bounds(uv.T)
     untied = (n - 1 - (greatest - least)).astype(uv.dtype)
-    terms = n * agreement / untied_pairs(Margins(least, greatest), uv.dtype)
+    terms = n * agreement / untied_pairs(TiePattern(least, greatest), uv.dtype)
     terms -= tau * jnp.sum(untied / untied.mean(axis=1, keepdims=True), axis=0)
     return terms - terms.mean()
 

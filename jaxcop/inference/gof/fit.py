@@ -11,9 +11,9 @@ from jaxcop.checks import as_pseudo_obs, check_choice
 from jaxcop.copulas import Copula, Family
 from jaxcop.copulas.parametric import describe
 from jaxcop.inference.gof.estimation import ESTIMATORS, estimate_parameters, influence, member
-from jaxcop.inference.gof.summaries import is_plain, table
 from jaxcop.numerics.pytree import pytree_dataclass, static
 from jaxcop.ranks import kendall_tau
+from jaxcop.text import is_plain, table
 
 
 @pytree_dataclass

@@ -10,7 +10,7 @@ from jax import Array
 from jaxcop.checks import as_pseudo_obs, check_choice, check_key, is_concrete
 from jaxcop.copulas import Copula, Family
 from jaxcop.copulas.parametric import describe
-from jaxcop.inference.gof.counting import Margins
+from jaxcop.inference.gof.counting import TiePattern
 from jaxcop.inference.gof.estimation import member
 from jaxcop.inference.gof.multiplier import largest_safe_tie, prepare_multipliers
 from jaxcop.inference.gof.statistics import (
@@ -23,9 +23,10 @@ from jaxcop.inference.gof.statistics import (
     measure,
     monte_carlo_pvalue,
 )
-from jaxcop.inference.gof.summaries import is_plain, table
+from jaxcop.inference.gof.ties import allow_for_ties
 from jaxcop.montecarlo import simulate
 from jaxcop.numerics.pytree import pytree_dataclass, static
+from jaxcop.text import is_plain, table
 
 BOOTSTRAPS = ("parametric", "multiplier")
 
@@ -88,15 +89,21 @@ class GofResult:
 def _prepare_parametric(
     recipe: Recipe, family: Family, uv: Array
 ) -> tuple[Measured, ParametricReplicate]:
-    margins = Margins.of(uv)
+    margins = TiePattern.of(uv)
     (observed,) = jax.tree.map(lambda x: x[0], measure(recipe, [family], margins, uv[None]))
     copula = member(family, observed.fit.parameters)
     return observed, ParametricReplicate(recipe, family, margins, copula)
 
 
+def _may_have_ties(uv: Array) -> bool:
+    return not is_concrete(uv) or bool(
+        (np.diff(np.sort(np.asarray(uv), axis=0), axis=0) == 0).any()
+    )
+
+
 @jax.jit
 def _largest_tie(uv: Array) -> Array:
-    margins = Margins.of(uv)
+    margins = TiePattern.of(uv)
     return jnp.max(margins.greatest - margins.least) + 1
 
 
@@ -170,6 +177,8 @@ def gof_test(
     if bootstrap == "parametric":
         observed, replicate = _prepare_parametric(recipe, family, uv)
         heavy_ties = np.False_
+        if by == "tau" and _may_have_ties(uv):
+            replicate = allow_for_ties(key, replicate, uv, observed.tau)
     else:
         largest, limit = _largest_tie(uv), largest_safe_tie(len(uv))
         heavy_ties = largest > limit

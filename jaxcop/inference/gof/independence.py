@@ -9,10 +9,11 @@ from jax import Array
 
 from jaxcop.checks import as_pseudo_obs, check_choice, check_count, check_key
 from jaxcop.copulas import Independence
-from jaxcop.inference.gof.counting import Margins, Ranked, rank_samples, widest_batch
+from jaxcop.inference.gof.counting import Ranked, TiePattern, rank_samples, widest_batch
 from jaxcop.inference.gof.goodness import GofResult
-from jaxcop.inference.gof.statistics import Batched, as_tuple, drop_axes, monte_carlo_pvalue
+from jaxcop.inference.gof.statistics import as_tuple, drop_axes, monte_carlo_pvalue
 from jaxcop.montecarlo import simulate
+from jaxcop.montecarlo.chunks import Batched
 from jaxcop.numerics.products import matmul
 from jaxcop.numerics.pytree import pytree_dataclass, static
 
@@ -21,7 +22,7 @@ from jaxcop.numerics.pytree import pytree_dataclass, static
 class _Permutation(Batched):
     """The statistics of a random pairing of the two columns."""
 
-    margins: Margins
+    margins: TiePattern
     statistics: tuple[str, ...] = static()
     levels: int = static()
     dtype: Any = static()
@@ -59,7 +60,7 @@ class _Permutation(Batched):
 
 @functools.partial(jax.jit, static_argnums=(1, 2))
 def _prepare(uv: Array, statistics: tuple[str, ...], levels: int) -> tuple[Array, _Permutation]:
-    replicate = _Permutation(Margins.of(uv), statistics, levels, uv.dtype)
+    replicate = _Permutation(TiePattern.of(uv), statistics, levels, uv.dtype)
     return jnp.where(jnp.isnan(uv).any(), jnp.nan, replicate.measure(uv[None])[0]), replicate
 
 

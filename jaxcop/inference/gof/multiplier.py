@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxcop.copulas import Family
 from jaxcop.distribution.lattice import cell_fractions, cell_weights
-from jaxcop.inference.gof.counting import Margins
+from jaxcop.inference.gof.counting import TiePattern
 from jaxcop.inference.gof.estimation import (
     estimate_parameters,
     influence,
@@ -33,7 +33,7 @@ def largest_safe_tie(n: int) -> int:
 
 def _break_ties(key: Array, uv: Array) -> Array:
     """Pseudo-observations with each column's ties broken independently at random."""
-    untied = Margins.untied(len(uv)).tops(uv.dtype)[0]
+    untied = TiePattern.untied(len(uv)).tops(uv.dtype)[0]
 
     def column(key: Array, x: Array) -> Array:
         shuffle = ordinal_ranks(jax.random.bits(key, x.shape, jnp.uint32))

@@ -21,10 +21,9 @@ from jaxcop.checks import (
 from jaxcop.copulas import Copula, Family
 from jaxcop.copulas.parametric import describe
 from jaxcop.inference.arguments import check_copula
-from jaxcop.inference.gof.counting import Margins
+from jaxcop.inference.gof.counting import TiePattern
 from jaxcop.inference.gof.estimation import member
 from jaxcop.inference.gof.statistics import (
-    Batched,
     Measured,
     ParametricReplicate,
     Recipe,
@@ -35,9 +34,10 @@ from jaxcop.inference.gof.statistics import (
     measure,
     monte_carlo_pvalue,
 )
-from jaxcop.inference.gof.summaries import is_plain, table
 from jaxcop.montecarlo import simulate
+from jaxcop.montecarlo.chunks import Batched
 from jaxcop.numerics.pytree import pytree_dataclass, static
+from jaxcop.text import is_plain, table
 
 _KNOTS = 13
 
@@ -85,7 +85,7 @@ def _tabulate(
             "a null distribution can be tabulated only if the fit depends on tau alone: use "
             'by="tau" and a fixed df, as in "student4", or else bootstrap="nested"'
         )
-    margins, values = Margins.untied(n), []
+    margins, values = TiePattern.untied(n), []
     for knot_key, tau in zip(jax.random.split(key, len(taus)), taus, strict=True):
         replicate = ParametricReplicate(recipe, family, margins, _member_at(family, tau))
         values.append(simulate(knot_key, replicate, replicates).statistics)
@@ -154,7 +154,7 @@ class PowerReplicate(Batched):
         return self.recipe.widest_batch(self.n) if self.tables else 8
 
     def batch(self, keys: Array) -> Array:
-        margins = Margins.untied(self.n)
+        margins = TiePattern.untied(self.n)
         sample_keys, bootstrap_keys = jax.vmap(jax.random.split, out_axes=1)(keys)
         samples = draw_samples(self.truth, sample_keys, self.n)
         pvalues = []
@@ -170,7 +170,7 @@ class PowerReplicate(Batched):
         def one(item: tuple[Array, Measured]) -> Array:
             key, (fit, _, statistics) = item
             copula = member(family, fit.parameters)
-            replicate = ParametricReplicate(self.recipe, family, Margins.untied(self.n), copula)
+            replicate = ParametricReplicate(self.recipe, family, TiePattern.untied(self.n), copula)
             null = simulate(key, replicate, self.bootstrap_replicates)
             return monte_carlo_pvalue(statistics, null.statistics)
 

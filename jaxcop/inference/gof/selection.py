@@ -13,9 +13,9 @@ from jaxcop.copulas import Copula, Family
 from jaxcop.inference.gof.fit import FitSummary, fit_summary
 from jaxcop.inference.gof.goodness import GofResult, gof_test
 from jaxcop.inference.gof.statistics import as_tuple
-from jaxcop.inference.gof.summaries import is_plain, table
 from jaxcop.numerics.pytree import pytree_dataclass
 from jaxcop.ranks import kendall_tau
+from jaxcop.text import is_plain, table
 
 _ONE_TAILED = ("clayton", "gumbel", "joe")
 _SYMMETRIC = ("frank", "plackett", "gaussian", "student4")

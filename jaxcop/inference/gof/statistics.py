@@ -1,6 +1,5 @@
 """The distances between an estimate of the copula and a fitted family."""
 
-import abc
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -14,8 +13,9 @@ from jaxcop.distribution.bandwidth import check_bandwidths, select_bandwidth
 from jaxcop.distribution.engine import estimate
 from jaxcop.distribution.smoothers import Smoother, as_smoother
 from jaxcop.inference.arguments import at_or_default
-from jaxcop.inference.gof.counting import Margins, Ranked, rank_samples, widest_batch
+from jaxcop.inference.gof.counting import Ranked, TiePattern, rank_samples, widest_batch
 from jaxcop.inference.gof.estimation import ESTIMATORS, Estimate, estimate_parameters, member
+from jaxcop.montecarlo.chunks import Batched
 from jaxcop.numerics.pytree import pytree_dataclass, static
 from jaxcop.points import Grid
 
@@ -105,7 +105,7 @@ class Measured(NamedTuple):
 
 
 def measure(
-    recipe: Recipe, families: Sequence[Family], margins: Margins, samples: Array
+    recipe: Recipe, families: Sequence[Family], margins: TiePattern, samples: Array
 ) -> list[Measured]:
     """Measure (batch, n, 2) samples against each family. The families share the estimates."""
     dtype, at = recipe.dtype, recipe.at
@@ -141,16 +141,6 @@ def draw_samples(copula: Copula, keys: Array, n: int) -> Array:
     return jax.vmap(lambda key: copula._sample_for_ranks(key, n))(keys)
 
 
-class Batched(abc.ABC):
-    """A replicate for `simulate` that is written for a batch of keys."""
-
-    @abc.abstractmethod
-    def batch(self, keys: Array) -> Any: ...
-
-    def __call__(self, key: Array) -> Any:
-        return jax.tree.map(lambda x: x[0], self.batch(key[None]))
-
-
 class NullDraw(NamedTuple):
     statistics: Array
     clamped: Array
@@ -163,7 +153,7 @@ class ParametricReplicate(Batched):
 
     recipe: Recipe
     family: Family
-    margins: Margins
+    margins: TiePattern
     copula: Copula
 
     @property

@@ -12,7 +12,7 @@ from jaxcop.inference.gof import counting
 
 @jax.jit
 def both_ways(data, sample):
-    margins = counting.Margins.of(data)
+    margins = counting.TiePattern.of(data)
     compared = counting._rank_by_comparing(sample[None], margins, jnp.float32)
     results = (
         jax.tree.map(lambda x: x[0], compared),
