@@ -19,7 +19,7 @@ from experiments import common
 from experiments.sources import Source, sources
 
 FAMILIES = ("clayton", "frank", "gumbel", "gaussian", "student4")
-BOOTSTRAP_REPLICATES = 199
+BOOTSTRAP_REPLICATES = 99
 GRID_SIZE = 51
 
 

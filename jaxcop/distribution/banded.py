@@ -10,28 +10,32 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcop.numerics.products import matmul
 from jaxcop.numerics.sorting import take
 
-_UNROLL = 8
+_UNROLL = 16
 _LANES = 16
 
 
 class Band(NamedTuple):
-    changes: Array  # (grid rows, n): each row's weights less those of the row before
+    changes: Array  # (grid rows, padded n): each row's weights less those of the row before
     first: Array  # (grid rows,): the first rank at which they differ
-    width: Array  # the most ranks that any row needs
+    end: Array  # and one past the last
+
+    @property
+    def terms(self) -> Array:
+        return jnp.maximum(self.end - self.first, 0).sum()
 
 
 def find_band(table: Array) -> Band:
     """The band of an (n, grid rows) table of weights."""
     changes = jnp.diff(table, axis=1, prepend=0)
-    rank = jnp.arange(len(table), dtype=jnp.int32)[:, None]
+    # Floats, because XLA's CPU reductions of integers are slow. Tables have under 2**24 rows.
+    rank = jnp.arange(len(table), dtype=table.dtype)[:, None]
     # Written so that a NaN counts as a change and reaches the result.
     active = ~(jnp.abs(changes) <= jnp.finfo(table.dtype).eps / 2)
-    first = jnp.where(active, rank, len(table)).min(axis=0)
-    last = jnp.where(active, rank, -1).max(axis=0)
-    return Band(changes.T, first, (last - first).max() + 1)
+    first = jnp.where(active, rank, len(table)).min(axis=0).astype(jnp.int32)
+    end = jnp.where(active, rank + 1, 0).max(axis=0).astype(jnp.int32)
+    return Band(jnp.pad(changes.T, ((0, 0), (0, _UNROLL))), first, end)
 
 
 def pad_columns(table: Array) -> Array:
@@ -39,20 +43,39 @@ def pad_columns(table: Array) -> Array:
     return jnp.pad(table, ((0, 0), (0, -table.shape[1] % _LANES)))
 
 
-def banded_sum(band: Band, right: Array, permutation: Array, masses: Array | None) -> Array:
-    """The sum over ranks i of masses[i] * outer(left[i], right[permutation[i]])."""
-    rows, n = band.changes.shape
+def banded_sums(band: Band, right: Array, permutations: Array, masses: Array | None) -> Array:
+    """For each sample, the sum over ranks i of masses[i] outer(left[i], right[permutation[i]]).
 
-    def add_ranks(step: Array, total: Array) -> Array:
-        ranks = band.first[:, None] + step * _UNROLL + jnp.arange(_UNROLL, dtype=jnp.int32)
-        valid, ranks = ranks < n, jnp.minimum(ranks, n - 1)
-        factors = jnp.where(valid, jnp.take_along_axis(band.changes, ranks, axis=1), 0)
-        if masses is not None:
-            factors = factors * take(masses, ranks)
-        factors, partners = lax.optimization_barrier((factors, take(permutation, ranks)))
-        terms = [factors[:, k, None] * take(right, partners[:, k]) for k in range(_UNROLL)]
-        return total + sum(terms[1:], terms[0])
+    `permutations` and `masses` are (samples, n). The result is (grid rows, samples, columns).
+    """
 
-    zero = jnp.zeros((rows, right.shape[1]), right.dtype)
-    steps = lax.fori_loop(jnp.int32(0), -(-band.width // _UNROLL), add_ranks, zero)
-    return matmul(jnp.tri(rows, dtype=right.dtype), steps)
+    def by_rank(values: Array) -> Array:
+        return jnp.pad(values.T, ((0, _UNROLL), (0, 0)))
+
+    partners, weights = by_rank(permutations), None if masses is None else by_rank(masses)
+
+    def add_row(total: Array, row: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        index, first, end = row
+
+        def add_ranks(state: tuple[Array, Array]) -> tuple[Array, Array]:
+            start, total = state
+
+            def window(values: Array) -> Array:
+                return lax.dynamic_slice_in_dim(
+                    values, start, _UNROLL, allow_negative_indices=False
+                )
+
+            factors = lax.dynamic_slice(
+                band.changes, (index, start), (1, _UNROLL), allow_negative_indices=False
+            ).T
+            factors = factors if weights is None else factors * window(weights)
+            factors, rows = lax.optimization_barrier((factors, window(partners)))
+            terms = [factors[k, :, None] * take(right, rows[k]) for k in range(_UNROLL)]
+            return start + _UNROLL, total + sum(terms[1:], terms[0])
+
+        total = lax.while_loop(lambda state: state[0] < end, add_ranks, (first, total))[1]
+        return total, total
+
+    zero = jnp.zeros((len(permutations), right.shape[1]), right.dtype)
+    rows = jnp.arange(len(band.first), dtype=jnp.int32), band.first, band.end
+    return lax.scan(add_row, zero, rows)[1]

@@ -6,7 +6,7 @@ every bandwidth. One lattice therefore serves a whole sweep, however small its b
 """
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxcop.distribution.smoothers import Smoother
 
@@ -39,5 +39,10 @@ def cell_weights(
     smoother: Smoother, located: Array, points: Array, h: Array, n: int, power: int = 1
 ) -> Array:
     """The mean of weight**power in each cell, from `points` of shape (points per cell, cells)."""
-    table = smoother.table(located, points.ravel(), h, n) ** power
-    return table.reshape(*points.shape, -1).mean(axis=0)
+
+    # A loop, because XLA's CPU reduction over a stored table is twenty times slower.
+    def add(total: Array, rows: Array) -> tuple[Array, None]:
+        return total + smoother.table(located, rows, h, n) ** power, None
+
+    zero = jnp.zeros((points.shape[1], len(located)), points.dtype)
+    return lax.scan(add, zero, points)[0] / len(points)

@@ -24,10 +24,10 @@ from jaxcop.ranks import scale_ranks
 
 LATTICE_FROM = 100_000
 _MAX_TABLE_ELEMENTS = 2**24
-_CPU_BATCH = 32
+_CPU_BATCH = 64
 _CPU_BATCH_ELEMENTS = 2**21
 # A term of the banded sum costs this many terms of a matrix product.
-_BAND_COST = 3
+_BAND_COST = 2
 _ACCELERATOR_BATCH_ELEMENTS = 2**26
 
 # Takes one estimate and that bandwidth's slice of the context.
@@ -75,7 +75,7 @@ class Sweep:
     @property
     def preferred_samples(self) -> int:
         """Enough samples to repay the tables of weights, but not so many that progress stalls."""
-        return max(1, min(512, 2**22 // len(self.margins)))
+        return max(1, min(512, 2**23 // len(self.margins)))
 
     def __call__(
         self, permutations: Array, reduce: Reduce, context: Any = None, masses: Array | None = None
@@ -137,6 +137,7 @@ class Sweep:
 
         cell_u, left = bin_margin(self.at.u, self.margins[:, 0])
         cell_v, right = bin_margin(self.at.v, self.margins[:, 1])
+        left = left.swapaxes(1, 2).reshape(-1, left.shape[1])
 
         def one(sample: tuple) -> Any:
             permutation, masses = sample
@@ -145,10 +146,9 @@ class Sweep:
                 1 if masses is None else masses, mode="promise_in_bounds"
             )
 
-            def at_bandwidth(item: tuple) -> Any:
-                return reduce(matmul(item[0].T, matmul(counts, item[1])) / n, item[2])
-
-            return lax.map(at_bandwidth, (left, right, context))
+            # One wide product serves all the bandwidths.
+            half = matmul(left, counts).reshape(len(right), -1, counts.shape[1])
+            return jax.vmap(reduce)(matmul(half, right) / n, context)
 
         return lax.map(one, samples)
 
@@ -164,28 +164,30 @@ def dense_estimates(
         rows = rows if masses is None else rows * masses[:, None]
         return reduce(matmul(left.T, rows) / len(left))
 
-    return map_in_batches(one, samples, max(1, elements // right.size))
+    return map_in_batches(jax.vmap(one), samples, max(1, elements // right.size))
 
 
 def banded_estimates(
     left: Array, right: Array, samples: tuple, reduce: Callable[[Array], Any]
 ) -> Any:
+    """The banded sum, or the dense product if the band is too wide to pay."""
     band, padded = banded.find_band(left), banded.pad_columns(right)
 
-    def one(sample: tuple) -> Any:
-        return reduce(banded.banded_sum(band, padded, *sample)[:, : right.shape[1]] / len(left))
+    def batch(samples: tuple) -> Any:
+        sums = banded.banded_sums(band, padded, *samples)
+        return jax.vmap(reduce, 1)(sums[..., : right.shape[1]] / len(left))
 
     return lax.cond(
-        band.width * _BAND_COST <= len(left),
-        lambda: map_in_batches(one, samples, _CPU_BATCH),
+        band.terms * _BAND_COST <= left.size,
+        lambda: map_in_batches(batch, samples, _CPU_BATCH),
         lambda: dense_estimates(left, right, samples, reduce, _CPU_BATCH_ELEMENTS),
     )
 
 
 def map_in_batches(function: Callable[[Any], Any], items: Any, batch: int) -> Any:
-    """`lax.map` with padding in place of a remainder, which would compile everything twice."""
+    """Apply a batched function, padding where a shorter last batch would compile it twice."""
     count = len(jax.tree.leaves(items)[0])
     batches = -(-count // batch)
     index = jnp.minimum(jnp.arange(count + -count % batches), count - 1).reshape(batches, -1)
-    results = lax.map(jax.vmap(function), jax.tree.map(lambda leaf: leaf[index], items))
+    results = lax.map(function, jax.tree.map(lambda leaf: take(leaf, index), items))
     return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[:count], results)

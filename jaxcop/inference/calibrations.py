@@ -1,6 +1,7 @@
 """Ways to simulate an estimator's error from one sample."""
 
 import abc
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -36,27 +37,38 @@ class Calibration(abc.ABC):
         return None
 
 
+def _rows_from_bits(bits: Array) -> Array:
+    # One call of the generator compiles and runs twice as fast as `randint`. The remainder's bias
+    # is n / 2**32.
+    return (bits % jnp.uint32(len(bits))).astype(jnp.int32)
+
+
 def random_rows(key: Array, n: int) -> Array:
-    return jax.random.randint(key, (n,), 0, n, jnp.int32)
+    return _rows_from_bits(jax.random.bits(key, (n,), jnp.uint32))
 
 
-def _cube_root_gamma(shape: Array, z: Array) -> Array:
-    """Wilson and Hilferty's (1931) approximation to Gamma(shape)^(1/3) from a normal draw."""
-    root = jnp.exp(jnp.log(shape) / 3) * (1 - 1 / (9 * shape) + z * lax.rsqrt(9 * shape))
-    return jnp.maximum(root, 1e-3)
+def _beta_odds(a: Array, b: Array, z: Array) -> Array:
+    """Paulson's (1942) approximation to X / (1 - X) for X ~ Beta(a, b), a <= b, from a normal z."""
+    var_a, var_b = 1 / (9 * a), 1 / (9 * b)
+    mean_a, mean_b = 1 - var_a, 1 - var_b
+    square = mean_a**2 * var_b + mean_b**2 * var_a - z**2 * var_a * var_b
+    top = mean_a * mean_b + z * jnp.sqrt(jnp.maximum(square, 0))
+    return a / b * (jnp.maximum(top, 1e-3) / jnp.maximum(mean_b**2 - z**2 * var_b, 1e-3)) ** 3
 
 
 def sample_beta_copula(key: Array, permutation: Array) -> Array:
-    """A sample in the same order as one from the empirical beta copula.
+    """The odds of a sample from the empirical beta copula, which have the sample's ranks.
 
-    A Beta(r, n + 1 - r) draw increases with a ratio of two Gamma draws, and only ranks are used.
-    Exact Gamma draws would take ten times as long as all the rest of a band.
+    Exact Beta draws would take ten times as long as all the rest of a band.
     """
-    n, (row_key, noise_key) = len(permutation), jax.random.split(key)
-    rows = random_rows(row_key, n)
-    ranks = jnp.stack([rows, take(permutation, rows)]).astype(jnp.float32) + 1
-    z = jax.random.normal(noise_key, (2, 2, n), jnp.float32)
-    return (_cube_root_gamma(ranks, z[0]) / _cube_root_gamma(n + 1 - ranks, z[1])).T
+    n = len(permutation)
+    bits = jax.random.bits(key, (3, n), jnp.uint32)
+    rows = _rows_from_bits(bits[0])
+    a = jnp.stack([rows, take(permutation, rows)]).astype(jnp.float32) + 1
+    b = n + 1 - a
+    z = math.sqrt(2) * lax.erf_inv(((bits[1:] >> 9).astype(jnp.float32) + 0.5) / 2**22 - 1)
+    odds = _beta_odds(jnp.minimum(a, b), jnp.maximum(a, b), z)
+    return jnp.where(a <= b, odds, 1 / odds).T
 
 
 def _resample_ranks(key: Array, permutation: Array) -> Array:

@@ -93,7 +93,9 @@ class _Deviation(Batched):
 
     def batch(self, keys: Array) -> Array:
         n = len(self.sweep.margins)
-        permutations = jax.vmap(lambda key: rank_permutation(self.copula.sample(key, n)))(keys)
+        permutations = jax.vmap(
+            lambda key: rank_permutation(self.copula._sample_for_ranks(key, n))
+        )(keys)
         if self.centre is None:
             return self.sweep(permutations, lambda estimate, _: estimate)
         return self.sweep(permutations, _distance, self.centre)

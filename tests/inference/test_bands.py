@@ -142,7 +142,7 @@ def test_the_smoothed_empirical_copula_gets_a_band_from_raw_data():
 def test_the_beta_sampler_follows_the_empirical_beta_copula():
     permutation = jnp.array([1, 0, 4, 2, 3])
     draws = jax.vmap(sample_beta_copula, (0, None))(jax.random.split(KEY, 8000), permutation)
-    odds = np.asarray(draws).reshape(-1, 2) ** 3
+    odds = np.asarray(draws).reshape(-1, 2)
     uv = np.c_[np.arange(5), permutation] + 1
     for point in ([0.3, 0.5], [0.8, 0.6], [0.1, 1]):
         expected = stats.beta.cdf(point, uv, 6 - uv).prod(axis=1).mean()
