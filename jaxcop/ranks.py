@@ -48,7 +48,9 @@ def rank_permutation(sample: Array) -> Array:
     With the sorted margins this is all that a rank estimator sees of an (n, 2) sample. Every
     rank occurs once, so values that float32 rounded together are no tie.
     """
-    return argsort(take(sample[:, 0], argsort(sample[:, 1])))
+    # The barrier stops XLA from drawing a simulated sample again inside the gather.
+    u, v = lax.optimization_barrier((sample[:, 0], sample[:, 1]))
+    return argsort(take(u, argsort(v)))
 
 
 def scale_ranks(ranks: Array, n: int, scaling: str = "n+1") -> Array:

@@ -11,6 +11,8 @@ import jax
 import jax.numpy as jnp
 import pytest
 
+import jaxcop as jc
+
 CASES = {
     name: case
     for path in sorted(Path(__file__).parent.rglob("lowering_cases.py"))
@@ -29,6 +31,13 @@ def faults(function, arguments):
 @pytest.mark.parametrize("name", CASES)
 def test_lowers_for_cuda(name):
     assert faults(*CASES[name]()) == []
+
+
+def test_every_public_function_has_a_case():
+    on_the_host = {"bandwidth_range", "grid", "lil_rate", "smoother"}
+    on_the_host |= {"load_study", "run_specification", "run_study"}
+    functions = {name for name in jc.__all__ if not isinstance(getattr(jc, name), type)}
+    assert functions - on_the_host - {name.split("/")[0] for name in CASES} == set()
 
 
 def test_a_default_precision_product_is_found():

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.checks import check_choice, check_count, check_key
+from jaxcop.numerics.draws import draw
 from jaxcop.points import At, as_at, coordinates
 
 
@@ -112,7 +113,7 @@ class Copula(abc.ABC):
 
 def open_uniform(key: Array, shape: tuple[int, ...], dtype: Any) -> Array:
     """Uniform draws at the midpoints of JAX's lattice, so never 0 or 1."""
-    return jax.random.uniform(key, shape, dtype) + jnp.finfo(dtype).epsneg
+    return draw(jax.random.uniform, key, shape, dtype) + jnp.finfo(dtype).epsneg
 
 
 def interior(u: Array) -> Array:

@@ -6,6 +6,7 @@ from jax import Array
 from jax.scipy.special import erfc, ndtri
 
 from jaxcop.copulas.elliptical import Elliptical, Radial
+from jaxcop.numerics.draws import draw
 from jaxcop.numerics.pytree import pytree_dataclass
 
 
@@ -59,5 +60,5 @@ class Gaussian(Elliptical):
         return self._probability(self.rho * x + self._sigma * residual)
 
     def _sample_for_ranks(self, key: Array, n: int) -> Array:
-        x, residual = jax.random.normal(key, (2, n), self._dtype)
+        x, residual = draw(jax.random.normal, key, (2, n), self._dtype)
         return jnp.stack([x, self.rho * x + self._sigma * residual], axis=-1)

@@ -24,8 +24,8 @@ from jaxcop.ranks import scale_ranks
 
 LATTICE_FROM = 100_000
 _MAX_TABLE_ELEMENTS = 2**24
-_CPU_BATCH = 64
-_CPU_BATCH_ELEMENTS = 2**21
+_CPU_BATCH = 128
+_CPU_BATCH_ELEMENTS = 2**19
 # A term of the banded sum costs this many terms of a matrix product.
 _BAND_COST = 2
 _ACCELERATOR_BATCH_ELEMENTS = 2**26

@@ -56,8 +56,7 @@ class _Replicate(Batched):
 
     @property
     def preferred_chunk(self) -> int | None:
-        preferred = self.calibration.preferred_samples
-        return preferred and (min(preferred, 32) if self.shape is None else preferred)
+        return self.calibration.preferred_samples
 
     def batch(self, keys: Array) -> Array:
         if self.shape is None:

@@ -15,6 +15,7 @@ from jaxcop.distribution.margins import Fit, apply_fits
 from jaxcop.distribution.smoothers import BandwidthFree, Smoother
 from jaxcop.distribution.sweep import Sweep, sorted_margins, untied_margins
 from jaxcop.inference.limit import estimated_slopes
+from jaxcop.numerics.draws import draw
 from jaxcop.numerics.pytree import pytree_dataclass, static
 from jaxcop.numerics.sorting import argsort, take
 from jaxcop.points import At, Grid
@@ -62,7 +63,7 @@ def sample_beta_copula(key: Array, permutation: Array) -> Array:
     Exact Beta draws would take ten times as long as all the rest of a band.
     """
     n = len(permutation)
-    bits = jax.random.bits(key, (3, n), jnp.uint32)
+    bits = draw(jax.random.bits, key, (3, n), jnp.uint32)
     rows = _rows_from_bits(bits[0])
     a = jnp.stack([rows, take(permutation, rows)]).astype(jnp.float32) + 1
     b = n + 1 - a
@@ -83,14 +84,14 @@ class _Reranking(Calibration):
     sweep: Sweep
     permutation: Array
     centre: Array
-    draw: Callable[[Array, Array], Array] = static()
+    sample: Callable[[Array, Array], Array] = static()
 
     @property
     def preferred_samples(self) -> int:
         return self.sweep.preferred_samples
 
     def errors(self, keys: Array, summary: Summary, context: Any) -> Array:
-        permutations = jax.vmap(lambda k: rank_permutation(self.draw(k, self.permutation)))(keys)
+        permutations = jax.vmap(lambda k: rank_permutation(self.sample(k, self.permutation)))(keys)
         return self.sweep(
             permutations, lambda value, c: summary(value - c[0], c[1]), (self.centre, context)
         )
@@ -157,7 +158,7 @@ class Refitting(Calibration):
 def _permutation_breaking_ties(key: Array, uv: Array) -> Array:
     """As `rank_permutation`, with each column's ties broken independently at random."""
     n = len(uv)
-    first, second = argsort(jax.random.bits(key, (2, n), jnp.uint32))
+    first, second = argsort(draw(jax.random.bits, key, (2, n), jnp.uint32))
     by_v = take(first, argsort(take(uv[:, 1], first)))
     return take(second, argsort(take(uv[:, 0], take(by_v, second))))
 

@@ -16,6 +16,7 @@ from jaxcop.distribution.engine import estimate
 from jaxcop.distribution.smoothers import as_smoother
 from jaxcop.inference.arguments import at_or_default, check_copula
 from jaxcop.montecarlo import simulate
+from jaxcop.numerics.draws import draw
 from jaxcop.numerics.products import matmul
 from jaxcop.numerics.pytree import pytree_dataclass
 from jaxcop.points import At, Grid, as_at, coordinates
@@ -103,7 +104,7 @@ class _LimitDraw:
     def __call__(self, key: Array) -> Array:
         c, c_u, c_v = self.values_and_slopes
         u, v = coordinates(self.at)
-        noise = self.noise_scale * jax.random.normal(key, self.noise_scale.shape, c.dtype)
+        noise = self.noise_scale * draw(jax.random.normal, key, self.noise_scale.shape, c.dtype)
         strips = matmul(noise, self.below_v)
         if isinstance(self.at, Grid):
             joint = matmul(self.below_u.T, strips)

@@ -96,7 +96,9 @@ def plan_chunks(
         traced, needed = trace(size)
     else:
         on_cpu = jax.default_backend() == "cpu"
-        preferred = _offered(replicate, "preferred_chunk") if on_cpu else _WIDEST_ON_ACCELERATOR
+        preferred = _offered(replicate, "preferred_chunk")
+        # A replicate that asks to run alone fills an accelerator too.
+        preferred = preferred if on_cpu or preferred == 1 else _WIDEST_ON_ACCELERATOR
         size = min(preferred or _WIDEST_ON_CPU, _power_of_two_below(2 * replicates - 1))
         traced, needed = trace(size)
         target = memory if preferred else min(memory, _COMFORTABLE_BYTES_ON_CPU)

@@ -46,9 +46,7 @@ def test_criterion_matches_leaving_rows_out(x64, raw_sample, monkeypatch):
         np.outer(u <= axis, v <= axis) - jc.cdf(np.delete(uv, i, 0), jc.Grid(axis, axis), 0.3)
         for i, (u, v) in enumerate(uv)
     ]
-    assert float(jc.cdf_cv_score(uv, 0.3)) == pytest.approx(
-        np.mean(np.square(errors)), abs=1e-13
-    )
+    assert float(jc.cdf_cv_score(uv, 0.3)) == pytest.approx(np.mean(np.square(errors)), abs=1e-13)
     below, above = jc.cdf_cv_score(uv, [0.3 - 1e-6, 0.3 + 1e-6])
     slope = jax.grad(jc.cdf_cv_score, 1)(uv, 0.3)
     assert float(slope) == pytest.approx(float(above - below) / 2e-6, rel=1e-5)

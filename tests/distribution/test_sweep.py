@@ -33,8 +33,8 @@ def test_the_cpu_and_accelerator_algorithms_agree_with_numpy():
     rng, n = np.random.default_rng(0), 200
     column = sweep.untied_margins(n, jnp.float32)[:, 0]
     table = jc.smoother("mirror").column_table(jc.grid(21).u, column, jnp.float32(0.04))
-    permutations = np.stack([rng.permutation(n) for _ in range(37)]).astype(np.int32)
-    samples = permutations, rng.normal(size=(37, n)).astype(np.float32)
+    permutations = np.stack([rng.permutation(n) for _ in range(137)]).astype(np.int32)
+    samples = permutations, rng.normal(size=(137, n)).astype(np.float32)
     expected = np.einsum("iu,bi,biv->buv", table, samples[1], np.asarray(table)[permutations]) / n
     samples = jax.tree.map(jnp.asarray, samples)
     banded = sweep.banded_estimates(table, table, samples, lambda x: x)

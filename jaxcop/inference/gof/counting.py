@@ -4,8 +4,10 @@ from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
+from jaxcop.checks import is_concrete
 from jaxcop.numerics.sorting import argsort, count_smaller_before, run_starts, take, unsort
 from jaxcop.ranks import kendall_tau, ordinal_ranks, scale_ranks
 
@@ -21,6 +23,10 @@ class TiePattern(NamedTuple):
 
     @classmethod
     def of(cls, uv: Array) -> Self:
+        if is_concrete(uv):  # On the host, so that it compiles nothing.
+            columns = np.sort(np.asarray(uv).T)
+            below, up_to = ([c.searchsorted(c, s) for c in columns] for s in ("left", "right"))
+            return cls(*jax.device_put((np.array(below, np.int32) + 1, np.array(up_to, np.int32))))
         ordered = jnp.sort(lax.stop_gradient(uv).T)
         starts = jax.vmap(run_starts)
         return cls(starts(ordered) + 1, len(uv) - starts(ordered[:, ::-1])[:, ::-1])

@@ -7,23 +7,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.checks import as_pseudo_obs, check_choice, check_key, is_concrete
+from jaxcop.checks import as_pseudo_obs, check_choice, check_count, check_key, is_concrete
 from jaxcop.copulas import Copula, Family
 from jaxcop.copulas.parametric import describe
 from jaxcop.inference.gof.counting import TiePattern
 from jaxcop.inference.gof.estimation import member
 from jaxcop.inference.gof.multiplier import largest_safe_tie, prepare_multipliers
+from jaxcop.inference.gof.parametric import parametric_bootstrap
 from jaxcop.inference.gof.statistics import (
     Measured,
     NullDraw,
-    ParametricReplicate,
     Recipe,
     drop_axes,
     make_recipe,
-    measure,
     monte_carlo_pvalue,
 )
-from jaxcop.inference.gof.ties import allow_for_ties
 from jaxcop.montecarlo import simulate
 from jaxcop.numerics.pytree import pytree_dataclass, static
 from jaxcop.text import is_plain, table
@@ -83,22 +81,6 @@ class GofResult:
                 *(note for note, applies in notes.items() if applies),
             ]
         )
-
-
-@jax.jit
-def _prepare_parametric(
-    recipe: Recipe, family: Family, uv: Array
-) -> tuple[Measured, ParametricReplicate]:
-    margins = TiePattern.of(uv)
-    (observed,) = jax.tree.map(lambda x: x[0], measure(recipe, [family], margins, uv[None]))
-    copula = member(family, observed.fit.parameters)
-    return observed, ParametricReplicate(recipe, family, margins, copula)
-
-
-def _may_have_ties(uv: Array) -> bool:
-    return not is_concrete(uv) or bool(
-        (np.diff(np.sort(np.asarray(uv), axis=0), axis=0) == 0).any()
-    )
 
 
 @jax.jit
@@ -172,13 +154,12 @@ def gof_test(
         True
     """
     key, uv, family = check_key(key), as_pseudo_obs(uv), Family(family)
+    replicates = check_count("replicates", replicates)
     check_choice("bootstrap", bootstrap, BOOTSTRAPS)
     recipe = make_recipe(method, statistic, by, h, at, uv.dtype)
     if bootstrap == "parametric":
-        observed, replicate = _prepare_parametric(recipe, family, uv)
+        observed, null = parametric_bootstrap(key, recipe, family, uv, replicates, progress)
         heavy_ties = np.False_
-        if by == "tau" and _may_have_ties(uv):
-            replicate = allow_for_ties(key, replicate, uv, observed.tau)
     else:
         largest, limit = _largest_tie(uv), largest_safe_tie(len(uv))
         heavy_ties = largest > limit
@@ -189,5 +170,5 @@ def gof_test(
             )
         tie_key, key = jax.random.split(key)
         observed, replicate = prepare_multipliers(tie_key, recipe, family, uv)
-    null = simulate(key, replicate, replicates, progress=progress)
+        null = simulate(key, replicate, replicates, progress=progress)
     return _conclude(recipe, family, uv, observed, null, heavy_ties)

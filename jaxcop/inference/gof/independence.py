@@ -14,6 +14,7 @@ from jaxcop.inference.gof.goodness import GofResult
 from jaxcop.inference.gof.statistics import as_tuple, drop_axes, monte_carlo_pvalue
 from jaxcop.montecarlo import simulate
 from jaxcop.montecarlo.chunks import Batched
+from jaxcop.numerics.draws import draw
 from jaxcop.numerics.products import matmul
 from jaxcop.numerics.pytree import pytree_dataclass, static
 
@@ -33,7 +34,9 @@ class _Permutation(Batched):
 
     def batch(self, keys: Array) -> Array:
         shape = (self.margins.n, 2)
-        return self.measure(jax.vmap(lambda key: jax.random.bits(key, shape, jnp.uint32))(keys))
+        return self.measure(
+            jax.vmap(lambda key: draw(jax.random.bits, key, shape, jnp.uint32))(keys)
+        )
 
     def measure(self, samples: Array) -> Array:
         def one(ranked: Ranked) -> Array:

@@ -19,6 +19,7 @@ from jaxcop.inference.gof.estimation import (
     parameter_limits,
 )
 from jaxcop.inference.gof.statistics import Measured, NullDraw, Recipe
+from jaxcop.numerics.draws import draw
 from jaxcop.numerics.products import einsum, matmul
 from jaxcop.numerics.pytree import pytree_dataclass
 from jaxcop.numerics.sorting import take, unsort
@@ -36,7 +37,7 @@ def _break_ties(key: Array, uv: Array) -> Array:
     untied = TiePattern.untied(len(uv)).tops(uv.dtype)[0]
 
     def column(key: Array, x: Array) -> Array:
-        shuffle = ordinal_ranks(jax.random.bits(key, x.shape, jnp.uint32))
+        shuffle = ordinal_ranks(draw(jax.random.bits, key, x.shape, jnp.uint32))
         return take(untied, unsort(ordinal_ranks(take(x, shuffle)), shuffle))
 
     return jax.vmap(column, (0, 1), 1)(jax.random.split(key), uv)
