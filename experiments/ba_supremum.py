@@ -49,8 +49,8 @@ def main() -> None:
     for method, style in zip(methods, ("o-", "s--"), strict=False):
         deviations = [study.select(method=method, n=n)["value"] for n in counts]
         plot.sup_against_n(list(counts), deviations, references=marks, label=method, ax=left)
-        bias = [row["bias"] for row in rows if row["method"] == method]
-        right.loglog(list(counts), bias, style, label=method, color=left.lines[-3].get_color())
+        biases = [row["bias"] for row in rows if row["method"] == method]
+        right.loglog(list(counts), biases, style, label=method, color=left.lines[-3].get_color())
     left.set_title("Deviation (the proved bound is 3)")
     right.set(xlabel="sample size n", ylabel=r"$R_n \times$ bias", title="Bias, h up to 1 / log n")
     right.legend()

@@ -47,7 +47,7 @@ def errors(method: str, n: int, rules: tuple[str, ...], source: Source, key: Arr
 
 def main() -> None:
     options = common.parser(__doc__).parse_args()
-    sizes, replicates = ((200,), 100) if options.quick else ((50, 200, 1000), 400)
+    sizes, replicates = ((200,), 100) if options.quick else ((50, 200, 1000), 300)
     cells = sources(FAMILIES, (0.25, 0.6), jc.Grid(MIDPOINTS, MIDPOINTS))
     groups = {
         "rules": (("reference", "finite_sample"), replicates),

@@ -41,7 +41,7 @@ def multiplier(copula: jc.Copula, rounded: Array, key: Array) -> Array:
 def main() -> None:
     options = common.parser(__doc__).parse_args()
     cases = [
-        (parametric, 150, family, tau, data, 4000)
+        (parametric, 150, family, tau, data, 3000)
         for family in FAMILIES
         for tau in (0.25, 0.6)
         for data in ("continuous", "rounded")
@@ -54,8 +54,11 @@ def main() -> None:
     rows: list[dict[str, Any]] = []
     for index, (test, n, family, tau, data, count) in enumerate(cases):
         replicate = Partial(test, jc.Family(family).from_tau(tau), jnp.asarray(data == "rounded"))
+        # Each case has its own key, so that their errors are independent.
         key = jax.random.fold_in(jax.random.key(options.seed), index)
-        level = float(jnp.mean(jc.simulate(key, replicate, count) < 0.055))
+        folder = common.study_folder(options, "gof_level") / f"case-{index}"
+        pvalues = jc.run_study(key, replicate, count, folder).select()["value"]
+        level = float((pvalues < 0.055).mean())
         rows.append(
             {"bootstrap": test.__name__, "n": n, "family": family, "tau": tau, "data": data}
             | {"samples": count, "percent_rejected": 100 * level}

@@ -52,8 +52,12 @@ def rejection_rates(options: argparse.Namespace) -> dict[Cell, tuple[float, int]
         for kind, count in replicates.items():
             chosen = [tables[null] for null in nulls if (null == truth) == (kind == "size")]
             if chosen:
-                study = jc.power_study(next(keys), copula, chosen, N, replicates=count)
-                for (null, *test), rate in zip(study.labels, np.ravel(study.power), strict=True):
+                table_key, key = jax.random.split(next(keys))
+                replicate = jc.power_replicate(table_key, copula, chosen, N)
+                folder = common.study_folder(options, "omelka_power") / f"{truth}-{tau}-{kind}"
+                pvalues = jc.run_study(key, replicate, count, folder).select()["value"]
+                shares = np.mean(pvalues <= 0.05 + 1e-7, axis=0).ravel()
+                for (null, *test), rate in zip(replicate.labels, shares, strict=True):
                     rates[tau, null, truth, test[0], test[1]] = (float(rate), count)
     return rates
 

@@ -8,7 +8,18 @@ from pathlib import Path
 import jaxcop
 
 LAYERS = [
-    *("version", "data", "text", "numerics", "checks", "points", "columns", "ranks", "copulas"),
+    *(
+        "version",
+        "data",
+        "text",
+        "files",
+        "numerics",
+        "checks",
+        "points",
+        "columns",
+        "ranks",
+        "copulas",
+    ),
     *("distribution", "density", "montecarlo", "inference", "specification", "plot", "cli"),
 ]
 PACKAGE = Path(jaxcop.__file__).parent

@@ -44,12 +44,12 @@ def memory(case: str, figures: Figures, target: str) -> dict[str, Any]:
 
 def sweeps() -> Rows:
     for n, target in ((500, ">= 0.5"), (5000, ">= 1")):
-        case, figures = f"sweep n={n} x1000", fresh(cases.sweep, n, 1000, 3)
+        case, figures = f"sweep n={n} x1000", fresh(cases.sweep, n, 1000, 3 if n == 500 else 1)
         yield speed(case, figures, "dense limit", target)
         loop = 1000 * fresh(cases.numpy_sweep, n)["seconds"]
         yield speed(case, figures | {"beside": loop}, "NumPy loop")
         yield memory(case, figures, "<= 1.5")
-    yield memory("sweep n=500 x10000", fresh(cases.sweep, 500, 10_000, 1), "<= 1.5")
+    yield memory("sweep n=500 x10000", fresh(cases.sweep_memory, 500, 10_000), "<= 1.5")
 
 
 def methods() -> Rows:
@@ -61,7 +61,7 @@ def methods() -> Rows:
         "mirror_shrunk",
         "transformation",
     )
-    for n, replicates in ((500, 1000), (5000, 256)):
+    for n, replicates in ((500, 512), (5000, 128)):
         times = fresh(cases.other_methods, n, replicates, names)
         for name in names[1:]:
             figures = {"seconds": times[name], "beside": times[names[0]]}
@@ -71,7 +71,7 @@ def methods() -> Rows:
 
 def large() -> Rows:
     results = {
-        power: fresh(cases.sweep, 10**power, 8, 1 if power == 7 else 2) for power in (5, 6, 7)
+        power: fresh(cases.sweep, 10**power, 8, 2 if power == 6 else 1) for power in (5, 6, 7)
     }
     yield speed("sweep n=1e6 x8", results[6], "dense limit", ">= 5")
     yield memory("sweep n=1e6 x8", results[6], "<= 2")

@@ -35,10 +35,15 @@ def sweep(n: int, replicates: int, repeats: int) -> Figures:
     return figures | {"beside": dense_limit(n, 32 * replicates)}
 
 
+def sweep_memory(n: int, replicates: int) -> Figures:
+    once(sweep_call(n, replicates))
+    return {"gigabytes": peak_gigabytes()}
+
+
 def other_methods(n: int, replicates: int, methods: tuple[str, ...]) -> Figures:
     """Each method's best time. They take turns, so that a slow spell hits all alike."""
     calls = {method: sweep_call(n, replicates, method) for method in methods}
-    rounds = [{method: once(call) for method, call in calls.items()} for _ in range(4)]
+    rounds = [{method: once(call) for method, call in calls.items()} for _ in range(3)]
     return {method: min(times[method] for times in rounds[1:]) for method in methods}
 
 

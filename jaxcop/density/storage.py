@@ -2,7 +2,6 @@
 
 import json
 import os
-import uuid
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from jaxcop.density.adaptive import AdaptiveBandwidth
 from jaxcop.density.bandwidths import NearestNeighbors
+from jaxcop.files import parse_document, replace_file
 from jaxcop.version import __version__
 
 FORMAT = "jaxcop-kernel-copula"
@@ -38,31 +38,13 @@ def write(path: str | os.PathLike[str], fields: dict[str, Any]) -> None:
     target = Path(path)
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot save to {target}: there is no folder {target.parent}")
-    unfinished = target.with_name(f"{target.name}.{uuid.uuid4().hex}.tmp")
-    try:
-        with unfinished.open("x", encoding="utf-8") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(unfinished, target)
-    finally:
-        unfinished.unlink(missing_ok=True)
+    replace_file(target, text.encode())
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
-    content = Path(path).read_bytes()
-    try:
-        document = json.loads(content)
-        name, version = document["format"], document["format_version"]
-    except (ValueError, KeyError, TypeError):
-        name = version = None
-    if name != FORMAT:
-        raise ValueError(f"{path} is damaged, or is not a kernel copula saved by jaxcop")
-    if version != FORMAT_VERSION:
-        raise ValueError(
-            f"{path} is in format version {version}, and this jaxcop reads version "
-            f"{FORMAT_VERSION}. Upgrade jaxcop."
-        )
+    document = parse_document(
+        Path(path).read_bytes(), path, FORMAT, FORMAT_VERSION, "a kernel copula"
+    )
     try:
         return _fields(document)
     except KeyError as error:

@@ -54,8 +54,8 @@ def bandwidth_range(n: int, count: int = 32, *, c: float = 1.0, largest: Any = N
     The supremum in Bâ, Seck and Lô (2015, theorem 1) runs over this range.
 
     Example:
-        >>> print(np.round(jc.bandwidth_range(500, 3), 3))
-        [0.012 0.045 0.161]
+        >>> print(*(f"{h:.3f}" for h in jc.bandwidth_range(500, 3)))
+        0.012 0.045 0.161
     """
     n, count = check_count("n", n, 3), check_count("count", count)
     largest = 1 / math.log(n) if largest is None else largest

@@ -11,7 +11,6 @@ import errno
 import hashlib
 import io
 import json
-import os
 import re
 import sys
 import warnings
@@ -22,11 +21,12 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from jaxcop.files import UNFINISHED, parse_document, replace_file
+
 FORMAT = "jaxcop study"
 FORMAT_VERSION = 1
 MANIFEST = "study.json"
 _CHUNK_NAME = re.compile(r"(\d+)-(\d+)-([0-9a-f]{16})\.npz")
-_UNFINISHED = ".partial"
 
 Arrays = dict[str, np.ndarray]
 
@@ -85,17 +85,9 @@ def _explained(action: str, path: Path) -> Iterator[None]:
 
 
 def write_atomically(path: Path, content: bytes) -> None:
-    unfinished = path.with_name(path.name + _UNFINISHED)
     with _explained("write", path):
         path.parent.mkdir(exist_ok=True)
-        try:
-            with unfinished.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            os.replace(unfinished, path)
-        finally:
-            unfinished.unlink(missing_ok=True)
+        replace_file(path, content)
 
 
 def _lock(file: IO[bytes]) -> None:
@@ -125,7 +117,10 @@ def sole_writer(folder: Path) -> Iterator[None]:
             ) from None
         except OSError:  # some cluster file systems are mounted without locks
             warnings.warn(f"{folder} cannot be locked; start no second writer", stacklevel=1)
-        for unfinished in folder.glob(f"case-*/*.npz{_UNFINISHED}"):
+        for unfinished in [
+            *folder.glob(f"case-*/*{UNFINISHED}"),
+            *folder.glob(f"{MANIFEST}*{UNFINISHED}"),
+        ]:
             unfinished.unlink()
         yield
 
@@ -137,20 +132,12 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
         if any(folder.glob("case-*/*.npz")):
             raise StudyError(f"{folder} has results but no {MANIFEST} to say what they are")
         return None
+    with _explained("read", path):
+        content = path.read_bytes()
     try:
-        with _explained("read", path):
-            manifest = json.loads(path.read_bytes())
-        name, version = manifest["format"], manifest["format_version"]
-    except (ValueError, KeyError, TypeError):
-        name = version = None
-    if name != FORMAT:
-        raise StudyError(f"{path} is damaged, or is not jaxcop's. Restore it or use a new folder.")
-    if version != FORMAT_VERSION:
-        raise StudyError(
-            f"{folder} is in format version {version}, and this jaxcop reads version "
-            f"{FORMAT_VERSION}. Upgrade jaxcop."
-        )
-    return manifest
+        return parse_document(content, path, FORMAT, FORMAT_VERSION, "a study")
+    except ValueError as error:
+        raise StudyError(str(error)) from None
 
 
 def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 import pytest
 import scipy.stats
+from jax.experimental.compilation_cache import compilation_cache
 
 import jaxcop as jc
 from jaxcop.cli.main import main
@@ -194,7 +195,16 @@ def test_without_matplotlib_the_arrays_are_still_written(run, monkeypatch):
     assert sorted(os.listdir("out")) == ["band.json", "band.npz"]
 
 
-def test_the_cache_is_used_and_the_settings_are_put_back(run):
+@pytest.fixture
+def no_chosen_cache():
+    folder = jax.config.values["jax_compilation_cache_dir"]
+    jax.config.update("jax_compilation_cache_dir", None)
+    yield
+    jax.config.update("jax_compilation_cache_dir", folder)
+    compilation_cache.reset_cache()
+
+
+def test_the_cache_is_used_and_the_settings_are_put_back(run, no_chosen_cache):
     before = dict(jax.config.values)
     run("band", "--band", "lil", "--grid", 3, "--no-cache")
     assert not Path("cache").exists()
@@ -203,7 +213,7 @@ def test_the_cache_is_used_and_the_settings_are_put_back(run):
     assert dict(jax.config.values) == before
 
 
-def test_a_cache_that_cannot_be_made_is_no_obstacle(run):
+def test_a_cache_that_cannot_be_made_is_no_obstacle(run, no_chosen_cache):
     Path("cache").touch()
     assert "LIL band" in run("band", *QUICK_BAND).out
 

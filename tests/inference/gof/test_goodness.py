@@ -63,11 +63,13 @@ def test_shared_statistics_equal_their_definitions():
 
 
 def test_new_data_ties_and_keys_compile_nothing(compilations):
-    first, second = draw(jc.Frank(3.0)), jc.pseudo_obs(np.round(np.array(draw(jc.Frank(8.0))), 1))
+    untied = draw(jc.Frank(3.0))
+    first, second = (jc.pseudo_obs(np.round(np.array(draw(jc.Frank(t))), 1)) for t in (1.0, 8.0))
     other_key = jax.random.key(5)
     jc.gof_test(KEY, first, jc.Frank)
     compilations.clear()
     jc.gof_test(other_key, second, "frank")
+    jc.gof_test(other_key, untied, "frank")
     assert not compilations
 
 

@@ -1,0 +1,39 @@
+"""What the saved formats share: atomic writes, and a header that names the format."""
+
+import json
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+UNFINISHED = ".partial"
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Write beside `path` and rename, so that a failure leaves any old file as it was."""
+    unfinished = path.with_name(f"{path.name}.{uuid.uuid4().hex}{UNFINISHED}")
+    try:
+        with unfinished.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(unfinished, path)
+    finally:
+        unfinished.unlink(missing_ok=True)
+
+
+def parse_document(content: bytes, path: Any, name: str, version: int, what: str) -> dict[str, Any]:
+    """The JSON object in `content`, which must be in this version of the format `name`."""
+    try:
+        document = json.loads(content)
+        found_name, found_version = document["format"], document["format_version"]
+    except (ValueError, KeyError, TypeError):
+        found_name = found_version = None
+    if found_name != name:
+        raise ValueError(f"{path} is damaged, or is not {what} saved by jaxcop")
+    if found_version != version:
+        raise ValueError(
+            f"{path} is in format version {found_version}, and this jaxcop reads version "
+            f"{version}. Upgrade jaxcop."
+        )
+    return document
