@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from jaxcop.numerics.sorting import take
 
-_UNROLL = 16
+_UNROLL = 24
 _LANES = 16
 
 

@@ -89,24 +89,27 @@ def _largest_tie(uv: Array) -> Array:
     return jnp.max(margins.greatest - margins.least) + 1
 
 
-@jax.jit
 def _conclude(
     recipe: Recipe, family: Family, uv: Array, observed: Measured, null: NullDraw, heavy_ties: Array
 ) -> GofResult:
+    xp: Any = jnp
+    if is_concrete(uv, observed, null):  # On the host, so that it compiles nothing.
+        xp, (uv, observed, null) = np, jax.device_get((uv, observed, null))
     # Under jit a missing value gets past the checks, and ranking would hide it.
-    statistics = jnp.where(jnp.isnan(uv).any(), jnp.nan, observed.statistics)
-    failed = ~null.converged | jnp.isnan(null.statistics).any(axis=(1, 2))
-    return GofResult(
+    statistics = xp.where(xp.isnan(uv).any(), xp.nan, observed.statistics)
+    failed = ~null.converged | xp.isnan(null.statistics).any(axis=(1, 2))
+    result = GofResult(
         statistic=drop_axes(statistics, recipe.axes),
         pvalue=drop_axes(monte_carlo_pvalue(statistics, null.statistics), recipe.axes),
         null_distribution=drop_axes(null.statistics, recipe.axes),
         copula=member(family, observed.fit.parameters),
         clamped=observed.fit.clamped,
         clamped_replicates=null.clamped.sum(),
-        failures=failed.sum() + (~observed.fit.converged | jnp.isnan(statistics).any()),
+        failures=failed.sum() + (~observed.fit.converged | xp.isnan(statistics).any()),
         heavy_ties=heavy_ties,
         labels=tuple(recipe.labels),
     )
+    return jax.device_put(result)
 
 
 def gof_test(

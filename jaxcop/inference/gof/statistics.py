@@ -57,10 +57,12 @@ class Recipe:
     def labels(self) -> list[tuple[str, str]]:
         return [(s.name, statistic) for s in self.smoothers for statistic in self.statistics]
 
+    @property
+    def needs_grid(self) -> bool:
+        return set(self.statistics) != {"cvm"}
+
     def widest_batch(self, n: int) -> int:
-        only_counts = set(self.smoothers) == {as_smoother("empirical")} and self.statistics == (
-            "cvm",
-        )
+        only_counts = set(self.smoothers) == {as_smoother("empirical")} and not self.needs_grid
         return widest_batch(n) if only_counts else min(widest_batch(n), _WIDEST_WITH_TABLES)
 
     def choose_bandwidths(self, uv: Array, tau: Array) -> list[Array]:
@@ -69,9 +71,11 @@ class Recipe:
             for smoother, h in zip(self.smoothers, self.bandwidths, strict=True)
         ]
 
-    def summarise(self, cvm: Array, gaps: Array) -> Array:
+    def summarise(self, cvm: Array, gaps: Array | None) -> Array:
         """The statistics, from each method's `cvm` and its deviations on the grid."""
-        known = {"cvm": cvm, "ks": jnp.abs(gaps).max((1, 2)), "ise": jnp.mean(gaps**2, (1, 2))}
+        known = {"cvm": cvm}
+        if gaps is not None:
+            known |= {"ks": jnp.abs(gaps).max((1, 2)), "ise": jnp.mean(gaps**2, (1, 2))}
         return jnp.stack([known[name] for name in self.statistics], axis=-1)
 
 
@@ -113,12 +117,12 @@ def measure(
 
     def one(ranked: Ranked) -> list[Measured]:
         uv, points = ranked.rows(middles), ranked.rows(tops)
-        # jit drops whichever of these the statistics do not use.
         at_points, on_grid = [], []
         for smoother, h in zip(
             recipe.smoothers, recipe.choose_bandwidths(uv, ranked.tau), strict=True
         ):
-            on_grid.append(estimate(smoother, uv, at, h))
+            if recipe.needs_grid:
+                on_grid.append(estimate(smoother, uv, at, h))
             if smoother == as_smoother("empirical"):
                 at_points.append(ranked.dominated.astype(dtype) / margins.n)
             else:
@@ -129,7 +133,7 @@ def measure(
             copula = member(family, fit.parameters)
             fitted = copula._cdf_at_indices(tops[0], tops[1], ranked.i, ranked.j)
             cvm = jnp.sum((jnp.stack(at_points) - fitted[None]) ** 2, axis=1)
-            gaps = jnp.stack(on_grid) - copula.cdf(at)[None]
+            gaps = jnp.stack(on_grid) - copula.cdf(at)[None] if on_grid else None
             return Measured(fit, ranked.tau, recipe.summarise(cvm, gaps))
 
         return [against(family) for family in families]
@@ -171,6 +175,7 @@ def monte_carlo_pvalue(observed: Array, null: Array) -> Array:
 
     A replicate that is NaN counts as large, so it can only make the test conservative.
     """
-    smaller = null < (observed * (1 - 100 * jnp.finfo(observed.dtype).eps))[None]
-    pvalue = (1 + jnp.sum(~smaller, axis=0)).astype(observed.dtype) / (len(null) + 1)
-    return jnp.where(jnp.isnan(observed), jnp.nan, pvalue)
+    xp = null.__array_namespace__()
+    smaller = null < (observed * (1 - 100 * xp.finfo(observed.dtype).eps))[None]
+    pvalue = (1 + xp.sum(~smaller, axis=0)).astype(observed.dtype) / (len(null) + 1)
+    return xp.where(xp.isnan(observed), xp.nan, pvalue)
