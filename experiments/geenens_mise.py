@@ -1,6 +1,8 @@
 """Tables 5.1 to 5.3 of Geenens, Charpentier and Paindaveine (2017): the MISE of twelve estimators.
 
-Each is relative to that of the mirror estimator, whose own is absolute.
+Each is relative to that of the mirror estimator, whose own is absolute. The reproduction uses the
+grid that the paper states, k / 65. The paper also speaks of errors at u = 0.01, which is not on
+that grid, so `--from-0.01` repeats two columns on 64 points from 0.01 to 0.99, as a diagnosis.
 """
 
 import functools
@@ -8,6 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 
@@ -31,7 +34,7 @@ ESTIMATORS: dict[str, tuple[str, Any]] = {
     "mirror_absolute": ("mirror", "reference"),
 }
 # Each group is compiled and saved on its own. All of them see the same samples.
-GROUPS = (
+GROUPS: tuple[tuple[str, ...], ...] = (
     ("mirror_absolute", "log_quadratic_knn", "beta_1", "beta_2", "bernstein_15", "bernstein_30"),
     ("probit", "probit_amended", "log_linear_knn"),
     ("spline_10", "spline_100", "spline_1000"),
@@ -40,8 +43,10 @@ GROUPS = (
 
 @functools.cache
 def errors_at(n: int, group: tuple[str, ...]) -> Callable[..., dict[str, Array]]:
-    def errors(family: Array, parameter: Array, truth: Array, key: Array) -> dict[str, Array]:
-        uv, at = design.draw(key, family, parameter, n), design.error_grid()
+    def errors(
+        family: Array, parameter: Array, at: jc.Grid, truth: Array, key: Array
+    ) -> dict[str, Array]:
+        uv = design.draw(key, family, parameter, n)
         return {
             name: design.squared_error(jc.pdf(uv, at, bandwidth, method=method), truth)
             for name, (method, bandwidth) in ESTIMATORS.items()
@@ -63,7 +68,13 @@ def agrees(ours: float, theirs: float, absolute: bool) -> bool:
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--replicates", type=int, default=200, help="for the full setting")
+    arguments.add_argument("--from-0.01", dest="diagnose", action="store_true", help="see above")
     options = arguments.parse_args()
+    title, groups, at = "geenens_mise", GROUPS, design.error_grid()
+    if options.diagnose:
+        axis = np.linspace(0.01, 0.99, 64)
+        title, groups, at = "geenens_mise_diagnosis", (GROUPS[0][:2],), jc.Grid(axis, axis)
+    names = [name for name in ESTIMATORS if any(name in group for group in groups)]
     replicates = 5 if options.quick else options.replicates
     printed = design.table()[2:19:8] if options.quick else design.table()
     cases = [
@@ -72,35 +83,36 @@ def main() -> None:
             Partial(
                 errors_at(int(row["n"]), group),
                 *design.family_and_parameter(row),
-                design.copula_of(row).pdf(design.error_grid()),
+                at,
+                design.copula_of(row).pdf(at),
             ),
         )
-        for index, group in enumerate(GROUPS)
+        for index, group in enumerate(groups)
         for row in printed
     ]
     study = jc.run_study(
         jax.random.key(options.seed),
         cases,
         replicates,
-        study_folder(options, "geenens_mise"),
+        study_folder(options, title),
         chunk_size=1,
     )
 
     rows = []
     for row in printed:
         labels = labels_of(row)
-        parts = [study.select(**labels, group=index) for index in range(len(GROUPS))]
+        parts = [study.select(**labels, group=index) for index in range(len(groups))]
         errors = {name: values for part in parts for name, values in part.items()}
         mirror = errors["mirror_absolute"].mean()
         cells: dict[str, Any] = labels | {"replicates": replicates}
-        for name in ESTIMATORS:
+        for name in names:
             cells[name] = float(errors[name].mean() / (1 if name == "mirror_absolute" else mirror))
             cells[f"{name}_paper"] = float(row[name])
         rows.append(cells)
-    report(options, "geenens_mise", rows)
+    report(options, title, rows)
 
     summary = []
-    for name in ESTIMATORS:
+    for name in names:
         pairs = [(row[name], row[f"{name}_paper"]) for row in rows]
         ratios = sorted(ours / theirs for ours, theirs in pairs)
         summary.append(
@@ -113,7 +125,7 @@ def main() -> None:
                 "greatest_ratio": ratios[-1],
             }
         )
-    report(options, "geenens_mise_agreement", summary)
+    report(options, f"{title}_agreement", summary)
 
 
 if __name__ == "__main__":
