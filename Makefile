@@ -15,10 +15,11 @@ demo: .venv/.plot
 	$(BIN)/jaxcop sup --out .output/demo
 
 test: .venv/.dev
-	$(BIN)/python -m pytest -q -n auto --dist loadfile
+	$(BIN)/python -m pytest -q -n auto --dist worksteal
 
+# Every test, the long ones too, compiled with full optimisation.
 test-slow: .venv/.dev
-	$(BIN)/python -m pytest -q -m slow
+	$(BIN)/python -m pytest -q -n auto --dist worksteal -m "" --optimize
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

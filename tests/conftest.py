@@ -5,14 +5,13 @@ from pathlib import Path
 os.environ["JAX_PLATFORMS"] = "cpu"
 os.environ["MPLBACKEND"] = "Agg"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-# Compiling is most of the suite's time, so optimise less and share programs between workers.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
 
 import hypothesis
 import jax
 import numpy as np
 import pytest
 
+# Compiling is most of the suite's time, so workers share their programs.
 CACHE = Path(__file__).parent.parent / ".output" / "test-cache"
 jax.config.update("jax_compilation_cache_dir", str(CACHE))
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
@@ -20,6 +19,18 @@ hypothesis.settings.register_profile("quick", max_examples=25, deadline=None, de
 hypothesis.settings.load_profile("quick")
 
 REFERENCE = Path(__file__).parent / "reference"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--optimize", action="store_true", help="compile every test as for users")
+
+
+@pytest.fixture(autouse=True)
+def optimization(request):
+    """Skip the compiler's machine-code optimisation unless the test computes enough to repay it."""
+    marks = {mark.name for mark in request.node.iter_markers()}
+    optimize = request.config.getoption("optimize") or marks & {"slow", "heavy"}
+    jax.config.update("jax_disable_most_optimizations", not optimize)
 
 
 @pytest.fixture

@@ -36,7 +36,15 @@ def limit_of_estimate(point, bandwidth, method):
     return mass.sum() * factor / stats.norm.pdf(z).prod()
 
 
-@pytest.mark.parametrize("method", ["probit", "probit_amended", "log_linear", "log_quadratic"])
+@pytest.mark.parametrize(
+    "method",
+    [
+        "probit",
+        "probit_amended",
+        "log_linear",
+        pytest.param("log_quadratic", marks=pytest.mark.slow),
+    ],
+)
 def test_bias_is_the_limit_for_small_bandwidths(x64, points, method):
     bandwidth = 1e-3 * SHAPE
     expected = [limit_of_estimate(p, bandwidth, method) - frank_density(*p) for p in points]

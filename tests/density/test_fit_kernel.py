@@ -144,6 +144,7 @@ def test_every_fit_is_a_copula(gaussian_sample, rho, seed, decimals, h):
     assert_is_copula(jc.fit_kernel(uv, h))
 
 
+@pytest.mark.slow
 def test_two_observations_give_a_copula():
     assert_is_copula(jc.fit_kernel(jc.pseudo_obs([[1, 2], [2, 1]])))
 
@@ -153,6 +154,7 @@ def test_ties_leave_no_spikes(gaussian_sample):
     assert density.min() > 0.1 and density.max() < 3
 
 
+@pytest.mark.slow
 def test_it_beats_the_papers_estimator_under_tail_dependence():
     u, v = np.meshgrid(AXIS[1:-1], AXIS[1:-1])
     truth, at = 3 * (u * v) ** -3 * (u**-2 + v**-2 - 1) ** -2.5, jc.Grid(AXIS[1:-1], AXIS[1:-1])

@@ -51,6 +51,7 @@ def lattice_error(copula, n, method, at, count, decimals=None):
     return float(jnp.abs(swept(uv, at, bandwidths, method, "lattice") - exact).max()) * n**0.5
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("method", "at", "decimals"),
     [

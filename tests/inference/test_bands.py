@@ -53,6 +53,7 @@ def test_the_normal_band_holds_pointwise():
     assert_rate(jc.simulate(KEY, replicate, 600)["covered"], 0.78, 0.85)
 
 
+@pytest.mark.heavy
 def test_the_default_band_keeps_its_level():
     replicate = jc.coverage_replicate(COPULA, 100, at=AT, level=0.8, replicates=39)
     assert_rate(jc.simulate(KEY, replicate, 400)["covered"], 0.77, 0.87)
@@ -76,6 +77,7 @@ def test_every_estimator_keeps_its_level(method):
     assert_rate(jc.simulate(KEY, replicate, 200)["covered"], 0.93, 1)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("calibration", ["beta", "multiplier", "resample"])
 def test_critical_values_approach_that_of_the_limit_process(calibration):
     n = 3000
@@ -101,6 +103,7 @@ def test_one_critical_value_serves_all_bandwidths():
     assert (both.upper[1] >= single.upper - 1e-6).all()
 
 
+@pytest.mark.slow
 def test_multipliers_give_the_same_band_at_points_and_on_the_lattice():
     on_grid = band(calibration="multiplier")
     at_points = band(calibration="multiplier", at=AT.points())

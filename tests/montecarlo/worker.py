@@ -1,6 +1,7 @@
 """A study in a process of its own: python worker.py SETTINGS_AS_JSON."""
 
 import json
+import signal
 import sys
 
 import jax
@@ -20,6 +21,8 @@ def walk(step, key):
 
 
 def main(replicates, folder, copy=None, chunk_sizes=(None,), process=None, port=None, slow=False):
+    # A job started in the background inherits an order to ignore Ctrl-C.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     if process is not None:
         jax.distributed.initialize(
             coordinator_address=f"127.0.0.1:{port}",

@@ -53,6 +53,7 @@ def test_no_parameter_is_more_likely(name, tau, bounds):
     assert fit.log_likelihood > -optimize.minimize_scalar(loss, bounds=bounds).fun - 1e-3
 
 
+@pytest.mark.slow
 def test_student_df_is_fitted_unless_fixed():
     uv = draw(jc.Student(0.5, 3.0), 400)
     points = np.asarray(uv, float)

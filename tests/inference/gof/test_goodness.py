@@ -92,6 +92,7 @@ def test_perfect_dependence_gives_no_nan(name, sign):
     assert np.isfinite([result.statistic, result.pvalue, *result.null_distribution.tolist()]).all()
 
 
+@pytest.mark.heavy
 def test_the_level_holds_for_continuous_and_rounded_data():
     def replicate(key):
         sample_key, test_key = jax.random.split(key)
@@ -129,6 +130,7 @@ def test_a_nan_under_jit_is_reported():
     assert result.failures > 0
 
 
+@pytest.mark.heavy
 def test_multipliers_agree_with_the_parametric_bootstrap_at_large_n():
     uv = draw(jc.Clayton(2.0), 2500)
     options = {

@@ -9,6 +9,7 @@ KEY = jax.random.key(0)
 TRUTH = jc.Frank(3.0)
 
 
+@pytest.mark.heavy
 def test_tabulated_and_nested_pvalues_agree_sample_by_sample():
     tabulated, nested = (
         np.asarray(
@@ -22,6 +23,7 @@ def test_tabulated_and_nested_pvalues_agree_sample_by_sample():
     assert abs(np.mean(tabulated - nested)) < 0.006
 
 
+@pytest.mark.slow
 def test_shared_tables_give_the_level_and_the_power():
     taus = np.linspace(0, 0.65, 10)
     tables = [jc.null_table(KEY, family, 80, taus) for family in (jc.Frank, jc.Clayton)]
