@@ -25,6 +25,12 @@ def pytest_addoption(parser):
     parser.addoption("--optimize", action="store_true", help="compile every test as for users")
 
 
+def pytest_configure(config):
+    # The older code generator compiles in 60% of the time. XLA aborts on a flag it does not know.
+    if not config.getoption("optimize") and jax.__version_info__[:2] == (0, 10):
+        os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+
+
 @pytest.fixture(autouse=True)
 def optimization(request):
     """Skip the compiler's machine-code optimisation unless the test computes enough to repay it."""
