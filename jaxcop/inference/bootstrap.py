@@ -1,5 +1,6 @@
 """Simultaneous confidence bands with a nominal level."""
 
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -21,9 +22,6 @@ from jaxcop.numerics.pytree import pytree_dataclass
 from jaxcop.points import At, coordinates
 
 _PILOT_REPLICATES = 128
-# Where a quadrant is almost empty the error is a few counts and far from normal. A floor of this
-# many counts under the standard deviation keeps such places from setting the critical value.
-_FLOOR_COUNTS = 0.75
 # The beta copula is rough, so the bootstrap's bias is the true bias plus noise of about the same
 # size. Taken whole it makes bands a tenth too wide, so a share of it is taken out. Bias beyond a
 # few standard deviations, from ties or a large h, is no noise: it stays and widens the band there.
@@ -64,13 +62,22 @@ class _Replicate(Batched):
         return self.calibration.errors(keys, _largest, self.shape).max(axis=1)
 
 
+def _floor_counts(n: int) -> float:
+    """How many counts to add to the standard deviation.
+
+    A quadrant that should hold a few points is sometimes empty, and the bootstrap then sees no
+    error there. A larger sample reaches further into the tails, and has more such quadrants.
+    """
+    return max(0.5, 0.4 * math.log(n / 20))
+
+
 @jax.jit(static_argnames=("n", "local", "clip", "denoise"))
 def _shape(moments: Array, at: At, n: int, local: bool, clip: bool, denoise: bool) -> _Shape:
     u, v = coordinates(at)
     to_edge = jnp.minimum(jnp.minimum(u, 1 - u), jnp.minimum(v, 1 - v))
     bias = moments[:, 0]
     spread = jnp.sqrt(jnp.maximum(moments[:, 1] - bias**2, 0))
-    spread += jnp.minimum(_FLOOR_COUNTS / n, to_edge)
+    spread += jnp.minimum(_floor_counts(n) / n, to_edge)
     noisy = jnp.clip(bias, -_NOISE_LIMIT * spread, _NOISE_LIMIT * spread)
     scale = spread + jnp.abs(bias - noisy) / 2 if local else jnp.ones_like(spread)
     # On the edges a clipped band is the copula itself, so errors there cost nothing.

@@ -59,7 +59,10 @@ def run_chunk(replicate: Replicate, key: Array, first: Array, size: int) -> Any:
     """Replicates first, ..., first + size - 1, stacked."""
     indices = first + jnp.arange(size, dtype=jnp.uint32)
     keys = jax.vmap(jax.random.fold_in, (None, 0))(key, indices)
-    return (_offered(replicate, "batch") or jax.vmap(replicate))(keys)
+    batch = _offered(replicate, "batch")
+    if batch is None and size == 1:  # Under vmap a conditional would run both of its branches.
+        return jax.tree.map(lambda x: jnp.asarray(x)[None], replicate(keys[0]))
+    return (batch or jax.vmap(replicate))(keys)
 
 
 class Plan(NamedTuple):

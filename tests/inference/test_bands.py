@@ -71,6 +71,12 @@ def test_the_default_band_keeps_its_level_with_ties(decimals):
 
 
 @pytest.mark.slow
+def test_the_level_holds_where_a_large_sample_leaves_quadrants_empty():
+    replicate = jc.coverage_replicate(jc.Plackett.from_tau(0.7), 1000, replicates=99)
+    assert_rate(jc.simulate(KEY, replicate, 400)["covered"], 0.93, 0.98)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_every_estimator_keeps_its_level(method):
     replicate = jc.coverage_replicate(COPULA, 200, method=method, at=jc.grid(21), replicates=99)
