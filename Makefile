@@ -5,8 +5,8 @@ SETTING ?= quick
 # The path of the Loss-ALAE data, which cannot be shipped. Without it that analysis is skipped.
 LOSS_ALAE ?=
 EXPERIMENTS := ba_coverage ba_bands ba_supremum omelka_bandwidths omelka_figures omelka_power \
-	fermanian_limits geenens_figures geenens_mise band_coverage bandwidth_rules gof_level \
-	density_accuracy
+	fermanian_limits geenens_figures geenens_mise geenens_diagnosis band_coverage \
+	bandwidth_rules gof_level density_accuracy
 FLAGS := $(if $(filter full,$(SETTING)),,--quick)
 
 .PHONY: demo test test-slow lint bench papers
