@@ -96,10 +96,10 @@ def tests() -> Rows:
         yield row(f"gof {family}", figures, "first call's speed / rcopula", first, ">= 1")
     mean = statistics.geometric_mean(r["beside"] / r["seconds"] for r in results.values())
     yield row("gof, geometric mean", {}, "speed / rcopula", mean, ">= 50")
-    student = fresh(cases.gof, "student4", None) | {"beside": results["gaussian"]["seconds"]}
-    yield row(
-        "gof student4", student, "time / Gaussian's", student["seconds"] / student["beside"], "<= 3"
-    )
+    for family, target in (("student4", "<= 3"), ("student", "")):  # the second fits df too
+        figures = fresh(cases.gof, family, None) | {"beside": results["gaussian"]["seconds"]}
+        ratio = figures["seconds"] / figures["beside"]
+        yield row(f"gof {family}", figures, "time / Gaussian's", ratio, target)
     figures = fresh(cases.multiplier, 500_000)
     yield row("gof multiplier n=5e5", figures, "first call's seconds", figures["first"], "<= 60")
     yield memory("gof multiplier n=5e5", figures, "<= 2")

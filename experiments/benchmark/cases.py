@@ -77,7 +77,7 @@ def band(n: int, replicates: int) -> Figures:
 
 
 def gof(family: str, peer: str | None) -> Figures:
-    uv, key = sample(150, family), jax.random.key(0)
+    uv, key = sample(150, "student4" if family == "student" else family), jax.random.key(0)
     first, seconds = timed(lambda: jc.gof_test(key, uv, jc.Family(family), replicates=999), 20)
     if peer is None:
         return {"first": first, "seconds": seconds}

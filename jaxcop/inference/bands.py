@@ -112,7 +112,8 @@ def lil_band(
     Args:
         uv: (n, 2) pseudo-observations, with n >= 3.
         constant: A in A / R_n, where R_n is `lil_rate(n)`.
-        h: the bandwidth or a vector of them. The default is the papers' 1 / log(n).
+        h: the bandwidth or a vector of them. The default is the papers' 1 / log(n), whose bias
+            outgrows the band as n rises; from about n = 1e6 choose a smaller one.
         method, kernel: as in `cdf`.
         at: a `Grid`, by default `grid(101)`, or (m, 2) points.
         clip: cut the band to the Fréchet bounds. False gives the papers' band.
