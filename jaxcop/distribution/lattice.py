@@ -11,6 +11,7 @@ from jax import Array, lax
 from jaxcop.distribution.smoothers import Smoother
 
 _POINTS_PER_CELL = 8
+_EDGE_REACH = 0.015
 
 
 def graded_edges(axis: Array, cells: int) -> Array:
@@ -18,7 +19,9 @@ def graded_edges(axis: Array, cells: int) -> Array:
     knots = jnp.pad(jnp.sort(axis), 1, constant_values=(0, 1))
     gaps = len(knots) - 1
     pairs = max(cells // 2, 2 * gaps)
-    share = jnp.cumsum(jnp.sqrt(jnp.diff(knots)))
+    # A boundary kernel is several times steeper at an edge, so the gaps there get more cells.
+    to_edge = 0.5 - jnp.abs((knots[1:] + knots[:-1]) / 2 - 0.5)
+    share = jnp.cumsum(jnp.sqrt(jnp.diff(knots)) * (1 + 1.5 * jnp.exp(-to_edge / _EDGE_REACH)))
     # Each gap gets an even number of cells, at least two, so that it is symmetric.
     ends = 2 * (jnp.round(share / share[-1] * (pairs - gaps)) + jnp.arange(1, gaps + 1))
     index = jnp.arange(2 * pairs, dtype=axis.dtype)
