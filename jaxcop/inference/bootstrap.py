@@ -116,7 +116,7 @@ def bootstrap_band(
 
     q is the bootstrap quantile of sup |error| / s. Given a vector of bandwidths, the supremum
     runs over them too, so one may be picked after seeing the data. Bootstrap samples get the
-    data's ties.
+    data's ties, and the default calibration widens the band between tied values.
 
     Args:
         key: a random key.
@@ -181,7 +181,7 @@ def bootstrap_band(
             f"{int((~jnp.isfinite(suprema)).sum())} of {replicates} bootstrap replicates were not "
             "finite; check the weight function and the margins"
         )
-    half_width = jnp.where(shape.scale == 0, 0, critical * shape.scale)
+    half_width = jnp.where(shape.scale == 0, 0, critical * shape.scale + errors.doubt)
     arrays = (estimates, *limits(estimates, half_width, at, clip))
     estimate, lower, upper = arrays if h.ndim else (array[0] for array in arrays)
     kind = f"{calibration} bootstrap, {width} width"

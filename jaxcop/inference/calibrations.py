@@ -15,6 +15,7 @@ from jaxcop.distribution.margins import Fit, apply_fits
 from jaxcop.distribution.smoothers import BandwidthFree, Smoother
 from jaxcop.distribution.sweep import Sweep, sorted_margins, untied_margins
 from jaxcop.inference.limit import estimated_slopes
+from jaxcop.inference.ties import hidden_by_ties
 from jaxcop.numerics.draws import draw
 from jaxcop.numerics.pytree import pytree_dataclass, static
 from jaxcop.numerics.sorting import argsort, take
@@ -36,6 +37,11 @@ class Calibration(abc.ABC):
     @property
     def preferred_samples(self) -> int | None:
         return None
+
+    @property
+    def doubt(self) -> Array | float:
+        """What to add to the half-width for error that the simulation cannot see."""
+        return 0.0
 
 
 def _rows_from_bits(bits: Array) -> Array:
@@ -84,7 +90,12 @@ class _Reranking(Calibration):
     sweep: Sweep
     permutation: Array
     centre: Array
+    centre_doubt: Array | float
     sample: Callable[[Array, Array], Array] = static()
+
+    @property
+    def doubt(self) -> Array | float:
+        return self.centre_doubt
 
     @property
     def preferred_samples(self) -> int:
@@ -182,8 +193,10 @@ def calibrate(
         return _Multipliers(sweep, permutation, slopes)
     sweep = Sweep(smoother, at, bandwidths, margins, path)
     if name == "resample":
-        return _Reranking(sweep, permutation, estimates, _resample_ranks)
+        return _Reranking(sweep, permutation, estimates, 0.0, _resample_ranks)
     column = untied_margins(n, uv.dtype)[:, 0]
     untied = jnp.stack([column, take(column, permutation)], axis=-1)
-    centre = jnp.broadcast_to(estimate(_BETA_COPULA, untied, at, bandwidths[0]), estimates.shape)
-    return _Reranking(sweep, permutation, centre, sample_beta_copula)
+    hidden, doubt = hidden_by_ties(uv, margins, at)
+    truth = estimate(_BETA_COPULA, untied, at, bandwidths[0]) + hidden
+    centre = jnp.broadcast_to(truth, estimates.shape)
+    return _Reranking(sweep, permutation, centre, doubt, sample_beta_copula)

@@ -90,7 +90,7 @@ def _largest_tie(uv: Array) -> Array:
 
 
 def _conclude(
-    recipe: Recipe, family: Family, uv: Array, observed: Measured, null: NullDraw, heavy_ties: Array
+    recipe: Recipe, family: Family, uv: Array, observed: Measured, null: NullDraw, heavy_ties: Any
 ) -> GofResult:
     xp: Any = jnp
     if is_concrete(uv, observed, null):  # On the host, so that it compiles nothing.
