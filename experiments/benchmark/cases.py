@@ -98,7 +98,7 @@ def multiplier(n: int) -> Figures:
 def density(n: int, bandwidth: str) -> Figures:
     import pyvinecopulib
 
-    uv, repeats = sample(n, "gumbel"), 30 if n <= 1000 else 2
+    uv, repeats = sample(n, "gumbel"), 200 if n <= 1000 else 5
     given = jc.pdf_bandwidth(uv, rule="reference")
     calls = {
         "given": lambda: jc.fit_kernel(uv, given),
@@ -111,5 +111,5 @@ def density(n: int, bandwidth: str) -> Figures:
         family_set=[pyvinecopulib.BicopFamily.tll], nonparametric_method="quadratic"
     )
     data = np.asfortranarray(uv, float)
-    peer = best(lambda: pyvinecopulib.Bicop.from_data(data, controls=controls), repeats // 2)
+    peer = best(lambda: pyvinecopulib.Bicop.from_data(data, controls=controls), repeats)
     return figures | {"beside": peer}
