@@ -24,18 +24,13 @@ _PILOT_INDEX = 2**31
 
 
 @pytree_dataclass
-class _DrawOrData(Batched):
-    """Measure a draw from the family or, if `is_data`, the data.
-
-    One program for both nearly halves the compilation, which is most of a first test's time.
-    """
+class ParametricReplicate(Batched):
+    """Draw from the family at `parameters`, then rank, fit and measure as for the data."""
 
     recipe: Recipe
     family: Family
     margins: TiePattern
-    uv: Array
     parameters: ArrayLike
-    is_data: ArrayLike
 
     @property
     def preferred_chunk(self) -> int:
@@ -45,15 +40,28 @@ class _DrawOrData(Batched):
         return draw_samples(member(self.family, jnp.asarray(self.parameters)), keys, self.margins.n)
 
     def batch(self, keys: Array) -> Measured:
-        samples = jnp.where(self.is_data, self.uv[None], self.draw(keys))
-        return measure(self.recipe, [self.family], self.margins, samples)[0]
+        return measure(self.recipe, [self.family], self.margins, self.draw(keys))[0]
+
+
+@pytree_dataclass
+class _DrawOrData(ParametricReplicate):
+    """Measure a draw from the family or, if `is_data`, the data.
+
+    One program for both nearly halves the compilation, which is most of a first test's time.
+    """
+
+    uv: Array
+    is_data: ArrayLike
+
+    def draw(self, keys: Array) -> Array:
+        return jnp.where(self.is_data, self.uv[None], super().draw(keys))
 
 
 @pytree_dataclass
 class _Inflation(Batched):
     """A draw's tau-b with the data's ties, less its tau without them."""
 
-    null: _DrawOrData
+    null: ParametricReplicate
 
     def batch(self, keys: Array) -> Array:
         samples, margins, dtype = self.null.draw(keys), self.null.margins, self.null.recipe.dtype
@@ -72,7 +80,7 @@ def parametric_bootstrap(
     """The data's fit and statistics, and those of each replicate."""
     margins = TiePattern.of(uv)
     unknown = np.zeros(len(family.parameter_names), uv.dtype)
-    null = _DrawOrData(recipe, family, margins, uv, unknown, np.True_)
+    null = _DrawOrData(recipe, family, margins, unknown, uv, np.True_)
     if is_concrete(key, null, margins):
         chunk = simulate(key, null, min(replicates, null.preferred_chunk), progress=False)
         measured = jax.device_get(chunk)

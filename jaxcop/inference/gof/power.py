@@ -22,10 +22,9 @@ from jaxcop.copulas import Copula, Family
 from jaxcop.copulas.parametric import describe
 from jaxcop.inference.arguments import check_copula
 from jaxcop.inference.gof.counting import TiePattern
-from jaxcop.inference.gof.estimation import member
+from jaxcop.inference.gof.parametric import ParametricReplicate
 from jaxcop.inference.gof.statistics import (
     Measured,
-    ParametricReplicate,
     Recipe,
     as_tuple,
     draw_samples,
@@ -73,8 +72,8 @@ class NullTable:
 
 
 @jax.jit
-def _member_at(family: Family, tau: Array) -> Copula:
-    return family._member(family._parameter_from_estimate(tau)[0])
+def _parameters_at(family: Family, tau: Array) -> Array:
+    return family._parameter_from_estimate(tau)[0][None]
 
 
 def _tabulate(
@@ -87,7 +86,7 @@ def _tabulate(
         )
     margins, values = TiePattern.untied(n), []
     for knot_key, tau in zip(jax.random.split(key, len(taus)), taus, strict=True):
-        replicate = ParametricReplicate(recipe, family, margins, _member_at(family, tau))
+        replicate = ParametricReplicate(recipe, family, margins, _parameters_at(family, tau))
         values.append(simulate(knot_key, replicate, replicates).statistics)
     return NullTable(taus, jnp.sort(jnp.stack(values), axis=1), family, recipe, n)
 
@@ -169,8 +168,8 @@ class PowerReplicate(Batched):
     def _nested(self, family: Family, keys: Array, observed: Measured) -> Array:
         def one(item: tuple[Array, Measured]) -> Array:
             key, (fit, _, statistics) = item
-            copula = member(family, fit.parameters)
-            replicate = ParametricReplicate(self.recipe, family, TiePattern.untied(self.n), copula)
+            margins = TiePattern.untied(self.n)
+            replicate = ParametricReplicate(self.recipe, family, margins, fit.parameters)
             null = simulate(key, replicate, self.bootstrap_replicates)
             return monte_carlo_pvalue(statistics, null.statistics)
 

@@ -15,7 +15,6 @@ from jaxcop.distribution.smoothers import Smoother, as_smoother
 from jaxcop.inference.arguments import at_or_default
 from jaxcop.inference.gof.counting import Ranked, TiePattern, rank_samples, widest_batch
 from jaxcop.inference.gof.estimation import ESTIMATORS, Estimate, estimate_parameters, member
-from jaxcop.montecarlo.chunks import Batched
 from jaxcop.numerics.pytree import pytree_dataclass, static
 from jaxcop.points import Grid
 
@@ -149,25 +148,6 @@ class NullDraw(NamedTuple):
     statistics: Array
     clamped: Array
     converged: Array
-
-
-@pytree_dataclass
-class ParametricReplicate(Batched):
-    """Draw from `copula`, then rank, fit and measure as for the data."""
-
-    recipe: Recipe
-    family: Family
-    margins: TiePattern
-    copula: Copula
-
-    @property
-    def preferred_chunk(self) -> int:
-        return self.recipe.widest_batch(self.margins.n)
-
-    def batch(self, keys: Array) -> NullDraw:
-        samples = draw_samples(self.copula, keys, self.margins.n)
-        (measured,) = measure(self.recipe, [self.family], self.margins, samples)
-        return NullDraw(measured.statistics, measured.fit.clamped, measured.fit.converged)
 
 
 def monte_carlo_pvalue(observed: Array, null: Array) -> Array:
