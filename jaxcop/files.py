@@ -23,7 +23,7 @@ def replace_file(path: Path, content: bytes) -> None:
 
 
 def parse_document(content: bytes, path: Any, name: str, version: int, what: str) -> dict[str, Any]:
-    """The JSON object in `content`, which must be in this version of the format `name`."""
+    """The JSON object in `content`: the format `name`, of this version or an older one."""
     try:
         document = json.loads(content)
         found_name, found_version = document["format"], document["format_version"]
@@ -31,9 +31,9 @@ def parse_document(content: bytes, path: Any, name: str, version: int, what: str
         found_name = found_version = None
     if found_name != name:
         raise ValueError(f"{path} is damaged, or is not {what} saved by jaxcop")
-    if found_version != version:
+    if found_version not in range(1, version + 1):
         raise ValueError(
-            f"{path} is in format version {found_version}, and this jaxcop reads version "
+            f"{path} is in format version {found_version}, and this jaxcop reads up to version "
             f"{version}. Upgrade jaxcop."
         )
     return document

@@ -15,7 +15,7 @@ import jax
 from jaxcop.cli import report
 from jaxcop.cli.arguments import whole_number
 from jaxcop.montecarlo.memory import DEFAULT_MEMORY
-from jaxcop.montecarlo.storage import write_atomically
+from jaxcop.montecarlo.store.storage import write_atomically
 from jaxcop.specification import run_specification
 from jaxcop.specification.run import read_toml
 

@@ -14,7 +14,7 @@ from jax.scipy.special import ndtri
 
 from jaxcop.checks import check_choice, check_values
 from jaxcop.distribution import weights
-from jaxcop.distribution.kernels import KERNELS
+from jaxcop.distribution.kernels import KERNELS, Kernel
 from jaxcop.distribution.reference import frank_rule, normal_rule
 from jaxcop.distribution.weights import Weight
 
@@ -89,8 +89,18 @@ class Smoother:
         return self.table(self.locate(u, column, h), column, h, len(column))
 
 
+@dataclasses.dataclass(frozen=True, repr=False, kw_only=True)
+class BuiltIn(Smoother):
+    """A smoother that `smoother` made, with these options."""
+
+    options: tuple[tuple[str, Any], ...] = ()
+
+    def study_identity(self) -> tuple[str, dict[str, Any]]:
+        return "smoother", {"method": self.name, **dict(self.options)}
+
+
 @jax.tree_util.register_static
-class Binnable(Smoother):
+class Binnable(BuiltIn):
     """A built-in smoother, whose weights change fastest at U = u as the lattice assumes."""
 
 
@@ -108,7 +118,7 @@ class BandwidthFree(Binnable):
 
 @jax.tree_util.register_static
 @dataclasses.dataclass(frozen=True, repr=False)
-class SmoothedMargins(Smoother):
+class SmoothedMargins(BuiltIn):
     """The smoothed empirical copula, which takes raw data and inverts their smoothed margins."""
 
     quantiles: Callable[[Array, Array, Array], Array]
@@ -120,50 +130,56 @@ class SmoothedMargins(Smoother):
 Method = str | Smoother | Weight
 
 DEFAULT_METHOD = "local_linear_shrunk"
-_BANDWIDTH_FREE = {
-    "empirical": weights.indicator,
-    "beta": weights.beta,
-    "checkerboard": weights.checkerboard,
+
+
+def _corrected(
+    weight: Callable[..., Array], rule: str, kernel: Kernel, shrink: float = 0.0
+) -> BuiltIn:
+    """A kernel that is corrected at the edges, and perhaps shrunk towards them."""
+    weight = partial(weight, kernel)
+    weight = partial(weights.shrunk, weight, shrink) if shrink else weight
+    reference = partial(frank_rule, kernel, shrink)
+    return Binnable(weight, reference=reference, rule=rule, max_bandwidth=1.0)
+
+
+def _plain(kernel: Kernel) -> BuiltIn:
+    reference = partial(frank_rule, kernel, 0.0)
+    return Binnable(partial(weights.plain, kernel), reference=reference, rule="finite_sample")
+
+
+def _transformation(kernel: Kernel, quantile: Callable[[Array], Array] | None) -> BuiltIn:
+    given = kernel, quantile or ndtri
+    weight, reference = partial(weights.transformation, *given), partial(normal_rule, *given)
+    return Binnable(weight, reference=reference, rule="finite_sample")
+
+
+def _smoothed_empirical(kernel: Kernel) -> BuiltIn:
+    plain, quantiles = _plain(kernel), partial(weights.smoothed_quantiles, kernel)
+    return SmoothedMargins(plain.weight, quantiles, reference=plain.reference, rule=plain.rule)
+
+
+_local_linear = partial(_corrected, weights.local_linear, "reference")
+_mirror = partial(_corrected, weights.mirror, "finite_sample")
+# How each method is made, and from which options.
+METHODS: dict[str, tuple[Callable[..., BuiltIn], tuple[str, ...]]] = {
+    "empirical": (partial(BandwidthFree, weights.indicator), ()),
+    "beta": (partial(BandwidthFree, weights.beta), ()),
+    "checkerboard": (partial(BandwidthFree, weights.checkerboard), ()),
+    "kernel": (_plain, ("kernel",)),
+    "local_linear": (_local_linear, ("kernel",)),
+    "local_linear_shrunk": (_local_linear, ("kernel", "shrink")),
+    "mirror": (_mirror, ("kernel",)),
+    "mirror_shrunk": (_mirror, ("kernel", "shrink")),
+    "transformation": (_transformation, ("kernel", "quantile")),
+    "smoothed_empirical": (_smoothed_empirical, ("kernel",)),
 }
-_BOUNDARY_KERNELS = {"local_linear": weights.local_linear, "mirror": weights.mirror}
-_REFERENCE_BY_DEFAULT = ("local_linear", "local_linear_shrunk")
-METHODS = (
-    *_BANDWIDTH_FREE,
-    "kernel",
-    "local_linear",
-    "local_linear_shrunk",
-    "mirror",
-    "mirror_shrunk",
-    "transformation",
-    "smoothed_empirical",
-)
 
 
 @functools.cache
-def _built_in(
-    name: str, kernel_name: str, exponent: float, quantile: Callable[[Array], Array]
-) -> Smoother:
+def _built_in(name: str, options: tuple[tuple[str, Any], ...]) -> Smoother:
     """Cached, because jit knows a smoother by the identity of its functions."""
-    if name in _BANDWIDTH_FREE:
-        return BandwidthFree(_BANDWIDTH_FREE[name], name=name)
-    kernel = KERNELS[kernel_name]
-    options: dict[str, Any] = {
-        "name": name,
-        "reference": partial(frank_rule, kernel, exponent),
-        "rule": "reference" if name in _REFERENCE_BY_DEFAULT else "finite_sample",
-    }
-    if name == "kernel":
-        return Binnable(partial(weights.plain, kernel), **options)
-    if name == "smoothed_empirical":
-        quantiles = partial(weights.smoothed_quantiles, kernel)
-        return SmoothedMargins(partial(weights.plain, kernel), quantiles, **options)
-    if name == "transformation":
-        options["reference"] = partial(normal_rule, kernel, quantile)
-        return Binnable(partial(weights.transformation, kernel, quantile), **options)
-    weight = partial(_BOUNDARY_KERNELS[name.removesuffix("_shrunk")], kernel)
-    if exponent:
-        weight = partial(weights.shrunk, weight, exponent)
-    return Binnable(weight, max_bandwidth=1.0, **options)
+    made = METHODS[name][0](*(KERNELS[x] if option == "kernel" else x for option, x in options))
+    return dataclasses.replace(made, name=name, options=options)
 
 
 def smoother(
@@ -187,19 +203,16 @@ def smoother(
         Smoother(mirror_shrunk)
     """
     check_choice("method", method, METHODS)
-    is_shrunk = method.endswith("_shrunk")
-    for option, value, applies in (
-        ("kernel", kernel, method not in _BANDWIDTH_FREE),
-        ("shrink", shrink, is_shrunk),
-        ("quantile", quantile, method == "transformation"),
-    ):
-        if value is not None and not applies:
+    own = METHODS[method][1]
+    for option, value in {"kernel": kernel, "shrink": shrink, "quantile": quantile}.items():
+        if value is not None and option not in own:
             raise ValueError(f"method {method!r} has no option {option}")
     kernel = "epanechnikov" if kernel is None else kernel
     check_choice("kernel", kernel, KERNELS)
     shrink = 0.5 if shrink is None else shrink
     check_values("shrink", shrink, lambda alpha: (alpha > 0) & (alpha <= 1), "in (0, 1]")
-    return _built_in(method, kernel, float(shrink) if is_shrunk else 0.0, quantile or ndtri)
+    values = {"kernel": kernel, "shrink": float(shrink), "quantile": quantile}
+    return _built_in(method, tuple((option, values[option]) for option in own))
 
 
 def as_smoother(method: Method, kernel: str | None = None) -> Smoother:
@@ -212,3 +225,6 @@ def as_smoother(method: Method, kernel: str | None = None) -> Smoother:
     if not callable(method):
         raise TypeError(f"method must be a name, a Smoother or a weight function; got {method!r}")
     return Smoother(method)
+
+
+EMPIRICAL = smoother("empirical")

@@ -32,6 +32,10 @@ class _Coverage:
     band: str = static()
     fixed: tuple[tuple[str, Any], ...] = static()
 
+    def study_identity(self) -> tuple[str, dict[str, Any]]:
+        given = {"copula": self.copula, "n": self.n, "band": self.band}
+        return "coverage_replicate", given | self.traced | dict(self.fixed)
+
     @property
     def preferred_chunk(self) -> int:
         return 1 if self.band == "bootstrap" else 16

@@ -13,7 +13,7 @@ from jax import Array
 from jaxcop.checks import as_pseudo_obs, check_positive
 from jaxcop.copulas import Copula
 from jaxcop.distribution.engine import estimate
-from jaxcop.distribution.smoothers import as_smoother
+from jaxcop.distribution.smoothers import EMPIRICAL
 from jaxcop.inference.arguments import at_or_default, check_copula
 from jaxcop.montecarlo import simulate
 from jaxcop.numerics.draws import draw
@@ -147,7 +147,7 @@ def limit_process(key: Array, copula: Copula, at: Any = None, *, replicates: int
 def estimated_slopes(uv: Array, at: At, step: Array) -> tuple[Array, Array]:
     def empirical(u: Array, v: Array) -> Array:
         moved = Grid(u[:, 0], v[0]) if isinstance(at, Grid) else jnp.stack([u, v], axis=-1)
-        return estimate(as_smoother("empirical"), uv, moved, step)
+        return estimate(EMPIRICAL, uv, moved, step)
 
     u, v = coordinates(at)
     left, right = jnp.maximum(u - step, 0), jnp.minimum(u + step, 1)

@@ -20,14 +20,14 @@ from jaxcop.copulas import Copula
 from jaxcop.distribution.bandwidth import check_bandwidths
 from jaxcop.distribution.estimator import estimate_each
 from jaxcop.distribution.expectation import expectation
-from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method, Smoother, as_smoother
+from jaxcop.distribution.smoothers import DEFAULT_METHOD, EMPIRICAL, Method, Smoother, as_smoother
 from jaxcop.distribution.sweep import Sweep, choose_path, sorted_margins, untied_margins
 from jaxcop.inference.arguments import at_or_default, check_copula
 from jaxcop.montecarlo import simulate
 from jaxcop.montecarlo.average import average
 from jaxcop.montecarlo.chunks import Batched
 from jaxcop.montecarlo.memory import DEFAULT_MEMORY
-from jaxcop.numerics.pytree import pytree_dataclass
+from jaxcop.numerics.pytree import pytree_dataclass, static
 from jaxcop.points import At
 from jaxcop.ranks import rank_permutation
 
@@ -86,6 +86,12 @@ class _Deviation(Batched):
     copula: Copula
     sweep: Sweep
     centre: Array | None
+    options: tuple[tuple[str, Any], ...] = static(default=())
+
+    def study_identity(self) -> tuple[str, dict[str, Any]]:
+        sweep, sample = self.sweep, {"copula": self.copula, "n": len(self.sweep.margins)}
+        estimator = {"bandwidths": sweep.bandwidths, "method": sweep.smoother, "at": sweep.at}
+        return "deviation_replicate", sample | estimator | dict(self.options)
 
     @property
     def preferred_chunk(self) -> int | None:
@@ -150,7 +156,7 @@ def deviation_replicate(
     check_choice("center", center, ("smoothed", "copula"))
     sweep = _untied_sweep(as_smoother(method, kernel), n, bandwidths, at, exact)
     centre = _centre(center, sweep.smoother, copula, sweep.at, sweep.bandwidths, n)
-    return _Deviation(copula, sweep, centre)
+    return _Deviation(copula, sweep, centre, (("center", center), ("exact", exact)))
 
 
 def sup_deviation(
@@ -266,7 +272,7 @@ def observed_deviation(
     bandwidths = _as_bandwidths(smoother, bandwidths, n)
     bandwidths = bandwidths.astype(uv.dtype)
     if copula is None:
-        empirical = estimate_each(as_smoother("empirical"), uv, at, bandwidths[0])
+        empirical = estimate_each(EMPIRICAL, uv, at, bandwidths[0])
         centre = jnp.broadcast_to(empirical, (len(bandwidths), *empirical.shape))
     else:
         check_copula(copula)

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxcop.montecarlo import storage
-from jaxcop.montecarlo.storage import Arrays, StudyError
+from jaxcop.montecarlo.store import storage
+from jaxcop.montecarlo.store.storage import Arrays, StudyError
 
 
 def mean_and_error(values: Any) -> tuple[np.ndarray, np.ndarray]:

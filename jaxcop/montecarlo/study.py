@@ -7,20 +7,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
+from jaxcop import version
 from jaxcop.checks import check_key, check_values
-from jaxcop.montecarlo.archive import Archive, different_study
 from jaxcop.montecarlo.chunks import Plan, Replicate, as_pytree
 from jaxcop.montecarlo.devices import run_range
-from jaxcop.montecarlo.manifest import by_name, describe_case, describe_study
 from jaxcop.montecarlo.memory import DEFAULT_MEMORY
 from jaxcop.montecarlo.progress import Progress
 from jaxcop.montecarlo.results import TABLE_COLUMNS, Study
 from jaxcop.montecarlo.runner import check_replicates, check_results_fit, concatenate, plan_run
-from jaxcop.montecarlo.storage import Chunk, gaps, join
+from jaxcop.montecarlo.store.archive import Archive, different_study
+from jaxcop.montecarlo.store.manifest import by_name, describe_case, describe_study
+from jaxcop.montecarlo.store.storage import Chunk, gaps, join
 
 # Another device rounds differently, and that may tip a comparison in the odd replicate.
 _ROUNDING_TOLERANCE = 1e-2
 _TOLERATED_SHARE = 0.1
+_STRICT_TOLERANCE = 1e-4
 
 
 class Case(NamedTuple):
@@ -39,7 +41,8 @@ class Case(NamedTuple):
 
 class _Task(NamedTuple):
     labels: Mapping[str, Any]
-    replicate: Replicate
+    given: Replicate
+    replicate: Replicate  # the same as a pytree
     replicates: int
     plan: Plan
 
@@ -95,9 +98,9 @@ def run_study(
         replicate = as_pytree(function)
         count = check_replicates(replicates if own_count is None else own_count)
         plan = plan_run(key, replicate, count, chunk_size, memory)
-        tasks.append(_Task(labels, replicate, count, plan))
+        tasks.append(_Task(labels, function, replicate, count, plan))
     check_results_fit(sum(task.replicates * task.plan.row_bytes for task in tasks))
-    described = [describe_case(task.labels, task.replicate, task.plan.row) for task in tasks]
+    described = [describe_case(task.labels, task.given, task.plan.row) for task in tasks]
     manifest = describe_study(key, specification, described, [task.replicates for task in tasks])
 
     with Archive(folder, save_every) as archive:
@@ -144,12 +147,14 @@ def _complete(
     key: Array, tasks: list[_Task], manifest: dict[str, Any], archive: Archive, show: bool | None
 ) -> list[list[Chunk]]:
     """Every case's chunks: those in the archive, and the rest computed."""
-    archive.open(manifest)
+    since = version.CORRECTIONS[archive.open(manifest, [task.given for task in tasks]) :]
     chunks = [archive.saved(index) for index in range(len(tasks))]
     for task, saved in zip(tasks, chunks, strict=True):
-        if saved and (name := _changed_result(key, task, saved[0])):
-            case = f" for {task.name}" if task.labels else ""
-            raise different_study(archive.folder, f"the function now gives another {name!r}{case}")
+        if saved and (name := _changed_result(key, task, saved[0], strict=bool(since))):
+            change = f"the function now gives another {name!r}"
+            change += f" for {task.name}" if task.labels else ""
+            change += f", and jaxcop has since corrected {'; '.join(since)}" if since else ""
+            raise different_study(archive.folder, change)
     archive.record_run(manifest)
 
     work = [(i, *gap) for i, task in enumerate(tasks) for gap in gaps(chunks[i], task.replicates)]
@@ -166,14 +171,18 @@ def _complete(
     return chunks
 
 
-def _changed_result(key: Array, task: _Task, saved: Chunk) -> str | None:
-    """The name of a result that no longer comes out as saved. No manifest can see into code."""
-    stop = min(saved.stop, saved.start + task.plan.chunk_size)
+def _changed_result(key: Array, task: _Task, saved: Chunk, strict: bool) -> str | None:
+    """The name of a result that no longer comes out as saved. No manifest can see into code.
+
+    A correction may be slight or touch few replicates, so `strict` looks closer and at more.
+    """
+    stop = saved.stop if strict else min(saved.stop, saved.start + task.plan.chunk_size)
+    tolerance, share = (_STRICT_TOLERANCE, 0) if strict else (_ROUNDING_TOLERANCE, _TOLERATED_SHARE)
     again = concatenate(x for _, x in run_range(key, task.replicate, task.plan, saved.start, stop))
     for name, new in by_name(again).items():
         old = saved.arrays[name][: len(new)].astype(np.float64)
-        noise = _ROUNDING_TOLERANCE**2 * np.abs(old).max(where=np.isfinite(old), initial=0)
-        differs = ~np.isclose(new, old, rtol=_ROUNDING_TOLERANCE, atol=noise, equal_nan=True)
-        if differs.sum() > _TOLERATED_SHARE * differs.size:
+        noise = tolerance / 100 * np.abs(old).max(where=np.isfinite(old), initial=0)
+        differs = ~np.isclose(new, old, rtol=tolerance, atol=noise, equal_nan=True)
+        if differs.sum() > share * differs.size:
             return name
     return None

@@ -52,6 +52,9 @@ class _Named(abc.ABC):
     @abc.abstractmethod
     def name(self, results: Array) -> dict[str, Array]: ...
 
+    def study_identity(self) -> tuple[str, dict[str, Any]]:
+        return "run_specification", {"replicate": self.inner}
+
     @property
     def preferred_chunk(self) -> int | None:
         return self.inner.preferred_chunk

@@ -39,6 +39,11 @@ class _SquaredError:
     rule: str | None = static()
     options: tuple[tuple[str, Any], ...] = static()
 
+    def study_identity(self) -> tuple[str, dict[str, Any]]:
+        given = {"copula": self.copula, "n": self.n, "bandwidth": self.rule or self.bandwidth}
+        given |= {"target": self.target, "grid_size": len(self.at.u)}
+        return "mise_replicate", given | dict(self.options)
+
     def __call__(self, key: Array) -> dict[str, Array]:
         uv, options = pseudo_obs(self.copula.sample(key, self.n)), dict(self.options)
         if options["method"] == "fit_kernel":

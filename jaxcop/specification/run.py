@@ -13,9 +13,9 @@ import jax.numpy as jnp
 from jaxcop.checks import check_count
 from jaxcop.distribution.smoothers import METHODS
 from jaxcop.montecarlo import Case, Study, run_study
-from jaxcop.montecarlo.archive import Archive
 from jaxcop.montecarlo.memory import DEFAULT_MEMORY
 from jaxcop.montecarlo.runner import check_replicates
+from jaxcop.montecarlo.store.archive import Archive
 from jaxcop.specification.experiments import EXPERIMENTS
 from jaxcop.specification.families import expand, make_copula
 from jaxcop.specification.mise import DEFAULT_METHODS, DENSITY_METHODS

@@ -62,7 +62,7 @@ def test_matches_the_reference_values(raw_sample, reference, double, tolerance):
 
 
 @pytest.mark.parametrize("kernel", DENSITIES)
-@pytest.mark.parametrize("method", METHODS[3:-1])
+@pytest.mark.parametrize("method", list(METHODS)[3:-1])
 def test_every_kernel_matches_quadrature(x64, raw_sample, method, kernel):
     uv = np.asarray(jc.pseudo_obs(raw_sample[:6]))
     weight = np.vectorize(lambda u, U: weight_by_quadrature(method, kernel, u, U, 0.7))

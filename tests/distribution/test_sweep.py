@@ -65,7 +65,7 @@ def test_the_lattice_keeps_its_stated_error(method, at, decimals):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", METHODS[3:-1])
+@pytest.mark.parametrize("method", list(METHODS)[3:-1])
 @pytest.mark.parametrize("copula", [jc.Independence(), jc.Frank(5.0), jc.Clayton(18.0)], ids=repr)
 def test_the_lattice_at_a_million(copula, method):
     assert lattice_error(copula, 10**6, method, jc.grid(101), 8) < 0.01

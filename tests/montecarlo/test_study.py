@@ -14,7 +14,8 @@ import scipy.stats
 from jax.tree_util import Partial
 
 import jaxcop as jc
-from jaxcop.montecarlo import progress, storage
+from jaxcop.montecarlo import progress
+from jaxcop.montecarlo.store import storage
 
 KEY = jax.random.key(7)
 VERSION_1 = Path(__file__).parent / "format_version_1"
@@ -161,7 +162,8 @@ def test_ctrl_c_saves_and_says_how_to_resume(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('{"format": "jaxcop study", "format_version": 2}', "version 2.*Upgrade"),
+        ('{"format": "jaxcop study", "format_version": 3}', "version 3.*Upgrade"),
+        ('{"format": "jaxcop study", "format_version": 2}', "damaged: it has no 'cases'"),
         ('{"format": "jaxc', "damaged"),
         ("[]", "damaged"),
         (None, "no study.json"),

@@ -58,6 +58,10 @@ class NullTable:
     recipe: Recipe
     n: int = static()
 
+    def study_identity(self) -> tuple[str, dict[str, Any]]:
+        given = {"family": self.family, "n": self.n, "taus": self.taus, "values": self.values}
+        return "null_table", given | self.recipe.arguments()
+
     def _pvalue(self, tau: Array, statistics: Array) -> Array:
         """Interpolate each quantile linearly between the two nearest taus."""
         last = len(self.taus) - 1
@@ -141,6 +145,12 @@ class PowerReplicate(Batched):
     n: int = static()
     bootstrap_replicates: int = static()
     several_nulls: bool = static()
+
+    def study_identity(self) -> tuple[str, dict[str, Any]]:
+        null = self.families if self.several_nulls else self.families[0]
+        given = {"truth": self.truth, "null": null, "n": self.n, "tables": self.tables}
+        given["bootstrap_replicates"] = self.bootstrap_replicates
+        return "power_replicate", given | self.recipe.arguments()
 
     @property
     def labels(self) -> tuple[tuple[str, str, str], ...]:

@@ -11,7 +11,7 @@ from jaxcop.checks import check_choice
 from jaxcop.copulas import Copula, Family
 from jaxcop.distribution.bandwidth import check_bandwidths, select_bandwidth
 from jaxcop.distribution.engine import estimate
-from jaxcop.distribution.smoothers import Smoother, as_smoother
+from jaxcop.distribution.smoothers import EMPIRICAL, Smoother, as_smoother
 from jaxcop.inference.arguments import at_or_default
 from jaxcop.inference.gof.counting import Ranked, TiePattern, rank_samples, widest_batch
 from jaxcop.inference.gof.estimation import ESTIMATORS, Estimate, estimate_parameters, member
@@ -48,6 +48,14 @@ class Recipe:
     by: str = static()
     axes: tuple[bool, bool] = static()
 
+    def arguments(self) -> dict[str, Any]:
+        """The options as a user gives them."""
+        listed = zip(
+            ("method", "statistic"), (self.smoothers, self.statistics), self.axes, strict=True
+        )
+        options = {name: values if several else values[0] for name, values, several in listed}
+        return options | {"by": self.by, "h": self.bandwidths, "at": self.at}
+
     @property
     def dtype(self) -> Any:
         return self.at.u.dtype
@@ -61,7 +69,7 @@ class Recipe:
         return set(self.statistics) != {"cvm"}
 
     def widest_batch(self, n: int) -> int:
-        only_counts = set(self.smoothers) == {as_smoother("empirical")} and not self.needs_grid
+        only_counts = set(self.smoothers) == {EMPIRICAL} and not self.needs_grid
         return widest_batch(n) if only_counts else min(widest_batch(n), _WIDEST_WITH_TABLES)
 
     def choose_bandwidths(self, uv: Array, tau: Array) -> list[Array]:
@@ -122,7 +130,7 @@ def measure(
         ):
             if recipe.needs_grid:
                 on_grid.append(estimate(smoother, uv, at, h))
-            if smoother == as_smoother("empirical"):
+            if smoother == EMPIRICAL:
                 at_points.append(ranked.dominated.astype(dtype) / margins.n)
             else:
                 at_points.append(estimate(smoother, uv, points, h))

@@ -3,8 +3,7 @@
 import json
 import os
 import platform
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
@@ -13,10 +12,11 @@ import jaxlib
 import numpy as np
 from jax import Array
 
-from jaxcop.montecarlo.storage import FORMAT, FORMAT_VERSION
-from jaxcop.version import __version__
+from jaxcop import version
+from jaxcop.montecarlo.store import version_1
+from jaxcop.montecarlo.store.identity import identity
+from jaxcop.montecarlo.store.storage import FORMAT, FORMAT_VERSION
 
-_LISTED_VALUES = 64
 # Parameters that were computed, say from tau, may differ in their last bits between machines.
 _PARAMETER_TOLERANCE = 1e-4
 
@@ -45,34 +45,13 @@ def by_name(tree: Any) -> dict[str, Any]:
     return named
 
 
-def _summary(leaf: Any) -> Any:
-    if isinstance(leaf, Array) and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key):
-        leaf = jax.random.key_data(leaf)
-    array = np.asarray(leaf)
-    if array.size <= _LISTED_VALUES and np.isfinite(array).all():
-        return array.tolist()
-    # The weights make the sum depend on the order, which tells samples of ranks apart.
-    weighted = np.nan_to_num(np.abs(array.ravel()), posinf=0) * np.linspace(1, 2, array.size)
-    return {"shape": list(array.shape), "weighted_sum": float(weighted.sum())}
-
-
-def _structure(tree: Any) -> str:
-    """A pytree's classes and static settings, in words that outlast a process or a JAX release."""
-    if tree.node_data() is None:
-        return "*"
-    kind, settings = tree.node_data()
-    fixed = re.sub(r" at 0x\w+", "", repr(settings)) if settings else ""
-    return f"{kind.__name__}{fixed}({', '.join(map(_structure, tree.children()))})"
-
-
 def describe_case(labels: Mapping[str, Any], replicate: Any, row: Any) -> dict[str, Any]:
     results = by_name(row)
     if not results:
         raise ValueError("the replicate function returns nothing to save")
     return {
         "labels": as_json("labels", labels),
-        "replicate": _structure(jax.tree.structure(replicate)),
-        "parameters": {name: _summary(leaf) for name, leaf in by_name(replicate).items()},
+        **identity(replicate),
         "results": {n: {"shape": list(x.shape), "dtype": str(x.dtype)} for n, x in results.items()},
     }
 
@@ -83,6 +62,7 @@ def describe_study(
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
+        "corrections": len(version.CORRECTIONS),
         "specification": as_json("specification", specification),
         "seed": {
             "generator": str(jax.random.key_impl(key)),
@@ -93,7 +73,7 @@ def describe_study(
         "replicates": replicates,
         "environments": [
             {
-                "jaxcop": __version__,
+                "jaxcop": version.__version__,
                 "jax": jax.__version__,
                 "jaxlib": jaxlib.__version__,
                 "numpy": np.__version__,
@@ -106,8 +86,16 @@ def describe_study(
     }
 
 
-def first_difference(saved: dict[str, Any], wanted: dict[str, Any]) -> str | None:
-    """Say where two manifests describe different studies, if they do."""
+def first_difference(
+    saved: dict[str, Any], wanted: dict[str, Any], replicates: Sequence[Any]
+) -> str | None:
+    """Say where two manifests describe different studies. `replicates` are those of `wanted`."""
+    if saved["format_version"] == 1 and len(saved["cases"]) == len(replicates):
+        old, new = zip(*map(version_1.comparable, saved["cases"], replicates), strict=True)
+        saved, wanted = (
+            manifest | {"cases": list(map(dict.__or__, manifest["cases"], identities))}
+            for manifest, identities in ((saved, old), (wanted, new))
+        )
     parts = [part for part in ("specification", "seed", "dtype", "cases") if part in wanted]
     return next(filter(None, (_difference(p, saved.get(p), wanted[p], 0.0) for p in parts)), None)
 

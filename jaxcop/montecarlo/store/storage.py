@@ -1,4 +1,4 @@
-"""A study's folder, in format version 1. docs/studies.md describes it for other programs.
+"""A study's folder, in format version 2. docs/studies.md describes it for other programs.
 
     study.json                              what was run
     case-0000/START-STOP-CHECKSUM.npz       replicates START, ..., STOP - 1 of the first case
@@ -24,7 +24,7 @@ import numpy as np
 from jaxcop.files import UNFINISHED, parse_document, replace_file
 
 FORMAT = "jaxcop study"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "study.json"
 _CHUNK_NAME = re.compile(r"(\d+)-(\d+)-([0-9a-f]{16})\.npz")
 
@@ -135,9 +135,12 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
     with _explained("read", path):
         content = path.read_bytes()
     try:
-        return parse_document(content, path, FORMAT, FORMAT_VERSION, "a study")
+        manifest = parse_document(content, path, FORMAT, FORMAT_VERSION, "a study")
     except ValueError as error:
         raise StudyError(str(error)) from None
+    if missing := {"cases", "replicates", "environments"} - manifest.keys():
+        raise StudyError(f"{path} is damaged: it has no {min(missing)!r}")
+    return manifest
 
 
 def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:

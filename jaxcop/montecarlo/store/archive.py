@@ -4,18 +4,18 @@ import contextlib
 import os
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxcop.montecarlo import storage
 from jaxcop.montecarlo.devices import bytes_from_first_process
-from jaxcop.montecarlo.manifest import first_difference
 from jaxcop.montecarlo.runner import concatenate
-from jaxcop.montecarlo.storage import Chunk, StudyError
+from jaxcop.montecarlo.store import storage
+from jaxcop.montecarlo.store.manifest import first_difference
+from jaxcop.montecarlo.store.storage import Chunk, StudyError
 
 _LARGEST_FILE_BYTES = 2**26
 
@@ -52,26 +52,30 @@ class Archive(contextlib.ExitStack):
         if message := bytes_from_first_process(str(failure or "").encode()):
             raise failure or StudyError(message.decode())
 
-    def check(self, manifest: dict[str, Any]) -> None:
+    def check(self, manifest: dict[str, Any], replicates: Sequence[Any] = ()) -> None:
         """Refuse a folder whose study differs from `manifest`, which may be partial."""
 
         def compare(folder: Path) -> None:
             saved = storage.read_manifest(folder)
-            if saved is not None and (difference := first_difference(saved, manifest)):
+            if saved is not None and (difference := first_difference(saved, manifest, replicates)):
                 raise different_study(folder, difference)
 
         self._in_first_process(compare)
 
-    def open(self, manifest: dict[str, Any]) -> None:
-        """Take the folder, and check that it is empty or holds this study."""
+    def open(self, manifest: dict[str, Any], replicates: Sequence[Any]) -> int:
+        """Take the folder, if it is empty or holds this study. Returns its count of corrections."""
+        found = dict(manifest)
 
         def take(folder: Path) -> None:
             self.enter_context(storage.sole_writer(folder))
-            if storage.read_manifest(folder) is None:
+            if saved := storage.read_manifest(folder):
+                found["corrections"] = saved.get("corrections", 0)
+            else:
                 storage.write_manifest(folder, manifest)
 
         self._in_first_process(take)
-        self.check(manifest)
+        self.check(manifest, replicates)
+        return int(bytes_from_first_process(str(found["corrections"]).encode()))
 
     def record_run(self, manifest: dict[str, Any]) -> None:
         """Note this run's counts and versions, once it is known to be the same study."""

@@ -1,0 +1,91 @@
+"""What makes a study the same study."""
+
+import dataclasses
+import functools
+import json
+import re
+import shutil
+from pathlib import Path
+
+import jax
+import pytest
+from jax.tree_util import Partial
+
+import jaxcop as jc
+from jaxcop import version
+from jaxcop.montecarlo.store.identity import identity
+from tests.promises import studies
+from tests.promises.record import RELEASES
+
+KEY, FRANK, AT = jax.random.key(0), jc.Frank(5.0), jc.grid(11)
+VERSION_1 = RELEASES / "81bbc6e" / "studies"
+VERSION_2 = Path(__file__).parent / "format_version_2"
+KINDS = ["deviation", "coverage", "mise", "power", "own_function", "specified_supremum"]
+
+
+def shifted(shift, key):
+    return jax.random.uniform(key) + shift
+
+
+def test_a_built_in_replicate_is_known_by_its_call():
+    replicate = jc.deviation_replicate(FRANK, 100, [0.25, 0.5], at=jc.grid(2), kernel="uniform")
+    assert identity(replicate) == {
+        "replicate": "deviation_replicate",
+        "parameters": {
+            **{"copula": "Frank", "copula.theta": 5.0, "n": 100, "bandwidths": [0.25, 0.5]},
+            **{"method": "smoother", "method.method": "local_linear_shrunk"},
+            **{"method.kernel": "uniform", "method.shrink": 0.5, "center": "smoothed"},
+            **{"at": "Grid", "at.u": [0, 1], "at.v": [0, 1]},
+        },
+    }
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_version_2_resumes_and_holds_no_private_name(name, tmp_path):
+    folder = shutil.copytree(VERSION_2 / name, tmp_path / "copy")
+    study, changes = studies.STUDIES[name]
+    with pytest.raises(jc.StudyError, match="different study"):
+        study(folder, studies.RESUMED, **changes[0])
+    resumed = study(folder, studies.RESUMED)
+    assert resumed.complete and jc.load_study(folder).manifest["format_version"] == 2
+    assert not re.search(r"jaxcop\.|\b_\w|0x", json.dumps(resumed.manifest["cases"]))
+
+
+@pytest.mark.parametrize("saved", [VERSION_1, VERSION_2], ids=["version 1", "version 2"])
+def test_renaming_private_classes_stops_no_study(saved, tmp_path, request):
+    replicate = jc.deviation_replicate(FRANK, 100, [0.1, 0.2], at=AT)
+    for kind in (type(replicate), type(replicate.sweep), type(jc.smoother())):
+        request.addfinalizer(functools.partial(setattr, kind, "__name__", kind.__name__))
+        kind.__name__ = "Renamed"
+    assert studies.deviation(shutil.copytree(saved / "deviation", tmp_path / "copy"), 6).complete
+
+
+def test_a_users_private_names_do_not_count_but_their_values_do():
+    def own(name, field, value):
+        return identity(dataclasses.make_dataclass(name, [field])(value))
+
+    assert own("_Old", "_a", 1.0) == own("_New", "_b", 1.0) != own("_Old", "_a", 2.0)
+    assert own("One", "a", 1.0) != own("Another", "a", 1.0)
+
+
+def test_partial_applications_are_known_by_function_and_arguments():
+    expected = {"replicate": "shifted", "parameters": {"0": 2.0}}
+    nested = Partial(functools.partial(shifted, 2.0))
+    for replicate in (Partial(shifted, 2.0), functools.partial(shifted, 2.0), nested):
+        assert identity(replicate) == expected
+    assert identity(functools.partial(FRANK.sample, n=3))["parameters"]["self.theta"] == 5
+
+
+def test_after_a_correction_only_an_untouched_study_resumes(tmp_path, monkeypatch):
+    def run(shift, folder, count):
+        return jc.run_study(KEY, lambda key: shifted(shift, key), count, tmp_path / folder)
+
+    run(1.0, "before", 8)
+    monkeypatch.setattr(version, "CORRECTIONS", (*version.CORRECTIONS, "the shift"))
+    with pytest.raises(jc.StudyError, match="has since corrected the shift"):
+        run(1.001, "before", 16)
+    assert len(jc.load_study(tmp_path / "before").select()["value"]) == 8
+    assert run(1.0, "before", 16).complete
+    # With no correction between the runs, so slight a change passes for another device's rounding.
+    run(1.0, "after", 8)
+    assert run(1.001, "after", 16).complete
