@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from jaxcop.cli.files.splitting import SEPARATORS
-from jaxcop.distribution.kernels import KERNELS
 from jaxcop.distribution.smoothers import METHODS
+from jaxcop.io.splitting import SEPARATORS
+from jaxcop.numerics.kernels import KERNELS
 
 
 def whole_number(text: str) -> int:

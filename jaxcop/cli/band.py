@@ -11,14 +11,15 @@ import numpy as np
 
 from jaxcop.cli import arguments, report
 from jaxcop.cli.arguments import whole_number
-from jaxcop.cli.sample import Sample, load_sample
+from jaxcop.cli.source import Source, load_source
 from jaxcop.copulas import Copula, Family
+from jaxcop.core.points import Grid, grid
 from jaxcop.distribution.smoothers import DEFAULT_METHOD
-from jaxcop.inference import Band, bootstrap_band, lil_band, normal_band
-from jaxcop.inference.calibrations import CALIBRATIONS
-from jaxcop.points import Grid, grid
-from jaxcop.specification.experiments import BAND_OPTIONS, band_options
-from jaxcop.specification.settings import check_size, key_from_seed
+from jaxcop.inference.bands.band import Band, lil_band, normal_band
+from jaxcop.inference.bands.bootstrap import bootstrap_band
+from jaxcop.inference.bands.calibrations import CALIBRATIONS
+from jaxcop.studies.specification.experiments import BAND_OPTIONS, band_options
+from jaxcop.studies.specification.settings import check_size, key_from_seed
 
 _SLICES = (0.25, 0.5, 0.75)
 
@@ -57,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_seed_and_out(parser)
 
 
-def _band(options: argparse.Namespace, sample: Sample, at: Grid) -> Band:
+def _band(options: argparse.Namespace, source: Source, at: Grid) -> Band:
     h = options.bandwidths
     keywords: dict[str, Any] = band_options(options.band, vars(options)) | {
         "h": h[0] if h and len(h) == 1 else h,
@@ -66,7 +67,7 @@ def _band(options: argparse.Namespace, sample: Sample, at: Grid) -> Band:
         "at": at,
         "clip": not options.no_clip,
     }
-    data = sample.for_method(options.method)
+    data = source.for_method(options.method)
     if options.band == "bootstrap":
         return bootstrap_band(key_from_seed(options.seed), data, **keywords)
     return (lil_band if options.band == "lil" else normal_band)(data, **keywords)
@@ -158,19 +159,19 @@ def _middle_bandwidth(band: Band) -> Band:
 
 
 def run(options: argparse.Namespace) -> None:
-    sample = load_sample(options)
-    check_size(sample.n, options.grid, len(options.bandwidths or [None]))
+    source = load_source(options)
+    check_size(source.n, options.grid, len(options.bandwidths or [None]))
     report.prepare_folder(options)
     at = grid(options.grid)
-    band, families = _band(options, sample, at), _families(sample.tau)
+    band, families = _band(options, source, at), _families(source.tau)
     results = _summary(band, at, families)
-    summary = sample.summary() | {"seed": options.seed} | results
-    report.show(options, summary, sample.lines() + _lines(**results))
+    summary = source.summary() | {"seed": options.seed} | results
+    report.show(options, summary, source.lines() + _lines(**results))
 
     def draw(plot: Any, figure: Any) -> None:
-        shown, names = _middle_bandwidth(band), sample.dataset.names
+        shown, names = _middle_bandwidth(band), source.dataset.names
         figure.set_size_inches(17, 8.5)
-        title = f"{names[0]} (u) and {names[1]} (v), n = {sample.n}"
+        title = f"{names[0]} (u) and {names[1]} (v), n = {source.n}"
         figure.suptitle(plot.style.literal(title + (f", h = {shown.h:.3g}" if shown.h else "")))
         top, bottom = figure.subplots(2, 4)
         for ax, v in zip(top, (None, *_SLICES), strict=True):
@@ -181,4 +182,4 @@ def run(options: argparse.Namespace) -> None:
             plot.band_exits(shown, copula, names=names, ax=ax)
 
     arrays = {name: getattr(band, name) for name in ("estimate", "lower", "upper", "h")}
-    report.save(options, summary, arrays | {"u": at.u, "v": at.v, "uv": sample.uv}, draw)
+    report.save(options, summary, arrays | {"u": at.u, "v": at.v, "uv": source.uv}, draw)

@@ -14,13 +14,14 @@ from jax import Array
 
 from jaxcop.cli import arguments, report
 from jaxcop.cli.arguments import whole_number
-from jaxcop.cli.sample import load_sample
-from jaxcop.density import KernelCopula, fit_kernel, pdf
-from jaxcop.density.estimate import resolve_bandwidth
-from jaxcop.density.rules import RULES
-from jaxcop.points import Grid
-from jaxcop.specification.mise import DENSITY_METHODS, midpoints
-from jaxcop.specification.settings import check_size
+from jaxcop.cli.source import load_source
+from jaxcop.core.points import Grid
+from jaxcop.density.bandwidth.rules import RULES
+from jaxcop.density.estimate import pdf, resolve_bandwidth
+from jaxcop.density.kernel_copula.copula import KernelCopula
+from jaxcop.density.kernel_copula.fit import fit_kernel
+from jaxcop.studies.error import DENSITY_METHODS, midpoints
+from jaxcop.studies.specification.settings import check_size
 
 _SHOWN = (0.05, 0.25, 0.5, 0.75, 0.95)
 # A corner's peak is cut where it would flatten the rest of the surface.
@@ -68,16 +69,16 @@ def _describe(bandwidth: Any) -> str:
 
 
 def run(options: argparse.Namespace) -> None:
-    sample = load_sample(options)
-    check_size(sample.n, options.grid)
+    source = load_source(options)
+    check_size(source.n, options.grid)
     report.prepare_folder(options)
-    density, bandwidth, fit = _estimate(options, sample.uv)
+    density, bandwidth, fit = _estimate(options, source.uv)
     shown = np.asarray(density(Grid(_SHOWN, _SHOWN)))
-    summary: dict[str, Any] = sample.summary() | {
+    summary: dict[str, Any] = source.summary() | {
         "method": options.method,
         "bandwidth": _describe(bandwidth),
     }
-    lines = [*sample.lines(), f"Estimator: {options.method}; bandwidth: {summary['bandwidth']}"]
+    lines = [*source.lines(), f"Estimator: {options.method}; bandwidth: {summary['bandwidth']}"]
     if fit is not None:
         summary |= {
             "log_likelihood": float(fit.log_likelihood),
@@ -103,19 +104,19 @@ def run(options: argparse.Namespace) -> None:
 
     def draw(plot: Any, figure: Any) -> None:
         figure.set_size_inches(11, 10)
-        figure.suptitle(f"Copula density by {options.method}, n = {sample.n}")
+        figure.suptitle(f"Copula density by {options.method}, n = {source.n}")
         ceilings = {
             "uniform": max(np.ceil(np.quantile(values, _CEILING_QUANTILE)), 2),
             "normal": None,
         }
         for row, (scale, ceiling) in enumerate(ceilings.items()):
-            shared = {"scale": scale, "names": sample.dataset.names}
+            shared = {"scale": scale, "names": source.dataset.names}
             space = figure.add_subplot(2, 2, 2 * row + 1, projection="3d", title=f"{scale} scale")
             plot.density_surface(density, ceiling=ceiling, ax=space, **shared)
             flat = figure.add_subplot(2, 2, 2 * row + 2, title=f"{scale} scale")
-            plot.density_contours(density, uv=sample.uv, ax=flat, **shared)
+            plot.density_contours(density, uv=source.uv, ax=flat, **shared)
 
-    report.save(options, summary, {"u": at.u, "v": at.v, "density": values, "uv": sample.uv}, draw)
+    report.save(options, summary, {"u": at.u, "v": at.v, "density": values, "uv": source.uv}, draw)
     if fit is not None:
         fit.save(options.out / "copula.json")
         report.warn(f"wrote {options.out / 'copula.json'}")

@@ -9,12 +9,12 @@ from typing import Any
 
 from jaxcop.cli import arguments, report
 from jaxcop.cli.arguments import whole_number
-from jaxcop.cli.sample import load_sample
+from jaxcop.cli.source import load_source
 from jaxcop.copulas import Family
-from jaxcop.inference.gof import select_family
-from jaxcop.inference.gof.goodness import BOOTSTRAPS
-from jaxcop.inference.gof.statistics import STATISTICS
-from jaxcop.specification.settings import key_from_seed
+from jaxcop.inference.hypotheses.goodness import BOOTSTRAPS
+from jaxcop.inference.hypotheses.statistics import STATISTICS
+from jaxcop.inference.selection import select_family
+from jaxcop.studies.specification.settings import key_from_seed
 
 _TEST_OPTIONS = ("method", "statistic", "replicates", "by", "bootstrap")
 _PLOT_COLUMNS = 4
@@ -47,14 +47,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     families = options.families and [Family(name) for name in options.families]
-    key, sample = key_from_seed(options.seed), load_sample(options)
+    key, source = key_from_seed(options.seed), load_source(options)
     report.prepare_folder(options)
     settings = {name: getattr(options, name) for name in _TEST_OPTIONS}
-    selection = select_family(key, sample.uv, families, **settings)
-    summary = sample.summary() | settings | {"seed": options.seed, "families": selection.rows()}
+    selection = select_family(key, source.uv, families, **settings)
+    summary = source.summary() | settings | {"seed": options.seed, "families": selection.rows()}
     summary["least_aic"] = repr(selection.best)
     lines = [
-        *sample.lines(),
+        *source.lines(),
         *repr(selection).splitlines(),
         "",
         f"Least AIC: {summary['least_aic']}",
@@ -72,4 +72,4 @@ def run(options: argparse.Namespace) -> None:
             ax.set(title=name, xlabel=f"{options.statistic} statistic")
 
     arrays = {f"null_distribution.{name}": test.null_distribution for name, test in tests.items()}
-    report.save(options, summary, arrays | {"uv": sample.uv}, draw)
+    report.save(options, summary, arrays | {"uv": source.uv}, draw)

@@ -13,7 +13,7 @@ from jax.experimental.compilation_cache import compilation_cache
 
 from jaxcop.cli import band, density, gof, study, sup
 from jaxcop.cli.report import printable
-from jaxcop.montecarlo import StudyError
+from jaxcop.montecarlo.store.storage import StudyError
 from jaxcop.version import __version__
 
 _COMMANDS = {"sup": sup, "band": band, "gof": gof, "density": density, "study": study}

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcop.text import aligned
+from jaxcop.core.text import aligned
 
 Draw = Callable[[Any, Any], None]  # takes the module jaxcop.plot and a matplotlib figure
 

@@ -16,8 +16,7 @@ from jaxcop.cli import report
 from jaxcop.cli.arguments import whole_number
 from jaxcop.montecarlo.memory import DEFAULT_MEMORY
 from jaxcop.montecarlo.store.storage import write_atomically
-from jaxcop.specification import run_specification
-from jaxcop.specification.run import read_toml
+from jaxcop.studies.specification.run import read_toml, run_specification
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -12,12 +12,13 @@ import numpy as np
 from jaxcop.cli import arguments, report
 from jaxcop.cli.arguments import whole_number
 from jaxcop.copulas import Copula, Family
+from jaxcop.core.points import grid
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, as_smoother
-from jaxcop.inference import bandwidth_range, lil_rate, limit_variance, sup_bias, sup_deviation
+from jaxcop.inference.limit import limit_variance
+from jaxcop.inference.supremum import bandwidth_range, lil_rate, sup_bias, sup_deviation
 from jaxcop.montecarlo.results import mean_and_error
-from jaxcop.points import grid
-from jaxcop.specification.families import make_copula
-from jaxcop.specification.settings import check_size, key_from_seed
+from jaxcop.studies.specification.families import make_copula
+from jaxcop.studies.specification.settings import check_size, key_from_seed
 
 _DEFAULT_TAU = 0.5
 _CENTRES = {

@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcop.checks import check_choice, check_count, check_key
+from jaxcop.core.checks import check_choice, check_count, check_key
+from jaxcop.core.points import At, as_at, coordinates
 from jaxcop.numerics.draws import draw
-from jaxcop.points import At, as_at, coordinates
 
 
 class Copula(abc.ABC):

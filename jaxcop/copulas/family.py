@@ -6,20 +6,20 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.checks import is_concrete
+from jaxcop.copulas.archimedean.clayton import Clayton
+from jaxcop.copulas.archimedean.frank import Frank
+from jaxcop.copulas.archimedean.gumbel import Gumbel
+from jaxcop.copulas.archimedean.joe import Joe
 from jaxcop.copulas.base import Copula
-from jaxcop.copulas.clayton import Clayton
-from jaxcop.copulas.frank import Frank
-from jaxcop.copulas.gaussian import Gaussian
-from jaxcop.copulas.gumbel import Gumbel
+from jaxcop.copulas.elliptical.gaussian import Gaussian
+from jaxcop.copulas.elliptical.student import Student
 from jaxcop.copulas.independence import Independence
-from jaxcop.copulas.joe import Joe
 from jaxcop.copulas.parametric import Parametric, clamp, describe
 from jaxcop.copulas.plackett import Plackett
 from jaxcop.copulas.rotated import Rotated, check_degrees
-from jaxcop.copulas.student import Student
 from jaxcop.copulas.weak import AMH, FGM
-from jaxcop.numerics.pytree import pytree_dataclass, static
+from jaxcop.core.checks import is_concrete
+from jaxcop.core.pytree import pytree_dataclass, static
 
 _KINDS: dict[str, type[Parametric]] = {
     kind.__name__.lower(): kind

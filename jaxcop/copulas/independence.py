@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcop.copulas.parametric import Parametric
-from jaxcop.numerics.pytree import pytree_dataclass
+from jaxcop.core.pytree import pytree_dataclass
 
 
 @pytree_dataclass

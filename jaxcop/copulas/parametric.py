@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.checks import as_float, check_values, is_concrete
 from jaxcop.copulas.base import Copula, interior, with_exact_edges
+from jaxcop.core.checks import as_float, check_values, is_concrete
 
 # Where a family reaches perfect dependence only in the limit, estimates of tau stop here.
 # Beyond it a correlation would be within a few float32 steps of 1.

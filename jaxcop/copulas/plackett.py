@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array
 
 from jaxcop.copulas.parametric import Parametric
+from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.elementary import by_precision, sign_of
 from jaxcop.numerics.newton import newton
-from jaxcop.numerics.pytree import pytree_dataclass
 from jaxcop.numerics.quadrature import gauss_legendre
 
 

@@ -5,9 +5,9 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.checks import check_choice, check_count
 from jaxcop.copulas.base import Copula, with_exact_edges
-from jaxcop.numerics.pytree import pytree_dataclass, static
+from jaxcop.core.checks import check_choice, check_count
+from jaxcop.core.pytree import pytree_dataclass, static
 
 
 def check_degrees(degrees: Any) -> int:

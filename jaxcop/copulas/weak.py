@@ -6,9 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcop.copulas.parametric import Parametric, clamp
+from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.elementary import by_precision, polynomial
 from jaxcop.numerics.newton import newton
-from jaxcop.numerics.pytree import pytree_dataclass
 
 
 @pytree_dataclass

@@ -11,15 +11,16 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import ndtr, ndtri
 
-from jaxcop.checks import as_pseudo_obs, check_choice, check_level, check_positive
 from jaxcop.copulas.base import Copula
+from jaxcop.core.checks import as_pseudo_obs, check_choice, check_level, check_positive
+from jaxcop.core.points import At, as_at
+from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.density import probit
-from jaxcop.density.bandwidths import Bandwidth, as_matrix, brief
+from jaxcop.density.bandwidth.forms import Bandwidth, as_matrix, brief
 from jaxcop.density.estimate import amended_mass, amendment, resolve_bandwidth
-from jaxcop.density.kernels import GAUSSIAN
-from jaxcop.density.local import DEGREES, closed_form, local_moments
-from jaxcop.numerics.pytree import pytree_dataclass
-from jaxcop.points import At, as_at
+from jaxcop.density.local.moments import DEGREES, closed_form, local_moments
+from jaxcop.density.local.radial_kernels import GAUSSIAN
+from jaxcop.numerics import plane
 
 _METHODS = ("probit", "probit_amended", "log_linear", "log_quadratic")
 
@@ -44,7 +45,7 @@ def _along(function: Callable[[Array], Array], direction: Array) -> Callable[[Ar
 @functools.partial(jax.jit, static_argnums=3)
 def _bias(copula: Copula, at: At, bandwidth: Array, method: str) -> Array:
     # Derivatives along the rows of this root turn the theorems for h²·I into those for H.
-    directions = probit.square_root(bandwidth)
+    directions = plane.square_root(bandwidth)
 
     def log_density(z: Array) -> Array:
         return copula._logpdf(ndtr(z[0]), ndtr(z[1])) + probit.log_normal(z)
@@ -101,7 +102,7 @@ def pdf_variance(
     at, matrix = _checked(copula, at, bandwidth, method)
     check_positive("n", n)
     log_scale = (
-        -probit.log_normal(probit.probit_points(at)) - jnp.log(probit.determinant(matrix)) / 2
+        -probit.log_normal(probit.probit_points(at)) - jnp.log(plane.determinant(matrix)) / 2
     )
     return _roughness(method) * jnp.exp(copula.logpdf(at) + log_scale) / n
 

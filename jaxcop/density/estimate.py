@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.checks import (
+from jaxcop.core.checks import (
     as_float,
     as_pseudo_obs,
     check_choice,
@@ -17,16 +17,18 @@ from jaxcop.checks import (
     check_values,
     is_concrete,
 )
-from jaxcop.density import competitors, probit
-from jaxcop.density.bandwidths import Bandwidth, as_bandwidth, as_matrix
-from jaxcop.density.blocks import map_blocks
-from jaxcop.density.kernels import Kernel, Profile, as_kernel
-from jaxcop.density.local import DEGREES, Moments, closed_form, has_maximum, moments_at
-from jaxcop.density.newton import newton_fit
-from jaxcop.density.rules import RULES, pdf_bandwidth
-from jaxcop.density.spline import SplinePenalty, spline_pdf
-from jaxcop.numerics.pytree import pytree_dataclass
-from jaxcop.points import At, as_at
+from jaxcop.core.points import At, as_at
+from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.density import probit
+from jaxcop.density.bandwidth.forms import Bandwidth, as_bandwidth, as_matrix
+from jaxcop.density.bandwidth.rules import RULES, pdf_bandwidth
+from jaxcop.density.local.moments import DEGREES, Moments, closed_form, has_maximum, moments_at
+from jaxcop.density.local.radial_kernels import Profile, RadialKernel, as_kernel
+from jaxcop.density.local.solver import newton_fit
+from jaxcop.density.methods import competitors
+from jaxcop.density.methods.spline import SplinePenalty, spline_pdf
+from jaxcop.numerics import plane
+from jaxcop.numerics.batches import map_blocks
 
 METHODS = (*RULES, "empirical_beta")
 _KERNEL_METHODS = (*DEGREES, "probit_amended", "mirror")
@@ -55,7 +57,9 @@ class LocalFit:
         return f"LocalFit(converged at {count} of {size} points)"
 
 
-def maximize(moments: Moments, degree: int, kernel: Kernel, newton: bool) -> tuple[Array, Array]:
+def maximize(
+    moments: Moments, degree: int, kernel: RadialKernel, newton: bool
+) -> tuple[Array, Array]:
     """The log density on the probit scale, and whether it is a maximum of the likelihood."""
     if newton or not kernel.is_gaussian:
         return newton_fit(moments, degree, kernel)
@@ -64,7 +68,7 @@ def maximize(moments: Moments, degree: int, kernel: Kernel, newton: bool) -> tup
 
 @functools.partial(jax.jit, static_argnums=(3, 4, 5))
 def _local_fit(
-    uv: Array, at: At, bandwidth: Bandwidth, degree: int, kernel: Kernel, newton: bool
+    uv: Array, at: At, bandwidth: Bandwidth, degree: int, kernel: RadialKernel, newton: bool
 ) -> LocalFit:
     z = probit.probit_points(at)
     moments = moments_at(probit.probit_sample(uv), z, bandwidth, kernel)
@@ -74,16 +78,16 @@ def _local_fit(
 
 def amendment(z: Array, spread: Array) -> Array:
     """1 + (zᵀHz - tr H) / 2, where `spread` is the kernel's covariance H."""
-    quadratic = jnp.sum(z * probit.transform(spread, z), axis=-1)
+    quadratic = jnp.sum(z * plane.transform(spread, z), axis=-1)
     return jnp.maximum(1 + (quadratic - jnp.trace(spread)) / 2, 1e-3)
 
 
-def amended_mass(sample: Array, bandwidth: Array, kernel: Kernel) -> Array:
+def amended_mass(sample: Array, bandwidth: Array, kernel: RadialKernel) -> Array:
     """∫ f / amendment, by cubature under the kernel of each observation."""
     radii, areas, weights = kernel.rings(sample.dtype)
     angles = (np.arange(_ANGLES) + 0.5) * 2 * math.pi / _ANGLES
     circle = jnp.asarray(np.stack([np.cos(angles), np.sin(angles)], axis=-1), sample.dtype)
-    nodes = probit.transform(probit.square_root(bandwidth), radii[:, None, None] * circle[None])
+    nodes = plane.transform(plane.square_root(bandwidth), radii[:, None, None] * circle[None])
     shares = jnp.repeat(areas * weights, _ANGLES) / (_ANGLES * jnp.sum(areas * weights))
     spread = bandwidth * kernel.variance(sample.dtype)
 
@@ -94,7 +98,7 @@ def amended_mass(sample: Array, bandwidth: Array, kernel: Kernel) -> Array:
 
 
 @functools.partial(jax.jit, static_argnums=(3, 4))
-def _pdf(uv: Array, at: At, bandwidth: Any, method: str, kernel: Kernel) -> Array:
+def _pdf(uv: Array, at: At, bandwidth: Any, method: str, kernel: RadialKernel) -> Array:
     if method in DEGREES:
         return _local_fit(uv, at, bandwidth, DEGREES[method], kernel, False).density
     if method == "probit_amended":

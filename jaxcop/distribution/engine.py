@@ -4,15 +4,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcop.core.points import At, Grid
 from jaxcop.distribution.smoothers import Smoother
 from jaxcop.numerics.products import matmul
-from jaxcop.points import At, Grid
 
 _BLOCK_ELEMENTS = 2**18
 
 
-def estimate(smoother: Smoother, uv: Array, at: At, h: Array, masses: Array | None = None) -> Array:
-    """The estimator at one bandwidth. `masses`, if given, multiply the rows' terms."""
+def estimate(
+    smoother: Smoother, uv: Array, at: At, h: Array, weights: Array | None = None
+) -> Array:
+    """The estimator at one bandwidth. `weights`, if given, multiply the rows' terms."""
     n, on_grid = len(uv), isinstance(at, Grid)
     u, v = (at.u, at.v) if isinstance(at, Grid) else at.reshape(-1, 2).T
     u, v = smoother.locate(u, uv[:, 0], h), smoother.locate(v, uv[:, 1], h)
@@ -26,7 +28,7 @@ def estimate(smoother: Smoother, uv: Array, at: At, h: Array, masses: Array | No
     blocks = -(-n // max(16, min(4096, _BLOCK_ELEMENTS // max(len(u), len(v), 1))))
     shape = at.shape if on_grid else at.shape[:-1]
     if blocks == 1:
-        return block_sum(uv, masses).reshape(shape) / n
+        return block_sum(uv, weights).reshape(shape) / n
 
     @jax.checkpoint
     def add(sums: tuple[Array, Array], block: tuple[Array, Array]) -> tuple[tuple, None]:
@@ -37,6 +39,6 @@ def estimate(smoother: Smoother, uv: Array, at: At, h: Array, masses: Array | No
 
     padding = -n % blocks
     rows = jnp.pad(uv, ((0, padding), (0, 0)), mode="edge").reshape(blocks, -1, 2)
-    mass = jnp.pad(jnp.ones(n, uv.dtype) if masses is None else masses, (0, padding))
+    mass = jnp.pad(jnp.ones(n, uv.dtype) if weights is None else weights, (0, padding))
     zero = jnp.zeros(shape, uv.dtype)
     return lax.scan(add, (zero, zero), (rows, mass.reshape(blocks, -1)))[0][0] / n

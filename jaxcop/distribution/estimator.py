@@ -6,10 +6,10 @@ from typing import Any
 import jax
 from jax import Array, lax
 
-from jaxcop.checks import as_pseudo_obs
-from jaxcop.distribution.bandwidth import as_bandwidth
+from jaxcop.core.checks import as_pseudo_obs
+from jaxcop.core.points import At, as_at
+from jaxcop.distribution.bandwidth.rules import resolve_h
 from jaxcop.distribution.engine import estimate
-from jaxcop.distribution.margins import as_raw_data
 from jaxcop.distribution.smoothers import (
     DEFAULT_METHOD,
     Method,
@@ -17,8 +17,8 @@ from jaxcop.distribution.smoothers import (
     Smoother,
     as_smoother,
 )
-from jaxcop.points import At, as_at
-from jaxcop.ranks import pseudo_obs
+from jaxcop.samples.margins import as_raw_data
+from jaxcop.samples.ranks import pseudo_obs
 
 
 @jax.jit
@@ -33,12 +33,12 @@ def sample_and_bandwidth(smoother: Smoother, data: Any, h: Any) -> tuple[Array, 
     """The checked sample that `smoother` works on, and its bandwidth or bandwidths."""
     if not isinstance(smoother, SmoothedMargins):
         uv = as_pseudo_obs(data)
-        return uv, as_bandwidth(smoother, uv, h)
+        return uv, resolve_h(smoother, uv, h)
     x = as_raw_data(data)
     if h is not None:
-        return x, as_bandwidth(smoother, x, h)
+        return x, resolve_h(smoother, x, h)
     # The rule is for uniform margins, so give each column their standard deviation.
-    return x / (x.std(axis=0) * math.sqrt(12)), as_bandwidth(smoother, pseudo_obs(data), None)
+    return x / (x.std(axis=0) * math.sqrt(12)), resolve_h(smoother, pseudo_obs(data), None)
 
 
 def cdf(

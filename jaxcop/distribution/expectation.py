@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.copulas import Copula
+from jaxcop.core.points import At, Grid
 from jaxcop.distribution.lattice import cell_fractions, cell_weights, graded_edges
 from jaxcop.distribution.smoothers import Smoother
 from jaxcop.numerics.products import matmul
-from jaxcop.points import At, Grid
 
 _ROWS_AT_ONCE = 64
 

@@ -12,11 +12,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
 
-from jaxcop.checks import check_choice, check_values
-from jaxcop.distribution import weights
-from jaxcop.distribution.kernels import KERNELS, Kernel
-from jaxcop.distribution.reference import frank_rule, normal_rule
-from jaxcop.distribution.weights import Weight
+from jaxcop.core.checks import check_choice, check_values
+from jaxcop.distribution import weight_functions
+from jaxcop.distribution.bandwidth.reference import frank_rule, normal_rule
+from jaxcop.distribution.weight_functions import Weight
+from jaxcop.numerics.kernels import KERNELS, Kernel
 
 RULES = ("reference", "finite_sample", "cv")
 
@@ -137,34 +137,39 @@ def _corrected(
 ) -> BuiltIn:
     """A kernel that is corrected at the edges, and perhaps shrunk towards them."""
     weight = partial(weight, kernel)
-    weight = partial(weights.shrunk, weight, shrink) if shrink else weight
+    weight = partial(weight_functions.shrunk, weight, shrink) if shrink else weight
     reference = partial(frank_rule, kernel, shrink)
     return Binnable(weight, reference=reference, rule=rule, max_bandwidth=1.0)
 
 
 def _plain(kernel: Kernel) -> BuiltIn:
     reference = partial(frank_rule, kernel, 0.0)
-    return Binnable(partial(weights.plain, kernel), reference=reference, rule="finite_sample")
+    return Binnable(
+        partial(weight_functions.plain, kernel), reference=reference, rule="finite_sample"
+    )
 
 
 def _transformation(kernel: Kernel, quantile: Callable[[Array], Array] | None) -> BuiltIn:
     given = kernel, quantile or ndtri
-    weight, reference = partial(weights.transformation, *given), partial(normal_rule, *given)
+    weight, reference = (
+        partial(weight_functions.transformation, *given),
+        partial(normal_rule, *given),
+    )
     return Binnable(weight, reference=reference, rule="finite_sample")
 
 
 def _smoothed_empirical(kernel: Kernel) -> BuiltIn:
-    plain, quantiles = _plain(kernel), partial(weights.smoothed_quantiles, kernel)
+    plain, quantiles = _plain(kernel), partial(weight_functions.smoothed_quantiles, kernel)
     return SmoothedMargins(plain.weight, quantiles, reference=plain.reference, rule=plain.rule)
 
 
-_local_linear = partial(_corrected, weights.local_linear, "reference")
-_mirror = partial(_corrected, weights.mirror, "finite_sample")
+_local_linear = partial(_corrected, weight_functions.local_linear, "reference")
+_mirror = partial(_corrected, weight_functions.mirror, "finite_sample")
 # How each method is made, and from which options.
 METHODS: dict[str, tuple[Callable[..., BuiltIn], tuple[str, ...]]] = {
-    "empirical": (partial(BandwidthFree, weights.indicator), ()),
-    "beta": (partial(BandwidthFree, weights.beta), ()),
-    "checkerboard": (partial(BandwidthFree, weights.checkerboard), ()),
+    "empirical": (partial(BandwidthFree, weight_functions.indicator), ()),
+    "beta": (partial(BandwidthFree, weight_functions.beta), ()),
+    "checkerboard": (partial(BandwidthFree, weight_functions.checkerboard), ()),
     "kernel": (_plain, ("kernel",)),
     "local_linear": (_local_linear, ("kernel",)),
     "local_linear_shrunk": (_local_linear, ("kernel", "shrink")),

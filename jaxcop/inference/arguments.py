@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from jaxcop.checks import check_count, check_level, is_concrete
 from jaxcop.copulas import Copula
-from jaxcop.points import At, as_at, grid
+from jaxcop.core.checks import check_count, check_level, is_concrete
+from jaxcop.core.points import At, as_at, grid
 
 
 def at_or_default(at: Any, dtype: Any = None) -> At:

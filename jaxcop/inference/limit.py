@@ -10,16 +10,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.checks import as_pseudo_obs, check_positive
 from jaxcop.copulas import Copula
+from jaxcop.core.checks import as_pseudo_obs, check_positive
+from jaxcop.core.points import At, Grid, as_at, coordinates
+from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.distribution.engine import estimate
 from jaxcop.distribution.smoothers import EMPIRICAL
 from jaxcop.inference.arguments import at_or_default, check_copula
-from jaxcop.montecarlo import simulate
+from jaxcop.montecarlo.runner import simulate
 from jaxcop.numerics.draws import draw
 from jaxcop.numerics.products import matmul
-from jaxcop.numerics.pytree import pytree_dataclass
-from jaxcop.points import At, Grid, as_at, coordinates
 
 
 def variance_formula(at: At, c: Array, c_u: Array, c_v: Array) -> Array:

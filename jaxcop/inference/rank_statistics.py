@@ -7,14 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.checks import as_pseudo_obs, check_values, is_concrete
+from jaxcop.core.checks import as_pseudo_obs, check_values, is_concrete
+from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.core.text import is_plain
 from jaxcop.inference.arguments import check_replicates_for_level
-from jaxcop.inference.bootstrap import order_statistic
-from jaxcop.inference.calibrations import random_rows
-from jaxcop.montecarlo import simulate
-from jaxcop.numerics.pytree import pytree_dataclass, static
-from jaxcop.ranks import pseudo_obs
-from jaxcop.text import is_plain
+from jaxcop.inference.bands.bootstrap import order_statistic
+from jaxcop.inference.bands.calibrations import random_rows
+from jaxcop.montecarlo.runner import simulate
+from jaxcop.samples.ranks import pseudo_obs
 
 Score = Callable[[Array, Array], Array]
 

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.checks import (
+from jaxcop.copulas import Copula
+from jaxcop.core.checks import (
     as_float,
     as_pseudo_obs,
     check_choice,
@@ -16,20 +17,19 @@ from jaxcop.checks import (
     check_key,
     check_positive,
 )
-from jaxcop.copulas import Copula
-from jaxcop.distribution.bandwidth import check_bandwidths
+from jaxcop.core.points import At
+from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.distribution.bandwidth.rules import check_bandwidths
 from jaxcop.distribution.estimator import estimate_each
 from jaxcop.distribution.expectation import expectation
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, EMPIRICAL, Method, Smoother, as_smoother
-from jaxcop.distribution.sweep import Sweep, choose_path, sorted_margins, untied_margins
+from jaxcop.distribution.sweeps.sweep import Sweep, choose_path, sorted_margins, untied_margins
 from jaxcop.inference.arguments import at_or_default, check_copula
-from jaxcop.montecarlo import simulate
 from jaxcop.montecarlo.average import average
 from jaxcop.montecarlo.chunks import Batched
 from jaxcop.montecarlo.memory import DEFAULT_MEMORY
-from jaxcop.numerics.pytree import pytree_dataclass, static
-from jaxcop.points import At
-from jaxcop.ranks import rank_permutation
+from jaxcop.montecarlo.runner import simulate
+from jaxcop.samples.ranks import rank_permutation
 
 MAX_SAMPLE_SIZE = 2**31 - 1
 

@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.checks import check_count, check_positive, is_concrete
+from jaxcop.core.checks import check_count, check_positive, is_concrete
+from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.montecarlo.memory import check_fits, device_memory, peak_bytes, size_in_bytes
-from jaxcop.numerics.pytree import pytree_dataclass, static
 
 Replicate = Callable[[Array], Any]
 

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 from jax.extend.core import find_top_trace
 
-from jaxcop.checks import check_count, check_key
+from jaxcop.core.checks import check_count, check_key
 from jaxcop.montecarlo.chunks import Plan, Replicate, as_pytree, plan_chunks, run_chunk
 from jaxcop.montecarlo.devices import run_range, share_of_each_device
 from jaxcop.montecarlo.memory import DEFAULT_MEMORY, check_fits, host_memory

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxcop import version
-from jaxcop.checks import check_key, check_values
+from jaxcop.core.checks import check_key, check_values
 from jaxcop.montecarlo.chunks import Plan, Replicate, as_pytree
 from jaxcop.montecarlo.devices import run_range
 from jaxcop.montecarlo.memory import DEFAULT_MEMORY

@@ -80,3 +80,9 @@ def count_smaller_before(permutation: Array) -> Array:
     bits = jnp.arange(max(1, (n - 1).bit_length()) - 1, -1, -1, dtype=jnp.int32)
     _, counts = lax.scan(split, (permutation, jnp.zeros_like(permutation)), bits)[0]
     return take(counts, permutation)
+
+
+def sort_positive(x: Array) -> Array:
+    """Sort non-negative floats along the last axis by their bits, which XLA does much faster."""
+    bits = lax.bitcast_convert_type(lax.stop_gradient(x), f"int{8 * x.dtype.itemsize}")
+    return lax.bitcast_convert_type(lax.sort(bits, is_stable=False), x.dtype)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxcop.checks import check_values
 from jaxcop.copulas import Copula
-from jaxcop.inference import Band
+from jaxcop.core.checks import check_values
+from jaxcop.core.points import Grid
+from jaxcop.inference.bands.band import Band
 from jaxcop.plot import style
 from jaxcop.plot.style import Names
-from jaxcop.points import Grid
 
 Copulas = Copula | Iterable[Copula] | Mapping[str, Copula]
 

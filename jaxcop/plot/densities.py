@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from jaxcop.checks import check_choice, check_positive
 from jaxcop.copulas import Copula
+from jaxcop.core.checks import check_choice, check_positive
+from jaxcop.core.points import Grid
 from jaxcop.plot import style
 from jaxcop.plot.style import Names
-from jaxcop.points import Grid
 
 Density = Copula | Callable[[Grid], Any] | Any
 

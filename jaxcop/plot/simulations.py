@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from jaxcop.inference import lil_rate
+from jaxcop.inference.supremum import lil_rate
 from jaxcop.plot import style
 
 

@@ -2,8 +2,8 @@ import jax
 import jax.numpy as jnp
 
 import jaxcop as jc
+from jaxcop.density.bandwidth.rules import RULES
 from jaxcop.density.estimate import METHODS
-from jaxcop.density.rules import RULES
 
 
 def case(function, n=30):

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import jaxcop as jc
-from jaxcop.density import components
+from jaxcop.density.bandwidth import components
 
 H = np.array([[0.9, 0.7], [0.7, 0.9]])
 MATRIX_RULES = ["reference", "plug_in", "plug_in_symmetric", "cv", "likelihood_cv", "component_cv"]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 import jaxcop as jc
-from jaxcop.density.local import _kth_smallest
+from jaxcop.density.local.moments import _kth_smallest
 
 METHODS = ("probit", "log_linear", "log_quadratic")
 H = np.array([[0.5, 0.3], [0.3, 0.4]])

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 import jaxcop as jc
-from jaxcop.distribution.kernels import KERNELS
 from jaxcop.distribution.smoothers import METHODS
+from jaxcop.numerics.kernels import KERNELS
 
 DENSITIES = {
     "epanechnikov": lambda t: 0.75 * (1 - t * t) * (abs(t) <= 1),

@@ -5,10 +5,10 @@ import pytest
 from scipy import integrate
 
 import jaxcop as jc
-from jaxcop.distribution import sweep
 from jaxcop.distribution.expectation import expectation
 from jaxcop.distribution.smoothers import METHODS
-from jaxcop.ranks import rank_permutation
+from jaxcop.distribution.sweeps import sweep
+from jaxcop.samples.ranks import rank_permutation
 
 
 def swept(uv, at, bandwidths, method, path):

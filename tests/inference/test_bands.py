@@ -7,8 +7,8 @@ from scipy import stats
 
 import jaxcop as jc
 from jaxcop.distribution.smoothers import METHODS
-from jaxcop.inference.bootstrap import order_statistic
-from jaxcop.inference.calibrations import sample_beta_copula
+from jaxcop.inference.bands.bootstrap import order_statistic
+from jaxcop.inference.bands.calibrations import sample_beta_copula
 
 KEY, AT, COPULA = jax.random.key(0), jc.grid(11), jc.Frank(5.0)
 LOWEST, HIGHEST = np.maximum(np.add.outer(AT.u, AT.v) - 1, 0), np.minimum.outer(AT.u, AT.v)

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import jaxcop as jc
-from jaxcop.inference.ties import hidden_by_ties
+from jaxcop.inference.bands.ties import hidden_by_ties
 
 SAMPLE = np.asarray(jc.Frank(5.0).sample(jax.random.key(0), 100))
 

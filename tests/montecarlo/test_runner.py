@@ -5,8 +5,8 @@ import pytest
 from jax.tree_util import Partial
 
 import jaxcop as jc
+from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.montecarlo import chunks, devices, progress
-from jaxcop.numerics.pytree import pytree_dataclass
 
 KEY = jax.random.key(3)
 

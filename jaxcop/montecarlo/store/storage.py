@@ -21,7 +21,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from jaxcop.files import UNFINISHED, parse_document, replace_file
+from jaxcop.core.documents import UNFINISHED, parse_document, replace_file
 
 FORMAT = "jaxcop study"
 FORMAT_VERSION = 2

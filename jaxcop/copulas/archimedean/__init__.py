@@ -1,0 +1,1 @@
+"""Families with C(u, v) = ψ(ψ⁻¹(u) + ψ⁻¹(v))."""

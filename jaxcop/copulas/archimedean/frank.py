@@ -1,0 +1,114 @@
+"""Frank's family."""
+
+import functools
+import math
+from fractions import Fraction
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcop.copulas.parametric import Parametric
+from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.numerics.elementary import by_precision, exprel, log1prel, polynomial, sign_of
+from jaxcop.numerics.newton import newton
+
+
+@pytree_dataclass
+class Frank(Parametric):
+    """C(u, v) = -log(1 + (e^-θu - 1)(e^-θv - 1) / (e^-θ - 1)) / θ, for any θ (Frank, 1979).
+
+    θ = 0 is independence, and τ = 1 - 4 (1 - D(θ)) / θ with Debye's function D. There is no tail
+    dependence, and the density is bounded.
+
+    Example:
+        >>> print(f"{jc.Frank.from_tau(0.5).theta:.3f}")
+        5.736
+    """
+
+    theta: Array | float
+
+    def __post_init__(self) -> None:
+        self._set("theta", lambda x: x == x, "finite")
+
+    # A negative θ is the mirror image in u of |θ|, for which no exponential can overflow.
+    @property
+    def _strength(self) -> Array:
+        return sign_of(jnp.asarray(self.theta)) * self.theta
+
+    def _mirrored(self, u: Array) -> tuple[Array, Array]:
+        return jnp.where(self.theta < 0, 1 - u, u), jnp.where(self.theta < 0, u, 1 - u)
+
+    def _ramp(self, t: Array | float) -> Array:
+        """(1 - exp(-|θ| t)) / |θ|."""
+        return t * exprel(-self._strength * t)
+
+    def _terms(self, u: Array, v: Array) -> tuple[Array, Array, Array]:
+        """For mirrored u: whether u < v, |u - v|, and r with C = min(u, v) - log(1 + θr) / θ."""
+        u, rest = self._mirrored(u)
+        below = u < v
+        distance = jnp.where(below, v - u, u - v)
+        ends = self._ramp(jnp.where(below, u, v)) * self._ramp(jnp.where(below, 1 - v, rest))
+        return below, distance, jnp.exp(-self._strength * distance) * ends / self._ramp(1.0)
+
+    def _interior_cdf(self, u: Array, v: Array) -> Array:
+        below, distance, ratio = self._terms(u, v)
+        # The defining formula keeps its relative accuracy near the origin, and fails far from it.
+        product = self._ramp(u) * self._ramp(v) / self._ramp(1.0)
+        direct = (self.theta >= 0) & (self.theta * product < 0.5)
+        ratio = jnp.where(direct, -product, ratio)
+        gap = ratio * log1prel(self._strength * ratio)
+        positive = jnp.where(direct, 0, jnp.where(below, u, v)) - gap
+        return jnp.where(self.theta < 0, jnp.where(below, distance, 0) + gap, positive)
+
+    def _interior_logpdf(self, u: Array, v: Array) -> Array:
+        _, distance, ratio = self._terms(u, v)
+        strength = self._strength
+        return -strength * distance - jnp.log(self._ramp(1.0)) - 2 * jnp.log1p(strength * ratio)
+
+    def _interior_conditional(self, u: Array, v: Array) -> Array:
+        lead = self._strength * (self._mirrored(u)[0] - v)
+        below = self._ramp(v) * jnp.exp(jnp.where(lead > 0, -lead, 0))
+        above = self._ramp(1 - v) * jnp.exp(jnp.where(lead > 0, 0, lead))
+        return below / (below + above)
+
+    def _interior_inverse(self, u: Array, p: Array) -> Array:
+        strength, (u, rest) = self._strength, self._mirrored(u)
+        total = p + (1 - p) * jnp.exp(-strength * u)
+        ratio = p / total * self._ramp(1.0)
+        direct = strength * ratio < 0.5
+        ratio = jnp.where(direct, ratio, 0)
+        shift = jnp.log((1 - p + p * jnp.exp(-strength * rest)) / total)
+        far = u - shift / jnp.where(direct, 1, strength)
+        return jnp.where(direct, ratio * log1prel(-strength * ratio), far)
+
+    def _tau(self) -> Array:
+        return _tau(jnp.asarray(self.theta))
+
+    @staticmethod
+    def _invert_tau(tau: Array) -> Array:
+        size = sign_of(tau) * tau
+        # Right at both ends and within 3% between them.
+        start = size * (9 - 9 * size + 5.6 * size**2 - 1.6 * size**3) / (1 - size)
+        steps = by_precision(tau.dtype, 3, 5)
+        return sign_of(tau) * newton(lambda theta: _tau(theta) - size, start, steps)
+
+
+@functools.cache
+def _tau_series(terms: int) -> list[float]:
+    """The coefficients of tau / θ in θ², from the series of t / (e^t - 1)."""
+    series = [Fraction(1)]
+    for order in range(1, 2 * terms + 1):
+        products = (c / math.factorial(order - k + 1) for k, c in enumerate(series))
+        series.append(-sum(products, Fraction(0)))
+    return [float(4 * series[2 * j] / (2 * j + 1)) for j in range(1, terms + 1)]
+
+
+def _tau(theta: Array) -> Array:
+    small = jnp.abs(theta) < 3
+    near, far = jnp.where(small, theta, 0), jnp.where(small, 3, jnp.abs(theta))
+    series = near * polynomial(_tau_series(by_precision(theta.dtype, 10, 24)), near * near)
+    decay, orders = jnp.exp(-far), range(1, by_precision(theta.dtype, 6, 13))
+    tail = far * polynomial((1 / j for j in orders), decay)
+    tail += polynomial((1 / j**2 for j in orders), decay)
+    debye = (math.pi**2 / 6 - decay * tail) / far
+    return jnp.where(small, series, sign_of(theta) * (1 - 4 * (1 - debye) / far))

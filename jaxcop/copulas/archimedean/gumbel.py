@@ -1,0 +1,77 @@
+"""Gumbel's family."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcop.copulas.base import open_uniform
+from jaxcop.copulas.parametric import Parametric
+from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.numerics.elementary import by_precision, ordered
+from jaxcop.numerics.newton import newton
+
+
+@pytree_dataclass
+class Gumbel(Parametric):
+    """C(u, v) = exp(-((-log u)^θ + (-log v)^θ)^(1/θ)), for θ >= 1 (Gumbel, 1960).
+
+    θ = 1 is independence, τ = 1 - 1/θ, and the upper tail dependence is 2 - 2^(1/θ).
+
+    Example:
+        >>> jc.Gumbel.from_tau(0.5)
+        Gumbel(theta=2)
+    """
+
+    theta: Array | float
+    _tau_range = (0.0, 1.0)
+
+    def __post_init__(self) -> None:
+        self._set("theta", lambda x: x >= 1, "finite and at least 1")
+
+    def _terms(self, u: Array, v: Array) -> tuple[Array, Array, Array]:
+        """The lesser and greater of -log u and -log v, and log(-log C / the greater)."""
+        low, high = ordered(-jnp.log(u), -jnp.log(v))
+        return low, high, jnp.log1p(jnp.exp(self.theta * jnp.log(low / high))) / self.theta
+
+    def _interior_cdf(self, u: Array, v: Array) -> Array:
+        _, high, gap = self._terms(u, v)
+        return jnp.exp(-high * jnp.exp(gap))
+
+    def _interior_logpdf(self, u: Array, v: Array) -> Array:
+        low, high, gap = self._terms(u, v)
+        excess, rise = self.theta - 1, high * jnp.expm1(gap)
+        powers = excess * (jnp.log(low / high) - 2 * gap)
+        return low - rise + powers + jnp.log1p(excess / (high + rise))
+
+    def _interior_conditional(self, u: Array, v: Array) -> Array:
+        _, high, gap = self._terms(u, v)
+        x = -jnp.log(u)
+        return jnp.exp(
+            x - high - high * jnp.expm1(gap) + (self.theta - 1) * (jnp.log(x / high) - gap)
+        )
+
+    def _interior_inverse(self, u: Array, p: Array) -> Array:
+        x, target, excess = -jnp.log(u), -jnp.log(p), self.theta - 1
+        # The unknown is log(log C / log u). Each term of the convex equation bounds it above.
+        start = jnp.minimum(jnp.log1p(target / x), target / excess)
+        steps = by_precision(u.dtype, 6, 8)
+        gap = newton(lambda gap: x * jnp.expm1(gap) + excess * gap - target, start, steps)
+        return jnp.exp(-x * jnp.exp(gap + jnp.log(-jnp.expm1(-self.theta * gap)) / self.theta))
+
+    def _sample(self, key: Array, n: int) -> Array:
+        # -log C(U, V) is one exponential, plus another with probability 1/θ. It is independent
+        # of the uniform share of the generator that falls to U (Genest and Rivest, 1993).
+        first, second, share = open_uniform(key, (3, n), self._dtype)
+        radius = -jnp.log(first * jnp.minimum(self.theta * second, 1))
+        shares = jnp.stack([share, 1 - share], axis=-1)
+        return jnp.exp(-radius[:, None] * jnp.exp(jnp.log(shares) / self.theta))
+
+    def _tau(self) -> Array:
+        return jnp.asarray((self.theta - 1) / self.theta)
+
+    @staticmethod
+    def _invert_tau(tau: Array) -> Array:
+        return 1 / (1 - tau)
+
+    def tail_dependence(self) -> tuple[Array, Array]:
+        upper = 2 - jnp.exp2(1 / self.theta)
+        return jnp.zeros_like(upper), upper

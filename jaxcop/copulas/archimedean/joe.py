@@ -1,0 +1,96 @@
+"""Joe's family."""
+
+import functools
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.nn import softplus
+
+from jaxcop.copulas.parametric import Parametric, clamp
+from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.numerics.elementary import by_precision, inverse_softplus, ordered, polynomial
+from jaxcop.numerics.newton import newton
+
+
+@pytree_dataclass
+class Joe(Parametric):
+    """C(u, v) = 1 - (a + b - ab)^(1/θ), a = (1 - u)^θ, b = (1 - v)^θ, for θ >= 1 (Joe, 1993).
+
+    θ = 1 is independence, and the upper tail dependence is 2 - 2^(1/θ).
+
+    Example:
+        >>> print(f"{jc.Joe(3.0).tau():.4f}")
+        0.5180
+    """
+
+    theta: Array | float
+    _tau_range = (0.0, 1.0)
+
+    def __post_init__(self) -> None:
+        self._set("theta", lambda x: x >= 1, "finite and at least 1")
+
+    def _terms(self, u: Array, v: Array) -> tuple[Array, Array, Array]:
+        """The lesser and greater of -log a and -log b, and log((a + b - ab) / max(a, b))."""
+        low, high = ordered(-self.theta * jnp.log1p(-u), -self.theta * jnp.log1p(-v))
+        return low, high, jnp.log1p(-jnp.exp(low - high) * jnp.expm1(-low))
+
+    def _interior_cdf(self, u: Array, v: Array) -> Array:
+        low, high, gap = self._terms(u, v)
+        product = jnp.expm1(-low) * jnp.expm1(-high)
+        direct = product < 0.5
+        log_sum = jnp.where(direct, jnp.log1p(-jnp.where(direct, product, 0)), gap - low)
+        return -jnp.expm1(log_sum / self.theta)
+
+    def _interior_logpdf(self, u: Array, v: Array) -> Array:
+        theta = self.theta
+        low, high, gap = self._terms(u, v)
+        return (
+            (gap + high) / theta - 2 * gap - (high - low) + jnp.log(theta - 1 + jnp.exp(gap - low))
+        )
+
+    def _interior_conditional(self, u: Array, v: Array) -> Array:
+        theta = self.theta
+        low, high, gap = self._terms(u, v)
+        lead = jnp.where(-theta * jnp.log1p(-u) < -theta * jnp.log1p(-v), 0, high - low)
+        return -jnp.exp((1 / theta - 1) * (gap + lead)) * jnp.expm1(theta * jnp.log1p(-v))
+
+    def _interior_inverse(self, u: Array, p: Array) -> Array:
+        theta = self.theta
+        x, target, weight = -theta * jnp.log1p(-u), -jnp.log(p), (theta - 1) / theta
+
+        def residual(logit: Array) -> Array:
+            return softplus(logit) / theta + weight * softplus(logit + x) - target
+
+        # The unknown is the logit of b. The equation is convex, and these are upper bounds.
+        start = jnp.minimum(inverse_softplus(target), inverse_softplus(target / weight) - x)
+        logit = newton(residual, start, by_precision(u.dtype, 6, 8))
+        return -jnp.expm1(-softplus(-logit) / theta)
+
+    def _tau(self) -> Array:
+        return _tau(jnp.asarray((self.theta - 1) / self.theta))
+
+    @staticmethod
+    def _invert_tau(tau: Array) -> Array:
+        gumbel_tau = newton(lambda x: _tau(x) - tau, tau, by_precision(tau.dtype, 4, 6))
+        return 1 / (1 - clamp(gumbel_tau, 0, 1 - jnp.finfo(tau.dtype).epsneg))
+
+    def tail_dependence(self) -> tuple[Array, Array]:
+        upper = 2 - jnp.exp2(1 / self.theta)
+        return jnp.zeros_like(upper), upper
+
+
+@functools.cache
+def _tail_series(terms: int) -> list[float]:
+    """The sum over k >= 5 of 1 / (k (k + 1) (k - d)), as a power series in d."""
+    k = np.arange(5.0, 20_000.0)
+    return [np.sum(k**-j / (k + 1)) + (k[-1] + 1) ** -j / j for j in range(2, terms + 2)]
+
+
+def _tau(x: Array) -> Array:
+    """Tau at x = 1 - 1/θ. The usual formula in digamma functions is 0 / 0 at θ = 2."""
+    d = 2 * x - 1
+    total = polynomial(_tail_series(by_precision(x.dtype, 9, 22)), d)
+    for k in (2, 3, 4):
+        total += 1 / (k * (k + 1) * (k - d))
+    return x * (1 - 4 * (1 - x) * total)

@@ -1,0 +1,116 @@
+"""Student's t copula."""
+
+from typing import Any, Self
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcop.copulas.base import open_uniform
+from jaxcop.copulas.elliptical.base import Elliptical, Radial
+from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.numerics.elementary import log_cosh, scaled_sinh, sign_of
+from jaxcop.numerics.student import half_mass, score_cdf, score_of_radius, score_quantile
+
+
+def _excess(size: Array, limit: float = 20.0) -> Array:
+    """The exponent to factor out against overflow. Beyond 20, sinh and asinh are exp and log."""
+    return lax.stop_gradient(jnp.maximum(size - limit, 0))
+
+
+def _scaled_asinh(x: Array, shift: Array) -> Array:
+    """asinh(x * exp(shift)), where x is huge unless `shift` is 0."""
+    return jnp.arcsinh(x) + sign_of(x) * shift
+
+
+@pytree_dataclass
+class Student(Elliptical):
+    """The copula of a bivariate t with correlation -1 < ρ < 1 and any real df > 0.
+
+    τ = 2 asin(ρ) / π. Both tail dependence coefficients are
+    2 T(-sqrt((df + 1)(1 - ρ) / (1 + ρ))), where T has df + 1 degrees of freedom
+    (Demarta and McNeil, 2005). Every method is differentiable in both parameters.
+
+    Example:
+        >>> jc.Student.from_tau(1 / 3, df=4)
+        Student(rho=0.5, df=4)
+    """
+
+    rho: Array | float
+    df: Array | float
+
+    def __post_init__(self) -> None:
+        self._check_rho()
+        self._set("df", lambda x: x > 0, "positive and finite")
+
+    @classmethod
+    def from_tau(cls, tau: Any, df: Any = 4.0) -> Self:
+        """The Student copula with this Kendall's tau, which says nothing about `df`."""
+        return cls(cls._parameter_from_tau(tau), df)
+
+    # A score is asinh(t / sqrt(df)) for the quantile t.
+    def _score(self, u: Array) -> Array:
+        return score_quantile(*_matched(u, self.df))
+
+    def _scores(self, u: Array, v: Array) -> tuple[Array, Array]:
+        if jnp.ndim(self.df):
+            return super()._scores(u, v)
+        # One solver for both axes halves the time to compile.
+        both = self._score(jnp.concatenate([u.ravel(), v.ravel()]))
+        return both[: u.size].reshape(u.shape), both[u.size :].reshape(v.shape)
+
+    def _probability(self, score: Array) -> Array:
+        return score_cdf(*_matched(score, self.df))
+
+    def _radial(self, x: Array, y: Array) -> Radial:
+        shift = _excess(jnp.maximum(jnp.abs(x), jnp.abs(y)), 2.0)
+        offset = jnp.expm1(-2 * shift)
+
+        def survival(form: Array) -> Array:
+            return jnp.exp(-self.df * (shift + jnp.log1p(offset + form) / 2))
+
+        return scaled_sinh(x, shift), scaled_sinh(y, shift), survival
+
+    def _residual(self, x: Array, y: Array) -> Array:
+        """The score of y given x, which has df + 1 degrees of freedom."""
+        shift = _excess(jnp.abs(y) - jnp.abs(x))
+        ratio = scaled_sinh(y, log_cosh(x) + shift)
+        return _scaled_asinh((ratio - self.rho * jnp.tanh(x)) / self._sigma, shift)
+
+    def _score_logpdf(self, x: Array, y: Array) -> Array:
+        df = jnp.asarray(self.df)
+        constant = jnp.log(2 / jnp.pi * half_mass(df) ** 2 / self._sigma)
+        joint = (df + 2) * log_cosh(self._residual(x, y))
+        return constant + (df + 1) * log_cosh(y) - log_cosh(x) - joint
+
+    def _interior_conditional(self, u: Array, v: Array) -> Array:
+        return score_cdf(*_matched(self._residual(*self._scores(u, v)), self.df + 1))
+
+    def _interior_inverse(self, u: Array, p: Array) -> Array:
+        x, residual = self._score(u), score_quantile(*_matched(p, self.df + 1))
+        outer, inner = _excess(jnp.abs(x)), _excess(jnp.abs(residual))
+        ratio = self.rho * jnp.tanh(x) + self._sigma * scaled_sinh(residual, inner)
+        return self._probability(_scaled_asinh(ratio * jnp.exp(log_cosh(x) - outer), outer + inner))
+
+    def _sample_for_ranks(self, key: Array, n: int) -> Array:
+        # The radius of a bivariate t has a closed-form quantile (Bailey, 1994).
+        tail, turn = open_uniform(key, (2, n), self._dtype)
+        radius = score_of_radius(jnp.log(tail), jnp.asarray(self.df))[:, None]
+        x, residual = jnp.cos(2 * jnp.pi * turn), jnp.sin(2 * jnp.pi * turn)
+        direction = jnp.stack([x, self.rho * x + self._sigma * residual], axis=-1)
+        shift = _excess(radius)
+        return _scaled_asinh(scaled_sinh(radius, shift) * direction, shift)
+
+    def _corner(self, rho: Array | float) -> Array:
+        return 2 * score_cdf(*_matched(-jnp.arcsinh(jnp.sqrt((1 - rho) / (1 + rho))), self.df + 1))
+
+    def tail_dependence(self) -> tuple[Array, Array]:
+        return (self._corner(self.rho),) * 2
+
+    def _opposite_tail_dependence(self) -> tuple[Array, Array]:
+        return (self._corner(-self.rho),) * 2
+
+
+def _matched(x: Array, df: Array | float) -> tuple[Array, Array]:
+    """`x` broadcast against `df`, which keeps its shape so that its constants are shared."""
+    shape = jnp.broadcast_shapes(x.shape, jnp.shape(df))
+    return jnp.broadcast_to(x, shape), jnp.asarray(df, x.dtype)

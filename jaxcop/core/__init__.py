@@ -1,0 +1,1 @@
+"""Arguments, points, pytrees, text and saved documents: what every layer needs."""

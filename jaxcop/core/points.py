@@ -1,0 +1,80 @@
+"""Where a function on the unit square is evaluated: on a grid, or at a list of points."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcop.core.checks import as_float, check_count, check_values
+from jaxcop.core.pytree import pytree_dataclass
+
+
+def _check_unit(name: str, value: Any) -> None:
+    check_values(name, value, lambda x: (x >= 0) & (x <= 1), "in [0, 1]")
+
+
+@pytree_dataclass
+class Grid:
+    """The points (u[i], v[j]). A function evaluated on it has shape (len(u), len(v)).
+
+    Example:
+        >>> jc.Grid([0.25, 0.5], [0.1, 0.2, 0.3]).shape
+        (2, 3)
+    """
+
+    u: Array
+    v: Array
+
+    def __init__(self, u: Any, v: Any) -> None:
+        for name, values in (("u", u), ("v", v)):
+            _check_unit(f"Grid's {name}", values)
+            axis = as_float(values)
+            if axis.ndim != 1 or axis.size == 0:
+                raise ValueError(f"Grid's {name} must be a non-empty vector; got {axis.shape}")
+            object.__setattr__(self, name, axis)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.u.shape[-1], self.v.shape[-1]
+
+    def points(self) -> Array:
+        """The same points as a (len(u) * len(v), 2) array, row by row."""
+        return jnp.stack(jnp.meshgrid(self.u, self.v, indexing="ij"), axis=-1).reshape(-1, 2)
+
+    def __repr__(self) -> str:
+        return f"Grid({np.size(self.u)} x {np.size(self.v)})"
+
+
+At = Grid | Array
+
+
+def grid(size: int = 101) -> Grid:
+    """The (size, size) grid with u[i] = v[i] = i / (size - 1), edges included.
+
+    Example:
+        >>> print(jc.grid(5).u)
+        [0.   0.25 0.5  0.75 1.  ]
+    """
+    axis = np.arange(check_count("size", size, 2)) / (size - 1)
+    return Grid(axis, axis)
+
+
+def as_at(at: Any, dtype: Any = None) -> At:
+    """Return a `Grid`, an (m, 2) array of points or one (2,) point, checked and cast."""
+    if isinstance(at, Grid):
+        if dtype is None or at.u.dtype == at.v.dtype == dtype:
+            return at
+        return Grid(at.u.astype(dtype), at.v.astype(dtype))
+    _check_unit("at", at)
+    points = as_float(at)
+    if points.ndim not in (1, 2) or points.shape[-1] != 2:
+        raise ValueError(f"at must be a Grid or have shape (m, 2); got shape {points.shape}")
+    return points if dtype is None else points.astype(dtype)
+
+
+def coordinates(at: At) -> tuple[Array, Array]:
+    """Arrays u and v of equal rank that broadcast to the shape of the result."""
+    if isinstance(at, Grid):
+        return at.u[:, None], at.v[None, :]
+    return at[..., 0], at[..., 1]

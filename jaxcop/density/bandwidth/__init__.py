@@ -1,0 +1,1 @@
+"""The bandwidths of a density, and the rules that choose them."""

@@ -1,0 +1,76 @@
+"""The forms that a bandwidth on the probit scale takes."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcop.core.checks import as_float, check_positive, check_values, is_concrete
+from jaxcop.core.pytree import pytree_dataclass
+
+
+def brief(value: Any) -> str:
+    """A number to four digits, or the shape of a traced or batched one."""
+    if is_concrete(value) and np.ndim(value) == 0 and hasattr(value, "__float__"):
+        return f"{float(value):.4g}"
+    return f"<array {np.shape(value)}>"
+
+
+@pytree_dataclass
+class NearestNeighbors:
+    """A bandwidth that reaches the ⌊alpha·n⌋ nearest observations of each point.
+
+    The squared distance is q² + kappa²·r², where q and r are the first and second principal
+    components of the probit sample (Geenens, Charpentier and Paindaveine 2017, equation 4.5).
+    A compact kernel ends at the last neighbour. The Gaussian kernel's standard deviation is that
+    distance over 2.5, as in R's locfit. Both fields are scalars.
+
+    Example:
+        >>> jc.NearestNeighbors(0.5)
+        NearestNeighbors(alpha=0.5, kappa=1)
+    """
+
+    alpha: Array
+    kappa: Array
+
+    def __init__(self, alpha: Any, kappa: Any = 1.0) -> None:
+        check_values("alpha", alpha, lambda x: (x > 0) & (x <= 1), "in (0, 1]")
+        check_positive("kappa", kappa)
+        object.__setattr__(self, "alpha", as_float(alpha))
+        object.__setattr__(self, "kappa", as_float(kappa))
+
+    def __repr__(self) -> str:
+        return f"NearestNeighbors(alpha={brief(self.alpha)}, kappa={brief(self.kappa)})"
+
+
+Bandwidth = Array | NearestNeighbors
+
+
+def as_matrix(bandwidth: Any, dtype: np.dtype) -> Array:
+    """A checked 2 x 2 bandwidth matrix. A number h stands for h² times the identity."""
+    if isinstance(bandwidth, str) or hasattr(bandwidth, "__dataclass_fields__"):
+        raise TypeError(f"bandwidth must be a number or a 2 x 2 matrix here; got {bandwidth!r}")
+    matrix = as_float(bandwidth).astype(dtype)
+    if matrix.shape == ():
+        check_positive("bandwidth", bandwidth)
+        return matrix**2 * jnp.eye(2, dtype=dtype)
+    if matrix.shape != (2, 2):
+        raise ValueError(f"bandwidth must be a number or a 2 x 2 matrix; got shape {matrix.shape}")
+    if is_concrete(bandwidth):
+        (a, b), (c, d) = values = np.asarray(bandwidth, dtype=float)
+        definite = np.isfinite(values).all() and a > 0 and a * d > b * c
+        if not definite or abs(b - c) > 1e-4 * (a + d):
+            raise ValueError(
+                f"bandwidth must be symmetric and positive definite; got {values.tolist()}"
+            )
+    return matrix
+
+
+def as_bandwidth(bandwidth: Any, uv: Array) -> Bandwidth:
+    """A checked matrix or nearest-neighbour bandwidth for the sample `uv`."""
+    if not isinstance(bandwidth, NearestNeighbors):
+        return as_matrix(bandwidth, uv.dtype)
+    if bandwidth.alpha.shape != () or bandwidth.kappa.shape != ():
+        raise ValueError("alpha and kappa must be scalars; use jax.vmap for several")
+    return bandwidth

@@ -1,0 +1,1 @@
+"""A density estimate made into a copula."""

@@ -1,0 +1,123 @@
+"""A copula whose density is bilinear between knots."""
+
+import dataclasses
+import os
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcop.copulas.base import Copula, with_exact_edges
+from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.density.bandwidth.forms import brief
+from jaxcop.density.kernel_copula import storage
+from jaxcop.numerics import bilinear
+from jaxcop.numerics.products import matmul
+
+
+@pytree_dataclass
+class KernelCopula(Copula):
+    """The result of `fit_kernel`: a copula with every method of the parametric families.
+
+    Its density is c(u, v) = Σ values[j, k]·Bⱼ(u)·Bₖ(v), where Bⱼ is the hat function at knot j.
+    It is positive and bounded, edges included, so both tail dependence coefficients are 0.
+    The distribution function, conditionals, inverses and tau are exact integrals of it.
+
+    Attributes:
+        knots: (K,) points from 0 to 1, equally spaced on the probit scale.
+        values: the (K, K) density at the knots.
+        log_likelihood: Σ log c(Uᵢ, Vᵢ) over the sample.
+        effective_dof: the summed influence of each observation on the smoother at that observation
+            (Loader 1999), plus the straightening coefficients in use. A normal fit has 6.
+        bandwidth: the matrix, `NearestNeighbors` or `AdaptiveBandwidth` of the fit.
+        n: the size of the sample.
+
+    Example:
+        >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
+        >>> print(f"{jc.fit_kernel(uv).cdf([0.3, 1.0]):.4f}")
+        0.3000
+    """
+
+    knots: Array
+    values: Array
+    log_likelihood: Array
+    effective_dof: Array
+    bandwidth: Any
+    n: int = static()
+
+    def _check_single(self) -> None:
+        if self.values.ndim != 2:
+            raise ValueError("this is a batch of fits; evaluate it with jax.vmap")
+
+    def _along_v(self, table: Array, rows: list[Array], v: Array) -> list[Array]:
+        """The integrals from 0 to `v` of the given rows of `table`."""
+        running = matmul(table, bilinear.running_areas(self.knots).T)
+        column, y, width = bilinear.locate(self.knots, v)
+        return [
+            bilinear.partial_area(
+                running[row, column], table[row, column], table[row, column + 1], y, width
+            )
+            for row in rows
+        ]
+
+    def _cdf(self, u: Array, v: Array) -> Array:
+        row, x, width = bilinear.locate(self.knots, u)
+        below = matmul(bilinear.running_areas(self.knots), self.values)
+        (before,) = self._along_v(below, [row], v)
+        left, right = self._along_v(self.values, [row, row + 1], v)
+        return with_exact_edges(bilinear.partial_area(before, left, right, x, width), u, v)
+
+    def _logpdf(self, u: Array, v: Array) -> Array:
+        return jnp.log(bilinear.interpolate(self.knots, self.values, u, v))
+
+    def _conditional(self, u: Array, v: Array) -> Array:
+        row, x, _ = bilinear.locate(self.knots, u)
+        left, right = self._along_v(self.values, [row, row + 1], v)
+        return jnp.where(v >= 1, 1, jnp.minimum((1 - x) * left + x * right, 1))
+
+    def _conditional_inverse(self, u: Array, p: Array) -> Array:
+        row, x, _ = bilinear.locate(self.knots, u)
+        running = matmul(self.values, bilinear.running_areas(self.knots).T)
+
+        def at_knot(table: Array, column: Array) -> Array:
+            return (1 - x) * table[row, column] + x * table[row + 1, column]
+
+        last = len(self.knots) - 2
+        column = jnp.zeros(jnp.broadcast_shapes(u.shape, p.shape), jnp.int32)
+        for place in reversed(range(last.bit_length())):
+            trial = jnp.minimum(column + (1 << place), last)
+            column = jnp.where(at_knot(running, trial) <= p, trial, column)
+
+        # The root of `partial_area`, in the form that does not cancel when the cell is flat.
+        width = self.knots[column + 1] - self.knots[column]
+        left, right = at_knot(self.values, column), at_knot(self.values, column + 1)
+        area = jnp.minimum((p - at_knot(running, column)) / width, (left + right) / 2)
+        height = jnp.sqrt(jnp.maximum(left**2 + 2 * (right - left) * area, 1e-30))
+        v = self.knots[column] + width * jnp.minimum(2 * area / (left + height), 1)
+        return jnp.where(p >= 1, 1, v)
+
+    def _transposed(self) -> "KernelCopula":
+        return dataclasses.replace(self, values=self.values.T)
+
+    def tau(self) -> Array:
+        """Kendall's tau, 4 ∬ C dC - 1."""
+        self._check_single()
+        return 4 * bilinear.concordance(self.knots, self.values) - 1
+
+    def tail_dependence(self) -> tuple[Array, Array]:
+        """Both are 0, as for any bounded density."""
+        return jnp.zeros_like(self.log_likelihood), jnp.zeros_like(self.log_likelihood)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to one JSON file. A failed write leaves any earlier file as it was."""
+        self._check_single()
+        storage.write(path, vars(self))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "KernelCopula":
+        """Read a file that `save` wrote, and check that it holds a copula."""
+        return cls(**storage.read(path))
+
+    def __repr__(self) -> str:
+        likelihood, dof = brief(self.log_likelihood), brief(self.effective_dof)
+        return f"KernelCopula(n={self.n}, log_likelihood={likelihood}, effective_dof={dof})"

@@ -1,0 +1,79 @@
+"""The file format of a fitted kernel copula: one JSON object."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcop.core.documents import parse_document, replace_file
+from jaxcop.density.bandwidth.forms import NearestNeighbors
+from jaxcop.density.kernel_copula.adaptive import AdaptiveBandwidth
+from jaxcop.version import __version__
+
+FORMAT = "jaxcop-kernel-copula"
+FORMAT_VERSION = 1
+_ARRAYS = ("knots", "values", "log_likelihood", "effective_dof")
+_BANDWIDTHS = {"nearest_neighbors": NearestNeighbors, "adaptive": AdaptiveBandwidth}
+_MARGIN_TOLERANCE = 1e-4
+
+
+def write(path: str | os.PathLike[str], fields: dict[str, Any]) -> None:
+    bandwidth = fields["bandwidth"]
+    kind = next((k for k, cls in _BANDWIDTHS.items() if isinstance(bandwidth, cls)), "matrix")
+    parts = {"matrix": bandwidth} if kind == "matrix" else vars(bandwidth)
+    document = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "jaxcop": __version__,
+        "dtype": str(fields["values"].dtype),
+        "n": fields["n"],
+        **{name: fields[name].tolist() for name in _ARRAYS},
+        "bandwidth": {"kind": kind} | {name: part.tolist() for name, part in parts.items()},
+    }
+    text = json.dumps(document, allow_nan=False) + "\n"
+    target = Path(path)
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot save to {target}: there is no folder {target.parent}")
+    replace_file(target, text.encode())
+
+
+def read(path: str | os.PathLike[str]) -> dict[str, Any]:
+    document = parse_document(
+        Path(path).read_bytes(), path, FORMAT, FORMAT_VERSION, "a kernel copula"
+    )
+    try:
+        return _fields(document)
+    except KeyError as error:
+        raise ValueError(f"{path} is damaged: {error} is missing or unknown") from None
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
+
+
+def _fields(document: dict[str, Any]) -> dict[str, Any]:
+    _check_copula(np.asarray(document["knots"], float), np.asarray(document["values"], float))
+    saved = {"float32": np.float32, "float64": np.float64}[document["dtype"]]
+    dtype = jax.dtypes.canonicalize_dtype(saved)
+    stored = dict(document["bandwidth"])
+    kind = stored.pop("kind")
+    parts = {name: jnp.asarray(part, dtype) for name, part in stored.items()}
+    return {
+        **{name: jnp.asarray(document[name], dtype) for name in _ARRAYS},
+        "bandwidth": parts["matrix"] if kind == "matrix" else _BANDWIDTHS[kind](**parts),
+        "n": int(document["n"]),
+    }
+
+
+def _check_copula(knots: np.ndarray, values: np.ndarray) -> None:
+    if knots.ndim != 1 or knots.size < 2 or values.shape != (knots.size, knots.size):
+        raise ValueError(f"knots of shape {knots.shape} do not fit values of shape {values.shape}")
+    if knots[0] != 0 or knots[-1] != 1 or not (np.diff(knots) > 0).all():
+        raise ValueError("the knots do not rise from 0 to 1")
+    if not (np.isfinite(values) & (values > 0)).all():
+        raise ValueError("the density is not positive and finite")
+    margins = np.trapezoid(np.stack([values, values.T]), knots)
+    if np.abs(margins - 1).max() > _MARGIN_TOLERANCE:
+        raise ValueError("the margins are not uniform")

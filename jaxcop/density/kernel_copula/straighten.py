@@ -1,0 +1,91 @@
+"""A change of coordinates that takes the bend and the taper out of the probit sample.
+
+Under tail dependence the sample is a wedge along a diagonal, and no one bandwidth suits both of
+its ends. In straightened coordinates one does, and back on the probit scale it varies with place.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcop.numerics import plane
+from jaxcop.numerics.products import einsum, matmul
+
+# The polynomials level off this many standard deviations along the diagonal, where data end.
+_SATURATION = 3.5
+_SCORING_STEPS = 6
+# A prior on each coefficient, worth this many observations.
+_RIDGE = 4.0
+# A coefficient is dropped if its squared t-statistic is below this, and is shrunk otherwise.
+_THRESHOLD = 2.0
+# Added to each squared residual, so that observations on the diagonal cannot pinch the taper shut.
+_BLUR = 0.02
+
+
+class Straightening(NamedTuple):
+    """The map r ↦ (r - bend(x)) / exp(taper(x)), where x = `axis`·z and r is across that axis.
+
+    `bend` and `taper` are the two coefficients of each, on the functions of `_basis`.
+    """
+
+    axis: Array
+    bend: Array
+    taper: Array
+
+    @property
+    def frame(self) -> Array:
+        """The matrix that takes z to (x, r)."""
+        across = jnp.stack([-self.axis[1], self.axis[0]]) / jnp.sqrt(jnp.sum(self.axis**2))
+        return jnp.stack([self.axis, across])
+
+    def apply(self, z: Array) -> tuple[Array, Array]:
+        """The straightened points, and the log of the Jacobian at each."""
+        x, r = jnp.moveaxis(plane.transform(self.frame, z), -1, 0)
+        linear, quadratic = _basis(x)
+        bend, taper = (a * linear + b * quadratic for a, b in (self.bend, self.taper))
+        move = (r - bend) * jnp.exp(-taper) - r
+        return z + jnp.stack([move * entry for entry in self.frame[1]], axis=-1), -taper
+
+
+def _basis(x: Array) -> tuple[Array, Array]:
+    """Two functions that are close to centred and orthogonal for a standard normal x."""
+    level = _SATURATION * jnp.tanh(x / _SATURATION)
+    return level, level**2 - 0.875
+
+
+def fit_straightening(sample: Array, floor: Array) -> Straightening:
+    """Fit r | x ~ N(bend(x), exp(2·taper(x))) by Fisher scoring. `floor` is the matrix for ties."""
+    spread = plane.covariance(sample) + floor
+    zero = jnp.zeros(2, sample.dtype)
+    diagonal = plane.leading_diagonal(spread)
+    axis = diagonal / jnp.sqrt(matmul(diagonal, matmul(spread, diagonal)))
+    frame = Straightening(axis, zero, zero).frame
+    variance = plane.sandwich(frame, spread)[1, 1]
+    blur = _BLUR + plane.sandwich(frame, floor)[1, 1] / variance
+    x, r = plane.transform(frame, sample).T
+    r = r / jnp.sqrt(variance)
+    basis = jnp.stack([jnp.ones_like(x), *_basis(x)])
+    ridge = jnp.diag(jnp.asarray([0, _RIDGE, _RIDGE], x.dtype))
+
+    def scores(coefficients: Array) -> tuple[Array, Array]:
+        """The (2, n) scores of bend and taper, and the inverse information of each."""
+        bend, taper = matmul(coefficients, basis)
+        precision = jnp.exp(-2 * taper)
+        score = jnp.stack([(r - bend) * precision, ((r - bend) ** 2 + blur) * precision - 1])
+        # For the taper, leaning towards the observed information stops an outlier overshooting.
+        weights = jnp.stack([precision, 2 + score[1] / 2])
+        information = einsum("kai,bi->kab", weights[:, None] * basis[None], basis)
+        return score, jnp.linalg.inv(information + ridge[None])
+
+    def step(_: int, coefficients: Array) -> Array:
+        score, inverse = scores(coefficients)
+        gradient = matmul(score, basis.T) - matmul(coefficients, ridge)
+        return coefficients + einsum("kab,kb->ka", inverse, gradient)
+
+    coefficients = lax.fori_loop(0, _SCORING_STEPS, step, jnp.zeros((2, 3), x.dtype))
+    score, inverse = scores(coefficients)
+    variances = jnp.sum((einsum("kab,bi->kai", inverse, basis) * score[:, None]) ** 2, axis=-1)
+    kept = jnp.maximum(1 - _THRESHOLD * variances / (coefficients**2 + 1e-12), 0)
+    bend, taper = (kept * coefficients)[:, 1:]
+    return Straightening(axis, bend * jnp.sqrt(variance), taper)

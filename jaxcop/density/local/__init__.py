@@ -1,0 +1,1 @@
+"""The local likelihood on the probit scale."""

@@ -1,0 +1,127 @@
+"""Gaussian local moments of a binned sample, at a cost that does not grow with n."""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcop.density.local.moments import Moments, closed_form, has_maximum, self_influence
+from jaxcop.numerics import plane
+from jaxcop.numerics.bilinear import cell_corners, combine
+from jaxcop.numerics.products import matmul
+
+# Half the side of the mesh, in standard deviations of the sample.
+REACH = 5.0
+_NO_WEIGHT = 1e-12
+
+
+class Bins(NamedTuple):
+    """A sample shared linearly among the nodes of a square mesh with unit spacing.
+
+    A point z lies at `matrix` · (z - `center`) from the middle of the mesh.
+    """
+
+    counts: Array
+    matrix: Array
+    center: Array
+
+    @property
+    def log_cell_area(self) -> Array:
+        return -jnp.log(jnp.abs(plane.determinant(self.matrix)))
+
+    def offset(self, z: Array) -> Array:
+        return plane.transform(self.matrix, z - jnp.broadcast_to(self.center, z.shape))
+
+    def corners(self, z: Array) -> tuple[Array, Array]:
+        """The flat indices of the four nodes round each point and their shares, both (4, ...)."""
+        size = len(self.counts)
+        position = jnp.clip(self.offset(z) + (size - 1) / 2, 0, size - 1)
+        cell = jnp.minimum(jnp.floor(position), size - 2)
+        x, y = jnp.moveaxis(position - cell, -1, 0)
+        first = (cell[..., 0] * size + cell[..., 1]).astype(jnp.int32)
+        return cell_corners(first, size, x, y)
+
+    def interpolate(self, values: Array, z: Array) -> Array:
+        return combine(values, *self.corners(z))
+
+
+def bin_sample(sample: Array, standardize: Array, size: int) -> Bins:
+    """Bin along the rows of `standardize`, a map that gives the sample unit variances."""
+    matrix = standardize * ((size - 1) / (2 * REACH))
+    empty = Bins(jnp.zeros((size, size), sample.dtype), matrix, sample.mean(axis=0))
+    indices, shares = empty.corners(sample)
+    counts = empty.counts.ravel().at[indices.ravel()].add(shares.ravel())
+    return empty._replace(counts=counts.reshape(size, size))
+
+
+def bin_for_bandwidth(sample: Array, bandwidth: Array, size: int) -> tuple[Bins, Array]:
+    """Bin on axes that make `bandwidth` diagonal, the first along the sample's diagonal.
+
+    Also returns the kernel's two standard deviations, in cells.
+    """
+    whiten = plane.inverse(plane.square_root((bandwidth + bandwidth.T) / 2))
+    spread = plane.covariance(sample)
+    # The kernel is spherical by now, so it stays separable under any rotation.
+    along = plane.transform(whiten, plane.leading_diagonal(spread))
+    axes = jnp.array([[along[0], along[1]], [-along[1], along[0]]]) / jnp.sqrt(jnp.sum(along**2))
+    frame = matmul(axes, whiten)
+    deviations = jnp.sqrt(jnp.diag(plane.sandwich(frame, spread)))
+    binned = bin_sample(sample, frame / deviations[:, None], size)
+    return binned, (size - 1) / (2 * REACH) / deviations
+
+
+def node_offsets(size: int, width: Array) -> Array:
+    """(size, size) offsets from the node of a row to the node of a column, in bandwidths."""
+    nodes = jnp.arange(size, dtype=width.dtype)
+    return (nodes[None] - nodes[:, None]) / width
+
+
+def _weighted_sums(counts: Array, widths: Array) -> tuple[Array, ...]:
+    """Σ w, Σ wx, Σ wy, Σ wx², Σ wxy and Σ wy² at each node, as nine small products."""
+
+    def powers(width: Array) -> tuple[Array, Array, Array]:
+        offsets = node_offsets(len(counts), width)
+        weights = jnp.exp(-(offsets**2) / 2)
+        return weights, weights * offsets, weights * offsets**2
+
+    rows = [matmul(power, counts) for power in powers(widths[0])]
+    columns = powers(widths[1])
+    orders = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
+    return tuple(matmul(rows[i], columns[j].T) for i, j in orders)
+
+
+def _to_moments(sums: tuple[Array, ...], log_scale: Array) -> Moments:
+    """Moments from `_weighted_sums`. `log_scale` is the log of n times the bandwidth's area."""
+    # Where the weights have underflowed, a unit covariance and next to no mass are harmless.
+    empty = sums[0] <= _NO_WEIGHT
+    total = jnp.maximum(sums[0], _NO_WEIGHT)
+    x, y, xx, xy, yy = (jnp.where(empty, 0, value) / total for value in sums[1:])
+    xx, yy = (jnp.where(empty, 1, value) for value in (xx - x * x, yy - y * y))
+    return Moments(jnp.log(total) - log_scale, x, y, xx, xy - x * y, yy)
+
+
+class BinnedFit(NamedTuple):
+    """At each node: log f, log f without an observation there, and that observation's influence."""
+
+    log_density: Array
+    log_without: Array
+    influence: Array
+
+
+def fit_bins(binned: Bins, widths: Array, n: int, degree: int) -> BinnedFit:
+    """The local likelihood, for a kernel whose standard deviations are `widths` cells."""
+    sums = _weighted_sums(binned.counts, widths)
+    log_area = jnp.log(widths.prod()) + binned.log_cell_area
+    # Binning puts an observation one cell away from its own node a third of the time.
+    away = jnp.exp(-1 / (2 * widths**2)) / 3
+    own = 2 / 3 + away
+    own_xx, own_yy = away / widths**2 * own[::-1]
+    total, x, y, xx, xy, yy = sums
+    others = (total - own.prod(), x, y, xx - own_xx, xy, yy - own_yy)
+    whole = _to_moments(sums, math.log(n) + log_area)
+    without = _to_moments(others, math.log(n - 1) + log_area)
+    # Beside an isolated observation, what remains is only the error of that average.
+    alone = (others[0] < 0.05) | ((degree == 2) & ~has_maximum(without, 2)) | (without.xx <= 0)
+    log_without = jnp.where(alone, math.log(_NO_WEIGHT), closed_form(without, degree))
+    return BinnedFit(closed_form(whole, degree), log_without, self_influence(whole, total))

@@ -1,0 +1,160 @@
+"""The local likelihood of Loader (1996) on the probit scale, from the local moments."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcop.density import probit
+from jaxcop.density.bandwidth.forms import Bandwidth, NearestNeighbors
+from jaxcop.density.local.radial_kernels import RadialKernel
+from jaxcop.numerics import plane
+from jaxcop.numerics.batches import map_blocks
+
+DEGREES = {"probit": 0, "log_linear": 1, "log_quadratic": 2}
+# Comparisons added up in one fused loop before a reduction, which is the slow part on a CPU.
+_FUSED_COUNTS = 16
+# Stands in for the distance 0 to a neighbour that is tied with the point.
+_MIN_SQUARED_DISTANCE = 1e-6
+
+
+class Moments(NamedTuple):
+    """RadialKernel-weighted moments of the offsets (Zᵢ - z), measured in bandwidths.
+
+    `log_mass` is the log of the mean weight per unit area of bandwidth, `x` and `y` are the
+    means, and the rest are the covariances. The local likelihood depends on nothing else.
+    """
+
+    log_mass: Array
+    x: Array
+    y: Array
+    xx: Array
+    xy: Array
+    yy: Array
+
+
+def _factorize(moments: Moments) -> tuple[Array, Array, Array]:
+    """var x, var(y | x), and the Mahalanobis norm of the mean, for a covariance of any rank."""
+    eps = jnp.finfo(moments.x.dtype).eps
+    ridge = 4 * eps * jnp.abs(moments.xx + moments.yy) + 100 * eps**2
+    first = jnp.maximum(moments.xx, ridge)
+    slope = moments.xy / first
+    second = jnp.maximum(moments.yy - slope * moments.xy, ridge)
+    return first, second, moments.x**2 / first + (moments.y - slope * moments.x) ** 2 / second
+
+
+def has_maximum(moments: Moments, degree: int) -> Array:
+    """Whether the window holds data, and for degree 2 data that do not lie on one line."""
+    if degree < 2:
+        return jnp.isfinite(moments.log_mass)
+    eps = jnp.finfo(moments.x.dtype).eps
+    spread = moments.xx + moments.yy
+    full_rank = moments.xx * moments.yy - moments.xy**2 > 8 * eps * spread**2
+    return jnp.isfinite(moments.log_mass) & full_rank & (spread > 1e4 * eps**2)
+
+
+def closed_form(moments: Moments, degree: int) -> Array:
+    """The log density at the maximum, for the Gaussian kernel."""
+    log_density = moments.log_mass - probit.LOG_TWO_PI
+    if degree == 0:
+        return log_density
+    if degree == 1:
+        return log_density - (moments.x**2 + moments.y**2) / 2
+    first, second, norm = _factorize(moments)
+    return log_density - (norm + jnp.log(first * second)) / 2
+
+
+def self_influence(moments: Moments, weight: Array) -> Array:
+    """How much an observation at z raises the Gaussian log-quadratic log f(z), at most 1.
+
+    `weight` is the sum of the kernel weights, of which the observation's own is 1.
+    """
+    leverage = 2 + jnp.minimum(_factorize(moments)[2], 1e6) ** 2 / 2
+    return leverage / jnp.maximum(weight, leverage)
+
+
+def _kth_smallest(values: Array, k: Array) -> Array:
+    """The k-th smallest of each column of non-negative floats, found one bit at a time."""
+    width = 8 * values.dtype.itemsize
+    bits = lax.bitcast_convert_type(lax.stop_gradient(values), f"int{width}")
+    padding = ((0, -len(bits) % _FUSED_COUNTS), (0, 0))
+    padded = jnp.pad(bits, padding, constant_values=jnp.iinfo(bits.dtype).max)
+    groups = jnp.split(padded, _FUSED_COUNTS)
+
+    def settle(found: Array, bit: Array) -> tuple[Array, None]:
+        trial = found | bit
+        below = jnp.asarray(sum((group < trial[None]).astype(jnp.int32) for group in groups))
+        return jnp.where(below.astype(values.dtype).sum(axis=0) < k, trial, found), None
+
+    places = jnp.asarray([1 << place for place in reversed(range(width - 1))], bits.dtype)
+    found, _ = lax.scan(settle, jnp.zeros_like(bits[0]), places)
+    # Reading the value back from `values` restores its gradient.
+    return jnp.max(jnp.where(bits == found[None], values, 0), axis=0)
+
+
+def neighbor_count(alpha: Array, n: int) -> Array:
+    # The slack keeps 0.29 * 100 from being rounded down to 28.
+    return jnp.clip(jnp.floor(alpha * n * (1 + 2e-7)), 1, n).astype(jnp.int32)
+
+
+def _metric(sample: Array, bandwidth: Bandwidth) -> Array:
+    """The linear map after which the kernel is spherical."""
+    if isinstance(bandwidth, NearestNeighbors):
+        axes = plane.principal_axes(plane.covariance(sample))
+        return axes.at[1].multiply(bandwidth.kappa.astype(sample.dtype))
+    return plane.inverse(plane.square_root((bandwidth + bandwidth.T) / 2))
+
+
+def local_moments(
+    sample: Array,
+    points: Array,
+    bandwidth: Bandwidth,
+    kernel: RadialKernel,
+    leave_out: bool = False,
+) -> tuple[Moments, Array]:
+    """The moments at (m, 2) `points`, and the log area of the bandwidth at each.
+
+    With `leave_out`, point i does not see observation i.
+    """
+    n = len(sample)
+    metric = _metric(sample, bandwidth)
+    data = plane.transform(metric, sample)
+    log_unit_area = -jnp.log(jnp.abs(plane.determinant(metric)))
+
+    def block(rows: tuple[Array, Array, Array]) -> tuple[Moments, Array]:
+        dx, dy = data[:, :1] - rows[0][None], data[:, 1:] - rows[1][None]
+        squared = dx**2 + dy**2
+        scale = jnp.ones_like(rows[0])
+        if isinstance(bandwidth, NearestNeighbors):
+            reach = _kth_smallest(squared, neighbor_count(bandwidth.alpha, n))
+            scale = kernel.neighbor_scale**2 / jnp.maximum(reach, _MIN_SQUARED_DISTANCE)
+        log_weights = kernel.log_weight(squared * scale[None])
+        if leave_out:
+            log_weights = jnp.where(jnp.arange(n)[:, None] == rows[2][None], -jnp.inf, log_weights)
+
+        # Weights relative to the largest do not underflow far from the data.
+        largest = lax.stop_gradient(log_weights.max(axis=0))
+        weights = jnp.exp(log_weights - jnp.where(jnp.isfinite(largest), largest, 0)[None])
+        total = jnp.where(jnp.isfinite(largest), weights.sum(axis=0), 1)
+
+        def mean(values: Array) -> Array:
+            return jnp.sum(weights * values, axis=0) / total
+
+        x, y = mean(dx), mean(dy)
+        dx, dy = dx - x[None], dy - y[None]
+        log_area = log_unit_area - jnp.log(scale)
+        return Moments(
+            largest + jnp.log(total / (n - leave_out)) - log_area,
+            *(first * jnp.sqrt(scale) for first in (x, y)),
+            *(mean(product) * scale for product in (dx * dx, dx * dy, dy * dy)),
+        ), log_area
+
+    targets = plane.transform(metric, points)
+    return map_blocks(block, (targets[:, 0], targets[:, 1], jnp.arange(len(points))), n)
+
+
+def moments_at(sample: Array, z: Array, bandwidth: Bandwidth, kernel: RadialKernel) -> Moments:
+    """The moments at points `z` of any shape (..., 2)."""
+    moments, _ = local_moments(sample, z.reshape(-1, 2), bandwidth, kernel)
+    return jax.tree.map(lambda leaf: leaf.reshape(z.shape[:-1]), moments)

@@ -1,0 +1,1 @@
+"""The estimators that `pdf` offers, one object for each."""

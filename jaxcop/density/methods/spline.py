@@ -1,0 +1,140 @@
+"""The penalised hierarchical B-splines of Kauermann, Schellhase and Ruppert (2013).
+
+The density is bilinear between equally spaced knots, and the unknowns are its values there.
+"""
+
+import functools
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.linalg import cho_solve, solve_triangular
+
+from jaxcop.core.checks import as_float, check_count, check_positive
+from jaxcop.core.points import At, coordinates
+from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.density.bandwidth.forms import brief
+from jaxcop.numerics.bilinear import cell_corners
+from jaxcop.numerics.products import einsum, matmul
+
+_MAX_DEPTH = 5
+_MAX_STEPS = 60
+# The weight of the barrier that keeps the density positive, in observations per knot.
+_FINAL_BARRIER = 1e-5
+
+
+@pytree_dataclass
+class SplinePenalty:
+    """The smoothing of `pdf(method="spline")`, which maximises Σ log c(Uᵢ, Vᵢ) - λ/2 · Σ (Δ²c)².
+
+    Δ² is the second difference between knots along either axis, and λ is the scalar `penalty`.
+    There are 2^depth + 1 knots a side. Products of hierarchical B-splines whose levels add up to
+    more than `max_level` are left out; the default, 2·depth, keeps all of them (d and D in
+    Kauermann, Schellhase and Ruppert 2013).
+
+    Example:
+        >>> jc.SplinePenalty(100.0, depth=3)
+        SplinePenalty(penalty=100, depth=3, max_level=6)
+    """
+
+    penalty: Array
+    depth: int = static()
+    max_level: int = static()
+
+    def __init__(self, penalty: Any, *, depth: int = 4, max_level: int | None = None) -> None:
+        check_positive("penalty", penalty)
+        if check_count("depth", depth) > _MAX_DEPTH:
+            raise ValueError(f"depth must be at most {_MAX_DEPTH}; got {depth}")
+        level = 2 * depth if max_level is None else check_count("max_level", max_level, depth)
+        object.__setattr__(self, "penalty", as_float(penalty))
+        object.__setattr__(self, "depth", depth)
+        object.__setattr__(self, "max_level", level)
+
+    def __repr__(self) -> str:
+        levels = f"depth={self.depth}, max_level={self.max_level}"
+        return f"SplinePenalty(penalty={brief(self.penalty)}, {levels})"
+
+
+@functools.cache
+def _constraints(depth: int, max_level: int) -> np.ndarray:
+    """Orthonormal rows A with A·(c - 1) = 0: uniform margins, and no spline of too high a level."""
+    size = 2**depth + 1
+    identity = np.eye(size)
+    trapezoid = np.r_[0.5, np.ones(size - 2), 0.5][None]
+    surplus, levels = identity.copy(), np.zeros(size)
+    for knot in range(1, size - 1):
+        stride = knot & -knot
+        surplus[knot, [knot - stride, knot + stride]] = -0.5
+        levels[knot] = depth + 1 - stride.bit_length()
+    dropped = np.kron(surplus, surplus)[np.add.outer(levels, levels).ravel() > max_level]
+    rows = np.vstack([np.kron(identity, trapezoid), np.kron(trapezoid, identity), dropped])
+    _, singular_values, basis = np.linalg.svd(rows, full_matrices=False)
+    return basis[singular_values > 1e-9]
+
+
+def _corners(u: Array, v: Array, size: int) -> tuple[Array, Array]:
+    """The flat indices of the four knots round each point, and their B-splines, both (4, ...)."""
+    u, v = jnp.broadcast_arrays(u * (size - 1), v * (size - 1))
+    row, column = jnp.minimum(jnp.floor(u), size - 2), jnp.minimum(jnp.floor(v), size - 2)
+    first = (row * size + column).astype(jnp.int32)
+    return cell_corners(first, size, u - row, v - column)
+
+
+def _fit(uv: Array, smoothing: SplinePenalty) -> Array:
+    """Primal-dual interior-point steps from the independence copula. Returns the flat values."""
+    size = 2**smoothing.depth + 1
+    knots, shares = _corners(uv[:, 0], uv[:, 1], size)
+    constraints = jnp.asarray(_constraints(smoothing.depth, smoothing.max_level), uv.dtype)
+    differences = np.diff(np.eye(size), 2, axis=0)
+    second = jnp.asarray(differences, uv.dtype)
+    rough, identity = matmul(second.T, second), jnp.eye(size, dtype=uv.dtype)
+    penalty = smoothing.penalty.astype(uv.dtype)
+    # The ridge keeps the Hessian definite in float32. It slows the steps but moves no optimum.
+    rough += 100 * jnp.finfo(uv.dtype).eps * identity
+    roughness = penalty * (jnp.kron(rough, identity) + jnp.kron(identity, rough))
+
+    def newton(values: Array, duals: Array, barrier: Array) -> tuple[Array, Array]:
+        scores = shares / jnp.sum(shares * values[knots], axis=0, keepdims=True)
+        square = values.reshape(size, size)
+        # Differencing first keeps a large penalty from amplifying the rounding of the values.
+        pull = matmul(second.T, jnp.diff(square, 2, axis=0)) + matmul(jnp.diff(square, 2), second)
+        gradient = (barrier / values - penalty * pull.ravel()).at[knots].add(scores)
+        information = (roughness + jnp.diag(duals / values)).at[knots[:, None], knots[None]]
+        hessian = lax.stop_gradient(information.add(scores[:, None] * scores[None]))
+        # It is symmetric, and its transpose is already in the layout that LAPACK wants.
+        factor = lax.linalg.cholesky(hessian.T, symmetrize_input=False)
+        solved = solve_triangular(factor, jnp.vstack([constraints, gradient[None]]).T, lower=True)
+        normals, free = solved[:, :-1], solved[:, -1]
+        schur = jnp.linalg.cholesky(einsum("ka,kb->ab", normals, normals))
+        violation = matmul(constraints, values - 1)
+        multipliers = cho_solve((schur, True), matmul(free, normals) + violation)
+        projected = free - matmul(normals, multipliers)
+        return solve_triangular(factor, projected, lower=True, trans=1), jnp.sum(projected**2)
+
+    def advance(positive: Array, change: Array) -> Array:
+        return positive + change / jnp.maximum(jnp.max(-change / positive) / 0.95, 1)
+
+    State = tuple[Array, Array, Array, Array, int]
+
+    def step(state: State) -> State:
+        values, duals, barrier, _, count = state
+        change, decrement = newton(values, duals, barrier)
+        duals = advance(duals, (barrier - duals * change) / values - duals)
+        values = advance(values, change)
+        lowered = jnp.maximum(jnp.mean(values * duals) / 20, _FINAL_BARRIER)
+        return values, duals, lowered, jnp.where(barrier > _FINAL_BARRIER, 1, decrement), count + 1
+
+    def unfinished(state: State) -> Array:
+        return (state[3] > 1e4 * jnp.finfo(uv.dtype).eps) & (state[4] < _MAX_STEPS)
+
+    ones = jnp.ones(size**2, uv.dtype)
+    start = (ones, ones / 10, ones[0] / 100, ones[0], 0)
+    values, duals, barrier, _, _ = lax.stop_gradient(lax.while_loop(unfinished, step, start))
+    # One more step from the fixed optimum carries the implicit gradient.
+    return advance(values, newton(values, duals, barrier)[0])
+
+
+def spline_pdf(uv: Array, at: At, smoothing: SplinePenalty) -> Array:
+    knots, shares = _corners(*coordinates(at), 2**smoothing.depth + 1)
+    return jnp.sum(_fit(uv, smoothing)[knots] * shares, axis=0)

@@ -1,0 +1,1 @@
+"""Estimates of many samples at many bandwidths."""

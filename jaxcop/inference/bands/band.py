@@ -1,0 +1,170 @@
+"""The band type, and the two bands that need no simulation."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import ndtri
+
+from jaxcop.copulas import Copula
+from jaxcop.core.checks import check_level, check_positive, is_concrete
+from jaxcop.core.points import At, coordinates
+from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.core.text import is_plain
+from jaxcop.distribution.estimator import estimate_each, sample_and_bandwidth
+from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method, SmoothedMargins, as_smoother
+from jaxcop.inference.arguments import at_or_default, check_copula
+from jaxcop.inference.limit import partial_derivatives, variance_formula
+from jaxcop.inference.supremum import lil_rate
+from jaxcop.samples.ranks import pseudo_obs
+
+
+@pytree_dataclass
+class Band:
+    """An estimate of a copula with limits around it.
+
+    Attributes:
+        estimate: what `cdf` gives. It is never clipped, so at an edge it may leave the band.
+        lower, upper: the limits, shaped like the estimate. A vector `h` adds a leading axis.
+        at: where they were evaluated.
+        h: the bandwidth or bandwidths. It is 0 for a method with none.
+        critical_value: the half-width, or its multiple of the local standard deviation.
+        level: the nominal level, or None for a band that has none.
+        kind: how the band was made.
+        method: the estimator's name.
+        n: the sample size.
+
+    Example:
+        >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
+        >>> band = jc.lil_band(uv, at=jc.grid(11))
+        >>> bool(band.contains(jc.Frank(5.0))), bool(band.contains(jc.Frank(-5.0)))
+        (True, False)
+    """
+
+    estimate: Array
+    lower: Array
+    upper: Array
+    at: At
+    h: Array
+    critical_value: Array
+    level: Array | None
+    kind: str = static()
+    method: str = static()
+    n: int = static()
+
+    def excess(self, copula: Copula) -> Array:
+        """How far the copula lies above the band (positive) or below it (negative), else 0."""
+        check_copula(copula)
+        values = copula.cdf(self.at)
+        beyond = values - jnp.clip(values, self.lower, self.upper)
+        # A band closes on the Fréchet bounds, where a copula may differ from them by rounding.
+        rounding = 8 * max(jnp.finfo(values.dtype).eps, jnp.finfo(self.lower.dtype).eps)
+        return jnp.where(jnp.abs(beyond) <= rounding, 0, beyond)
+
+    def contains(self, copula: Copula) -> Array:
+        """Whether the copula lies in the band at every point, and for every bandwidth."""
+        return jnp.all(self.excess(copula) == 0)
+
+    def __repr__(self) -> str:
+        title = f"Band({self.kind}, {self.method}, n={self.n}"
+        if not (is_concrete(self) and is_plain(self.critical_value)):
+            return f"{title}, shape={getattr(self.lower, 'shape', None)})"
+        h, width = np.asarray(self.h), np.asarray(self.upper) - np.asarray(self.lower)
+        level = "" if self.level is None else f", level={float(self.level):g}"
+        span = f"{h.min():.3g} to {h.max():.3g}" if h.size > 1 else f"{h.max():.3g}"
+        bandwidth = f", h={span}" if h.max() > 0 else ""
+        widths = f"width {width.mean():.3g} on average, {width.max():.3g} at most"
+        return f"{title}{level}{bandwidth}, {widths})"
+
+
+def clip_to_frechet(values: Array, at: At) -> Array:
+    """Every copula lies between max(u + v - 1, 0) and min(u, v)."""
+    u, v = coordinates(at)
+    least, greatest = jnp.minimum(u, v), jnp.maximum(u, v)
+    return jnp.clip(values, jnp.maximum(least - (1 - greatest), 0), least)
+
+
+@jax.jit(static_argnames="clip")
+def limits(estimate: Array, half_width: Array, at: At, clip: bool) -> tuple[Array, Array]:
+    lower, upper = estimate - half_width, estimate + half_width
+    return (clip_to_frechet(lower, at), clip_to_frechet(upper, at)) if clip else (lower, upper)
+
+
+def lil_band(
+    uv: Any,
+    *,
+    constant: Any = 0.5,
+    h: Any = None,
+    method: Method = DEFAULT_METHOD,
+    at: Any = None,
+    kernel: str | None = None,
+    clip: bool = True,
+) -> Band:
+    """The band estimate +- constant / R_n from the law of the iterated logarithm.
+
+    It has no nominal level, and is wider than a 95% band needs to be: prefer `bootstrap_band`.
+    Bâ, Seck and Lô take the constant 3 for the local linear estimator (2015), which is what
+    they prove, and 1/2 for the transformation estimator.
+
+    Args:
+        uv: (n, 2) pseudo-observations, with n >= 3.
+        constant: A in A / R_n, where R_n is `lil_rate(n)`.
+        h: the bandwidth or a vector of them. The default is the papers' 1 / log(n), whose bias
+            outgrows the band as n rises; from about n = 1e6 choose a smaller one.
+        method, kernel: as in `cdf`.
+        at: a `Grid`, by default `grid(101)`, or (m, 2) points.
+        clip: cut the band to the Fréchet bounds. False gives the papers' band.
+
+    Example:
+        >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
+        >>> print(f"{jc.lil_band(uv, constant=3, at=jc.grid(11)).critical_value:.2f}")
+        0.52
+    """
+    check_positive("constant", constant)
+    smoother = as_smoother(method, kernel)
+    if h is None and smoother.has_bandwidth and not isinstance(smoother, SmoothedMargins):
+        h = 1 / math.log(max(len(uv), 3))
+    sample, h = sample_and_bandwidth(smoother, uv, h)
+    n, at = len(sample), at_or_default(at, sample.dtype)
+    half_width = jnp.asarray(constant, sample.dtype) / lil_rate(n)
+    estimate = estimate_each(smoother, sample, at, h)
+    lower, upper = limits(estimate, half_width, at, clip)
+    return Band(estimate, lower, upper, at, h, half_width, None, "lil", smoother.name, n)
+
+
+def normal_band(
+    uv: Any,
+    *,
+    level: Any = 0.95,
+    h: Any = None,
+    method: Method = DEFAULT_METHOD,
+    at: Any = None,
+    kernel: str | None = None,
+    clip: bool = True,
+) -> Band:
+    """Pointwise intervals, estimate +- z sigma(u, v) / sqrt(n), from the normal limit.
+
+    The level holds at each point alone. The band almost never contains the whole copula; for
+    that use `bootstrap_band`. sigma^2 is `limit_variance` with the estimate for C and
+    `partial_derivatives` for its slopes. The other arguments are those of `lil_band`, but
+    `h=None` takes the method's default rule.
+
+    Example:
+        >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
+        >>> print(f"{jc.normal_band(uv, at=jc.grid(11)).critical_value:.2f}")
+        1.96
+    """
+    check_level(level)
+    smoother = as_smoother(method, kernel)
+    sample, h = sample_and_bandwidth(smoother, uv, h)
+    n, at = len(sample), at_or_default(at, sample.dtype)
+    estimate = estimate_each(smoother, sample, at, h)
+    ranked = pseudo_obs(uv) if isinstance(smoother, SmoothedMargins) else sample
+    variance = variance_formula(at, clip_to_frechet(estimate, at), *partial_derivatives(ranked, at))
+    level = jnp.asarray(level, sample.dtype)
+    z = -ndtri((1 - level) / 2)
+    lower, upper = limits(estimate, z * jnp.sqrt(variance / n), at, clip)
+    return Band(estimate, lower, upper, at, h, z, level, "pointwise normal", smoother.name, n)

@@ -1,0 +1,177 @@
+"""The goodness-of-fit test."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcop.copulas import Copula, Family
+from jaxcop.copulas.parametric import describe
+from jaxcop.core.checks import as_pseudo_obs, check_choice, check_count, check_key, is_concrete
+from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.core.text import is_plain, table
+from jaxcop.fitting.estimation import member
+from jaxcop.inference.hypotheses.multiplier import largest_safe_tie, prepare_multipliers
+from jaxcop.inference.hypotheses.parametric import parametric_bootstrap
+from jaxcop.inference.hypotheses.statistics import (
+    Measured,
+    NullDraw,
+    Recipe,
+    drop_axes,
+    make_recipe,
+    monte_carlo_pvalue,
+)
+from jaxcop.montecarlo.runner import simulate
+from jaxcop.samples.counting import TiePattern
+
+BOOTSTRAPS = ("parametric", "multiplier")
+
+
+@pytree_dataclass
+class GofResult:
+    """The result of `gof_test` or `independence_test`.
+
+    A list of methods, and then a list of statistics, each add an axis to the first three fields.
+
+    Attributes:
+        statistic: the distance T between the estimate and `copula`.
+        pvalue: (1 + #{T* >= T}) / (replicates + 1).
+        null_distribution: the replicates T*, on the first axis.
+        copula: the fitted member of the family.
+        clamped: whether its parameter stopped at an end of the family's range.
+        clamped_replicates: in how many replicates that happened.
+        failures: how many fits, the data's included, did not converge or gave a NaN.
+        heavy_ties: whether the multiplier bootstrap met ties too large for it. Outside jit that
+            is an error.
+        labels: the (method, statistic) of each element of `statistic`, row by row.
+
+    Example:
+        >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
+        >>> jc.gof_test(jax.random.key(1), uv, jc.Frank).null_distribution.shape
+        (999,)
+    """
+
+    statistic: Array
+    pvalue: Array
+    null_distribution: Array
+    copula: Copula
+    clamped: Array
+    clamped_replicates: Array
+    failures: Array
+    heavy_ties: Array
+    labels: tuple[tuple[str, str], ...] = static()
+
+    def __repr__(self) -> str:
+        if not is_plain(self.clamped):
+            return f"Test of {self.copula!r}: p-value {describe(self.pvalue)}"
+        numbers = zip(self.labels, np.ravel(self.statistic), np.ravel(self.pvalue), strict=True)
+        rows = [(*label, value, pvalue) for label, value, pvalue in numbers]
+        notes = {
+            "The estimate is at an end of the family's range.": self.clamped,
+            f"{self.clamped_replicates} replicates were clamped to it.": self.clamped_replicates,
+            f"{self.failures} fits failed.": self.failures,
+            "The ties are too large for the multiplier bootstrap.": self.heavy_ties,
+        }
+        return "\n".join(
+            [
+                f"Test of {self.copula!r}, {len(self.null_distribution)} replicates",
+                table(["method", "statistic", "value", "p-value"], rows),
+                *(note for note, applies in notes.items() if applies),
+            ]
+        )
+
+
+@jax.jit
+def _largest_tie(uv: Array) -> Array:
+    margins = TiePattern.of(uv)
+    return jnp.max(margins.greatest - margins.least) + 1
+
+
+def _conclude(
+    recipe: Recipe, family: Family, uv: Array, observed: Measured, null: NullDraw, heavy_ties: Any
+) -> GofResult:
+    xp: Any = jnp
+    if is_concrete(uv, observed, null):  # On the host, so that it compiles nothing.
+        xp, (uv, observed, null) = np, jax.device_get((uv, observed, null))
+    # Under jit a missing value gets past the checks, and ranking would hide it.
+    statistics = xp.where(xp.isnan(uv).any(), xp.nan, observed.statistics)
+    failed = ~null.converged | xp.isnan(null.statistics).any(axis=(1, 2))
+    result = GofResult(
+        statistic=drop_axes(statistics, recipe.axes),
+        pvalue=drop_axes(monte_carlo_pvalue(statistics, null.statistics), recipe.axes),
+        null_distribution=drop_axes(null.statistics, recipe.axes),
+        copula=member(family, observed.fit.parameters),
+        clamped=observed.fit.clamped,
+        clamped_replicates=null.clamped.sum(),
+        failures=failed.sum() + (~observed.fit.converged | xp.isnan(statistics).any()),
+        heavy_ties=heavy_ties,
+        labels=tuple(recipe.labels),
+    )
+    return jax.device_put(result)
+
+
+def gof_test(
+    key: Array,
+    uv: Any,
+    family: Any,
+    *,
+    method: Any = "empirical",
+    statistic: Any = "cvm",
+    replicates: int = 999,
+    by: str = "tau",
+    bootstrap: str = "parametric",
+    h: Any = None,
+    at: Any = None,
+    progress: bool | None = None,
+) -> GofResult:
+    """Test whether the copula belongs to `family` (Omelka, Gijbels and Veraverbeke, 2009).
+
+    With D the estimate by `method` less the fitted copula, the statistics are
+
+        cvm  the sum of D² at the pseudo-observations
+        ks   the greatest |D| on the grid
+        ise  the mean of D² on the grid
+
+    Each replicate is drawn from the fitted copula, given the ties of the data (Kojadinovic, 2017),
+    ranked, and fitted again with its own bandwidth.
+
+    Args:
+        key: one random key.
+        uv: (n, 2) pseudo-observations. Only their order and ties matter.
+        family: a class such as `jc.Gumbel`, or anything else that `Family` takes.
+        method: as in `cdf`, or a list of methods that share the bootstrap.
+        statistic: "cvm", "ks" or "ise", or a list of them.
+        replicates: the number of bootstrap samples.
+        by: "tau" or "likelihood", as in `fit_parametric`.
+        bootstrap: "parametric", or "multiplier" for large samples (Kojadinovic and Yan, 2011).
+            That one bins the data on the grid, and breaks small ties at random.
+        h: a fixed bandwidth, or a list with one for each method. None is the method's rule.
+        at: the `Grid`, by default `grid(101)`.
+        progress: as in `simulate`.
+
+    Example:
+        >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
+        >>> bool(jc.gof_test(jax.random.key(1), uv, jc.Frank).pvalue > 0.01)
+        True
+    """
+    key, uv, family = check_key(key), as_pseudo_obs(uv), Family(family)
+    replicates = check_count("replicates", replicates)
+    check_choice("bootstrap", bootstrap, BOOTSTRAPS)
+    recipe = make_recipe(method, statistic, by, h, at, uv.dtype)
+    if bootstrap == "parametric":
+        observed, null = parametric_bootstrap(key, recipe, family, uv, replicates, progress)
+        heavy_ties = np.False_
+    else:
+        largest, limit = _largest_tie(uv), largest_safe_tie(len(uv))
+        heavy_ties = largest > limit
+        if is_concrete(heavy_ties) and heavy_ties:
+            raise ValueError(
+                f"{largest} rows share one value, but at n = {len(uv)} the multiplier bootstrap "
+                f'allows ties of at most {limit}; use bootstrap="parametric"'
+            )
+        tie_key, key = jax.random.split(key)
+        observed, replicate = prepare_multipliers(tie_key, recipe, family, uv)
+        null = simulate(key, replicate, replicates, progress=progress)
+    return _conclude(recipe, family, uv, observed, null, heavy_ties)

@@ -1,0 +1,134 @@
+"""Comparing several families on one sample."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcop.copulas import Copula, Family
+from jaxcop.core.checks import as_pseudo_obs, check_key, is_concrete
+from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.core.text import is_plain, table
+from jaxcop.fitting.summary import FitSummary, fit_summary
+from jaxcop.inference.hypotheses.goodness import GofResult, gof_test
+from jaxcop.inference.hypotheses.statistics import as_tuple
+from jaxcop.samples.ranks import kendall_tau
+
+_ONE_TAILED = ("clayton", "gumbel", "joe")
+_SYMMETRIC = ("frank", "plackett", "gaussian", "student4")
+
+
+@pytree_dataclass
+class FamilySelection:
+    """The result of `select_family`: a `FitSummary` and a `GofResult` for each family.
+
+    Example:
+        >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
+        >>> jc.select_family(jax.random.key(1), uv, [jc.Frank]).names
+        ('frank',)
+    """
+
+    fits: tuple[FitSummary, ...]
+    tests: tuple[GofResult, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(fit.family.name for fit in self.fits)
+
+    @property
+    def aic(self) -> Array:
+        return jnp.stack([fit.aic for fit in self.fits], axis=-1)
+
+    @property
+    def pvalue(self) -> Array:
+        return jnp.stack([test.pvalue for test in self.tests], axis=-1)
+
+    @property
+    def best(self) -> Copula:
+        """The fitted copula with the least AIC. Under jit, use `aic.argmin()`."""
+        return self.fits[int(np.nanargmin(self.aic))].copula
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One row of plain Python values for each family, in the order given."""
+        return [
+            {
+                "family": fit.family.name,
+                "parameters": _by_name(fit, fit.parameters),
+                "standard_errors": _by_name(fit, fit.standard_errors),
+                "log_likelihood": float(fit.log_likelihood),
+                "aic": float(fit.aic),
+                "statistic": float(test.statistic),
+                "pvalue": float(test.pvalue),
+                "clamped": bool(fit.clamped or test.clamped),
+                "clamped_replicates": int(test.clamped_replicates),
+                "failures": int(test.failures) + (not fit.converged),
+            }
+            for fit, test in zip(self.fits, self.tests, strict=True)
+        ]
+
+    def __repr__(self) -> str:
+        if not is_plain(self.fits[0].aic):
+            return f"FamilySelection({', '.join(self.names)})"
+        header = ["family", "parameter", "log-likelihood", "AIC", self.tests[0].labels[0][1]]
+        return table([*header, "p-value", ""], map(_cells, self.rows()))
+
+
+def _by_name(fit: FitSummary, values: Array) -> dict[str, float]:
+    return dict(zip(fit.family.parameter_names, values.tolist(), strict=True))
+
+
+def _cells(row: dict[str, Any]) -> list[Any]:
+    parameters = ", ".join(f"{name}={value:.4g}" for name, value in row["parameters"].items())
+    notes = ["at the end of its range"] * row["clamped"]
+    notes += [f"{row['failures']} fits failed"] * (row["failures"] > 0)
+    likelihood = f"{row['log_likelihood']:.2f}", f"{row['aic']:.2f}"
+    return [
+        row["family"],
+        parameters,
+        *likelihood,
+        row["statistic"],
+        row["pvalue"],
+        "; ".join(notes),
+    ]
+
+
+def _default_families(uv: Array) -> list[str]:
+    if not is_concrete(uv):
+        raise ValueError("under jit, pass families: the default ones depend on the sign of tau")
+    with jax.ensure_compile_time_eval():
+        rotation = "90" if kendall_tau(uv) < 0 else ""
+    return [*(name + rotation for name in _ONE_TAILED), *_SYMMETRIC]
+
+
+def select_family(
+    key: Array, uv: Any, families: Sequence[Any] | None = None, **options: Any
+) -> FamilySelection:
+    """Fit each family by pseudo-likelihood, with AIC = 2k - 2 log L (Akaike, 1974), and test it.
+
+    Args:
+        key: one random key. Each test uses it, and so equals that of `gof_test`.
+        uv: (n, 2) pseudo-observations.
+        families: a list of anything that `Family` takes. The default is Clayton, Gumbel and Joe,
+            rotated by 90 degrees if tau is negative, and Frank, Plackett, Gaussian and Student
+            with 4 degrees of freedom.
+        **options: for `gof_test`, with one method and one statistic. `by` applies to the tests
+            only, since AIC needs the greatest likelihood.
+
+    Example:
+        >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
+        >>> type(jc.select_family(jax.random.key(1), uv, [jc.Independence, jc.Frank]).best).__name__
+        'Frank'
+    """
+    key, uv = check_key(key), as_pseudo_obs(uv)
+    for name in ("method", "statistic"):
+        if as_tuple(name, options.get(name))[1]:
+            raise ValueError(f"select_family takes one {name}; gof_test takes several")
+    listed, _ = as_tuple("families", _default_families(uv) if families is None else families)
+    fits, tests = [], []
+    for family in [Family(family) for family in listed]:
+        tests.append(gof_test(key, uv, family, **options))
+        fits.append(fit_summary(uv, family, by="likelihood"))
+    return FamilySelection(tuple(fits), tuple(tests))

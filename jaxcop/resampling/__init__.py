@@ -1,0 +1,1 @@
+"""Ways to draw resamples, and to conclude from them, that know nothing of any statistic."""

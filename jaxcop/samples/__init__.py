@@ -1,0 +1,1 @@
+"""Ranks, ties, weights, margins and rank correlations."""

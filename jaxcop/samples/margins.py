@@ -1,0 +1,131 @@
+"""Pseudo-observations from smoothed or parametric margins, in place of ranks."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.special import ndtr
+
+from jaxcop.core.checks import (
+    as_float,
+    check_choice,
+    check_positive,
+    check_sample_shape,
+    check_values,
+    is_concrete,
+)
+from jaxcop.distribution.weight_functions import smoothed_margin
+from jaxcop.numerics.kernels import KERNELS, Kernel
+from jaxcop.samples.columns import as_columns
+
+Fit = Callable[[Array], Array]
+Margins = str | Fit | Sequence[str | Fit]
+
+
+def _normal(x: Array) -> Array:
+    return ndtr((x - x.mean()) / jnp.maximum(x.std(), jnp.finfo(x.dtype).tiny))
+
+
+def _lognormal(x: Array) -> Array:
+    return _normal(jnp.log(x))
+
+
+def _exponential(x: Array) -> Array:
+    return -jnp.expm1(-x / x.mean())
+
+
+_FITS = {"normal": _normal, "lognormal": _lognormal, "exponential": _exponential}
+
+
+def as_raw_data(x: Any, centre: Sequence[bool] = (True, True)) -> Array:
+    """Checked (n, 2) data. Columns are centred first, before float32 can lose their digits."""
+    if not is_concrete(x):
+        x = as_float(x)
+        check_sample_shape("x", x.shape)
+        return x
+    columns = [c.astype(np.int64) if c.dtype.kind in "bu" else c for c in as_columns(x)]
+    shifted = [
+        c - np.sort(c)[len(c) // 2] if shift else c
+        for c, shift in zip(columns, centre, strict=True)
+    ]
+    return as_float(np.stack(shifted, axis=-1))
+
+
+def data_and_fits(x: Any, margins: Margins) -> tuple[Array, tuple[Fit, ...]]:
+    """The checked data, and for each column the function that fits and applies its margin."""
+    pair = [margins] * 2 if isinstance(margins, str) or callable(margins) else list(margins)
+    if len(pair) != 2:
+        raise ValueError(f"margins must be one margin or a pair; got {len(pair)}")
+    data = as_raw_data(x, [margin == "normal" for margin in pair])
+    for index, margin in enumerate(pair):
+        name = f"column {index} of x, for the {margin} margin,"
+        if not callable(margin):
+            check_choice("margins", margin, _FITS)
+        if margin == "lognormal":
+            check_positive(name, data[:, index])
+        if margin == "exponential":
+            check_values(name, data[:, index], lambda x: x >= 0, "zero or more")
+    return data, tuple(margin if callable(margin) else _FITS[margin] for margin in pair)
+
+
+def apply_fits(fits: tuple[Fit, ...], x: Array) -> Array:
+    return jnp.stack([fit(column) for fit, column in zip(fits, x.T, strict=True)], axis=-1)
+
+
+def parametric_pseudo_obs(x: Any, margins: Margins = "normal") -> Array:
+    """(F(X_i), G(Y_i)) with F and G fitted by maximum likelihood.
+
+    `cdf` of the result is the estimator of Fermanian, Radulović and Wegkamp (2002, section 4).
+    For its band, which must refit the margins, call `bootstrap_band(key, x, margins=...)`.
+
+    Args:
+        x: (n, 2) raw data.
+        margins: "normal", "lognormal", "exponential" or a JAX function, or a pair of these. A
+            function maps a whole column to its probabilities, so it can fit parameters first.
+
+    Example:
+        >>> uv = jc.parametric_pseudo_obs([[-1, 1], [1, 3]], ("normal", "exponential"))
+        >>> print(np.round(uv, 2))
+        [[0.16 0.39]
+         [0.84 0.78]]
+    """
+    data, fits = data_and_fits(x, margins)
+    uv = apply_fits(fits, data)
+    check_values("a margin's result", uv, lambda p: (p >= 0) & (p <= 1), "in [0, 1]")
+    return uv
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _smoothed(kernel: Kernel, x: Array, bandwidths: Array) -> Array:
+    return lax.map(lambda c: smoothed_margin(kernel, c[0], c[0], c[1]), (x.T, bandwidths)).T
+
+
+def smoothed_pseudo_obs(x: Any, bandwidth: Any = None, *, kernel: str = "epanechnikov") -> Array:
+    """(F(X_i), G(Y_i)) with F(x) = (1/n) sum K((x - X_j) / b), and G likewise.
+
+    This is equation 6 of Omelka, Gijbels and Veraverbeke (2009). It takes O(n^2) time.
+
+    Args:
+        x: (n, 2) raw data.
+        bandwidth: b in the data's units, one number or a pair. The default is each column's
+            standard deviation over sqrt(n), small because the paper finds that best.
+        kernel: as in `cdf`.
+
+    Example:
+        >>> print(jc.smoothed_pseudo_obs([[0, 5], [9, 1]], 1.0))
+        [[0.25 0.75]
+         [0.75 0.25]]
+    """
+    check_choice("kernel", kernel, KERNELS)
+    data = as_raw_data(x)
+    if bandwidth is None:
+        bandwidth = data.std(axis=0) / len(data) ** 0.5
+    check_positive("bandwidth", bandwidth)
+    if np.shape(bandwidth) not in ((), (2,)):
+        raise ValueError(f"bandwidth must be a number or a pair; got shape {np.shape(bandwidth)}")
+    pair = jnp.broadcast_to(as_float(bandwidth).astype(data.dtype), (2,))
+    return _smoothed(KERNELS[kernel], data, pair)

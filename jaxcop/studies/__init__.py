@@ -1,0 +1,1 @@
+"""Ready-made Monte Carlo studies of power, coverage and error."""

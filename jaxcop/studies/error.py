@@ -1,0 +1,106 @@
+"""One replicate of a study of the mean integrated squared error."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcop.copulas import Copula
+from jaxcop.core.checks import check_choice, check_count
+from jaxcop.core.points import Grid
+from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.density.estimate import METHODS, pdf
+from jaxcop.density.kernel_copula.fit import fit_kernel
+from jaxcop.distribution.bandwidth.rules import cdf_bandwidth
+from jaxcop.distribution.estimator import cdf
+from jaxcop.distribution.smoothers import DEFAULT_METHOD
+from jaxcop.inference.arguments import check_copula
+from jaxcop.samples.ranks import pseudo_obs
+
+DEFAULT_METHODS = {"cdf": DEFAULT_METHOD, "pdf": "fit_kernel"}
+DENSITY_METHODS = ("fit_kernel", *METHODS)
+
+
+def midpoints(size: int) -> Grid:
+    """The centres of size x size equal cells. They avoid the edges, where a density may explode."""
+    axis = (np.arange(size) + 0.5) / size
+    return Grid(axis, axis)
+
+
+@pytree_dataclass
+class _SquaredError:
+    copula: Copula
+    at: Grid
+    truth: Array
+    bandwidth: Any
+    n: int = static()
+    target: str = static()
+    rule: str | None = static()
+    options: tuple[tuple[str, Any], ...] = static()
+
+    def study_identity(self) -> tuple[str, dict[str, Any]]:
+        given = {"copula": self.copula, "n": self.n, "bandwidth": self.rule or self.bandwidth}
+        given |= {"target": self.target, "grid_size": len(self.at.u)}
+        return "mise_replicate", given | dict(self.options)
+
+    def __call__(self, key: Array) -> dict[str, Array]:
+        uv, options = pseudo_obs(self.copula.sample(key, self.n)), dict(self.options)
+        if options["method"] == "fit_kernel":
+            estimate = fit_kernel(uv, self.rule or self.bandwidth).pdf(self.at)
+        elif self.target == "pdf":
+            estimate = pdf(uv, self.at, self.rule or self.bandwidth, **options)
+        elif self.rule is None:
+            estimate = cdf(uv, self.at, self.bandwidth, **options)
+        else:
+            estimate = cdf(uv, self.at, cdf_bandwidth(uv, rule=self.rule, **options), **options)
+        return {"ise": jnp.mean((estimate - self.truth) ** 2, axis=(-2, -1))}
+
+
+def mise_replicate(
+    copula: Copula,
+    n: int,
+    bandwidth: Any = None,
+    *,
+    target: str = "cdf",
+    method: Any = None,
+    kernel: Any = None,
+    grid_size: int = 64,
+) -> Any:
+    """A function of a key, for `simulate` and `run_study`, that gives one sample's {"ise": ...}.
+
+    The integrated squared error is the mean of (estimate - truth)^2 over the midpoints of
+    grid_size x grid_size equal cells, and its mean over replicates is the MISE (Omelka, Gijbels
+    and Veraverbeke 2009, section 3). For an unbounded density it grows with `grid_size`.
+
+    Args:
+        copula: The truth.
+        n: The size of each sample.
+        bandwidth: A bandwidth, the name of a rule, or None for the method's default rule. For
+            "cdf" a vector gives one error for each of its elements.
+        target: "cdf" or "pdf", the function to estimate.
+        method, kernel: As in that function. For "pdf" the default method is "fit_kernel".
+        grid_size: The number of cells on each side.
+
+    Example:
+        >>> from jaxcop.specification import mise_replicate
+        >>> replicate = mise_replicate(jc.Frank(5.0), 100, 0.2, grid_size=11)
+        >>> bool(jc.simulate(jax.random.key(0), replicate, 20)["ise"].mean() < 0.001)
+        True
+    """
+    check_copula(copula)
+    check_choice("target", target, DEFAULT_METHODS)
+    n, size = check_count("n", n, 3), check_count("grid_size", grid_size)
+    at = midpoints(size)
+    truth = copula.cdf(at) if target == "cdf" else copula.pdf(at)
+    rule, bandwidth = (bandwidth, None) if isinstance(bandwidth, str) else (None, bandwidth)
+    method = method or DEFAULT_METHODS[target]
+    if method == "fit_kernel" and (target != "pdf" or kernel not in (None, "gaussian")):
+        raise ValueError('the method "fit_kernel" needs target="pdf" and the Gaussian kernel')
+    options = (("method", method),)
+    chosen = options if kernel is None else (*options, ("kernel", kernel))
+    replicate = _SquaredError(copula, at, truth, bandwidth, n, target, rule, chosen)
+    # Trace once with the bandwidth concrete, so that a bad one is named now.
+    jax.eval_shape(lambda key: replicate(key), jax.random.key(0))
+    return replicate

@@ -1,0 +1,1 @@
+"""Studies written as data: a product of copulas, sample sizes and methods."""

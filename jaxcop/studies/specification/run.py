@@ -1,0 +1,124 @@
+"""From a specification to a study."""
+
+import itertools
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxcop.core.checks import check_count
+from jaxcop.distribution.smoothers import METHODS
+from jaxcop.montecarlo.memory import DEFAULT_MEMORY
+from jaxcop.montecarlo.results import Study
+from jaxcop.montecarlo.runner import check_replicates
+from jaxcop.montecarlo.store.archive import Archive
+from jaxcop.montecarlo.study import Case, run_study
+from jaxcop.studies.error import DEFAULT_METHODS, DENSITY_METHODS
+from jaxcop.studies.specification.experiments import EXPERIMENTS
+from jaxcop.studies.specification.families import expand, make_copula
+from jaxcop.studies.specification.settings import (
+    REQUIRED,
+    Setting,
+    check_name,
+    check_size,
+    key_from_seed,
+    read_settings,
+)
+
+_COMMON_KEYS = {
+    "experiment": Setting(str, REQUIRED),
+    "copulas": Setting(dict, REQUIRED, many=True),
+    "sizes": Setting(int, REQUIRED, many=True),
+    "methods": Setting(str, many=True),
+    "replicates": Setting(int, 1000),
+    "seed": Setting(int, 0),
+    "dtype": Setting(str),
+}
+
+
+def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
+    content = Path(path).read_bytes()
+    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    try:
+        return tomllib.loads(content.decode(encoding))
+    except ValueError as error:
+        raise ValueError(f"{os.fspath(path)} is not valid TOML: {error}") from None
+
+
+def _read(specification: Mapping[str, Any]) -> dict[str, Any]:
+    if "experiment" in specification:
+        name = str(specification["experiment"])
+        check_name("experiment", name, EXPERIMENTS)
+        keys = EXPERIMENTS[name].keys
+    else:  # report a misspelt key before a missing one
+        keys = {name: key for kind in EXPERIMENTS.values() for name, key in kind.keys.items()}
+    settings = read_settings("specification", specification, _COMMON_KEYS | keys)
+    target = settings.get("target", "cdf")
+    check_name("target", target, DEFAULT_METHODS)
+    default = "empirical" if settings["experiment"] == "power" else DEFAULT_METHODS[target]
+    for method in settings.setdefault("methods", [default]):
+        check_name("method", method, METHODS if target == "cdf" else DENSITY_METHODS)
+    check_name(
+        "dtype", settings.setdefault("dtype", str(jnp.result_type(float))), ("float32", "float64")
+    )
+    return settings
+
+
+def _cases(settings: Mapping[str, Any]) -> list[Case]:
+    described = [labels for entry in settings["copulas"] for labels in expand(entry)]
+    sizes, methods = settings["sizes"], settings["methods"]
+    bandwidths = len(settings.get("bandwidths", ())) or settings.get("bandwidth_count", 1)
+    count = len(described) * len(sizes) * len(methods)
+    check_count("each of sizes", min(sizes), 3)
+    check_size(max(sizes), settings.get("grid", 2), bandwidths, count)
+    copulas = [(labels, make_copula(**labels)) for labels in described]
+    replicate = EXPERIMENTS[settings["experiment"]].replicate
+    return [
+        Case(labels | {"n": n, "method": method}, replicate(copula, n, method, settings))
+        for (labels, copula), n, method in itertools.product(copulas, sizes, methods)
+    ]
+
+
+def run_specification(
+    specification: Mapping[str, Any] | str | os.PathLike[str],
+    folder: str | os.PathLike[str] | None = None,
+    *,
+    chunk_size: int | None = None,
+    memory: float = DEFAULT_MEMORY,
+    progress: bool | None = None,
+) -> Study:
+    """Run a supremum, coverage, power or MISE study over copulas, sample sizes and methods.
+
+    This is `jaxcop study`. `specification` is a dict, or the path of a TOML file, with the keys
+    that docs/studies.md lists. Only "replicates" may change when a study resumes. The other
+    arguments, the result and the errors are those of `run_study`.
+
+    Example:
+        >>> from jaxcop.specification import run_specification
+        >>> study = run_specification({
+        ...     "experiment": "mise", "copulas": {"family": "frank", "tau": [0.25, 0.5]},
+        ...     "sizes": 100, "bandwidths": 0.2, "grid": 11, "replicates": 20,
+        ... })
+        >>> study.select(tau=0.5)["ise"].shape
+        (20,)
+    """
+    given = specification if isinstance(specification, Mapping) else read_toml(specification)
+    settings = _read(given)
+    replicates = check_replicates(settings.pop("replicates"))
+    # Building the cases can be long work, so a folder with another study is refused first.
+    Archive(folder).check({"specification": settings})
+    with jax.enable_x64(settings["dtype"] == "float64"):
+        return run_study(
+            key_from_seed(settings["seed"]),
+            _cases(settings),
+            replicates,
+            folder,
+            specification=settings,
+            chunk_size=chunk_size,
+            memory=memory,
+            progress=progress,
+        )

@@ -1,0 +1,236 @@
+import contextlib
+import gzip
+import io
+import sys
+from pathlib import Path
+
+import hypothesis
+import hypothesis.strategies as st
+import numpy as np
+import pandas as pd
+import pytest
+
+from jaxcop.data import ENGEL_FILE, engel
+from jaxcop.io.table import ReadOptions, read_dataset
+
+VALUES = [[1.5, 1234.5, 0.25, 8], [20.25, -3.5, 7, 0.125]]
+BODY = "1.5,20.25\n1234.5,-3.5\n0.25,7\n8,0.125\n"
+CLEAN = "x,y\n" + BODY
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+SPACED = CLEAN.replace(",", " ")
+WORKBOOK = (Path(__file__).parent / "workbook.xlsx").read_bytes()
+
+
+def numbered(template, body=BODY):
+    return "".join(template.format(i + 1, row) + "\n" for i, row in enumerate(body.splitlines()))
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("files") / "data.csv"
+
+    def read(content, **options):
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_dataset(path, ReadOptions(**options))
+
+    return read
+
+
+SAME = {
+    "clean": CLEAN,
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "utf-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf-16 unmarked": CLEAN.encode("utf-16-le"),
+    "utf-16 big-endian": CLEAN.encode("utf-16-be"),
+    "utf-32": CLEAN.encode("utf-32"),
+    "code page": ("Ménages\n" + CLEAN).encode("cp1252"),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
+    "windows lines": CLEAN.replace("\n", "\r\n"),
+    "mac lines": CLEAN.replace("\n", "\r"),
+    "blank rows": "\n" + CLEAN.replace("\n", "\n \n") + ",\n,\n",
+    "semicolons": CLEAN.replace(",", ";"),
+    "spaces": SPACED,
+    "aligned": numbered("  {1} ", CLEAN.replace(",", "    ")),
+    "space after comma": CLEAN.replace(",", ", "),
+    "trailing separator": CLEAN.replace("\n", ",\n"),
+    "trailing separator in the data": "x,y\n" + BODY.replace("\n", ",\n"),
+    "decimal commas": EUROPEAN,
+    "decimal commas and tabs": EUROPEAN.replace(";", "\t"),
+    "decimal commas and spaces": EUROPEAN.replace(";", " "),
+    "decimal commas in quotes": numbered('"{1}"', EUROPEAN.replace(";", '","')),
+    "thousands commas": CLEAN.replace("1234.5", '"1,234.5"'),
+    "thousands points": EUROPEAN.replace("1234", "1.234"),
+    "thousands spaces": EUROPEAN.replace("1234", "1\u00a0234"),
+    "exponents": CLEAN.replace("1234.5", "1.2345E+03").replace("0.125", "1.25D-1"),
+    "typographic": CLEAN.replace("-", "\u2212").replace("8", "\uff18"),
+    "currency": "x,y\n" + numbered("${1}%"),
+    "excel hint": "sep=;\n" + EUROPEAN,
+    "title": "Households, 1857\n\n" + CLEAN,
+    "padded title": "Households,\n,\n" + CLEAN,
+    "title over spaces": "The 1857 survey of households\n" + SPACED,
+    "export details": "Rows,4\nExported by,Ann\n" + CLEAN,
+    "group names": "Budget,\n" + CLEAN,
+    "units": "x,y\n(kg),(m)\n" + BODY,
+    "comments": "# made up\n" + CLEAN.replace("0.25,7", "# 1,2\n0.25,7"),
+    "numpy header": "# " + SPACED,
+    "footnote": CLEAN + "Source: made up\n",
+    "totals": "town,x,y\n" + numbered("t{0},{1}") + "Total,1244.25,23.875\n",
+    "a group called mean": "kind,x,y\n" + numbered("mean,{1}"),
+    "write.csv": '"","x","y"\n' + numbered('"{0}",{1}'),
+    "write.table": '"x" "y"\n' + numbered('"{0}" {1}', BODY.replace(",", " ")),
+    "write.table with commas": "x,y\n" + numbered("{0}0,{1}"),
+    "row names of a subset": ",x,y\n" + numbered("{0}7,{1}"),
+    "counter": "obs,x,y\n" + numbered("{0},{1}"),
+    "text column": "town,x,y\n" + numbered("San Luis de {0}; north,{1}"),
+    "cell over two lines": "x,y,note\n" + numbered('{1},"a\nb"'),
+    "optional last column": "x,y,note\n" + BODY.replace("-3.5", "-3.5,odd"),
+    "markdown": "```\n| x | y |\n|---|---|\n" + numbered("| {1} |").replace(",", " | ") + "```",
+    "workbook": WORKBOOK,
+}
+
+
+@pytest.mark.parametrize("form", SAME)
+@pytest.mark.parametrize("columns", [None, ["X", "y"]])
+def test_ordinary_forms_give_the_clean_result(read, form, columns):
+    dataset = read(SAME[form], columns=columns)
+    assert dataset.names == ["x", "y"]
+    assert [column.tolist() for column in dataset.values] == VALUES
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        BODY,
+        BODY.replace(",", ";").replace(".", ","),
+        "A title\n" + BODY,
+        "Survey 1857 data\n" + BODY.replace(",", " "),
+        numbered("{0},{1}"),
+        pd.DataFrame(np.transpose(VALUES)).to_csv(),
+    ],
+)
+def test_without_names_no_row_is_lost(read, content):
+    assert [column.tolist() for column in read(content).values] == VALUES
+
+
+@pytest.mark.parametrize("gap", ["", "NA", "nan", "n/a", ".", "#N/A", "#DIV/0!", "-999.0"])
+def test_incomplete_rows_are_dropped_and_listed(read, gap):
+    dataset = read(f"x,y\n{gap},1\n{BODY}2,{gap}\n", missing=["-999"])
+    assert dataset.dropped_lines == [2, 7]
+    assert [column.tolist() for column in dataset.values] == VALUES
+
+
+def test_a_gap_in_another_column_drops_nothing(read):
+    dataset = read("x\tz\ty\n" + BODY.replace(",", "\t\t"))
+    assert (dataset.names, dataset.dropped_lines) == (["x", "y"], [])
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("", {}, "empty"),
+        ("x,y\n", {}, "no rows of numbers"),
+        ("x\n1.5\n2.5\n", {}, "only 'x' holds numbers"),
+        ("x\n1,5\n2,25\n3,5\n", {}, "line 1 has 1 name.* but line 2 has 2 cells"),
+        ("x,y\n1,5,2,25\n3,5,4,75\n", {}, "line 1 has 2 name.* semicolons"),
+        (CLEAN.replace("1234", "1,234"), {}, "line 3 has 3 cell.* need quotes"),
+        (CLEAN.replace("8,", "8,,").replace(",", "\t"), {}, "line 5 .* --separator space"),
+        (SPACED.replace(" 7", ""), {}, "line 4 has 1 cell.* write NA"),
+        (CLEAN.replace("1.5", "about 1.5"), {}, "line 2 has 'about 1.5' in column 'x'"),
+        ("x,y\n<1,<2\n" + BODY, {}, "line 2 has '<1'"),
+        (CLEAN + "oops,9\n", {}, "line 6 has 'oops'"),
+        (CLEAN + CLEAN, {}, "line 6 has 'x'"),
+        (CLEAN.replace("8,", "Inf,"), {}, "line 5 has 'Inf'.* infinite"),
+        (CLEAN.replace("8,", "8%,"), {}, "units are mixed.* line 5"),
+        (EUROPEAN.replace("0,25;", "0.25;"), {}, "mixed: line 2 .* line 4"),
+        (EUROPEAN, {"decimal": "."}, "line 2 .* does not fit --decimal"),
+        ("x;y\n1.234;1\n987;2\n5;3\n", {}, "line 2 has '1.234'.* --decimal"),
+        ("2019,2020\n" + BODY, {}, "line 1 .* names or data"),
+        ("0,1\n1.5,2.5\n3.5,1.5\n", {}, "line 1 .* names or data"),
+        ("x,y,note\n" + numbered("{1},a").replace("5,a", '5,"a', 1), {}, "line 2 opens a quote"),
+        ("x,y\n1,2\n1,3\n", {}, "'x' is constant"),
+        ("x,y\n1,2\n3,NA\n", {}, "1 complete row.* line 3"),
+        (CLEAN, {"columns": ["x", "z"]}, "no column 'z'.* 'x', 'y'"),
+        (CLEAN, {"columns": ["x", "1"]}, "'x' twice"),
+        ("x,x\n" + BODY, {"columns": ["x", "2"]}, "columns 1 and 2 are all called 'x'"),
+        (CLEAN, {"where": [("x", "3")]}, "no row has x = '3'; it holds '1.5'"),
+        (CLEAN, {"encoding": "nonsense"}, "unknown"),
+        (CLEAN.encode() + b"\xff", {"encoding": "utf-8"}, "line 6 is not valid utf-8"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", {}, "Excel workbook; save it as"),
+        (WORKBOOK[:200], {}, "save it as CSV"),
+        (WORKBOOK, {"sheet": "other"}, "its sheets are 'Notes', 'Data'"),
+        (bytes(range(256)), {}, "not a text file"),
+    ],
+    ids=lambda value: repr(value)[:30],
+)
+def test_what_is_unclear_is_refused_with_its_cause(read, content, options, message):
+    with pytest.raises(ValueError, match=f"data.csv: .*{message}"):
+        read(content, **options)
+
+
+def test_flags_settle_what_is_unclear(read):
+    ambiguous = "x;y\n1.234;1\n987;2\n"
+    assert read(ambiguous, decimal=",").values[0].tolist() == [1234, 987]
+    assert read(ambiguous, decimal=".").values[0].tolist() == [1.234, 987]
+    assert read("2019,2020\n" + BODY, header=1).names == ["2019", "2020"]
+    assert read("2019,2020\n" + BODY, header=0).values[0][0] == 2019
+    assert read(("доход,y\n" + BODY).encode("cp1251"), encoding="cp1251").names[0] == "доход"
+
+
+def test_the_other_column_settles_the_decimal_mark(read):
+    assert read("x;y\n1.234;1,5\n987;2\n").values[0].tolist() == [1234, 987]
+    assert read("x;y\n1.234;1.5\n987;2\n").values[0].tolist() == [1.234, 987]
+
+
+def test_assumptions_are_said(read):
+    notes = read(("Ménages\nx,y,z\n" + numbered("{1},{0}")).encode("cp1252")).notes
+    for note, words in zip(notes, ["Windows-1252", "skipped line 1", "first two"], strict=True):
+        assert words in note
+
+
+def test_where_matches_numbers_and_text(read):
+    content = "flag,sex,x,y\n1,f,5,5\n0,m,6,6\n" + numbered("0.0,F,{1}")
+    dataset = read(content, where=[("Flag", "0"), ("sex", "f")])
+    assert ([column.tolist() for column in dataset.values], dataset.excluded) == (VALUES, 2)
+
+
+def test_close_values_get_no_false_ties(read):
+    rows = [f"{2**62 + i},1.{i:020d}\n" for i in (2, 0, 1, 1)]
+    assert read("t,x\n" + "".join(rows)).ranks().tolist() == [[2, 2], [0, 0], [1, 1], [1, 1]]
+
+
+def test_standard_input_and_a_missing_file(monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(CLEAN.encode())))
+    assert read_dataset(Path("-"), ReadOptions()).names == ["x", "y"]
+    with pytest.raises(ValueError, match="cannot read .*absent"):
+        read_dataset(tmp_path / "absent", ReadOptions())
+
+
+def test_engel():
+    np.testing.assert_array_equal(read_dataset(ENGEL_FILE, ReadOptions()).values, engel().T)
+    assert engel().shape == (235, 2)
+
+
+@hypothesis.given(
+    st.integers(0, 2**32),
+    st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), (" ", ","), ("|", ".")]),
+    st.sampled_from(["utf-8", "utf-16", "cp1252"]),
+    st.booleans(),
+    st.booleans(),
+)
+def test_what_pandas_writes_is_read_back(read, seed, marks, encoding, index, header):
+    random = np.random.default_rng(seed)
+    values = random.normal(size=(6, 2)) * 10.0 ** random.integers(-8, 8, size=2)
+    frame = pd.DataFrame(values, columns=["coût", "net income"])
+    text = frame.to_csv(sep=marks[0], decimal=marks[1], index=index, header=header)
+    np.testing.assert_array_equal(read(text.encode(encoding)).values, values.T)
+
+
+@hypothesis.settings(max_examples=500)
+@hypothesis.given(
+    st.lists(st.sampled_from([*'012,,;\t .\n\n\n"#x-e$|', "NA", "1,2\n", "3.5,4\n"]), max_size=30),
+    st.sampled_from([None, None, 0, 1, 2]),
+)
+def test_any_text_is_read_or_refused(read, pieces, header):
+    with contextlib.suppress(ValueError):
+        ranks = read("".join(pieces), header=header).ranks()
+        assert ranks.shape[1] == 2
