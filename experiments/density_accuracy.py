@@ -5,10 +5,8 @@ asymmetric or mixed ones. The constants of fit_kernel were chosen on other copul
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.tree_util import Partial
@@ -16,49 +14,12 @@ from jax.tree_util import Partial
 import jaxcop as jc
 from experiments import geenens_design as design
 from experiments.common import parser, report, study_folder
+from experiments.constructions import Khoudraji, Mixture
 
 N = 500
 
 
-class Mixture(NamedTuple):
-    first: jc.Copula
-    second: jc.Copula
-    weight: float
-
-    def sample(self, key: Array, n: int) -> Array:
-        keys = jax.random.split(key, 3)
-        chosen = jax.random.uniform(keys[0], (n, 1)) < self.weight
-        return jnp.where(chosen, self.first.sample(keys[1], n), self.second.sample(keys[2], n))
-
-    def pdf(self, at: jc.Grid) -> Array:
-        return self.weight * self.first.pdf(at) + (1 - self.weight) * self.second.pdf(at)
-
-
-class Khoudraji(NamedTuple):
-    """C(u, v) = u^(1 - a) · v^(1 - b) · base(u^a, v^b), which is not exchangeable if a ≠ b."""
-
-    base: jc.Copula
-    a: float
-    b: float
-
-    def sample(self, key: Array, n: int) -> Array:
-        first, second = jax.random.split(key)
-        powers = jnp.array([[self.a, self.b]])
-        independent = jax.random.uniform(second, (n, 2)) ** (1 / (1 - powers))
-        return jnp.maximum(self.base.sample(first, n) ** (1 / powers), independent)
-
-    def pdf(self, at: jc.Grid) -> Array:
-        a, b, inner = self.a, self.b, jc.Grid(at.u**self.a, at.v**self.b)
-        x, y = inner.u[:, None], inner.v[None]
-        return (
-            (1 - a) * (1 - b) * self.base.cdf(inner) / (x * y)
-            + a * (1 - b) * self.base.conditional(inner) / y
-            + (1 - a) * b * self.base.conditional(inner, given=1) / x
-            + a * b * self.base.pdf(inner)
-        )
-
-
-def other_copulas() -> dict[str, Any]:
+def other_copulas() -> dict[str, jc.Copula]:
     return {
         "clayton 1.67 turned 90": jc.Rotated(jc.Clayton(1.67), 90),
         "gumbel 2.5 turned 270": jc.Rotated(jc.Gumbel(2.5), 270),
@@ -73,7 +34,7 @@ def other_copulas() -> dict[str, Any]:
     }
 
 
-def draw(copula: Any, key: Array) -> Array:
+def draw(copula: jc.Copula, key: Array) -> Array:
     return copula.sample(key, N)
 
 

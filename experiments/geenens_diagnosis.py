@@ -22,6 +22,7 @@ PROBITS, STEP = np.linspace(-4, 4, 41, retstep=True)
 
 def adjusted_log_linear(uv: Array, at: jc.Grid) -> Array:
     alpha_kappa = jc.pdf_bandwidth(uv, method="log_linear", rule="nearest_neighbors")
+    assert isinstance(alpha_kappa, jc.NearestNeighbors)
     across, along = jnp.linalg.eigvalsh(jnp.cov(ndtri(uv).T))
     bandwidth = jc.NearestNeighbors(alpha_kappa.alpha, alpha_kappa.kappa * jnp.sqrt(along / across))
     nodes, weights = norm.cdf(PROBITS), norm.pdf(PROBITS) * STEP

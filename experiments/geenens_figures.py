@@ -34,15 +34,15 @@ def main() -> None:
             estimate = panels[f"{method}, {rule}"] = np.asarray(
                 jc.pdf(uv, at, bandwidth, method=method)
             )
-            neighbors = isinstance(bandwidth, jc.NearestNeighbors)
+            alpha = float(bandwidth.alpha) if isinstance(bandwidth, jc.NearestNeighbors) else ""
             rows.append(
                 {
                     "figure": number.replace("_", "."),
                     "method": method,
                     "rule": rule,
                     "ise": float(design.squared_error(estimate, truth)),
-                    "alpha": float(bandwidth.alpha) if neighbors else "",
-                    "alpha_paper": PRINTED_ALPHA[method] if neighbors else "",
+                    "alpha": alpha,
+                    "alpha_paper": PRINTED_ALPHA[method] if alpha else "",
                 }
             )
         figure = Figure(figsize=(13, 4.4), layout=ConstrainedLayoutEngine(w_pad=0.3))

@@ -88,6 +88,7 @@ def main() -> None:
     estimates = {}
     for method, (alpha, kappa) in PRINTED.items():
         chosen = jc.pdf_bandwidth(uv, method=method, rule="nearest_neighbors")
+        assert isinstance(chosen, jc.NearestNeighbors)
         estimates[method] = jc.pdf(uv, at, chosen, method=method)
         rows.append({"quantity": f"{method} alpha", "ours": float(chosen.alpha), "paper": alpha})
         rows.append({"quantity": f"{method} kappa", "ours": float(chosen.kappa), "paper": kappa})

@@ -1,27 +1,22 @@
 """Nonparametric inference on bivariate copulas, in pure JAX."""
 
 from jaxcop import data as data
-from jaxcop.copulas import (
-    AMH,
-    FGM,
-    Clayton,
-    Copula,
-    Family,
-    Frank,
-    Gaussian,
-    Gumbel,
-    Independence,
-    Joe,
-    Plackett,
-    Rotated,
-    Student,
-)
+from jaxcop import specification as specification
+from jaxcop.copulas.archimedean.clayton import Clayton
+from jaxcop.copulas.archimedean.frank import Frank
+from jaxcop.copulas.archimedean.gumbel import Gumbel
+from jaxcop.copulas.archimedean.joe import Joe
+from jaxcop.copulas.base import Copula
+from jaxcop.copulas.elliptical.gaussian import Gaussian
+from jaxcop.copulas.elliptical.student import Student
+from jaxcop.copulas.family import Family
+from jaxcop.copulas.plackett import Plackett
+from jaxcop.copulas.rotated import Rotated
+from jaxcop.copulas.weak import AMH, FGM, Independence
 from jaxcop.core.points import Grid, grid
 from jaxcop.density.asymptotics import DensityInterval, pdf_bias, pdf_interval, pdf_variance
-from jaxcop.density.bandwidth.cross_validation import pdf_cv_score
 from jaxcop.density.bandwidth.forms import NearestNeighbors
-from jaxcop.density.bandwidth.rules import pdf_bandwidth
-from jaxcop.density.estimate import LocalFit, local_likelihood, pdf
+from jaxcop.density.estimate import LocalFit, local_likelihood, pdf, pdf_bandwidth, pdf_cv_score
 from jaxcop.density.kernel_copula.adaptive import AdaptiveBandwidth
 from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.density.kernel_copula.fit import fit_kernel
@@ -50,103 +45,37 @@ from jaxcop.inference.supremum import (
     sup_bias,
     sup_deviation,
 )
+from jaxcop.io.table import Table, read_table
 from jaxcop.montecarlo.results import Study, load_study
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.montecarlo.store.storage import StudyError
 from jaxcop.montecarlo.study import Case, run_study
 from jaxcop.samples.margins import parametric_pseudo_obs, smoothed_pseudo_obs
-from jaxcop.samples.ranks import kendall_tau, pseudo_obs, spearman_rho
+from jaxcop.samples.pairs import kendall_tau, spearman_rho
+from jaxcop.samples.ranks import pseudo_obs
 from jaxcop.studies.coverage import coverage_replicate
 from jaxcop.studies.error import mise_replicate
-from jaxcop.studies.power import (
-    NullTable,
-    PowerReplicate,
-    PowerResult,
-    null_table,
-    power_replicate,
-    power_study,
-)
+from jaxcop.studies.null_table import NullTable, null_table
+from jaxcop.studies.power import PowerReplicate, PowerResult, power_replicate, power_study
 from jaxcop.studies.specification.run import run_specification
 from jaxcop.version import __version__ as __version__
 
+# fmt: off
 __all__ = [
-    "AMH",
-    "AdaptiveBandwidth",
-    "Band",
-    "Case",
-    "Clayton",
-    "Copula",
-    "DensityInterval",
-    "FGM",
-    "Family",
-    "FamilySelection",
-    "FitSummary",
-    "Frank",
-    "Gaussian",
-    "GofResult",
-    "Grid",
-    "Gumbel",
-    "Independence",
-    "Interval",
-    "Joe",
-    "KernelCopula",
-    "LocalFit",
-    "NearestNeighbors",
-    "NullTable",
-    "Plackett",
-    "PowerReplicate",
-    "PowerResult",
-    "Rotated",
-    "Smoother",
-    "SplinePenalty",
-    "Student",
-    "Study",
-    "StudyError",
-    "bandwidth_range",
-    "bootstrap_band",
-    "cdf",
-    "cdf_bandwidth",
-    "cdf_cv_score",
-    "coverage_replicate",
-    "deviation_replicate",
-    "fit_kernel",
-    "fit_parametric",
-    "fit_summary",
-    "gof_test",
-    "grid",
-    "independence_test",
-    "kendall_tau",
-    "lil_band",
-    "lil_rate",
-    "limit_covariance",
-    "limit_process",
-    "limit_variance",
-    "load_study",
-    "local_likelihood",
-    "mise_replicate",
-    "normal_band",
-    "null_table",
-    "observed_deviation",
-    "parametric_pseudo_obs",
-    "partial_derivatives",
-    "pdf",
-    "pdf_bandwidth",
-    "pdf_bias",
-    "pdf_cv_score",
-    "pdf_interval",
-    "pdf_variance",
-    "power_replicate",
-    "power_study",
-    "pseudo_obs",
-    "rank_interval",
-    "rank_statistic",
-    "run_specification",
-    "run_study",
-    "select_family",
-    "simulate",
-    "smoothed_pseudo_obs",
-    "smoother",
-    "spearman_rho",
-    "sup_bias",
-    "sup_deviation",
+    "Grid", "Table", "grid", "read_table",
+    "kendall_tau", "parametric_pseudo_obs", "pseudo_obs", "smoothed_pseudo_obs", "spearman_rho",
+    "AMH", "Clayton", "Copula", "FGM", "Family", "Frank", "Gaussian", "Gumbel", "Independence",
+    "Joe", "Plackett", "Rotated", "Student",
+    "Smoother", "cdf", "cdf_bandwidth", "cdf_cv_score", "smoother",
+    "AdaptiveBandwidth", "DensityInterval", "KernelCopula", "LocalFit", "NearestNeighbors",
+    "SplinePenalty", "fit_kernel", "local_likelihood", "pdf", "pdf_bandwidth", "pdf_bias",
+    "pdf_cv_score", "pdf_interval", "pdf_variance",
+    "FamilySelection", "FitSummary", "fit_parametric", "fit_summary", "select_family",
+    "bandwidth_range", "lil_rate", "observed_deviation", "sup_bias", "sup_deviation",
+    "limit_covariance", "limit_process", "limit_variance", "partial_derivatives",
+    "Band", "Interval", "bootstrap_band", "lil_band", "normal_band", "rank_interval",
+    "GofResult", "gof_test", "independence_test", "rank_statistic",
+    "Case", "Study", "StudyError", "load_study", "run_specification", "run_study", "simulate",
+    "NullTable", "PowerReplicate", "PowerResult", "null_table", "power_replicate", "power_study",
+    "coverage_replicate", "deviation_replicate", "mise_replicate",
 ]

@@ -1,8 +1,6 @@
 """`python -m jaxcop`."""
 
-import sys
-
 from jaxcop.cli.main import main
 
 if __name__ == "__main__":
-    sys.exit(main())
+    raise SystemExit(main())

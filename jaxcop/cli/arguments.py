@@ -1,11 +1,14 @@
 """Flags that several commands share."""
 
 import argparse
+from collections.abc import Collection
 from pathlib import Path
 
 from jaxcop.distribution.smoothers import METHODS
 from jaxcop.io.splitting import SEPARATORS
 from jaxcop.numerics.kernels import KERNELS
+
+Group = argparse._ActionsContainer
 
 
 def whole_number(text: str) -> int:
@@ -30,52 +33,32 @@ def add_seed_and_out(parser: argparse.ArgumentParser, seed_help: str = "default:
     parser.add_argument("--out", type=Path, metavar="DIR", help="save arrays, JSON and a plot here")
 
 
-def add_method(parser: argparse._ActionsContainer, default: str) -> None:
-    parser.add_argument(
-        "--method",
-        choices=METHODS,
-        default=default,
-        metavar="NAME",
-        help=f"the estimator: {', '.join(METHODS)} (default: {default})",
-    )
+def add_method(group: Group, default: str, known: Collection[str] = METHODS) -> None:
+    text = f"{', '.join(known)} (default: {default})"
+    group.add_argument("--method", choices=known, default=default, metavar="NAME", help=text)
 
 
-def add_smoothing(parser: argparse._ActionsContainer) -> None:
-    parser.add_argument("--kernel", choices=KERNELS, help="default: epanechnikov")
-    parser.add_argument(
-        "--grid", type=whole_number, default=101, metavar="G", help="points a side (default: 101)"
-    )
+def add_smoothing(group: Group) -> None:
+    group.add_argument("--kernel", choices=KERNELS, help="default: epanechnikov")
+    add_count(group, "--grid", 101, "G", "points a side")
+
+
+def add_count(group: Group, flag: str, default: int, name: str, text: str) -> None:
+    text += f" (default: {default})"
+    group.add_argument(flag, type=whole_number, default=default, metavar=name, help=text)
 
 
 def add_file(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file",
-        type=Path,
-        nargs="?",
-        metavar="FILE",
-        help="a text table, an .xlsx workbook, or - for standard input (default: Engel's data)",
-    )
-    group = parser.add_argument_group("reading the file")
-    group.add_argument("--columns", nargs=2, metavar=("X", "Y"), help="names, or numbers from 1")
-    group.add_argument(
-        "--where",
-        type=_condition,
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="keep only these rows; may be repeated",
-    )
-    group.add_argument(
-        "--missing",
-        action="append",
-        default=[],
-        metavar="CODE",
-        help="a further code for a missing value, such as -999; may be repeated",
-    )
-    group.add_argument("--separator", choices=SEPARATORS, help="default: found from the file")
-    group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")
-    group.add_argument("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
-    group.add_argument(
-        "--header", type=whole_number, metavar="LINE", help="the line of column names; 0 for none"
-    )
-    group.add_argument("--sheet", metavar="NAME", help="a workbook's sheet (default: the longest)")
+    text = "a text table, an .xlsx workbook, or - for standard input (default: Engel's data)"
+    parser.add_argument("file", type=Path, nargs="?", metavar="FILE", help=text)
+    add = parser.add_argument_group("reading the file").add_argument
+    add("--columns", nargs=2, metavar=("X", "Y"), help="names, or numbers from 1")
+    text = "keep only these rows; may be repeated"
+    add("--where", type=_condition, action="append", default=[], metavar="NAME=VALUE", help=text)
+    text = "a further code for a missing value, such as -999; may be repeated"
+    add("--missing", action="append", default=[], metavar="CODE", help=text)
+    add("--separator", choices=SEPARATORS, help="default: found from the file")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")
+    add("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
+    add("--header", type=whole_number, metavar="LINE", help="the line of column names; 0 for none")
+    add("--sheet", metavar="NAME", help="a workbook's sheet (default: the longest)")

@@ -8,13 +8,12 @@ import argparse
 from typing import Any
 
 from jaxcop.cli import arguments, report
-from jaxcop.cli.arguments import whole_number
 from jaxcop.cli.source import load_source
-from jaxcop.copulas import Family
+from jaxcop.copulas.family import Family
 from jaxcop.inference.hypotheses.goodness import BOOTSTRAPS
 from jaxcop.inference.hypotheses.statistics import STATISTICS
 from jaxcop.inference.selection import select_family
-from jaxcop.studies.specification.settings import key_from_seed
+from jaxcop.montecarlo.limits import key_from_seed
 
 _TEST_OPTIONS = ("method", "statistic", "replicates", "by", "bootstrap")
 _PLOT_COLUMNS = 4
@@ -23,25 +22,16 @@ _PLOT_COLUMNS = 4
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_file(parser)
     group = parser.add_argument_group("the tests")
-    group.add_argument(
-        "--families",
-        nargs="+",
-        metavar="NAME",
-        help="such as gumbel, student4 or, rotated, clayton180 (default: clayton, gumbel and joe, "
-        "rotated if tau is negative, and frank, plackett, gaussian and student4)",
-    )
+    add = group.add_argument
+    text = "such as gumbel, student4 or, rotated, clayton180 (default: clayton, gumbel and joe, "
+    text += "rotated if tau is negative, and frank, plackett, gaussian and student4)"
+    add("--families", nargs="+", metavar="NAME", help=text)
     arguments.add_method(group, "empirical")
-    group.add_argument("--statistic", choices=STATISTICS, default="cvm", help="default: cvm")
-    group.add_argument("--replicates", type=whole_number, default=999, help="default: 999")
-    group.add_argument(
-        "--by", choices=("tau", "likelihood"), default="tau", help="how tests fit (default: tau)"
-    )
-    group.add_argument(
-        "--bootstrap",
-        choices=BOOTSTRAPS,
-        default="parametric",
-        help="multiplier suits large samples (default: parametric)",
-    )
+    add("--statistic", choices=STATISTICS, default="cvm", help="default: cvm")
+    arguments.add_count(group, "--replicates", 999, "B", "of the bootstrap")
+    add("--by", choices=("tau", "likelihood"), default="tau", help="how tests fit (default: tau)")
+    text = "multiplier suits large samples (default: parametric)"
+    add("--bootstrap", choices=BOOTSTRAPS, default="parametric", help=text)
     arguments.add_seed_and_out(parser)
 
 
@@ -50,17 +40,13 @@ def run(options: argparse.Namespace) -> None:
     key, source = key_from_seed(options.seed), load_source(options)
     report.prepare_folder(options)
     settings = {name: getattr(options, name) for name in _TEST_OPTIONS}
-    selection = select_family(key, source.uv, families, **settings)
+    selection = select_family(key, source.sample, families, **settings)
     summary = source.summary() | settings | {"seed": options.seed, "families": selection.rows()}
     summary["least_aic"] = repr(selection.best)
-    lines = [
-        *source.lines(),
-        *repr(selection).splitlines(),
-        "",
-        f"Least AIC: {summary['least_aic']}",
-        f"Tests: {options.statistic} distance from the {options.method} estimate, refitted by "
-        f"{options.by}, {options.replicates} {options.bootstrap} replicates",
-    ]
+    tested = f"Tests: {options.statistic} distance from the {options.method} estimate, refitted by "
+    tested += f"{options.by}, {options.replicates} {options.bootstrap} replicates"
+    lines = [*source.lines(), *repr(selection).splitlines(), ""]
+    lines += [f"Least AIC: {summary['least_aic']}", tested]
     report.show(options, summary, lines)
     tests = dict(zip(selection.names, selection.tests, strict=True))
 
@@ -72,4 +58,4 @@ def run(options: argparse.Namespace) -> None:
             ax.set(title=name, xlabel=f"{options.statistic} statistic")
 
     arrays = {f"null_distribution.{name}": test.null_distribution for name, test in tests.items()}
-    report.save(options, summary, arrays | {"uv": source.uv}, draw)
+    report.save(options, summary, arrays | {"uv": source.sample.values}, draw)

@@ -12,7 +12,7 @@ import jax
 from jax.experimental.compilation_cache import compilation_cache
 
 from jaxcop.cli import band, density, gof, study, sup
-from jaxcop.cli.report import printable
+from jaxcop.cli.report import warn
 from jaxcop.montecarlo.store.storage import StudyError
 from jaxcop.version import __version__
 
@@ -21,9 +21,7 @@ _REFUSED, _INTERRUPTED = 1, 130
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="jaxcop", description="Nonparametric inference on bivariate copulas."
-    )
+    parser = argparse.ArgumentParser("jaxcop", description="Nonparametric inference on copulas.")
     parser.add_argument("--version", action="version", version=f"jaxcop {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     for name, module in _COMMANDS.items():
@@ -72,7 +70,7 @@ def _configured(options: argparse.Namespace) -> Iterator[None]:
 
 
 def _fail(message: str, status: int) -> int:
-    print(f"jaxcop: {printable(message)}", file=sys.stderr)
+    warn(message)
     return status
 
 
@@ -83,9 +81,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if options.command is None:
         parser.print_help()
         return 0
-    if isinstance(
-        sys.stdout, io.TextIOWrapper
-    ):  # a column's name may not fit the console's code page
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the console's code page
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with _configured(options):

@@ -72,9 +72,7 @@ def _save_picture(path: Path, draw: Draw) -> bool:
     return True
 
 
-def save(
-    options: argparse.Namespace, summary: Mapping[str, Any], arrays: Mapping[str, Any], draw: Draw
-) -> None:
+def save(options: argparse.Namespace, summary: Mapping, arrays: Mapping, draw: Draw) -> None:
     """With --out, write COMMAND.json, COMMAND.npz and, if matplotlib is there, COMMAND.png."""
     if options.out is None:
         return

@@ -1,55 +1,50 @@
 """The user's two columns as pseudo-observations, and what every command says about them."""
 
 import argparse
-import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
-from jax import Array
 
 from jaxcop.cli.report import warn
 from jaxcop.data import ENGEL_FILE
+from jaxcop.distribution.smoothers import SmoothedMargins, as_smoother
 from jaxcop.io.layout import list_lines
-from jaxcop.io.table import ReadOptions, Table, read_dataset
-from jaxcop.samples.ranks import kendall_tau, pseudo_obs
+from jaxcop.io.table import Table, read_table
+from jaxcop.samples.pairs import sample_tau
+from jaxcop.samples.ranks import rank_data
+from jaxcop.samples.sample import Sample
 
 _ENGEL = "Engel's (1857) household budgets"
 
 
 class Source(NamedTuple):
-    source: str
-    dataset: Table
-    uv: Array
+    name: str
+    table: Table
+    sample: Sample
     tau: float
     distinct: list[int]
 
     @property
     def n(self) -> int:
-        return len(self.uv)
+        return len(self.sample)
 
     def for_method(self, method: str) -> Any:
         """The pseudo-observations, or the raw data for the one estimator that smooths those."""
-        if method != "smoothed_empirical":
-            return self.uv
-        x = np.stack([(v - v[0]).astype(float) for v in self.dataset.values], axis=-1)
+        if not isinstance(as_smoother(method), SmoothedMargins):
+            return self.sample
+        x = np.stack([(v - v[0]).astype(float) for v in self.table.values], axis=-1)
         return (x - x.mean(axis=0)) / (x.std(axis=0) * 12**0.5)
 
     def summary(self) -> dict[str, Any]:
-        return {
-            "source": self.source,
-            "columns": self.dataset.names,
-            "n": self.n,
-            "tau": self.tau,
-            "distinct_values": self.distinct,
-            "tied_rows": [self.n - count for count in self.distinct],
-            "excluded_rows": self.dataset.excluded,
-            "dropped_rows": len(self.dataset.dropped_lines),
-            "dropped_lines": self.dataset.dropped_lines,
-            "notes": self.dataset.notes,
-        }
+        table, dropped = self.table, self.table.dropped_lines
+        tied = [self.n - count for count in self.distinct]
+        summary = {"source": self.name, "columns": table.names, "n": self.n, "tau": self.tau}
+        summary |= {"distinct_values": self.distinct, "tied_rows": tied}
+        summary |= {"excluded_rows": table.excluded, "dropped_rows": len(dropped)}
+        return summary | {"dropped_lines": dropped, "notes": table.notes}
 
     def lines(self) -> list[str]:
-        names, dropped = self.dataset.names, self.dataset.dropped_lines
+        names, dropped = self.table.names, self.table.dropped_lines
         ties = [
             f"{name} has {count} distinct values ({self.n - count} repeats)"
             for name, count in zip(names, self.distinct, strict=True)
@@ -57,9 +52,9 @@ class Source(NamedTuple):
         ]
         rows = f"{len(dropped)} dropped for missing values"
         rows += f" ({list_lines(dropped)})" if dropped else ""
-        rows += f", {self.dataset.excluded} excluded by --where" if self.dataset.excluded else ""
+        rows += f", {self.table.excluded} excluded by --where" if self.table.excluded else ""
         return [
-            f"{self.source}: {names[0]} (u) and {names[1]} (v)",
+            f"{self.name}: {names[0]} (u) and {names[1]} (v)",
             f"n = {self.n}, Kendall's tau = {self.tau:.4f}",
             f"Ties: {', '.join(ties) + '; they get average ranks' if ties else 'none'}",
             f"Rows: {rows}",
@@ -68,15 +63,14 @@ class Source(NamedTuple):
 
 
 def load_source(options: argparse.Namespace) -> Source:
-    flags = {field.name: getattr(options, field.name) for field in dataclasses.fields(ReadOptions)}
-    dataset = read_dataset(options.file or ENGEL_FILE, ReadOptions(**flags))
-    for note in dataset.notes:
+    flags = {name: getattr(options, name) for name in read_table.__kwdefaults__ or ()}
+    table = read_table(options.file or ENGEL_FILE, **flags)
+    for note in table.notes:
         warn(f"note: {note}")
-    if options.json and dataset.dropped_lines:
-        warn(f"note: dropped {len(dataset.dropped_lines)} row(s) with missing values")
-    ranks = dataset.ranks()
+    if options.json and table.dropped_lines:
+        warn(f"note: dropped {len(table.dropped_lines)} row(s) with missing values")
+    ranks = table.ranks()
     if len(ranks) < 3:
         raise ValueError(f"at least 3 complete rows are needed; there are {len(ranks)}")
-    uv = pseudo_obs(ranks)
-    source = str(options.file or _ENGEL)
-    return Source(source, dataset, uv, float(kendall_tau(uv)), (ranks.max(axis=0) + 1).tolist())
+    sample, name = rank_data(ranks), str(options.file or _ENGEL)
+    return Source(name, table, sample, float(sample_tau(sample)), (ranks.max(axis=0) + 1).tolist())

@@ -14,33 +14,25 @@ import jax
 
 from jaxcop.cli import report
 from jaxcop.cli.arguments import whole_number
-from jaxcop.montecarlo.memory import DEFAULT_MEMORY
+from jaxcop.montecarlo.limits import DEFAULT_MEMORY
 from jaxcop.montecarlo.store.storage import write_atomically
 from jaxcop.studies.specification.run import read_toml, run_specification
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("specification", type=Path, metavar="SPEC.toml")
-    parser.add_argument("--out", type=Path, metavar="DIR", required=True, help="the study's folder")
-    parser.add_argument("--replicates", type=whole_number, help="instead of the file's")
-    parser.add_argument("--seed", type=whole_number, help="instead of the file's")
-    parser.add_argument(
-        "--memory",
-        type=float,
-        default=DEFAULT_MEMORY / 1e9,
-        metavar="GB",
-        help="what a chunk may use on each device (default: %(default).2f)",
-    )
-    parser.add_argument(
-        "--chunk-size", type=whole_number, metavar="K", help="replicates at once on each device"
-    )
-    hosts = parser.add_argument_group("several hosts, each running the same command")
-    hosts.add_argument("--coordinator", metavar="HOST:PORT", help="the address of process 0")
-    hosts.add_argument("--processes", type=whole_number, metavar="N")
-    hosts.add_argument("--process-id", type=whole_number, metavar="I", help="from 0 to N - 1")
-    hosts.add_argument(
-        "--bind", metavar="HOST:PORT", help="where process 0 listens (default: --coordinator)"
-    )
+    add = parser.add_argument
+    add("specification", type=Path, metavar="SPEC.toml")
+    add("--out", type=Path, metavar="DIR", required=True, help="the study's folder")
+    add("--replicates", type=whole_number, help="instead of the file's")
+    add("--seed", type=whole_number, help="instead of the file's")
+    text = "what a chunk may use on each device (default: %(default).2f)"
+    add("--memory", type=float, default=DEFAULT_MEMORY / 1e9, metavar="GB", help=text)
+    add("--chunk-size", type=whole_number, metavar="K", help="replicates at once on each device")
+    add = parser.add_argument_group("several hosts, each running the same command").add_argument
+    add("--coordinator", metavar="HOST:PORT", help="the address of process 0")
+    add("--processes", type=whole_number, metavar="N")
+    add("--process-id", type=whole_number, metavar="I", help="from 0 to N - 1")
+    add("--bind", metavar="HOST:PORT", help="where process 0 listens (default: --coordinator)")
 
 
 def _join_other_hosts(options: argparse.Namespace) -> None:
@@ -87,9 +79,8 @@ def run(options: argparse.Namespace) -> None:
     if options.float64:
         specification["dtype"] = "float64"
     _join_other_hosts(options)
-    study = run_specification(
-        specification, options.out, chunk_size=options.chunk_size, memory=options.memory * 1e9
-    )
+    budget = {"chunk_size": options.chunk_size, "memory": options.memory * 1e9}
+    study = run_specification(specification, options.out, **budget)
     if jax.process_index() == 0:
         rows, path = study.table(), options.out / "table.csv"
         write_atomically(path, _as_csv(rows))

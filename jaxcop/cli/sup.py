@@ -1,4 +1,4 @@
-"""Simulate how far a kernel copula estimator strays, over the square and over bandwidths.
+"""Simulate how far a kernel copula estimator strays, over a grid and over bandwidths.
 
 Prints R_n sup |estimate - centre|, where R_n = sqrt(n / (2 log log n)), at each bandwidth and
 over all of them, with Monte Carlo errors.
@@ -11,31 +11,24 @@ import numpy as np
 
 from jaxcop.cli import arguments, report
 from jaxcop.cli.arguments import whole_number
-from jaxcop.copulas import Copula, Family
+from jaxcop.copulas.base import Copula
+from jaxcop.copulas.family import Family, make_copula
 from jaxcop.core.points import grid
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, as_smoother
 from jaxcop.inference.limit import limit_variance
 from jaxcop.inference.supremum import bandwidth_range, lil_rate, sup_bias, sup_deviation
+from jaxcop.montecarlo.limits import check_size, key_from_seed
 from jaxcop.montecarlo.results import mean_and_error
-from jaxcop.studies.specification.families import make_copula
-from jaxcop.studies.specification.settings import check_size, key_from_seed
 
 _DEFAULT_TAU = 0.5
-_CENTRES = {
-    "smoothed": "the smoothed copula",
-    "mean": "the mean estimate",
-    "copula": "the copula",
-}
+_SETTINGS = ("n", "replicates", "seed", "method", "center", "grid")
+_CENTRES = {"smoothed": "smoothed copula", "mean": "mean estimate", "copula": "copula"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     truth = parser.add_argument_group("the true copula")
-    truth.add_argument(
-        "--family",
-        default="frank",
-        metavar="NAME",
-        help="such as gumbel, gaussian, student4 or, rotated, clayton90 (default: frank)",
-    )
+    text = "such as gumbel, gaussian, student4 or, rotated, clayton90 (default: frank)"
+    truth.add_argument("--family", default="frank", metavar="NAME", help=text)
     strength = truth.add_mutually_exclusive_group()
     strength.add_argument("--tau", type=float, help=f"Kendall's tau (default: {_DEFAULT_TAU})")
     strength.add_argument("--parameter", type=float, metavar="X", help="theta or rho")
@@ -43,20 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-n", "--n", type=whole_number, default=500, help="default: 500")
     parser.add_argument("--replicates", type=whole_number, default=1000, help="default: 1000")
     sweep = parser.add_mutually_exclusive_group()
-    sweep.add_argument(
-        "--bandwidth-count",
-        type=whole_number,
-        default=32,
-        metavar="K",
-        help="bandwidths from log(n) / n to 1 / log(n), spaced geometrically (default: 32)",
-    )
+    text = "bandwidths from log(n) / n to 1 / log(n), spaced geometrically"
+    arguments.add_count(sweep, "--bandwidth-count", 32, "K", text)
     sweep.add_argument("--bandwidths", type=float, nargs="+", metavar="H", help="these instead")
     arguments.add_method(parser, DEFAULT_METHOD)
     arguments.add_smoothing(parser)
     parser.add_argument("--center", choices=_CENTRES, default="smoothed", help="default: smoothed")
-    parser.add_argument(
-        "--exact", action="store_const", const=True, help="never bin the ranks, however large n is"
-    )
+    parser.add_argument("--exact", action="store_const", const=True, help="never bin the ranks")
     arguments.add_seed_and_out(parser)
 
 
@@ -83,7 +69,7 @@ def _lines(summary: dict[str, Any]) -> list[str]:
     return [
         f"{summary['copula']}, tau = {summary['tau']:.4f}, n = {summary['n']}, "
         f"{summary['replicates']} replicates",
-        f"R_n sup |estimate - {_CENTRES[summary['center']]}| on a {size} x {size} grid, "
+        f"R_n sup |estimate - the {_CENTRES[summary['center']]}| on a {size} x {size} grid, "
         f"for {summary['method']}; R_n = {summary['rate']:.3f}",
         "",
         *report.table([*rows, row("all", overall)]),
@@ -103,31 +89,20 @@ def run(options: argparse.Namespace) -> None:
     shared = {"method": options.method, "kernel": options.kernel, "at": grid(options.grid)}
     report.prepare_folder(options)
 
-    simulation = {
-        "replicates": options.replicates,
-        "center": options.center,
-        "exact": options.exact,
-    }
+    simulation = {name: getattr(options, name) for name in ("replicates", "center", "exact")}
     deviations = np.asarray(sup_deviation(key, copula, n, h, **simulation, **shared))
     bias = np.asarray(sup_bias(copula, n, h, **shared))
     largest_sd = float(np.sqrt(np.max(np.asarray(limit_variance(copula, shared["at"])))))
     scaled = rate * deviations
-    summary = {
-        "copula": repr(copula),
-        "tau": float(copula.tau()),
-        "n": n,
-        "replicates": options.replicates,
-        "seed": options.seed,
-        "method": options.method,
-        "center": options.center,
-        "grid": options.grid,
-        "rate": rate,
-        "by_bandwidth": [
-            {"h": h[i] * smooths, **_statistics(scaled[:, i]), "bias": rate * bias[i]}
-            for i in range(len(h))
-        ],
-        "overall": _statistics(scaled.max(axis=1))
-        | {"bias": rate * bias.max(), "largest": scaled.max()},
+    summary: dict[str, Any] = {"copula": repr(copula), "tau": float(copula.tau())}
+    summary |= {name: getattr(options, name) for name in _SETTINGS} | {"rate": rate}
+    summary["by_bandwidth"] = [
+        {"h": h[i] * smooths, **_statistics(scaled[:, i]), "bias": rate * bias[i]}
+        for i in range(len(h))
+    ]
+    extremes = {"bias": rate * bias.max(), "largest": scaled.max()}
+    summary |= {
+        "overall": _statistics(scaled.max(axis=1)) | extremes,
         "largest_limit_sd": largest_sd,
     }
     report.show(options, summary, _lines(summary))

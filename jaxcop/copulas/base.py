@@ -1,23 +1,26 @@
 """The interface that parametric families and fitted copulas share."""
 
 import abc
-import functools
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from jaxcop.core.checks import check_choice, check_count, check_key
-from jaxcop.core.points import At, as_at, coordinates
-from jaxcop.numerics.draws import draw
+from jaxcop.core import check
+from jaxcop.core.points import At, Points, as_at, coordinates
+from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.numerics.batches import draw
+from jaxcop.numerics.elementary import clamp
+from jaxcop.numerics.roots import bisect
 
 
 class Copula(abc.ABC):
     """A bivariate copula, and a pytree of its parameters.
 
     Subclasses write the underscored methods, elementwise in arrays `u` and `v` of equal rank
-    that broadcast together.
+    that broadcast together. Everything else in the library calls only the public ones.
 
     Example:
         >>> isinstance(jc.Frank(5.0), jc.Copula)
@@ -34,13 +37,15 @@ class Copula(abc.ABC):
     def _conditional(self, u: Array, v: Array) -> Array:
         """P(V <= v | U = u)."""
 
-    @abc.abstractmethod
     def _conditional_inverse(self, u: Array, p: Array) -> Array:
         """The v at which P(V <= v | U = u) = p."""
+        reach = jnp.full(jnp.broadcast_shapes(u.shape, p.shape), 36, p.dtype)
+        logit = bisect(lambda x: self._conditional(u, jax.nn.sigmoid(x)) - p, -reach, reach)
+        return fix_ends(jax.nn.sigmoid(logit), p)
 
-    @abc.abstractmethod
     def _transposed(self) -> "Copula":
-        """The copula of (V, U)."""
+        """The copula of (V, U). An exchangeable copula saves work by returning itself."""
+        return _Transposed(self)
 
     @abc.abstractmethod
     def tau(self) -> Array:
@@ -56,26 +61,25 @@ class Copula(abc.ABC):
         return zero, zero
 
     @property
-    def _dtype(self) -> Any:
-        """The dtype of samples."""
+    def sample_dtype(self) -> np.dtype:
         return jnp.result_type(float, *jax.tree.leaves(self))
 
-    def _check_single(self) -> None:  # noqa: B027
+    def check_single(self) -> None:  # noqa: B027
         """Raise if this is a batch of copulas, which only vmap can evaluate."""
 
     def _sample(self, key: Array, n: int) -> Array:
-        u, p = open_uniform(key, (2, n), self._dtype)
+        u, p = open_uniform(key, (2, n), self.sample_dtype)
         return jnp.stack([u, self._conditional_inverse(u, p)], axis=-1)
 
-    def _sample_for_ranks(self, key: Array, n: int) -> Array:
-        """`_sample` up to an increasing map of each column, which may be cheaper."""
+    def sample_for_ranks(self, key: Array, n: int) -> Array:
+        """`sample` up to an increasing map of each column, which may be cheaper. No checks."""
         return self._sample(key, n)
 
-    def _cdf_at_indices(self, u: Array, v: Array, i: Array, j: Array) -> Array:
+    def cdf_at_indices(self, u: Array, v: Array, i: Array, j: Array) -> Array:
         """C(u[i], v[j]) for vectors u and v, so that work on one axis is done once per value."""
         return self._cdf(u[i], v[j])
 
-    def cdf(self, at: Any) -> Array:
+    def cdf(self, at: Points) -> Array:
         """C(u, v) = P(U <= u, V <= v): (len(u), len(v)) on a `Grid`, (m,) at (m, 2) points.
 
         Example:
@@ -84,11 +88,11 @@ class Copula(abc.ABC):
         """
         return _evaluate(self, as_at(at), "_cdf", 0)
 
-    def logpdf(self, at: Any) -> Array:
+    def logpdf(self, at: Points) -> Array:
         """The logarithm of `pdf`, which stays finite where the density underflows."""
         return _evaluate(self, as_at(at), "_logpdf", 0)
 
-    def pdf(self, at: Any) -> Array:
+    def pdf(self, at: Points) -> Array:
         """The density c(u, v), shaped like `cdf`.
 
         On an edge, where it may have no limit, a parametric family gives its value just inside:
@@ -96,23 +100,54 @@ class Copula(abc.ABC):
         """
         return jnp.exp(self.logpdf(at))
 
-    def conditional(self, at: Any, *, given: int = 0) -> Array:
+    def conditional(self, at: Points, *, given: int = 0) -> Array:
         """P(V <= v | U = u), or P(U <= u | V = v) with `given=1`. Shaped like `cdf`."""
-        check_choice("given", given, (0, 1))
+        check.choice("given", given, (0, 1))
         return _evaluate(self, as_at(at), "_conditional", given)
 
-    def conditional_inverse(self, at: Any, *, given: int = 0) -> Array:
+    def conditional_inverse(self, at: Points, *, given: int = 0) -> Array:
         """At (u, p) the v with conditional (u, v) = p. With `given=1`, at (p, v) the u."""
-        check_choice("given", given, (0, 1))
+        check.choice("given", given, (0, 1))
         return _evaluate(self, as_at(at), "_conditional_inverse", given)
 
     def sample(self, key: Array, n: int) -> Array:
         """An (n, 2) array of independent draws, strictly inside the unit square."""
-        return _sample(self, check_key(key), check_count("n", n))
+        return _sample(self, check.key(key), check.count("n", n))
+
+
+@pytree_dataclass
+class _Transposed(Copula):
+    copula: Copula
+
+    def _cdf(self, u: Array, v: Array) -> Array:
+        return self.copula._cdf(v, u)
+
+    def _logpdf(self, u: Array, v: Array) -> Array:
+        return self.copula._logpdf(v, u)
+
+    def _conditional(self, u: Array, v: Array) -> Array:
+        _, slope = jax.jvp(lambda u: self._cdf(u, v), (interior(u),), (jnp.ones_like(u),))
+        return fix_ends(slope, v)
+
+    def _transposed(self) -> Copula:
+        return self.copula
+
+    def _sample(self, key: Array, n: int) -> Array:
+        return self.copula._sample(key, n)[:, ::-1]
+
+    def tau(self) -> Array:
+        return self.copula.tau()
+
+    def tail_dependence(self) -> tuple[Array, Array]:
+        return self.copula.tail_dependence()
+
+
+def fix_ends(probability: Array, argument: Array) -> Array:
+    return jnp.where(argument <= 0, 0, jnp.where(argument >= 1, 1, clamp(probability, 0, 1)))
 
 
 def open_uniform(key: Array, shape: tuple[int, ...], dtype: Any) -> Array:
-    """Uniform draws at the midpoints of JAX's lattice, so never 0 or 1."""
+    """Uniform draws halfway between the values of JAX's own, so never 0 or 1."""
     return draw(jax.random.uniform, key, shape, dtype) + jnp.finfo(dtype).epsneg
 
 
@@ -123,25 +158,34 @@ def interior(u: Array) -> Array:
     return jnp.where(u < low, low, jnp.where(u > high, high, u))
 
 
+def clip_to_frechet(values: Array, u: Array, v: Array) -> Array:
+    """Every copula lies between max(u + v - 1, 0) and min(u, v)."""
+    upper = jnp.minimum(u, v)
+    return jnp.clip(values, jnp.maximum(upper - (1 - jnp.maximum(u, v)), 0), upper)
+
+
 def with_exact_edges(cdf: Array, u: Array, v: Array) -> Array:
     """`cdf` with rounding errors kept within the Fréchet bounds, which meet on the edges."""
-    upper = jnp.minimum(u, v)
-    lower = jnp.maximum(upper - (1 - jnp.maximum(u, v)), 0)
     # Only the value is corrected: the derivatives of the formula are the better ones.
     fixed = lax.stop_gradient(cdf)
-    return lax.stop_gradient(jnp.clip(fixed, lower, upper)) + (cdf - fixed)
+    return lax.stop_gradient(clip_to_frechet(fixed, u, v)) + (cdf - fixed)
 
 
-@functools.partial(jax.jit, static_argnums=(2, 3))
+@jax.jit(static_argnums=(2, 3))
 def _evaluate(copula: Copula, at: At, function: str, given: int) -> Array:
-    copula._check_single()
+    copula.check_single()
     u, v = coordinates(at)
     if given == 1:
         copula, u, v = copula._transposed(), v, u
     return jnp.broadcast_to(getattr(copula, function)(u, v), jnp.broadcast_shapes(u.shape, v.shape))
 
 
-@functools.partial(jax.jit, static_argnums=2)
+@jax.jit(static_argnums=2)
 def _sample(copula: Copula, key: Array, n: int) -> Array:
-    copula._check_single()
+    copula.check_single()
     return interior(copula._sample(key, n))
+
+
+def check_copula(copula: Any) -> None:
+    if not isinstance(copula, Copula):
+        raise TypeError(f"give a copula with its parameters, such as Frank(5.0); got {copula!r}")

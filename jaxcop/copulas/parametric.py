@@ -1,4 +1,4 @@
-"""What the parametric families share: parameter checks, edges, and the inversion of tau."""
+"""What the parametric families share: declared parameters, edges, and the inversion of tau."""
 
 import abc
 import dataclasses
@@ -11,44 +11,52 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.copulas.base import Copula, interior, with_exact_edges
-from jaxcop.core.checks import as_float, check_values, is_concrete
+from jaxcop.copulas.base import Copula, fix_ends, interior, with_exact_edges
+from jaxcop.copulas.parameters import Parameter, as_parameter
+from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.core.text import describe
+from jaxcop.core.types import Numbers, is_concrete
+from jaxcop.numerics.elementary import clamp
+from jaxcop.numerics.roots import bisect
 
 # Where a family reaches perfect dependence only in the limit, estimates of tau stop here.
 # Beyond it a correlation would be within a few float32 steps of 1.
-LARGEST_TAU = 0.999
+_LARGEST_TAU = 0.999
+# Shortcuts hold for the formulas beside which they were written, so new formulas inherit none.
+_SHORTCUTS = {
+    "_interior_cdf": ("_exchangeable", "cdf_at_indices", "_sample", "sample_for_ranks"),
+    "_interior_logpdf": ("logpdf_in_first",),
+    "_interior_conditional": ("_interior_inverse",),
+    "_tau": ("_invert_tau",),
+}
 
 
-def as_parameter(name: str, value: Any, valid: Callable[[np.ndarray], Any], allowed: str) -> Array:
-    """`value` as a float array, checked both as given and as rounded to that array's dtype."""
-    check_values(name, value, lambda x: valid(x) & np.isfinite(x), allowed)
-    if is_concrete(value) and np.asarray(value).dtype.kind != "f":
-        value = np.asarray(value, dtype=float)
-    array = as_float(value)
-    check_values(name, array, lambda x: valid(x) & np.isfinite(x), f"{allowed} in {array.dtype}")
-    return array
-
-
-def describe(value: Any) -> str:
-    """A parameter or a result in a few characters, even if traced or batched."""
-    if is_concrete(value) and isinstance(value, jax.Array | np.ndarray | np.generic | float | int):
-        return f"{float(value):.6g}" if np.ndim(value) == 0 else f"<array {np.shape(value)}>"
-    return "<traced>"
-
-
+@pytree_dataclass
 class Parametric(Copula):
-    """An exchangeable family whose first field, if it has one, sets the strength of dependence.
+    """A `pytree_dataclass` whose fields are `Parameter`s. Tau is monotone in the first.
 
-    Subclasses write the `_interior` methods, which never see 0 or 1, and whose parameters have
-    the dtype of the points.
+    Subclasses write `_tau` and the `_interior` methods, which never see 0 or 1, and whose
+    parameters have the dtype of the points. They may say `exchangeable=True` beside their base.
     """
 
     # The attainable values of Kendall's tau. -1 and 1 are never included; other ends are.
     _tau_range: ClassVar[tuple[float, float]] = (-1.0, 1.0)
+    # The first parameter as a function of tau, if tau depends on no other.
+    _invert_tau: ClassVar[Any] = None
+    _exchangeable: ClassVar[bool] = False
 
-    def __init_subclass__(cls) -> None:
+    def __init_subclass__(cls, exchangeable: bool = False) -> None:
         # A dataclass replaces an inherited repr, but keeps one that the class itself holds.
         cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
+        for formula in _SHORTCUTS.keys() & vars(cls).keys():
+            for name in _SHORTCUTS[formula] - vars(cls).keys():
+                setattr(cls, name, getattr(Parametric, name))
+        cls._exchangeable |= exchangeable
+
+    def __post_init__(self) -> None:
+        for name, parameter in self.declared_parameters().items():
+            value = parameter.checked(f"{type(self).__name__}'s {name}", getattr(self, name))
+            object.__setattr__(self, name, value)
 
     @abc.abstractmethod
     def _interior_cdf(self, u: Array, v: Array) -> Array: ...
@@ -59,37 +67,17 @@ class Parametric(Copula):
     @abc.abstractmethod
     def _interior_conditional(self, u: Array, v: Array) -> Array: ...
 
-    @abc.abstractmethod
-    def _interior_inverse(self, u: Array, p: Array) -> Array: ...
+    def _interior_inverse(self, u: Array, p: Array) -> Array:
+        return super()._conditional_inverse(u, p)
 
     @abc.abstractmethod
     def _tau(self) -> Array: ...
 
-    @staticmethod
-    @abc.abstractmethod
-    def _invert_tau(tau: Array) -> Array:
-        """The dependence parameter, elementwise for `tau` in range."""
-
-    def _scores(self, u: Array, v: Array) -> tuple[Array, Array]:
-        """The work on interior points that does not depend on the dependence parameter."""
-        return u, v
-
-    def _score_logpdf(self, x: Array, y: Array) -> Array:
-        return self._interior_logpdf(x, y)
-
-    def _set(self, name: str, valid: Callable[[np.ndarray], Any], allowed: str) -> None:
-        label = f"{type(self).__name__}'s {name}"
-        object.__setattr__(self, name, as_parameter(label, getattr(self, name), valid, allowed))
-
     def _like(self, u: Array) -> Self:
         return jax.tree.map(lambda leaf: jnp.asarray(leaf, u.dtype), self)
 
-    def _check_single(self) -> None:
-        if any(jnp.ndim(leaf) for leaf in jax.tree.leaves(self)):
-            raise ValueError(
-                f"this {type(self).__name__} holds an array of parameters; evaluate it with "
-                "jax.vmap, as in jax.vmap(lambda copula: copula.cdf(at))(copulas)"
-            )
+    def _with_first(self, value: Array) -> Self:
+        return dataclasses.replace(self, **{next(iter(self.declared_parameters())): value})
 
     def _cdf(self, u: Array, v: Array) -> Array:
         return with_exact_edges(self._like(u)._interior_cdf(interior(u), interior(v)), u, v)
@@ -98,13 +86,24 @@ class Parametric(Copula):
         return self._like(u)._interior_logpdf(interior(u), interior(v))
 
     def _conditional(self, u: Array, v: Array) -> Array:
-        return _fix_ends(self._like(u)._interior_conditional(interior(u), interior(v)), v)
+        return fix_ends(self._like(u)._interior_conditional(interior(u), interior(v)), v)
 
     def _conditional_inverse(self, u: Array, p: Array) -> Array:
-        return _fix_ends(self._like(u)._interior_inverse(interior(u), interior(p)), p)
+        return fix_ends(self._like(u)._interior_inverse(interior(u), interior(p)), p)
 
-    def _transposed(self) -> Self:
-        return self
+    def _transposed(self) -> Copula:
+        return self if self._exchangeable else super()._transposed()
+
+    def check_single(self) -> None:
+        if any(jnp.ndim(leaf) for leaf in jax.tree.leaves(self)):
+            raise ValueError(
+                f"this {type(self).__name__} holds an array of parameters; evaluate it with "
+                "jax.vmap, as in jax.vmap(lambda copula: copula.cdf(at))(copulas)"
+            )
+
+    def logpdf_in_first(self, u: Array, v: Array) -> Callable[[Array], Array]:
+        """log c(u, v) as a function of the first parameter, with other work done only once."""
+        return lambda value: self._with_first(value)._logpdf(u, v)
 
     def tau(self) -> Array:
         """Kendall's tau, 4 E[C(U, V)] - 1, in the shape of the parameter."""
@@ -116,8 +115,42 @@ class Parametric(Copula):
         return zero, zero
 
     @classmethod
-    def from_tau(cls, tau: Any) -> Self:
-        """The member of the family with this Kendall's tau.
+    @functools.cache
+    def declared_parameters(cls) -> dict[str, Parameter]:
+        """Each parameter's range and starting value, by name and in order."""
+        fields = (field for field in dataclasses.fields(cls) if not field.metadata.get("static"))
+        return {field.name: Parameter.of(field) for field in fields}
+
+    @classmethod
+    def tau_limits(cls, largest: float = _LARGEST_TAU) -> tuple[float, float]:
+        """The closed range to which estimates of tau are clamped."""
+        return max(cls._tau_range[0], -largest), min(cls._tau_range[1], largest)
+
+    def first_limits(self, dtype: np.dtype) -> Array:
+        """The least and the greatest first parameter that a fit may give."""
+        if self._invert_tau is None:
+            return jnp.asarray(next(iter(self.declared_parameters().values())).search, dtype)
+        return self._invert_tau(jnp.asarray(self.tau_limits(), dtype))
+
+    def first_for_tau(self, tau: Array, largest: float = _LARGEST_TAU) -> tuple[Array, Array]:
+        """The first parameter that comes nearest to `tau`, and whether `tau` is out of reach."""
+        if self._invert_tau is not None:
+            low, high = self.tau_limits(largest)
+            return self._invert_tau(clamp(tau, low, high)), (tau < low) | (tau > high)
+
+        def tau_at(x: Array) -> Array:
+            return self._with_first(jnp.sinh(x))._like(tau)._tau()
+
+        limits = self.first_limits(tau.dtype)
+        ends = [jnp.full_like(tau, end) for end in jnp.arcsinh(limits)]
+        sign = jnp.sign(tau_at(ends[1]) - tau_at(ends[0]))
+        target = clamp(sign * tau, *(sign * tau_at(end) for end in ends))
+        root = jnp.sinh(bisect(lambda x: sign * tau_at(x) - target, *ends))
+        return clamp(root, *limits), target != sign * tau
+
+    @classmethod
+    def from_tau(cls, tau: Numbers, **others: Numbers) -> Self:
+        """The member of the family with this Kendall's tau, and these `others` of its parameters.
 
         A `tau` out of the family's range is an error; under jit it goes to the nearer end.
 
@@ -125,39 +158,25 @@ class Parametric(Copula):
             >>> jc.Clayton.from_tau(0.5)
             Clayton(theta=2)
         """
-        return cls(cls._parameter_from_tau(tau))  # type: ignore[call-arg]
-
-    @classmethod
-    def _parameter_from_tau(cls, tau: Any) -> Array:
         low, high = cls._tau_range
         opening, closing = "(" if low == -1 else "[", ")" if high == 1 else "]"
         allowed = f"in {opening}{low:.4g}, {high:.4g}{closing} for {cls.__name__}"
         if low == 0:
             allowed += " (rotate it by 90 degrees for negative dependence)"
-        slack = 1e-7  # An end of the range may have been rounded to float32.
-        tau = as_parameter(
-            "tau", tau, lambda x: (x >= low - slack) & (x <= high + slack) & (abs(x) < 1), allowed
-        )
-        return _parameter_from_tau(cls, tau)
-
-    @classmethod
-    def _tau_limits(cls) -> tuple[float, float]:
-        """The closed range to which estimates of tau are clamped."""
-        return max(cls._tau_range[0], -LARGEST_TAU), min(cls._tau_range[1], LARGEST_TAU)
+        low, high = low - 1e-7, high + 1e-7  # An end may have been rounded to float32.
+        tau = as_parameter("tau", tau, lambda x: (x >= low) & (x <= high) & (abs(x) < 1), allowed)
+        defaults = [(name, own.default) for name, own in cls.declared_parameters().items()]
+        copula = cls(*(value for _, value in defaults[:1]), **dict(defaults[1:]) | others)
+        if not defaults:
+            return copula
+        first, beyond = _first_for_tau(copula, tau)
+        if cls._invert_tau is None and is_concrete(beyond) and np.any(beyond):
+            raise ValueError(f"tau = {tau} is out of reach; nearest is {copula._with_first(first)}")
+        return copula._with_first(first)
 
     def __repr__(self) -> str:
-        names = [field.name for field in dataclasses.fields(self)]  # type: ignore[arg-type]
-        parameters = ", ".join(f"{name}={describe(getattr(self, name))}" for name in names)
-        return f"{type(self).__name__}({parameters})"
-
-
-def clamp(x: Array, low: Any, high: Any) -> Array:
-    """Like `clip`, which would halve the derivative at an end, such as independence."""
-    return jnp.where(x < low, low, jnp.where(x > high, high, x))
-
-
-def _fix_ends(probability: Array, argument: Array) -> Array:
-    return jnp.where(argument <= 0, 0, jnp.where(argument >= 1, 1, clamp(probability, 0, 1)))
+        values = (f"{x}={describe(getattr(self, x), 6)}" for x in self.declared_parameters())
+        return f"{type(self).__name__}({', '.join(values)})"
 
 
 @jax.jit
@@ -165,7 +184,6 @@ def _tau(copula: Parametric) -> Array:
     return copula._tau()
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _parameter_from_tau(family: type[Parametric], tau: Array) -> Array:
-    (low, high), nearly_one = family._tau_range, 1 - float(jnp.finfo(tau.dtype).epsneg)
-    return family._invert_tau(clamp(tau, max(low, -nearly_one), min(high, nearly_one)))
+@jax.jit
+def _first_for_tau(copula: Parametric, tau: Array) -> tuple[Array, Array]:
+    return copula.first_for_tau(tau, 1 - float(jnp.finfo(tau.dtype).epsneg))

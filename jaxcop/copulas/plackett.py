@@ -7,15 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcop.copulas.parameters import Parameter
 from jaxcop.copulas.parametric import Parametric
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.elementary import by_precision, sign_of
-from jaxcop.numerics.newton import newton
 from jaxcop.numerics.quadrature import gauss_legendre
+from jaxcop.numerics.roots import newton
 
 
 @pytree_dataclass
-class Plackett(Parametric):
+class Plackett(Parametric, exchangeable=True):
     """The copula whose odds ratio C (1 - u - v + C) / ((u - C)(v - C)) is θ > 0 (Plackett, 1965).
 
     θ = 1 is independence, and 1/θ is the mirror image of θ. There is no tail dependence.
@@ -25,10 +26,7 @@ class Plackett(Parametric):
         0.500
     """
 
-    theta: Array | float
-
-    def __post_init__(self) -> None:
-        self._set("theta", lambda x: x > 0, "positive and finite")
+    theta: Array | float = Parameter(0).field()
 
     def _terms(self, u: Array, v: Array) -> tuple[Array, Array]:
         """The root of the discriminant, as a sum of positive terms, and its signed part."""

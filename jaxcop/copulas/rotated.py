@@ -6,13 +6,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcop.copulas.base import Copula, with_exact_edges
-from jaxcop.core.checks import check_choice, check_count
+from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
 
 
 def check_degrees(degrees: Any) -> int:
-    whole = check_count("degrees", degrees, -360)
-    check_choice("degrees", whole, (0, 90, 180, 270))
+    whole = check.count("degrees", degrees, -360)
+    check.choice("degrees", whole, (0, 90, 180, 270))
     return whole
 
 
@@ -65,8 +65,8 @@ class Rotated(Copula):
     def _cdf(self, u: Array, v: Array) -> Array:
         return self._flip_cdf(self._unflipped._cdf(self._flip(0, u), self._flip(1, v)), u, v)
 
-    def _cdf_at_indices(self, u: Array, v: Array, i: Array, j: Array) -> Array:
-        cdf = self._unflipped._cdf_at_indices(self._flip(0, u), self._flip(1, v), i, j)
+    def cdf_at_indices(self, u: Array, v: Array, i: Array, j: Array) -> Array:
+        cdf = self._unflipped.cdf_at_indices(self._flip(0, u), self._flip(1, v), i, j)
         return self._flip_cdf(cdf, u[i], v[j])
 
     def _logpdf(self, u: Array, v: Array) -> Array:
@@ -82,34 +82,31 @@ class Rotated(Copula):
     def _transposed(self) -> "Rotated":
         return Rotated(self.copula._transposed(), -self.degrees % 360)
 
-    def _check_single(self) -> None:
-        self.copula._check_single()
+    def check_single(self) -> None:
+        self.copula.check_single()
 
     def _sample(self, key: Array, n: int) -> Array:
         u, v = self._unflipped._sample(key, n).T
         return jnp.stack([self._flip(0, u), self._flip(1, v)], axis=-1)
 
-    def _sample_for_ranks(self, key: Array, n: int) -> Array:
-        sample = self._unflipped._sample_for_ranks(key, n)
+    def sample_for_ranks(self, key: Array, n: int) -> Array:
+        sample = self._unflipped.sample_for_ranks(key, n)
         return jnp.where(jnp.array([self._flips]), -sample, sample)
 
     def tau(self) -> Array:
         return -self.copula.tau() if self._quarter_turn else self.copula.tau()
 
-    def _corners(self) -> list[Array]:
-        """Tail dependence at (0, 0), (1, 0), (1, 1) and (0, 1), which is anticlockwise."""
+    def _corner(self, place: int) -> Array:
+        """Tail dependence at (0, 0), (1, 0), (1, 1) or (0, 1), counting anticlockwise from 0."""
         lower, upper = self.copula.tail_dependence()
         upper_left, lower_right = self.copula._opposite_tail_dependence()
-        before = [lower, lower_right, upper, upper_left]
-        return [before[corner - self.degrees // 90] for corner in range(4)]
+        return [lower, lower_right, upper, upper_left][place - self.degrees // 90]
 
     def tail_dependence(self) -> tuple[Array, Array]:
-        lower, _, upper, _ = self._corners()
-        return lower, upper
+        return self._corner(0), self._corner(2)
 
     def _opposite_tail_dependence(self) -> tuple[Array, Array]:
-        _, lower_right, _, upper_left = self._corners()
-        return upper_left, lower_right
+        return self._corner(3), self._corner(1)
 
     def __repr__(self) -> str:
         return f"Rotated({self.copula!r}, {self.degrees})"

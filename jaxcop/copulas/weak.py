@@ -1,18 +1,46 @@
-"""Two families of weak dependence: Farlie-Gumbel-Morgenstern and Ali-Mikhail-Haq."""
+"""No dependence, and weak dependence: Farlie-Gumbel-Morgenstern and Ali-Mikhail-Haq."""
 
 import math
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.copulas.parametric import Parametric, clamp
+from jaxcop.copulas.parameters import Parameter
+from jaxcop.copulas.parametric import Parametric
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.numerics.elementary import by_precision, polynomial
-from jaxcop.numerics.newton import newton
+from jaxcop.numerics.elementary import by_precision, clamp, polynomial
+from jaxcop.numerics.roots import newton
 
 
 @pytree_dataclass
-class FGM(Parametric):
+class Independence(Parametric, exchangeable=True):
+    """C(u, v) = uv.
+
+    Example:
+        >>> print(jc.Independence().cdf([0.5, 0.5]))
+        0.25
+    """
+
+    _tau_range = (0.0, 0.0)
+
+    def _interior_cdf(self, u: Array, v: Array) -> Array:
+        return u * v
+
+    def _interior_logpdf(self, u: Array, v: Array) -> Array:
+        return jnp.zeros_like(u * v)
+
+    def _interior_conditional(self, u: Array, v: Array) -> Array:
+        return v + jnp.zeros_like(u)
+
+    def _interior_inverse(self, u: Array, p: Array) -> Array:
+        return p + jnp.zeros_like(u)
+
+    def _tau(self) -> Array:
+        return jnp.zeros(())
+
+
+@pytree_dataclass
+class FGM(Parametric, exchangeable=True):
     """C(u, v) = uv (1 + θ (1 - u)(1 - v)), for -1 <= θ <= 1 (Morgenstern, 1956). τ = 2θ / 9.
 
     Example:
@@ -20,11 +48,8 @@ class FGM(Parametric):
         0.20
     """
 
-    theta: Array | float
+    theta: Array | float = Parameter(-1, 1, closed=True).field()
     _tau_range = (-2 / 9, 2 / 9)
-
-    def __post_init__(self) -> None:
-        self._set("theta", lambda x: abs(x) <= 1, "in [-1, 1]")
 
     def _interior_cdf(self, u: Array, v: Array) -> Array:
         return u * v * (1 + self.theta - self.theta * (u + v * (1 - u)))
@@ -55,7 +80,7 @@ class FGM(Parametric):
 
 
 @pytree_dataclass
-class AMH(Parametric):
+class AMH(Parametric, exchangeable=True):
     """C(u, v) = uv / (1 - θ (1 - u)(1 - v)), for -1 <= θ <= 1 (Ali, Mikhail and Haq, 1978).
 
     θ = 0 is independence, and τ runs from -0.1817 to 1/3. Only θ = 1 has tail dependence.
@@ -65,11 +90,8 @@ class AMH(Parametric):
         0.1604
     """
 
-    theta: Array | float
+    theta: Array | float = Parameter(-1, 1, closed=True).field()
     _tau_range = ((5 - 8 * math.log(2)) / 3, 1 / 3)
-
-    def __post_init__(self) -> None:
-        self._set("theta", lambda x: abs(x) <= 1, "in [-1, 1]")
 
     def _blend(self, t: Array) -> Array:
         """1 - θ (1 - t), with no cancellation at θ = 1."""

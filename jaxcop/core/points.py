@@ -6,12 +6,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.core.checks import as_float, check_count, check_values
+from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.core.types import Numbers, as_float
 
 
 def _check_unit(name: str, value: Any) -> None:
-    check_values(name, value, lambda x: (x >= 0) & (x <= 1), "in [0, 1]")
+    check.values(name, value, lambda x: (x >= 0) & (x <= 1), "in [0, 1]")
 
 
 @pytree_dataclass
@@ -26,7 +27,7 @@ class Grid:
     u: Array
     v: Array
 
-    def __init__(self, u: Any, v: Any) -> None:
+    def __init__(self, u: Numbers, v: Numbers) -> None:
         for name, values in (("u", u), ("v", v)):
             _check_unit(f"Grid's {name}", values)
             axis = as_float(values)
@@ -46,6 +47,8 @@ class Grid:
         return f"Grid({np.size(self.u)} x {np.size(self.v)})"
 
 
+# What a user may give for `at`, and what that is once checked.
+Points = Grid | Numbers
 At = Grid | Array
 
 
@@ -56,7 +59,7 @@ def grid(size: int = 101) -> Grid:
         >>> print(jc.grid(5).u)
         [0.   0.25 0.5  0.75 1.  ]
     """
-    axis = np.arange(check_count("size", size, 2)) / (size - 1)
+    axis = np.arange(check.count("size", size, 2)) / (size - 1)
     return Grid(axis, axis)
 
 
@@ -78,3 +81,13 @@ def coordinates(at: At) -> tuple[Array, Array]:
     if isinstance(at, Grid):
         return at.u[:, None], at.v[None, :]
     return at[..., 0], at[..., 1]
+
+
+def midpoints(size: int) -> Grid:
+    """The centres of size x size equal cells. They avoid the edges, where a density may explode."""
+    axis = (np.arange(size) + 0.5) / size
+    return Grid(axis, axis)
+
+
+def at_or_default(at: Any, dtype: Any = None) -> At:
+    return as_at(grid(101) if at is None else at, dtype)

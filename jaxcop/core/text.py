@@ -6,23 +6,28 @@ from typing import Any
 import jax
 import numpy as np
 
+_REALS = (float, np.floating, jax.Array)
+
 
 def is_plain(scalar: Any) -> bool:
     """Whether a field that is a scalar in one result is neither traced nor batched."""
-    is_array = isinstance(scalar, jax.Array | np.ndarray | np.generic)
-    return is_array and not isinstance(scalar, jax.core.Tracer) and scalar.ndim == 0
+    is_array = isinstance(scalar, jax.Array | np.ndarray | np.generic | float)
+    return is_array and not isinstance(scalar, jax.core.Tracer) and np.ndim(scalar) == 0
 
 
-def _cell(value: Any) -> str:
-    is_real = isinstance(value, float | np.floating | jax.Array)
-    return f"{float(value):.4g}" if is_real else str(value)
+def describe(value: Any, digits: int = 4) -> str:
+    """A number in a few characters, even if it is traced or batched."""
+    if is_plain(value):
+        return f"{float(value):.{digits}g}"
+    is_batch = hasattr(value, "tolist") and not isinstance(value, jax.core.Tracer)
+    return f"<array {value.shape}>" if is_batch else "<traced>"
 
 
 def aligned(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> list[str]:
     """The lines of a table: text to the left, and numbers to the right with four digits."""
     columns = []
     for name, *values in zip(header, *rows, strict=True):
-        cells = [name, *map(_cell, values)]
+        cells = [name, *(describe(x) if isinstance(x, _REALS) else str(x) for x in values)]
         is_text = any(isinstance(x, str) and x[:1].isalpha() for x in values)
         width = max(map(len, cells))
         columns.append([cell.ljust(width) if is_text else cell.rjust(width) for cell in cells])

@@ -15,12 +15,8 @@ def engel() -> np.ndarray:
     Published by Engel (1857) and used by Koenker and Bassett (1982). The data are in the public
     domain; this copy is that of statsmodels, which took it from R's quantreg.
 
-    Returns:
-        A (235, 2) float64 NumPy array.
-
     Example:
-        >>> from jaxcop.data import engel
-        >>> engel().shape
+        >>> jc.data.engel().shape
         (235, 2)
     """
     return np.loadtxt(ENGEL_FILE, delimiter=",", skiprows=1)

@@ -11,44 +11,44 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import ndtr, ndtri
 
-from jaxcop.copulas.base import Copula
-from jaxcop.core.checks import as_pseudo_obs, check_choice, check_level, check_positive
-from jaxcop.core.points import At, as_at
+from jaxcop.copulas.base import Copula, check_copula
+from jaxcop.core import check
+from jaxcop.core.points import At, Points, as_at
 from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.core.text import describe
+from jaxcop.core.types import Numbers, Scalar
 from jaxcop.density import probit
-from jaxcop.density.bandwidth.forms import Bandwidth, as_matrix, brief
-from jaxcop.density.estimate import amended_mass, amendment, resolve_bandwidth
-from jaxcop.density.local.moments import DEGREES, closed_form, local_moments
+from jaxcop.density.bandwidth.forms import Bandwidth, BandwidthLike, as_matrix
+from jaxcop.density.local.moments import closed_form, local_moments
 from jaxcop.density.local.radial_kernels import GAUSSIAN
+from jaxcop.density.methods.local import PROBIT_METHODS, LocalLikelihood
 from jaxcop.numerics import plane
+from jaxcop.samples.sample import Sample, as_sample
 
-_METHODS = ("probit", "probit_amended", "log_linear", "log_quadratic")
 
-
-def _roughness(method: str) -> float:
+def _roughness(method: LocalLikelihood) -> float:
     """The integral of the squared equivalent kernel."""
-    return (2.5 if method == "log_quadratic" else 1) / (4 * math.pi)
+    return (2.5 if method.degree == 2 else 1) / (4 * math.pi)
 
 
-def _checked(copula: Copula, at: Any, bandwidth: Any, method: str) -> tuple[At, Array]:
-    if not isinstance(copula, Copula):
-        raise TypeError(f"copula must be a copula, such as Frank(5.0); got {type(copula).__name__}")
-    check_choice("method", method, _METHODS)
+def _checked(copula: Copula, at: Any, h: Any, method: str) -> tuple[At, Array, LocalLikelihood]:
+    check_copula(copula)
+    check.choice("method", method, PROBIT_METHODS)
     at = as_at(at)
-    return at, as_matrix(bandwidth, jax.tree.leaves(at)[0].dtype)
+    return at, as_matrix(h, jax.tree.leaves(at)[0].dtype), PROBIT_METHODS[method]
 
 
 def _along(function: Callable[[Array], Array], direction: Array) -> Callable[[Array], Array]:
     return lambda z: jax.jvp(function, (z,), (direction,))[1]
 
 
-@functools.partial(jax.jit, static_argnums=3)
-def _bias(copula: Copula, at: At, bandwidth: Array, method: str) -> Array:
+@jax.jit(static_argnums=3)
+def _bias(copula: Copula, at: At, bandwidth: Array, method: LocalLikelihood) -> Array:
     # Derivatives along the rows of this root turn the theorems for h²·I into those for H.
     directions = plane.square_root(bandwidth)
 
     def log_density(z: Array) -> Array:
-        return copula._logpdf(ndtr(z[0]), ndtr(z[1])) + probit.log_normal(z)
+        return copula.logpdf(ndtr(z)) + probit.log_normal(z)
 
     def gradient(function: Callable[[Array], Array], z: Array) -> Array:
         return jax.vmap(lambda direction: _along(function, direction)(z))(directions)
@@ -59,19 +59,20 @@ def _bias(copula: Copula, at: At, bandwidth: Array, method: str) -> Array:
     def relative_bias(z: Array) -> Array:
         curvature = functools.partial(laplacian, log_density)
         slope = gradient(log_density, z)
-        if method == "log_quadratic":
+        if method.degree == 2:
             return -(laplacian(curvature, z) + 4 * jnp.sum(slope * gradient(curvature, z))) / 8
-        if method == "log_linear":
+        if method.degree == 1:
             return curvature(z) / 2
-        naive = (curvature(z) + jnp.sum(slope**2)) / 2
-        return naive if method == "probit" else naive - amendment(z, bandwidth) + 1
+        return (curvature(z) + jnp.sum(slope**2)) / 2 + (1 - method.amendment(z, bandwidth))
 
     z = probit.probit_points(at)
     relative = jax.vmap(relative_bias)(z.reshape(-1, 2)).reshape(z.shape[:-1])
     return copula.pdf(at) * relative
 
 
-def pdf_bias(copula: Copula, at: Any, bandwidth: Any, *, method: str = "log_quadratic") -> Array:
+def pdf_bias(
+    copula: Copula, at: Points, bandwidth: Numbers, *, method: str = "log_quadratic"
+) -> Array:
     """The leading term of the bias of `pdf` with a Gaussian kernel, by automatic differentiation.
 
     With g = log f on the probit scale and H = h²·I, the bias over c(u, v) is h²(Δg + |∇g|²)/2 for
@@ -84,11 +85,11 @@ def pdf_bias(copula: Copula, at: Any, bandwidth: Any, *, method: str = "log_quad
         >>> print(f"{jc.pdf_bias(jc.Independence(), [0.5, 0.5], 0.3, method='log_linear'):.2f}")
         -0.09
     """
-    return _bias(copula, *_checked(copula, at, bandwidth, method), method)
+    return _bias(copula, *_checked(copula, at, bandwidth, method))
 
 
 def pdf_variance(
-    copula: Copula, at: Any, bandwidth: Any, n: Any, *, method: str = "log_quadratic"
+    copula: Copula, at: Points, bandwidth: Numbers, n: Scalar, *, method: str = "log_quadratic"
 ) -> Array:
     """The leading term of the variance of `pdf` with a Gaussian kernel, for n observations.
 
@@ -99,12 +100,11 @@ def pdf_variance(
         >>> print(f"{jc.pdf_variance(jc.Independence(), [0.5, 0.5], 0.5, 100):.3f}")
         0.050
     """
-    at, matrix = _checked(copula, at, bandwidth, method)
-    check_positive("n", n)
-    log_scale = (
-        -probit.log_normal(probit.probit_points(at)) - jnp.log(plane.determinant(matrix)) / 2
-    )
-    return _roughness(method) * jnp.exp(copula.logpdf(at) + log_scale) / n
+    at, matrix, chosen = _checked(copula, at, bandwidth, method)
+    check.positive("n", n)
+    log_area = jnp.log(plane.determinant(matrix)) / 2
+    log_scale = -probit.log_normal(probit.probit_points(at)) - log_area
+    return _roughness(chosen) * jnp.exp(copula.logpdf(at) + log_scale) / n
 
 
 @pytree_dataclass
@@ -123,22 +123,20 @@ class DensityInterval:
 
     def __repr__(self) -> str:
         shape = np.shape(self.estimate)
-        return f"DensityInterval(level={brief(self.level)}, pointwise, shape={shape})"
+        return f"DensityInterval(level={describe(self.level)}, pointwise, shape={shape})"
 
 
-@functools.partial(jax.jit, static_argnums=4)
+@jax.jit(static_argnums=4)
 def _interval(
-    uv: Array, at: At, bandwidth: Bandwidth, level: Array, method: str
+    sample: Sample, at: At, bandwidth: Bandwidth, level: Array, method: LocalLikelihood
 ) -> DensityInterval:
-    sample, z = probit.probit_sample(uv), probit.probit_points(at)
+    data, z = probit.probit_sample(sample.values), probit.probit_points(at)
     points = z.reshape(-1, 2)
-    moments, log_area = local_moments(sample, points, bandwidth, GAUSSIAN)
-    estimate = probit.to_copula_density(closed_form(moments, DEGREES.get(method, 0)), points)
-    if method == "probit_amended":
-        assert isinstance(bandwidth, Array)
-        estimate /= amendment(points, bandwidth) * amended_mass(sample, bandwidth, GAUSSIAN)
+    moments, log_area = local_moments(data, points, bandwidth, GAUSSIAN)
+    estimate = probit.to_copula_density(closed_form(moments, method.degree), points)
+    estimate /= method.divisor(data, points, bandwidth, GAUSSIAN)
     # The variance is c times this, so on the scale of √c it does not depend on c.
-    unit = _roughness(method) * probit.to_copula_density(-log_area, points) / len(uv)
+    unit = _roughness(method) * probit.to_copula_density(-log_area, points) / len(sample)
     margin = ndtri((1 + level) / 2) * jnp.sqrt(unit) / 2
     root = jnp.sqrt(estimate)
     bounds = jnp.stack([estimate, jnp.maximum(root - margin, 0) ** 2, (root + margin) ** 2])
@@ -147,7 +145,12 @@ def _interval(
 
 
 def pdf_interval(
-    uv: Any, at: Any, bandwidth: Any = None, *, level: Any = 0.95, method: str = "log_quadratic"
+    uv: Numbers,
+    at: Points,
+    bandwidth: BandwidthLike = None,
+    *,
+    level: Scalar = 0.95,
+    method: str = "log_quadratic",
 ) -> DensityInterval:
     """Pointwise confidence intervals round `pdf`, for a probit method with a Gaussian kernel.
 
@@ -164,10 +167,9 @@ def pdf_interval(
         >>> bool((interval.lower <= interval.upper).all())
         True
     """
-    uv = as_pseudo_obs(uv)
-    check_choice("method", method, _METHODS)
-    check_level(level)
-    bandwidth = resolve_bandwidth(
-        uv, "reference" if bandwidth is None else bandwidth, method, "gaussian"
-    )
-    return _interval(uv, as_at(at, uv.dtype), bandwidth, jnp.asarray(level, uv.dtype), method)
+    check.choice("method", method, PROBIT_METHODS)
+    check.level(level)
+    sample, chosen = as_sample(uv), PROBIT_METHODS[method]
+    bandwidth = chosen.resolve(sample, "reference" if bandwidth is None else bandwidth, GAUSSIAN)
+    at, level = as_at(at, sample.dtype), jnp.asarray(level, sample.dtype)
+    return _interval(sample, at, bandwidth, level, chosen)

@@ -1,38 +1,33 @@
-"""The copula density estimators."""
-
-import functools
-import math
-from typing import Any
+"""The copula density estimators, and the choice of their bandwidth."""
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.core.checks import (
-    as_float,
-    as_pseudo_obs,
-    check_choice,
-    check_positive,
-    check_values,
-    is_concrete,
-)
-from jaxcop.core.points import At, as_at
+from jaxcop.core import check
+from jaxcop.core.points import Points, as_at
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.density import probit
-from jaxcop.density.bandwidth.forms import Bandwidth, as_bandwidth, as_matrix
-from jaxcop.density.bandwidth.rules import RULES, pdf_bandwidth
-from jaxcop.density.local.moments import DEGREES, Moments, closed_form, has_maximum, moments_at
-from jaxcop.density.local.radial_kernels import Profile, RadialKernel, as_kernel
-from jaxcop.density.local.solver import newton_fit
+from jaxcop.core.types import Numbers, is_concrete
+from jaxcop.density.bandwidth.cross_validation import CRITERIA, EXACT_UP_TO, cv_score
+from jaxcop.density.bandwidth.forms import Bandwidth, BandwidthLike, as_matrix
+from jaxcop.density.local.radial_kernels import Profile, as_kernel
 from jaxcop.density.methods import competitors
-from jaxcop.density.methods.spline import SplinePenalty, spline_pdf
-from jaxcop.numerics import plane
-from jaxcop.numerics.batches import map_blocks
+from jaxcop.density.methods.base import DensityMethod
+from jaxcop.density.methods.local import LOCAL_METHODS, PROBIT_METHODS, LocalLikelihood
+from jaxcop.density.methods.spline import Spline, SplinePenalty
+from jaxcop.density.probit import probit_sample
+from jaxcop.samples.sample import as_sample
 
-METHODS = (*RULES, "empirical_beta")
-_KERNEL_METHODS = (*DEGREES, "probit_amended", "mirror")
-_ANGLES = 12
+DENSITY_METHODS: dict[str, DensityMethod] = {
+    **PROBIT_METHODS,
+    "mirror": competitors.Mirror("mirror"),
+    "beta": competitors.BetaKernels("beta"),
+    "bernstein": competitors.Bernstein("bernstein"),
+    "spline": Spline("spline"),
+    "empirical_beta": competitors.EmpiricalBetaDensity("empirical_beta"),
+}
+_density = jax.jit(lambda method, *arguments: method.density(*arguments), static_argnums=(0, 4))
+_local_fit = jax.jit(LocalLikelihood.fit, static_argnums=(0, 4, 5))
 
 
 @pytree_dataclass
@@ -57,110 +52,10 @@ class LocalFit:
         return f"LocalFit(converged at {count} of {size} points)"
 
 
-def maximize(
-    moments: Moments, degree: int, kernel: RadialKernel, newton: bool
-) -> tuple[Array, Array]:
-    """The log density on the probit scale, and whether it is a maximum of the likelihood."""
-    if newton or not kernel.is_gaussian:
-        return newton_fit(moments, degree, kernel)
-    return closed_form(moments, degree), has_maximum(moments, degree)
-
-
-@functools.partial(jax.jit, static_argnums=(3, 4, 5))
-def _local_fit(
-    uv: Array, at: At, bandwidth: Bandwidth, degree: int, kernel: RadialKernel, newton: bool
-) -> LocalFit:
-    z = probit.probit_points(at)
-    moments = moments_at(probit.probit_sample(uv), z, bandwidth, kernel)
-    log_density, converged = maximize(moments, degree, kernel, newton)
-    return LocalFit(probit.to_copula_density(log_density, z), converged)
-
-
-def amendment(z: Array, spread: Array) -> Array:
-    """1 + (zᵀHz - tr H) / 2, where `spread` is the kernel's covariance H."""
-    quadratic = jnp.sum(z * plane.transform(spread, z), axis=-1)
-    return jnp.maximum(1 + (quadratic - jnp.trace(spread)) / 2, 1e-3)
-
-
-def amended_mass(sample: Array, bandwidth: Array, kernel: RadialKernel) -> Array:
-    """∫ f / amendment, by cubature under the kernel of each observation."""
-    radii, areas, weights = kernel.rings(sample.dtype)
-    angles = (np.arange(_ANGLES) + 0.5) * 2 * math.pi / _ANGLES
-    circle = jnp.asarray(np.stack([np.cos(angles), np.sin(angles)], axis=-1), sample.dtype)
-    nodes = plane.transform(plane.square_root(bandwidth), radii[:, None, None] * circle[None])
-    shares = jnp.repeat(areas * weights, _ANGLES) / (_ANGLES * jnp.sum(areas * weights))
-    spread = bandwidth * kernel.variance(sample.dtype)
-
-    def block(rows: Array) -> Array:
-        return jnp.sum(shares[None] / amendment(rows[:, None] + nodes.reshape(1, -1, 2), spread), 1)
-
-    return map_blocks(block, sample, shares.size).mean()
-
-
-@functools.partial(jax.jit, static_argnums=(3, 4))
-def _pdf(uv: Array, at: At, bandwidth: Any, method: str, kernel: RadialKernel) -> Array:
-    if method in DEGREES:
-        return _local_fit(uv, at, bandwidth, DEGREES[method], kernel, False).density
-    if method == "probit_amended":
-        naive = _local_fit(uv, at, bandwidth, 0, kernel, False).density
-        divisor = amendment(probit.probit_points(at), bandwidth * kernel.variance(uv.dtype))
-        return naive / (divisor * amended_mass(probit.probit_sample(uv), bandwidth, kernel))
-    if method == "mirror":
-        return competitors.mirror_pdf(uv, at, bandwidth, kernel)
-    if method == "beta":
-        return competitors.beta_kernel_pdf(uv, at, bandwidth)
-    if method == "bernstein":
-        return competitors.bernstein_pdf(uv, at, bandwidth)
-    if method == "spline":
-        return spline_pdf(uv, at, bandwidth)
-    return competitors.empirical_beta_pdf(uv, at)
-
-
-def _as_scalar(bandwidth: Any, method: str, dtype: np.dtype) -> Array:
-    if np.shape(bandwidth) != ():
-        raise ValueError(
-            f"bandwidth must be one number for method {method!r}; got shape {np.shape(bandwidth)}"
-        )
-    name = f"bandwidth for method {method!r}"
-    if method == "bernstein":
-        check_values(
-            name, bandwidth, lambda k: (k >= 1) & (k == np.floor(k)), "a whole degree >= 1"
-        )
-    elif method == "beta":
-        check_values(name, bandwidth, lambda h: (h > 0) & (h < 1), "in (0, 1)")
-    check_positive(name, bandwidth)
-    return as_float(bandwidth).astype(dtype)
-
-
-def resolve_bandwidth(uv: Array, bandwidth: Any, method: str, kernel: str | Profile) -> Any:
-    """The checked bandwidth of `method`: the user's, a named rule's or the default rule's."""
-    if method == "empirical_beta":
-        if bandwidth is not None:
-            raise ValueError("method 'empirical_beta' takes no bandwidth")
-        return None
-    if bandwidth is None or isinstance(bandwidth, str):
-        bandwidth = pdf_bandwidth(uv, method=method, rule=bandwidth, kernel=kernel)
-    if method in DEGREES:
-        return as_bandwidth(bandwidth, uv)
-    if method == "spline":
-        if isinstance(bandwidth, SplinePenalty):
-            return bandwidth
-        return SplinePenalty(_as_scalar(bandwidth, method, uv.dtype))
-    if method == "probit_amended":
-        matrix = as_matrix(bandwidth, uv.dtype)
-        trace = jnp.trace(matrix) * as_kernel(kernel).variance(uv.dtype)
-        name = "the trace of the kernel's covariance for method 'probit_amended'"
-        check_values(name, trace, lambda x: x < 2, "below 2, so use a smaller bandwidth")
-        return matrix
-    if method == "mirror" and np.shape(bandwidth) != ():
-        return as_matrix(bandwidth, uv.dtype)
-    return _as_scalar(bandwidth, method, uv.dtype)
-
-
 def pdf(
-    uv: Any,
-    at: Any,
-    bandwidth: Any = None,
+    uv: Numbers,
+    at: Points,
+    bandwidth: BandwidthLike | SplinePenalty = None,
     *,
     method: str = "log_quadratic",
     kernel: str | Profile = "gaussian",
@@ -198,18 +93,18 @@ def pdf(
         >>> bool(density[1, 1] > 1 > density[1, 9])
         True
     """
-    uv = as_pseudo_obs(uv)
-    check_choice("method", method, METHODS)
-    if method not in _KERNEL_METHODS and kernel != "gaussian":
+    check.choice("method", method, DENSITY_METHODS)
+    sample, chosen, radial = as_sample(uv), DENSITY_METHODS[method], as_kernel(kernel)
+    if not (chosen.takes_kernel or radial.is_gaussian):
         raise ValueError(f"method {method!r} takes no kernel; got kernel={kernel!r}")
-    bandwidth = resolve_bandwidth(uv, bandwidth, method, kernel)
-    return _pdf(uv, as_at(at, uv.dtype), bandwidth, method, as_kernel(kernel))
+    bandwidth = chosen.resolve(sample, bandwidth, radial)
+    return _density(chosen, sample, as_at(at, sample.dtype), bandwidth, radial)
 
 
 def local_likelihood(
-    uv: Any,
-    at: Any,
-    bandwidth: Any = None,
+    uv: Numbers,
+    at: Points,
+    bandwidth: BandwidthLike = None,
     *,
     method: str = "log_quadratic",
     kernel: str | Profile = "gaussian",
@@ -228,9 +123,81 @@ def local_likelihood(
         >>> jc.local_likelihood(uv, [[0.5, 0.5], [0.001, 0.999]], 1.0, kernel="tricube")
         LocalFit(converged at 1 of 2 points)
     """
-    uv = as_pseudo_obs(uv)
-    check_choice("method", method, DEGREES)
-    check_choice("solver", solver, ("auto", "newton"))
-    bandwidth = resolve_bandwidth(uv, bandwidth, method, kernel)
-    at = as_at(at, uv.dtype)
-    return _local_fit(uv, at, bandwidth, DEGREES[method], as_kernel(kernel), solver == "newton")
+    check.choice("method", method, LOCAL_METHODS)
+    check.choice("solver", solver, ("auto", "newton"))
+    sample, chosen, radial = as_sample(uv), LOCAL_METHODS[method], as_kernel(kernel)
+    bandwidth, at = chosen.resolve(sample, bandwidth, radial), as_at(at, sample.dtype)
+    return LocalFit(*_local_fit(chosen, sample, at, bandwidth, radial, solver == "newton"))
+
+
+def pdf_bandwidth(
+    uv: Numbers,
+    *,
+    method: str = "log_quadratic",
+    rule: str | None = None,
+    kernel: str | Profile = "gaussian",
+) -> Bandwidth:
+    """Choose the `bandwidth` of `pdf`: a 2 x 2 matrix, a `NearestNeighbors` or a number.
+
+    The probit methods have these rules, where Σ is the covariance of the probit sample:
+
+    - "reference": H = n^(-1/3)·Σ, or 2.25·n^(-1/5)·Σ for "log_quadratic".
+    - "plug_in": Duong and Hazelton (2003), in two stages on sphered data, with the values of R's
+      ks::Hpi. It is derived for "probit", and is the default there and for "probit_amended".
+    - "plug_in_symmetric": the same with the second pilot bandwidth as they derive it. Unlike
+      that of ks it treats both columns alike. H is about a tenth smaller.
+    - "cv" and "likelihood_cv": the whole matrix that minimises `pdf_cv_score`.
+    - "component_cv": section 4 of Geenens, Charpentier and Paindaveine (2017), which
+      cross-validates each principal component on its own.
+    - "nearest_neighbors": the same for a `NearestNeighbors` bandwidth. It is the default for
+      "log_linear" and "log_quadratic".
+
+    Ties add their squared spacing to the diagonal of H, so they cannot drive it to zero. For a
+    compact `kernel`, H is the Gaussian kernel's, scaled to give the same variance.
+
+    The other methods have only "reference": h = 9^(-1/3)·(9n)^(-1/6) times the standard deviation
+    of the reflected sample for "mirror", h = 0.4·n^(-1/3) for "beta", the degree 2·n^(1/3) for
+    "bernstein" and the penalty 10 for "spline".
+
+    Example:
+        >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
+        >>> jc.pdf_bandwidth(uv, rule="reference").shape
+        (2, 2)
+    """
+    check.choice("method", method, [name for name, own in DENSITY_METHODS.items() if own.rules()])
+    return DENSITY_METHODS[method].choose(as_sample(uv), rule, as_kernel(kernel))
+
+
+def pdf_cv_score(
+    uv: Numbers,
+    bandwidth: Numbers,
+    *,
+    method: str = "log_quadratic",
+    criterion: str = "least_squares",
+    binned: bool | None = None,
+) -> Array:
+    """The cross-validation score of a bandwidth matrix, differentiable in it. Smaller is better.
+
+    With f the Gaussian-kernel estimate on the probit scale and f₋ᵢ the one without Zᵢ, it is
+    ∫ f² - (2/n) Σ f₋ᵢ(Zᵢ) for "least_squares", and ∫ f - 1 - (1/n) Σ log(f₋ᵢ(Zᵢ) + 1/n²) for
+    "likelihood" (Loader 1999, section 5.3).
+
+    Args:
+        uv: (n, 2) pseudo-observations.
+        bandwidth: the 2 x 2 matrix H, or a number h for h² times the identity.
+        method: "probit", "log_linear" or "log_quadratic".
+        criterion: "least_squares" or "likelihood".
+        binned: whether to bin the sample on a 96 x 96 mesh instead of summing over all pairs.
+            By default it is binned above 200 observations.
+
+    Example:
+        >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
+        >>> bool(jc.pdf_cv_score(uv, 1.0) < jc.pdf_cv_score(uv, 0.15))
+        True
+    """
+    check.choice("method", method, LOCAL_METHODS)
+    check.choice("criterion", criterion, CRITERIA)
+    z = probit_sample(as_sample(uv).values)
+    binned = len(z) > EXACT_UP_TO if binned is None else bool(binned)
+    matrix, degree = as_matrix(bandwidth, z.dtype), LOCAL_METHODS[method].degree
+    return cv_score(z, matrix, degree, criterion, binned)

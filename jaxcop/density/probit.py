@@ -3,12 +3,12 @@
 import math
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.scipy.special import ndtri
 
 from jaxcop.core.points import At, Grid
 from jaxcop.numerics.plane import mesh
-from jaxcop.numerics.sorting import sort_positive
+from jaxcop.samples.sample import Sample
 
 LOG_TWO_PI = math.log(2 * math.pi)
 # The distance from 1 to the float32 below it.
@@ -42,12 +42,12 @@ def to_copula_density(log_density: Array, z: Array) -> Array:
     return jnp.exp(jnp.minimum(log_density - log_normal(z), largest))
 
 
-def tie_floor(uv: Array) -> Array:
+def tie_floor(sample: Sample) -> Array:
     """A diagonal bandwidth matrix just wide enough to bridge ties, and 0 for untied ranks.
 
     Each entry is the squared gap between neighbouring probit values, averaged with the weight
     of the observations that are tied there.
     """
-    ordered = sort_positive(uv.T).T
-    tied = jnp.maximum(jnp.diff(ordered, axis=0) - 1 / len(uv), 0)
+    ordered = lax.stop_gradient(sample.sorted_values())
+    tied = jnp.maximum(jnp.diff(ordered, axis=0) - 1 / len(sample), 0)
     return jnp.diag(jnp.sum(tied * jnp.diff(probit_sample(ordered), axis=0), axis=0) ** 2)

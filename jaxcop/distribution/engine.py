@@ -1,5 +1,9 @@
 """The plain sum (1/n) sum w(u, U_i, h) w(v, V_i, h), in blocks that bound the memory."""
 
+from collections.abc import Callable
+from functools import partial
+
+import chex
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -7,28 +11,36 @@ from jax import Array, lax
 from jaxcop.core.points import At, Grid
 from jaxcop.distribution.smoothers import Smoother
 from jaxcop.numerics.products import matmul
+from jaxcop.samples.sample import Sample
 
 _BLOCK_ELEMENTS = 2**18
 
 
-def estimate(
-    smoother: Smoother, uv: Array, at: At, h: Array, weights: Array | None = None
+def mean_product(
+    table: Callable[[Array, Array], Array],
+    sample: Sample,
+    at: At,
+    locate: Callable[[Array, Array], Array] = lambda axis, column: axis,
 ) -> Array:
-    """The estimator at one bandwidth. `weights`, if given, multiply the rows' terms."""
-    n, on_grid = len(uv), isinstance(at, Grid)
-    u, v = (at.u, at.v) if isinstance(at, Grid) else at.reshape(-1, 2).T
-    u, v = smoother.locate(u, uv[:, 0], h), smoother.locate(v, uv[:, 1], h)
+    """The weighted mean over the rows of a function of (u, U) times the same of (v, V).
 
-    def block_sum(rows: Array, mass: Array | None) -> Array:
-        left, right = smoother.table(u, rows[:, 0], h, n), smoother.table(v, rows[:, 1], h, n)
-        if mass is not None:
-            left = left * mass[:, None]
+    `table(axis, rows)` has its (len(rows), len(axis)) values. `locate` first moves each axis.
+    """
+    uv, n, on_grid = sample.values, len(sample), isinstance(at, Grid)
+    chex.assert_shape(uv, (n, 2))
+    u, v = (at.u, at.v) if isinstance(at, Grid) else at.reshape(-1, 2).T
+    u, v = locate(u, uv[:, 0]), locate(v, uv[:, 1])
+
+    def block_sum(rows: Array, weights: Array | None) -> Array:
+        left, right = table(u, rows[:, 0]), table(v, rows[:, 1])
+        if weights is not None:
+            left = left * weights[:, None]
         return matmul(left.T, right) if on_grid else jnp.sum(left * right, axis=0)
 
     blocks = -(-n // max(16, min(4096, _BLOCK_ELEMENTS // max(len(u), len(v), 1))))
     shape = at.shape if on_grid else at.shape[:-1]
     if blocks == 1:
-        return block_sum(uv, weights).reshape(shape) / n
+        return block_sum(uv, sample.weights).reshape(shape) / n
 
     @jax.checkpoint
     def add(sums: tuple[Array, Array], block: tuple[Array, Array]) -> tuple[tuple, None]:
@@ -39,6 +51,12 @@ def estimate(
 
     padding = -n % blocks
     rows = jnp.pad(uv, ((0, padding), (0, 0)), mode="edge").reshape(blocks, -1, 2)
-    mass = jnp.pad(jnp.ones(n, uv.dtype) if weights is None else weights, (0, padding))
-    zero = jnp.zeros(shape, uv.dtype)
-    return lax.scan(add, (zero, zero), (rows, mass.reshape(blocks, -1)))[0][0] / n
+    weights = jnp.ones(n, uv.dtype) if sample.weights is None else sample.weights
+    weights, zero = jnp.pad(weights, (0, padding)).reshape(blocks, -1), jnp.zeros(shape, uv.dtype)
+    return lax.scan(add, (zero, zero), (rows, weights))[0][0] / n
+
+
+def estimate(smoother: Smoother, sample: Sample, at: At, h: Array) -> Array:
+    """The estimator at one bandwidth."""
+    table, locate = partial(smoother.table, h=h, n=len(sample)), partial(smoother.locate, h=h)
+    return mean_product(table, sample, at, locate)

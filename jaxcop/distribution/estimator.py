@@ -1,14 +1,16 @@
 """The estimators of the distribution function, for one sample."""
 
+import dataclasses
+import functools
 import math
 from typing import Any
 
 import jax
 from jax import Array, lax
 
-from jaxcop.core.checks import as_pseudo_obs
-from jaxcop.core.points import At, as_at
-from jaxcop.distribution.bandwidth.rules import resolve_h
+from jaxcop.core.points import At, Points, as_at
+from jaxcop.core.types import Numbers
+from jaxcop.distribution.bandwidth.rules import check_bandwidths, select_bandwidth
 from jaxcop.distribution.engine import estimate
 from jaxcop.distribution.smoothers import (
     DEFAULT_METHOD,
@@ -18,31 +20,46 @@ from jaxcop.distribution.smoothers import (
     as_smoother,
 )
 from jaxcop.samples.margins import as_raw_data
-from jaxcop.samples.ranks import pseudo_obs
+from jaxcop.samples.ranks import rank_data
+from jaxcop.samples.sample import Sample, as_sample
 
 
 @jax.jit
-def estimate_each(smoother: Smoother, uv: Array, at: At, h: Array) -> Array:
+def _estimate_each(smoother: Smoother, sample: Sample, at: At, h: Array) -> Array:
+    one = functools.partial(estimate, smoother, sample, at)
+    return lax.map(one, h) if h.ndim else one(h)
+
+
+def estimate_each(smoother: Smoother, sample: Sample, at: At, h: Array) -> Array:
     """The estimator for a scalar `h`, or stacked for each element of a vector."""
-    if h.ndim == 0:
-        return estimate(smoother, uv, at, h)
-    return lax.map(lambda h: estimate(smoother, uv, at, h), h)
+    # It reads no ranks, so ranked and unranked samples can share a program.
+    return _estimate_each(smoother, Sample(sample.values, sample.weights), at, h)
 
 
-def sample_and_bandwidth(smoother: Smoother, data: Any, h: Any) -> tuple[Array, Array]:
-    """The checked sample that `smoother` works on, and its bandwidth or bandwidths."""
-    if not isinstance(smoother, SmoothedMargins):
-        uv = as_pseudo_obs(data)
-        return uv, resolve_h(smoother, uv, h)
-    x = as_raw_data(data)
-    if h is not None:
-        return x, resolve_h(smoother, x, h)
-    # The rule is for uniform margins, so give each column their standard deviation.
-    return x / (x.std(axis=0) * math.sqrt(12)), resolve_h(smoother, pseudo_obs(data), None)
+def sample_and_bandwidth(smoother: Smoother, data: Any, h: Any) -> tuple[Sample, Array]:
+    """The sample that `smoother` works on, and `h` in its dtype or the default rule's."""
+    is_raw = isinstance(smoother, SmoothedMargins)
+    sample = rank_data(data) if is_raw else as_sample(data)
+    if h is None:
+        sample = sample.ranked() if smoother.has_bandwidth else sample
+        bandwidth = select_bandwidth(smoother, sample)
+    else:
+        bandwidth = check_bandwidths(smoother, "h", h)
+    if is_raw:
+        x = as_raw_data(data)
+        # The rule is for uniform margins, so give each column their standard deviation.
+        x = x / (x.std(axis=0) * math.sqrt(12)) if h is None else x
+        sample = dataclasses.replace(sample, values=x)
+    return sample, bandwidth.astype(sample.dtype)
 
 
 def cdf(
-    uv: Any, at: Any, h: Any = None, *, method: Method = DEFAULT_METHOD, kernel: str | None = None
+    uv: Numbers,
+    at: Points,
+    h: Numbers | None = None,
+    *,
+    method: Method = DEFAULT_METHOD,
+    kernel: str | None = None,
 ) -> Array:
     """Estimate the copula: C(u, v) = (1/n) sum w(u, U_i, h) w(v, V_i, h).
 

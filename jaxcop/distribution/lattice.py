@@ -1,17 +1,22 @@
-"""A lattice of cells that are finest next to the evaluation points.
+"""A lattice that is finest next to the evaluation points, and the weights' means on it.
 
 A weight with bandwidth h changes within h of its point. If cells at distance x have a width
 proportional to sqrt(x), then treating weights as constant in each cell costs the same accuracy at
 every bandwidth. One lattice therefore serves a whole sweep, however small its bandwidths.
 """
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcop.copulas.base import Copula
+from jaxcop.core.points import At, Grid
 from jaxcop.distribution.smoothers import Smoother
+from jaxcop.numerics.products import matmul
 
 _POINTS_PER_CELL = 8
 _EDGE_REACH = 0.015
+_ROWS_AT_ONCE = 64
 
 
 def graded_edges(axis: Array, cells: int) -> Array:
@@ -49,3 +54,49 @@ def cell_weights(
 
     zero = jnp.zeros((points.shape[1], len(located)), points.dtype)
     return lax.scan(add, zero, points)[0] / len(points)
+
+
+def weight_moments(
+    smoother: Smoother,
+    copula: Copula,
+    at: Grid,
+    bandwidths: Array,
+    n: int,
+    cells: int,
+    powers: tuple[int, ...] = (1,),
+) -> Array:
+    """For each bandwidth, the block matrix of E[w(u, U)^p w(v, V)^q] over the powers p and q."""
+    dtype = bandwidths.dtype
+    edges_u, edges_v = graded_edges(at.u, cells), graded_edges(at.v, cells)
+
+    def row(u: Array) -> Array:
+        return copula.cdf(Grid(u[None], edges_v[1:]))[0].astype(dtype)
+
+    values = lax.map(row, edges_u[1:], batch_size=_ROWS_AT_ONCE)
+    uniform = (jnp.arange(cells, dtype=dtype) + 0.5) / cells
+
+    def drops(axis: Array, edges: Array, h: Array) -> Array:
+        points = edges[:-1] + cell_fractions(dtype)[:, None] * jnp.diff(edges)
+        located = smoother.locate(axis, uniform, h)
+        means = jnp.hstack([cell_weights(smoother, located, points, h, n, p) for p in powers])
+        return -jnp.diff(means, axis=0, append=0)
+
+    # Summing by parts weighs values of C, not its second differences, which float32 would lose.
+    def at_bandwidth(h: Array) -> Array:
+        return matmul(matmul(drops(at.u, edges_u, h).T, values), drops(at.v, edges_v, h))
+
+    return lax.map(at_bandwidth, bandwidths)
+
+
+@jax.jit(static_argnames="n")
+def expectation(smoother: Smoother, copula: Copula, at: At, bandwidths: Array, n: int) -> Array:
+    """E[w(u, U, h) w(v, V, h)] for each h, stacked. Its error is far below 0.01 / sqrt(n)."""
+    cells = 1024 if n <= 100_000 else 2048
+    if isinstance(at, Grid):
+        return weight_moments(smoother, copula, at, bandwidths, n, cells)
+
+    def at_point(point: Array) -> Array:
+        single = Grid(point[:1], point[1:])
+        return weight_moments(smoother, copula, single, bandwidths, n, cells // 2)[:, 0, 0]
+
+    return lax.map(at_point, at.reshape(-1, 2)).T.reshape(len(bandwidths), *at.shape[:-1])

@@ -12,7 +12,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
 
-from jaxcop.core.checks import check_choice, check_values
+from jaxcop.core import check
+from jaxcop.core.types import Scalar
 from jaxcop.distribution import weight_functions
 from jaxcop.distribution.bandwidth.reference import frank_rule, normal_rule
 from jaxcop.distribution.weight_functions import Weight
@@ -45,7 +46,7 @@ class Smoother:
     weight: Weight
     _: dataclasses.KW_ONLY
     name: str = ""
-    reference: Callable[[Array, int], Any] | None = None
+    reference: Callable[[Array, int], Scalar] | None = None
     rule: str = ""
     max_bandwidth: float = math.inf
 
@@ -66,7 +67,7 @@ class Smoother:
         return True
 
     def check_rule(self, rule: str) -> None:
-        check_choice("rule", rule, RULES)
+        check.choice("rule", rule, RULES)
         if rule == "reference" and self.reference is None:
             raise ValueError(f'the smoother {self.name} has no reference rule; use "finite_sample"')
 
@@ -132,9 +133,7 @@ Method = str | Smoother | Weight
 DEFAULT_METHOD = "local_linear_shrunk"
 
 
-def _corrected(
-    weight: Callable[..., Array], rule: str, kernel: Kernel, shrink: float = 0.0
-) -> BuiltIn:
+def _corrected(weight: Callable, rule: str, kernel: Kernel, shrink: float = 0.0) -> BuiltIn:
     """A kernel that is corrected at the edges, and perhaps shrunk towards them."""
     weight = partial(weight, kernel)
     weight = partial(weight_functions.shrunk, weight, shrink) if shrink else weight
@@ -143,19 +142,14 @@ def _corrected(
 
 
 def _plain(kernel: Kernel) -> BuiltIn:
-    reference = partial(frank_rule, kernel, 0.0)
-    return Binnable(
-        partial(weight_functions.plain, kernel), reference=reference, rule="finite_sample"
-    )
+    weight, reference = partial(weight_functions.plain, kernel), partial(frank_rule, kernel, 0.0)
+    return Binnable(weight, reference=reference, rule="finite_sample")
 
 
 def _transformation(kernel: Kernel, quantile: Callable[[Array], Array] | None) -> BuiltIn:
     given = kernel, quantile or ndtri
-    weight, reference = (
-        partial(weight_functions.transformation, *given),
-        partial(normal_rule, *given),
-    )
-    return Binnable(weight, reference=reference, rule="finite_sample")
+    weight = partial(weight_functions.transformation, *given)
+    return Binnable(weight, reference=partial(normal_rule, *given), rule="finite_sample")
 
 
 def _smoothed_empirical(kernel: Kernel) -> BuiltIn:
@@ -207,15 +201,15 @@ def smoother(
         >>> jc.smoother("mirror_shrunk", kernel="biweight", shrink=0.25)
         Smoother(mirror_shrunk)
     """
-    check_choice("method", method, METHODS)
+    check.choice("method", method, METHODS)
     own = METHODS[method][1]
     for option, value in {"kernel": kernel, "shrink": shrink, "quantile": quantile}.items():
         if value is not None and option not in own:
             raise ValueError(f"method {method!r} has no option {option}")
     kernel = "epanechnikov" if kernel is None else kernel
-    check_choice("kernel", kernel, KERNELS)
+    check.choice("kernel", kernel, KERNELS)
     shrink = 0.5 if shrink is None else shrink
-    check_values("shrink", shrink, lambda alpha: (alpha > 0) & (alpha <= 1), "in (0, 1]")
+    check.values("shrink", shrink, lambda alpha: (alpha > 0) & (alpha <= 1), "in (0, 1]")
     values = {"kernel": kernel, "shrink": float(shrink), "quantile": quantile}
     return _built_in(method, tuple((option, values[option]) for option in own))
 

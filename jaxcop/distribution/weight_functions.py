@@ -8,6 +8,7 @@ from jax import Array, lax
 from jaxcop.numerics.incomplete_beta import approximate_beta_cdf, beta_cdf
 from jaxcop.numerics.kernels import Kernel
 from jaxcop.numerics.roots import bisect
+from jaxcop.samples.margins import smoothed_margin
 
 Weight = Callable[[Array, Array, Array], Array]
 
@@ -53,9 +54,7 @@ def shrunk(weight: Weight, exponent: float, u: Array, U: Array, h: Array) -> Arr
     return _indicator_on_edges(with_local_bandwidth, u, U, h)
 
 
-def transformation(
-    kernel: Kernel, quantile: Callable[[Array], Array], u: Array, U: Array, h: Array
-) -> Array:
+def transformation(kernel: Kernel, quantile: Callable, u: Array, U: Array, h: Array) -> Array:
     def on_transformed_scale(u: Array, U: Array, h: Array) -> Array:
         inside = (U > 0) & (U < 1)
         # The barrier keeps XLA from computing each quantile again for every pair.
@@ -88,18 +87,9 @@ def checkerboard(u: Array, U: Array, n: Array) -> Array:
     return jnp.clip(n * u - _rank(U, n) + 1, 0, 1)
 
 
-def smoothed_margin(kernel: Kernel, x: Array, column: Array, h: Array) -> Array:
-    """The kernel estimate of the column's distribution function, at each x."""
-    batch = max(1, 2**20 // len(column))
-    return lax.map(lambda x: plain(kernel, x, column, h).mean(), x, batch_size=batch)
-
-
 def smoothed_quantiles(kernel: Kernel, u: Array, column: Array, h: Array) -> Array:
     """The inverse of `smoothed_margin`, at each u."""
     lowest, highest = column.min() - kernel.radius * h, column.max() + kernel.radius * h
-    inside = bisect(
-        lambda x: smoothed_margin(kernel, x, column, h) - u,
-        jnp.full_like(u, lowest),
-        jnp.full_like(u, highest),
-    )
+    ends = jnp.full_like(u, lowest), jnp.full_like(u, highest)
+    inside = bisect(lambda x: smoothed_margin(kernel, x, column, h) - u, *ends)
     return jnp.where(u <= 0, lowest, jnp.where(u >= 1, highest, inside))

@@ -1,19 +1,19 @@
 """Fitting a parametric family to pseudo-observations."""
 
-import functools
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.copulas import Copula, Family
-from jaxcop.copulas.parametric import describe
-from jaxcop.core.checks import as_pseudo_obs, check_choice
+from jaxcop.copulas.base import Copula
+from jaxcop.copulas.family import Family, FamilyLike
+from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.core.text import is_plain, table
-from jaxcop.fitting.estimation import ESTIMATORS, estimate_parameters, influence, member
-from jaxcop.samples.ranks import kendall_tau
+from jaxcop.core.text import describe, is_plain, table
+from jaxcop.core.types import Numbers
+from jaxcop.fitting.estimation import ESTIMATORS, estimate_parameters, member_at, rescaled
+from jaxcop.fitting.influence import influence
+from jaxcop.samples.pairs import sample_tau
+from jaxcop.samples.sample import Sample, as_sample
 
 
 @pytree_dataclass
@@ -26,7 +26,7 @@ class FitSummary:
         standard_errors: theirs. They mean little at an end of a parameter's range.
         log_likelihood: the sum of log c(U_i, V_i).
         aic: 2 (number of parameters) - 2 log_likelihood.
-        clamped: whether the dependence parameter stopped at an end of its range.
+        clamped: whether a parameter, other than Student's df, stopped at an end of its range.
         converged: whether the search for the greatest likelihood succeeded.
 
     Example:
@@ -48,7 +48,7 @@ class FitSummary:
     def __repr__(self) -> str:
         title = f"Fit of {self.family.name} by {self.by}"
         if not is_plain(self.aic):
-            return f"{title}: log-likelihood {describe(self.log_likelihood)}"
+            return f"{title}: log-likelihood {describe(self.log_likelihood, 6)}"
         lines = [f"{title}: log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}"]
         rows = zip(self.family.parameter_names, self.parameters, self.standard_errors, strict=True)
         if self.family.parameter_names:
@@ -60,12 +60,12 @@ class FitSummary:
         return "\n".join(lines)
 
 
-@functools.partial(jax.jit, static_argnames="by")
-def _fit(family: Family, uv: Array, by: str) -> Copula:
-    return member(family, estimate_parameters(family, uv, kendall_tau(uv), by).parameters)
+@jax.jit(static_argnames="by")
+def _fit(family: Family, sample: Sample, by: str) -> Copula:
+    return member_at(family, estimate_parameters(family, sample, sample_tau(sample), by).point)
 
 
-def fit_parametric(uv: Any, family: Any, *, by: str = "tau") -> Copula:
+def fit_parametric(uv: Numbers, family: FamilyLike, *, by: str = "tau") -> Copula:
     """The member of `family` that fits (n, 2) pseudo-observations.
 
     `by="tau"` solves tau(θ) = Kendall's tau-b of the sample. `by="likelihood"` maximises the sum
@@ -80,28 +80,24 @@ def fit_parametric(uv: Any, family: Any, *, by: str = "tau") -> Copula:
         >>> bool(3 < jc.fit_parametric(uv, jc.Frank).theta < 7)
         True
     """
-    check_choice("by", by, ESTIMATORS)
-    return _fit(Family(family), as_pseudo_obs(uv), by)
+    check.choice("by", by, ESTIMATORS)
+    return _fit(Family(family), as_sample(uv).ranked(), by)
 
 
-@functools.partial(jax.jit, static_argnames="by")
-def _summarise(family: Family, uv: Array, by: str) -> FitSummary:
-    tau = kendall_tau(uv)
-    parameters, clamped, converged = estimate_parameters(family, uv, tau, by)
-    copula = member(family, parameters)
-    terms = influence(family, parameters, uv, tau, by)
-    errors = jnp.sqrt(jnp.sum(terms**2, axis=0)) / len(uv)
-    if family._fits_df:  # from 1 / df to df
-        df = 1 / parameters[1]
-        parameters, errors = parameters.at[1].set(df), errors.at[1].multiply(df**2)
-    log_likelihood = copula.logpdf(uv).sum()
-    aic = 2 * len(parameters) - 2 * log_likelihood
-    return FitSummary(
-        copula, parameters, errors, log_likelihood, aic, clamped, converged, family, by
-    )
+@jax.jit(static_argnames="by")
+def _summarise(family: Family, sample: Sample, by: str) -> FitSummary:
+    tau = sample_tau(sample)
+    point, clamped, converged = estimate_parameters(family, sample, tau, by)
+    errors = jnp.sqrt(jnp.sum(influence(family, point, sample, tau, by) ** 2, axis=0)) / len(sample)
+    values, errors = jax.jvp(lambda x: jnp.array(rescaled(family, x), x.dtype), (point,), (errors,))
+    copula = member_at(family, point)
+    log_likelihood = copula.logpdf(sample.values).sum()
+    aic = 2 * len(point) - 2 * log_likelihood
+    status = log_likelihood, aic, clamped, converged
+    return FitSummary(copula, values, abs(errors), *status, family, by)
 
 
-def fit_summary(uv: Any, family: Any, *, by: str = "tau") -> FitSummary:
+def fit_summary(uv: Numbers, family: FamilyLike, *, by: str = "tau") -> FitSummary:
     """`fit_parametric` with standard errors, the log-likelihood, AIC and a status.
 
     The standard errors allow for ranking. Each is sqrt(sum J_i^2) / n, where J_i is the influence
@@ -112,5 +108,5 @@ def fit_summary(uv: Any, family: Any, *, by: str = "tau") -> FitSummary:
         >>> bool(0.5 < jc.fit_summary(uv, jc.Frank).standard_errors[0] < 1.2)
         True
     """
-    check_choice("by", by, ESTIMATORS)
-    return _summarise(Family(family), as_pseudo_obs(uv), by)
+    check.choice("by", by, ESTIMATORS)
+    return _summarise(Family(family), as_sample(uv).ranked(), by)

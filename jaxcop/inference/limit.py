@@ -10,16 +10,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.copulas import Copula
-from jaxcop.core.checks import as_pseudo_obs, check_positive
-from jaxcop.core.points import At, Grid, as_at, coordinates
+from jaxcop.copulas.base import Copula, check_copula
+from jaxcop.core import check
+from jaxcop.core.points import At, Grid, Points, as_at, at_or_default, coordinates
 from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.core.types import Numbers, Scalar
 from jaxcop.distribution.engine import estimate
 from jaxcop.distribution.smoothers import EMPIRICAL
-from jaxcop.inference.arguments import at_or_default, check_copula
 from jaxcop.montecarlo.runner import simulate
-from jaxcop.numerics.draws import draw
+from jaxcop.numerics.batches import draw
 from jaxcop.numerics.products import matmul
+from jaxcop.samples.sample import Sample, as_sample
 
 
 def variance_formula(at: At, c: Array, c_u: Array, c_v: Array) -> Array:
@@ -37,7 +38,7 @@ def _values_and_slopes(copula: Copula, at: At) -> tuple[Array, Array, Array]:
     return copula.cdf(at), copula.conditional(at), copula.conditional(at, given=1)
 
 
-def limit_variance(copula: Copula, at: Any = None) -> Array:
+def limit_variance(copula: Copula, at: Points | None = None) -> Array:
     """The variance of the limit process, on a `Grid` (by default `grid(101)`) or at points.
 
         C (1 - C) - 2 C [(1 - u) C_u + (1 - v) C_v]
@@ -71,13 +72,12 @@ def _covariance(copula: Copula, first: Array, second: Array) -> Array:
         meet = copula.cdf(jnp.minimum(a[:, None], b[None]).reshape(-1, 2))
         return meet.reshape(len(a), len(b)) - jnp.outer(copula.cdf(a), copula.cdf(b))
 
-    parts = [
-        jnp.outer(x, y) * bridge_covariance(a, b) for x, a in terms(first) for y, b in terms(second)
-    ]
+    pairs = ((p, q) for p in terms(first) for q in terms(second))
+    parts = [jnp.outer(x, y) * bridge_covariance(a, b) for (x, a), (y, b) in pairs]
     return sum(parts[1:], parts[0])
 
 
-def limit_covariance(copula: Copula, at: Any, other: Any = None) -> Array:
+def limit_covariance(copula: Copula, at: Points, other: Points | None = None) -> Array:
     """The (m, k) matrix of E[G(a) G(b)] for m points a in `at` and k points b in `other`.
 
     `other` defaults to `at`. A `Grid` counts as its points, row by row. The bridge in G has
@@ -120,16 +120,14 @@ def _limit_draw(copula: Copula, at: At) -> _LimitDraw:
     u, v = (axis.ravel() for axis in coordinates(at))
     edges = Grid(*(jnp.pad(jnp.sort(axis), 1, constant_values=(0, 1)) for axis in (u, v)))
     masses = jnp.diff(jnp.diff(copula.cdf(edges), axis=0), axis=1)
-    return _LimitDraw(
-        jnp.sqrt(jnp.maximum(masses, 0)),
-        (edges.u[1:, None] <= u).astype(masses.dtype),
-        (edges.v[1:, None] <= v).astype(masses.dtype),
-        at,
-        _values_and_slopes(copula, at),
-    )
+    left, below = ((x[1:, None] <= y).astype(masses.dtype) for x, y in ((edges.u, u), (edges.v, v)))
+    scale = jnp.sqrt(jnp.maximum(masses, 0))
+    return _LimitDraw(scale, left, below, at, _values_and_slopes(copula, at))
 
 
-def limit_process(key: Array, copula: Copula, at: Any = None, *, replicates: int = 1000) -> Array:
+def limit_process(
+    key: Array, copula: Copula, at: Points | None = None, *, replicates: int = 1000
+) -> Array:
     """Exact draws of G(u, v) = B(u, v) - C_u B(u, 1) - C_v B(1, v).
 
     The result is (replicates, len(u), len(v)) on a `Grid`, by default `grid(101)`, and
@@ -144,10 +142,10 @@ def limit_process(key: Array, copula: Copula, at: Any = None, *, replicates: int
 
 
 @jax.jit
-def estimated_slopes(uv: Array, at: At, step: Array) -> tuple[Array, Array]:
+def estimated_slopes(sample: Sample, at: At, step: Array) -> tuple[Array, Array]:
     def empirical(u: Array, v: Array) -> Array:
         moved = Grid(u[:, 0], v[0]) if isinstance(at, Grid) else jnp.stack([u, v], axis=-1)
-        return estimate(EMPIRICAL, uv, moved, step)
+        return estimate(EMPIRICAL, sample, moved, step)
 
     u, v = coordinates(at)
     left, right = jnp.maximum(u - step, 0), jnp.minimum(u + step, 1)
@@ -157,7 +155,9 @@ def estimated_slopes(uv: Array, at: At, step: Array) -> tuple[Array, Array]:
     return jnp.clip(c_u, 0, 1), jnp.clip(c_v, 0, 1)
 
 
-def partial_derivatives(uv: Any, at: Any = None, *, step: Any = None) -> tuple[Array, Array]:
+def partial_derivatives(
+    uv: Numbers, at: Points | None = None, *, step: Scalar | None = None
+) -> tuple[Array, Array]:
     """Estimates of C_u and C_v from (n, 2) pseudo-observations, each shaped as `cdf` would be.
 
     C_u is (C_n(u + step, v) - C_n(u - step, v)) / (2 step) for the empirical copula C_n, one-sided
@@ -169,7 +169,8 @@ def partial_derivatives(uv: Any, at: Any = None, *, step: Any = None) -> tuple[A
         >>> print(f"{c_u[5, 10]:.1f}")
         1.0
     """
-    uv = as_pseudo_obs(uv)
-    step = len(uv) ** -0.5 if step is None else step
-    check_positive("step", step)
-    return estimated_slopes(uv, at_or_default(at, uv.dtype), jnp.asarray(step, uv.dtype))
+    sample = as_sample(uv)
+    step = len(sample) ** -0.5 if step is None else step
+    check.positive("step", step)
+    at = at_or_default(at, sample.dtype)
+    return estimated_slopes(sample, at, jnp.asarray(step, sample.dtype))

@@ -1,20 +1,21 @@
 """Linear rank statistics (1/n) sum J(U_i, V_i), and their bootstrap intervals."""
 
 from collections.abc import Callable
-from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.core.checks import as_pseudo_obs, check_values, is_concrete
+from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import is_plain
-from jaxcop.inference.arguments import check_replicates_for_level
-from jaxcop.inference.bands.bootstrap import order_statistic
-from jaxcop.inference.bands.calibrations import random_rows
+from jaxcop.core.types import Numbers, Scalar, is_concrete
 from jaxcop.montecarlo.runner import simulate
+from jaxcop.resampling.conclusions import check_replicates_for_level, order_statistic
+from jaxcop.resampling.schemes import Resampled, Rows
 from jaxcop.samples.ranks import pseudo_obs
+from jaxcop.samples.sample import as_sample
 
 Score = Callable[[Array, Array], Array]
 
@@ -50,7 +51,7 @@ class Interval:
         )
 
 
-def rank_statistic(uv: Any, score: Score) -> Array:
+def rank_statistic(uv: Numbers, score: Score) -> Array:
     """(1/n) sum J(U_i, V_i) for (n, 2) pseudo-observations and an elementwise function J.
 
     It estimates the integral of J dC (Fermanian, Radulović and Wegkamp 2002, equation 2.4).
@@ -59,25 +60,24 @@ def rank_statistic(uv: Any, score: Score) -> Array:
         >>> print(jc.rank_statistic([[0.25, 0.75], [0.75, 0.25]], lambda u, v: u * v))
         0.1875
     """
-    uv = as_pseudo_obs(uv)
+    uv = as_sample(uv).values
     scores = jnp.asarray(score(uv[:, 0], uv[:, 1]), uv.dtype)
     if scores.shape != (len(uv),):
         raise ValueError(f"score must give one value for each row; got shape {scores.shape}")
-    check_values("each value of score", scores, np.isfinite, "finite")
+    check.values("each value of score", scores, np.isfinite, "finite")
     return scores.mean()
 
 
 @pytree_dataclass
-class _Resampled:
-    uv: Array
+class _MeanScore:
     score: Score = static()
 
-    def __call__(self, key: Array) -> Array:
-        return rank_statistic(pseudo_obs(self.uv[random_rows(key, len(self.uv))]), self.score)
+    def __call__(self, draws: Array) -> Array:
+        return jax.vmap(lambda rows: rank_statistic(pseudo_obs(rows), self.score))(draws)
 
 
 def rank_interval(
-    key: Array, uv: Any, score: Score, *, level: Any = 0.95, replicates: int = 999
+    key: Array, uv: Numbers, score: Score, *, level: Scalar = 0.95, replicates: int = 999
 ) -> Interval:
     """`rank_statistic` with a percentile interval, from resampling rows and ranking them again.
 
@@ -91,8 +91,8 @@ def rank_interval(
         True
     """
     replicates = check_replicates_for_level(replicates, level, tails=2)
-    uv = as_pseudo_obs(uv)
-    estimate, level = rank_statistic(uv, score), jnp.asarray(level, uv.dtype)
-    values = simulate(key, _Resampled(uv, score), replicates)
+    sample = as_sample(uv)
+    estimate, level = rank_statistic(sample, score), jnp.asarray(level, sample.dtype)
+    values = simulate(key, Resampled(Rows(sample.values), _MeanScore(score)), replicates)
     lower, upper = (sign * order_statistic(sign * values, (1 + level) / 2) for sign in (-1, 1))
     return Interval(estimate, lower, upper, values.std(ddof=1), level, values)

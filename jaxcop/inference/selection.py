@@ -1,24 +1,32 @@
 """Comparing several families on one sample."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.copulas import Copula, Family
-from jaxcop.core.checks import as_pseudo_obs, check_key, is_concrete
+from jaxcop.copulas.base import Copula
+from jaxcop.copulas.family import Family, FamilyLike
+from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.text import is_plain, table
+from jaxcop.core.types import Numbers, as_tuple, is_concrete
 from jaxcop.fitting.summary import FitSummary, fit_summary
 from jaxcop.inference.hypotheses.goodness import GofResult, gof_test
-from jaxcop.inference.hypotheses.statistics import as_tuple
-from jaxcop.samples.ranks import kendall_tau
+from jaxcop.inference.hypotheses.statistics import StatisticOptions
+from jaxcop.samples.pairs import sample_tau
+from jaxcop.samples.sample import Sample, as_sample
 
 _ONE_TAILED = ("clayton", "gumbel", "joe")
 _SYMMETRIC = ("frank", "plackett", "gaussian", "student4")
+
+
+class GofOptions(StatisticOptions, total=False):
+    replicates: int
+    progress: bool | None
 
 
 @pytree_dataclass
@@ -53,21 +61,7 @@ class FamilySelection:
 
     def rows(self) -> list[dict[str, Any]]:
         """One row of plain Python values for each family, in the order given."""
-        return [
-            {
-                "family": fit.family.name,
-                "parameters": _by_name(fit, fit.parameters),
-                "standard_errors": _by_name(fit, fit.standard_errors),
-                "log_likelihood": float(fit.log_likelihood),
-                "aic": float(fit.aic),
-                "statistic": float(test.statistic),
-                "pvalue": float(test.pvalue),
-                "clamped": bool(fit.clamped or test.clamped),
-                "clamped_replicates": int(test.clamped_replicates),
-                "failures": int(test.failures) + (not fit.converged),
-            }
-            for fit, test in zip(self.fits, self.tests, strict=True)
-        ]
+        return [_row(fit, test) for fit, test in zip(self.fits, self.tests, strict=True)]
 
     def __repr__(self) -> str:
         if not is_plain(self.fits[0].aic):
@@ -76,8 +70,15 @@ class FamilySelection:
         return table([*header, "p-value", ""], map(_cells, self.rows()))
 
 
-def _by_name(fit: FitSummary, values: Array) -> dict[str, float]:
-    return dict(zip(fit.family.parameter_names, values.tolist(), strict=True))
+def _row(fit: FitSummary, test: GofResult) -> dict[str, Any]:
+    row: dict[str, Any] = {"family": fit.family.name}
+    for name in ("parameters", "standard_errors"):
+        row[name] = dict(zip(fit.family.parameter_names, getattr(fit, name).tolist(), strict=True))
+    row |= {"log_likelihood": float(fit.log_likelihood), "aic": float(fit.aic)}
+    row |= {"statistic": float(test.statistic), "pvalue": float(test.pvalue)}
+    row["clamped"] = bool(fit.clamped or test.clamped)
+    row["clamped_replicates"] = int(test.clamped_replicates)
+    return row | {"failures": int(test.failures) + (not fit.converged)}
 
 
 def _cells(row: dict[str, Any]) -> list[Any]:
@@ -85,26 +86,23 @@ def _cells(row: dict[str, Any]) -> list[Any]:
     notes = ["at the end of its range"] * row["clamped"]
     notes += [f"{row['failures']} fits failed"] * (row["failures"] > 0)
     likelihood = f"{row['log_likelihood']:.2f}", f"{row['aic']:.2f}"
-    return [
-        row["family"],
-        parameters,
-        *likelihood,
-        row["statistic"],
-        row["pvalue"],
-        "; ".join(notes),
-    ]
+    test = row["statistic"], row["pvalue"]
+    return [row["family"], parameters, *likelihood, *test, "; ".join(notes)]
 
 
-def _default_families(uv: Array) -> list[str]:
-    if not is_concrete(uv):
+def _default_families(sample: Sample) -> list[str]:
+    if not is_concrete(sample):
         raise ValueError("under jit, pass families: the default ones depend on the sign of tau")
     with jax.ensure_compile_time_eval():
-        rotation = "90" if kendall_tau(uv) < 0 else ""
+        rotation = "90" if sample_tau(sample) < 0 else ""
     return [*(name + rotation for name in _ONE_TAILED), *_SYMMETRIC]
 
 
 def select_family(
-    key: Array, uv: Any, families: Sequence[Any] | None = None, **options: Any
+    key: Array,
+    uv: Numbers,
+    families: Sequence[FamilyLike] | None = None,
+    **options: Unpack[GofOptions],
 ) -> FamilySelection:
     """Fit each family by pseudo-likelihood, with AIC = 2k - 2 log L (Akaike, 1974), and test it.
 
@@ -122,13 +120,13 @@ def select_family(
         >>> type(jc.select_family(jax.random.key(1), uv, [jc.Independence, jc.Frank]).best).__name__
         'Frank'
     """
-    key, uv = check_key(key), as_pseudo_obs(uv)
+    key, sample = check.key(key), as_sample(uv).ranked()
     for name in ("method", "statistic"):
         if as_tuple(name, options.get(name))[1]:
             raise ValueError(f"select_family takes one {name}; gof_test takes several")
-    listed, _ = as_tuple("families", _default_families(uv) if families is None else families)
+    listed, _ = as_tuple("families", _default_families(sample) if families is None else families)
     fits, tests = [], []
     for family in [Family(family) for family in listed]:
-        tests.append(gof_test(key, uv, family, **options))
-        fits.append(fit_summary(uv, family, by="likelihood"))
+        tests.append(gof_test(key, sample, family, **options))
+        fits.append(fit_summary(sample, family, by="likelihood"))
     return FamilySelection(tuple(fits), tuple(tests))

@@ -1,4 +1,4 @@
-"""How far an estimator strays, uniformly over the unit square and over bandwidths."""
+"""How far an estimator strays, at its worst over a grid and over bandwidths."""
 
 import math
 from typing import Any
@@ -6,32 +6,24 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from jaxcop.copulas import Copula
-from jaxcop.core.checks import (
-    as_float,
-    as_pseudo_obs,
-    check_choice,
-    check_count,
-    check_key,
-    check_positive,
-)
-from jaxcop.core.points import At
+from jaxcop.copulas.base import Copula, check_copula
+from jaxcop.core import check
+from jaxcop.core.points import Points, at_or_default
 from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.core.types import Numbers, as_float
 from jaxcop.distribution.bandwidth.rules import check_bandwidths
 from jaxcop.distribution.estimator import estimate_each
-from jaxcop.distribution.expectation import expectation
+from jaxcop.distribution.lattice import expectation
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, EMPIRICAL, Method, Smoother, as_smoother
-from jaxcop.distribution.sweeps.sweep import Sweep, choose_path, sorted_margins, untied_margins
-from jaxcop.inference.arguments import at_or_default, check_copula
-from jaxcop.montecarlo.average import average
-from jaxcop.montecarlo.chunks import Batched
-from jaxcop.montecarlo.memory import DEFAULT_MEMORY
-from jaxcop.montecarlo.runner import simulate
-from jaxcop.samples.ranks import rank_permutation
-
-MAX_SAMPLE_SIZE = 2**31 - 1
+from jaxcop.distribution.sweeps.sweep import Sweep, choose_path, untied_columns
+from jaxcop.montecarlo.chunks import Batched, Replicate
+from jaxcop.montecarlo.limits import DEFAULT_MEMORY
+from jaxcop.montecarlo.runner import average, simulate
+from jaxcop.numerics.sorting import rank_permutation, unsort
+from jaxcop.resampling.schemes import FromCopula
+from jaxcop.samples.sample import as_sample
 
 
 def lil_rate(n: int) -> float:
@@ -43,12 +35,14 @@ def lil_rate(n: int) -> float:
         >>> round(jc.lil_rate(500), 3)
         11.698
     """
-    if check_count("n", n) < 3:
+    if check.count("n", n) < 3:
         raise ValueError(f"n must be at least 3 for log log n to be positive; got {n}")
     return math.sqrt(n / (2 * math.log(math.log(n))))
 
 
-def bandwidth_range(n: int, count: int = 32, *, c: float = 1.0, largest: Any = None) -> Array:
+def bandwidth_range(
+    n: int, count: int = 32, *, c: float = 1.0, largest: float | None = None
+) -> Array:
     """`count` bandwidths, spaced geometrically from c log(n) / n to `largest` = 1 / log(n).
 
     The supremum in Bâ, Seck and Lô (2015, theorem 1) runs over this range.
@@ -57,15 +51,13 @@ def bandwidth_range(n: int, count: int = 32, *, c: float = 1.0, largest: Any = N
         >>> print(*(f"{h:.3f}" for h in jc.bandwidth_range(500, 3)))
         0.012 0.045 0.161
     """
-    n, count = check_count("n", n, 3), check_count("count", count)
+    n, count = check.count("n", n, 3), check.count("count", count)
     largest = 1 / math.log(n) if largest is None else largest
-    check_positive("c", c)
-    check_positive("largest", largest)
+    check.positive("c", c)
+    check.positive("largest", largest)
     smallest = c * math.log(n) / n
     if smallest > largest:
-        raise ValueError(
-            f"c log(n) / n = {smallest:.3g} is above the largest bandwidth, {largest:.3g}"
-        )
+        raise ValueError(f"c log(n) / n = {smallest:.3g} is above largest, {largest:.3g}")
     return as_float(np.geomspace(smallest, largest, count))
 
 
@@ -81,7 +73,7 @@ def _distance(estimate: Array, centre: Array) -> Array:
 
 @pytree_dataclass
 class _Deviation(Batched):
-    """One sample's sup |estimate - centre| at each bandwidth, or with no centre its estimates."""
+    """One sample's max |estimate - centre| at each bandwidth, or with no centre its estimates."""
 
     copula: Copula
     sweep: Sweep
@@ -89,7 +81,7 @@ class _Deviation(Batched):
     options: tuple[tuple[str, Any], ...] = static(default=())
 
     def study_identity(self) -> tuple[str, dict[str, Any]]:
-        sweep, sample = self.sweep, {"copula": self.copula, "n": len(self.sweep.margins)}
+        sweep, sample = self.sweep, {"copula": self.copula, "n": len(self.sweep.sorted_values)}
         estimator = {"bandwidths": sweep.bandwidths, "method": sweep.smoother, "at": sweep.at}
         return "deviation_replicate", sample | estimator | dict(self.options)
 
@@ -98,50 +90,39 @@ class _Deviation(Batched):
         return None if self.centre is None else self.sweep.preferred_samples
 
     def batch(self, keys: Array) -> Array:
-        n = len(self.sweep.margins)
-        permutations = jax.vmap(
-            lambda key: rank_permutation(self.copula._sample_for_ranks(key, n))
-        )(keys)
-        if self.centre is None:
-            return self.sweep(permutations, lambda estimate, _: estimate)
-        return self.sweep(permutations, _distance, self.centre)
+        draws = jax.vmap(FromCopula(self.copula, len(self.sweep.sorted_values)))(keys)
+        reduce = (lambda estimate, _: estimate) if self.centre is None else _distance
+        return self.sweep(jax.vmap(rank_permutation)(draws), reduce, self.centre)
 
 
-def _centre(
-    center: str, smoother: Smoother, copula: Copula, at: At, bandwidths: Array, n: int
-) -> Array:
+def _centre(center: str, copula: Copula, sweep: Sweep) -> Array:
+    check_copula(copula)
+    h = sweep.bandwidths
     if center == "smoothed":
-        return expectation(smoother, copula, at, bandwidths, n)
-    values = copula.cdf(at).astype(bandwidths.dtype)
-    return jnp.broadcast_to(values, (len(bandwidths), *values.shape))
+        return expectation(sweep.smoother, copula, sweep.at, h, len(sweep.sorted_values))
+    return lax.broadcast(copula.cdf(sweep.at).astype(h.dtype), h.shape)
 
 
-def _untied_sweep(
-    smoother: Smoother, n: int, bandwidths: Any, at: Any, exact: bool | None
-) -> Sweep:
-    n, dtype = check_count("n", n, 2), jnp.result_type(float)
-    if n > MAX_SAMPLE_SIZE or (dtype == jnp.float32 and n >= 2**24):
-        raise ValueError(
-            f"n = {n:,} is too large: ranks are distinct below {2**24:,} in float32, and "
-            f"below {MAX_SAMPLE_SIZE:,} in float64 (jax.enable_x64)"
-        )
+def _untied_sweep(smoother: Smoother, n: int, bandwidths: Any, at: Any, exact: Any) -> Sweep:
+    n, dtype = check.count("n", n, 2), jnp.result_type(float)
+    check.sample_size(n, dtype)
     bandwidths = _as_bandwidths(smoother, bandwidths, n)
     at = at_or_default(at, dtype)
     path = choose_path(smoother, n, at, exact)
-    return Sweep(smoother, at, bandwidths.astype(dtype), untied_margins(n, dtype), path)
+    return Sweep(smoother, at, bandwidths.astype(dtype), untied_columns(n, dtype), path)
 
 
 def deviation_replicate(
     copula: Copula,
     n: int,
-    bandwidths: Any = None,
+    bandwidths: Numbers | None = None,
     *,
     method: Method = DEFAULT_METHOD,
-    at: Any = None,
+    at: Points | None = None,
     center: str = "smoothed",
     kernel: str | None = None,
     exact: bool | None = None,
-) -> Any:
+) -> Replicate:
     """One row of `sup_deviation` as a function of a key, for `simulate` and `run_study`.
 
     The arguments are those of `sup_deviation`, but `center` cannot be "mean", which would make
@@ -152,10 +133,9 @@ def deviation_replicate(
         >>> jc.simulate(jax.random.key(0), replicate, 20).shape
         (20, 2)
     """
-    check_copula(copula)
-    check_choice("center", center, ("smoothed", "copula"))
+    check.choice("center", center, ("smoothed", "copula"))
     sweep = _untied_sweep(as_smoother(method, kernel), n, bandwidths, at, exact)
-    centre = _centre(center, sweep.smoother, copula, sweep.at, sweep.bandwidths, n)
+    centre = _centre(center, copula, sweep)
     return _Deviation(copula, sweep, centre, (("center", center), ("exact", exact)))
 
 
@@ -163,11 +143,11 @@ def sup_deviation(
     key: Array,
     copula: Copula,
     n: int,
-    bandwidths: Any = None,
+    bandwidths: Numbers | None = None,
     *,
     replicates: int = 1000,
     method: Method = DEFAULT_METHOD,
-    at: Any = None,
+    at: Points | None = None,
     center: str = "smoothed",
     kernel: str | None = None,
     exact: bool | None = None,
@@ -175,27 +155,23 @@ def sup_deviation(
     memory: float = DEFAULT_MEMORY,
     progress: bool | None = None,
 ) -> Array:
-    """Simulate sup over (u, v) of |C_h(u, v) - centre(u, v)| at each bandwidth h.
+    """Simulate max |C_h(u, v) - centre(u, v)| over `at`, as a (replicates, bandwidths) array.
 
     Replicate i ranks `copula.sample(fold_in(key, i), n)`. Multiply by `lil_rate(n)` and take the
     maximum along a row for the statistic of Bâ, Seck and Lô (2015, theorem 1).
 
     Args:
-        key: a random key.
         copula: the true copula.
         n: the size of each sample.
         bandwidths: a vector. The default is `bandwidth_range(n)`.
         replicates: the number of samples.
         method, kernel: as in `cdf`.
-        at: where the supremum is taken. The default is `grid(101)`.
+        at: by default `grid(101)`, whose maximum is up to 8% under the square's supremum.
         center: "smoothed" is E[w(u, U, h) w(v, V, h)] under the copula, "mean" is the average
             estimate over the replicates, and "copula" is the copula itself.
         exact: from n = 100,000 on, built-in methods bin the ranks, with an error under
             0.01 / sqrt(n). True forbids that, and False asks for it at any n.
         chunk_size, memory, progress: as in `simulate`.
-
-    Returns:
-        A (replicates, len(bandwidths)) array.
 
     Example:
         >>> key, copula = jax.random.key(0), jc.Frank(5.0)
@@ -203,30 +179,28 @@ def sup_deviation(
         >>> sup.shape, bool(jc.lil_rate(100) * sup.max() < 3)
         ((20, 2), True)
     """
-    key, replicates = check_key(key), check_count("replicates", replicates)
+    key, replicates = check.key(key), check.count("replicates", replicates)
     check_copula(copula)
-    check_choice("center", center, ("smoothed", "mean", "copula"))
+    check.choice("center", center, ("smoothed", "mean", "copula"))
     sweep = _untied_sweep(as_smoother(method, kernel), n, bandwidths, at, exact)
     if center == "mean":
         centre = average(key, _Deviation(copula, sweep, None), replicates)
     else:
-        centre = _centre(center, sweep.smoother, copula, sweep.at, sweep.bandwidths, n)
-    replicate = _Deviation(copula, sweep, centre)
-    return simulate(
-        key, replicate, replicates, chunk_size=chunk_size, memory=memory, progress=progress
-    )
+        centre = _centre(center, copula, sweep)
+    options: Any = {"chunk_size": chunk_size, "memory": memory, "progress": progress}
+    return simulate(key, _Deviation(copula, sweep, centre), replicates, **options)
 
 
 def sup_bias(
     copula: Copula,
     n: int,
-    bandwidths: Any = None,
+    bandwidths: Numbers | None = None,
     *,
     method: Method = DEFAULT_METHOD,
-    at: Any = None,
+    at: Points | None = None,
     kernel: str | None = None,
 ) -> Array:
-    """sup over (u, v) of |E[w(u, U, h) w(v, V, h)] - C(u, v)|, one value for each bandwidth.
+    """max |E[w(u, U, h) w(v, V, h)] - C(u, v)| over `at`, one value for each bandwidth.
 
     This is the bias in Bâ, Seck and Lô (2015, theorem 2). The arguments are those of
     `sup_deviation`. `n` sets the default bandwidths and the accuracy of the integration.
@@ -237,7 +211,7 @@ def sup_bias(
         4
     """
     check_copula(copula)
-    smoother, n = as_smoother(method, kernel), check_count("n", n, 2)
+    smoother, n = as_smoother(method, kernel), check.count("n", n, 2)
     bandwidths = _as_bandwidths(smoother, bandwidths, n)
     at = at_or_default(at, bandwidths.dtype)
     smoothed = expectation(smoother, copula, at, bandwidths, n)
@@ -245,12 +219,12 @@ def sup_bias(
 
 
 def observed_deviation(
-    uv: Any,
+    uv: Numbers,
     copula: Copula | None = None,
-    bandwidths: Any = None,
+    bandwidths: Numbers | None = None,
     *,
     method: Method = DEFAULT_METHOD,
-    at: Any = None,
+    at: Points | None = None,
     center: str = "smoothed",
     kernel: str | None = None,
     exact: bool | None = None,
@@ -266,25 +240,18 @@ def observed_deviation(
         >>> jc.observed_deviation(uv, jc.Frank(5.0), [0.1, 0.2], at=jc.grid(11)).shape
         (2,)
     """
-    check_choice("center", center, ("smoothed", "copula"))
-    smoother, uv = as_smoother(method, kernel), as_pseudo_obs(uv)
-    n, at = len(uv), at_or_default(at, uv.dtype)
-    bandwidths = _as_bandwidths(smoother, bandwidths, n)
-    bandwidths = bandwidths.astype(uv.dtype)
-    if copula is None:
-        empirical = estimate_each(EMPIRICAL, uv, at, bandwidths[0])
-        centre = jnp.broadcast_to(empirical, (len(bandwidths), *empirical.shape))
-    else:
-        check_copula(copula)
-        centre = _centre(center, smoother, copula, at, bandwidths, n)
-    return _observed(smoother, uv, at, bandwidths, centre, choose_path(smoother, n, at, exact))
+    check.choice("center", center, ("smoothed", "copula"))
+    smoother, sample = as_smoother(method, kernel), as_sample(uv).ranked()
+    n, at = len(sample), at_or_default(at, sample.dtype)
+    bandwidths = _as_bandwidths(smoother, bandwidths, n).astype(sample.dtype)
+    path = choose_path(smoother, n, at, exact, shared=False)
+    sweep = Sweep(smoother, at, bandwidths, sample.sorted_values(), path)
+    if copula is not None:
+        return _observed(sweep, sample.ranks, _centre(center, copula, sweep))
+    empirical = estimate_each(EMPIRICAL, sample, at, bandwidths[0])
+    return _observed(sweep, sample.ranks, lax.broadcast(empirical, bandwidths.shape))
 
 
-@jax.jit(static_argnames="path")
-def _observed(
-    smoother: Smoother, uv: Array, at: At, bandwidths: Array, centre: Array, path: str
-) -> Array:
-    # Tables pay only when many samples share them.
-    path = "plain" if path == "tables" else path
-    sweep = Sweep(smoother, at, bandwidths, sorted_margins(uv), path)
-    return sweep(rank_permutation(uv)[None], _distance, centre)[0]
+@jax.jit
+def _observed(sweep: Sweep, ranks: Array, centre: Array) -> Array:
+    return sweep(unsort(ranks[:, 1], ranks[:, 0])[None], _distance, centre)[0]

@@ -108,9 +108,8 @@ def _names(row: Row, separator: str) -> list[str]:
 
 def _has_row_names(data: list[Row]) -> bool:
     names = [row.cells[0] for row in data]
-    return len(set(names)) == len(names) and not any(
-        is_number(name) and not name.isdigit() for name in names[:SAMPLE_ROWS]
-    )
+    measured = any(is_number(name) and not name.isdigit() for name in names[:SAMPLE_ROWS])
+    return len(set(names)) == len(names) and not measured
 
 
 def _headers(above: list[Row], data: list[Row], width: int, separator: str) -> list[Row]:

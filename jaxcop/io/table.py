@@ -1,49 +1,53 @@
-"""Two columns of numbers from a user's file."""
+"""Columns of numbers from a user's file."""
 
 import dataclasses
 import sys
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
+from jaxcop.core.types import FilePath
 from jaxcop.io.cells import NumberColumn, Row, dense_ranks, is_missing, same_value
 from jaxcop.io.decoding import decode, decompress
 from jaxcop.io.layout import Layout, find_table, list_lines
 from jaxcop.io.splitting import SEPARATORS, split_rows
-from jaxcop.io.workbook import is_zip, read_workbook
+from jaxcop.io.workbook import read_workbook
 
+Cell = str | float
 _ROW_LABELS = ("", "unnamed: 0", "id", "index", "rownames", "row.names")
 
 
-@dataclasses.dataclass(frozen=True)
-class ReadOptions:
-    """The command line's flags of the same names. Whatever is None is found from the file."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class Table:
+    """The result of `read_table`. `pseudo_obs` takes it, and `np.asarray` gives (n, d) float64.
 
-    columns: Sequence[str] | None = None
-    where: Sequence[tuple[str, str]] = ()
-    missing: Sequence[str] = ()
-    separator: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    header: int | None = None
-    sheet: str | None = None
+    Attributes:
+        names: the columns' names.
+        values: the columns, in float64 or, where that would merge distinct numbers, as Decimals.
+        excluded: how many rows `where` left out.
+        dropped_lines: the lines that were left out for a missing value.
+        notes: whatever was assumed or skipped.
 
-
-class Table(NamedTuple):
-    """Two columns, the rows that `where` excluded, the incomplete lines, and what was assumed."""
+    Example:
+        >>> np.asarray(jc.read_table(jc.data.ENGEL_FILE)).shape
+        (235, 2)
+    """
 
     names: list[str]
-    values: list[np.ndarray]
+    values: list[np.ndarray] = dataclasses.field(repr=False)
     excluded: int
     dropped_lines: list[int]
     notes: list[str]
 
     def ranks(self) -> np.ndarray:
-        """(n, 2) integers with the order and ties of the values, safe from any later rounding."""
+        """(n, d) integers with the order and ties of the values, safe from any later rounding."""
         return np.stack([dense_ranks(column) for column in self.values], axis=-1)
+
+    def __array__(self, dtype: np.dtype | None = None, copy: bool | None = None) -> np.ndarray:
+        return np.stack(self.values, axis=-1).astype(dtype or float)
 
 
 def _folded(name: str) -> str:
@@ -85,10 +89,8 @@ def _default_columns(table: Layout, filters: list[int], notes: list[str]) -> lis
             usable = usable[1:]
     if len(usable) < 2:
         found = f"only {_describe(table, usable)} holds" if usable else "no column holds"
-        others = [
-            j for j, cell in enumerate(table.rows[0].cells) if cell and j not in table.numeric
-        ]
         row = table.rows[0]
+        others = [j for j, cell in enumerate(row.cells) if cell and j not in table.numeric]
         example = f" (line {row.line} has {row.cells[others[0]]!r})" if others else ""
         raise ValueError(f"two columns of numbers are needed, but {found} numbers{example}")
     if len(usable) > 2:
@@ -108,33 +110,34 @@ def _filtered(table: Layout, conditions: list[tuple[int, str]]) -> list[Row]:
     return rows
 
 
-def _read_table(content: bytes, options: ReadOptions, notes: list[str]) -> tuple[Layout, set[str]]:
+def _lay_out(
+    content: bytes, separator: Any, encoding: Any, header: Any, sheet: Any, notes: list[str]
+) -> tuple[Layout, set[str]]:
     """The table, and the decimal marks that are usual in its kind of file."""
-    if is_zip(content):
-        rows = read_workbook(content, options.sheet, notes)
-        return find_table(rows, "\t", options.header, notes), {"."}
-    text = decode(decompress(content), options.encoding, notes)
-    rows, separator = split_rows(text, options.separator and SEPARATORS[options.separator])
-    table = find_table(rows, separator, options.header, notes)
+    if content.startswith(b"PK\x03\x04"):  # a zip archive
+        return find_table(read_workbook(content, sheet, notes), "\t", header, notes), {"."}
+    text = decode(decompress(content), encoding, notes)
+    rows, separator = split_rows(text, SEPARATORS.get(separator, separator))
+    table = find_table(rows, separator, header, notes)
     plain_csv = separator == "," and not any("," in cell for r in table.rows for cell in r.cells)
     return table, {"."} if plain_csv else {".", ","}
 
 
-def _read(content: bytes, options: ReadOptions) -> Table:
-    notes: list[str] = []
-    table, marks = _read_table(content, options, notes)
-    conditions = [(_find_column(table, name), value) for name, value in options.where]
+def _select(
+    table: Layout, marks: set[str], wanted: Any, where: Any, missing: Any, decimal: Any, notes: Any
+) -> Table:
+    conditions = [(_find_column(table, str(name)), str(value)) for name, value in where]
     rows = _filtered(table, conditions)
-    if options.columns is None:
+    if wanted is None:
         chosen = _default_columns(table, [column for column, _ in conditions], notes)
     else:
-        chosen = [_find_column(table, name) for name in options.columns]
+        chosen = [_find_column(table, str(name)) for name in wanted]
     names = [table.name(j) for j in chosen]
-    if chosen[0] == chosen[1]:
-        raise ValueError(f"--columns names {names[0]!r} twice")
+    if repeated := [j for j in chosen if chosen.count(j) > 1]:
+        raise ValueError(f"--columns names {table.name(repeated[0])!r} twice")
 
     def absent(cell: str) -> bool:
-        return is_missing(cell) or any(same_value(cell, code) for code in options.missing)
+        return is_missing(cell) or any(same_value(cell, str(code)) for code in missing)
 
     dropped = {row.line for row in rows for j in chosen if absent(row.cells[j])}
     complete = [row for row in rows if row.line not in dropped]
@@ -144,17 +147,62 @@ def _read(content: bytes, options: ReadOptions) -> Table:
     lines = [row.line for row in complete]
     columns = [NumberColumn(table.name(j), lines, [r.cells[j] for r in complete]) for j in chosen]
     likely = marks.intersection(*(column.marks for column in columns if column.marks))
-    values = [column.parse(options.decimal, likely) for column in columns]
+    values = [column.parse(decimal, likely) for column in columns]
     for name, column in zip(names, values, strict=True):
         if (column == column[0]).all():
             raise ValueError(f"column {name!r} is constant, so it has no copula")
     return Table(names, values, len(table.rows) - len(rows), sorted(dropped), notes)
 
 
-def read_dataset(path: Path, options: ReadOptions) -> Table:
-    """Read `path`, or standard input for "-". Every error names the file."""
+def read_table(
+    path: FilePath,
+    *,
+    columns: Sequence[str | int] | None = None,
+    where: Mapping[str, Cell] | Sequence[tuple[str, Cell]] = (),
+    missing: Cell | Sequence[Cell] = (),
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: int | None = None,
+    sheet: str | None = None,
+) -> Table:
+    """Read columns of numbers from a text table or a workbook, as the command line does.
+
+    Whatever is None is found from the file, and what is unclear is a ValueError that names the
+    line. Messages call a keyword by its flag: for --decimal, give `decimal=`.
+
+    Args:
+        path: the file, or "-" for standard input.
+        columns: two or more names, or numbers from 1. The default is the first two with numbers.
+        where: keep only the rows that have these values in these columns.
+        missing: further codes for a missing value, such as -999.
+        separator: "comma", "semicolon", "tab", "pipe" or "space", or that character.
+        decimal, encoding, sheet: "." or ","; such as "cp1251"; a workbook's sheet.
+        header: the line of the column names, or 0 for none.
+
+    Example:
+        >>> jc.read_table(jc.data.ENGEL_FILE, columns=[2, "income"]).names
+        ['foodexp', 'income']
+    """
+    several = np.size(np.array(columns, object)) > 1
+    separators = [*SEPARATORS, *SEPARATORS.values()]
+    for name, value, valid, allowed in (
+        ("columns", columns, several, "two or more names or numbers"),
+        ("where", where, not isinstance(where, str), "a dict, such as {'censored': 0}"),
+        ("separator", separator, separator in separators, " or ".join(SEPARATORS)),
+        ("decimal", decimal, decimal in (".", ","), "'.' or ','"),
+        ("header", header, type(header) is int and header >= 0, "a line's number, or 0 for none"),
+        ("sheet", sheet, isinstance(sheet, str), "a sheet's name"),
+    ):
+        if value is not None and not valid:
+            raise ValueError(f"{name} must be {allowed}; got {value!r}")
+    conditions = where.items() if isinstance(where, Mapping) else where
+    notes: list[str] = []
     try:
-        return _read(sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes(), options)
+        content = sys.stdin.buffer.read() if str(path) == "-" else Path(path).read_bytes()
+        table, marks = _lay_out(content, separator, encoding, header, sheet, notes)
+        codes = np.ravel(np.array(missing, object))
+        return _select(table, marks, columns, conditions, codes, decimal, notes)
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
     except ValueError as error:

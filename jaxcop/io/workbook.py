@@ -9,10 +9,6 @@ from xml.etree.ElementTree import Element
 from jaxcop.io.cells import Row
 
 
-def is_zip(content: bytes) -> bool:
-    return content.startswith(b"PK\x03\x04")
-
-
 def _text(element: Element) -> str:
     runs = element.findall("{*}t") + element.findall("{*}r/{*}t")
     return "".join(run.text or "" for run in runs)

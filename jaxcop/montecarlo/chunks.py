@@ -8,9 +8,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.core.checks import check_count, check_positive, is_concrete
+from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.montecarlo.memory import check_fits, device_memory, peak_bytes, size_in_bytes
+from jaxcop.core.types import is_concrete
+from jaxcop.montecarlo.limits import check_fits, device_memory, peak_bytes, size_in_bytes
 
 Replicate = Callable[[Array], Any]
 
@@ -49,9 +50,8 @@ def as_pytree(replicate: Replicate) -> Replicate:
 
 
 def _offered(replicate: Replicate, name: str) -> Any:
-    return getattr(
-        replicate.function if isinstance(replicate, _Function) else replicate, name, None
-    )
+    own = replicate.function if isinstance(replicate, _Function) else replicate
+    return getattr(own, name, None)
 
 
 @jax.jit(static_argnums=3)
@@ -88,14 +88,14 @@ def plan_chunks(
     Sizes are rounded to powers of two, so that most new counts of replicates reuse a program.
     JAX caches the traces made here, and uses the last one again when it compiles.
     """
-    check_positive("memory", memory)
+    check.positive("memory", memory)
 
     def trace(size: int) -> tuple[Any, int]:
         traced = run_chunk.trace(replicate, key, jax.ShapeDtypeStruct((), jnp.uint32), size)
         return traced, peak_bytes(traced.jaxpr.jaxpr)
 
     if chunk_size is not None:
-        size = min(check_count("chunk_size", chunk_size), replicates)
+        size = min(check.count("chunk_size", chunk_size), replicates)
         traced, needed = trace(size)
     else:
         on_cpu = jax.default_backend() == "cpu"

@@ -26,10 +26,6 @@ def _mesh() -> Mesh:
     return Mesh(np.array(jax.devices()), (_AXIS,), axis_types=(AxisType.Auto,))
 
 
-def share_of_each_device(replicates: int) -> int:
-    return -(-replicates // jax.device_count())
-
-
 def _from_first_process(value: Any) -> Any:
     """The first process's `value`, in every process."""
     if jax.process_count() == 1:
@@ -55,9 +51,8 @@ def _run_chunks(replicate: Replicate, key: Array, span: Array, size: int, capaci
 
     def fill(index: Array, buffers: Any) -> Any:
         chunk = run_chunk(replicate, key, span[0] + index * size, size)
-        return jax.tree.map(
-            lambda buffer, x: lax.dynamic_update_index_in_dim(buffer, x, index, 0), buffers, chunk
-        )
+        put = functools.partial(lax.dynamic_update_index_in_dim, index=index, axis=0)
+        return jax.tree.map(put, buffers, chunk)
 
     shapes = run_chunk.eval_shape(replicate, key, span[0], size)
     empty = jax.tree.map(lambda x: jnp.zeros((capacity, *x.shape), x.dtype), shapes)
@@ -68,18 +63,16 @@ def _run_chunks(replicate: Replicate, key: Array, span: Array, size: int, capaci
 def _dispatch(replicate: Replicate, key: Array, spans: Array, size: int, capacity: int) -> Any:
     """Device d runs the chunks of spans[d]. Results are (devices, capacity, size, ...)."""
     if len(spans) == 1:
-        return jax.tree.map(
-            lambda x: x[None], _run_chunks(replicate, key, spans[0], size, capacity)
-        )
+        results = _run_chunks(replicate, key, spans[0], size, capacity)
+        return jax.tree.map(lambda x: x[None], results)
 
     def on_device(replicate: Replicate, key: Array, spans: Array) -> Any:
         results = _run_chunks(replicate, key, spans[lax.axis_index(_AXIS)], size, capacity)
         return lax.all_gather(results, _AXIS)
 
     whole = PartitionSpec()
-    return jax.shard_map(on_device, mesh=_mesh(), in_specs=whole, out_specs=whole, check_vma=False)(
-        replicate, key, spans
-    )
+    run = jax.shard_map(on_device, mesh=_mesh(), in_specs=whole, out_specs=whole, check_vma=False)
+    return run(replicate, key, spans)
 
 
 def _on_every_device(value: Any) -> Any:

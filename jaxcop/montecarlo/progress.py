@@ -33,14 +33,10 @@ class Progress:
                 return
             from tqdm import tqdm  # slow to import, and seldom needed
 
-            self._bar = tqdm(
-                total=self._total,
-                initial=self._done,
-                unit=" replicates",
-                postfix=label,
-                mininterval=0.1 if sys.stderr.isatty() else _LOG_INTERVAL_SECONDS,
-                maxinterval=_LOG_INTERVAL_SECONDS,
-            )
+            least = 0.1 if sys.stderr.isatty() else _LOG_INTERVAL_SECONDS
+            look: Any = {"mininterval": least, "maxinterval": _LOG_INTERVAL_SECONDS}
+            look |= {"unit": " replicates", "postfix": label}
+            self._bar = tqdm(total=self._total, initial=self._done, **look)
 
     def __enter__(self) -> Self:
         return self

@@ -1,7 +1,6 @@
 """A study's results, as arrays and as a tidy table."""
 
 import dataclasses
-import os
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxcop.core.types import FilePath
 from jaxcop.montecarlo.store import storage
 from jaxcop.montecarlo.store.storage import Arrays, StudyError
 
@@ -40,9 +40,6 @@ class Study:
         >>> study = jc.run_study(jax.random.key(0), cases, 1000)
         >>> study.select(case="uniform")["value"].shape
         (1000,)
-        >>> row = study.table()[1]
-        >>> row["case"], round(row["mean"], 1), round(row["error"], 2)
-        ('uniform', 0.5, 0.01)
     """
 
     manifest: dict[str, Any]
@@ -61,7 +58,7 @@ class Study:
     def __iter__(self) -> Iterator[tuple[dict[str, Any], Arrays]]:
         return zip(self.labels, self.arrays, strict=True)
 
-    def select(self, /, **labels: Any) -> Arrays:
+    def select(self, /, **labels: object) -> Arrays:
         """The arrays of the one case with these labels. A study of one case needs none."""
         found = [a for own, a in self if all(own.get(k) == v for k, v in labels.items())]
         if len(found) != 1:
@@ -107,7 +104,7 @@ def _summarise(name: str, values: np.ndarray) -> Iterator[dict[str, Any]]:
         yield dict(zip(TABLE_COLUMNS, cells, strict=True))
 
 
-def load_study(folder: str | os.PathLike[str]) -> Study:
+def load_study(folder: FilePath) -> Study:
     """Read a saved study, even one that is unfinished or still running. It changes nothing.
 
     Each case gets its replicates 0, 1, ... up to the first that is missing, so that its arrays

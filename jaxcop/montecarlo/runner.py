@@ -1,7 +1,7 @@
-"""The one Monte Carlo loop."""
+"""The one Monte Carlo loop, which stacks replicates or averages them."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -9,24 +9,26 @@ import numpy as np
 from jax import Array, lax
 from jax.extend.core import find_top_trace
 
-from jaxcop.core.checks import check_count, check_key
+from jaxcop.core import check
 from jaxcop.montecarlo.chunks import Plan, Replicate, as_pytree, plan_chunks, run_chunk
-from jaxcop.montecarlo.devices import run_range, share_of_each_device
-from jaxcop.montecarlo.memory import DEFAULT_MEMORY, check_fits, host_memory
+from jaxcop.montecarlo.devices import run_range
+from jaxcop.montecarlo.limits import DEFAULT_MEMORY, check_fits, host_memory
 from jaxcop.montecarlo.progress import Progress
+from jaxcop.numerics.products import einsum
 
 MAX_REPLICATES = 2**31 - 1
+Results = TypeVar("Results")
 
 
 def simulate(
     key: Array,
-    replicate: Replicate,
+    replicate: Callable[[Array], Results],
     replicates: int,
     *,
     chunk_size: int | None = None,
     memory: float = DEFAULT_MEMORY,
     progress: bool | None = None,
-) -> Any:
+) -> Results:
     """Stack `replicate(jax.random.fold_in(key, i))` for i = 0, ..., replicates - 1.
 
     Replicates run in vectorised chunks, spread over all of JAX's devices and hosts. Up to
@@ -34,7 +36,6 @@ def simulate(
     jit, vmap or grad the chunks run in one loop on one device, and there is no progress bar.
 
     Args:
-        key: One random key.
         replicate: A function of a key that returns an array or a pytree of arrays. If it is
             itself a pytree, such as `jax.tree_util.Partial(f, theta)`, its leaves are traced and
             new values compile nothing. It may offer `batch(keys)`, which then replaces
@@ -55,7 +56,7 @@ def simulate(
         >>> draws.shape, bool(abs(draws.mean()) < 0.1)
         ((1000,), True)
     """
-    key, replicate, replicates = check_key(key), as_pytree(replicate), check_replicates(replicates)
+    key, replicate, replicates = check.key(key), as_pytree(replicate), check_replicates(replicates)
     if _is_transformed():
         plan = plan_chunks(key, replicate, replicates, chunk_size, memory)
         return _map_chunks(replicate, key, replicates, plan.chunk_size)
@@ -71,7 +72,7 @@ def simulate(
 
 
 def check_replicates(replicates: Any) -> int:
-    count = check_count("replicates", replicates)
+    count = check.count("replicates", replicates)
     if count > MAX_REPLICATES:
         raise ValueError(f"replicates must be at most {MAX_REPLICATES:,}; got {count:,}")
     return count
@@ -81,7 +82,7 @@ def plan_run(
     key: Array, replicate: Replicate, replicates: int, chunk_size: int | None, memory: float
 ) -> Plan:
     """Plan a run over all devices."""
-    return plan_chunks(key, replicate, share_of_each_device(replicates), chunk_size, memory)
+    return plan_chunks(key, replicate, -(-replicates // jax.device_count()), chunk_size, memory)
 
 
 def check_results_fit(size: int) -> None:
@@ -106,3 +107,21 @@ def _map_chunks(replicate: Replicate, key: Array, replicates: int, size: int) ->
     firsts = jnp.arange(0, replicates, size, dtype=jnp.uint32)
     chunks = lax.map(lambda first: run_chunk(replicate, key, first, size), firsts)
     return jax.tree.map(lambda x: lax.collapse(x, 0, 2)[:replicates], chunks)
+
+
+def average(key: Array, replicate: Replicate, replicates: int) -> Array:
+    """The mean of what `simulate` would stack, for a `replicate` that is a pytree."""
+    size = plan_chunks(key, replicate, replicates, None, DEFAULT_MEMORY).chunk_size
+    return _average(replicate, key, replicates, size)
+
+
+@jax.jit(static_argnums=(2, 3))
+def _average(replicate: Replicate, key: Array, replicates: int, size: int) -> Array:
+    def add(total: Array, first: Array) -> tuple[Array, None]:
+        chunk = run_chunk(replicate, key, first, size)
+        wanted = first + jnp.arange(size, dtype=jnp.uint32) < replicates
+        return total + einsum("i,i...->...", wanted.astype(chunk.dtype), chunk), None
+
+    row = run_chunk.eval_shape(replicate, key, jnp.uint32(0), size)
+    firsts = jnp.arange(0, replicates, size, dtype=jnp.uint32)
+    return lax.scan(add, jnp.zeros(row.shape[1:], row.dtype), firsts)[0] / replicates

@@ -1,6 +1,5 @@
 """Monte Carlo studies that survive a crash."""
 
-import os
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -8,10 +7,11 @@ import numpy as np
 from jax import Array
 
 from jaxcop import version
-from jaxcop.core.checks import check_key, check_values
+from jaxcop.core import check
+from jaxcop.core.types import FilePath
 from jaxcop.montecarlo.chunks import Plan, Replicate, as_pytree
 from jaxcop.montecarlo.devices import run_range
-from jaxcop.montecarlo.memory import DEFAULT_MEMORY
+from jaxcop.montecarlo.limits import DEFAULT_MEMORY
 from jaxcop.montecarlo.progress import Progress
 from jaxcop.montecarlo.results import TABLE_COLUMNS, Study
 from jaxcop.montecarlo.runner import check_replicates, check_results_fit, concatenate, plan_run
@@ -34,13 +34,13 @@ class Case(NamedTuple):
         Study(1 case, 1000 replicates; results: value)
     """
 
-    labels: Mapping[str, Any]
+    labels: Mapping[str, object]
     replicate: Replicate
     replicates: int | None = None
 
 
 class _Task(NamedTuple):
-    labels: Mapping[str, Any]
+    labels: Mapping[str, object]
     given: Replicate
     replicate: Replicate  # the same as a pytree
     replicates: int
@@ -53,11 +53,11 @@ class _Task(NamedTuple):
 
 def run_study(
     key: Array,
-    cases: Replicate | Mapping[str, Replicate] | Iterable[Case | tuple[Any, ...]],
+    cases: Replicate | Mapping[str, Replicate] | Iterable[Case | tuple[Mapping, Replicate]],
     replicates: int,
-    folder: str | os.PathLike[str] | None = None,
+    folder: FilePath | None = None,
     *,
-    specification: Mapping[str, Any] | None = None,
+    specification: Mapping[str, object] | None = None,
     save_every: float = 5.0,
     chunk_size: int | None = None,
     memory: float = DEFAULT_MEMORY,
@@ -70,7 +70,6 @@ def run_study(
     first chunk is computed again, so that an edited function is not mixed with old results.
 
     Args:
-        key: One random key.
         cases: One replicate function, as for `simulate`; a dict of them by name, which becomes
             the label "case"; or a list of `Case`s or of (labels, replicate) pairs.
         replicates: How many replicates each case gets, unless its `Case` says otherwise.
@@ -80,9 +79,6 @@ def run_study(
         save_every: The seconds of work between saves, which is about what a crash can cost.
         chunk_size, memory, progress: As for `simulate`. They may change between runs.
 
-    Returns:
-        A `Study`, whose arrays have shape (replicates, ...).
-
     Raises:
         StudyError: If the folder holds a different study, has another writer, or is full.
         MemoryError: Before any work, if a replicate or the results cannot fit in the machine.
@@ -91,8 +87,8 @@ def run_study(
         >>> jc.run_study(jax.random.key(0), jax.random.normal, 1000)
         Study(1 case, 1000 replicates; results: value)
     """
-    key = check_key(key)
-    check_values("save_every", save_every, lambda x: x >= 0, "a number of seconds")
+    key = check.key(key)
+    check.values("save_every", save_every, lambda x: x >= 0, "a number of seconds")
     tasks = []
     for labels, function, own_count in _as_cases(cases):
         replicate = as_pytree(function)

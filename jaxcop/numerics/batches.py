@@ -1,7 +1,8 @@
-"""Work on all pairs of points and observations, in bounded memory."""
+"""Work in batches: bounded memory, and shapes that are quick to compile."""
 
-import functools
+import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -13,24 +14,30 @@ _CPU_PAIRS = 2**16
 _ACCELERATOR_PAIRS = 2**23
 
 
-def map_blocks(function: Callable[[Any], Any], points: Any, cost: int) -> Any:
-    """Apply `function` to blocks of the rows of `points`, each row taking `cost` elements."""
-    return lax.platform_dependent(
-        points,
-        cpu=functools.partial(_map, function, max(_CPU_PAIRS // cost // 16 * 16, 16)),
-        default=functools.partial(_map, function, max(_ACCELERATOR_PAIRS // cost, 16)),
-    )
-
-
-def _map(function: Callable[[Any], Any], size: int, points: Any) -> Any:
-    count = len(jax.tree.leaves(points)[0])
-    if count <= size:
-        return function(points)
+def map_in_batches(function: Callable[[Any], Any], items: Any, batch: int, lanes: int = 1) -> Any:
+    """Use equal batches, a multiple of `lanes` long. A shorter last one would compile again."""
+    count = len(jax.tree.leaves(items)[0])
+    if count <= batch:
+        return function(items)
+    batches = -(-count // batch)
+    padding = -count % (batches * lanes)
 
     def split(leaf: Array) -> Array:
-        padding = [(0, -count % size)] + [(0, 0)] * (leaf.ndim - 1)
-        return jnp.pad(leaf, padding, mode="edge").reshape(-1, size, *leaf.shape[1:])
+        padded = jnp.pad(leaf, [(0, padding)] + [(0, 0)] * (leaf.ndim - 1), mode="edge")
+        return padded.reshape(batches, -1, *leaf.shape[1:])
 
-    # A gradient recomputes each block rather than keep all of them.
-    results = lax.map(jax.checkpoint(function, prevent_cse=False), jax.tree.map(split, points))
+    # A gradient recomputes each batch rather than keep all of them.
+    results = lax.map(jax.checkpoint(function, prevent_cse=False), jax.tree.map(split, items))
     return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[:count], results)
+
+
+def map_blocks(function: Callable[[Any], Any], points: Any, cost: int) -> Any:
+    """Apply `function` to blocks of the rows of `points`, each row taking `cost` elements."""
+    sizes = (max(pairs // cost // 16, 1) * 16 for pairs in (_CPU_PAIRS, _ACCELERATOR_PAIRS))
+    cpu, other = (partial(map_in_batches, function, batch=size, lanes=16) for size in sizes)
+    return lax.platform_dependent(points, cpu=cpu, default=other)
+
+
+def draw(sampler: Callable[..., Array], key: Array, shape: tuple[int, ...], dtype: Any) -> Array:
+    """`sampler(key, shape, dtype)`, drawn flat: XLA compiles that three times faster on a CPU."""
+    return sampler(key, (math.prod(shape),), dtype).reshape(shape)

@@ -28,15 +28,22 @@ def locate(knots: Array, u: Array) -> tuple[Array, Array, Array]:
     return cell, (u - knots[cell]) / width, width
 
 
-def cell_corners(first: Array, size: int, x: Array, y: Array) -> tuple[Array, Array]:
+def _cell_corners(first: Array, size: int, x: Array, y: Array) -> tuple[Array, Array]:
     """The flat indices of a cell's corners, and their shares of the point (x, y) within it."""
     indices = jnp.stack([first, first + 1, first + size, first + size + 1])
     return indices, jnp.stack([(1 - x) * (1 - y), (1 - x) * y, x * (1 - y), x * y])
 
 
+def even_corners(x: Array, y: Array, size: int) -> tuple[Array, Array]:
+    """`corners` for the knots 0, 1, ..., size - 1. Both results are (4, ...)."""
+    x, y = jnp.broadcast_arrays(x, y)
+    row, column = jnp.minimum(jnp.floor(x), size - 2), jnp.minimum(jnp.floor(y), size - 2)
+    return _cell_corners((row * size + column).astype(jnp.int32), size, x - row, y - column)
+
+
 def corners(knots: Array, u: Array, v: Array) -> tuple[Array, Array]:
     (row, x, _), (column, y, _) = locate(knots, u), locate(knots, v)
-    return cell_corners(row * len(knots) + column, len(knots), x, y)
+    return _cell_corners(row * len(knots) + column, len(knots), x, y)
 
 
 def combine(values: Array, indices: Array, shares: Array) -> Array:
@@ -49,7 +56,7 @@ def interpolate(knots: Array, values: Array, u: Array, v: Array) -> Array:
     return combine(values, *corners(knots, u, v))
 
 
-def partial_area(before: Array, left: Array, right: Array, x: Array, width: Array) -> Array:
+def partial_area(before: Array, left: Array, right: Array, x: Array | float, width: Array) -> Array:
     """`before` plus the integral over the share `x` of a cell from `left` to `right`."""
     return before + width * x * (left + (right - left) * x / 2)
 
@@ -61,8 +68,6 @@ def concordance(knots: Array, values: Array) -> Array:
     width = jnp.diff(knots)[:, None]
     overlap = jnp.zeros_like(hats)
     for node in (0.5 - 12**-0.5, 0.5 + 12**-0.5):
-        integrals = partial_area(
-            running[:-1], hats[:-1], hats[1:], jnp.full_like(width, node), width
-        )
+        integrals = partial_area(running[:-1], hats[:-1], hats[1:], node, width)
         overlap += matmul(integrals.T, ((1 - node) * hats[:-1] + node * hats[1:]) * width / 2)
     return jnp.sum(values * matmul(matmul(overlap, values), overlap.T))

@@ -68,3 +68,8 @@ def scaled_sinh(x: Array, shift: Array | float) -> Array:
 
 def inverse_softplus(x: Array) -> Array:
     return x + jnp.log(-jnp.expm1(-x))
+
+
+def clamp(x: Array, low: Any, high: Any) -> Array:
+    """Like `clip`, which would halve the derivative at an end, such as independence."""
+    return jnp.where(x < low, low, jnp.where(x > high, high, x))

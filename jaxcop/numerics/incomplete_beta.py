@@ -1,4 +1,4 @@
-"""The Beta distribution function, accurate for the large shapes that ranks give.
+"""The Beta distribution, accurate for the large shapes that ranks give.
 
 JAX's `betainc` subtracts log-gamma values of size n log n, which leaves no digits in float32.
 """
@@ -8,7 +8,7 @@ from jax import Array, lax
 from jax.scipy.special import ndtr
 
 
-def _stirling_remainder(a: Array) -> Array:
+def stirling_remainder(a: Array) -> Array:
     """log Gamma(a) less Stirling's approximation to it."""
     small = jnp.minimum(a, 10)
     direct = lax.lgamma(small) - (small - 0.5) * jnp.log(small) + small - jnp.log(2 * jnp.pi) / 2
@@ -47,7 +47,7 @@ def _series(x: Array, a: Array, b: Array, needed: Array) -> Array:
     eps, total = jnp.finfo(x.dtype).eps, a + b
     excess = x * total - a
     log_first = a * jnp.log1p(excess / a) + b * jnp.log1p(-excess / b)
-    log_first += _stirling_remainder(total) - _stirling_remainder(a) - _stirling_remainder(b)
+    log_first += stirling_remainder(total) - stirling_remainder(a) - stirling_remainder(b)
     first = jnp.exp(log_first) * jnp.sqrt(b / (2 * jnp.pi * a * total))
     far_above_mean = (excess > 0) & (first < eps / 100)
     first = jnp.where(needed & ~far_above_mean, first, 0)
@@ -74,3 +74,18 @@ def beta_cdf(x: Array, a: Array, b: Array) -> Array:
     tail = _series(near_zero, jnp.where(flip, b, a), jnp.where(flip, a, b), inside & ~large)
     exact = jnp.where(flip, 1 - tail, tail)
     return jnp.where(inside & ~large, exact, approximate_beta_cdf(x, a, b))
+
+
+def beta_pdf(x: Array, a: Array, b: Array) -> Array:
+    """The Beta(a, b) density for a, b >= 1, expanded about its mean."""
+    p, q = a / (a + b), b / (a + b)
+    at_mean = jnp.log((a + b) / (2 * jnp.pi * p * q)) / 2
+    at_mean += stirling_remainder(a + b) - stirling_remainder(a) - stirling_remainder(b)
+
+    def log_ratio(power: Array, value: Array, mean: Array, change: Array) -> Array:
+        near = jnp.abs(change) < mean / 2
+        small = jnp.log1p(jnp.where(near, change / mean, 0))
+        ratio = jnp.where(near, small, jnp.log(jnp.where(value > 0, value, 1) / mean))
+        return jnp.where((value > 0) | (power < 1e-5), power * ratio, -jnp.inf)
+
+    return jnp.exp(at_mean + log_ratio(a - 1, x, p, x - p) + log_ratio(b - 1, 1 - x, q, p - x))

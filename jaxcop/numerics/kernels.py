@@ -41,37 +41,21 @@ def _normal_pdf(x: Array) -> Array:
     return jnp.exp(-x * x / 2) / math.sqrt(2 * math.pi)
 
 
+_EPANECHNIKOV = (
+    lambda x: 0.5 + x * (0.75 - 0.25 * x**2),
+    lambda x: -3 / 16 * (1 - x**2) ** 2,
+    lambda x: x**3 * (0.25 - 0.15 * x**2),
+)
+_BIWEIGHT = (
+    lambda x: 0.5 + x * (15 / 16 - x**2 * (10 / 16 - 3 / 16 * x**2)),
+    lambda x: -5 / 32 * (1 - x**2) ** 3,
+    lambda x: x**3 * (5 / 16 - x**2 * (3 / 8 - 15 / 112 * x**2)),
+)
+_UNIFORM = (lambda x: 0.5 + x / 2, lambda x: x**2 / 4, lambda x: x**3 / 6)
+_GAUSSIAN = (ndtr, lambda x: -_normal_pdf(x), lambda x: ndtr(x) - x * _normal_pdf(x))
 KERNELS = {
-    "epanechnikov": Kernel(
-        radius=1.0,
-        variance=1 / 5,
-        gain=9 / 35,
-        antiderivatives=(
-            lambda x: 0.5 + x * (0.75 - 0.25 * x**2),
-            lambda x: -3 / 16 * (1 - x**2) ** 2,
-            lambda x: x**3 * (0.25 - 0.15 * x**2),
-        ),
-    ),
-    "biweight": Kernel(
-        radius=1.0,
-        variance=1 / 7,
-        gain=50 / 231,
-        antiderivatives=(
-            lambda x: 0.5 + x * (15 / 16 - x**2 * (10 / 16 - 3 / 16 * x**2)),
-            lambda x: -5 / 32 * (1 - x**2) ** 3,
-            lambda x: x**3 * (5 / 16 - x**2 * (3 / 8 - 15 / 112 * x**2)),
-        ),
-    ),
-    "uniform": Kernel(
-        radius=1.0,
-        variance=1 / 3,
-        gain=1 / 3,
-        antiderivatives=(lambda x: 0.5 + x / 2, lambda x: x**2 / 4, lambda x: x**3 / 6),
-    ),
-    "gaussian": Kernel(
-        radius=9.0,
-        variance=1.0,
-        gain=1 / math.sqrt(math.pi),
-        antiderivatives=(ndtr, lambda x: -_normal_pdf(x), lambda x: ndtr(x) - x * _normal_pdf(x)),
-    ),
+    "epanechnikov": Kernel(radius=1.0, variance=1 / 5, gain=9 / 35, antiderivatives=_EPANECHNIKOV),
+    "biweight": Kernel(radius=1.0, variance=1 / 7, gain=50 / 231, antiderivatives=_BIWEIGHT),
+    "uniform": Kernel(radius=1.0, variance=1 / 3, gain=1 / 3, antiderivatives=_UNIFORM),
+    "gaussian": Kernel(radius=9.0, variance=1.0, gain=math.pi**-0.5, antiderivatives=_GAUSSIAN),
 }

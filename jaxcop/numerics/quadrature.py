@@ -1,8 +1,13 @@
-"""Quadrature rules, as float64 constants to cast where they are used."""
+"""Quadrature. The rules are float64 constants, to cast where they are used."""
 
 import functools
+from collections.abc import Callable
+from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 
 
 @functools.cache
@@ -17,3 +22,19 @@ def gauss_hermite(size: int) -> tuple[np.ndarray, np.ndarray]:
     """Nodes and weights for an expectation under the standard normal distribution."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(size)
     return nodes, weights / weights.sum()
+
+
+def graded_integral(integrand: Callable, *, size: int, power: int, dtype: Any) -> Array:
+    """The integral over [0, 1] of an array-valued function, by Gauss-Legendre in t**(1 / power).
+
+    The nodes are visited in a loop, so neither memory nor the compiled program grows with `size`.
+    """
+    roots, weights = gauss_legendre(size)
+    graded = roots**power, power * roots ** (power - 1) * weights
+    rule = jnp.asarray(graded[0], dtype), jnp.asarray(graded[1], dtype)
+
+    def add(total: Array, node: tuple[Array, Array]) -> tuple[Array, None]:
+        return total + node[1] * integrand(node[0]), None
+
+    result = jax.eval_shape(integrand, jax.ShapeDtypeStruct((), dtype))
+    return lax.scan(add, jnp.zeros(result.shape, dtype), rule, unroll=2)[0]

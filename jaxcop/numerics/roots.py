@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -28,3 +29,19 @@ def bisect(residual: Callable[[Array], Array], lower: Array, upper: Array) -> Ar
         return tangent / jnp.where(slope > 0, slope, jnp.inf)
 
     return lax.custom_root(residual, lower, solve, divide)
+
+
+def newton(residual: Callable[[Array], Array], start: Array, steps: int) -> Array:
+    """Solve `residual(x) = 0` in so many `steps`, from a `start` that is known to converge."""
+
+    def solve(function: Callable[[Array], Array], first: Array) -> Array:
+        def step(_: int, x: Array) -> Array:
+            value, slope = jax.jvp(function, (x,), (jnp.ones_like(x),))
+            return x - value / jnp.where(slope == 0, jnp.inf, slope)
+
+        return lax.fori_loop(0, steps, step, first)
+
+    def divide(linearised: Callable[[Array], Array], tangent: Array) -> Array:
+        return tangent / linearised(jnp.ones_like(tangent))
+
+    return lax.custom_root(residual, lax.stop_gradient(start), solve, divide)

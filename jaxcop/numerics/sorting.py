@@ -4,6 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+_IN_RANGE: dict = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+
 
 def _order_preserving_bits(x: Array) -> Array:
     """Map 32-bit numbers to unsigned integers that compare the same way."""
@@ -39,16 +41,18 @@ def argsort(x: Array) -> Array:
 
 def take(values: Array, index: Array) -> Array:
     """Rows of `values` at indices known to be in range, with no check or wrap-around."""
-    return values.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    return values.at[index].get(**_IN_RANGE)
 
 
 def unsort(values: Array, order: Array) -> Array:
     """Undo `take(values, order)` for a permutation `order`."""
-    return (
-        jnp.zeros_like(values)
-        .at[order]
-        .set(values, unique_indices=True, mode="promise_in_bounds", wrap_negative_indices=False)
-    )
+    places = jnp.zeros_like(values).at[order]
+    return places.set(values, unique_indices=True, **_IN_RANGE)
+
+
+def invert(order: Array) -> Array:
+    """The ranks from an order, or the order from ranks."""
+    return unsort(jnp.arange(len(order), dtype=jnp.int32), order)
 
 
 def run_starts(*columns: Array) -> Array:
@@ -86,3 +90,14 @@ def sort_positive(x: Array) -> Array:
     """Sort non-negative floats along the last axis by their bits, which XLA does much faster."""
     bits = lax.bitcast_convert_type(lax.stop_gradient(x), f"int{8 * x.dtype.itemsize}")
     return lax.bitcast_convert_type(lax.sort(bits, is_stable=False), x.dtype)
+
+
+def rank_permutation(sample: Array) -> Array:
+    """Entry i is the rank of V, from 0, in the row with the i-th smallest U.
+
+    With the sorted margins this is all that a rank estimator sees of an (n, 2) sample. Every
+    rank occurs once, so values that float32 rounded together are no tie.
+    """
+    # The barrier stops XLA from drawing a simulated sample again inside the gather.
+    u, v = lax.optimization_barrier((sample[:, 0], sample[:, 1]))
+    return argsort(take(u, argsort(v)))

@@ -13,7 +13,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jaxcop.numerics.elementary import by_precision, exprel, log1prel, log_cosh, sign_of
-from jaxcop.numerics.graded import graded_integral
+from jaxcop.numerics.quadrature import graded_integral
 
 
 def _mills_ratio(w: Array, df: Array) -> Array:
@@ -46,11 +46,8 @@ def _log_tail(r: Array, df: Array, mass: Array) -> Array:
     small = r < 1
     sinh = jnp.sinh(jnp.where(small, r, 0))
     # Both are sqrt(2 log cosh r); the first is smooth at 0.
-    root = jnp.where(
-        small,
-        sinh * jnp.sqrt(log1prel(sinh * sinh)),
-        jnp.sqrt(2 * log_cosh(jnp.where(small, 1, r))),
-    )
+    near = sinh * jnp.sqrt(log1prel(sinh * sinh))
+    root = jnp.where(small, near, jnp.sqrt(2 * log_cosh(jnp.where(small, 1, r))))
     w = jnp.sqrt(df) * root
     return jnp.log(_mills_ratio(w, df) / mass) - w * w / 2
 
@@ -103,9 +100,7 @@ def score_quantile(p: Array, df: Array) -> Array:
 
 
 @functools.partial(score_quantile.defjvp, symbolic_zeros=True)
-def _score_quantile_jvp(
-    primals: tuple[Array, Array], tangents: tuple[Any, Any]
-) -> tuple[Array, Array]:
+def _score_quantile_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     (p, df), (p_dot, df_dot) = primals, tangents
     r = score_quantile(p, df)
     log_density = _log_density(r, df, half_mass(df))

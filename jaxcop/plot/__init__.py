@@ -13,13 +13,5 @@ from jaxcop.plot.bands import band_exits, band_slice, band_surface
 from jaxcop.plot.densities import density_contours, density_surface
 from jaxcop.plot.simulations import null_distribution, sup_against_bandwidth, sup_against_n
 
-__all__ = [
-    "band_exits",
-    "band_slice",
-    "band_surface",
-    "density_contours",
-    "density_surface",
-    "null_distribution",
-    "sup_against_bandwidth",
-    "sup_against_n",
-]
+__all__ = ["band_exits", "band_slice", "band_surface", "density_contours", "density_surface"]
+__all__ += ["null_distribution", "sup_against_bandwidth", "sup_against_n"]

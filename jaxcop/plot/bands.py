@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxcop.copulas import Copula
-from jaxcop.core.checks import check_values
+from jaxcop.copulas.base import Copula
+from jaxcop.core import check
 from jaxcop.core.points import Grid
 from jaxcop.inference.bands.band import Band
 from jaxcop.plot import style
@@ -37,7 +37,7 @@ def _grid_axes(band: Band) -> tuple[np.ndarray, np.ndarray]:
 def _title(band: Band) -> str:
     if band.level is None:
         return "LIL band"
-    kind = "pointwise intervals" if band.kind.startswith("pointwise") else "band"
+    kind = "pointwise intervals" if band.pointwise else "band"
     return f"{100 * float(band.level):.4g}% {kind}"
 
 
@@ -48,7 +48,7 @@ def _section(band: Band, u: float | None, v: float | None) -> tuple[Any, np.ndar
         raise ValueError("give u or v for a slice, or neither for the diagonal")
     for name, value in (("u", u), ("v", v)):
         if value is not None:
-            check_values(name, value, lambda x: (x >= 0) & (x <= 1), "in [0, 1]")
+            check.values(name, value, lambda x: (x >= 0) & (x <= 1), "in [0, 1]")
     if v is not None:
         j = np.abs(vs - v).argmin()
         return (slice(None), j), us, "u", f"C(u, {vs[j]:.3g})"
@@ -88,15 +88,10 @@ def band_slice(
     ax.fill_between(x, lower - origin, upper - origin, color="0.86", lw=0, label=_title(band))
     ax.plot(x, estimate - origin, color="black", lw=1, label="estimate")
     for number, (label, copula) in enumerate(_labelled(copulas)):
-        ax.plot(
-            x,
-            np.asarray(copula.cdf(band.at))[index] - origin,
-            label=label,
-            marker=style.MARKERS[number % len(style.MARKERS)],
-            markersize=3.5,
-            markevery=(np.asarray(band.excess(copula))[index] != 0).tolist(),
-            **style.series(number),
-        )
+        outside = (np.asarray(band.excess(copula))[index] != 0).tolist()
+        look = style.series(number) | {"marker": style.MARKERS[number % len(style.MARKERS)]}
+        values = np.asarray(copula.cdf(band.at))[index] - origin
+        ax.plot(x, values, label=label, markersize=3.5, markevery=outside, **look)
     ax.set(xlabel=along, ylabel=f"{curve} \u2212 estimate" if centered else curve)
     if centered:  # the band fills the axes, so make room above it
         bottom, top = ax.get_ylim()
@@ -129,7 +124,7 @@ def band_exits(band: Band, copula: Copula, *, names: Names = None, ax: Axes | No
             label = f"{side} the band"
             ax.scatter(us[rows], vs[columns], size, colour, marker=marker, lw=0, label=label)
     if not excess.any():
-        ax.text(0.5, 0.5, "inside the band everywhere", ha="center", color=style.GREY)
+        ax.text(0.5, 0.5, "inside the band on the grid", ha="center", color=style.GREY)
     ax.set(xlim=(0, 1), ylim=(0, 1), aspect="equal", title=style.literal(repr(copula)))
     style.label_coordinates(ax, names)
     style.legend(ax, markerscale=6 / size**0.5)

@@ -8,13 +8,14 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from jaxcop.copulas import Copula
-from jaxcop.core.checks import check_choice, check_positive
+from jaxcop.copulas.base import Copula
+from jaxcop.core import check
 from jaxcop.core.points import Grid
+from jaxcop.core.types import Numbers
 from jaxcop.plot import style
 from jaxcop.plot.style import Names
 
-Density = Copula | Callable[[Grid], Any] | Any
+Density = Copula | Callable[[Grid], Numbers] | Numbers
 
 _SIZE = 64
 _NORMAL_REACH = 3.0
@@ -32,7 +33,7 @@ def _scores(u: Any) -> np.ndarray:
 
 def _sheet(density: Density, at: Grid | None, scale: str) -> tuple[np.ndarray, ...]:
     """Coordinates and heights, each (len(u), len(v))."""
-    check_choice("scale", scale, _LEVELS)
+    check.choice("scale", scale, _LEVELS)
     function = density.pdf if isinstance(density, Copula) else density
     if at is None:
         if not callable(function):
@@ -55,8 +56,8 @@ def density_contours(
     at: Grid | None = None,
     *,
     scale: str = "uniform",
-    uv: Any = None,
-    levels: Any = None,
+    uv: Numbers | None = None,
+    levels: Numbers | None = None,
     names: Names = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -71,7 +72,6 @@ def density_contours(
         uv: (n, 2) pseudo-observations to show as dots.
         levels: The heights of the contours. The default is fixed, so that plots compare.
         names: Those of the two variables, for the axes.
-        ax: Where to draw.
 
     Example:
         >>> from jaxcop import plot
@@ -81,7 +81,7 @@ def density_contours(
     x, y, z = _sheet(density, at, scale)
     ax = style.axes(ax)
     if uv is not None:
-        dots = np.asarray(uv)[:: len(uv) // 5000 + 1]  # more would only hide the contours
+        dots = np.asarray(uv)[:: np.shape(uv)[0] // 5000 + 1]  # more would only hide the contours
         ax.scatter(*(_scores(dots) if scale == "normal" else dots).T, s=4, color="0.7", lw=0)
     levels = np.asarray(_LEVELS[scale] if levels is None else levels)
     colours = colormaps["viridis"](np.linspace(0, 0.75, len(levels)))
@@ -113,7 +113,7 @@ def density_surface(
     x, y, z = _sheet(density, at, scale)
     label = "density"
     if ceiling is not None:
-        check_positive("ceiling", ceiling)
+        check.positive("ceiling", ceiling)
         label += f", cut at {ceiling:g}" if (z > ceiling).any() else ""
         z = np.minimum(z, ceiling)
     space = style.axes(ax, three_d=True)

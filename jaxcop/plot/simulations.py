@@ -7,6 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from jaxcop.core.types import Numbers
+from jaxcop.inference.hypotheses.goodness import GofResult
 from jaxcop.inference.supremum import lil_rate
 from jaxcop.plot import style
 
@@ -26,11 +28,7 @@ def _finish(ax: Axes, references: Mapping[str, float] | None, **labels: str) -> 
     for label, value in (references or {}).items():
         ax.update_datalim([(1, 1.05 * float(value))], updatex=False)  # room for the label
         ax.axhline(float(value), color=style.GREY, lw=0.8, linestyle=":")
-        place: dict[str, Any] = {
-            "xycoords": ("axes fraction", "data"),
-            "va": "bottom",
-            "fontsize": "small",
-        }
+        place: Any = {"xycoords": ("axes fraction", "data"), "va": "bottom", "fontsize": "small"}
         ax.annotate(style.literal(label), (0.01, float(value)), color=style.GREY, **place)
     ax.set(xscale="log", **labels)
     ax.update_datalim([(1, 0)], updatex=False)
@@ -40,11 +38,11 @@ def _finish(ax: Axes, references: Mapping[str, float] | None, **labels: str) -> 
 
 
 def sup_against_bandwidth(
-    bandwidths: Any,
-    deviations: Any,
+    bandwidths: Numbers,
+    deviations: Numbers,
     n: int,
     *,
-    bias: Any = None,
+    bias: Numbers | None = None,
     references: Mapping[str, float] | None = None,
     label: str | None = None,
     ax: Axes | None = None,
@@ -58,7 +56,6 @@ def sup_against_bandwidth(
         bias: What `sup_bias` gave. It is scaled by R_n too.
         references: Heights to mark, by label.
         label: The series' name. Each call on the same axes takes a new colour.
-        ax: Where to draw.
 
     Example:
         >>> from jaxcop import plot
@@ -84,7 +81,7 @@ def sup_against_bandwidth(
 
 def sup_against_n(
     sizes: Sequence[int],
-    deviations: Sequence[Any],
+    deviations: Sequence[Numbers],
     *,
     references: Mapping[str, float] | None = None,
     label: str | None = None,
@@ -104,7 +101,7 @@ def sup_against_n(
     if len(sizes) != len(deviations):
         raise ValueError(f"there are {len(sizes)} sizes but {len(deviations)} sets of deviations")
     scaled = [
-        lil_rate(n) * np.reshape(np.asarray(sup), (len(sup), -1)).max(axis=1)
+        lil_rate(n) * np.reshape(np.asarray(sup), (np.shape(sup)[0], -1)).max(axis=1)
         for n, sup in zip(sizes, deviations, strict=True)
     ]
     ax = style.axes(ax)
@@ -113,7 +110,7 @@ def sup_against_n(
     return _finish(ax, references, xlabel="sample size n", ylabel=ylabel)
 
 
-def null_distribution(result: Any, *, ax: Axes | None = None) -> Axes:
+def null_distribution(result: GofResult, *, ax: Axes | None = None) -> Axes:
     """Draw a test's simulated statistics as a histogram, with the observed one and its p-value.
 
     `result` is what `gof_test` or `independence_test` returns for one statistic: anything with a

@@ -17,10 +17,8 @@ Names = Sequence[str] | None
 
 def series(index: int) -> dict[str, Any]:
     """The colour and line style of the index-th series on a plot."""
-    return {
-        "color": COLOURS[index % len(COLOURS)],
-        "linestyle": _LINE_STYLES[index % len(_LINE_STYLES)],
-    }
+    line = _LINE_STYLES[index % len(_LINE_STYLES)]
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": line}
 
 
 def literal(text: Any) -> str:

@@ -3,21 +3,22 @@
 A cast to one dtype, or to JAX's float32, would merge distinct values into false ties.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from jaxcop.core.checks import check_sample_shape
+from jaxcop.core import check
 
 
 def _split(x: Any) -> list[np.ndarray]:
     if hasattr(x, "columns"):
-        check_sample_shape("x", tuple(x.shape))
+        check.sample_shape("x", tuple(x.shape))
         return [np.asarray(x.iloc[:, j] if hasattr(x, "iloc") else x[:, j]) for j in (0, 1)]
     if isinstance(x, np.ma.MaskedArray):
         x = np.where(np.ma.getmaskarray(x), np.nan, x.data.astype(object))
-    table = np.asarray(x) if hasattr(x, "shape") else np.array(x, dtype=object)
-    check_sample_shape("x", table.shape)
+    table = np.asarray(x) if hasattr(x, "__array__") else np.array(x, dtype=object)
+    check.sample_shape("x", table.shape)
     return [table[:, 0], table[:, 1]]
 
 
@@ -54,13 +55,15 @@ def as_columns(x: Any, drop_incomplete: bool = False) -> list[np.ndarray]:
                 "from 0); pseudo_obs(x, drop_incomplete=True) drops such rows"
             )
         if (infinite := np.isinf(column) & complete).any():
-            raise ValueError(
-                f"x has an infinite value in row {infinite.argmax()}, column {index} "
-                "(counting from 0)"
-            )
-    check_sample_shape("x", (int(complete.sum()), 2))
+            place = f"row {infinite.argmax()}, column {index} (counting from 0)"
+            raise ValueError(f"x has an infinite value in {place}")
+    check.sample_shape("x", (int(complete.sum()), 2))
     kept = [column[complete] for column in columns]
-    for index, column in enumerate(kept):
-        if (column == column[0]).all():
-            raise ValueError(f"column {index} of x is constant, so it has no copula")
+    check_not_constant("x", kept)
     return kept
+
+
+def check_not_constant(name: str, columns: Iterable[np.ndarray]) -> None:
+    for index, column in enumerate(columns):
+        if (column == column[0]).all():
+            raise ValueError(f"column {index} of {name} is constant, so it has no copula")

@@ -1,6 +1,5 @@
 """Pseudo-observations from smoothed or parametric margins, in place of ranks."""
 
-import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,17 +9,11 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import ndtr
 
-from jaxcop.core.checks import (
-    as_float,
-    check_choice,
-    check_positive,
-    check_sample_shape,
-    check_values,
-    is_concrete,
-)
-from jaxcop.distribution.weight_functions import smoothed_margin
+from jaxcop.core import check
+from jaxcop.core.types import Numbers, as_float, is_concrete
 from jaxcop.numerics.kernels import KERNELS, Kernel
 from jaxcop.samples.columns import as_columns
+from jaxcop.samples.sample import Sample
 
 Fit = Callable[[Array], Array]
 Margins = str | Fit | Sequence[str | Fit]
@@ -44,8 +37,8 @@ _FITS = {"normal": _normal, "lognormal": _lognormal, "exponential": _exponential
 def as_raw_data(x: Any, centre: Sequence[bool] = (True, True)) -> Array:
     """Checked (n, 2) data. Columns are centred first, before float32 can lose their digits."""
     if not is_concrete(x):
-        x = as_float(x)
-        check_sample_shape("x", x.shape)
+        x = as_float(x.values if isinstance(x, Sample) else x)
+        check.sample_shape("x", x.shape)
         return x
     columns = [c.astype(np.int64) if c.dtype.kind in "bu" else c for c in as_columns(x)]
     shifted = [
@@ -64,11 +57,11 @@ def data_and_fits(x: Any, margins: Margins) -> tuple[Array, tuple[Fit, ...]]:
     for index, margin in enumerate(pair):
         name = f"column {index} of x, for the {margin} margin,"
         if not callable(margin):
-            check_choice("margins", margin, _FITS)
+            check.choice("margins", margin, _FITS)
         if margin == "lognormal":
-            check_positive(name, data[:, index])
+            check.positive(name, data[:, index])
         if margin == "exponential":
-            check_values(name, data[:, index], lambda x: x >= 0, "zero or more")
+            check.values(name, data[:, index], lambda x: x >= 0, "zero or more")
     return data, tuple(margin if callable(margin) else _FITS[margin] for margin in pair)
 
 
@@ -76,7 +69,7 @@ def apply_fits(fits: tuple[Fit, ...], x: Array) -> Array:
     return jnp.stack([fit(column) for fit, column in zip(fits, x.T, strict=True)], axis=-1)
 
 
-def parametric_pseudo_obs(x: Any, margins: Margins = "normal") -> Array:
+def parametric_pseudo_obs(x: Numbers, margins: Margins = "normal") -> Array:
     """(F(X_i), G(Y_i)) with F and G fitted by maximum likelihood.
 
     `cdf` of the result is the estimator of Fermanian, Radulović and Wegkamp (2002, section 4).
@@ -95,16 +88,24 @@ def parametric_pseudo_obs(x: Any, margins: Margins = "normal") -> Array:
     """
     data, fits = data_and_fits(x, margins)
     uv = apply_fits(fits, data)
-    check_values("a margin's result", uv, lambda p: (p >= 0) & (p <= 1), "in [0, 1]")
+    check.values("a margin's result", uv, lambda p: (p >= 0) & (p <= 1), "in [0, 1]")
     return uv
 
 
-@functools.partial(jax.jit, static_argnums=0)
+def smoothed_margin(kernel: Kernel, x: Array, column: Array, h: Array) -> Array:
+    """The kernel estimate of the column's distribution function, at each x."""
+    batch = max(1, 2**20 // len(column))
+    return lax.map(lambda x: kernel.cdf((x - column) / h).mean(), x, batch_size=batch)
+
+
+@jax.jit(static_argnums=0)
 def _smoothed(kernel: Kernel, x: Array, bandwidths: Array) -> Array:
     return lax.map(lambda c: smoothed_margin(kernel, c[0], c[0], c[1]), (x.T, bandwidths)).T
 
 
-def smoothed_pseudo_obs(x: Any, bandwidth: Any = None, *, kernel: str = "epanechnikov") -> Array:
+def smoothed_pseudo_obs(
+    x: Numbers, bandwidth: Numbers | None = None, *, kernel: str = "epanechnikov"
+) -> Array:
     """(F(X_i), G(Y_i)) with F(x) = (1/n) sum K((x - X_j) / b), and G likewise.
 
     This is equation 6 of Omelka, Gijbels and Veraverbeke (2009). It takes O(n^2) time.
@@ -120,11 +121,11 @@ def smoothed_pseudo_obs(x: Any, bandwidth: Any = None, *, kernel: str = "epanech
         [[0.25 0.75]
          [0.75 0.25]]
     """
-    check_choice("kernel", kernel, KERNELS)
+    check.choice("kernel", kernel, KERNELS)
     data = as_raw_data(x)
     if bandwidth is None:
         bandwidth = data.std(axis=0) / len(data) ** 0.5
-    check_positive("bandwidth", bandwidth)
+    check.positive("bandwidth", bandwidth)
     if np.shape(bandwidth) not in ((), (2,)):
         raise ValueError(f"bandwidth must be a number or a pair; got shape {np.shape(bandwidth)}")
     pair = jnp.broadcast_to(as_float(bandwidth).astype(data.dtype), (2,))

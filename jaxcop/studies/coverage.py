@@ -1,27 +1,40 @@
 """One replicate of a coverage study."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcop.copulas import Copula
-from jaxcop.core.checks import check_choice, check_count
+from jaxcop.copulas.base import Copula, check_copula
+from jaxcop.core import check
+from jaxcop.core.points import Points
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.inference.arguments import check_copula
-from jaxcop.inference.bands.band import Band, lil_band, normal_band
-from jaxcop.inference.bands.bootstrap import bootstrap_band
-from jaxcop.samples.ranks import pseudo_obs
+from jaxcop.core.types import Numbers, Scalar
+from jaxcop.distribution.smoothers import Method
+from jaxcop.inference.bands.band import Band
+from jaxcop.inference.bands.kinds import BANDS
+from jaxcop.montecarlo.chunks import Replicate
+from jaxcop.samples.margins import Margins
+from jaxcop.samples.ranks import rank_data
 
-_BANDS: dict[str, Callable[..., Band]] = {
-    "bootstrap": bootstrap_band,
-    "lil": lambda key, uv, **options: lil_band(uv, **options),
-    "normal": lambda key, uv, **options: normal_band(uv, **options),
-}
 # These options are inputs of the compiled program. The others are part of it.
 _TRACED = ("at", "h", "level", "constant")
+
+
+class BandOptions(TypedDict, total=False):
+    at: Points | None
+    h: Numbers | None
+    level: Scalar
+    constant: Scalar
+    method: Method
+    kernel: str | None
+    replicates: int
+    calibration: str | None
+    width: str
+    clip: bool
+    margins: Margins | None
+    exact: bool | None
 
 
 @pytree_dataclass
@@ -38,12 +51,12 @@ class _Coverage:
 
     @property
     def preferred_chunk(self) -> int:
-        return 1 if self.band == "bootstrap" else 16
+        return 1 if BANDS[self.band].resamples else 16
 
     def make_band(self, key: Array) -> Band:
         sample_key, band_key = jax.random.split(key)
-        uv = pseudo_obs(self.copula.sample(sample_key, self.n))
-        return _BANDS[self.band](band_key, uv, **self.traced, **dict(self.fixed))
+        uv = rank_data(self.copula.sample(sample_key, self.n))
+        return BANDS[self.band].make(band_key, uv, **self.traced, **dict(self.fixed))
 
     def __call__(self, key: Array) -> dict[str, Array]:
         band = self.make_band(key)
@@ -51,10 +64,12 @@ class _Coverage:
 
     def batch(self, keys: Array) -> dict[str, Array]:
         # A bootstrap already fills the device, and under vmap it would run both of its branches.
-        return lax.map(self, keys) if self.band == "bootstrap" else jax.vmap(self)(keys)
+        return lax.map(self, keys) if BANDS[self.band].resamples else jax.vmap(self)(keys)
 
 
-def coverage_replicate(copula: Copula, n: int, *, band: str = "bootstrap", **options: Any) -> Any:
+def coverage_replicate(
+    copula: Copula, n: int, *, band: str = "bootstrap", **options: Unpack[BandOptions]
+) -> Replicate:
     """A function of a key, for `simulate` and `run_study`, that tries a band on a fresh sample.
 
     It returns {"covered": whether the band contains `copula`, "width": its mean width}. `band`
@@ -66,11 +81,10 @@ def coverage_replicate(copula: Copula, n: int, *, band: str = "bootstrap", **opt
         1.0
     """
     check_copula(copula)
-    check_choice("band", band, _BANDS)
-    n = check_count("n", n, 3)
+    check.choice("band", band, BANDS)
+    n = check.count("n", n, 3)
     given = {name: value for name, value in options.items() if value is not None}
     # Trace once with the options concrete, so that a bad one is named now.
-    concrete = _Coverage(copula, given, n, band, ())
-    jax.eval_shape(lambda key: concrete.make_band(key), jax.random.key(0))
+    jax.eval_shape(_Coverage(copula, given, n, band, ()).make_band, jax.random.key(0))
     traced = {name: given.pop(name) for name in _TRACED if name in given}
     return _Coverage(copula, traced, n, band, tuple(sorted(given.items())))

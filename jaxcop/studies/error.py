@@ -4,29 +4,23 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from jaxcop.copulas import Copula
-from jaxcop.core.checks import check_choice, check_count
-from jaxcop.core.points import Grid
+from jaxcop.copulas.base import Copula, check_copula
+from jaxcop.core import check
+from jaxcop.core.points import Grid, midpoints
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.density.estimate import METHODS, pdf
-from jaxcop.density.kernel_copula.fit import fit_kernel
+from jaxcop.density.bandwidth.forms import BandwidthLike
+from jaxcop.density.estimators import DEFAULT_ESTIMATOR, DENSITY_ESTIMATORS
+from jaxcop.density.local.radial_kernels import Profile
+from jaxcop.density.methods.spline import SplinePenalty
 from jaxcop.distribution.bandwidth.rules import cdf_bandwidth
 from jaxcop.distribution.estimator import cdf
-from jaxcop.distribution.smoothers import DEFAULT_METHOD
-from jaxcop.inference.arguments import check_copula
-from jaxcop.samples.ranks import pseudo_obs
+from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method
+from jaxcop.montecarlo.chunks import Replicate
+from jaxcop.samples.ranks import rank_data
 
-DEFAULT_METHODS = {"cdf": DEFAULT_METHOD, "pdf": "fit_kernel"}
-DENSITY_METHODS = ("fit_kernel", *METHODS)
-
-
-def midpoints(size: int) -> Grid:
-    """The centres of size x size equal cells. They avoid the edges, where a density may explode."""
-    axis = (np.arange(size) + 0.5) / size
-    return Grid(axis, axis)
+DEFAULT_METHODS = {"cdf": DEFAULT_METHOD, "pdf": DEFAULT_ESTIMATOR}
 
 
 @pytree_dataclass
@@ -46,11 +40,10 @@ class _SquaredError:
         return "mise_replicate", given | dict(self.options)
 
     def __call__(self, key: Array) -> dict[str, Array]:
-        uv, options = pseudo_obs(self.copula.sample(key, self.n)), dict(self.options)
-        if options["method"] == "fit_kernel":
-            estimate = fit_kernel(uv, self.rule or self.bandwidth).pdf(self.at)
-        elif self.target == "pdf":
-            estimate = pdf(uv, self.at, self.rule or self.bandwidth, **options)
+        uv, options = rank_data(self.copula.sample(key, self.n)), dict(self.options)
+        if self.target == "pdf":
+            estimator = DENSITY_ESTIMATORS[options.pop("method")]
+            estimate = estimator(uv, self.rule or self.bandwidth, **options).pdf(self.at)
         elif self.rule is None:
             estimate = cdf(uv, self.at, self.bandwidth, **options)
         else:
@@ -61,13 +54,13 @@ class _SquaredError:
 def mise_replicate(
     copula: Copula,
     n: int,
-    bandwidth: Any = None,
+    bandwidth: BandwidthLike | SplinePenalty = None,
     *,
     target: str = "cdf",
-    method: Any = None,
-    kernel: Any = None,
+    method: Method | None = None,
+    kernel: str | Profile | None = None,
     grid_size: int = 64,
-) -> Any:
+) -> Replicate:
     """A function of a key, for `simulate` and `run_study`, that gives one sample's {"ise": ...}.
 
     The integrated squared error is the mean of (estimate - truth)^2 over the midpoints of
@@ -84,20 +77,18 @@ def mise_replicate(
         grid_size: The number of cells on each side.
 
     Example:
-        >>> from jaxcop.specification import mise_replicate
-        >>> replicate = mise_replicate(jc.Frank(5.0), 100, 0.2, grid_size=11)
+        >>> replicate = jc.mise_replicate(jc.Frank(5.0), 100, 0.2, grid_size=11)
         >>> bool(jc.simulate(jax.random.key(0), replicate, 20)["ise"].mean() < 0.001)
         True
     """
     check_copula(copula)
-    check_choice("target", target, DEFAULT_METHODS)
-    n, size = check_count("n", n, 3), check_count("grid_size", grid_size)
-    at = midpoints(size)
+    check.choice("target", target, DEFAULT_METHODS)
+    n, at = check.count("n", n, 3), midpoints(check.count("grid_size", grid_size))
     truth = copula.cdf(at) if target == "cdf" else copula.pdf(at)
     rule, bandwidth = (bandwidth, None) if isinstance(bandwidth, str) else (None, bandwidth)
     method = method or DEFAULT_METHODS[target]
-    if method == "fit_kernel" and (target != "pdf" or kernel not in (None, "gaussian")):
-        raise ValueError('the method "fit_kernel" needs target="pdf" and the Gaussian kernel')
+    if target == "pdf":
+        check.choice("method", method, DENSITY_ESTIMATORS)
     options = (("method", method),)
     chosen = options if kernel is None else (*options, ("kernel", kernel))
     replicate = _SquaredError(copula, at, truth, bandwidth, n, target, rule, chosen)

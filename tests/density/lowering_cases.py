@@ -2,8 +2,7 @@ import jax
 import jax.numpy as jnp
 
 import jaxcop as jc
-from jaxcop.density.bandwidth.rules import RULES
-from jaxcop.density.estimate import METHODS
+from jaxcop.density.estimate import DENSITY_METHODS
 
 
 def case(function, n=30):
@@ -22,10 +21,10 @@ def tricube_gradient(uv):
 
 
 CASES = {
-    **{f"pdf/{m}": case(lambda uv, m=m: jc.pdf(uv, jc.grid(3), method=m)) for m in METHODS},
+    **{f"pdf/{m}": case(lambda uv, m=m: jc.pdf(uv, jc.grid(3), method=m)) for m in DENSITY_METHODS},
     **{
         f"pdf_bandwidth/{rule}": case(lambda uv, rule=rule: jc.pdf_bandwidth(uv, rule=rule))
-        for rule in RULES["log_quadratic"]
+        for rule in DENSITY_METHODS["log_quadratic"].rules()
     },
     "pdf_cv_score": case(jax.grad(lambda uv: jc.pdf_cv_score(uv, 1.0, binned=True))),
     "local_likelihood": case(tricube_gradient),

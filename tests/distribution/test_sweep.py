@@ -5,14 +5,14 @@ import pytest
 from scipy import integrate
 
 import jaxcop as jc
-from jaxcop.distribution.expectation import expectation
+from jaxcop.distribution.lattice import expectation
 from jaxcop.distribution.smoothers import METHODS
 from jaxcop.distribution.sweeps import sweep
-from jaxcop.samples.ranks import rank_permutation
+from jaxcop.numerics.sorting import rank_permutation
 
 
 def swept(uv, at, bandwidths, method, path):
-    plan = sweep.Sweep(jc.smoother(method), at, bandwidths, sweep.sorted_margins(uv), path)
+    plan = sweep.Sweep(jc.smoother(method), at, bandwidths, np.sort(uv, axis=0), path)
     return jax.jit(lambda plan, p: plan(p[None], lambda x, _: x)[0])(plan, rank_permutation(uv))
 
 
@@ -31,7 +31,7 @@ def test_tables_equal_the_plain_sum(method):
 
 def test_the_cpu_and_accelerator_algorithms_agree_with_numpy():
     rng, n = np.random.default_rng(0), 200
-    column = sweep.untied_margins(n, jnp.float32)[:, 0]
+    column = sweep.untied_columns(n, jnp.float32)[:, 0]
     table = jc.smoother("mirror").column_table(jc.grid(21).u, column, jnp.float32(0.04))
     permutations = np.stack([rng.permutation(n) for _ in range(137)]).astype(np.int32)
     samples = permutations, rng.normal(size=(137, n)).astype(np.float32)
@@ -77,7 +77,7 @@ def test_float32_at_ten_million_against_float64():
     bandwidths = jc.bandwidth_range(n, 4)
     permutation = rank_permutation(jc.Frank(5.0).sample(jax.random.key(0), n))
     assert len(np.unique(permutation)) == n
-    column = sweep.untied_margins(n, jnp.float32)[:, 0]
+    column = sweep.untied_columns(n, jnp.float32)[:, 0]
     assert len(np.unique(column)) == n
     uv = jnp.stack([column, column[permutation]], axis=-1)
     results = (

@@ -1,17 +1,26 @@
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax.scipy.special import ndtri
+from jax.tree_util import Partial
 from scipy import stats
 
 import jaxcop as jc
 from jaxcop.distribution.smoothers import METHODS
-from jaxcop.inference.bands.bootstrap import order_statistic
-from jaxcop.inference.bands.calibrations import sample_beta_copula
+from jaxcop.resampling.conclusions import order_statistic
+from jaxcop.resampling.schemes import EmpiricalBeta
 
 KEY, AT, COPULA = jax.random.key(0), jc.grid(11), jc.Frank(5.0)
-LOWEST, HIGHEST = np.maximum(np.add.outer(AT.u, AT.v) - 1, 0), np.minimum.outer(AT.u, AT.v)
+
+
+def frechet(at):
+    return np.maximum(np.add.outer(at.u, at.v) - 1, 0), np.minimum.outer(at.u, at.v)
+
+
+LOWEST, HIGHEST = frechet(AT)
 
 
 def sample(key=KEY, n=100):
@@ -29,6 +38,24 @@ def assert_rate(hits, lowest, highest):
     count, trials = int(np.sum(hits)), len(hits)
     assert stats.binom.cdf(count, trials, lowest) > 1e-3, count / trials
     assert stats.binom.sf(count - 1, trials, highest) > 1e-3, count / trials
+
+
+@functools.cache
+def _error(n):
+    def error(at, method, key):
+        return jnp.abs(jc.cdf(sample(key, n), at, method=method) - COPULA.cdf(at))[1:-1, 1:-1].max()
+
+    return error
+
+
+def assert_useful(results, n, at, level, method="local_linear_shrunk", allowance=1.25):
+    """The bands cover, and are hardly wider than the constant band with exactly that level."""
+    assert_rate(results["covered"], level - 0.02, 1)
+    errors = jc.simulate(KEY, Partial(_error(n), at, jc.smoother(method)), 512)
+    lowest, highest = frechet(at)
+    truth, half_width = np.asarray(COPULA.cdf(at)), np.quantile(errors, level)
+    exact = np.minimum(truth + half_width, highest) - np.maximum(truth - half_width, lowest)
+    assert np.mean(results["width"]) < allowance * exact.mean(), "too wide to be of use"
 
 
 def test_the_lil_band_is_the_papers_unless_clipped():
@@ -56,7 +83,19 @@ def test_the_normal_band_holds_pointwise():
 @pytest.mark.heavy
 def test_the_default_band_keeps_its_level():
     replicate = jc.coverage_replicate(COPULA, 100, at=AT, level=0.8, replicates=39)
-    assert_rate(jc.simulate(KEY, replicate, 400)["covered"], 0.77, 0.87)
+    results = jc.simulate(KEY, replicate, 400)
+    assert_rate(results["covered"], 0.77, 0.87)
+    assert_useful(results, 100, AT, 0.8)
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize(
+    ("constant", "message"), [(3.0, "too wide"), (0.5, "too wide"), (0.1, "^0")]
+)
+def test_a_band_that_is_too_wide_or_too_narrow_is_caught(constant, message):
+    replicate = jc.coverage_replicate(COPULA, 100, band="lil", constant=constant, at=AT)
+    with pytest.raises(AssertionError, match=message):
+        assert_useful(jc.simulate(KEY, replicate, 200), 100, AT, 0.95)
 
 
 @pytest.mark.slow
@@ -65,9 +104,13 @@ def test_the_default_band_keeps_its_level_with_ties(decimals):
     def covers(key):
         sample_key, key = jax.random.split(key)
         uv = jc.pseudo_obs(jnp.round(2 * ndtri(COPULA.sample(sample_key, 300)), decimals))
-        return band(uv, key, at=jc.grid(21)).contains(COPULA)
+        result = band(uv, key, at=jc.grid(21))
+        return {"covered": result.contains(COPULA), "width": jnp.mean(result.upper - result.lower)}
 
-    assert_rate(jc.simulate(KEY, covers, 400, chunk_size=1), 0.93, 0.995)
+    results = jc.simulate(KEY, covers, 400, chunk_size=1)
+    assert_rate(results["covered"], 0.93, 0.995)
+    # The estimate is a staircase under ties, so its band must span a step. The yardstick has none.
+    assert_useful(results, 300, jc.grid(21), 0.95, allowance=3 if decimals == 0 else 1.25)
 
 
 @pytest.mark.slow
@@ -80,7 +123,7 @@ def test_the_level_holds_where_a_large_sample_leaves_quadrants_empty():
 @pytest.mark.parametrize("method", METHODS)
 def test_every_estimator_keeps_its_level(method):
     replicate = jc.coverage_replicate(COPULA, 200, method=method, at=jc.grid(21), replicates=99)
-    assert_rate(jc.simulate(KEY, replicate, 200)["covered"], 0.93, 1)
+    assert_useful(jc.simulate(KEY, replicate, 200), 200, jc.grid(21), 0.95, method)
 
 
 @pytest.mark.heavy
@@ -150,7 +193,7 @@ def test_the_smoothed_empirical_copula_gets_a_band_from_raw_data():
 
 def test_the_beta_sampler_follows_the_empirical_beta_copula():
     permutation = jnp.array([1, 0, 4, 2, 3])
-    draws = jax.vmap(sample_beta_copula, (0, None))(jax.random.split(KEY, 8000), permutation)
+    draws = jax.vmap(EmpiricalBeta(permutation))(jax.random.split(KEY, 8000))
     odds = np.asarray(draws).reshape(-1, 2)
     uv = np.c_[np.arange(5), permutation] + 1
     for point in ([0.3, 0.5], [0.8, 0.6], [0.1, 1]):

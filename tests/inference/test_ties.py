@@ -3,14 +3,14 @@ import numpy as np
 import pytest
 
 import jaxcop as jc
-from jaxcop.inference.bands.ties import hidden_by_ties
+from jaxcop.inference.bands.calibrations import hidden_by_ties
+from jaxcop.samples.ranks import rank_data
 
 SAMPLE = np.asarray(jc.Frank(5.0).sample(jax.random.key(0), 100))
 
 
 def hidden(data, at):
-    uv = jc.pseudo_obs(data)
-    return jax.jit(hidden_by_ties)(uv, np.sort(uv, axis=0), at)
+    return jax.jit(hidden_by_ties)(rank_data(data), at)
 
 
 def test_without_ties_nothing_is_hidden():

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import jaxcop as jc
 from jaxcop.data import ENGEL_FILE, engel
-from jaxcop.io.table import ReadOptions, read_dataset
 
 VALUES = [[1.5, 1234.5, 0.25, 8], [20.25, -3.5, 7, 0.125]]
 BODY = "1.5,20.25\n1234.5,-3.5\n0.25,7\n8,0.125\n"
@@ -31,7 +31,7 @@ def read(tmp_path_factory):
 
     def read(content, **options):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_dataset(path, ReadOptions(**options))
+        return jc.read_table(path, **options)
 
     return read
 
@@ -200,13 +200,13 @@ def test_close_values_get_no_false_ties(read):
 
 def test_standard_input_and_a_missing_file(monkeypatch, tmp_path):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(CLEAN.encode())))
-    assert read_dataset(Path("-"), ReadOptions()).names == ["x", "y"]
+    assert jc.read_table(Path("-")).names == ["x", "y"]
     with pytest.raises(ValueError, match="cannot read .*absent"):
-        read_dataset(tmp_path / "absent", ReadOptions())
+        jc.read_table(tmp_path / "absent")
 
 
 def test_engel():
-    np.testing.assert_array_equal(read_dataset(ENGEL_FILE, ReadOptions()).values, engel().T)
+    np.testing.assert_array_equal(jc.read_table(ENGEL_FILE).values, engel().T)
     assert engel().shape == (235, 2)
 
 
@@ -234,3 +234,30 @@ def test_any_text_is_read_or_refused(read, pieces, header):
     with contextlib.suppress(ValueError):
         ranks = read("".join(pieces), header=header).ranks()
         assert ranks.shape[1] == 2
+
+
+def test_python_callers_pass_python_values(read):
+    content = "flag;x;y;z\n1;5;5;5\n0;-999;1;1\n" + numbered("0;{1};{0}", BODY.replace(",", ";"))
+    table = read(content, columns=["z", 2, "y"], where={"flag": 0}, missing=-999, separator=";")
+    assert (table.names, table.excluded, table.dropped_lines) == (["z", "x", "y"], 1, [3])
+    np.testing.assert_array_equal(np.asarray(table).T, [[1, 2, 3, 4], *VALUES])
+    assert read(CLEAN + "gone,1\n", missing="gone").dropped_lines == [6]
+
+
+def test_a_table_is_data_at_its_full_precision(read):
+    table = read("t,x\n" + "".join(f"{2**62 + i},{i}\n" for i in (2, 0, 1)))
+    np.testing.assert_allclose(jc.pseudo_obs(table) * 4, [[3, 3], [1, 1], [2, 2]])
+    assert jc.kendall_tau(table) == 1
+    table = read(CLEAN)
+    np.testing.assert_array_equal(*map(jc.parametric_pseudo_obs, (table, np.transpose(VALUES))))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"columns": "xy"}, {"columns": ["x"]}, {"separator": "::"}, {"decimal": ";"}, {"header": -1}]
+    + [{"header": True}, {"header": "1"}, {"where": "x=1"}, {"sheet": 0}],
+    ids=str,
+)
+def test_a_bad_keyword_is_named(read, options):
+    with pytest.raises(ValueError, match=f"^{min(options)} must"):
+        read(CLEAN, **options)

@@ -114,3 +114,11 @@ def test_what_cannot_be_drawn_is_named(band):
 def test_matplotlib_is_not_imported_until_a_plot_is_wanted():
     code = "import sys, jaxcop.cli.main; sys.exit('matplotlib' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True, cwd=jc.__path__[0] + "/..")
+
+
+def test_a_bands_wording_does_not_decide_its_title():
+    uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
+    band = dataclasses.replace(jc.normal_band(uv, at=jc.grid(11)), kind="reworded")
+    assert plot.band_surface(band).get_title() == "95% pointwise intervals"
+    other = dataclasses.replace(band, kind="pointwise", pointwise=False)
+    assert plot.band_surface(other).get_title() == "95% band"

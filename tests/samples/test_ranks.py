@@ -9,7 +9,7 @@ from scipy import stats
 
 import jaxcop as jc
 from jaxcop.numerics import sorting
-from jaxcop.samples.ranks import rank_permutation
+from jaxcop.numerics.sorting import rank_permutation
 
 
 def rounded(seed, n, decimals):

@@ -1,7 +1,7 @@
 import jax
 
 import jaxcop as jc
-from jaxcop.studies.error import mise_replicate
+from jaxcop.specification import mise_replicate
 
 CASES = {
     "mise_replicate": lambda: (

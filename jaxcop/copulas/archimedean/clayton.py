@@ -3,13 +3,14 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcop.copulas.parameters import Parameter
 from jaxcop.copulas.parametric import Parametric
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.elementary import exprel, log1prel, ordered
 
 
 @pytree_dataclass
-class Clayton(Parametric):
+class Clayton(Parametric, exchangeable=True):
     """C(u, v) = max(u^-θ + v^-θ - 1, 0)^(-1/θ), for θ > -1 (Clayton, 1978).
 
     θ = 0 is independence and τ = θ / (θ + 2). For θ > 0 the lower tail dependence is 2^(-1/θ).
@@ -20,10 +21,7 @@ class Clayton(Parametric):
         0.5
     """
 
-    theta: Array | float
-
-    def __post_init__(self) -> None:
-        self._set("theta", lambda x: x > -1, "finite and above -1")
+    theta: Array | float = Parameter(-1).field()
 
     def _terms(self, u: Array, v: Array) -> tuple[Array, Array, Array, Array]:
         """The lesser and greater of -log u and -log v, log(min(u, v) / C), and where C > 0."""

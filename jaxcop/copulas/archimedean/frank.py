@@ -7,14 +7,15 @@ from fractions import Fraction
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcop.copulas.parameters import Parameter
 from jaxcop.copulas.parametric import Parametric
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.elementary import by_precision, exprel, log1prel, polynomial, sign_of
-from jaxcop.numerics.newton import newton
+from jaxcop.numerics.roots import newton
 
 
 @pytree_dataclass
-class Frank(Parametric):
+class Frank(Parametric, exchangeable=True):
     """C(u, v) = -log(1 + (e^-θu - 1)(e^-θv - 1) / (e^-θ - 1)) / θ, for any θ (Frank, 1979).
 
     θ = 0 is independence, and τ = 1 - 4 (1 - D(θ)) / θ with Debye's function D. There is no tail
@@ -25,10 +26,7 @@ class Frank(Parametric):
         5.736
     """
 
-    theta: Array | float
-
-    def __post_init__(self) -> None:
-        self._set("theta", lambda x: x == x, "finite")
+    theta: Array | float = Parameter().field()
 
     # A negative θ is the mirror image in u of |θ|, for which no exponential can overflow.
     @property

@@ -4,14 +4,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcop.copulas.base import open_uniform
+from jaxcop.copulas.parameters import Parameter
 from jaxcop.copulas.parametric import Parametric
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.elementary import by_precision, ordered
-from jaxcop.numerics.newton import newton
+from jaxcop.numerics.roots import newton
 
 
 @pytree_dataclass
-class Gumbel(Parametric):
+class Gumbel(Parametric, exchangeable=True):
     """C(u, v) = exp(-((-log u)^θ + (-log v)^θ)^(1/θ)), for θ >= 1 (Gumbel, 1960).
 
     θ = 1 is independence, τ = 1 - 1/θ, and the upper tail dependence is 2 - 2^(1/θ).
@@ -21,11 +22,8 @@ class Gumbel(Parametric):
         Gumbel(theta=2)
     """
 
-    theta: Array | float
+    theta: Array | float = Parameter(1, closed=True).field()
     _tau_range = (0.0, 1.0)
-
-    def __post_init__(self) -> None:
-        self._set("theta", lambda x: x >= 1, "finite and at least 1")
 
     def _terms(self, u: Array, v: Array) -> tuple[Array, Array, Array]:
         """The lesser and greater of -log u and -log v, and log(-log C / the greater)."""
@@ -45,9 +43,8 @@ class Gumbel(Parametric):
     def _interior_conditional(self, u: Array, v: Array) -> Array:
         _, high, gap = self._terms(u, v)
         x = -jnp.log(u)
-        return jnp.exp(
-            x - high - high * jnp.expm1(gap) + (self.theta - 1) * (jnp.log(x / high) - gap)
-        )
+        rise, power = high * jnp.expm1(gap), (self.theta - 1) * (jnp.log(x / high) - gap)
+        return jnp.exp(x - high - rise + power)
 
     def _interior_inverse(self, u: Array, p: Array) -> Array:
         x, target, excess = -jnp.log(u), -jnp.log(p), self.theta - 1
@@ -60,7 +57,7 @@ class Gumbel(Parametric):
     def _sample(self, key: Array, n: int) -> Array:
         # -log C(U, V) is one exponential, plus another with probability 1/θ. It is independent
         # of the uniform share of the generator that falls to U (Genest and Rivest, 1993).
-        first, second, share = open_uniform(key, (3, n), self._dtype)
+        first, second, share = open_uniform(key, (3, n), self.sample_dtype)
         radius = -jnp.log(first * jnp.minimum(self.theta * second, 1))
         shares = jnp.stack([share, 1 - share], axis=-1)
         return jnp.exp(-radius[:, None] * jnp.exp(jnp.log(shares) / self.theta))

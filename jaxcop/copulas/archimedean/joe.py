@@ -7,14 +7,15 @@ import numpy as np
 from jax import Array
 from jax.nn import softplus
 
-from jaxcop.copulas.parametric import Parametric, clamp
+from jaxcop.copulas.parameters import Parameter
+from jaxcop.copulas.parametric import Parametric
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.numerics.elementary import by_precision, inverse_softplus, ordered, polynomial
-from jaxcop.numerics.newton import newton
+from jaxcop.numerics.elementary import by_precision, clamp, inverse_softplus, ordered, polynomial
+from jaxcop.numerics.roots import newton
 
 
 @pytree_dataclass
-class Joe(Parametric):
+class Joe(Parametric, exchangeable=True):
     """C(u, v) = 1 - (a + b - ab)^(1/θ), a = (1 - u)^θ, b = (1 - v)^θ, for θ >= 1 (Joe, 1993).
 
     θ = 1 is independence, and the upper tail dependence is 2 - 2^(1/θ).
@@ -24,11 +25,8 @@ class Joe(Parametric):
         0.5180
     """
 
-    theta: Array | float
+    theta: Array | float = Parameter(1, closed=True).field()
     _tau_range = (0.0, 1.0)
-
-    def __post_init__(self) -> None:
-        self._set("theta", lambda x: x >= 1, "finite and at least 1")
 
     def _terms(self, u: Array, v: Array) -> tuple[Array, Array, Array]:
         """The lesser and greater of -log a and -log b, and log((a + b - ab) / max(a, b))."""
@@ -45,9 +43,8 @@ class Joe(Parametric):
     def _interior_logpdf(self, u: Array, v: Array) -> Array:
         theta = self.theta
         low, high, gap = self._terms(u, v)
-        return (
-            (gap + high) / theta - 2 * gap - (high - low) + jnp.log(theta - 1 + jnp.exp(gap - low))
-        )
+        powers = (gap + high) / theta - 2 * gap - (high - low)
+        return powers + jnp.log(theta - 1 + jnp.exp(gap - low))
 
     def _interior_conditional(self, u: Array, v: Array) -> Array:
         theta = self.theta

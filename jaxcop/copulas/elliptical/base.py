@@ -1,6 +1,7 @@
 """What the Gaussian and Student copulas share, above all their distribution function."""
 
 import abc
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -11,18 +12,21 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from jaxcop.copulas.base import interior, with_exact_edges
-from jaxcop.copulas.parametric import Parametric, clamp
-from jaxcop.numerics.elementary import by_precision, sign_of
-from jaxcop.numerics.graded import graded_integral
+from jaxcop.copulas.parameters import Parameter
+from jaxcop.copulas.parametric import Parametric
+from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.numerics.elementary import by_precision, clamp, sign_of
+from jaxcop.numerics.quadrature import graded_integral
 
 # Two coordinates, and the probability that the squared radius exceeds a quadratic form in them.
 Radial = tuple[Array, Array, Callable[[Array], Array]]
 
 
-class Elliptical(Parametric):
+@pytree_dataclass
+class Elliptical(Parametric, exchangeable=True):
     """The copula of an elliptical distribution with correlation `rho`."""
 
-    rho: Array | float
+    rho: Array | float = Parameter(-1, 1, note=", short of perfect dependence").field()
 
     @abc.abstractmethod
     def _score(self, u: Array) -> Array:
@@ -37,9 +41,6 @@ class Elliptical(Parametric):
 
     @abc.abstractmethod
     def _score_logpdf(self, x: Array, y: Array) -> Array: ...
-
-    def _check_rho(self) -> None:
-        self._set("rho", lambda x: abs(x) < 1, "in (-1, 1), short of perfect dependence")
 
     @property
     def _sigma(self) -> Array:
@@ -68,7 +69,7 @@ class Elliptical(Parametric):
     def _interior_cdf(self, u: Array, v: Array) -> Array:
         return _cdf(self, u, v)
 
-    def _cdf_at_indices(self, u: Array, v: Array, i: Array, j: Array) -> Array:
+    def cdf_at_indices(self, u: Array, v: Array, i: Array, j: Array) -> Array:
         copula = self._like(u)
         x, y = copula._scores(interior(u), interior(v))
         return with_exact_edges(copula._score_cdf(u[i], v[j], x[i], y[j]), u[i], v[j])
@@ -79,8 +80,12 @@ class Elliptical(Parametric):
     def _interior_logpdf(self, u: Array, v: Array) -> Array:
         return self._score_logpdf(*self._scores(u, v))
 
+    def logpdf_in_first(self, u: Array, v: Array) -> Callable[[Array], Array]:
+        x, y = self._scores(interior(u), interior(v))
+        return lambda rho: self._with_first(rho)._score_logpdf(x, y)
+
     def _sample(self, key: Array, n: int) -> Array:
-        return self._probability(self._sample_for_ranks(key, n))
+        return self._probability(self.sample_for_ranks(key, n))
 
     def _tau(self) -> Array:
         return 2 / jnp.pi * jnp.arcsin(self.rho)
@@ -93,6 +98,10 @@ class Elliptical(Parametric):
 
 def _quadrature_cdf(copula: Elliptical, u: Array, v: Array) -> Array:
     return copula._score_cdf(u, v, *copula._scores(u, v))
+
+
+def _cdf_with(copula: Elliptical, u: Array, v: Array, name: str, value: Array) -> Array:
+    return _quadrature_cdf(dataclasses.replace(copula, **{name: value}), u, v)
 
 
 _cdf = jax.custom_jvp(_quadrature_cdf)
@@ -112,11 +121,9 @@ def _cdf_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array
         x, y, survival = copula._radial(*copula._scores(u, v))
         form = jnp.square((x - copula.rho * y) / copula._sigma) + y * y
         change += survival(form) / (2 * jnp.pi * copula._sigma) * copula_dot.rho
-    if hasattr(copula, "df") and not isinstance(copula_dot.df, SymbolicZero):
-        _, slope = jax.jvp(
-            lambda df: _quadrature_cdf(type(copula)(copula.rho, df), u, v),
-            (copula.df,),
-            (jnp.ones_like(copula.df),),
-        )
-        change += slope * copula_dot.df
+    for name in list(copula.declared_parameters())[1:]:
+        if not isinstance(tangent := getattr(copula_dot, name), SymbolicZero):
+            moved = functools.partial(_cdf_with, copula, u, v, name)
+            _, slope = jax.jvp(moved, (getattr(copula, name),), (jnp.ones_like(tangent),))
+            change += slope * tangent
     return value, change

@@ -7,7 +7,7 @@ from jax.scipy.special import erfc, ndtri
 
 from jaxcop.copulas.elliptical.base import Elliptical, Radial
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.numerics.draws import draw
+from jaxcop.numerics.batches import draw
 
 
 @jax.custom_jvp
@@ -30,11 +30,6 @@ class Gaussian(Elliptical):
         >>> print(f"{jc.Gaussian(0.5).cdf([0.5, 0.5]):.4f}")
         0.3333
     """
-
-    rho: Array | float
-
-    def __post_init__(self) -> None:
-        self._check_rho()
 
     def _score(self, u: Array) -> Array:
         return _quantile(u)
@@ -59,6 +54,6 @@ class Gaussian(Elliptical):
         x, residual = self._scores(u, p)
         return self._probability(self.rho * x + self._sigma * residual)
 
-    def _sample_for_ranks(self, key: Array, n: int) -> Array:
-        x, residual = draw(jax.random.normal, key, (2, n), self._dtype)
+    def sample_for_ranks(self, key: Array, n: int) -> Array:
+        x, residual = draw(jax.random.normal, key, (2, n), self.sample_dtype)
         return jnp.stack([x, self.rho * x + self._sigma * residual], axis=-1)

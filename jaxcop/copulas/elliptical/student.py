@@ -1,13 +1,15 @@
 """Student's t copula."""
 
-from typing import Any, Self
+from typing import Self
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.copulas.base import open_uniform
 from jaxcop.copulas.elliptical.base import Elliptical, Radial
+from jaxcop.copulas.parameters import Parameter
 from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.core.types import Numbers
 from jaxcop.numerics.elementary import log_cosh, scaled_sinh, sign_of
 from jaxcop.numerics.student import half_mass, score_cdf, score_of_radius, score_quantile
 
@@ -35,17 +37,14 @@ class Student(Elliptical):
         Student(rho=0.5, df=4)
     """
 
-    rho: Array | float
-    df: Array | float
-
-    def __post_init__(self) -> None:
-        self._check_rho()
-        self._set("df", lambda x: x > 0, "positive and finite")
+    df: Array | float = Parameter(
+        0, start=1 / 0.15, default=4.0, search=(0.5, 200.0), reciprocal=True, shape=True
+    ).field()
 
     @classmethod
-    def from_tau(cls, tau: Any, df: Any = 4.0) -> Self:
+    def from_tau(cls, tau: Numbers, df: Numbers = 4.0, **others: Numbers) -> Self:
         """The Student copula with this Kendall's tau, which says nothing about `df`."""
-        return cls(cls._parameter_from_tau(tau), df)
+        return super().from_tau(tau, df=df, **others)
 
     # A score is asinh(t / sqrt(df)) for the quantile t.
     def _score(self, u: Array) -> Array:
@@ -91,9 +90,9 @@ class Student(Elliptical):
         ratio = self.rho * jnp.tanh(x) + self._sigma * scaled_sinh(residual, inner)
         return self._probability(_scaled_asinh(ratio * jnp.exp(log_cosh(x) - outer), outer + inner))
 
-    def _sample_for_ranks(self, key: Array, n: int) -> Array:
+    def sample_for_ranks(self, key: Array, n: int) -> Array:
         # The radius of a bivariate t has a closed-form quantile (Bailey, 1994).
-        tail, turn = open_uniform(key, (2, n), self._dtype)
+        tail, turn = open_uniform(key, (2, n), self.sample_dtype)
         radius = score_of_radius(jnp.log(tail), jnp.asarray(self.df))[:, None]
         x, residual = jnp.cos(2 * jnp.pi * turn), jnp.sin(2 * jnp.pi * turn)
         direction = jnp.stack([x, self.rho * x + self._sigma * residual], axis=-1)

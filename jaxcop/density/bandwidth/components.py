@@ -1,7 +1,4 @@
-"""Section 4 of Geenens, Charpentier and Paindaveine (2017).
-
-Each principal component of the probit sample gets its own least-squares cross-validation.
-"""
+"""Cross-validation by component (Geenens, Charpentier and Paindaveine 2017, section 4)."""
 
 import math
 

@@ -6,15 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.core.checks import as_float, check_positive, check_values, is_concrete
+from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
-
-
-def brief(value: Any) -> str:
-    """A number to four digits, or the shape of a traced or batched one."""
-    if is_concrete(value) and np.ndim(value) == 0 and hasattr(value, "__float__"):
-        return f"{float(value):.4g}"
-    return f"<array {np.shape(value)}>"
+from jaxcop.core.text import describe
+from jaxcop.core.types import Numbers, Scalar, as_float, is_concrete
 
 
 @pytree_dataclass
@@ -34,17 +29,19 @@ class NearestNeighbors:
     alpha: Array
     kappa: Array
 
-    def __init__(self, alpha: Any, kappa: Any = 1.0) -> None:
-        check_values("alpha", alpha, lambda x: (x > 0) & (x <= 1), "in (0, 1]")
-        check_positive("kappa", kappa)
+    def __init__(self, alpha: Scalar, kappa: Scalar = 1.0) -> None:
+        check.values("alpha", alpha, lambda x: (x > 0) & (x <= 1), "in (0, 1]")
+        check.positive("kappa", kappa)
         object.__setattr__(self, "alpha", as_float(alpha))
         object.__setattr__(self, "kappa", as_float(kappa))
 
     def __repr__(self) -> str:
-        return f"NearestNeighbors(alpha={brief(self.alpha)}, kappa={brief(self.kappa)})"
+        return f"NearestNeighbors(alpha={describe(self.alpha)}, kappa={describe(self.kappa)})"
 
 
 Bandwidth = Array | NearestNeighbors
+# A user may also name a rule, or leave it to the default one.
+BandwidthLike = Numbers | NearestNeighbors | str | None
 
 
 def as_matrix(bandwidth: Any, dtype: np.dtype) -> Array:
@@ -53,24 +50,13 @@ def as_matrix(bandwidth: Any, dtype: np.dtype) -> Array:
         raise TypeError(f"bandwidth must be a number or a 2 x 2 matrix here; got {bandwidth!r}")
     matrix = as_float(bandwidth).astype(dtype)
     if matrix.shape == ():
-        check_positive("bandwidth", bandwidth)
+        check.positive("bandwidth", bandwidth)
         return matrix**2 * jnp.eye(2, dtype=dtype)
     if matrix.shape != (2, 2):
         raise ValueError(f"bandwidth must be a number or a 2 x 2 matrix; got shape {matrix.shape}")
     if is_concrete(bandwidth):
         (a, b), (c, d) = values = np.asarray(bandwidth, dtype=float)
-        definite = np.isfinite(values).all() and a > 0 and a * d > b * c
+        rows, definite = values.tolist(), np.isfinite(values).all() and a > 0 and a * d > b * c
         if not definite or abs(b - c) > 1e-4 * (a + d):
-            raise ValueError(
-                f"bandwidth must be symmetric and positive definite; got {values.tolist()}"
-            )
+            raise ValueError(f"bandwidth must be symmetric and positive definite; got {rows}")
     return matrix
-
-
-def as_bandwidth(bandwidth: Any, uv: Array) -> Bandwidth:
-    """A checked matrix or nearest-neighbour bandwidth for the sample `uv`."""
-    if not isinstance(bandwidth, NearestNeighbors):
-        return as_matrix(bandwidth, uv.dtype)
-    if bandwidth.alpha.shape != () or bandwidth.kappa.shape != ():
-        raise ValueError("alpha and kappa must be scalars; use jax.vmap for several")
-    return bandwidth

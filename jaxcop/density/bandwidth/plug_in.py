@@ -43,10 +43,8 @@ def _functionals(shares: Array, order: int, pilot: Array) -> Array:
     for j in range(1, order):
         hermite.append(x * hermite[j] - j * hermite[j - 1])
     kernels = jnp.stack(hermite) * jnp.exp(-(x**2) / 2)[None]
-    left, right = (
-        einsum("jab,bc->jac", kernels[::-1], shares),
-        einsum("ad,jdc->jac", shares, kernels),
-    )
+    left = einsum("jab,bc->jac", kernels[::-1], shares)
+    right = einsum("ad,jdc->jac", shares, kernels)
     return jnp.sum(left * right, axis=(1, 2)) / (2 * math.pi * width ** (order + 2))
 
 

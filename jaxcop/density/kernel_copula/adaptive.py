@@ -9,9 +9,10 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.core.text import describe
 from jaxcop.density import probit
 from jaxcop.density.bandwidth.cross_validation import floored
-from jaxcop.density.bandwidth.forms import NearestNeighbors, brief
+from jaxcop.density.bandwidth.forms import NearestNeighbors
 from jaxcop.density.kernel_copula.straighten import Straightening, fit_straightening
 from jaxcop.density.local import binning
 from jaxcop.density.local.binning import Bins
@@ -19,6 +20,7 @@ from jaxcop.density.local.moments import closed_form, local_moments, self_influe
 from jaxcop.density.local.radial_kernels import GAUSSIAN
 from jaxcop.numerics import bilinear, plane
 from jaxcop.numerics.products import einsum
+from jaxcop.samples.sample import Sample
 
 # How much the whole sample's leave-one-out likelihood counts, and how much that of the
 # observations within about `_NEIGHBORHOOD` standard deviations.
@@ -60,7 +62,7 @@ class AdaptiveBandwidth:
         if not isinstance(self.widths, np.ndarray | jax.Array) or self.widths.ndim != 3:
             return f"AdaptiveBandwidth(widths=<array {np.shape(self.widths)}>)"
         middle = self.widths.shape[-1] // 2
-        along, across = map(brief, self.widths[:, middle, middle])
+        along, across = map(describe, self.widths[:, middle, middle])
         return f"AdaptiveBandwidth(at the centre {along} along the diagonal, {across} across)"
 
 
@@ -81,9 +83,8 @@ def _read_off(binned: Bins, log_density: Array, z: Array) -> Array:
     standard = binned.offset(z) * (nodes[1] - nodes[0])
     remainder = log_density - probit.log_normal(plane.mesh(nodes, nodes))
     # Far from the data log f has no lower bound, and would swamp its neighbours in a cell.
-    return binned.interpolate(jnp.maximum(remainder, _LEAST_LOG_RATIO), z) + probit.log_normal(
-        standard
-    )
+    bounded = jnp.maximum(remainder, _LEAST_LOG_RATIO)
+    return bilinear.combine(bounded, *binned.corners(z)) + probit.log_normal(standard)
 
 
 def fixed_surface(sample: Array, z: Array, bandwidth: Array) -> Surface:
@@ -166,23 +167,24 @@ def _blend(tables: Array, widths: Array) -> Array:
 
 
 def adaptive_surface(
-    uv: Array, z: Array, bandwidth: AdaptiveBandwidth | None
+    sample: Sample, z: Array, bandwidth: AdaptiveBandwidth | None
 ) -> tuple[Surface, AdaptiveBandwidth]:
-    """The estimate with `bandwidth`, or with one that is chosen here."""
-    sample, floor = probit.probit_sample(uv), probit.tie_floor(uv)
+    """The estimate with `bandwidth`, or with one that is chosen here from a ranked sample."""
+    data = probit.probit_sample(sample.values)
     if bandwidth is None:
-        straightening, size = fit_straightening(sample, floor), bin_count(len(uv))
+        floor = probit.tie_floor(sample)
+        straightening, size = fit_straightening(data, floor), bin_count(len(data))
     else:
         straightening = Straightening(bandwidth.axis, bandwidth.bend, bandwidth.taper)
         size = bandwidth.widths.shape[-1]
-    straight, _ = straightening.apply(sample)
+    straight, _ = straightening.apply(data)
     variances = jnp.diag(plane.sandwich(straightening.frame, plane.covariance(straight)))
     standardize = straightening.frame / jnp.sqrt(variances)[:, None]
     binned = binning.bin_sample(straight, standardize, size)
 
-    log_densities, influences, scores = _fit_ladder(binned, sample)
+    log_densities, influences, scores = _fit_ladder(binned, data)
     if bandwidth is None:
-        narrowest = jnp.sqrt(jnp.diag(plane.sandwich(standardize, lax.stop_gradient(floor))))
+        narrowest = jnp.sqrt(jnp.diag(plane.sandwich(standardize, floor)))
         bandwidth = AdaptiveBandwidth(*straightening, _choose_widths(scores, narrowest))
     points, log_jacobian = straightening.apply(z)
     log_density = _read_off(binned, _blend(log_densities, bandwidth.widths), points) + log_jacobian

@@ -1,16 +1,17 @@
 """A copula whose density is bilinear between knots."""
 
 import dataclasses
-import os
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxcop.copulas.base import Copula, with_exact_edges
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.density.bandwidth.forms import brief
+from jaxcop.core.text import describe
+from jaxcop.core.types import FilePath
+from jaxcop.density.bandwidth.forms import Bandwidth
 from jaxcop.density.kernel_copula import storage
+from jaxcop.density.kernel_copula.adaptive import AdaptiveBandwidth
 from jaxcop.numerics import bilinear
 from jaxcop.numerics.products import matmul
 
@@ -42,10 +43,10 @@ class KernelCopula(Copula):
     values: Array
     log_likelihood: Array
     effective_dof: Array
-    bandwidth: Any
+    bandwidth: Bandwidth | AdaptiveBandwidth
     n: int = static()
 
-    def _check_single(self) -> None:
+    def check_single(self) -> None:
         if self.values.ndim != 2:
             raise ValueError("this is a batch of fits; evaluate it with jax.vmap")
 
@@ -53,12 +54,8 @@ class KernelCopula(Copula):
         """The integrals from 0 to `v` of the given rows of `table`."""
         running = matmul(table, bilinear.running_areas(self.knots).T)
         column, y, width = bilinear.locate(self.knots, v)
-        return [
-            bilinear.partial_area(
-                running[row, column], table[row, column], table[row, column + 1], y, width
-            )
-            for row in rows
-        ]
+        parts = ((running[row, column], table[row, column], table[row, column + 1]) for row in rows)
+        return [bilinear.partial_area(*part, y, width) for part in parts]
 
     def _cdf(self, u: Array, v: Array) -> Array:
         row, x, width = bilinear.locate(self.knots, u)
@@ -101,23 +98,23 @@ class KernelCopula(Copula):
 
     def tau(self) -> Array:
         """Kendall's tau, 4 ∬ C dC - 1."""
-        self._check_single()
+        self.check_single()
         return 4 * bilinear.concordance(self.knots, self.values) - 1
 
     def tail_dependence(self) -> tuple[Array, Array]:
         """Both are 0, as for any bounded density."""
         return jnp.zeros_like(self.log_likelihood), jnp.zeros_like(self.log_likelihood)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Write the fit to one JSON file. A failed write leaves any earlier file as it was."""
-        self._check_single()
+        self.check_single()
         storage.write(path, vars(self))
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "KernelCopula":
+    def load(cls, path: FilePath) -> "KernelCopula":
         """Read a file that `save` wrote, and check that it holds a copula."""
         return cls(**storage.read(path))
 
     def __repr__(self) -> str:
-        likelihood, dof = brief(self.log_likelihood), brief(self.effective_dof)
+        likelihood, dof = describe(self.log_likelihood), describe(self.effective_dof)
         return f"KernelCopula(n={self.n}, log_likelihood={likelihood}, effective_dof={dof})"

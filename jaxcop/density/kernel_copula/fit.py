@@ -7,17 +7,19 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxcop.core.checks import as_pseudo_obs, check_count
+from jaxcop.core import check
+from jaxcop.core.types import Numbers
 from jaxcop.density import probit
-from jaxcop.density.bandwidth.forms import NearestNeighbors
-from jaxcop.density.estimate import resolve_bandwidth
+from jaxcop.density.bandwidth.forms import BandwidthLike, NearestNeighbors
 from jaxcop.density.kernel_copula import adaptive
 from jaxcop.density.kernel_copula.adaptive import AdaptiveBandwidth
 from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.density.kernel_copula.scaling import match_margins
+from jaxcop.density.local.radial_kernels import GAUSSIAN
+from jaxcop.density.methods.local import LOG_QUADRATIC
 from jaxcop.numerics import bilinear, plane
+from jaxcop.samples.sample import Sample, as_sample
 
 _MAX_KNOTS = 400
 # The density is kept above this over n, so that no new observation is impossible.
@@ -38,14 +40,15 @@ def _knots(size: int) -> tuple[np.ndarray, np.ndarray]:
     return np.r_[0, knots[1:-1], 1], scores
 
 
-@functools.partial(jax.jit, static_argnums=2)
-def _fit(uv: Array, bandwidth: Any, size: int) -> KernelCopula:
+@jax.jit(static_argnums=2)
+def _fit(sample: Sample, bandwidth: Any, size: int) -> KernelCopula:
+    uv = sample.values
     knots, scores = (jnp.asarray(x, uv.dtype) for x in _knots(size))
     z = plane.mesh(scores, scores)
     if isinstance(bandwidth, NearestNeighbors):
         surface = adaptive.neighbor_surface(probit.probit_sample(uv), z, bandwidth)
     elif isinstance(bandwidth, AdaptiveBandwidth | None):
-        surface, bandwidth = adaptive.adaptive_surface(uv, z, bandwidth)
+        surface, bandwidth = adaptive.adaptive_surface(sample, z, bandwidth)
     else:
         surface = adaptive.fixed_surface(probit.probit_sample(uv), z, bandwidth)
 
@@ -59,7 +62,9 @@ def _fit(uv: Array, bandwidth: Any, size: int) -> KernelCopula:
     return KernelCopula(knots, values, log_likelihood, surface.effective_dof, bandwidth, len(uv))
 
 
-def fit_kernel(uv: Any, bandwidth: Any = None, *, knots: int | None = None) -> KernelCopula:
+def fit_kernel(
+    uv: Numbers, bandwidth: BandwidthLike | AdaptiveBandwidth = None, *, knots: int | None = None
+) -> KernelCopula:
     """Estimate the copula without a family, and return it as a copula.
 
     The density is the local log-quadratic estimate of Geenens, Charpentier and Paindaveine (2017)
@@ -74,24 +79,21 @@ def fit_kernel(uv: Any, bandwidth: Any = None, *, knots: int | None = None) -> K
         knots: how many knots a side the density is kept on: by default 72, or 144 above 4000
             observations. Their spacing on the probit scale, 0.11 or 0.06, is the finest detail.
 
-    Returns:
-        A `KernelCopula`.
-
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
         >>> fit = jc.fit_kernel(uv)
         >>> bool(abs(fit.tau() - jc.kendall_tau(uv)) < 0.05)
         True
     """
-    uv = as_pseudo_obs(uv)
-    default = 3 * adaptive.bin_count(len(uv)) // 2
-    size = default if knots is None else check_count("knots", knots, 8)
+    sample = as_sample(uv)
+    default = 3 * adaptive.bin_count(len(sample)) // 2
+    size = default if knots is None else check.count("knots", knots, 8)
     if size > _MAX_KNOTS:
         raise ValueError(f"knots must be at most {_MAX_KNOTS}; got {size}")
     if isinstance(bandwidth, AdaptiveBandwidth):
         if bandwidth.widths.ndim != 3:
             raise ValueError("bandwidth belongs to a batch of fits; pass it through jax.vmap")
-        bandwidth = jax.tree.map(lambda leaf: leaf.astype(uv.dtype), bandwidth)
+        bandwidth = jax.tree.map(lambda leaf: leaf.astype(sample.dtype), bandwidth)
     elif bandwidth is not None:
-        bandwidth = resolve_bandwidth(uv, bandwidth, "log_quadratic", "gaussian")
-    return _fit(uv, bandwidth, size)
+        bandwidth = LOG_QUADRATIC.resolve(sample, bandwidth, GAUSSIAN)
+    return _fit(sample.ranked() if bandwidth is None else sample, bandwidth, size)

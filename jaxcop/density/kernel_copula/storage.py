@@ -1,7 +1,6 @@
 """The file format of a fitted kernel copula: one JSON object."""
 
 import json
-import os
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcop.core.documents import parse_document, replace_file
+from jaxcop.core.types import FilePath
 from jaxcop.density.bandwidth.forms import NearestNeighbors
 from jaxcop.density.kernel_copula.adaptive import AdaptiveBandwidth
 from jaxcop.version import __version__
@@ -21,19 +21,14 @@ _BANDWIDTHS = {"nearest_neighbors": NearestNeighbors, "adaptive": AdaptiveBandwi
 _MARGIN_TOLERANCE = 1e-4
 
 
-def write(path: str | os.PathLike[str], fields: dict[str, Any]) -> None:
+def write(path: FilePath, fields: dict[str, Any]) -> None:
     bandwidth = fields["bandwidth"]
     kind = next((k for k, cls in _BANDWIDTHS.items() if isinstance(bandwidth, cls)), "matrix")
     parts = {"matrix": bandwidth} if kind == "matrix" else vars(bandwidth)
-    document = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "jaxcop": __version__,
-        "dtype": str(fields["values"].dtype),
-        "n": fields["n"],
-        **{name: fields[name].tolist() for name in _ARRAYS},
-        "bandwidth": {"kind": kind} | {name: part.tolist() for name, part in parts.items()},
-    }
+    document = {"format": FORMAT, "format_version": FORMAT_VERSION, "jaxcop": __version__}
+    document |= {"dtype": str(fields["values"].dtype), "n": fields["n"]}
+    document |= {name: fields[name].tolist() for name in _ARRAYS}
+    document["bandwidth"] = {"kind": kind} | {name: part.tolist() for name, part in parts.items()}
     text = json.dumps(document, allow_nan=False) + "\n"
     target = Path(path)
     if not target.parent.is_dir():
@@ -41,10 +36,9 @@ def write(path: str | os.PathLike[str], fields: dict[str, Any]) -> None:
     replace_file(target, text.encode())
 
 
-def read(path: str | os.PathLike[str]) -> dict[str, Any]:
-    document = parse_document(
-        Path(path).read_bytes(), path, FORMAT, FORMAT_VERSION, "a kernel copula"
-    )
+def read(path: FilePath) -> dict[str, Any]:
+    content = Path(path).read_bytes()
+    document = parse_document(content, path, FORMAT, FORMAT_VERSION, "a kernel copula")
     try:
         return _fields(document)
     except KeyError as error:

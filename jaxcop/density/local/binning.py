@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxcop.density.local.moments import Moments, closed_form, has_maximum, self_influence
 from jaxcop.numerics import plane
-from jaxcop.numerics.bilinear import cell_corners, combine
+from jaxcop.numerics.bilinear import even_corners
 from jaxcop.numerics.products import matmul
 
 # Half the side of the mesh, in standard deviations of the sample.
@@ -37,13 +37,7 @@ class Bins(NamedTuple):
         """The flat indices of the four nodes round each point and their shares, both (4, ...)."""
         size = len(self.counts)
         position = jnp.clip(self.offset(z) + (size - 1) / 2, 0, size - 1)
-        cell = jnp.minimum(jnp.floor(position), size - 2)
-        x, y = jnp.moveaxis(position - cell, -1, 0)
-        first = (cell[..., 0] * size + cell[..., 1]).astype(jnp.int32)
-        return cell_corners(first, size, x, y)
-
-    def interpolate(self, values: Array, z: Array) -> Array:
-        return combine(values, *self.corners(z))
+        return even_corners(position[..., 0], position[..., 1], size)
 
 
 def bin_sample(sample: Array, standardize: Array, size: int) -> Bins:

@@ -12,7 +12,6 @@ from jaxcop.density.local.radial_kernels import RadialKernel
 from jaxcop.numerics import plane
 from jaxcop.numerics.batches import map_blocks
 
-DEGREES = {"probit": 0, "log_linear": 1, "log_quadratic": 2}
 # Comparisons added up in one fused loop before a reduction, which is the slow part on a CPU.
 _FUSED_COUNTS = 16
 # Stands in for the distance 0 to a neighbour that is tied with the point.

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.core.checks import check_choice
+from jaxcop.core import check
 from jaxcop.numerics.quadrature import gauss_legendre
 
 Profile = Callable[[Array], Array]
@@ -75,5 +75,5 @@ _RADIAL_KERNELS = {
 def as_kernel(kernel: str | Profile) -> RadialKernel:
     if callable(kernel):
         return RadialKernel(kernel)
-    check_choice("kernel", kernel, _RADIAL_KERNELS)
+    check.choice("kernel", kernel, _RADIAL_KERNELS)
     return _RADIAL_KERNELS[kernel]

@@ -47,9 +47,7 @@ def _quadrature(center: Array, spread: Array, kernel: RadialKernel) -> tuple[Arr
     return jnp.stack([x.ravel(), y.ravel()]), log_weights.ravel()
 
 
-def _maximize(
-    features: Array, log_weights: Array, target: Array, start: Array
-) -> tuple[Array, Array]:
+def _maximize(features: Array, log_weights: Array, target: Array, start: Array) -> tuple:
     """Maximise a·target - Σ exp(log_weights + features·a). Returns a and the Newton decrement."""
     eps = jnp.finfo(target.dtype).eps
     damping = jnp.asarray(_DAMPING, target.dtype)
@@ -98,9 +96,8 @@ def _fit_point(moments: Moments, degree: int, kernel: RadialKernel) -> tuple[Arr
     axes = plane.principal_axes(lax.stop_gradient(shape))
     mean, covariance = plane.transform(axes, mean), plane.sandwich(axes, covariance)
     center = lax.stop_gradient(mean)
-    spread = (
-        jnp.sqrt(jnp.diag(lax.stop_gradient(covariance))) if degree == 2 else jnp.ones_like(mean)
-    )
+    variances = jnp.diag(lax.stop_gradient(covariance)) if degree == 2 else jnp.ones_like(mean)
+    spread = jnp.sqrt(variances)
 
     nodes, log_weights = _quadrature(center, spread, kernel)
     features = _features(nodes, degree)

@@ -1,9 +1,7 @@
-"""The penalised hierarchical B-splines of Kauermann, Schellhase and Ruppert (2013).
-
-The density is bilinear between equally spaced knots, and the unknowns are its values there.
-"""
+"""The penalised hierarchical B-splines of Kauermann, Schellhase and Ruppert (2013)."""
 
 import functools
+from collections.abc import Mapping
 from typing import Any
 
 import jax.numpy as jnp
@@ -11,12 +9,16 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve, solve_triangular
 
-from jaxcop.core.checks import as_float, check_count, check_positive
+from jaxcop.core import check
 from jaxcop.core.points import At, coordinates
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.density.bandwidth.forms import brief
-from jaxcop.numerics.bilinear import cell_corners
+from jaxcop.core.text import describe
+from jaxcop.core.types import Scalar, as_float
+from jaxcop.density.local.radial_kernels import RadialKernel
+from jaxcop.density.methods.base import DensityMethod, Rule
+from jaxcop.numerics.bilinear import even_corners
 from jaxcop.numerics.products import einsum, matmul
+from jaxcop.samples.sample import Sample
 
 _MAX_DEPTH = 5
 _MAX_STEPS = 60
@@ -42,18 +44,18 @@ class SplinePenalty:
     depth: int = static()
     max_level: int = static()
 
-    def __init__(self, penalty: Any, *, depth: int = 4, max_level: int | None = None) -> None:
-        check_positive("penalty", penalty)
-        if check_count("depth", depth) > _MAX_DEPTH:
+    def __init__(self, penalty: Scalar, *, depth: int = 4, max_level: int | None = None) -> None:
+        check.positive("penalty", penalty)
+        if check.count("depth", depth) > _MAX_DEPTH:
             raise ValueError(f"depth must be at most {_MAX_DEPTH}; got {depth}")
-        level = 2 * depth if max_level is None else check_count("max_level", max_level, depth)
+        level = 2 * depth if max_level is None else check.count("max_level", max_level, depth)
         object.__setattr__(self, "penalty", as_float(penalty))
         object.__setattr__(self, "depth", depth)
         object.__setattr__(self, "max_level", level)
 
     def __repr__(self) -> str:
         levels = f"depth={self.depth}, max_level={self.max_level}"
-        return f"SplinePenalty(penalty={brief(self.penalty)}, {levels})"
+        return f"SplinePenalty(penalty={describe(self.penalty)}, {levels})"
 
 
 @functools.cache
@@ -73,18 +75,10 @@ def _constraints(depth: int, max_level: int) -> np.ndarray:
     return basis[singular_values > 1e-9]
 
 
-def _corners(u: Array, v: Array, size: int) -> tuple[Array, Array]:
-    """The flat indices of the four knots round each point, and their B-splines, both (4, ...)."""
-    u, v = jnp.broadcast_arrays(u * (size - 1), v * (size - 1))
-    row, column = jnp.minimum(jnp.floor(u), size - 2), jnp.minimum(jnp.floor(v), size - 2)
-    first = (row * size + column).astype(jnp.int32)
-    return cell_corners(first, size, u - row, v - column)
-
-
 def _fit(uv: Array, smoothing: SplinePenalty) -> Array:
-    """Primal-dual interior-point steps from the independence copula. Returns the flat values."""
+    """A bilinear density's flat values at even knots, by primal-dual interior-point steps."""
     size = 2**smoothing.depth + 1
-    knots, shares = _corners(uv[:, 0], uv[:, 1], size)
+    knots, shares = even_corners(uv[:, 0] * (size - 1), uv[:, 1] * (size - 1), size)
     constraints = jnp.asarray(_constraints(smoothing.depth, smoothing.max_level), uv.dtype)
     differences = np.diff(np.eye(size), 2, axis=0)
     second = jnp.asarray(differences, uv.dtype)
@@ -135,6 +129,16 @@ def _fit(uv: Array, smoothing: SplinePenalty) -> Array:
     return advance(values, newton(values, duals, barrier)[0])
 
 
-def spline_pdf(uv: Array, at: At, smoothing: SplinePenalty) -> Array:
-    knots, shares = _corners(*coordinates(at), 2**smoothing.depth + 1)
-    return jnp.sum(_fit(uv, smoothing)[knots] * shares, axis=0)
+class Spline(DensityMethod):
+    def density(self, sample: Sample, at: At, smoothing: SplinePenalty, _: RadialKernel) -> Array:
+        u, v = (x * 2**smoothing.depth for x in coordinates(at))
+        knots, shares = even_corners(u, v, 2**smoothing.depth + 1)
+        return jnp.sum(_fit(sample.values, smoothing)[knots] * shares, axis=0)
+
+    def as_bandwidth(self, bandwidth: Any, dtype: np.dtype, kernel: RadialKernel) -> SplinePenalty:
+        if isinstance(bandwidth, SplinePenalty):
+            return bandwidth
+        return SplinePenalty(super().as_bandwidth(bandwidth, dtype, kernel))
+
+    def rules(self) -> Mapping[str, Rule]:
+        return {"reference": lambda sample, _: jnp.asarray(10, sample.dtype)}

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.copulas import Frank
+from jaxcop.copulas.archimedean.frank import Frank
 from jaxcop.numerics.kernels import Kernel
 from jaxcop.numerics.quadrature import gauss_hermite, gauss_legendre
 

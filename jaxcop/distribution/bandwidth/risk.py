@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcop.copulas import Frank
+from jaxcop.copulas.archimedean.frank import Frank
 from jaxcop.core.points import Grid
 from jaxcop.distribution.bandwidth.reference import MIN_TAU
-from jaxcop.distribution.expectation import weight_moments
+from jaxcop.distribution.lattice import weight_moments
 from jaxcop.distribution.smoothers import Smoother
 from jaxcop.numerics.quadrature import gauss_legendre
 

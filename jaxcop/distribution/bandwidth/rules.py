@@ -1,18 +1,19 @@
 """Bandwidths for the distribution function: reference rules and cross-validation."""
 
-import functools
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcop.core.checks import as_float, as_pseudo_obs, check_positive, check_values
+from jaxcop.core import check
+from jaxcop.core.types import Numbers, as_float
 from jaxcop.distribution.bandwidth.risk import finite_sample_rule
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method, Smoother, as_smoother
 from jaxcop.numerics.optimize import minimize
 from jaxcop.numerics.products import matmul
-from jaxcop.samples.ranks import kendall_tau
+from jaxcop.samples.pairs import sample_tau
+from jaxcop.samples.sample import Sample, as_sample
 
 _CV_CELLS = 64
 _CV_BLOCK = 4096
@@ -61,13 +62,14 @@ def _full_criterion(smoother: Smoother, uv: Array, h: Array) -> Array:
     return constant + lax.map(lambda h: _criterion(smoother, uv, h), h.ravel()).reshape(h.shape)
 
 
-def _needs_bandwidth(smoother: Smoother) -> None:
-    if not smoother.has_bandwidth:
+def _with_bandwidth(method: Method, kernel: str | None) -> Smoother:
+    if not (smoother := as_smoother(method, kernel)).has_bandwidth:
         raise ValueError(f"method {smoother.name!r} has no bandwidth")
+    return smoother
 
 
 def cdf_cv_score(
-    uv: Any, h: Any, *, method: Method = DEFAULT_METHOD, kernel: str | None = None
+    uv: Numbers, h: Numbers, *, method: Method = DEFAULT_METHOD, kernel: str | None = None
 ) -> Array:
     """The leave-one-out criterion, differentiable in `h`.
 
@@ -80,8 +82,7 @@ def cdf_cv_score(
         >>> bool(jc.cdf_cv_score(uv, 0.2) < jc.cdf_cv_score(uv, 0.01))
         True
     """
-    smoother, uv = as_smoother(method, kernel), as_pseudo_obs(uv)
-    _needs_bandwidth(smoother)
+    smoother, uv = _with_bandwidth(method, kernel), as_sample(uv).values
     return _full_criterion(smoother, uv, check_bandwidths(smoother, "h", h).astype(uv.dtype))
 
 
@@ -98,43 +99,40 @@ def _cross_validated(smoother: Smoother, uv: Array) -> Array:
     return jnp.exp(best)
 
 
-@functools.partial(jax.jit, static_argnames="rule")
+@jax.jit(static_argnames="rule")
 def select_bandwidth(
-    smoother: Smoother, uv: Array, rule: str | None = None, tau: Array | None = None
+    smoother: Smoother, sample: Sample, rule: str | None = None, tau: Array | None = None
 ) -> Array:
     """The bandwidth by `rule`, or by the smoother's default rule. Pass `tau` if it is known."""
     if not smoother.has_bandwidth:
-        return jnp.zeros((), uv.dtype)
+        return jnp.zeros((), sample.dtype)
     rule = rule or smoother.rule
     if rule == "cv":
-        return _cross_validated(smoother, uv)
-    tau = kendall_tau(uv) if tau is None else tau
+        return _cross_validated(smoother, sample.values)
+    tau = sample_tau(sample) if tau is None else tau
     if rule == "reference" and smoother.reference is not None:
-        return jnp.asarray(smoother.reference(tau, len(uv)), uv.dtype)
-    return finite_sample_rule(smoother, tau, len(uv)).astype(uv.dtype)
+        return jnp.asarray(smoother.reference(tau, len(sample)), sample.dtype)
+    return finite_sample_rule(smoother, tau, len(sample)).astype(sample.dtype)
 
 
 def check_bandwidths(smoother: Smoother, name: str, h: Any) -> Array:
     """A user's bandwidth, or vector of them, as an array."""
     if smoother.has_bandwidth:
-        check_positive(name, h)
+        check.positive(name, h)
         limit = smoother.max_bandwidth
-        check_values(name, h, lambda h: h < limit, f"in (0, {limit:g}) for method {smoother.name}")
+        check.values(name, h, lambda h: h < limit, f"in (0, {limit:g}) for method {smoother.name}")
     array = as_float(h)
     if array.ndim > 1 or array.size == 0:
         raise ValueError(f"{name} must be a number or a non-empty vector; got shape {array.shape}")
     return array
 
 
-def resolve_h(smoother: Smoother, uv: Array, h: Any) -> Array:
-    """A user's `h` in the dtype of `uv`, or the default rule's if it is None."""
-    if h is None:
-        return select_bandwidth(smoother, uv)
-    return check_bandwidths(smoother, "h", h).astype(uv.dtype)
-
-
 def cdf_bandwidth(
-    uv: Any, *, method: Method = DEFAULT_METHOD, rule: str | None = None, kernel: str | None = None
+    uv: Numbers,
+    *,
+    method: Method = DEFAULT_METHOD,
+    rule: str | None = None,
+    kernel: str | None = None,
 ) -> Array:
     """A bandwidth for `cdf`, chosen from (n, 2) pseudo-observations.
 
@@ -151,8 +149,7 @@ def cdf_bandwidth(
         >>> bool(0.2 < jc.cdf_bandwidth(uv) < 0.5)
         True
     """
-    smoother = as_smoother(method, kernel)
-    _needs_bandwidth(smoother)
+    smoother = _with_bandwidth(method, kernel)
     if rule is not None:
         smoother.check_rule(rule)
-    return select_bandwidth(smoother, as_pseudo_obs(uv), rule)
+    return select_bandwidth(smoother, as_sample(uv).ranked(), rule)

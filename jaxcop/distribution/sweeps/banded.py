@@ -14,6 +14,7 @@ from jaxcop.numerics.sorting import take
 
 _UNROLL = 24
 _LANES = 16
+_IN_RANGE: dict = {"allow_negative_indices": False}
 
 
 class Strip(NamedTuple):
@@ -61,13 +62,9 @@ def banded_sums(strip: Strip, right: Array, permutations: Array, weights: Array 
             start, total = state
 
             def window(values: Array) -> Array:
-                return lax.dynamic_slice_in_dim(
-                    values, start, _UNROLL, allow_negative_indices=False
-                )
+                return lax.dynamic_slice_in_dim(values, start, _UNROLL, **_IN_RANGE)
 
-            factors = lax.dynamic_slice(
-                strip.changes, (index, start), (1, _UNROLL), allow_negative_indices=False
-            ).T
+            factors = lax.dynamic_slice(strip.changes, (index, start), (1, _UNROLL), **_IN_RANGE).T
             factors = factors if weights is None else factors * window(weights)
             factors, rows = lax.optimization_barrier((factors, window(partners)))
             terms = [factors[k, :, None] * take(right, rows[k]) for k in range(_UNROLL)]

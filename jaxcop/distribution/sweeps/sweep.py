@@ -1,13 +1,15 @@
 """Estimates for many ranked samples at many bandwidths.
 
-Samples that share their sorted margins differ only by a permutation, so they share their tables
+Samples that share their sorted columns differ only by a permutation, so they share their tables
 of weights. Three paths use that: exact tables (banded on a CPU, one product on an accelerator),
 a lattice for large n, and the plain sum where neither applies.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import chex
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -18,9 +20,10 @@ from jaxcop.distribution.engine import estimate
 from jaxcop.distribution.lattice import cell_fractions, cell_weights, graded_edges
 from jaxcop.distribution.smoothers import Binnable, Smoother
 from jaxcop.distribution.sweeps import banded
+from jaxcop.numerics.batches import map_in_batches
 from jaxcop.numerics.products import matmul
-from jaxcop.numerics.sorting import argsort, take
-from jaxcop.samples.ranks import scale_ranks
+from jaxcop.numerics.sorting import take
+from jaxcop.samples.sample import Sample, scale_ranks
 
 LATTICE_FROM = 100_000
 _MAX_TABLE_ELEMENTS = 2**24
@@ -32,16 +35,13 @@ _ACCELERATOR_BATCH_ELEMENTS = 2**26
 
 # Takes one estimate and that bandwidth's slice of the context.
 Reduce = Callable[[Array, Any], Any]
-
-
-def sorted_margins(uv: Array) -> Array:
-    return jnp.take_along_axis(uv, argsort(uv.T).T, axis=0)
+ReduceOne = Callable[[Array], Any]
 
 
 @jax.jit(static_argnums=(0, 1))
-def untied_margins(n: int, dtype: Any) -> Array:
-    """The sorted margins of any sample without ties."""
-    column = scale_ranks(jnp.arange(1, n + 1, dtype=dtype), n)
+def untied_columns(n: int, dtype: Any) -> Array:
+    """The sorted columns of any sample without ties."""
+    column = scale_ranks(jnp.arange(1, n + 1, dtype=dtype), n + 1)
     return jnp.stack([column, column], axis=-1)
 
 
@@ -50,7 +50,8 @@ def lattice_cells(n: int) -> int:
     return round(2400 * max(1, n / 1e6) ** 0.25)
 
 
-def choose_path(smoother: Smoother, n: int, at: At, exact: bool | None) -> str:
+def choose_path(smoother: Smoother, n: int, at: At, exact: bool | None, shared: bool = True) -> str:
+    """Tables pay only if they are `shared` by many samples."""
     if not isinstance(at, Grid):
         if exact is False:
             raise ValueError("exact=False needs a Grid; on points the sum is always exact")
@@ -59,23 +60,23 @@ def choose_path(smoother: Smoother, n: int, at: At, exact: bool | None) -> str:
     pays = n >= LATTICE_FROM and max(at.shape) <= lattice_cells(n) // 8
     if exact is False or (exact is None and pays and isinstance(smoother, Binnable)):
         return "lattice"
-    return "tables" if n * max(at.shape) <= _MAX_TABLE_ELEMENTS else "plain"
+    return "tables" if shared and n * max(at.shape) <= _MAX_TABLE_ELEMENTS else "plain"
 
 
 @pytree_dataclass
 class Sweep:
-    """A smoother, where to evaluate it, its bandwidths and the samples' (n, 2) sorted margins."""
+    """A smoother, where to evaluate it, its bandwidths and the samples' (n, 2) sorted columns."""
 
     smoother: Smoother
     at: At
     bandwidths: Array
-    margins: Array
+    sorted_values: Array
     path: str = static()
 
     @property
     def preferred_samples(self) -> int:
         """Enough samples to repay the tables of weights, but not so many that progress stalls."""
-        return max(1, min(512, 2**23 // len(self.margins)))
+        return max(1, min(512, 2**23 // len(self.sorted_values)))
 
     def __call__(
         self, permutations: Array, reduce: Reduce, context: Any = None, weights: Array | None = None
@@ -85,6 +86,7 @@ class Sweep:
         `permutations` is (samples, n), as from `rank_permutation`. `weights` of the same shape
         multiply the rows' terms. The leaves of `context` lead with the bandwidths.
         """
+        chex.assert_shape(permutations, (None, len(self.sorted_values)))
         samples = (permutations, weights)
         if self.path == "lattice":
             return self._on_lattice(samples, reduce, context)
@@ -95,37 +97,34 @@ class Sweep:
         )
         return jax.tree.map(lambda leaf: leaf.swapaxes(0, 1), results)
 
-    def _plain(self, samples: tuple, h: Array, reduce: Callable[[Array], Any]) -> Any:
+    def _plain(self, samples: tuple, h: Array, reduce: ReduceOne) -> Any:
         def one(sample: tuple) -> Any:
             permutation, weights = sample
-            uv = jnp.stack([self.margins[:, 0], take(self.margins[:, 1], permutation)], axis=-1)
-            return reduce(estimate(self.smoother, uv, self.at, h, weights))
+            u, v = self.sorted_values.T
+            uv = jnp.stack([u, take(v, permutation)], axis=-1)
+            return reduce(estimate(self.smoother, Sample(uv, weights), self.at, h))
 
         return lax.map(one, samples)
 
-    def _from_tables(self, samples: tuple, h: Array, reduce: Callable[[Array], Any]) -> Any:
+    def _from_tables(self, samples: tuple, h: Array, reduce: ReduceOne) -> Any:
         assert isinstance(self.at, Grid)
-        left = self.smoother.column_table(self.at.u, self.margins[:, 0], h)
-        right = self.smoother.column_table(self.at.v, self.margins[:, 1], h)
-        return lax.platform_dependent(
-            cpu=lambda: banded_estimates(left, right, samples, reduce),
-            default=lambda: dense_estimates(
-                left, right, samples, reduce, _ACCELERATOR_BATCH_ELEMENTS
-            ),
-        )
+        left = self.smoother.column_table(self.at.u, self.sorted_values[:, 0], h)
+        right = self.smoother.column_table(self.at.v, self.sorted_values[:, 1], h)
+        given = left, right, samples, reduce
+        dense = partial(dense_estimates, *given, _ACCELERATOR_BATCH_ELEMENTS)
+        return lax.platform_dependent(cpu=partial(banded_estimates, *given), default=dense)
 
     def _on_lattice(self, samples: tuple, reduce: Reduce, context: Any) -> Any:
         assert isinstance(self.at, Grid)
-        n, dtype = len(self.margins), self.margins.dtype
+        n, dtype = len(self.sorted_values), self.sorted_values.dtype
 
-        def bin_margin(axis: Array, column: Array) -> tuple[Array, Array]:
+        def bin_column(axis: Array, column: Array) -> tuple[Array, Array]:
             """The cell of each rank, and the (bandwidths, cells, len(axis)) mean weights."""
             edges = graded_edges(axis, lattice_cells(n))
             bounds = jnp.searchsorted(column, edges, side="right").at[0].set(0).astype(jnp.int32)
             # A rank's cell is the last that begins at or before it.
-            cell = jnp.repeat(
-                jnp.arange(len(edges) - 1, dtype=jnp.int32), jnp.diff(bounds), total_repeat_length=n
-            )
+            cells = jnp.arange(len(edges) - 1, dtype=jnp.int32)
+            cell = jnp.repeat(cells, jnp.diff(bounds), total_repeat_length=n)
             offsets = (cell_fractions(dtype)[:, None] * jnp.diff(bounds)).astype(jnp.int32)
             points = take(column, jnp.minimum(bounds[:-1] + offsets, n - 1))
 
@@ -135,16 +134,15 @@ class Sweep:
 
             return cell, lax.map(means, self.bandwidths)
 
-        cell_u, left = bin_margin(self.at.u, self.margins[:, 0])
-        cell_v, right = bin_margin(self.at.v, self.margins[:, 1])
+        cell_u, left = bin_column(self.at.u, self.sorted_values[:, 0])
+        cell_v, right = bin_column(self.at.v, self.sorted_values[:, 1])
         left = left.swapaxes(1, 2).reshape(-1, left.shape[1])
 
         def one(sample: tuple) -> Any:
             permutation, weights = sample
             counts = jnp.zeros((left.shape[1], right.shape[1]), dtype)
-            counts = counts.at[cell_u, take(cell_v, permutation)].add(
-                1 if weights is None else weights, mode="promise_in_bounds"
-            )
+            places = counts.at[cell_u, take(cell_v, permutation)]
+            counts = places.add(1 if weights is None else weights, mode="promise_in_bounds")
 
             # One wide product serves all the bandwidths.
             half = matmul(left, counts).reshape(len(right), -1, counts.shape[1])
@@ -153,9 +151,7 @@ class Sweep:
         return lax.map(one, samples)
 
 
-def dense_estimates(
-    left: Array, right: Array, samples: tuple, reduce: Callable[[Array], Any], elements: int
-) -> Any:
+def dense_estimates(left: Array, right: Array, samples: tuple, reduce: ReduceOne, room: int) -> Any:
     """One wide product for a batch of samples."""
 
     def one(sample: tuple) -> Any:
@@ -164,12 +160,10 @@ def dense_estimates(
         rows = rows if weights is None else rows * weights[:, None]
         return reduce(matmul(left.T, rows) / len(left))
 
-    return map_in_batches(jax.vmap(one), samples, max(1, elements // right.size))
+    return map_in_batches(jax.vmap(one), samples, max(1, room // right.size))
 
 
-def banded_estimates(
-    left: Array, right: Array, samples: tuple, reduce: Callable[[Array], Any]
-) -> Any:
+def banded_estimates(left: Array, right: Array, samples: tuple, reduce: ReduceOne) -> Any:
     """The banded sum, or the dense product if the strip is too wide to pay."""
     strip, padded = banded.find_strip(left), banded.pad_columns(right)
 
@@ -182,12 +176,3 @@ def banded_estimates(
         lambda: map_in_batches(batch, samples, _CPU_BATCH),
         lambda: dense_estimates(left, right, samples, reduce, _CPU_BATCH_ELEMENTS),
     )
-
-
-def map_in_batches(function: Callable[[Any], Any], items: Any, batch: int) -> Any:
-    """Apply a batched function, padding where a shorter last batch would compile it twice."""
-    count = len(jax.tree.leaves(items)[0])
-    batches = -(-count // batch)
-    index = jnp.minimum(jnp.arange(count + -count % batches), count - 1).reshape(batches, -1)
-    results = lax.map(function, jax.tree.map(lambda leaf: take(leaf, index), items))
-    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[:count], results)

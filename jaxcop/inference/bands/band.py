@@ -1,7 +1,6 @@
 """The band type, and the two bands that need no simulation."""
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,17 +8,17 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
 
-from jaxcop.copulas import Copula
-from jaxcop.core.checks import check_level, check_positive, is_concrete
-from jaxcop.core.points import At, coordinates
+from jaxcop.copulas.base import Copula, check_copula, clip_to_frechet
+from jaxcop.core import check
+from jaxcop.core.points import At, Points, at_or_default, coordinates
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import is_plain
+from jaxcop.core.types import Numbers, Scalar, is_concrete
 from jaxcop.distribution.estimator import estimate_each, sample_and_bandwidth
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method, SmoothedMargins, as_smoother
-from jaxcop.inference.arguments import at_or_default, check_copula
-from jaxcop.inference.limit import partial_derivatives, variance_formula
+from jaxcop.inference.limit import estimated_slopes, variance_formula
 from jaxcop.inference.supremum import lil_rate
-from jaxcop.samples.ranks import pseudo_obs
+from jaxcop.samples.sample import Sample, as_sample
 
 
 @pytree_dataclass
@@ -33,9 +32,10 @@ class Band:
         h: the bandwidth or bandwidths. It is 0 for a method with none.
         critical_value: the half-width, or its multiple of the local standard deviation.
         level: the nominal level, or None for a band that has none.
-        kind: how the band was made.
+        kind: how the band was made, in words.
         method: the estimator's name.
         n: the sample size.
+        pointwise: whether the level holds only at each point alone.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -54,6 +54,7 @@ class Band:
     kind: str = static()
     method: str = static()
     n: int = static()
+    pointwise: bool = static(default=False)
 
     def excess(self, copula: Copula) -> Array:
         """How far the copula lies above the band (positive) or below it (negative), else 0."""
@@ -80,26 +81,20 @@ class Band:
         return f"{title}{level}{bandwidth}, {widths})"
 
 
-def clip_to_frechet(values: Array, at: At) -> Array:
-    """Every copula lies between max(u + v - 1, 0) and min(u, v)."""
-    u, v = coordinates(at)
-    least, greatest = jnp.minimum(u, v), jnp.maximum(u, v)
-    return jnp.clip(values, jnp.maximum(least - (1 - greatest), 0), least)
-
-
 @jax.jit(static_argnames="clip")
 def limits(estimate: Array, half_width: Array, at: At, clip: bool) -> tuple[Array, Array]:
     lower, upper = estimate - half_width, estimate + half_width
-    return (clip_to_frechet(lower, at), clip_to_frechet(upper, at)) if clip else (lower, upper)
+    u, v = coordinates(at)
+    return (clip_to_frechet(lower, u, v), clip_to_frechet(upper, u, v)) if clip else (lower, upper)
 
 
 def lil_band(
-    uv: Any,
+    uv: Numbers,
     *,
-    constant: Any = 0.5,
-    h: Any = None,
+    constant: Scalar = 0.5,
+    h: Numbers | None = None,
     method: Method = DEFAULT_METHOD,
-    at: Any = None,
+    at: Points | None = None,
     kernel: str | None = None,
     clip: bool = True,
 ) -> Band:
@@ -123,9 +118,10 @@ def lil_band(
         >>> print(f"{jc.lil_band(uv, constant=3, at=jc.grid(11)).critical_value:.2f}")
         0.52
     """
-    check_positive("constant", constant)
+    check.positive("constant", constant)
     smoother = as_smoother(method, kernel)
     if h is None and smoother.has_bandwidth and not isinstance(smoother, SmoothedMargins):
+        uv = as_sample(uv)
         h = 1 / math.log(max(len(uv), 3))
     sample, h = sample_and_bandwidth(smoother, uv, h)
     n, at = len(sample), at_or_default(at, sample.dtype)
@@ -136,18 +132,18 @@ def lil_band(
 
 
 def normal_band(
-    uv: Any,
+    uv: Numbers,
     *,
-    level: Any = 0.95,
-    h: Any = None,
+    level: Scalar = 0.95,
+    h: Numbers | None = None,
     method: Method = DEFAULT_METHOD,
-    at: Any = None,
+    at: Points | None = None,
     kernel: str | None = None,
     clip: bool = True,
 ) -> Band:
     """Pointwise intervals, estimate +- z sigma(u, v) / sqrt(n), from the normal limit.
 
-    The level holds at each point alone. The band almost never contains the whole copula; for
+    The level holds at each point alone. The band almost never holds at all of them; for
     that use `bootstrap_band`. sigma^2 is `limit_variance` with the estimate for C and
     `partial_derivatives` for its slopes. The other arguments are those of `lil_band`, but
     `h=None` takes the method's default rule.
@@ -157,14 +153,16 @@ def normal_band(
         >>> print(f"{jc.normal_band(uv, at=jc.grid(11)).critical_value:.2f}")
         1.96
     """
-    check_level(level)
+    check.level(level)
     smoother = as_smoother(method, kernel)
     sample, h = sample_and_bandwidth(smoother, uv, h)
     n, at = len(sample), at_or_default(at, sample.dtype)
     estimate = estimate_each(smoother, sample, at, h)
-    ranked = pseudo_obs(uv) if isinstance(smoother, SmoothedMargins) else sample
-    variance = variance_formula(at, clip_to_frechet(estimate, at), *partial_derivatives(ranked, at))
+    if isinstance(smoother, SmoothedMargins):
+        sample = Sample.from_ranks(sample.ranks, sample.ties, sample.dtype)
+    slopes = estimated_slopes(sample, at, jnp.asarray(n**-0.5, sample.dtype))
+    variance = variance_formula(at, clip_to_frechet(estimate, *coordinates(at)), *slopes)
     level = jnp.asarray(level, sample.dtype)
     z = -ndtri((1 - level) / 2)
     lower, upper = limits(estimate, z * jnp.sqrt(variance / n), at, clip)
-    return Band(estimate, lower, upper, at, h, z, level, "pointwise normal", smoother.name, n)
+    return Band(estimate, lower, upper, at, h, z, level, "pointwise normal", smoother.name, n, True)

@@ -1,7 +1,6 @@
-"""Ways to simulate an estimator's error from one sample."""
+"""Ways to simulate an estimator's error from one sample: a scheme, and the errors of its draws."""
 
-import abc
-import math
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -9,128 +8,58 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcop.core.points import At, Grid
+from jaxcop.copulas.archimedean.frank import Frank
+from jaxcop.core.points import At, Grid, coordinates
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.distribution import weight_functions
 from jaxcop.distribution.engine import estimate
 from jaxcop.distribution.smoothers import BandwidthFree, Smoother
-from jaxcop.distribution.sweeps.sweep import Sweep, sorted_margins, untied_margins
-from jaxcop.inference.bands.ties import hidden_by_ties
+from jaxcop.distribution.sweeps.sweep import Sweep, untied_columns
+from jaxcop.distribution.weight_functions import approximate_beta
 from jaxcop.inference.limit import estimated_slopes
-from jaxcop.numerics.draws import draw
-from jaxcop.numerics.sorting import argsort, take
+from jaxcop.numerics.batches import draw
+from jaxcop.numerics.sorting import argsort, invert, rank_permutation, take, unsort
+from jaxcop.resampling.schemes import EmpiricalBeta, Multipliers, Rows, Scheme
 from jaxcop.samples.margins import Fit, apply_fits
-from jaxcop.samples.ranks import rank_permutation
+from jaxcop.samples.pairs import sample_tau
+from jaxcop.samples.sample import Sample, Ties
 
-CALIBRATIONS = ("beta", "multiplier", "resample")
-_BETA_COPULA = BandwidthFree(weight_functions.approximate_beta)
-
+_BETA_COPULA = BandwidthFree(approximate_beta)
 # Takes one bandwidth's simulated error and that bandwidth's slice of a context.
 Summary = Callable[[Array, Any], Array]
 
 
-class Calibration(abc.ABC):
-    @abc.abstractmethod
-    def errors(self, keys: Array, summary: Summary, context: Any) -> Array:
-        """The summary of a simulated error for each key and bandwidth."""
-
-    @property
-    def preferred_samples(self) -> int | None:
-        return None
-
-    @property
-    def doubt(self) -> Array | float:
-        """What to add to the half-width for error that the simulation cannot see."""
-        return 0.0
-
-
-def _rows_from_bits(bits: Array) -> Array:
-    # One call of the generator compiles and runs twice as fast as `randint`. The remainder's bias
-    # is n / 2**32.
-    return (bits % jnp.uint32(len(bits))).astype(jnp.int32)
-
-
-def random_rows(key: Array, n: int) -> Array:
-    return _rows_from_bits(jax.random.bits(key, (n,), jnp.uint32))
-
-
-def _beta_odds(a: Array, b: Array, z: Array) -> Array:
-    """Paulson's (1942) approximation to X / (1 - X) for X ~ Beta(a, b), a <= b, from a normal z."""
-    var_a, var_b = 1 / (9 * a), 1 / (9 * b)
-    mean_a, mean_b = 1 - var_a, 1 - var_b
-    square = mean_a**2 * var_b + mean_b**2 * var_a - z**2 * var_a * var_b
-    top = mean_a * mean_b + z * jnp.sqrt(jnp.maximum(square, 0))
-    return a / b * (jnp.maximum(top, 1e-3) / jnp.maximum(mean_b**2 - z**2 * var_b, 1e-3)) ** 3
-
-
-def sample_beta_copula(key: Array, permutation: Array) -> Array:
-    """The odds of a sample from the empirical beta copula, which have the sample's ranks.
-
-    Exact Beta draws would take ten times as long as all the rest of a band.
-    """
-    n = len(permutation)
-    bits = draw(jax.random.bits, key, (3, n), jnp.uint32)
-    rows = _rows_from_bits(bits[0])
-    a = jnp.stack([rows, take(permutation, rows)]).astype(jnp.float32) + 1
-    b = n + 1 - a
-    z = math.sqrt(2) * lax.erf_inv(((bits[1:] >> 9).astype(jnp.float32) + 0.5) / 2**22 - 1)
-    odds = _beta_odds(jnp.minimum(a, b), jnp.maximum(a, b), z)
-    return jnp.where(a <= b, odds, 1 / odds).T
-
-
-def _resample_ranks(key: Array, permutation: Array) -> Array:
-    rows = random_rows(key, len(permutation))
-    return jnp.stack([rows, take(permutation, rows)], axis=-1)
+@pytree_dataclass
+class Calibration:
+    scheme: Scheme
+    # From draws, a summary and a context to the summary for each draw and bandwidth.
+    errors: Callable[[Array, Summary, Any], Array]
+    # What to add to the half-width for error that the simulation cannot see.
+    doubt: Array | float = 0.0
+    simulates_bias: bool = static(default=False)
 
 
 @pytree_dataclass
-class _Reranking(Calibration):
-    """Draw a sample, rank it, and give it the data's margins and so their ties."""
+class _Reranking:
+    """Rank each draw, and give it the data's sorted columns and so their ties."""
 
     sweep: Sweep
-    permutation: Array
     centre: Array
-    centre_doubt: Array | float
-    sample: Callable[[Array, Array], Array] = static()
 
-    @property
-    def doubt(self) -> Array | float:
-        return self.centre_doubt
-
-    @property
-    def preferred_samples(self) -> int:
-        return self.sweep.preferred_samples
-
-    def errors(self, keys: Array, summary: Summary, context: Any) -> Array:
-        permutations = jax.vmap(lambda k: rank_permutation(self.sample(k, self.permutation)))(keys)
-        return self.sweep(
-            permutations, lambda value, c: summary(value - c[0], c[1]), (self.centre, context)
-        )
-
-
-def _with_margins(at: At) -> At:
-    """`at`, and also (u, 1) and (1, v) for each of its points."""
-    if isinstance(at, Grid):
-        return Grid(jnp.append(at.u, 1), jnp.append(at.v, 1))
-    points = at.reshape(-1, 2)
-    return jnp.concatenate([points, points.at[:, 1].set(1), points.at[:, 0].set(1)])
+    def __call__(self, draws: Array, summary: Summary, context: Any) -> Array:
+        ranks = jax.vmap(rank_permutation)(draws)
+        return self.sweep(ranks, lambda x, c: summary(x - c[0], c[1]), (self.centre, context))
 
 
 @pytree_dataclass
-class _Multipliers(Calibration):
-    """Give the rows centred normal weights, and allow for ranking with estimated slopes."""
+class _Reweighting:
+    """Give the rows the drawn weights, and allow for ranking with estimated slopes."""
 
     sweep: Sweep
     permutation: Array
     slopes: tuple[Array, Array]
 
-    @property
-    def preferred_samples(self) -> int:
-        return self.sweep.preferred_samples
-
-    def errors(self, keys: Array, summary: Summary, context: Any) -> Array:
+    def __call__(self, draws: Array, summary: Summary, context: Any) -> Array:
         c_u, c_v = self.slopes
-        noise = jax.vmap(lambda k: jax.random.normal(k, self.permutation.shape, c_u.dtype))(keys)
 
         def summarise(bridge: Array, context: Any) -> Array:
             if isinstance(self.sweep.at, Grid):
@@ -139,64 +68,90 @@ class _Multipliers(Calibration):
                 joint, along_u, along_v = bridge.reshape(3, *c_u.shape)
             return summary(joint - c_u * along_u - c_v * along_v, context)
 
-        permutations = jnp.broadcast_to(self.permutation, noise.shape)
-        return self.sweep(permutations, summarise, context, noise - noise.mean(1, keepdims=True))
+        permutations = jnp.broadcast_to(self.permutation, draws.shape)
+        return self.sweep(permutations, summarise, context, draws)
 
 
 @pytree_dataclass
-class Refitting(Calibration):
-    """Resample the raw rows and estimate the margins again."""
+class Refitting:
+    """Estimate the margins of each draw of raw rows again."""
 
     smoother: Smoother
-    data: Array
     at: At
     bandwidths: Array
     centre: Array
     fits: tuple[Fit, ...] | None = static()
 
-    def errors(self, keys: Array, summary: Summary, context: Any) -> Array:
-        def one(key: Array) -> Array:
-            rows = take(self.data, random_rows(key, len(self.data)))
-            sample = rows if self.fits is None else apply_fits(self.fits, rows)
+    def __call__(self, draws: Array, summary: Summary, context: Any) -> Array:
+        def one(rows: Array) -> Array:
+            sample = Sample(rows if self.fits is None else apply_fits(self.fits, rows))
             return lax.map(
                 lambda c: summary(estimate(self.smoother, sample, self.at, c[0]) - c[1], c[2]),
                 (self.bandwidths, self.centre, context),
             )
 
-        return jax.vmap(one)(keys)
+        return jax.vmap(one)(draws)
 
 
-def _permutation_breaking_ties(key: Array, uv: Array) -> Array:
-    """As `rank_permutation`, with each column's ties broken independently at random."""
-    n = len(uv)
-    first, second = argsort(draw(jax.random.bits, key, (2, n), jnp.uint32))
-    by_v = take(first, argsort(take(uv[:, 1], first)))
-    return take(second, argsort(take(uv[:, 0], take(by_v, second))))
+def _beta(sample: Sample, permutation: Array, sweep: Sweep, estimates: Array) -> Calibration:
+    column = untied_columns(len(sample), sample.dtype)[:, 0]
+    untied = Sample(jnp.stack([column, take(column, permutation)], axis=-1))
+    hidden, doubt = hidden_by_ties(sample, sweep.at)
+    truth = estimate(_BETA_COPULA, untied, sweep.at, sweep.bandwidths[0]) + hidden
+    errors = _Reranking(sweep, jnp.broadcast_to(truth, estimates.shape))
+    return Calibration(EmpiricalBeta(permutation), errors, doubt, simulates_bias=True)
 
 
-@jax.jit(static_argnames=("name", "path"))
-def calibrate(
-    key: Array,
-    smoother: Smoother,
-    uv: Array,
-    at: At,
-    bandwidths: Array,
-    estimates: Array,
-    name: str,
-    path: str,
-) -> Calibration:
-    """The calibration `name` for pseudo-observations, whose estimates are given."""
-    n, margins, permutation = len(uv), sorted_margins(uv), _permutation_breaking_ties(key, uv)
-    if name == "multiplier":
-        slopes = estimated_slopes(uv, at, jnp.asarray(n**-0.5, uv.dtype))
-        sweep = Sweep(smoother, _with_margins(at), bandwidths, margins, path)
-        return _Multipliers(sweep, permutation, slopes)
-    sweep = Sweep(smoother, at, bandwidths, margins, path)
-    if name == "resample":
-        return _Reranking(sweep, permutation, estimates, 0.0, _resample_ranks)
-    column = untied_margins(n, uv.dtype)[:, 0]
-    untied = jnp.stack([column, take(column, permutation)], axis=-1)
-    hidden, doubt = hidden_by_ties(uv, margins, at)
-    truth = estimate(_BETA_COPULA, untied, at, bandwidths[0]) + hidden
-    centre = jnp.broadcast_to(truth, estimates.shape)
-    return _Reranking(sweep, permutation, centre, doubt, sample_beta_copula)
+def _multiplier(sample: Sample, permutation: Array, sweep: Sweep, _: Array) -> Calibration:
+    n, at = len(sample), sweep.at
+    slopes = estimated_slopes(sample, at, jnp.asarray(n**-0.5, sample.dtype))
+    # The ranks' effect needs (u, 1) and (1, v) for each point too.
+    if isinstance(at, Grid):
+        at = Grid(jnp.append(at.u, 1), jnp.append(at.v, 1))
+    else:
+        points = at.reshape(-1, 2)
+        at = jnp.concatenate([points, points.at[:, 1].set(1), points.at[:, 0].set(1)])
+    errors = _Reweighting(dataclasses.replace(sweep, at=at), permutation, slopes)
+    return Calibration(Multipliers(n, sample.dtype), errors)
+
+
+def _resample(sample: Sample, permutation: Array, sweep: Sweep, estimates: Array) -> Calibration:
+    ranks = jnp.stack([jnp.arange(len(sample), dtype=jnp.int32), permutation], axis=-1)
+    return Calibration(Rows(ranks), _Reranking(sweep, estimates))
+
+
+CALIBRATIONS = {"beta": _beta, "multiplier": _multiplier, "resample": _resample}
+
+
+@jax.jit(static_argnames="name")
+def calibrate(key: Array, sample: Sample, sweep: Sweep, estimates: Array, name: str) -> Calibration:
+    """The calibration `name` of the sweep's estimator, whose estimates for the sample are given."""
+    first, second = argsort(draw(jax.random.bits, key, (2, len(sample)), jnp.uint32))
+    v = sample.untied_ranks(1, first)
+    u = sample.untied_ranks(0, take(invert(v), second))
+    return CALIBRATIONS[name](sample, unsort(v, u), sweep, estimates)
+
+
+def _cell(x: Array, ties: Ties) -> tuple[Array, Array, Array]:
+    """x with the ends of its block of ties, their shares of x, and m (1 - m) at the middle."""
+    n = ties.n
+    place = jnp.clip(x * n, 0, n - 1).astype(jnp.int32)
+    first, end = ties.least[place] - 1, ties.greatest[place]
+    low, high = (jnp.where(end - first > 1, rank.astype(x.dtype) / n, x) for rank in (first, end))
+    share, middle = (x - low) / jnp.maximum(high - low, 1 / n), (low + high) / 2
+    return jnp.stack([x, low, high]), jnp.stack([1 - share, share]), middle * (1 - middle)
+
+
+def hidden_by_ties(sample: Sample, at: At) -> tuple[Array, Array]:
+    """A guess at C less its bilinear interpolation in each cell, and how wrong the guess may be.
+
+    The guess is from the Frank copula with the sample's tau. Under tail dependence the curvature
+    grows like 1 / (u (1 - u)) and Frank's does not, so the doubt grows like that too. Both are 0
+    without ties.
+    """
+    (u, by_u, depth_u), (v, by_v, depth_v) = map(_cell, coordinates(at), map(Ties, *sample.ties))
+    reference = Frank.from_tau(jnp.clip(sample_tau(sample), -0.95, 0.95))
+    corners = jnp.stack(jnp.broadcast_arrays(u[:, None], v[None]), axis=-1)
+    values = reference.cdf(corners.reshape(-1, 2)).reshape(corners.shape[:-1])
+    guess = jnp.sum(by_u[:, None] * by_v[None] * (values[:1, :1] - values[1:, 1:]), axis=(0, 1))
+    return guess, jnp.abs(guess) / (2 * jnp.sqrt(jnp.maximum(depth_u * depth_v, 1e-4)))

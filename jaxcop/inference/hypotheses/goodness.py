@@ -1,5 +1,6 @@
 """The goodness-of-fit test."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -7,24 +8,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.copulas import Copula, Family
-from jaxcop.copulas.parametric import describe
-from jaxcop.core.checks import as_pseudo_obs, check_choice, check_count, check_key, is_concrete
+from jaxcop.copulas.base import Copula
+from jaxcop.copulas.family import Family, FamilyLike
+from jaxcop.core import check
+from jaxcop.core.points import Grid
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.core.text import is_plain, table
-from jaxcop.fitting.estimation import member
+from jaxcop.core.text import describe, is_plain, table
+from jaxcop.core.types import Bandwidths, Numbers, is_concrete
+from jaxcop.distribution.smoothers import Method
+from jaxcop.fitting.estimation import member_at
 from jaxcop.inference.hypotheses.multiplier import largest_safe_tie, prepare_multipliers
 from jaxcop.inference.hypotheses.parametric import parametric_bootstrap
-from jaxcop.inference.hypotheses.statistics import (
-    Measured,
-    NullDraw,
-    Recipe,
-    drop_axes,
-    make_recipe,
-    monte_carlo_pvalue,
-)
+from jaxcop.inference.hypotheses.statistics import Measured, Recipe
 from jaxcop.montecarlo.runner import simulate
-from jaxcop.samples.counting import TiePattern
+from jaxcop.resampling.conclusions import monte_carlo_pvalue
+from jaxcop.samples.sample import as_sample
 
 BOOTSTRAPS = ("parametric", "multiplier")
 
@@ -65,7 +63,7 @@ class GofResult:
 
     def __repr__(self) -> str:
         if not is_plain(self.clamped):
-            return f"Test of {self.copula!r}: p-value {describe(self.pvalue)}"
+            return f"Test of {self.copula!r}: p-value {describe(self.pvalue, 6)}"
         numbers = zip(self.labels, np.ravel(self.statistic), np.ravel(self.pvalue), strict=True)
         rows = [(*label, value, pvalue) for label, value, pvalue in numbers]
         notes = {
@@ -74,56 +72,40 @@ class GofResult:
             f"{self.failures} fits failed.": self.failures,
             "The ties are too large for the multiplier bootstrap.": self.heavy_ties,
         }
-        return "\n".join(
-            [
-                f"Test of {self.copula!r}, {len(self.null_distribution)} replicates",
-                table(["method", "statistic", "value", "p-value"], rows),
-                *(note for note, applies in notes.items() if applies),
-            ]
-        )
+        title = f"Test of {self.copula!r}, {len(self.null_distribution)} replicates"
+        lines = [title, table(["method", "statistic", "value", "p-value"], rows)]
+        return "\n".join(lines + [note for note, applies in notes.items() if applies])
 
 
-@jax.jit
-def _largest_tie(uv: Array) -> Array:
-    margins = TiePattern.of(uv)
-    return jnp.max(margins.greatest - margins.least) + 1
-
-
-def _conclude(
-    recipe: Recipe, family: Family, uv: Array, observed: Measured, null: NullDraw, heavy_ties: Any
+def conclude(
+    recipe: Recipe, family: Family, uv: Array, observed: Measured, null: Measured, heavy_ties: Any
 ) -> GofResult:
     xp: Any = jnp
     if is_concrete(uv, observed, null):  # On the host, so that it compiles nothing.
         xp, (uv, observed, null) = np, jax.device_get((uv, observed, null))
     # Under jit a missing value gets past the checks, and ranking would hide it.
     statistics = xp.where(xp.isnan(uv).any(), xp.nan, observed.statistics)
-    failed = ~null.converged | xp.isnan(null.statistics).any(axis=(1, 2))
-    result = GofResult(
-        statistic=drop_axes(statistics, recipe.axes),
-        pvalue=drop_axes(monte_carlo_pvalue(statistics, null.statistics), recipe.axes),
-        null_distribution=drop_axes(null.statistics, recipe.axes),
-        copula=member(family, observed.fit.parameters),
-        clamped=observed.fit.clamped,
-        clamped_replicates=null.clamped.sum(),
-        failures=failed.sum() + (~observed.fit.converged | xp.isnan(statistics).any()),
-        heavy_ties=heavy_ties,
-        labels=tuple(recipe.labels),
-    )
-    return jax.device_put(result)
+    failed = ~null.fit.converged | xp.isnan(null.statistics).any(axis=(1, 2))
+    failures = failed.sum() + (~observed.fit.converged | xp.isnan(statistics).any())
+    arrays = statistics, monte_carlo_pvalue(statistics, null.statistics), null.statistics
+    statistic, pvalue, draws = map(recipe.squeeze, arrays)
+    status = observed.fit.clamped, null.fit.clamped.sum(), failures, heavy_ties
+    copula, labels = member_at(family, observed.fit.point), tuple(recipe.labels)
+    return jax.device_put(GofResult(statistic, pvalue, draws, copula, *status, labels))
 
 
 def gof_test(
     key: Array,
-    uv: Any,
-    family: Any,
+    uv: Numbers,
+    family: FamilyLike,
     *,
-    method: Any = "empirical",
-    statistic: Any = "cvm",
+    method: Method | Sequence[Method] = "empirical",
+    statistic: str | Sequence[str] = "cvm",
     replicates: int = 999,
     by: str = "tau",
     bootstrap: str = "parametric",
-    h: Any = None,
-    at: Any = None,
+    h: Bandwidths = None,
+    at: Grid | None = None,
     progress: bool | None = None,
 ) -> GofResult:
     """Test whether the copula belongs to `family` (Omelka, Gijbels and Veraverbeke, 2009).
@@ -138,7 +120,6 @@ def gof_test(
     ranked, and fitted again with its own bandwidth.
 
     Args:
-        key: one random key.
         uv: (n, 2) pseudo-observations. Only their order and ties matter.
         family: a class such as `jc.Gumbel`, or anything else that `Family` takes.
         method: as in `cdf`, or a list of methods that share the bootstrap.
@@ -156,22 +137,23 @@ def gof_test(
         >>> bool(jc.gof_test(jax.random.key(1), uv, jc.Frank).pvalue > 0.01)
         True
     """
-    key, uv, family = check_key(key), as_pseudo_obs(uv), Family(family)
-    replicates = check_count("replicates", replicates)
-    check_choice("bootstrap", bootstrap, BOOTSTRAPS)
-    recipe = make_recipe(method, statistic, by, h, at, uv.dtype)
+    key, sample, family = check.key(key), as_sample(uv).ranked(), Family(family)
+    replicates = check.count("replicates", replicates)
+    check.choice("bootstrap", bootstrap, BOOTSTRAPS)
+    recipe = Recipe.of(method, statistic, by, h, at, sample.dtype)
     if bootstrap == "parametric":
-        observed, null = parametric_bootstrap(key, recipe, family, uv, replicates, progress)
-        heavy_ties = np.False_
+        observed, null = parametric_bootstrap(key, recipe, family, sample, replicates, progress)
+        heavy_ties: Any = np.False_
     else:
-        largest, limit = _largest_tie(uv), largest_safe_tie(len(uv))
+        least, greatest = jax.device_get(sample.ties) if is_concrete(sample) else sample.ties
+        largest, limit = (greatest - least).max() + 1, largest_safe_tie(len(sample))
         heavy_ties = largest > limit
         if is_concrete(heavy_ties) and heavy_ties:
             raise ValueError(
-                f"{largest} rows share one value, but at n = {len(uv)} the multiplier bootstrap "
-                f'allows ties of at most {limit}; use bootstrap="parametric"'
+                f"{largest} rows share one value, but at n = {len(sample)} the multiplier "
+                f'bootstrap allows ties of at most {limit}; use bootstrap="parametric"'
             )
         tie_key, key = jax.random.split(key)
-        observed, replicate = prepare_multipliers(tie_key, recipe, family, uv)
+        observed, replicate = prepare_multipliers(tie_key, recipe, family, sample)
         null = simulate(key, replicate, replicates, progress=progress)
-    return _conclude(recipe, family, uv, observed, null, heavy_ties)
+    return conclude(recipe, family, sample.values, observed, null, heavy_ties)

@@ -1,93 +1,70 @@
 """Permutation tests of independence."""
 
-import functools
-from typing import Any
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxcop.copulas import Independence
-from jaxcop.core.checks import as_pseudo_obs, check_choice, check_count, check_key
+from jaxcop.copulas.family import Family
+from jaxcop.copulas.weak import Independence
+from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.inference.hypotheses.goodness import GofResult
-from jaxcop.inference.hypotheses.statistics import as_tuple, drop_axes, monte_carlo_pvalue
-from jaxcop.montecarlo.chunks import Batched
+from jaxcop.core.types import Numbers, as_tuple
+from jaxcop.distribution.smoothers import EMPIRICAL
+from jaxcop.fitting.estimation import no_fit
+from jaxcop.inference.hypotheses.goodness import GofResult, conclude
+from jaxcop.inference.hypotheses.statistics import Measured, Recipe
 from jaxcop.montecarlo.runner import simulate
-from jaxcop.numerics.draws import draw
 from jaxcop.numerics.products import matmul
-from jaxcop.samples.counting import Ranked, TiePattern, rank_samples, widest_batch
+from jaxcop.resampling.schemes import Permutations, Resampled
+from jaxcop.samples.pairs import concordance, rank_draws, widest_batch
+from jaxcop.samples.sample import Ties, as_sample, by_row
 
 
 @pytree_dataclass
-class _Permutation(Batched):
-    """The statistics of a random pairing of the two columns."""
+class _Departures:
+    """The statistic: how far draws, once they are given `ties`, are from independence."""
 
-    margins: TiePattern
-    statistics: tuple[str, ...] = static()
+    ties: Ties
+    recipe: Recipe
     levels: int = static()
-    dtype: Any = static()
 
     @property
     def preferred_chunk(self) -> int:
-        return min(widest_batch(self.margins.n), 8 if "ks" in self.statistics else 128)
+        return min(widest_batch(self.ties.n), 8 if "ks" in self.recipe.statistics else 128)
 
-    def batch(self, keys: Array) -> Array:
-        shape = (self.margins.n, 2)
-        return self.measure(
-            jax.vmap(lambda key: draw(jax.random.bits, key, shape, jnp.uint32))(keys)
-        )
+    def __call__(self, draws: Array) -> Measured:
+        return self.of_ranks(rank_draws(draws))
 
-    def measure(self, samples: Array) -> Array:
-        def one(ranked: Ranked) -> Array:
-            functions = {"cvm": self._cvm, "ks": self._ks}
-            return jnp.stack([functions[name](ranked) for name in self.statistics])
+    @jax.jit
+    def of_ranks(self, ranks: Array) -> Measured:
+        n, dtype = float(self.ties.n), self.recipe.dtype
 
-        return jax.vmap(one)(rank_samples(samples, self.margins, self.dtype))
+        def one(ranks: Array, dominated: Array) -> Measured:
+            tops = by_row(self.ties.greatest, ranks).astype(dtype)
+            cvm = jnp.sum((n * dominated.astype(dtype) - tops[:, 0] * tops[:, 1]) ** 2) / n**4
+            values = [cvm if x == "cvm" else self._ks(tops - 0.5) for x in self.recipe.statistics]
+            return Measured(no_fit(dtype), None, jnp.array([values]))
 
-    def _cvm(self, ranked: Ranked) -> Array:
-        u, v = ranked.rows(self.margins.greatest).astype(self.dtype).T
-        n = float(self.margins.n)
-        return jnp.sum((n * ranked.dominated.astype(self.dtype) - u * v) ** 2) / n**4
+        return jax.vmap(one)(ranks, concordance(ranks, self.ties, dtype).dominated)
 
-    def _ks(self, ranked: Ranked) -> Array:
-        n, levels = float(self.margins.n), self.levels
-        middles = ranked.rows(self.margins.greatest).astype(self.dtype) - 0.5
+    def _ks(self, middles: Array) -> Array:
+        n, levels = float(self.ties.n), self.levels
         cells = jnp.minimum((middles * (levels / n)).astype(jnp.int32), levels - 1)
-        counts = jnp.zeros((levels, levels), self.dtype).at[cells[:, 0], cells[:, 1]].add(1)
-        running = jnp.tri(levels, dtype=self.dtype)
+        counts = jnp.zeros((levels, levels), middles.dtype).at[cells[:, 0], cells[:, 1]].add(1)
+        running = jnp.tri(levels, dtype=middles.dtype)
         joint = matmul(matmul(running, counts), running.T)
         # Whole numbers until the last step, so that equal statistics are equal after rounding.
         return jnp.abs(n * joint - joint[:, -1:] * joint[-1:, :]).max() / n**2
 
 
-@functools.partial(jax.jit, static_argnums=(1, 2))
-def _prepare(uv: Array, statistics: tuple[str, ...], levels: int) -> tuple[Array, _Permutation]:
-    replicate = _Permutation(TiePattern.of(uv), statistics, levels, uv.dtype)
-    return jnp.where(jnp.isnan(uv).any(), jnp.nan, replicate.measure(uv[None])[0]), replicate
-
-
-@functools.partial(jax.jit, static_argnums=(2, 3))
-def _conclude(observed: Array, null: Array, statistics: tuple[str, ...], axis: bool) -> GofResult:
-    no = jnp.asarray(False)
-    return GofResult(
-        statistic=drop_axes(observed, [axis]),
-        pvalue=drop_axes(monte_carlo_pvalue(observed, null), [axis]),
-        null_distribution=drop_axes(null, [axis]),
-        copula=Independence(),
-        clamped=no,
-        clamped_replicates=no.sum(),
-        failures=jnp.isnan(observed).any().sum(),
-        heavy_ties=no,
-        labels=tuple(("empirical", name) for name in statistics),
-    )
-
-
 def independence_test(
     key: Array,
-    uv: Any,
+    uv: Numbers,
     *,
-    statistic: Any = "cvm",
+    statistic: str | Sequence[str] = "cvm",
     replicates: int = 999,
     resolution: int = 256,
     progress: bool | None = None,
@@ -106,11 +83,13 @@ def independence_test(
         >>> print(f"{jc.independence_test(jax.random.key(1), uv).pvalue:.3f}")
         0.001
     """
-    key, uv = check_key(key), as_pseudo_obs(uv)
-    statistics, several = as_tuple("statistic", statistic)
-    for name in statistics:
-        check_choice("statistic", name, ("cvm", "ks"))
-    levels = min(len(uv), check_count("resolution", resolution, 2))
-    observed, replicate = _prepare(uv, statistics, levels)
+    key, sample = check.key(key), as_sample(uv).ranked()
+    for name in as_tuple("statistic", statistic)[0]:
+        check.choice("statistic", name, ("cvm", "ks"))
+    recipe = Recipe.of(EMPIRICAL, statistic, "tau", None, None, sample.dtype)
+    levels = min(len(sample), check.count("resolution", resolution, 2))
+    departures = _Departures(sample.ties, recipe, levels)
+    replicate = Resampled(Permutations(len(sample)), departures)
     null = simulate(key, replicate, replicates, progress=progress)
-    return _conclude(observed, null, statistics, several)
+    observed = jax.tree.map(lambda leaf: leaf[0], departures.of_ranks(sample.ranks[None]))
+    return conclude(recipe, Family(Independence), sample.values, observed, null, np.False_)

@@ -6,16 +6,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.tree_util import Partial
 from jax.typing import ArrayLike
 
-from jaxcop.copulas import Family
-from jaxcop.core.checks import is_concrete
+from jaxcop.copulas.family import Family
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.fitting.estimation import estimate_parameters, member
-from jaxcop.inference.hypotheses.statistics import Measured, NullDraw, Recipe, draw_samples, measure
-from jaxcop.montecarlo.chunks import Batched
+from jaxcop.core.types import is_concrete
+from jaxcop.fitting.estimation import estimate_parameters
+from jaxcop.inference.hypotheses.statistics import Distances, Measured, Recipe
 from jaxcop.montecarlo.runner import simulate
-from jaxcop.samples.counting import TiePattern, rank_samples
+from jaxcop.resampling.schemes import FromFit, Resampled
+from jaxcop.samples.pairs import concordance, rank_draws
+from jaxcop.samples.sample import Sample, Ties
 
 # Both taus of a pilot replicate come from one sample, so their difference has little noise.
 _PILOT_REPLICATES = 16
@@ -24,78 +26,56 @@ _PILOT_INDEX = 2**31
 
 
 @pytree_dataclass
-class ParametricReplicate(Batched):
-    """Draw from the family at `parameters`, then rank, fit and measure as for the data."""
-
-    recipe: Recipe
-    family: Family
-    margins: TiePattern
-    parameters: ArrayLike
-
-    @property
-    def preferred_chunk(self) -> int:
-        return self.recipe.widest_batch(self.margins.n)
-
-    def draw(self, keys: Array) -> Array:
-        return draw_samples(member(self.family, jnp.asarray(self.parameters)), keys, self.margins.n)
-
-    def batch(self, keys: Array) -> Measured:
-        return measure(self.recipe, [self.family], self.margins, self.draw(keys))[0]
-
-
-@pytree_dataclass
-class _DrawOrData(ParametricReplicate):
-    """Measure a draw from the family or, if `is_data`, the data.
+class _DrawsOrData(Distances):
+    """Measure the draws or, if `is_data`, the data.
 
     One program for both nearly halves the compilation, which is most of a first test's time.
     """
 
-    uv: Array
+    ranks: Array
     is_data: ArrayLike
 
-    def draw(self, keys: Array) -> Array:
-        return jnp.where(self.is_data, self.uv[None], super().draw(keys))
+    def __call__(self, draws: Array) -> list[Measured]:
+        return self.of_ranks(jnp.where(self.is_data, self.ranks[None], rank_draws(draws)))
 
 
-@pytree_dataclass
-class _Inflation(Batched):
-    """A draw's tau-b with the data's ties, less its tau without them."""
-
-    null: ParametricReplicate
-
-    def batch(self, keys: Array) -> Array:
-        samples, margins, dtype = self.null.draw(keys), self.null.margins, self.null.recipe.dtype
-        untied = rank_samples(samples, TiePattern.untied(margins.n), dtype)
-        return rank_samples(samples, margins, dtype).tau - untied.tau
+def _inflation(sample: Sample, draws: Array) -> Array:
+    """Each draw's tau-b with the sample's ties, less its tau without them."""
+    ranks, patterns = rank_draws(draws), (sample.ties, Ties.none(len(sample)))
+    tied, untied = (concordance(ranks, ties, sample.dtype).tau for ties in patterns)
+    return tied - untied
 
 
 @jax.jit
-def _parameters_for_tau(family: Family, uv: Array, tau: Array, inflation: Array) -> Array:
-    return estimate_parameters(family, uv, tau - inflation.mean(), "tau").parameters
+def _point_for_tau(family: Family, sample: Sample, tau: Array, inflation: Array) -> Array:
+    return estimate_parameters(family, sample, tau - inflation.mean(), "tau").point
 
 
 def parametric_bootstrap(
-    key: Array, recipe: Recipe, family: Family, uv: Array, replicates: int, progress: bool | None
-) -> tuple[Measured, NullDraw]:
+    key: Array,
+    recipe: Recipe,
+    family: Family,
+    sample: Sample,
+    replicates: int,
+    progress: bool | None,
+) -> tuple[Measured, Measured]:
     """The data's fit and statistics, and those of each replicate."""
-    margins = TiePattern.of(uv)
-    unknown = np.zeros(len(family.parameter_names), uv.dtype)
-    null = _DrawOrData(recipe, family, margins, unknown, uv, np.True_)
-    if is_concrete(key, null, margins):
-        chunk = simulate(key, null, min(replicates, null.preferred_chunk), progress=False)
+    scheme = FromFit(family, np.zeros(len(family.parameters), sample.dtype), len(sample))
+    statistic = _DrawsOrData(recipe, (family,), sample.ties, sample.ranks, np.True_)
+    if is_concrete(key, scheme, statistic):
+        count = min(replicates, statistic.preferred_chunk)
+        chunk = simulate(key, Resampled(scheme, statistic), count, progress=False)
         measured = jax.device_get(chunk)
     else:
-        measured = measure(recipe, [family], margins, uv[None])[0]
-    observed = jax.tree.map(lambda leaf: leaf[0], measured)
-    null = dataclasses.replace(null, parameters=observed.fit.parameters, is_data=np.False_)
-
+        measured = statistic.of_ranks(sample.ranks[None])
+    (observed,) = jax.tree.map(lambda leaf: leaf[0], measured)
+    scheme = dataclasses.replace(scheme, point=observed.fit.point)
     # Ties raise tau-b above the copula's tau. Drawing from the fit and then adding the ties would
     # count that twice, and the test would reject too often under strong dependence.
-    if recipe.by == "tau" and not (is_concrete(margins) and np.array_equal(*margins)):
-        pilot_key = jax.random.fold_in(key, _PILOT_INDEX)
-        inflation = simulate(pilot_key, _Inflation(null), _PILOT_REPLICATES)
-        parameters = _parameters_for_tau(family, uv, observed.tau, inflation)
-        null = dataclasses.replace(null, parameters=parameters)
-
-    draws = simulate(key, null, replicates, progress=progress)
-    return observed, NullDraw(draws.statistics, draws.fit.clamped, draws.fit.converged)
+    if recipe.by == "tau" and not (is_concrete(sample.ties) and np.array_equal(*sample.ties)):
+        pilot = Resampled(scheme, Partial(_inflation, sample))
+        inflation = simulate(jax.random.fold_in(key, _PILOT_INDEX), pilot, _PILOT_REPLICATES)
+        point = _point_for_tau(family, sample, observed.tau, inflation)
+        scheme = FromFit(family, point, len(sample))
+    null = Resampled(scheme, dataclasses.replace(statistic, is_data=np.False_))
+    return observed, simulate(key, null, replicates, progress=progress)[0]

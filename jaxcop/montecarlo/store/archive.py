@@ -1,7 +1,6 @@
 """A running study's link to its folder. Only the first process touches the disk."""
 
 import contextlib
-import os
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -11,6 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxcop.core.types import FilePath
 from jaxcop.montecarlo.devices import bytes_from_first_process
 from jaxcop.montecarlo.runner import concatenate
 from jaxcop.montecarlo.store import storage
@@ -34,7 +34,7 @@ class Archive(contextlib.ExitStack):
     and the same errors. So none waits for ever, and they need no shared file system.
     """
 
-    def __init__(self, folder: str | os.PathLike[str] | None, save_every: float = 0.0) -> None:
+    def __init__(self, folder: FilePath | None, save_every: float = 0.0) -> None:
         super().__init__()
         self.folder, self._save_every = None if folder is None else Path(folder), save_every
         self._writes_to = self.folder if jax.process_index() == 0 else None

@@ -49,53 +49,34 @@ def describe_case(labels: Mapping[str, Any], replicate: Any, row: Any) -> dict[s
     results = by_name(row)
     if not results:
         raise ValueError("the replicate function returns nothing to save")
-    return {
-        "labels": as_json("labels", labels),
-        **identity(replicate),
-        "results": {n: {"shape": list(x.shape), "dtype": str(x.dtype)} for n, x in results.items()},
-    }
+    shapes = {name: {"shape": list(x.shape), "dtype": str(x.dtype)} for name, x in results.items()}
+    return {"labels": as_json("labels", labels), **identity(replicate), "results": shapes}
 
 
-def describe_study(
-    key: Array, specification: Any, cases: list[dict[str, Any]], replicates: list[int]
-) -> dict[str, Any]:
+def describe_study(key: Array, specification: Any, cases: list[dict], counts: list[int]) -> dict:
+    seed = {"generator": str(jax.random.key_impl(key)), "key": jax.random.key_data(key).tolist()}
+    environment = {module.__name__: module.__version__ for module in (jax, jaxlib, np)}
+    environment |= {"jaxcop": version.__version__, "python": platform.python_version()}
+    environment |= {"device": jax.local_devices()[0].device_kind, "devices": jax.device_count()}
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "corrections": len(version.CORRECTIONS),
         "specification": as_json("specification", specification),
-        "seed": {
-            "generator": str(jax.random.key_impl(key)),
-            "key": np.asarray(jax.random.key_data(key)).tolist(),
-        },
+        "seed": seed,
         "dtype": str(jnp.result_type(float)),
         "cases": cases,
-        "replicates": replicates,
-        "environments": [
-            {
-                "jaxcop": version.__version__,
-                "jax": jax.__version__,
-                "jaxlib": jaxlib.__version__,
-                "numpy": np.__version__,
-                "python": platform.python_version(),
-                "device": jax.local_devices()[0].device_kind,
-                "devices": jax.device_count(),
-                "processes": jax.process_count(),
-            }
-        ],
+        "replicates": counts,
+        "environments": [environment | {"processes": jax.process_count()}],
     }
 
 
-def first_difference(
-    saved: dict[str, Any], wanted: dict[str, Any], replicates: Sequence[Any]
-) -> str | None:
+def first_difference(saved: dict, wanted: dict, replicates: Sequence[Any]) -> str | None:
     """Say where two manifests describe different studies. `replicates` are those of `wanted`."""
     if saved["format_version"] == 1 and len(saved["cases"]) == len(replicates):
-        old, new = zip(*map(version_1.comparable, saved["cases"], replicates), strict=True)
-        saved, wanted = (
-            manifest | {"cases": list(map(dict.__or__, manifest["cases"], identities))}
-            for manifest, identities in ((saved, old), (wanted, new))
-        )
+        pairs = list(map(version_1.comparable, saved["cases"], wanted["cases"], replicates))
+        old, new = map(list, zip(*pairs, strict=True))
+        saved, wanted = saved | {"cases": old}, wanted | {"cases": new}
     parts = [part for part in ("specification", "seed", "dtype", "cases") if part in wanted]
     return next(filter(None, (_difference(p, saved.get(p), wanted[p], 0.0) for p in parts)), None)
 
@@ -103,10 +84,8 @@ def first_difference(
 def _difference(where: str, saved: Any, wanted: Any, tolerance: float) -> str | None:
     if isinstance(saved, dict) and isinstance(wanted, dict):
         loose = {"parameters": _PARAMETER_TOLERANCE, "labels": _PARAMETER_TOLERANCE}
-        inner = [
-            (f"{where}.{k}", saved.get(k), wanted.get(k), loose.get(k, tolerance))
-            for k in saved | wanted
-        ]
+        tolerances = {k: loose.get(k, tolerance) for k in saved | wanted}
+        inner = [(f"{where}.{k}", saved.get(k), wanted.get(k), t) for k, t in tolerances.items()]
     elif isinstance(saved, list) and isinstance(wanted, list) and len(saved) == len(wanted):
         inner = [(f"{where}[{i}]", x, wanted[i], tolerance) for i, x in enumerate(saved)]
     elif where == "cases":

@@ -69,10 +69,8 @@ def _power(truth: Any, null: Any, n: int, tables: Any, **test: Any) -> _Layout:
     return _node("PowerReplicate", (n, count, several), **branches)
 
 
-def _fields(kind: str, settings: str, branches: str) -> Callable[..., _Layout]:
-    return lambda **parts: _node(
-        kind, tuple(map(parts.get, settings.split())), **{x: parts.get(x) for x in branches.split()}
-    )
+def _family(kind: Any, degrees: int, only: Any, df: Any = None, **_: Any) -> _Layout:
+    return _node("Family", (kind, degrees), df=df, only=only)
 
 
 _LAYOUTS: dict[str, Callable[..., _Layout]] = {
@@ -84,8 +82,8 @@ _LAYOUTS: dict[str, Callable[..., _Layout]] = {
     "smoother": lambda method, **_: _Layout(rf"\w+Smoother\({method}\)", {}),
     "null_table": _null_table,
     "power_replicate": _power,
-    "Family": _fields("Family", "kind degrees", "df only"),
-    "Band": _fields("Band", "kind method n", "estimate lower upper at h critical_value level"),
+    "Family": _family,
+    "Band": lambda kind, method, n, pointwise, **arrays: _node("Band", (kind, method, n), **arrays),
 }
 
 
@@ -112,8 +110,8 @@ def _pattern(value: Any, path: str, leaves: dict[str, Any]) -> str:
     return rf"{layout.pattern}\({', '.join(inner)}\)"
 
 
-def comparable(saved: dict[str, Any], replicate: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The identities of a saved case and of `replicate`, which are equal if the two are."""
+def comparable(saved: dict, wanted: dict, replicate: Any) -> tuple[dict, dict]:
+    """A saved case and the one that `replicate` makes, in a form that is equal if they are."""
     leaves: dict[str, Any] = {}
     is_function = children(replicate)[0] is None
     pattern = _pattern(_node("_Function", (replicate,)) if is_function else replicate, "", leaves)
@@ -121,7 +119,6 @@ def comparable(saved: dict[str, Any], replicate: Any) -> tuple[dict[str, Any], d
     # A built-in replicate that a plain function held was printed whole, private fields and all.
     opaque = re.search(r"\b_(Deviation|Coverage|SquaredError)\(copula=", text)
     same = opaque or re.fullmatch(pattern, text, re.DOTALL)
-    return (
-        {"replicate": text, "parameters": {name: saved["parameters"].get(name) for name in leaves}},
-        {"replicate": text if same else pattern.replace("\\", ""), "parameters": leaves},
-    )
+    old = {"replicate": text, "parameters": {x: saved["parameters"].get(x) for x in leaves}}
+    new = {"replicate": text if same else pattern.replace("\\", ""), "parameters": leaves}
+    return saved | old, wanted | new

@@ -10,24 +10,19 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxcop.core.checks import check_count
+from jaxcop.copulas.family import Family, make_copula
+from jaxcop.core import check
+from jaxcop.core.types import FilePath
+from jaxcop.density.estimators import DENSITY_ESTIMATORS
 from jaxcop.distribution.smoothers import METHODS
-from jaxcop.montecarlo.memory import DEFAULT_MEMORY
+from jaxcop.montecarlo.limits import DEFAULT_MEMORY, check_size, key_from_seed
 from jaxcop.montecarlo.results import Study
 from jaxcop.montecarlo.runner import check_replicates
 from jaxcop.montecarlo.store.archive import Archive
 from jaxcop.montecarlo.study import Case, run_study
-from jaxcop.studies.error import DEFAULT_METHODS, DENSITY_METHODS
+from jaxcop.studies.error import DEFAULT_METHODS
 from jaxcop.studies.specification.experiments import EXPERIMENTS
-from jaxcop.studies.specification.families import expand, make_copula
-from jaxcop.studies.specification.settings import (
-    REQUIRED,
-    Setting,
-    check_name,
-    check_size,
-    key_from_seed,
-    read_settings,
-)
+from jaxcop.studies.specification.settings import REQUIRED, Setting, read_settings
 
 _COMMON_KEYS = {
     "experiment": Setting(str, REQUIRED),
@@ -38,9 +33,14 @@ _COMMON_KEYS = {
     "seed": Setting(int, 0),
     "dtype": Setting(str),
 }
+_COPULA_KEYS = {
+    "family": Setting(str, REQUIRED, many=True),
+    "tau": Setting(float, many=True),
+    "parameter": Setting(float, many=True),
+}
 
 
-def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
+def read_toml(path: FilePath) -> dict[str, Any]:
     content = Path(path).read_bytes()
     encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
     try:
@@ -52,31 +52,37 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
 def _read(specification: Mapping[str, Any]) -> dict[str, Any]:
     if "experiment" in specification:
         name = str(specification["experiment"])
-        check_name("experiment", name, EXPERIMENTS)
-        keys = EXPERIMENTS[name].keys
+        check.known("experiment", name, EXPERIMENTS)
+        keys = EXPERIMENTS[name][0]
     else:  # report a misspelt key before a missing one
-        keys = {name: key for kind in EXPERIMENTS.values() for name, key in kind.keys.items()}
+        keys = {name: key for own, _ in EXPERIMENTS.values() for name, key in own.items()}
     settings = read_settings("specification", specification, _COMMON_KEYS | keys)
     target = settings.get("target", "cdf")
-    check_name("target", target, DEFAULT_METHODS)
+    check.known("target", target, DEFAULT_METHODS)
     default = "empirical" if settings["experiment"] == "power" else DEFAULT_METHODS[target]
     for method in settings.setdefault("methods", [default]):
-        check_name("method", method, METHODS if target == "cdf" else DENSITY_METHODS)
-    check_name(
-        "dtype", settings.setdefault("dtype", str(jnp.result_type(float))), ("float32", "float64")
-    )
+        check.known("method", method, METHODS if target == "cdf" else DENSITY_ESTIMATORS)
+    dtype = settings.setdefault("dtype", str(jnp.result_type(float)))
+    check.known("dtype", dtype, ("float32", "float64"))
     return settings
 
 
+def _expand(entry: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The arguments of `make_copula` for each combination of the values that `entry` lists."""
+    lists = read_settings("copula", entry, _COPULA_KEYS)
+    lists["family"] = [Family(name).name for name in lists["family"]]
+    return [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
+
+
 def _cases(settings: Mapping[str, Any]) -> list[Case]:
-    described = [labels for entry in settings["copulas"] for labels in expand(entry)]
+    described = [labels for entry in settings["copulas"] for labels in _expand(entry)]
     sizes, methods = settings["sizes"], settings["methods"]
     bandwidths = len(settings.get("bandwidths", ())) or settings.get("bandwidth_count", 1)
     count = len(described) * len(sizes) * len(methods)
-    check_count("each of sizes", min(sizes), 3)
+    check.count("each of sizes", min(sizes), 3)
     check_size(max(sizes), settings.get("grid", 2), bandwidths, count)
     copulas = [(labels, make_copula(**labels)) for labels in described]
-    replicate = EXPERIMENTS[settings["experiment"]].replicate
+    _, replicate = EXPERIMENTS[settings["experiment"]]
     return [
         Case(labels | {"n": n, "method": method}, replicate(copula, n, method, settings))
         for (labels, copula), n, method in itertools.product(copulas, sizes, methods)
@@ -84,8 +90,8 @@ def _cases(settings: Mapping[str, Any]) -> list[Case]:
 
 
 def run_specification(
-    specification: Mapping[str, Any] | str | os.PathLike[str],
-    folder: str | os.PathLike[str] | None = None,
+    specification: Mapping[str, object] | FilePath,
+    folder: FilePath | None = None,
     *,
     chunk_size: int | None = None,
     memory: float = DEFAULT_MEMORY,
@@ -98,8 +104,7 @@ def run_specification(
     arguments, the result and the errors are those of `run_study`.
 
     Example:
-        >>> from jaxcop.specification import run_specification
-        >>> study = run_specification({
+        >>> study = jc.run_specification({
         ...     "experiment": "mise", "copulas": {"family": "frank", "tau": [0.25, 0.5]},
         ...     "sizes": 100, "bandwidths": 0.2, "grid": 11, "replicates": 20,
         ... })
@@ -112,13 +117,6 @@ def run_specification(
     # Building the cases can be long work, so a folder with another study is refused first.
     Archive(folder).check({"specification": settings})
     with jax.enable_x64(settings["dtype"] == "float64"):
-        return run_study(
-            key_from_seed(settings["seed"]),
-            _cases(settings),
-            replicates,
-            folder,
-            specification=settings,
-            chunk_size=chunk_size,
-            memory=memory,
-            progress=progress,
-        )
+        key, cases = key_from_seed(settings["seed"]), _cases(settings)
+        options: Any = {"chunk_size": chunk_size, "memory": memory, "progress": progress}
+        return run_study(key, cases, replicates, folder, specification=settings, **options)

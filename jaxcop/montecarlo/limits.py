@@ -1,4 +1,4 @@
-"""How much memory a traced program needs, and how much the machine has."""
+"""What a simulation may ask for: its seed, its size, and memory that the machine has."""
 
 import functools
 import math
@@ -8,9 +8,17 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 from jax.extend.core import Jaxpr, Var, jaxprs_in_params
 
+from jaxcop.core import check
+
 DEFAULT_MEMORY = 2**28
+LARGEST_GRID = 2001
+MOST_BANDWIDTHS = 1000
+MOST_CASES = 10_000
+# The estimates, their centre, and the temporaries that computing them takes.
+_SURFACES_AT_ONCE = 8
 # Random bits are one step of a traced program, but their generator loops over several buffers.
 _GENERATOR_BUFFERS = 5
 
@@ -26,12 +34,8 @@ def peak_bytes(program: Jaxpr) -> int:
 
     This needs no compilation. It usually errs upward, as XLA fuses many intermediates away.
     """
-    last_use = {
-        variable: index
-        for index, step in enumerate(program.eqns)
-        for variable in step.invars
-        if isinstance(variable, Var)
-    }
+    uses = ((v, index) for index, step in enumerate(program.eqns) for v in step.invars)
+    last_use = {variable: index for variable, index in uses if isinstance(variable, Var)}
     last_use |= {v: len(program.eqns) for v in program.outvars if isinstance(v, Var)}
     freed = [0] * (len(program.eqns) + 1)
     alive = peak = 0
@@ -80,3 +84,24 @@ def check_fits(what: str, needed: float, available: float, advice: str) -> None:
             f"{what} would need about {needed / 1e9:,.1f} GB, "
             f"but there are only {available / 1e9:,.1f} GB; {advice}"
         )
+
+
+def key_from_seed(seed: int) -> jax.Array:
+    # Without float64, JAX would silently keep only the low 32 bits of a larger seed.
+    if not 0 <= seed < 2**32:
+        raise ValueError(f"seed must be from 0 to {2**32 - 1}; got {seed}")
+    return jax.random.key(seed)
+
+
+def check_size(n: int, grid_size: int, bandwidths: int = 1, cases: int = 1) -> None:
+    """Refuse a request that is past the stated limits, before anything is allocated."""
+    dtype = jnp.result_type(float)
+    check.sample_size(n, dtype)
+    if not 2 <= grid_size <= LARGEST_GRID:
+        raise ValueError(f"grid must be from 2 to {LARGEST_GRID} points a side; got {grid_size:,}")
+    if not 1 <= bandwidths <= MOST_BANDWIDTHS:
+        raise ValueError(f"there must be 1 to {MOST_BANDWIDTHS} bandwidths; got {bandwidths:,}")
+    if cases > MOST_CASES:
+        raise ValueError(f"a study may have {MOST_CASES:,} cases; split these {cases:,} up")
+    needed = (cases + _SURFACES_AT_ONCE) * bandwidths * grid_size**2 * dtype.itemsize
+    check_fits("the surfaces", needed, device_memory(), "use a smaller grid or fewer bandwidths")

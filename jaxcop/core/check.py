@@ -1,0 +1,83 @@
+"""Checks of arguments. Shapes are always checked; values are when they are concrete."""
+
+import difflib
+import operator
+from collections.abc import Callable, Collection
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcop.core.types import is_concrete
+
+
+def values(name: str, value: Any, valid: Callable[[np.ndarray], Any], allowed: str) -> None:
+    """Raise unless `valid` holds in every element. NaN fails any comparison, so it is caught."""
+    if not is_concrete(value):
+        return
+    try:
+        array = np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be {allowed}; got {value!r}") from None
+    wrong = array[~np.asarray(valid(array))]
+    if wrong.size:
+        raise ValueError(f"{name} must be {allowed}; got {wrong.flat[0]:g}")
+
+
+def positive(name: str, value: Any) -> None:
+    values(name, value, lambda x: (x > 0) & np.isfinite(x), "positive and finite")
+
+
+def level(value: Any) -> None:
+    values("level", value, lambda x: (x > 0) & (x < 1), "in (0, 1), such as 0.95")
+
+
+def choice(name: str, value: Any, choices: Collection[Any]) -> None:
+    if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
+
+
+def count(name: str, value: Any, minimum: int = 1) -> int:
+    """Return `value` as an int. Counts fix shapes, so they cannot be traced."""
+    try:
+        whole = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be a whole number, fixed under jit; got {value!r}") from None
+    if whole < minimum:
+        raise ValueError(f"{name} must be at least {minimum}; got {whole}")
+    return whole
+
+
+def key(value: Any) -> Array:
+    """Return a typed key, accepting the raw arrays of `jax.random.PRNGKey` too."""
+    if isinstance(value, jax.Array):
+        if jnp.issubdtype(value.dtype, jax.dtypes.prng_key) and value.shape == ():
+            return value
+        if value.dtype == jnp.uint32 and value.ndim == 1:
+            return jax.random.wrap_key_data(value)
+    got = getattr(value, "shape", None) or type(value).__name__
+    raise TypeError(f"the first argument must be one key, such as jax.random.key(0); got {got}")
+
+
+def sample_shape(name: str, shape: tuple[int, ...]) -> None:
+    if len(shape) != 2 or shape[1] != 2:
+        hint = ": transpose it" if len(shape) == 2 and shape[0] == 2 else ""
+        raise ValueError(f"{name} must have shape (n, 2); got shape {shape}{hint}")
+    if shape[0] < 2:
+        raise ValueError(f"{name} needs at least 2 rows; got shape {shape}")
+
+
+def sample_size(n: int, dtype: Any) -> None:
+    """Ranks are int32, and must stay distinct in `dtype`."""
+    if n >= (limit := 2**24 if dtype == jnp.float32 else 2**31):
+        advice = "use float64 or lower n" if n < 2**31 else "lower n"
+        raise ValueError(f"n = {n:,} is too large; it must be below {limit:,}: {advice}")
+
+
+def known(what: str, name: Any, names: Collection[str]) -> None:
+    if name not in names:
+        close = difflib.get_close_matches(str(name).lower(), names, n=1)
+        guess = f" Did you mean {close[0]!r}?" if close else ""
+        raise ValueError(f"unknown {what} {name!r}.{guess} The choices are {', '.join(names)}.")

@@ -1,0 +1,148 @@
+"""The estimators on the probit scale (Geenens, Charpentier and Paindaveine 2017)."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcop.core import check
+from jaxcop.core.points import At
+from jaxcop.density import probit
+from jaxcop.density.bandwidth.components import fixed_rule, nearest_neighbor_rule
+from jaxcop.density.bandwidth.cross_validation import minimize_score
+from jaxcop.density.bandwidth.forms import NearestNeighbors, as_matrix
+from jaxcop.density.bandwidth.plug_in import plug_in
+from jaxcop.density.local.moments import closed_form, has_maximum, moments_at
+from jaxcop.density.local.radial_kernels import RadialKernel
+from jaxcop.density.local.solver import newton_fit
+from jaxcop.density.methods.base import DensityMethod, Rule
+from jaxcop.numerics import plane
+from jaxcop.numerics.batches import map_blocks
+from jaxcop.samples.sample import Sample
+
+
+def _reference_matrix(sample: Array, degree: int) -> Array:
+    """The normal reference rule. Degree 2 has no bias under normality: only its rate is known."""
+    n = len(sample)
+    return plane.covariance(sample) * (2.25 * n ** (-1 / 5) if degree == 2 else n ** (-1 / 3))
+
+
+def _cross_validated(criterion: str, sample: Array, floor: Array, degree: int) -> Array:
+    return minimize_score(sample, _reference_matrix(sample, degree), floor, degree, criterion)
+
+
+_MATRIX_RULES: dict[str, Callable[[Array, Array, int], Array]] = {
+    "plug_in": lambda z, floor, _: plug_in(z, like_ks=True) + floor,
+    "plug_in_symmetric": lambda z, floor, _: plug_in(z, like_ks=False) + floor,
+    "reference": lambda z, floor, degree: _reference_matrix(z, degree) + floor,
+    "cv": partial(_cross_validated, "least_squares"),
+    "likelihood_cv": partial(_cross_validated, "likelihood"),
+    "component_cv": lambda z, floor, degree: fixed_rule(z, degree) + floor,
+}
+
+
+_ANGLES = 12
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class LocalLikelihood(DensityMethod):
+    """The local likelihood with a polynomial of this `degree`. Degree 0 is a kernel estimate."""
+
+    degree: int
+    takes_kernel = True
+
+    def fit(
+        self, sample: Sample, at: At, bandwidth: Any, kernel: RadialKernel, newton: bool = False
+    ) -> tuple[Array, Array]:
+        """The density, and where it is a maximum of the likelihood."""
+        data, z = probit.probit_sample(sample.values), probit.probit_points(at)
+        moments = moments_at(data, z, bandwidth, kernel)
+        if newton or not kernel.is_gaussian:
+            log_density, converged = newton_fit(moments, self.degree, kernel)
+        else:
+            log_density = closed_form(moments, self.degree)
+            converged = has_maximum(moments, self.degree)
+        divisor = self.divisor(data, z, bandwidth, kernel)
+        return probit.to_copula_density(log_density, z) / divisor, converged
+
+    def density(self, sample: Sample, at: At, bandwidth: Any, kernel: RadialKernel) -> Array:
+        return self.fit(sample, at, bandwidth, kernel)[0]
+
+    def amendment(self, z: Array, spread: Array) -> Array | float:
+        """The factor that is divided out at `z`, where `spread` is the kernel's covariance."""
+        return 1.0
+
+    def divisor(self, data: Array, z: Array, bandwidth: Any, kernel: RadialKernel) -> Array | float:
+        """`amendment`, scaled so that the estimate keeps its mass."""
+        return 1.0
+
+    def as_bandwidth(self, bandwidth: Any, dtype: np.dtype, kernel: RadialKernel) -> Any:
+        if not isinstance(bandwidth, NearestNeighbors):
+            return as_matrix(bandwidth, dtype)
+        if bandwidth.alpha.shape != () or bandwidth.kappa.shape != ():
+            raise ValueError("alpha and kappa must be scalars; use jax.vmap for several")
+        return bandwidth
+
+    def choose(self, sample: Sample, rule: str | None, kernel: RadialKernel) -> Any:
+        return super().choose(sample.ranked(), rule, kernel)
+
+    def rules(self) -> Mapping[str, Rule]:
+        neighbors = {"nearest_neighbors": lambda x, _: self._apply(nearest_neighbor_rule, x)}
+        return neighbors | self._matrix_rules() if self.degree else self._matrix_rules() | neighbors
+
+    def _matrix_rules(self) -> dict[str, Any]:
+        return {name: partial(self._matrix, rule) for name, rule in _MATRIX_RULES.items()}
+
+    def _apply(self, rule: Callable[..., Any], sample: Sample) -> Any:
+        return rule(probit.probit_sample(sample.values), probit.tie_floor(sample), self.degree)
+
+    def _matrix(self, rule: Callable[..., Array], sample: Sample, kernel: RadialKernel) -> Array:
+        return plane.definite(self._apply(rule, sample)) / kernel.variance(sample.dtype)
+
+
+class Amended(LocalLikelihood):
+    """The kernel estimate over 1 + (zᵀHz - tr H) / 2, which removes a part of its bias."""
+
+    def amendment(self, z: Array, spread: Array) -> Array:
+        quadratic = jnp.sum(z * plane.transform(spread, z), axis=-1)
+        return jnp.maximum(1 + (quadratic - jnp.trace(spread)) / 2, 1e-3)
+
+    def divisor(self, data: Array, z: Array, bandwidth: Array, kernel: RadialKernel) -> Array:
+        # The mass ∫ f / amendment comes from cubature under the kernel of each observation.
+        radii, areas, weights = kernel.rings(data.dtype)
+        angles = (np.arange(_ANGLES) + 0.5) * 2 * math.pi / _ANGLES
+        circle = jnp.asarray(np.stack([np.cos(angles), np.sin(angles)], axis=-1), data.dtype)
+        nodes = plane.transform(plane.square_root(bandwidth), radii[:, None, None] * circle[None])
+        shares = jnp.repeat(areas * weights, _ANGLES) / (_ANGLES * jnp.sum(areas * weights))
+        amend = partial(self.amendment, spread=bandwidth * kernel.variance(data.dtype))
+
+        def block(rows: Array) -> Array:
+            return jnp.sum(shares[None] / amend(rows[:, None] + nodes.reshape(1, -1, 2)), axis=1)
+
+        return amend(z) * map_blocks(block, data, shares.size).mean()
+
+    def as_bandwidth(self, bandwidth: Any, dtype: np.dtype, kernel: RadialKernel) -> Array:
+        matrix = as_matrix(bandwidth, dtype)
+        name = f"the trace of the kernel's covariance for method {self.name!r}"
+        trace = jnp.trace(matrix) * kernel.variance(dtype)
+        check.values(name, trace, lambda x: x < 2, "below 2, so use a smaller bandwidth")
+        return matrix
+
+    def rules(self) -> Mapping[str, Rule]:
+        return self._matrix_rules()
+
+    def _matrix(self, rule: Callable[..., Array], sample: Sample, kernel: RadialKernel) -> Array:
+        # The amendment divides by 1 - tr(H) / 2 at the centre.
+        matrix = super()._matrix(rule, sample, kernel)
+        return matrix / jnp.maximum(jnp.trace(matrix) * kernel.variance(sample.dtype) / 1.5, 1)
+
+
+LOG_QUADRATIC = LocalLikelihood("log_quadratic", 2)
+_PLAIN = (LocalLikelihood("probit", 0), LocalLikelihood("log_linear", 1), LOG_QUADRATIC)
+LOCAL_METHODS = {method.name: method for method in _PLAIN}
+PROBIT_METHODS = LOCAL_METHODS | {"probit_amended": Amended("probit_amended", 0)}

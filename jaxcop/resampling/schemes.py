@@ -1,0 +1,166 @@
+"""Resampling schemes. Each maps a key to a draw, and any statistic of such draws can use it."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxcop.copulas.base import Copula
+from jaxcop.copulas.family import Family
+from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.fitting.estimation import member_at
+from jaxcop.montecarlo.chunks import Batched
+from jaxcop.numerics.batches import draw
+from jaxcop.numerics.products import matmul
+from jaxcop.numerics.sorting import take
+
+# A pytree. Multipliers draw weights, and the rest (n, 2) rows whose ranks are the resample's.
+Scheme = Callable[[Array], Any]
+
+
+@pytree_dataclass
+class Resampled(Batched):
+    """The replicate that applies `statistic`, a pytree too, to a batch of a scheme's draws."""
+
+    scheme: Scheme
+    statistic: Callable[[Any], Any]
+
+    @property
+    def preferred_chunk(self) -> int | None:
+        return getattr(self.statistic, "preferred_chunk", None)
+
+    def batch(self, keys: Array) -> Any:
+        return self.statistic(jax.vmap(self.scheme)(keys))
+
+
+@pytree_dataclass
+class FromCopula:
+    copula: Copula
+    n: int = static()
+
+    def __call__(self, key: Array) -> Array:
+        return self.copula.sample_for_ranks(key, self.n)
+
+
+@pytree_dataclass
+class FromFit:
+    """The parametric bootstrap. It holds a point, as making its copula eagerly would compile."""
+
+    family: Family
+    point: ArrayLike
+    n: int = static()
+
+    def __call__(self, key: Array) -> Array:
+        return member_at(self.family, jnp.asarray(self.point)).sample_for_ranks(key, self.n)
+
+
+@pytree_dataclass
+class Permutations:
+    """Pair the columns at random."""
+
+    n: int = static()
+
+    def __call__(self, key: Array) -> Array:
+        return draw(jax.random.bits, key, (self.n, 2), jnp.uint32)
+
+
+@pytree_dataclass
+class Multipliers:
+    """Centred normal weights for the rows."""
+
+    n: int = static()
+    dtype: Any = static()
+
+    def __call__(self, key: Array) -> Array:
+        noise = jax.random.normal(key, (self.n,), self.dtype)
+        return noise - noise.mean()
+
+
+@pytree_dataclass
+class CellMultipliers:
+    """The sums of `Multipliers` / n in cells, and of those times each column of a table of terms.
+
+    They add up to one normal draw for each cell, and one more for each column, which carries what
+    its terms vary within cells. That is exact, at a cost that does not grow with n.
+    """
+
+    shares: Array  # (cells, cells): the share of the rows in each cell
+    n: Array
+    means: Array  # (cells, cells, columns): the terms' mean in each cell
+    residual_root: Array  # a square root of the covariance that the cells leave
+
+    @classmethod
+    def of(cls, cell: tuple[Array, ...], counts: Array, terms: Array) -> "CellMultipliers":
+        n, sums = len(terms), jnp.zeros((*counts.shape, terms.shape[1]), terms.dtype)
+        means = sums.at[cell].add(terms) / jnp.maximum(counts, 1)[..., None]
+        residuals = terms - means[cell]
+        root = _cholesky(matmul(residuals.T, residuals)) / n
+        return cls(counts / n, jnp.asarray(n, terms.dtype), means, root)
+
+    def __call__(self, key: Array) -> tuple[Array, Array]:
+        count = len(self.residual_root)
+        draws = jax.random.normal(key, (self.shares.size + count,), self.shares.dtype)
+        noise = draws[count:].reshape(self.shares.shape) * jnp.sqrt(self.shares / self.n)
+        noise -= self.shares * noise.sum()
+        between = jnp.sum(noise[..., None] * self.means, axis=(0, 1))
+        return noise, between + matmul(self.residual_root, draws[:count])
+
+
+def _cholesky(matrix: Array) -> Array:
+    """For a few rows, and also for a singular matrix, where LAPACK's would be NaN."""
+    root = jnp.zeros_like(matrix)
+    for j in range(len(matrix)):
+        pivot = jnp.sqrt(jnp.where(matrix[j, j] > 0, matrix[j, j], jnp.inf))
+        root = root.at[j:, j].set(matrix[j:, j] / pivot)
+        matrix -= jnp.outer(root[:, j], root[:, j])
+    return root
+
+
+def _rows_from_bits(bits: Array) -> Array:
+    # One call of the generator compiles and runs twice as fast as `randint`. The remainder's bias
+    # is n / 2**32.
+    return (bits % jnp.uint32(len(bits))).astype(jnp.int32)
+
+
+@pytree_dataclass
+class Rows:
+    """Draw the rows of a table with replacement."""
+
+    table: Array
+
+    def __call__(self, key: Array) -> Array:
+        bits = jax.random.bits(key, (len(self.table),), jnp.uint32)
+        return take(self.table, _rows_from_bits(bits))
+
+
+def _beta_odds(a: Array, b: Array, z: Array) -> Array:
+    """Paulson's (1942) approximation to X / (1 - X) for X ~ Beta(a, b), a <= b, from a normal z."""
+    var_a, var_b = 1 / (9 * a), 1 / (9 * b)
+    mean_a, mean_b = 1 - var_a, 1 - var_b
+    square = mean_a**2 * var_b + mean_b**2 * var_a - z**2 * var_a * var_b
+    top = mean_a * mean_b + z * jnp.sqrt(jnp.maximum(square, 0))
+    return a / b * (jnp.maximum(top, 1e-3) / jnp.maximum(mean_b**2 - z**2 * var_b, 1e-3)) ** 3
+
+
+@pytree_dataclass
+class EmpiricalBeta:
+    """Draw the odds of a sample from the empirical beta copula of a `rank_permutation`.
+
+    Exact Beta draws would take ten times as long as all the rest of a band.
+    """
+
+    permutation: Array
+
+    def __call__(self, key: Array) -> Array:
+        n = len(self.permutation)
+        bits = draw(jax.random.bits, key, (3, n), jnp.uint32)
+        rows = _rows_from_bits(bits[0])
+        a = jnp.stack([rows, take(self.permutation, rows)]).astype(jnp.float32) + 1
+        b = n + 1 - a
+        z = math.sqrt(2) * lax.erf_inv(((bits[1:] >> 9).astype(jnp.float32) + 0.5) / 2**22 - 1)
+        odds = _beta_odds(jnp.minimum(a, b), jnp.maximum(a, b), z)
+        return jnp.where(a <= b, odds, 1 / odds).T

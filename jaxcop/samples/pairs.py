@@ -1,0 +1,128 @@
+"""Counts over the pairs of rows, and the rank correlations."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import chex
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcop.core.types import Numbers
+from jaxcop.numerics.sorting import argsort, count_smaller_before, invert, run_starts, take, unsort
+from jaxcop.samples.ranks import rank_data
+from jaxcop.samples.sample import Sample, Ties
+
+# Up to this n, comparing all pairs beats sorting for a batch; up to half of it, for one sample.
+# Two counts share an int32, so it is below 2**15.
+PAIRWISE_LIMIT = 2048
+
+
+class Concordance(NamedTuple):
+    dominated: Array  # (..., n): how many rows are at most this one in both columns
+    tau: Array
+
+
+def widest_batch(n: int) -> int:
+    """How many samples these counts keep in a CPU's cache. Comparing needs a full vector."""
+    fitting = 1 << max((2**15 // n).bit_length() - 1, 0)
+    return min(max(fitting, 32), 128) if n <= PAIRWISE_LIMIT else fitting
+
+
+def _sum_over_rows(terms: Callable[..., tuple[Array, Array]], x: Array, y: Array) -> list[Array]:
+    """Sum the two `terms` of each row of x and y. A batch is the last axis, so it vectorises."""
+
+    def add(k: Array, total: Array) -> Array:
+        row = (lax.dynamic_index_in_dim(z, k, allow_negative_indices=False) for z in (x, y))
+        # Packing both in one integer keeps the loop in one kernel.
+        low, high = terms(*row)
+        return total + low.astype(jnp.int32) + (high.astype(jnp.int32) << 16)
+
+    total = lax.fori_loop(0, len(x), add, jnp.zeros(x.shape, jnp.int32), unroll=5)
+    return [(total & 0xFFFF).T, (total >> 16).T]
+
+
+def rank_draws(draws: Array) -> Array:
+    """The ranks, from 0, of (batch, n, 2) draws. Values that rounded together may share one."""
+    chex.assert_shape(draws, (None, None, 2))
+    if draws.shape[1] > PAIRWISE_LIMIT:
+        return jax.vmap(jax.vmap(lambda x: invert(argsort(x)), 1, 1))(draws)
+    x, y = lax.stop_gradient(draws).T
+    return jnp.stack(_sum_over_rows(lambda a, b: (a < x, b < y), x, y), axis=-1)
+
+
+def count_by_sorting(x: Array, y: Array, y_ranks: Array) -> tuple[Array, Array]:
+    """Each row's dominated count, and terms that add up to concordant less discordant pairs."""
+    place, by_y = jnp.arange(len(x), dtype=jnp.int32), invert(y_ranks)
+    order = take(by_y, argsort(take(x, by_y)))
+    untied_y = take(run_starts(take(y, by_y)), take(y_ranks, order))
+    x, y = take(x, order), take(y, order)
+    ranks = invert(argsort(y))
+    smaller = count_smaller_before(ranks)
+    tied_in_y_alone = (ranks - untied_y) - (place - run_starts(x, y))
+    last_duplicate = place[-1] - run_starts(x[::-1], y[::-1])[::-1]
+    score = run_starts(x) - tied_in_y_alone - 2 * (place - smaller)
+    return unsort(take(smaller + 1, last_duplicate), order), score
+
+
+def untied_pairs(ties: Ties, dtype: Any) -> Array:
+    """The denominator of tau-b."""
+    first, second = (ties.least - 1).astype(dtype).sum(axis=1)
+    return jnp.maximum(jnp.sqrt(first * second), 1)
+
+
+def concordance(ranks: Array, ties: Ties, dtype: Any) -> Concordance:
+    """For (n, 2) ranks or a batch of them, once they are given `ties` (Kojadinovic, 2017)."""
+    chex.assert_shape(ranks, (..., ties.n, 2))
+    x, y = (take(ties.greatest[j], ranks.T[j]) for j in (0, 1))
+    if ties.n <= (PAIRWISE_LIMIT if ranks.ndim > 2 else PAIRWISE_LIMIT // 2):
+        dominated, twice = _sum_over_rows(
+            lambda a, b: ((a <= x) & (b <= y), jnp.clip((a - x) * (b - y), -1, 1)), x, y
+        )
+        score = twice.sum(axis=-1).astype(dtype) / 2
+    else:
+        count = jnp.vectorize(count_by_sorting, signature="(n),(n),(n)->(n),(n)")
+        dominated, terms = count(x.T, y.T, ranks[..., 1])
+        score = terms.astype(dtype).sum(axis=-1)
+    return Concordance(dominated, jnp.clip(score / untied_pairs(ties, dtype), -1, 1))
+
+
+@jax.jit
+def sample_tau(sample: Sample) -> Array:
+    tau = concordance(sample.ranks, sample.ties, sample.dtype).tau
+    return jnp.where(jnp.isnan(sample.values).any(), jnp.nan, tau)
+
+
+def kendall_tau(uv: Numbers) -> Array:
+    """Kendall's tau-b: (concordant - discordant) / sqrt(pairs untied in u * pairs untied in v).
+
+    Takes (n, 2) pseudo-observations or raw data and returns a scalar, in O(n log n) time and
+    O(n) memory (Kendall 1945). Under jit, a constant column gives 0.
+
+    Example:
+        >>> print(f"{jc.kendall_tau([[1, 1], [2, 3], [3, 2], [4, 4]]):.4f}")
+        0.6667
+    """
+    return sample_tau(rank_data(uv))
+
+
+@jax.jit
+def _sample_rho(sample: Sample) -> Array:
+    n, (least, greatest) = len(sample), sample.blocks()
+    u, v = ((least + greatest - (n + 1)).astype(sample.dtype) / (2 * n)).T
+    spread = jnp.sqrt(jnp.sum(u * u) * jnp.sum(v * v))
+    rho = jnp.sum(u * v) / jnp.where(spread > 0, spread, 1)
+    return jnp.where(jnp.isnan(sample.values).any(), jnp.nan, jnp.clip(rho, -1, 1))
+
+
+def spearman_rho(uv: Numbers) -> Array:
+    """Spearman's rho: the correlation of the average ranks (Spearman 1904).
+
+    Takes (n, 2) pseudo-observations or raw data and returns a scalar. Under jit, a constant
+    column gives 0.
+
+    Example:
+        >>> print(f"{jc.spearman_rho([[1, 1], [2, 3], [3, 2], [4, 4]]):.4f}")
+        0.8000
+    """
+    return _sample_rho(rank_data(uv))

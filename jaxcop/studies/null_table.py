@@ -1,0 +1,130 @@
+"""A test's null distribution, simulated once at several values of tau."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcop.copulas.family import Family, FamilyLike
+from jaxcop.core import check
+from jaxcop.core.points import Grid
+from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.core.types import Bandwidths, Numbers, as_float, is_concrete
+from jaxcop.distribution.smoothers import Method
+from jaxcop.fitting.estimation import estimate_parameters
+from jaxcop.inference.hypotheses.statistics import Distances, Recipe
+from jaxcop.montecarlo.runner import simulate
+from jaxcop.resampling.conclusions import monte_carlo_pvalue
+from jaxcop.resampling.schemes import FromFit, Resampled
+from jaxcop.samples.sample import Sample, Ties
+
+
+@pytree_dataclass
+class NullTable:
+    """The result of `null_table`: sorted null statistics at each of `taus`.
+
+    `values` has shape (taus, replicates, methods, statistics).
+
+    Example:
+        >>> jc.null_table(jax.random.key(0), jc.Frank, 100, [0.4, 0.5], replicates=999)
+        NullTable(frank, n=100, 2 taus, 999 replicates)
+    """
+
+    taus: Array
+    values: Array
+    family: Family
+    recipe: Recipe
+    n: int = static()
+
+    def study_identity(self) -> tuple[str, dict[str, Any]]:
+        given = {"family": self.family, "n": self.n, "taus": self.taus, "values": self.values}
+        return "null_table", given | self.recipe.arguments()
+
+    def pvalue(self, tau: Array, statistics: Array) -> Array:
+        """The p-values of a sample, from quantiles interpolated between the two nearest taus."""
+        last = len(self.taus) - 1
+        position = jnp.interp(tau, self.taus, jnp.arange(last + 1, dtype=tau.dtype))
+        left = position.astype(jnp.int32)
+        below, above = self.values[left], self.values[jnp.minimum(left + 1, last)]
+        return monte_carlo_pvalue(statistics, below + (position - left) * (above - below))
+
+    def __repr__(self) -> str:
+        shape = np.shape(self.values)[-4:-2] or ("?", "?")
+        return f"NullTable({self.family.name}, n={self.n}, {shape[0]} taus, {shape[1]} replicates)"
+
+
+@jax.jit
+def _point_at(family: Family, tau: Array) -> Array:
+    """The fit to any sample with this tau."""
+    return estimate_parameters(family, Sample(jnp.zeros((2, 2), tau.dtype)), tau, "tau").point
+
+
+def tabulate(key: Array, recipe: Recipe, family: Family, n: int, taus: Any, size: int) -> NullTable:
+    if recipe.by != "tau" or len(family.parameters) > 1:
+        raise ValueError(
+            "a null distribution can be tabulated only if the fit depends on tau alone: use "
+            'by="tau" and a fixed df, as in "student4", or else bootstrap="nested"'
+        )
+    statistic, values = Distances(recipe, (family,), Ties.none(n)), []
+    for knot_key, tau in zip(jax.random.split(key, len(taus)), taus, strict=True):
+        replicate = Resampled(FromFit(family, _point_at(family, tau), n), statistic)
+        values.append(simulate(knot_key, replicate, size)[0].statistics)
+    return NullTable(taus, jnp.sort(jnp.stack(values), axis=1), family, recipe, n)
+
+
+def null_table(
+    key: Array,
+    family: FamilyLike,
+    n: int,
+    taus: Numbers,
+    *,
+    method: Method | Sequence[Method] = "empirical",
+    statistic: str | Sequence[str] = "cvm",
+    replicates: int = 4000,
+    h: Bandwidths = None,
+    at: Grid | None = None,
+) -> NullTable:
+    """Tabulate the null distribution of `gof_test` at increasing `taus`, to reuse in `power_study`.
+
+    For continuous data and `by="tau"`, the parametric bootstrap (Genest and Rémillard, 2008)
+    depends on a sample only through its tau. The options are those of `gof_test`.
+
+    Example:
+        >>> jc.null_table(jax.random.key(0), jc.Frank, 100, [0.4, 0.5], replicates=999).values.shape
+        (2, 999, 1, 1)
+    """
+    family, knots = Family(family), as_float(taus)
+    if knots.ndim != 1 or knots.size == 0:
+        raise ValueError(f"taus must be a non-empty vector; got shape {knots.shape}")
+    low, high = family.tau_range
+    allowed = f"in [{low:.4g}, {high:.4g}] for {family.name}"
+    check.values("taus", taus, lambda x: (x >= low - 1e-6) & (x <= high + 1e-6), allowed)
+    check.values("taus", taus, lambda x: np.diff(x, prepend=-2) > 0, "increasing")
+    recipe = Recipe.of(method, statistic, "tau", h, at, knots.dtype)
+    return tabulate(check.key(key), recipe, family, check.count("n", n, 2), knots, replicates)
+
+
+def likely_taus(tau: Array, family: Family, n: int, spread: float) -> Array:
+    """The ends of a range for fitted taus. No copula's variance exceeds 2 (1 - tau²) / n."""
+    reach = spread * jnp.sqrt(2 * (1 - tau**2) / n)
+    return jnp.clip(jnp.stack([tau - reach, tau + reach]), *family.tau_range)
+
+
+def check_tables(tables: tuple[Any, ...], tau: Array, n: int) -> None:
+    if not all(isinstance(item, NullTable) for item in tables):
+        raise TypeError("null must hold either families or null tables, not both")
+    layout: Any
+    first, layout = jax.tree.flatten(tables[0].recipe)
+    for item in tables:
+        leaves, other_layout = jax.tree.flatten(item.recipe)
+        same_values = not is_concrete(first, leaves) or all(map(np.array_equal, first, leaves))
+        if layout != other_layout or not same_values:
+            raise ValueError("the null tables must share their methods, statistics, h and grid")
+        if item.n != n:
+            raise ValueError(f"n is {n}, but {item!r} is for another")
+        ends = likely_taus(tau, item.family, n, 2.0)
+        if is_concrete(ends, item.taus) and (ends[0] < item.taus[0] or ends[1] > item.taus[-1]):
+            raise ValueError(f"{item!r} must cover tau from {ends[0]:.3f} to {ends[1]:.3f}")

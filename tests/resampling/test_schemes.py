@@ -1,0 +1,58 @@
+"""Schemes against their laws, and that any of them serves any statistic."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax.tree_util import Partial
+from scipy import stats
+
+import jaxcop as jc
+from jaxcop.numerics.sorting import rank_permutation
+from jaxcop.resampling import schemes
+from jaxcop.resampling.conclusions import rejects
+from jaxcop.samples.pairs import concordance, rank_draws
+from jaxcop.samples.sample import Ties
+
+KEY, N, FRANK = jax.random.key(0), 200, jc.Frank(5.0)
+
+
+def taus(draws):
+    return concordance(rank_draws(draws), Ties.none(N), jnp.float32).tau
+
+
+@pytest.mark.parametrize("name", ["copula", "fit", "permutations", "rows", "beta"])
+def test_one_statistic_runs_on_every_scheme(name):
+    data = FRANK.sample(KEY, N)
+    observed = stats.kendalltau(*np.asarray(data).T)[0]
+    scheme, expected = {
+        "copula": (schemes.FromCopula(FRANK, N), FRANK.tau()),
+        "fit": (schemes.FromFit(jc.Family("clayton90"), np.float32([2]), N), -0.5),
+        "permutations": (schemes.Permutations(N), 0),
+        "rows": (schemes.Rows(data), observed),
+        "beta": (schemes.EmpiricalBeta(jax.jit(rank_permutation)(data)), observed),
+    }[name]
+    values = np.asarray(jc.simulate(KEY, schemes.Resampled(scheme, Partial(taus)), 256), float)
+    # The beta copula is smoother than its sample, which lowers tau by about 3 / n.
+    assert values.mean() == pytest.approx(float(expected), abs=4 * stats.sem(values) + 3 / N)
+    assert 0.02 < values.std() < 0.06
+
+
+@pytest.mark.parametrize("columns", [0, 3])
+def test_cell_multipliers_have_the_covariance_of_multipliers_on_the_rows(columns):
+    rng = np.random.default_rng(0)
+    cell = rng.integers(0, 2, (2, N))
+    terms = rng.normal(size=(N, columns)) + cell[0][:, None]
+    terms[:, 2:] = terms[:, :1]  # so the covariance is singular
+    terms = np.float32(terms - terms.mean(axis=0))
+    counts = np.histogram2d(*cell, bins=2)[0].astype(np.float32)
+    scheme = jax.jit(schemes.CellMultipliers.of)(tuple(cell), counts, terms)
+    noise, sums = jc.simulate(KEY, scheme, 20_000)
+    design = np.c_[np.eye(4)[2 * cell[0] + cell[1]], terms]
+    expected = np.cov(design.T, bias=True)
+    found = N * np.cov(np.c_[np.reshape(noise, (-1, 4)), sums].T)
+    np.testing.assert_allclose(found, expected, atol=0.04 * expected.max())
+
+
+def test_a_p_value_at_the_level_rejects_however_it_was_rounded():
+    assert rejects(np.float32(50) / np.float32(1000), 0.05) and not rejects(0.0501, 0.05)
