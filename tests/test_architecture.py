@@ -1,45 +1,124 @@
-"""Imports point one way, and importing the package has no side effects."""
+"""The rules of docs/architecture.md, checked on whatever the package holds."""
 
 import ast
+import collections
+import inspect
+import re
 import subprocess
 import sys
+import typing
 from pathlib import Path
 
+import pytest
+
 import jaxcop
+from jaxcop import plot
 
-LAYERS = [
-    *(
-        "version",
-        "data",
-        "text",
-        "files",
-        "numerics",
-        "checks",
-        "points",
-        "columns",
-        "ranks",
-        "copulas",
-    ),
-    *("distribution", "density", "montecarlo", "inference", "specification", "plot", "cli"),
-]
 PACKAGE = Path(jaxcop.__file__).parent
+PAGE = (PACKAGE.parent / "docs" / "architecture.md").read_text(encoding="utf-8")
+# The first column of the page's table, from the lowest layer up.
+LAYERS = [
+    name
+    for cell in re.findall(r"^\| (`.*?) \|", PAGE.split("## Layers")[1].split("\n## ")[0], re.M)
+    for name in re.findall(r"`(\w+)", cell)
+]
 
 
-def imported(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def modules(package=PACKAGE):
+    """The layer and the syntax of each module. The namespace and the entry point are above all."""
+    for path in sorted(package.rglob("*.py")):
+        layer = path.relative_to(package).parts[0].removesuffix(".py")
+        if layer not in ("__init__", "__main__"):
+            yield layer, path, ast.parse(path.read_text(encoding="utf-8"))
+
+
+def imported(path, tree, package):
+    for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
+            here = path.relative_to(package.parent).parts[: -node.level] if node.level else ()
+            source = [*here, *filter(None, (node.module or "").split("."))]
+            yield from ([*source, alias.name] for alias in node.names)
         elif isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
 
 
-def test_imports_point_down_and_never_to_scipy():
-    for path in PACKAGE.rglob("*.py"):
-        layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for parts in imported(path) if layer in LAYERS else ():
-            assert parts[0] != "scipy", path
-            if parts[0] == "jaxcop" and layer != "cli":
-                assert LAYERS.index(parts[1]) <= LAYERS.index(layer), (path, parts)
+def import_faults(package):
+    faults = set()
+    for layer, path, tree in modules(package):
+        if layer not in LAYERS:
+            faults.add(f"{layer} is no layer of docs/architecture.md")
+            continue
+        for first, *rest in imported(path, tree, package):
+            target = rest[0] if rest else "the namespace"
+            lower = LAYERS[: LAYERS.index(layer) + 1]
+            if first == "scipy" or (first == "jaxcop" and target not in lower):
+                faults.add(f"{layer} imports {target if first == 'jaxcop' else first}")
+    return faults
+
+
+def test_every_package_is_a_layer_and_imports_only_from_lower_ones():
+    assert import_faults(PACKAGE) == set()
+    assert set(LAYERS) == {layer for layer, _, _ in modules()}
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "fault"),
+    [
+        ("vines/tree.py", "import jaxcop.cli", "vines is no layer of docs/architecture.md"),
+        ("samples/x.py", "from jaxcop.cli import main", "samples imports cli"),
+        ("samples/x.py", "from ..cli import main", "samples imports cli"),
+        ("cli/x.py", "from jaxcop import cdf", "cli imports cdf"),
+        ("core/x.py", "def f():\n    import jaxcop", "core imports the namespace"),
+        ("core/x.py", "from scipy import stats", "core imports scipy"),
+    ],
+)
+def test_an_unlisted_package_or_an_upward_import_is_found(tmp_path, name, text, fault):
+    path = tmp_path / "jaxcop" / name
+    path.parent.mkdir(parents=True)
+    path.write_text(text)
+    assert import_faults(tmp_path / "jaxcop") == {fault}
+
+
+def test_only_the_copulas_touch_a_copulas_private_members():
+    private = {
+        name
+        for kind in (jaxcop.Student, jaxcop.Rotated, jaxcop.Family)
+        for name in dir(kind)
+        if re.match("_[a-z]", name)
+    }
+    assert "_cdf" in private
+    for layer, path, tree in [*modules(), *modules(PACKAGE.parent / "experiments")]:
+        for node in ast.walk(tree) if layer != "copulas" else ():
+            if isinstance(node, ast.Attribute) and node.attr in private:
+                assert ast.unparse(node.value) == "self", (path, node.lineno)
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (node for _, _, tree in modules() for node in tree.body)
+    counts = collections.Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in counts.items() if count > 1] == []
+
+
+def public_functions():
+    for module in (jaxcop, plot):
+        for item in (getattr(module, name) for name in module.__all__):
+            members = inspect.getmembers(item, inspect.isroutine) if isinstance(item, type) else []
+            for name, function in members or [("", item)]:
+                own = getattr(function, "__module__", None) or ""
+                if own.startswith("jaxcop") and (name == "__init__" or not name.startswith("_")):
+                    yield function
+
+
+def test_no_public_argument_or_result_is_typed_any():
+    functions = list(public_functions())
+    assert len(functions) > 150
+    for function in functions:
+        signature = inspect.signature(function)
+        hints = [p.annotation for name, p in signature.parameters.items() if name != "self"]
+        for hint in [*hints, signature.return_annotation]:
+            is_union = " | " in str(hint) and typing.get_origin(hint) not in (dict, list, tuple)
+            options = typing.get_args(hint) if is_union else [hint]
+            assert typing.Any not in options and hint is not signature.empty, function
 
 
 def test_importing_starts_no_backend_and_changes_no_setting():
