@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from pathlib import Path
@@ -15,6 +16,9 @@ import pytest
 CACHE = Path(__file__).parent.parent / ".output" / "test-cache"
 jax.config.update("jax_compilation_cache_dir", str(CACHE))
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+# Tracing makes many small objects, and records where each step came from. Both are slow.
+gc.set_threshold(100_000, 50, 100)
+jax.config.update("jax_traceback_in_locations_limit", 0)
 hypothesis.settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True)
 hypothesis.settings.load_profile("quick")
 
@@ -26,9 +30,11 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
-    # The older code generator compiles in 60% of the time. XLA aborts on a flag it does not know.
+    # The older code generator compiles in 60% of the time, and the workers already fill the
+    # cores. XLA aborts on a flag that it does not know.
     if not config.getoption("optimize") and jax.__version_info__[:2] == (0, 10):
-        os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+        flags = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+        os.environ.setdefault("XLA_FLAGS", flags)
 
 
 @pytest.fixture(autouse=True)
