@@ -63,7 +63,7 @@ class Study:
         found = [a for own, a in self if all(own.get(k) == v for k, v in labels.items())]
         if len(found) != 1:
             raise ValueError(
-                f"{len(found)} cases match {labels}, not one; labels look like {self.labels[0]}"
+                f"{len(found)} cases match {labels}, not one, such as {self.labels[0]}"
             )
         return found[0]
 

@@ -42,7 +42,7 @@ def _scaled(sample: Sample, key: Array | None, ties: str, scaling: str, dtype: A
 def rank_data(
     x: Any, ties: str = "average", scaling: str = "n+1", key: Any = None, drop: bool = False
 ) -> Sample:
-    """The boundary for raw data: a ranked `Sample` of `pseudo_obs`. Its arrays may be NumPy's."""
+    """The boundary for raw data: a ranked `Sample` of `pseudo_obs`."""
     if isinstance(x, Sample):
         return x.ranked()
     dtype, (shift, extra) = _result_dtype(x), _SCALINGS[scaling]

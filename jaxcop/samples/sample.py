@@ -55,8 +55,8 @@ def rank_on_host(columns: Iterable[np.ndarray]) -> Any:
     def rank(column: np.ndarray) -> tuple[np.ndarray, ...]:
         n, order = len(column), np.argsort(column)
         ordered, places = column[order], np.arange(n + 1, dtype=np.int32)
-        edges = places[np.r_[True, ordered[1:] != ordered[:-1], True]]
-        below, up_to = (np.repeat(ends, np.diff(edges)) for ends in (edges[:-1], edges[1:]))
+        edges = places[np.concatenate([[True], ordered[1:] != ordered[:-1], [True]])]
+        below, up_to = (ends.repeat(edges[1:] - edges[:-1]) for ends in (edges[:-1], edges[1:]))
         if len(edges) <= n:  # Much quicker than a stable sort.
             order = np.sort(below.astype(np.int64) * n + order) % n
         ranks = np.empty(n, np.int32)
@@ -87,6 +87,7 @@ class Sample:
         weights: (n,) factors of the rows' terms in a mean, or None for all 1. A row of weight 0,
             such as padding, is ranked after all the others and is tied with none of them.
         ranking: `ranks` and `ties`. It is None until `ranked` is called, as some work needs none.
+            For concrete values it is in NumPy, so compute with it under jit.
     """
 
     values: Array
@@ -105,10 +106,8 @@ class Sample:
         values = self.values
         if self.weights is not None:
             values = jnp.where(self.weights[:, None] == 0, jnp.inf, values)
-        if is_concrete(values):
-            ranking = jax.device_put(rank_on_host(np.asarray(values).T))
-        else:
-            ranking = _rank_on_device(values)
+        on_host = is_concrete(values)
+        ranking = rank_on_host(np.asarray(values).T) if on_host else _rank_on_device(values)
         return dataclasses.replace(self, ranking=ranking)
 
     @property

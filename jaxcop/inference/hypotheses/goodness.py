@@ -145,7 +145,7 @@ def gof_test(
         observed, null = parametric_bootstrap(key, recipe, family, sample, replicates, progress)
         heavy_ties: Any = np.False_
     else:
-        least, greatest = jax.device_get(sample.ties) if is_concrete(sample) else sample.ties
+        least, greatest = sample.ties
         largest, limit = (greatest - least).max() + 1, largest_safe_tie(len(sample))
         heavy_ties = largest > limit
         if is_concrete(heavy_ties) and heavy_ties:

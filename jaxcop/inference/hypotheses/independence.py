@@ -39,6 +39,9 @@ class _Departures:
         return self.of_ranks(rank_draws(draws))
 
     @jax.jit
+    def of_data(self, ranks: Array) -> Measured:
+        return jax.tree.map(lambda leaf: leaf[0], self.of_ranks(ranks[None]))
+
     def of_ranks(self, ranks: Array) -> Measured:
         n, dtype = float(self.ties.n), self.recipe.dtype
 
@@ -91,5 +94,5 @@ def independence_test(
     departures = _Departures(sample.ties, recipe, levels)
     replicate = Resampled(Permutations(len(sample)), departures)
     null = simulate(key, replicate, replicates, progress=progress)
-    observed = jax.tree.map(lambda leaf: leaf[0], departures.of_ranks(sample.ranks[None]))
+    observed = departures.of_data(sample.ranks)
     return conclude(recipe, Family(Independence), sample.values, observed, null, np.False_)

@@ -128,6 +128,7 @@ class Distances:
     def __call__(self, draws: Array) -> list[Measured]:
         return self.of_ranks(rank_draws(draws))
 
+    @jax.jit
     def of_ranks(self, ranks: Array) -> list[Measured]:
         return jax.vmap(self._one)(ranks, *concordance(ranks, self.ties, self.recipe.dtype))
 
