@@ -26,7 +26,7 @@ def tied(seed, levels, shape):
 
 def ranking(values, weights=None):
     sample = Sample(values, weights).ranked()
-    return sample.ranks + 1, *sample.blocks()
+    return sample.ranks + 1, *jax.jit(Sample.blocks)(sample)
 
 
 def scipy_ranking(values):
