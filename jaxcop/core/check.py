@@ -1,7 +1,12 @@
 """Checks of arguments. Shapes are always checked; values are when they are concrete."""
 
 import difflib
+import itertools
 import operator
+import os
+import sys
+import traceback
+import warnings
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -11,6 +16,15 @@ import numpy as np
 from jax import Array
 
 from jaxcop.core.types import is_concrete
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+def warn(message: str) -> None:
+    """Warn at the line that called into the package."""
+    files = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe()))
+    inside = sum(1 for _ in itertools.takewhile(lambda file: file.startswith(_PACKAGE), files))
+    warnings.warn(message, stacklevel=inside + 1)
 
 
 def values(name: str, value: Any, valid: Callable[[np.ndarray], Any], allowed: str) -> None:
@@ -30,7 +44,14 @@ def positive(name: str, value: Any) -> None:
     values(name, value, lambda x: (x > 0) & np.isfinite(x), "positive and finite")
 
 
+def scalar(name: str, value: Any) -> None:
+    if np.ndim(value):
+        advice = "call once for each, or use jax.vmap"
+        raise ValueError(f"{name} must be one number; got shape {np.shape(value)}: {advice}")
+
+
 def level(value: Any) -> None:
+    scalar("level", value)
     values("level", value, lambda x: (x > 0) & (x < 1), "in (0, 1), such as 0.95")
 
 
@@ -52,18 +73,22 @@ def count(name: str, value: Any, minimum: int = 1) -> int:
 
 def key(value: Any) -> Array:
     """Return a typed key, accepting the raw arrays of `jax.random.PRNGKey` too."""
-    if isinstance(value, jax.Array):
+    if isinstance(value, jax.Array | np.ndarray):
         if jnp.issubdtype(value.dtype, jax.dtypes.prng_key) and value.shape == ():
-            return value
+            return value  # type: ignore[return-value]
         if value.dtype == jnp.uint32 and value.ndim == 1:
-            return jax.random.wrap_key_data(value)
-    got = getattr(value, "shape", None) or type(value).__name__
+            return jax.random.wrap_key_data(jnp.asarray(value))
+    got = type(value).__name__
+    if getattr(value, "shape", None):
+        got = f"an array of {value.dtype} with shape {value.shape}. For several, use jax.vmap"
     raise TypeError(f"the first argument must be one key, such as jax.random.key(0); got {got}")
 
 
 def sample_shape(name: str, shape: tuple[int, ...]) -> None:
     if len(shape) != 2 or shape[1] != 2:
         hint = ": transpose it" if len(shape) == 2 and shape[0] == 2 else ""
+        if len(shape) > 2 and shape[-1] == 2:
+            hint = ": for a batch of samples, use jax.vmap over the first axis"
         raise ValueError(f"{name} must have shape (n, 2); got shape {shape}{hint}")
     if shape[0] < 2:
         raise ValueError(f"{name} needs at least 2 rows; got shape {shape}")

@@ -23,7 +23,8 @@ from jaxcop.density.local.moments import closed_form, local_moments
 from jaxcop.density.local.radial_kernels import GAUSSIAN
 from jaxcop.density.methods.local import PROBIT_METHODS, LocalLikelihood
 from jaxcop.numerics import plane
-from jaxcop.samples.sample import Sample, as_sample
+from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.sample import Sample
 
 
 def _roughness(method: LocalLikelihood) -> float:

@@ -16,7 +16,7 @@ from jaxcop.density.methods.base import DensityMethod
 from jaxcop.density.methods.local import LOCAL_METHODS, PROBIT_METHODS, LocalLikelihood
 from jaxcop.density.methods.spline import Spline, SplinePenalty
 from jaxcop.density.probit import probit_sample
-from jaxcop.samples.sample import as_sample
+from jaxcop.samples.boundary import as_sample
 
 DENSITY_METHODS: dict[str, DensityMethod] = {
     **PROBIT_METHODS,

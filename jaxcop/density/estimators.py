@@ -10,7 +10,7 @@ from jaxcop.density.estimate import DENSITY_METHODS, pdf
 from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.density.kernel_copula.fit import fit_kernel
 from jaxcop.density.local.radial_kernels import as_kernel
-from jaxcop.samples.sample import as_sample
+from jaxcop.samples.boundary import as_sample
 
 
 class DensityEstimate(NamedTuple):

@@ -19,9 +19,10 @@ from jaxcop.distribution.smoothers import (
     Smoother,
     as_smoother,
 )
+from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.margins import as_raw_data
 from jaxcop.samples.ranks import rank_data
-from jaxcop.samples.sample import Sample, as_sample
+from jaxcop.samples.sample import Sample
 
 
 @jax.jit

@@ -32,7 +32,7 @@ def influence(family: Family, point: Array, sample: Sample, tau: Array, by: str)
 
 def _tau_influence(sample: Sample, tau: Array) -> Array:
     """Hoeffding's projection of tau-b, whose denominator varies too if there are ties."""
-    n, (least, greatest) = len(sample), sample.blocks()
+    n, (least, greatest) = len(sample), sample.rank_ranges()
 
     def dominated(signs: Array) -> Array:
         y_ranks = jnp.where(signs[1] > 0, sample.ranks[:, 1], n - 1 - sample.ranks[:, 1])
@@ -58,7 +58,7 @@ def _rank_adjusted_scores(family: Family, point: Array, sample: Sample) -> tuple
 
     slopes = jax.jacfwd(log_densities)(jnp.pad(point, (0, 2)))
     adjusted = scores = slopes[:, :count]
-    for axis, least in enumerate(sample.blocks()[0].T):
+    for axis, least in enumerate(sample.rank_ranges()[0].T):
         terms = unsort(scores * slopes[:, count + axis, None], sample.ranks[:, axis])
         adjusted -= take(lax.cumsum(terms, axis=0, reverse=True) / n, least - 1)
     return adjusted - adjusted.mean(axis=0, keepdims=True), matmul(scores.T, scores) / n

@@ -12,8 +12,9 @@ from jaxcop.core.text import describe, is_plain, table
 from jaxcop.core.types import Numbers
 from jaxcop.fitting.estimation import ESTIMATORS, estimate_parameters, member_at, rescaled
 from jaxcop.fitting.influence import influence
+from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.pairs import sample_tau
-from jaxcop.samples.sample import Sample, as_sample
+from jaxcop.samples.sample import Sample
 
 
 @pytree_dataclass

@@ -20,7 +20,8 @@ from jaxcop.distribution.smoothers import EMPIRICAL
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.numerics.batches import draw
 from jaxcop.numerics.products import matmul
-from jaxcop.samples.sample import Sample, as_sample
+from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.sample import Sample
 
 
 def variance_formula(at: At, c: Array, c_u: Array, c_v: Array) -> Array:

@@ -14,8 +14,8 @@ from jaxcop.core.types import Numbers, Scalar, is_concrete
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.resampling.conclusions import check_replicates_for_level, order_statistic
 from jaxcop.resampling.schemes import Resampled, Rows
+from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.ranks import pseudo_obs
-from jaxcop.samples.sample import as_sample
 
 Score = Callable[[Array, Array], Array]
 

@@ -17,8 +17,9 @@ from jaxcop.core.types import Numbers, as_tuple, is_concrete
 from jaxcop.fitting.summary import FitSummary, fit_summary
 from jaxcop.inference.hypotheses.goodness import GofResult, gof_test
 from jaxcop.inference.hypotheses.statistics import StatisticOptions
+from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.pairs import sample_tau
-from jaxcop.samples.sample import Sample, as_sample
+from jaxcop.samples.sample import Sample
 
 _ONE_TAILED = ("clayton", "gumbel", "joe")
 _SYMMETRIC = ("frank", "plackett", "gaussian", "student4")

@@ -23,7 +23,7 @@ from jaxcop.montecarlo.limits import DEFAULT_MEMORY
 from jaxcop.montecarlo.runner import average, simulate
 from jaxcop.numerics.sorting import rank_permutation, unsort
 from jaxcop.resampling.schemes import FromCopula
-from jaxcop.samples.sample import as_sample
+from jaxcop.samples.boundary import as_sample
 
 
 def lil_rate(n: int) -> float:

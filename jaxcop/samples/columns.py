@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxcop.core import check
+from jaxcop.samples.weights import check_weights
 
 
 def _split(x: Any) -> list[np.ndarray]:
@@ -44,23 +45,27 @@ def _numbers(column: np.ndarray, index: int) -> tuple[np.ndarray, np.ndarray]:
     return column, missing | np.isnan(column)
 
 
-def as_columns(x: Any, drop_incomplete: bool = False) -> list[np.ndarray]:
-    """Split an (n, 2) array, list of rows or data frame into finite, non-constant columns."""
+def as_columns(
+    x: Any, drop_incomplete: bool = False, weights: Any = None
+) -> tuple[list[np.ndarray], np.ndarray | None]:
+    """An (n, 2) array, list of rows or data frame as finite, non-constant columns, and weights."""
     columns, gaps = zip(*(_numbers(column, j) for j, column in enumerate(_split(x))), strict=True)
-    complete = ~(gaps[0] | gaps[1])
+    weights, complete = check_weights(weights, len(columns[0])), ~(gaps[0] | gaps[1])
+    counts = np.ones_like(complete) if weights is None else weights > 0
     for index, (column, missing) in enumerate(zip(columns, gaps, strict=True)):
-        if missing.any() and not drop_incomplete:
+        if (missing := missing & counts).any() and not drop_incomplete:
             raise ValueError(
                 f"x has a missing value (NaN) in row {missing.argmax()}, column {index} (counting "
                 "from 0); pseudo_obs(x, drop_incomplete=True) drops such rows"
             )
-        if (infinite := np.isinf(column) & complete).any():
+        if (infinite := np.isinf(column) & complete & counts).any():
             place = f"row {infinite.argmax()}, column {index} (counting from 0)"
             raise ValueError(f"x has an infinite value in {place}")
-    check.sample_shape("x", (int(complete.sum()), 2))
-    kept = [column[complete] for column in columns]
-    check_not_constant("x", kept)
-    return kept
+    counts &= complete
+    check.sample_shape("x", (int(counts.sum()), 2))
+    check_not_constant("x", (column[counts] for column in columns))
+    kept = complete if drop_incomplete else slice(None)
+    return [column[kept] for column in columns], None if weights is None else weights[kept]
 
 
 def check_not_constant(name: str, columns: Iterable[np.ndarray]) -> None:

@@ -40,7 +40,7 @@ def as_raw_data(x: Any, centre: Sequence[bool] = (True, True)) -> Array:
         x = as_float(x.values if isinstance(x, Sample) else x)
         check.sample_shape("x", x.shape)
         return x
-    columns = [c.astype(np.int64) if c.dtype.kind in "bu" else c for c in as_columns(x)]
+    columns = [c.astype(np.int64) if c.dtype.kind in "bu" else c for c in as_columns(x)[0]]
     shifted = [
         c - np.sort(c)[len(c) // 2] if shift else c
         for c, shift in zip(columns, centre, strict=True)

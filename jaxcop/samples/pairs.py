@@ -11,7 +11,8 @@ from jax import Array, lax
 from jaxcop.core.types import Numbers
 from jaxcop.numerics.sorting import argsort, count_smaller_before, invert, run_starts, take, unsort
 from jaxcop.samples.ranks import rank_data
-from jaxcop.samples.sample import Sample, Ties
+from jaxcop.samples.sample import Sample
+from jaxcop.samples.ties import Ties
 
 # Up to this n, comparing all pairs beats sorting for a batch; up to half of it, for one sample.
 # Two counts share an int32, so it is below 2**15.
@@ -108,7 +109,7 @@ def kendall_tau(uv: Numbers) -> Array:
 
 @jax.jit
 def _sample_rho(sample: Sample) -> Array:
-    n, (least, greatest) = len(sample), sample.blocks()
+    n, (least, greatest) = len(sample), sample.rank_ranges()
     u, v = ((least + greatest - (n + 1)).astype(sample.dtype) / (2 * n)).T
     spread = jnp.sqrt(jnp.sum(u * u) * jnp.sum(v * v))
     rho = jnp.sum(u * v) / jnp.where(spread > 0, spread, 1)

@@ -1,25 +1,22 @@
 """From raw data to ranks and pseudo-observations."""
 
+import dataclasses
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxcop.core import check
 from jaxcop.core.types import Numbers, is_concrete
 from jaxcop.io.table import Table
 from jaxcop.samples.columns import as_columns
-from jaxcop.samples.sample import Sample, by_row, rank_on_host, scale_ranks
+from jaxcop.samples.sample import Sample, by_place, by_row, rank_on_host
+from jaxcop.samples.ties import Ties, scale_ranks
+from jaxcop.samples.weights import check_weights, scale_weights
 
-# The rank of each place in the sorted columns. Random ties are first put in a random order.
-_TIE_RULES = {
-    "average": lambda ties: (ties.least + ties.greatest) / 2,
-    "max": lambda ties: ties.greatest,
-    "min": lambda ties: ties.least,
-    **dict.fromkeys(("ordinal", "random"), lambda ties: (ties.least > 0).cumsum(axis=1)),
-}
+# How far a rank is from the least in its block to the greatest. The last two first break the ties.
+_TIE_RULES = {"average": 0.5, "max": 1.0, "min": 0.0, "ordinal": None, "random": None}
 # Pseudo-observations are (rank - shift) / (n + extra).
 _SCALINGS = {"n+1": (0.0, 1), "n": (0.0, 0), "midpoint": (0.5, 0)}
 
@@ -28,38 +25,69 @@ def _result_dtype(x: Any) -> Any:
     return jnp.float32 if getattr(x, "dtype", None) == jnp.float32 else jnp.result_type(float)
 
 
-@jax.jit(static_argnames=("ties", "scaling", "dtype"))
-def _scaled(sample: Sample, key: Array | None, ties: str, scaling: str, dtype: Any) -> Array:
-    ranks, (n, d), (shift, extra) = sample.ranks, sample.ranks.shape, _SCALINGS[scaling]
+def _scaled_ranks(ranking: Any, weights: Any, rule: str, scaling: str, dtype: Any) -> Any:
+    """In NumPy for a host ranking. With weights, a rank is the weight up to it."""
+    ranks, ties = ranking
+    xp, (shift, extra), along = ranks.__array_namespace__(), _SCALINGS[scaling], _TIE_RULES[rule]
+    if along is None:
+        places = xp.ones_like(ties.least).cumsum(axis=1)
+        ties, along = Ties(places, places), 1.0
+    if weights is None:
+        rank = ties.least.astype(dtype) + along * (ties.greatest - ties.least).astype(dtype)
+        return by_row(scale_ranks(rank - shift, len(ranks) + extra), ranks)
+    weights = by_place(weights, ranks)
+    below, up_to, running = ties.totals(weights)
+    before, through, so_far = ties.totals((weights > 0).astype(xp.int32))
+    # Each row of a block takes their mean weight, so that their order does not matter.
+    step = (up_to - below) / xp.maximum(through - before, 1).astype(dtype)
+    rank = up_to - (1 - along) * (up_to - below - step) - shift * step
+    count = so_far[:, -1:].astype(dtype)
+    return by_row(xp.clip(rank / running[:, -1:] * (count / (count + extra)), 0, 1), ranks)
+
+
+@jax.jit(static_argnames=("rule", "scaling", "dtype"))
+def _scaled_on_device(sample: Sample, key: Any, rule: str, scaling: str, dtype: Any) -> Array:
+    ranks, (n, d) = sample.ranks, sample.ranks.shape
     if key is not None:
         shuffles = (jax.random.permutation(jax.random.fold_in(key, j), n) for j in range(d))
         ranks = jnp.stack([sample.untied_ranks(*pair) for pair in enumerate(shuffles)], axis=-1)
-    uv = scale_ranks(by_row(_TIE_RULES[ties](sample.ties).astype(dtype), ranks) - shift, n + extra)
-    # A missing value must not pass for the largest one.
-    return jnp.where(jnp.isnan(sample.values), jnp.nan, uv)
+    uv = _scaled_ranks((ranks, sample.ties), sample.weights, rule, scaling, dtype)
+    # A missing value must not pass for the largest one, unless its row counts for nothing.
+    counts = True if sample.weights is None else (sample.weights != 0)[:, None]
+    return jnp.where(jnp.isnan(sample.values) & counts, jnp.nan, uv)
 
 
 def rank_data(
-    x: Any, ties: str = "average", scaling: str = "n+1", key: Any = None, drop: bool = False
+    x: Any,
+    ties: str = "average",
+    scaling: str = "n+1",
+    key: Any = None,
+    drop: bool = False,
+    weights: Any = None,
 ) -> Sample:
     """The boundary for raw data: a ranked `Sample` of `pseudo_obs`."""
     if isinstance(x, Sample):
         return x.ranked()
-    dtype, (shift, extra) = _result_dtype(x), _SCALINGS[scaling]
-    if not is_concrete(x):
-        if drop:
-            raise ValueError("drop_incomplete changes the shape, so it cannot be used under jit")
-        check.sample_shape("x", (x := jnp.asarray(x)).shape)
-        sample = Sample(x).ranked()
-    else:
-        columns = as_columns(x.ranks() if isinstance(x, Table) else x, drop)
-        check.sample_size(n := len(columns[0]), dtype)
-        ranks, blocks = ranking = rank_on_host(columns)
-        uv = ((_TIE_RULES[ties](blocks) - shift) / (n + extra)).astype(dtype)
-        sample = Sample(jnp.asarray(np.take_along_axis(uv.T, ranks, axis=0)), None, ranking)
+    dtype, x = _result_dtype(x), x.ranks() if isinstance(x, Table) else x
+    if is_concrete(x) and is_concrete(weights):
+        columns, given = as_columns(x, drop, weights)
+        check.sample_size(len(columns[0]), dtype)
+        ranking, weights = rank_on_host(columns), scale_weights(given, dtype)
+        uv = _scaled_ranks(ranking, scale_weights(given, float), ties, scaling, float)
+        sample = Sample(jnp.asarray(uv.astype(dtype)), weights, ranking)
+        tied: bool | None = sample.is_tied_on_host()
         if key is None:
-            return sample
-    return Sample(_scaled(sample, key, ties, scaling, dtype), None, sample.ranking)
+            return dataclasses.replace(sample, tied=tied)
+    elif drop:
+        raise ValueError("drop_incomplete changes the shape, so it cannot be used under jit")
+    else:
+        if is_concrete(x):  # Only the weights are traced, so the data keep their precision.
+            x = rank_data(x).values
+        check.sample_shape("x", (x := jnp.asarray(x)).shape)
+        weights, tied = scale_weights(check_weights(weights, len(x)), dtype), None
+        sample = Sample(x, weights).ranked()
+    uv = _scaled_on_device(sample, key, ties, scaling, dtype)
+    return Sample(uv, weights, sample.ranking, tied)
 
 
 def pseudo_obs(
@@ -69,6 +97,7 @@ def pseudo_obs(
     scaling: str = "n+1",
     key: Array | None = None,
     drop_incomplete: bool = False,
+    weights: Numbers | None = None,
 ) -> Array:
     """Each column's scaled ranks, (n, 2) (Omelka, Gijbels and Veraverbeke 2009, equation 3).
 
@@ -81,6 +110,8 @@ def pseudo_obs(
         scaling: "n+1" for rank / (n + 1), "n" for rank / n, "midpoint" for (2 rank - 1) / 2n.
         key: breaks the ties when `ties="random"`.
         drop_incomplete: drop rows with a missing value instead of raising. Not under jit.
+        weights: (n,) sampling weights. A rank is then the weight up to the row, with the weights
+            scaled to mean 1. Pass the same weights to whatever takes the result.
 
     Example:
         >>> print(jc.pseudo_obs([[1, 30], [5, 10], [3, 10]]))
@@ -93,4 +124,4 @@ def pseudo_obs(
     if ties == "random" and key is None:
         raise ValueError('ties="random" needs a key, such as key=jax.random.key(0)')
     key = check.key(key) if ties == "random" else None
-    return rank_data(x, ties, scaling, key, drop_incomplete).values
+    return rank_data(x, ties, scaling, key, drop_incomplete, weights).values

@@ -1,8 +1,8 @@
 """A sample as one value: its rows, their weights, their ranks and their blocks of ties."""
 
 import dataclasses
-from collections.abc import Iterable
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable, Iterable
+from typing import Any, Self, TypeVar
 
 import chex
 import jax
@@ -10,43 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcop.core import check
-from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.core.types import as_float, is_concrete
-from jaxcop.numerics.sorting import argsort, invert, run_starts, take, unsort
-from jaxcop.samples.columns import check_not_constant
+from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.core.types import is_concrete
+from jaxcop.numerics.branches import if_any
+from jaxcop.numerics.sorting import argsort, invert, run_starts, sort_positive, take, unsort
+from jaxcop.samples.ties import Blocks, Ties, largest_point_block
+from jaxcop.samples.weights import weighted
 
-
-def scale_ranks(ranks: Array, divisor: int) -> Array:
-    # The barrier stops XLA multiplying by a rounded reciprocal, which would move 50 / 100 off 0.5.
-    return ranks / lax.optimization_barrier(jnp.full_like(ranks, divisor))
-
-
-class Ties(NamedTuple):
-    """For each place in each sorted column, the least and greatest rank, from 1, of its block.
-
-    Both are (d, n). Nothing here depends on the order of the rows, so resamples can share it.
-    """
-
-    least: Array
-    greatest: Array
-
-    @classmethod
-    def none(cls, n: int, d: int = 2) -> Self:
-        ranks = jnp.tile(jnp.arange(1, n + 1, dtype=jnp.int32), (d, 1))
-        return cls(ranks, ranks)
-
-    @property
-    def n(self) -> int:
-        return self.least.shape[-1]
-
-    def middles(self, dtype: Any) -> Array:
-        """Pseudo-observations from average ranks, on which estimators and fits work."""
-        return scale_ranks((self.least + self.greatest).astype(dtype) / 2, self.n + 1)
-
-    def tops(self, dtype: Any) -> Array:
-        """Pseudo-observations from greatest ranks. Only there do ties not bias an estimate of C."""
-        return scale_ranks(self.greatest.astype(dtype), self.n + 1)
+T = TypeVar("T")
 
 
 def rank_on_host(columns: Iterable[np.ndarray]) -> Any:
@@ -84,31 +55,63 @@ class Sample:
 
     Attributes:
         values: (n, d) pseudo-observations, as they were given. Gradients pass through these.
-        weights: (n,) factors of the rows' terms in a mean, or None for all 1. A row of weight 0,
-            such as padding, is ranked after all the others and is tied with none of them.
+        weights: (n,) sampling weights with mean 1, or None if they are equal. A row of weight 0,
+            such as padding, counts for nothing.
         ranking: `ranks` and `ties`. It is None until `ranked` is called, as some work needs none.
             For concrete values it is in NumPy, so compute with it under jit.
+        tied: whether some rows are intervals. If False, every row is the point in `values`. It is
+            None for traced data, where `by_ties` finds out as the program runs.
     """
 
     values: Array
     weights: Array | None = None
     ranking: tuple[Array, Ties] | None = None
+    tied: bool | None = static(default=False)
 
     @classmethod
-    def from_ranks(cls, ranks: Array, ties: Ties, dtype: Any) -> "Sample":
+    def from_ranks(cls, ranks: Array, ties: Ties, dtype: Any, tied: bool | None = False) -> Self:
         """The sample that has these (n, d) ranks, once it is given these ties."""
-        return cls(by_row(ties.middles(dtype), ranks), None, (ranks, ties))
+        return cls(by_row(ties.middles(dtype), ranks), None, (ranks, ties), tied)
 
     def ranked(self) -> Self:
         """This sample with its ranking, which is made only if it is missing."""
         if self.ranking is not None:
             return self
-        values = self.values
-        if self.weights is not None:
-            values = jnp.where(self.weights[:, None] == 0, jnp.inf, values)
-        on_host = is_concrete(values)
+        values, on_host = self.values, is_concrete(self.values)
         ranking = rank_on_host(np.asarray(values).T) if on_host else _rank_on_device(values)
         return dataclasses.replace(self, ranking=ranking)
+
+    def as_points(self) -> Self:
+        """This sample with no row spread, as suits draws that only rounding has tied."""
+        return dataclasses.replace(self, tied=False)
+
+    def by_ties(self, intervals: Callable[[Self], T], points: Callable[[Self], T]) -> T:
+        """`intervals` of this sample, ranked, if it is tied, and otherwise `points` of it.
+
+        Under vmap one tied sample sends its whole batch to `intervals`.
+        """
+        if self.tied is False:
+            return points(self)
+
+        def spread() -> T:
+            return intervals(dataclasses.replace(self.ranked(), tied=True))
+
+        if self.tied:
+            return spread()
+        return if_any(self._has_spread_block(), spread, lambda: points(self.as_points()))
+
+    def is_tied_on_host(self) -> bool:
+        """What `tied` should be, for a concrete sample that is ranked."""
+        if self.weights is not None:
+            return bool(self.blocks().spread.any())
+        return bool((self.ties.greatest - self.ties.least).max() >= largest_point_block(len(self)))
+
+    def _has_spread_block(self) -> Array:
+        run = largest_point_block(len(self)) if self.weights is None else 1
+        if self.ranking is None:  # Sorting the values alone is several times quicker than ranking.
+            ordered = sort_positive(jnp.abs(self.values.T))
+            return jnp.any(ordered[:, run:] == ordered[:, :-run])
+        return jnp.any(self.ties.greatest - self.ties.least >= run)
 
     @property
     def ranks(self) -> Array:
@@ -125,15 +128,44 @@ class Sample:
     def dtype(self) -> Any:
         return self.values.dtype
 
+    @property
+    def count(self) -> Any:
+        """How many rows have a positive weight: an int, or a scalar array if there are weights."""
+        return len(self) if self.weights is None else (self.weights > 0).sum().astype(self.dtype)
+
+    @property
+    def effective_size(self) -> Any:
+        """Kish's (Σw)² / Σw², the size of an unweighted sample that is as precise. As `count`."""
+        return len(self) if self.weights is None else len(self) / (self.weights**2).mean()
+
     def __len__(self) -> int:
         return len(self.values)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.values, dtype)
 
-    def blocks(self) -> tuple[Array, Array]:
+    def mean(self, terms: Array) -> Array:
+        """The weighted mean over the first axis."""
+        return weighted(terms, self.weights).mean(axis=0)
+
+    def unless_missing(self, result: Array) -> Array:
+        """`result`, or NaN if a NaN got past the checks under jit. Ranking would hide it."""
+        missing = jnp.isnan(self.values).any()
+        missing |= self.weights is not None and jnp.isnan(self.weights[0])
+        return jnp.where(missing, jnp.nan, result)
+
+    def rank_ranges(self) -> tuple[Array, Array]:
         """The (n, d) least and greatest ranks, from 1, of each row's blocks of ties."""
         return by_row(self.ties.least, self.ranks), by_row(self.ties.greatest, self.ranks)
+
+    def blocks(self) -> Blocks:
+        weights = None if self.weights is None else by_place(self.weights, self.ranks)
+        return self.ties.blocks(self.dtype, weights)
+
+    def cells(self) -> tuple[Array, Array]:
+        """The (n, d) lower and upper ends of the rows' intervals. A point's are its value."""
+        lower, upper, spread = (by_row(field, self.ranks) for field in self.blocks()[:3])
+        return jnp.where(spread, lower, self.values), jnp.where(spread, upper, self.values)
 
     @jax.jit
     def sorted_values(self) -> Array:
@@ -149,25 +181,16 @@ def by_row(columns: Array, ranks: Array) -> Array:
     """From (d, n) values for the places in the sorted columns, the (n, d) values of the rows."""
     chex.assert_shape(ranks, columns.shape[::-1])
     chex.assert_type(ranks, int)
-    return jnp.stack([take(*pair) for pair in zip(columns, ranks.T, strict=True)], axis=-1)
+    if isinstance(columns, np.ndarray) and isinstance(ranks, np.ndarray):
+        return np.take_along_axis(columns.T, ranks, axis=0)
+    pairs = zip(jnp.asarray(columns), ranks.T, strict=True)
+    return jnp.stack([take(*pair) for pair in pairs], axis=-1)
 
 
-def as_sample(uv: Any) -> Sample:
-    """The boundary for pseudo-observations: check an (n, 2) array, and make it a `Sample`."""
-    if isinstance(uv, Sample):
-        return uv
-    array = as_float(uv)
-    check.sample_shape("uv", array.shape)
-    if is_concrete(uv):
-        values = np.asarray(uv, dtype=array.dtype)
-        if not np.isfinite(values).all():
-            row, column = np.argwhere(~np.isfinite(values))[0]
-            place = f"row {row}, column {column} (counting from 0)"
-            raise ValueError(f"uv has {values[row, column]} in {place}")
-        check_not_constant("uv", values.T)
-        if values.min() < 0 or values.max() > 1:
-            raise ValueError(
-                f"uv must lie in [0, 1] but runs from {values.min():g} to {values.max():g}; "
-                "pass raw data through jaxcop.pseudo_obs first"
-            )
-    return Sample(array)
+def by_place(terms: Array, ranks: Array) -> Array:
+    """From one term for each row, the (d, n) terms of the places in the sorted columns."""
+    if isinstance(terms, np.ndarray) and isinstance(ranks, np.ndarray):
+        placed = np.empty(ranks.T.shape, terms.dtype)
+        np.put_along_axis(placed, ranks.T, terms[None], axis=1)
+        return placed
+    return jnp.stack([unsort(terms, column) for column in ranks.T])

@@ -19,7 +19,8 @@ from jaxcop.inference.hypotheses.statistics import Distances, Recipe
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.resampling.conclusions import monte_carlo_pvalue
 from jaxcop.resampling.schemes import FromFit, Resampled
-from jaxcop.samples.sample import Sample, Ties
+from jaxcop.samples.sample import Sample
+from jaxcop.samples.ties import Ties
 
 
 @pytree_dataclass

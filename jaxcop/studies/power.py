@@ -22,7 +22,7 @@ from jaxcop.montecarlo.chunks import Batched
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.resampling.conclusions import check_replicates_for_test, monte_carlo_pvalue, rejects
 from jaxcop.resampling.schemes import FromCopula, FromFit, Resampled
-from jaxcop.samples.sample import Ties
+from jaxcop.samples.ties import Ties
 from jaxcop.studies.null_table import NullTable, check_tables, likely_taus, tabulate
 
 _KNOTS = 13

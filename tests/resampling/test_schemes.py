@@ -12,7 +12,7 @@ from jaxcop.numerics.sorting import rank_permutation
 from jaxcop.resampling import schemes
 from jaxcop.resampling.conclusions import rejects
 from jaxcop.samples.pairs import concordance, rank_draws
-from jaxcop.samples.sample import Ties
+from jaxcop.samples.ties import Ties
 
 KEY, N, FRANK = jax.random.key(0), 200, jc.Frank(5.0)
 

@@ -15,7 +15,7 @@ from jaxcop.samples.sample import Sample
 def both_ways(data, draw):
     ties, ranks = Sample(data).ranked().ties, Sample(draw).ranked().ranks
     sample = Sample.from_ranks(pairs.rank_draws(draw[None])[0], ties, jnp.float32)
-    dominated, terms = pairs.count_by_sorting(*sample.blocks()[1].T, ranks[:, 1])
+    dominated, terms = pairs.count_by_sorting(*sample.rank_ranges()[1].T, ranks[:, 1])
     by_sorting = dominated, terms.sum() / pairs.untied_pairs(ties, jnp.float32)
     return sample.values, [pairs.concordance(sample.ranks, ties, jnp.float32), by_sorting]
 

@@ -26,7 +26,7 @@ def tied(seed, levels, shape):
 
 def ranking(values, weights=None):
     sample = Sample(values, weights).ranked()
-    return sample.ranks + 1, *jax.jit(Sample.blocks)(sample)
+    return sample.ranks + 1, *jax.jit(Sample.rank_ranges)(sample)
 
 
 def scipy_ranking(values):
@@ -45,13 +45,20 @@ def test_ranks_and_blocks_match_scipy_for_any_number_of_columns(rank, seed, leve
     np.testing.assert_array_equal(rank(values), scipy_ranking(values))
 
 
-@on_host_and_device
+def cells(values, weights=None):
+    return jax.jit(Sample.cells)(Sample(values, weights).ranked())
+
+
+@pytest.mark.parametrize("cells", [cells, jax.jit(cells)], ids=["host", "jit"])
 @given(SEEDS)
-def test_rows_of_weight_zero_leave_the_others_ranks_alone(rank, seed):
-    values, kept = tied(seed, 6, (23, 2)), tied(seed + 1, 3, 23) > 0
-    ranks = np.asarray(rank(values, kept.astype(np.float32)))
-    np.testing.assert_array_equal(ranks[:, kept], scipy_ranking(values[kept]))
-    assert (ranks[:, ~kept] > kept.sum()).all()
+def test_a_tied_row_stands_for_the_shares_below_and_up_to_its_value(cells, seed):
+    values, weights = tied(seed, 12, (23, 2)) / 12, tied(seed + 1, 3, 23)
+    for column, lower, upper in zip(values.T, *np.array(cells(values, weights)).mT, strict=True):
+        below, same = column[None] < column[:, None], column[None] == column[:, None]
+        is_tied = (same & (weights > 0)).sum(axis=1) > 1
+        for end, rows in (lower, below), (upper, below | same):
+            expected = np.where(is_tied, rows @ weights / weights.sum(), column)
+            np.testing.assert_allclose(end, expected, atol=1e-6)
 
 
 class TestPadding(chex.TestCase):

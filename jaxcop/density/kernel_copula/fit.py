@@ -1,6 +1,5 @@
 """The kernel estimate of a copula, as a copula."""
 
-
 import jax
 
 from jaxcop.core import check
@@ -11,7 +10,7 @@ from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.density.kernel_copula.untied import fit_untied
 from jaxcop.density.local.radial_kernels import GAUSSIAN
 from jaxcop.density.methods.local import LOG_QUADRATIC
-from jaxcop.samples.sample import as_sample
+from jaxcop.samples.boundary import as_sample
 
 _MAX_KNOTS = 400
 

@@ -106,7 +106,7 @@ class EmpiricalBetaDensity(DensityMethod):
     """Segers, Sibuya and Tsukahara (2017), on average ranks."""
 
     def density(self, sample: Sample, at: At, bandwidth: None, kernel: RadialKernel) -> Array:
-        ranks = jnp.add(*sample.ranked().blocks()).astype(sample.dtype) / 2
+        ranks = jnp.add(*sample.ranked().rank_ranges()).astype(sample.dtype) / 2
         return _order_statistic_mixture(ranks, len(sample), at)
 
     def resolve(self, sample: Sample, bandwidth: Any, kernel: RadialKernel) -> None:

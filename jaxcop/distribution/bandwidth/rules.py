@@ -12,8 +12,9 @@ from jaxcop.distribution.bandwidth.risk import finite_sample_rule
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method, Smoother, as_smoother
 from jaxcop.numerics.optimize import minimize
 from jaxcop.numerics.products import matmul
+from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.pairs import sample_tau
-from jaxcop.samples.sample import Sample, as_sample
+from jaxcop.samples.sample import Sample
 
 _CV_CELLS = 64
 _CV_BLOCK = 4096

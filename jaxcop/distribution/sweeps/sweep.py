@@ -23,7 +23,8 @@ from jaxcop.distribution.sweeps import banded
 from jaxcop.numerics.batches import map_in_batches
 from jaxcop.numerics.products import matmul
 from jaxcop.numerics.sorting import take
-from jaxcop.samples.sample import Sample, scale_ranks
+from jaxcop.samples.sample import Sample
+from jaxcop.samples.ties import scale_ranks
 
 LATTICE_FROM = 100_000
 _MAX_TABLE_ELEMENTS = 2**24

@@ -18,7 +18,8 @@ from jaxcop.distribution.estimator import estimate_each, sample_and_bandwidth
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method, SmoothedMargins, as_smoother
 from jaxcop.inference.limit import estimated_slopes, variance_formula
 from jaxcop.inference.supremum import lil_rate
-from jaxcop.samples.sample import Sample, as_sample
+from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.sample import Sample
 
 
 @pytree_dataclass

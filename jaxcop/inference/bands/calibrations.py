@@ -21,7 +21,8 @@ from jaxcop.numerics.sorting import argsort, invert, rank_permutation, take, uns
 from jaxcop.resampling.schemes import EmpiricalBeta, Multipliers, Rows, Scheme
 from jaxcop.samples.margins import Fit, apply_fits
 from jaxcop.samples.pairs import sample_tau
-from jaxcop.samples.sample import Sample, Ties
+from jaxcop.samples.sample import Sample
+from jaxcop.samples.ties import Ties
 
 _BETA_COPULA = BandwidthFree(approximate_beta)
 # Takes one bandwidth's simulated error and that bandwidth's slice of a context.

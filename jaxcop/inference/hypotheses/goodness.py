@@ -22,7 +22,7 @@ from jaxcop.inference.hypotheses.parametric import parametric_bootstrap
 from jaxcop.inference.hypotheses.statistics import Measured, Recipe
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.resampling.conclusions import monte_carlo_pvalue
-from jaxcop.samples.sample import as_sample
+from jaxcop.samples.boundary import as_sample
 
 BOOTSTRAPS = ("parametric", "multiplier")
 

@@ -19,8 +19,10 @@ from jaxcop.inference.hypotheses.statistics import Measured, Recipe
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.numerics.products import matmul
 from jaxcop.resampling.schemes import Permutations, Resampled
+from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.pairs import concordance, rank_draws, widest_batch
-from jaxcop.samples.sample import Ties, as_sample, by_row
+from jaxcop.samples.sample import by_row
+from jaxcop.samples.ties import Ties
 
 
 @pytree_dataclass

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcop.copulas.family import Family
-from jaxcop.core.points import Grid
+from jaxcop.core.points import Grid, coordinates
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.distribution.lattice import cell_fractions, cell_weights
 from jaxcop.fitting.estimation import Estimate, estimate_parameters, member_at, search_limits
@@ -20,7 +20,8 @@ from jaxcop.numerics.products import einsum
 from jaxcop.numerics.sorting import argsort, invert
 from jaxcop.resampling.schemes import CellMultipliers, Resampled
 from jaxcop.samples.pairs import sample_tau
-from jaxcop.samples.sample import Sample, Ties
+from jaxcop.samples.sample import Sample
+from jaxcop.samples.ties import Ties
 
 
 def largest_safe_tie(n: int) -> int:
@@ -88,14 +89,21 @@ def prepare_multipliers(
         means = (cell_weights(s, s.locate(edges, column, h), points, h, n) for s, h in pairs)
         return jnp.stack(list(means))
 
+    # On the edges every copula is the same, and a family's derivatives need not be finite.
+    u, v = coordinates(nodes)
+    inside_u, inside_v = (u > 0) & (u < 1), (v > 0) & (v < 1)
+    sensitivity = jax.jacfwd(lambda point: member_at(family, point).cdf(nodes))(fit.point)
     statistic = _Expansion(
         recipe=recipe,
         tables=list(map(tables, (nodes.u, nodes.v), sample.values.T)),
         node_counts=(padded[:-1, :-1] + padded[1:, :-1] + padded[:-1, 1:] + padded[1:, 1:]) / 4,
         room=search_limits(family, dtype) - fit.point[None],
         cdf=copula.cdf(nodes),
-        slopes=(copula.conditional(nodes), copula.conditional(nodes, given=1)),
-        sensitivity=jax.jacfwd(lambda point: member_at(family, point).cdf(nodes))(fit.point),
+        slopes=(
+            jnp.where(inside_u, copula.conditional(nodes), 0),
+            jnp.where(inside_v, copula.conditional(nodes, given=1), 0),
+        ),
+        sensitivity=jnp.where((inside_u & inside_v)[..., None], sensitivity, 0),
     )
     scheme = CellMultipliers.of(cell, counts, influence(family, fit.point, sample, tau, recipe.by))
     observed = Measured(fit, tau, statistic.distances(counts / n, statistic.cdf))

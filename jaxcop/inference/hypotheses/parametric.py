@@ -17,7 +17,8 @@ from jaxcop.inference.hypotheses.statistics import Distances, Measured, Recipe
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.resampling.schemes import FromFit, Resampled
 from jaxcop.samples.pairs import concordance, rank_draws
-from jaxcop.samples.sample import Sample, Ties
+from jaxcop.samples.sample import Sample
+from jaxcop.samples.ties import Ties
 
 # Both taus of a pilot replicate come from one sample, so their difference has little noise.
 _PILOT_REPLICATES = 16

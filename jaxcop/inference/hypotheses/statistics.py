@@ -17,7 +17,8 @@ from jaxcop.distribution.engine import estimate
 from jaxcop.distribution.smoothers import EMPIRICAL, Method, Smoother, as_smoother
 from jaxcop.fitting.estimation import ESTIMATORS, Estimate, estimate_parameters, member_at
 from jaxcop.samples.pairs import concordance, rank_draws, widest_batch
-from jaxcop.samples.sample import Sample, Ties, by_row
+from jaxcop.samples.sample import Sample, by_row
+from jaxcop.samples.ties import Ties
 
 STATISTICS = ("cvm", "ks", "ise")
 # With a table of weights or a grid for each sample, more than this overflow a CPU's cache.

@@ -1,0 +1,95 @@
+"""The boundary for pseudo-observations: from a user's array and weights to a checked `Sample`."""
+
+import dataclasses
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcop.core import check
+from jaxcop.core.types import as_float, is_concrete
+from jaxcop.samples.columns import check_not_constant
+from jaxcop.samples.sample import Sample
+from jaxcop.samples.ties import largest_point_block
+from jaxcop.samples.weights import check_weights, scale_weights
+
+# A margin this far from uniform is no poor fit of a parametric one. Uniform draws get as far as
+# the second over √n once in a million samples (Dvoretzky, Kiefer and Wolfowitz 1956).
+_PLAINLY_NOT_UNIFORM = 0.25
+_RARE_DISTANCE = 2.7
+_PROBES = np.linspace(0, 1, 65)
+
+
+def as_sample(uv: Any, weights: Any = None) -> Sample:
+    """Check an (n, 2) array. Rows whose weight is known to be 0 are dropped here."""
+    if isinstance(uv, Sample):
+        return uv
+    array: Any = as_float(uv)
+    check.sample_shape("uv", array.shape)
+    weights, rows = check_weights(weights, len(array)), None
+    if weights is not None and is_concrete(weights) and not weights.all():
+        rows = np.flatnonzero(weights)
+        array, weights = (np.asarray(array) if is_concrete(array) else array)[rows], weights[rows]
+    weights = scale_weights(weights, array.dtype)
+    if not is_concrete(weights):
+        # A missing value in a row that does not count must not reach the others.
+        array = jnp.where((weights == 0)[:, None] & ~jnp.isfinite(array), 0.5, array)
+    if not is_concrete(array):
+        return Sample(jnp.asarray(array), weights, tied=None)
+
+    values = np.asarray(array)
+    ordered = np.sort(values.T.copy())
+    _check_values(values, ordered, rows)
+    sample = Sample(jnp.asarray(array), weights)
+    if weights is None:
+        run = largest_point_block(len(values))
+        tied = bool((ordered[:, run:] == ordered[:, :-run]).any())
+    else:
+        sample = sample.ranked()
+        tied = sample.is_tied_on_host()
+    _warn_unless_uniform(sample, ordered)
+    return dataclasses.replace(sample.ranked(), tied=True) if tied else sample
+
+
+def _check_values(values: np.ndarray, ordered: np.ndarray, rows: np.ndarray | None) -> None:
+    least, greatest = ordered[:, 0].min(), ordered[:, -1].max()
+    if not np.isfinite([least, greatest]).all():
+        row, column = np.argwhere(~np.isfinite(values))[0]
+        place = f"row {row if rows is None else rows[row]}, column {column} (counting from 0)"
+        raise ValueError(f"uv has {values[row, column]} in {place}")
+    check_not_constant("uv", ordered[:, [0, -1]])
+    if least < 0 or greatest > 1:
+        raise ValueError(
+            f"uv must lie in [0, 1] but runs from {least:g} to {greatest:g}; "
+            "pass raw data through jaxcop.pseudo_obs first"
+        )
+
+
+def _warn_unless_uniform(sample: Sample, ordered: np.ndarray) -> None:
+    """A pseudo-observation is near the share of the rows below it, or between two such if tied."""
+    n, weights = len(sample), sample.weights
+    size = n if weights is None else n / np.mean(np.square(weights))
+    limit = max(_PLAINLY_NOT_UNIFORM, _RARE_DISTANCE / size**0.5)
+    places = (_PROBES * (n - 1)).astype(int)
+    for index, column in enumerate(ordered):
+        probes = column[places]
+        if weights is None:
+            lower, upper = (column.searchsorted(probes, side) / n for side in ("left", "right"))
+        else:
+            lower, upper = (ends[index, places] for ends in sample.blocks()[:2])
+        gaps = np.maximum(lower - probes, probes - upper)
+        if gaps[worst := gaps.argmax()] > limit:
+            what, call = ("rows", "x") if weights is None else ("weight", "x, weights=weights")
+            check.warn(
+                f"uv does not look like pseudo-observations: column {index} has "
+                f"{upper[worst]:.0%} of its {what} at or below {probes[worst]:.2g}, so it is far "
+                f"from uniform. Make uv with jaxcop.pseudo_obs({call})."
+            )
+            return
+
+
+def refuse_weights(sample: Sample, function: str, reason: str) -> Sample:
+    """`sample`, if its weights are equal or only drop rows."""
+    if sample.weights is not None:
+        raise ValueError(f"{function} cannot use weights, as {reason}")
+    return sample

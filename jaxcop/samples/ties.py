@@ -1,0 +1,115 @@
+"""Blocks of tied values, each of which stands for an interval of its margin."""
+
+import math
+from typing import Any, NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcop.core.types import is_concrete
+
+# A block of at most √n / 50 rows stays a point, which moves an estimate of C by under 0.01 / √n.
+# Large samples then pay nothing for the few values that float32 rounds together.
+_POINT_BLOCKS_PER_ROOT_N = 50
+
+
+def largest_point_block(n: int) -> int:
+    """The most rows, of n with equal weights, that are not spread when they share a value."""
+    return max(1, math.isqrt(n) // _POINT_BLOCKS_PER_ROOT_N)
+
+
+def most_spread_blocks(n: int) -> int:
+    return min(n // 2, _POINT_BLOCKS_PER_ROOT_N * (math.isqrt(n) + 1))
+
+
+def scale_ranks(ranks: Array, divisor: Array | int) -> Array:
+    if isinstance(ranks, np.ndarray):
+        return ranks / divisor
+    # The barrier stops XLA multiplying by a rounded reciprocal, which would move 50 / 100 off 0.5.
+    return ranks / lax.optimization_barrier(jnp.full_like(ranks, divisor))
+
+
+class Blocks(NamedTuple):
+    """For each place in each sorted column, what its block of ties stands for. All are (d, n)."""
+
+    lower: Array  # the share of the weight that is below the block
+    upper: Array  # and up to its end. Only at these two do the data identify the copula.
+    spread: Array  # whether its rows are spread over that interval, or stay points
+    places: Array  # its rows' pseudo-observations if their tie were broken, evenly spaced
+    shares: Array  # each row's share of its block: equal, or 0 for a row of weight 0
+    slots: Array  # its number among the spread blocks of its column, from 0
+
+    def column(self, index: int) -> "Blocks":
+        return Blocks(*(field[index] for field in self))
+
+    def around(self, u: Array) -> tuple[Array, Array]:
+        """In one column, the ends of the spread block that each `u` is inside, or else u itself."""
+        place = jnp.minimum(jnp.searchsorted(self.upper, u), len(self.upper) - 1)
+        lower, upper = self.lower[place], self.upper[place]
+        inside = self.spread[place] & (lower < u) & (u < upper)
+        return jnp.where(inside, lower, u), jnp.where(inside, upper, u)
+
+    def nearest_end(self, u: Array) -> Array:
+        """In one column, each `u` moved to the nearest place where the copula is identified."""
+        lower, upper = self.around(u)
+        return jnp.where(u - lower < upper - u, lower, upper)
+
+
+class Ties(NamedTuple):
+    """For each place in each sorted column, the least and greatest rank, from 1, of its block.
+
+    Both are (d, n). Nothing here depends on the order of the rows, so resamples can share it.
+    """
+
+    least: Array
+    greatest: Array
+
+    @classmethod
+    def none(cls, n: int, d: int = 2) -> Self:
+        ranks = jnp.tile(jnp.arange(1, n + 1, dtype=jnp.int32), (d, 1))
+        return cls(ranks, ranks)
+
+    @property
+    def n(self) -> int:
+        return self.least.shape[-1]
+
+    def middles(self, dtype: Any) -> Array:
+        """Pseudo-observations from average ranks."""
+        return scale_ranks((self.least + self.greatest).astype(dtype) / 2, self.n + 1)
+
+    def tops(self, dtype: Any) -> Array:
+        """Pseudo-observations from greatest ranks. Only there do ties not bias an estimate of C."""
+        return scale_ranks(self.greatest.astype(dtype), self.n + 1)
+
+    def totals(self, terms: Array) -> tuple[Array, Array, Array]:
+        """Sums of (d, n) `terms`: below each place's block, to its end, and to the place."""
+        xp: Any = np if all(isinstance(x, np.ndarray) for x in (terms, *self)) else jnp
+        running = xp.pad(xp.cumsum(terms, axis=1), ((0, 0), (1, 0)))
+        below, up_to = (xp.take_along_axis(running, x, 1) for x in (self.least - 1, self.greatest))
+        return below, up_to, running[:, 1:]
+
+    def blocks(self, dtype: Any, weights: Array | None = None) -> Blocks:
+        """The blocks, given the (d, n) `weights` of the places. In NumPy if these all are."""
+        on_host = is_concrete(self, weights) and isinstance(weights, np.ndarray)
+        xp: Any = np if on_host else jnp
+        place = xp.broadcast_to(xp.arange(1, self.n + 1, dtype=xp.int32), self.least.shape)
+        if weights is None:
+            rows = self.greatest - self.least + 1
+            ends = (xp.asarray(x).astype(dtype) for x in (self.least - 1, self.greatest))
+            lower, upper = (scale_ranks(end, self.n) for end in ends)
+            spread, shares = rows > largest_point_block(self.n), 1 / xp.asarray(rows, dtype)
+            places = scale_ranks(place.astype(dtype), self.n + 1)
+        else:
+            before, through, so_far = self.totals((weights > 0).astype(xp.int32))
+            rows, count = (
+                xp.maximum(through - before, 1).astype(dtype),
+                so_far[:, -1:].astype(dtype),
+            )
+            below, up_to, running = self.totals(weights)
+            lower, upper = (xp.minimum(x / running[:, -1:], 1) for x in (below, up_to))
+            width, shares = upper - lower, xp.where(weights > 0, 1 / rows, 0)
+            spread = (rows > 1) & (width * xp.sqrt(count) * _POINT_BLOCKS_PER_ROOT_N > 1)
+            places = (lower + width * (so_far - before).astype(dtype) / rows) * count / (count + 1)
+        slots = xp.cumsum(spread & (place == self.least), axis=1, dtype=xp.int32) - 1
+        return Blocks(lower, upper, spread, places, shares, xp.maximum(slots, 0))
