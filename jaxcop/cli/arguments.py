@@ -61,4 +61,6 @@ def add_file(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")
     add("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
     add("--header", type=whole_number, metavar="LINE", help="the line of column names; 0 for none")
-    add("--sheet", metavar="NAME", help="a workbook's sheet (default: the longest)")
+    add("--sheet", metavar="NAME", help="a workbook's sheet (default: the longest visible one)")
+    text = "the column of sampling weights; rows of weight 0 are dropped"
+    add("--weights", metavar="COLUMN", help=text)

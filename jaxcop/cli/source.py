@@ -8,7 +8,7 @@ import numpy as np
 from jaxcop.cli.report import warn
 from jaxcop.data import ENGEL_FILE
 from jaxcop.distribution.smoothers import SmoothedMargins, as_smoother
-from jaxcop.io.layout import list_lines
+from jaxcop.io.rows import list_lines
 from jaxcop.io.table import Table, read_table
 from jaxcop.samples.pairs import sample_tau
 from jaxcop.samples.ranks import rank_data

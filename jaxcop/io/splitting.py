@@ -1,35 +1,79 @@
 """From text to rows of cells, finding the separator on the way."""
 
+import contextlib
 import csv
 import itertools
 import re
 from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import IO, Any
 
-from jaxcop.io.cells import Row, is_missing, is_number
+from jaxcop.io.cells import is_missing, is_number
+from jaxcop.io.decoding import blocks_of_lines
+from jaxcop.io.rows import BATCH_CELLS, SAMPLE_ROWS, Batch, RowSource
 
 # In order of preference. A space stands for any run of white space.
 SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "space": " "}
-SAMPLE_ROWS = 300
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _DECORATION = re.compile(r"\s*(```.*|[-=+|: ]*(---|===)[-=+|: ]*)")
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 
 
-def _split(lines: list[str], separator: str) -> list[Row]:
+def _undecorated(block: str) -> list[str]:
+    lines = block.split("\n")[:-1]
+    if any(mark in block for mark in ("```", "---", "===")):
+        return ["" if _DECORATION.fullmatch(line) else line for line in lines]
+    return lines
+
+
+def _words(line: str) -> list[str]:
+    if '"' in line or not line.isascii():
+        return [quoted or plain for quoted, plain in _WORD.findall(line)]
+    return line.split()
+
+
+def _reader(lines: Iterable[str], separator: str) -> Any:
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _split(lines: list[str], separator: str, first_line: int) -> Batch:
+    """Row by row, which keeps count of the lines where a cell spans several."""
     if separator == " ":
-        words = (_WORD.findall(line) for line in lines)
-        return [Row(i, [a or b for a, b in found]) for i, found in enumerate(words, start=1)]
-    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    rows, line = [], 1
+        return Batch(range(first_line, first_line + len(lines)), list(map(_words, lines)))
+    reader = _reader((f"{line}\n" for line in lines), separator)
+    starts, rows, done = [], [], 0
     try:
         for cells in reader:
-            if reader.line_num > line:
-                _check_quote(lines[line : reader.line_num], line, separator, len(cells))
-            rows.append(Row(line, [cell.strip() for cell in cells]))
-            line = reader.line_num + 1
+            if swallowed := lines[done + 1 : reader.line_num]:
+                _check_quote(swallowed, first_line + done, separator, len(cells))
+            starts.append(first_line + done)
+            rows.append(cells)
+            done = reader.line_num
     except csv.Error:
-        raise ValueError(f"line {line} opens a quote that is never closed") from None
-    return rows
+        raise ValueError(f"line {first_line + done} opens a quote that is never closed") from None
+    return Batch(starts, rows)
+
+
+def _batches(lines: Iterator[str], separator: str, line: int) -> Iterator[Batch]:
+    lines, again = itertools.tee(lines)
+    reader, size = _reader(lines, separator), 16
+    while True:
+        rows = []
+        if separator == " ":
+            count = len(list(itertools.islice(lines, size)))
+        else:
+            before = reader.line_num
+            with contextlib.suppress(csv.Error):  # `_split` meets it again, and knows the line
+                rows = list(itertools.islice(reader, size))
+            count = reader.line_num - before
+        if not (text := list(itertools.islice(again, count))):
+            return
+        one_line_each = len(rows) == count
+        batch = Batch(range(line, line + count), rows)
+        batch = batch if one_line_each else _split(text, separator, line)
+        yield batch
+        line += count
+        size = min(2 * size, BATCH_CELLS // max(1, *map(len, batch.cells)) + 1)
 
 
 def _check_quote(swallowed: list[str], line: int, separator: str, width: int) -> None:
@@ -40,20 +84,12 @@ def _check_quote(swallowed: list[str], line: int, separator: str, width: int) ->
             raise ValueError(f"line {line} opens a quote that runs on over rows of data")
 
 
-def filled_width(cells: list[str]) -> int:
-    """The number of cells, not counting empty ones at the end."""
-    width = len(cells)
-    while width and not cells[width - 1]:
-        width -= 1
-    return width
-
-
 def _merit(lines: list[str], separator: str) -> tuple[int, float]:
     """How many rows are numeric and equally wide, then what share of the cells are numbers."""
     widths: Counter[int] = Counter()
     numbers = filled = 0
     for line in lines:  # one at a time, so that a stray quote spoils only its own line
-        cells = _split([line], separator)[0].cells
+        cells = _split([line], separator, 1).row(0).cells
         count, missing = sum(map(is_number, cells)), sum(map(is_missing, cells))
         numbers, filled = numbers + count, filled + len(cells) - missing
         if count and count + missing >= 2:
@@ -61,7 +97,7 @@ def _merit(lines: list[str], separator: str) -> tuple[int, float]:
     return max(widths.values(), default=0), numbers / max(filled, 1)
 
 
-def _find_separator(lines: list[str]) -> str:
+def _find_separator(lines: Iterator[str]) -> str:
     sample = list(itertools.islice((line for line in lines if line.strip()), SAMPLE_ROWS))
     merits = {s: _merit(sample, s) for s in SEPARATORS.values()}
     most = max(rows for rows, _ in merits.values())
@@ -71,10 +107,12 @@ def _find_separator(lines: list[str]) -> str:
     return max((s for s in merits if merits[s][0] >= most / 2), key=lambda s: merits[s][1])
 
 
-def split_rows(text: str, separator: str | None) -> tuple[list[Row], str]:
-    """The rows that are not blank, and the separator."""
-    lines = ["" if _DECORATION.fullmatch(line) else line for line in text.split("\n")]
-    if hint := _EXCEL_HINT.fullmatch(lines[0]):
-        lines[0], separator = "", separator or hint[1]
-    separator = separator or _find_separator(lines)
-    return [row for row in _split(lines, separator) if any(row.cells)], separator
+def split_rows(text: IO[str], separator: str | None) -> RowSource:
+    def lines(skipped: int) -> Iterator[str]:
+        every = itertools.chain.from_iterable(map(_undecorated, blocks_of_lines(text)))
+        return itertools.islice(every, skipped, None)
+
+    hint = _EXCEL_HINT.fullmatch(next(lines(0), ""))
+    skipped = 1 if hint else 0
+    found = separator or (hint[1] if hint else _find_separator(lines(0)))
+    return RowSource(lambda: _batches(lines(skipped), found, skipped + 1), found)

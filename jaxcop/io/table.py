@@ -1,23 +1,24 @@
 """Columns of numbers from a user's file."""
 
+import contextlib
 import dataclasses
-import sys
-import unicodedata
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from jaxcop.core.types import FilePath
-from jaxcop.io.cells import NumberColumn, Row, dense_ranks, is_missing, same_value
-from jaxcop.io.decoding import decode, decompress
-from jaxcop.io.layout import Layout, find_table, list_lines
+from jaxcop.io.choosing import default_columns, find_column
+from jaxcop.io.decoding import decode
+from jaxcop.io.filtering import Condition, incomplete_rows, rows_with
+from jaxcop.io.layout import Layout, find_table
+from jaxcop.io.numbers import NumberColumn, dense_ranks
+from jaxcop.io.opening import first_bytes, open_bytes, spool
+from jaxcop.io.rows import RowSource, list_lines
 from jaxcop.io.splitting import SEPARATORS, split_rows
-from jaxcop.io.workbook import read_workbook
 
 Cell = str | float
-_ROW_LABELS = ("", "unnamed: 0", "id", "index", "rownames", "row.names")
+_ZIP_MARK = b"PK\x03\x04"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -30,6 +31,9 @@ class Table:
         excluded: how many rows `where` left out.
         dropped_lines: the lines that were left out for a missing value.
         notes: whatever was assumed or skipped.
+        weights: the rows' weights, in float64 and all positive, or None if none were asked for.
+        weight_name: the name of their column.
+        zero_weight_lines: the lines that were left out for a weight of 0.
 
     Example:
         >>> np.asarray(jc.read_table(jc.data.ENGEL_FILE)).shape
@@ -41,6 +45,9 @@ class Table:
     excluded: int
     dropped_lines: list[int]
     notes: list[str]
+    weights: np.ndarray | None = dataclasses.field(default=None, repr=False)
+    weight_name: str | None = None
+    zero_weight_lines: list[int] = dataclasses.field(default_factory=list)
 
     def ranks(self) -> np.ndarray:
         """(n, d) integers with the order and ties of the values, safe from any later rounding."""
@@ -50,108 +57,145 @@ class Table:
         return np.stack(self.values, axis=-1).astype(dtype or float)
 
 
-def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+@contextlib.contextmanager
+def _open_rows(
+    path: FilePath, separator: Any, encoding: Any, sheet: Any, notes: list[str]
+) -> Iterator[RowSource]:
+    with open_bytes(path) as file:
+        if first_bytes(file, len(_ZIP_MARK)) == _ZIP_MARK:
+            from jaxcop.io.workbook import read_workbook  # openpyxl is slow to import
+
+            with spool() as scratch:
+                yield read_workbook(file, sheet, scratch, notes)
+        else:
+            with decode(file, encoding, notes) as text:
+                yield split_rows(text, SEPARATORS.get(separator, separator))
 
 
-def _describe(table: Layout, columns: Sequence[int]) -> str:
-    more = f" and {len(columns) - 20} more" if len(columns) > 20 else ""
-    return ", ".join(repr(table.name(j)) for j in columns[:20]) + more
+@dataclasses.dataclass
+class _Tally:
+    """What one pass over the rows found, beside the chosen cells."""
+
+    kept: int = 0
+    excluded: int = 0
+    dropped: list[int] = dataclasses.field(default_factory=list)
+    zero_weight: list[int] = dataclasses.field(default_factory=list)
+    dashed: set[int] = dataclasses.field(default_factory=set)
+    may_have_decimal_commas: bool = False
+
+    def check_enough(self) -> None:
+        if self.kept < 2:
+            causes = {"values are missing": self.dropped, "the weight is 0": self.zero_weight}
+            gaps = [f"{cause} in {list_lines(lines)}" for cause, lines in causes.items() if lines]
+            reason = f", as {' and '.join(gaps)}" if gaps else ""
+            raise ValueError(f"it has {self.kept} complete row(s){reason}; at least 2 are needed")
 
 
-def _find_column(table: Layout, wanted: str) -> int:
-    """By exact name, by name in any case, or by number from 1."""
-    for fold in (str, _folded):
-        for names in table.headers:
-            found = [j for j, name in enumerate(names) if fold(name) == fold(wanted)]
-            if len(found) > 1:
-                numbers = " and ".join(str(j + 1) for j in found)
-                raise ValueError(f"columns {numbers} are all called {wanted!r}; give a number")
-            if found:
-                return found[0]
-    width = len(table.rows[0].cells)
-    if wanted.isdecimal() and 1 <= int(wanted) <= width:
-        return int(wanted) - 1
-    raise ValueError(
-        f"it has no column {wanted!r}. Give a number from 1 to {width}"
-        + (f", or one of {_describe(table, range(width))}" if table.headers else "")
-    )
+def _gather(
+    table: Layout,
+    source: RowSource,
+    columns: dict[int, NumberColumn],
+    weight: int | None,
+    conditions: list[Condition],
+    codes: list[str],
+) -> _Tally:
+    """Give `columns` their cells, from the rows that are used."""
+    in_sheet = bool(source.column_numbers)
+    tally = _Tally(may_have_decimal_commas=source.separator != "," and not in_sheet)
+    for batch in table.batches:
+        if not tally.may_have_decimal_commas and not in_sheet:
+            tally.may_have_decimal_commas = "," in "".join(map("".join, batch.cells))
+        tally.excluded += len(batch.lines)
+        for condition in conditions:
+            batch = condition.apply(batch)
+        tally.excluded -= len(batch.lines)
+        cells = {j: batch.column(j) for j in columns}
+        weightless = set() if weight is None else rows_with(cells[weight], ["0"])
+        gaps = incomplete_rows(list(cells.values()), codes) - weightless
+        tally.zero_weight += [batch.lines[i] for i in sorted(weightless)]
+        tally.dropped += [batch.lines[i] for i in sorted(gaps)]
+        tally.dashed |= {j for j in columns for i in gaps if cells[j][i] == "-"}
+        if unused := gaps | weightless:
+            batch = batch.keep([i for i in range(len(batch.lines)) if i not in unused])
+            cells = {j: batch.column(j) for j in columns}
+        if batch.lines:
+            lines = np.fromiter(batch.lines, np.uint32)
+            tally.kept += len(lines)
+            for j, column in columns.items():
+                column.add(lines, cells[j])
+    for condition in conditions:
+        condition.check_met()
+    tally.check_enough()
+    return tally
 
 
-def _default_columns(table: Layout, filters: list[int], notes: list[str]) -> list[int]:
-    usable = [j for j in table.numeric if j not in filters]
-    labelled = bool(table.headers) and table.headers[0][0].casefold() in _ROW_LABELS
-    if usable[:1] == [0] and (labelled or len(usable) > 2):
-        cells = [row.cells[0] for row in table.rows]
-        counts = any(cells == [str(i + base) for i in range(len(cells))] for base in (0, 1))
-        if counts or (labelled and all(map(str.isdigit, cells))):
-            notes.append("took column 1 for row names")
-            usable = usable[1:]
-    if len(usable) < 2:
-        found = f"only {_describe(table, usable)} holds" if usable else "no column holds"
-        row = table.rows[0]
-        others = [j for j, cell in enumerate(row.cells) if cell and j not in table.numeric]
-        example = f" (line {row.line} has {row.cells[others[0]]!r})" if others else ""
-        raise ValueError(f"two columns of numbers are needed, but {found} numbers{example}")
-    if len(usable) > 2:
-        notes.append(f"took the first two of {_describe(table, usable)}; choose with --columns")
-    return usable[:2]
+def _weights(column: NumberColumn, decimal: str | None, likely: set[str]) -> np.ndarray:
+    weights = column.parse(decimal, likely, ranked=False).astype(float)
+    faults = {
+        "a weight cannot be negative; correct it, or name it with --missing": weights < 0,
+        "that weight is out of float64's range": np.isinf(weights) | (weights == 0),
+    }
+    for fault, rows in faults.items():
+        if rows.any():
+            raise ValueError(f"{column.place(int(rows.argmax()))}, but {fault}")
+    return weights
 
 
-def _filtered(table: Layout, conditions: list[tuple[int, str]]) -> list[Row]:
-    rows = table.rows
-    for column, wanted in conditions:
-        values = dict.fromkeys(row.cells[column] for row in rows)
-        matching = {value for value in values if same_value(value, wanted)}
-        if not matching:
-            examples = ", ".join(map(repr, list(values)[:8]))
-            raise ValueError(f"no row has {table.name(column)} = {wanted!r}; it holds {examples}")
-        rows = [row for row in rows if row.cells[column] in matching]
-    return rows
-
-
-def _lay_out(
-    content: bytes, separator: Any, encoding: Any, header: Any, sheet: Any, notes: list[str]
-) -> tuple[Layout, set[str]]:
-    """The table, and the decimal marks that are usual in its kind of file."""
-    if content.startswith(b"PK\x03\x04"):  # a zip archive
-        return find_table(read_workbook(content, sheet, notes), "\t", header, notes), {"."}
-    text = decode(decompress(content), encoding, notes)
-    rows, separator = split_rows(text, SEPARATORS.get(separator, separator))
-    table = find_table(rows, separator, header, notes)
-    plain_csv = separator == "," and not any("," in cell for r in table.rows for cell in r.cells)
-    return table, {"."} if plain_csv else {".", ","}
+def _choose(table: Layout, wanted: Any, taken: list[int], notes: list[str]) -> list[int]:
+    if wanted is None:
+        return default_columns(table, taken, notes)
+    chosen = [find_column(table, str(name)) for name in wanted]
+    if repeated := [j for j in chosen if chosen.count(j) > 1]:
+        raise ValueError(f"--columns names {table.name(repeated[0])!r} twice")
+    return chosen
 
 
 def _select(
-    table: Layout, marks: set[str], wanted: Any, where: Any, missing: Any, decimal: Any, notes: Any
+    source: RowSource,
+    header: int | None,
+    wanted: Any,
+    weights: Any,
+    where: Any,
+    codes: list[str],
+    decimal: str | None,
+    notes: list[str],
 ) -> Table:
-    conditions = [(_find_column(table, str(name)), str(value)) for name, value in where]
-    rows = _filtered(table, conditions)
-    if wanted is None:
-        chosen = _default_columns(table, [column for column, _ in conditions], notes)
-    else:
-        chosen = [_find_column(table, str(name)) for name in wanted]
+    table = find_table(source, header, notes)
+    filters = [(find_column(table, str(name)), str(value)) for name, value in where]
+    conditions = [Condition(j, table.name(j), value) for j, value in filters]
+    weight = None if weights is None else find_column(table, str(weights))
+    taken = [j for j, _ in filters] + ([] if weight is None else [weight])
+    on_columns: list[str] = []  # these follow the notes on the layout, which come with the last row
+    try:
+        chosen = _choose(table, wanted, taken, on_columns)
+    except ValueError:
+        if conditions:  # a filter that matches nothing is the likelier mistake
+            _gather(table, source, {}, None, conditions, codes)
+        raise
+    columns = {j: NumberColumn(table.name(j), on_columns) for j in chosen}
+    if weight is not None:
+        if weight in chosen:
+            raise ValueError(f"{table.name(weight)!r} is named by both --columns and --weights")
+        columns[weight] = NumberColumn(table.name(weight), on_columns, may_be_dates=False)
+    tally = _gather(table, source, columns, weight, conditions, codes)
+    notes += on_columns + [
+        f"took '-' in {table.name(j)!r} for a missing value; if it means zero, write 0"
+        for j in sorted(tally.dashed)
+        if columns[j].has_brackets
+    ]
+
+    likely = {".", ","} if tally.may_have_decimal_commas else {"."}
+    likely = likely.intersection(*(column.decimal_marks() for column in columns.values()))
     names = [table.name(j) for j in chosen]
-    if repeated := [j for j in chosen if chosen.count(j) > 1]:
-        raise ValueError(f"--columns names {table.name(repeated[0])!r} twice")
-
-    def absent(cell: str) -> bool:
-        return is_missing(cell) or any(same_value(cell, str(code)) for code in missing)
-
-    dropped = {row.line for row in rows for j in chosen if absent(row.cells[j])}
-    complete = [row for row in rows if row.line not in dropped]
-    if len(complete) < 2:
-        gaps = f", as values are missing in {list_lines(sorted(dropped))}" if dropped else ""
-        raise ValueError(f"it has {len(complete)} complete row(s){gaps}; at least 2 are needed")
-    lines = [row.line for row in complete]
-    columns = [NumberColumn(table.name(j), lines, [r.cells[j] for r in complete]) for j in chosen]
-    likely = marks.intersection(*(column.marks for column in columns if column.marks))
-    values = [column.parse(decimal, likely) for column in columns]
+    values = [columns.pop(j).parse(decimal, likely) for j in chosen]
     for name, column in zip(names, values, strict=True):
         if (column == column[0]).all():
             raise ValueError(f"column {name!r} is constant, so it has no copula")
-    return Table(names, values, len(table.rows) - len(rows), sorted(dropped), notes)
+    result = names, values, tally.excluded, tally.dropped, notes
+    if weight is None:
+        return Table(*result)
+    vector = _weights(columns[weight], decimal, likely)
+    return Table(*result, vector, table.name(weight), tally.zero_weight)
 
 
 def read_table(
@@ -165,6 +209,7 @@ def read_table(
     encoding: str | None = None,
     header: int | None = None,
     sheet: str | None = None,
+    weights: str | int | None = None,
 ) -> Table:
     """Read columns of numbers from a text table or a workbook, as the command line does.
 
@@ -172,19 +217,21 @@ def read_table(
     line. Messages call a keyword by its flag: for --decimal, give `decimal=`.
 
     Args:
-        path: the file, or "-" for standard input.
+        path: the file, or "-" for standard input. It may hold up to 2 GB, once unpacked.
         columns: two or more names, or numbers from 1. The default is the first two with numbers.
         where: keep only the rows that have these values in these columns.
         missing: further codes for a missing value, such as -999.
         separator: "comma", "semicolon", "tab", "pipe" or "space", or that character.
         decimal, encoding, sheet: "." or ","; such as "cp1251"; a workbook's sheet.
         header: the line of the column names, or 0 for none.
+        weights: the column of the rows' weights. A row of weight 0 is dropped.
 
     Example:
         >>> jc.read_table(jc.data.ENGEL_FILE, columns=[2, "income"]).names
         ['foodexp', 'income']
     """
     several = np.size(np.array(columns, object)) > 1
+    names_one_column = isinstance(weights, str | int | np.integer) and not isinstance(weights, bool)
     separators = [*SEPARATORS, *SEPARATORS.values()]
     for name, value, valid, allowed in (
         ("columns", columns, several, "two or more names or numbers"),
@@ -193,16 +240,16 @@ def read_table(
         ("decimal", decimal, decimal in (".", ","), "'.' or ','"),
         ("header", header, type(header) is int and header >= 0, "a line's number, or 0 for none"),
         ("sheet", sheet, isinstance(sheet, str), "a sheet's name"),
+        ("weights", weights, names_one_column, "a column's name or number"),
     ):
         if value is not None and not valid:
             raise ValueError(f"{name} must be {allowed}; got {value!r}")
     conditions = where.items() if isinstance(where, Mapping) else where
     notes: list[str] = []
     try:
-        content = sys.stdin.buffer.read() if str(path) == "-" else Path(path).read_bytes()
-        table, marks = _lay_out(content, separator, encoding, header, sheet, notes)
-        codes = np.ravel(np.array(missing, object))
-        return _select(table, marks, columns, conditions, codes, decimal, notes)
+        with _open_rows(path, separator, encoding, sheet, notes) as source:
+            codes = list(map(str, np.ravel(np.array(missing, object))))
+            return _select(source, header, columns, weights, conditions, codes, decimal, notes)
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
     except ValueError as error:
