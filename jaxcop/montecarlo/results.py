@@ -123,7 +123,7 @@ def load_study(folder: FilePath) -> Study:
         raise StudyError(f"{path} holds no study: it has no {storage.MANIFEST}")
     arrays = []
     for index, case in enumerate(manifest["cases"]):
-        chunks, damaged = storage.read_chunks(path, index)
+        chunks, damaged = storage.read_chunks(path, index, case["results"])
         for file in damaged:
             warnings.warn(f"{file} is damaged; run the study again to replace it", stacklevel=2)
         arrays.append(storage.join(chunks, case["results"]))

@@ -242,3 +242,34 @@ def test_filling_the_gaps_gives_every_replicate_once(spans, replicates):
     chunks += [chunk(*gap) for gap in missing]
     joined = storage.join(chunks, {"i": {"shape": [], "dtype": "int64"}}, replicates)
     assert joined["i"].tolist() == list(range(replicates))
+
+
+NARROW = ["bfloat16", "float8_e4m3fn", "float8_e5m2", "float8_e8m0fnu", "int4", "uint4"]
+
+
+def narrow_results(key):
+    x = jax.random.uniform(key, (2,), minval=1, maxval=7)
+    return {dtype: x.astype(dtype) for dtype in NARROW}
+
+
+def test_results_in_dtypes_that_numpy_lacks_load_and_resume(tmp_path):
+    jc.run_study(KEY, narrow_results, 4, tmp_path, chunk_size=4)
+    resumed = jc.run_study(KEY, narrow_results, 8, tmp_path, chunk_size=4)
+    expected = jc.simulate(KEY, narrow_results, 8, chunk_size=4)
+    for study in (resumed, jc.load_study(tmp_path)):
+        means = {row["quantity"]: row["mean"] for row in study.table() if row["index"] == "0"}
+        for dtype, values in study.select().items():
+            exact = np.asarray(expected[dtype]).astype(float)
+            assert str(values.dtype) == dtype
+            np.testing.assert_array_equal(values.astype(float), exact)
+            assert means[dtype] == pytest.approx(exact[:, 0].mean())
+    with np.load(chunk_files(tmp_path)[0]) as plain:
+        assert (plain["bfloat16"].dtype, plain["int4"].dtype) == (np.float32, np.int8)
+
+
+def test_bfloat16_that_was_saved_as_bare_bytes_loads(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(storage, "_plain", lambda array: array.view(f"V{array.itemsize}"))
+        saved = jc.run_study(KEY, narrow_results, 4, tmp_path, chunk_size=4).select()["bfloat16"]
+    loaded = jc.load_study(tmp_path).select()["bfloat16"]
+    np.testing.assert_array_equal(loaded.astype(float), saved.astype(float))

@@ -40,6 +40,7 @@ class Archive(contextlib.ExitStack):
         self._writes_to = self.folder if jax.process_index() == 0 else None
         self._unsaved: list[Chunk] = []
         self._case = 0
+        self._results: list[dict[str, Any]] = []
         self._saved_at = time.monotonic()
 
     def _in_first_process(self, action: Callable[[Path], None]) -> None:
@@ -65,6 +66,7 @@ class Archive(contextlib.ExitStack):
     def open(self, manifest: dict[str, Any], replicates: Sequence[Any]) -> int:
         """Take the folder, if it is empty or holds this study. Returns its count of corrections."""
         found = dict(manifest)
+        self._results = [case["results"] for case in manifest["cases"]]
 
         def take(folder: Path) -> None:
             self.enter_context(storage.sole_writer(folder))
@@ -93,16 +95,17 @@ class Archive(contextlib.ExitStack):
     def saved(self, case: int) -> list[Chunk]:
         """The sound chunks of a case. Damaged ones are removed, to be computed again."""
         chunks: list[Chunk] = []
+        results = self._results[case]
 
         def read(folder: Path) -> None:
-            sound, damaged = storage.read_chunks(folder, case)
+            sound, damaged = storage.read_chunks(folder, case, results)
             chunks.extend(sound)
             for path in damaged:
                 print(f"{path} is damaged, and will be computed again", file=sys.stderr)
                 path.unlink()
 
         self._in_first_process(read)
-        return chunks if jax.process_count() == 1 else _from_first_process(chunks)
+        return chunks if jax.process_count() == 1 else _from_first_process(chunks, results)
 
     def add(self, case: int, chunk: Chunk) -> None:
         """Take the chunk that follows the last one added since a flush."""
@@ -132,11 +135,11 @@ class Archive(contextlib.ExitStack):
         self._unsaved, self._saved_at = [], time.monotonic()
 
 
-def _from_first_process(chunks: list[Chunk]) -> list[Chunk]:
+def _from_first_process(chunks: list[Chunk], results: dict[str, Any]) -> list[Chunk]:
     spans = np.array([chunk[:2] for chunk in chunks], np.int64)
     shared = np.frombuffer(bytes_from_first_process(spans.tobytes()), np.int64).reshape(-1, 2)
     received = []
     for index, (start, stop) in enumerate(shared.tolist()):
         content = bytes_from_first_process(storage.encode(chunks[index].arrays) if chunks else b"")
-        received.append(Chunk(start, stop, storage.decode(content)))
+        received.append(Chunk(start, stop, storage.decode(content, results)))
     return received

@@ -19,6 +19,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
 from jaxcop.core.documents import UNFINISHED, parse_document, replace_file
@@ -51,19 +52,33 @@ class Chunk(NamedTuple):
     arrays: Arrays
 
 
+def _plain(array: np.ndarray) -> np.ndarray:
+    """An .npy file cannot name bfloat16, int4 and their kin, so they are widened, exactly."""
+    if array.dtype.type.__module__ == "numpy":
+        return array
+    return array.astype(np.int8 if jnp.issubdtype(array.dtype, jnp.integer) else np.float32)
+
+
+def _as_declared(array: np.ndarray, dtype: str) -> np.ndarray:
+    """Undo `_plain`. Older studies hold such results as bare bytes."""
+    bare = array.dtype.type is np.void
+    return array.view(dtype) if bare else array.astype(dtype, copy=False)
+
+
 def encode(arrays: Arrays) -> bytes:
     """An .npz archive. `np.savez` would take a result named "file" for its own argument."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, array, allow_pickle=False)
+                np.lib.format.write_array(member, _plain(array), allow_pickle=False)
     return buffer.getvalue()
 
 
-def decode(content: bytes) -> Arrays:
+def decode(content: bytes, results: dict[str, Any]) -> Arrays:
+    """`results` holds the arrays' dtypes, as a case of study.json does."""
     with np.load(io.BytesIO(content), allow_pickle=False) as archive:
-        return dict(archive)
+        return {name: _as_declared(x, results[name]["dtype"]) for name, x in archive.items()}
 
 
 def _checksum(content: bytes) -> str:
@@ -157,7 +172,7 @@ def write_chunk(folder: Path, case: int, chunk: Chunk) -> None:
     write_atomically(_case_folder(folder, case) / name, content)
 
 
-def read_chunks(folder: Path, case: int) -> tuple[list[Chunk], list[Path]]:
+def read_chunks(folder: Path, case: int, results: dict[str, Any]) -> tuple[list[Chunk], list[Path]]:
     """A case's sound chunks, in order, and the paths of its damaged ones."""
     chunks, damaged = [], []
     for path in sorted(_case_folder(folder, case).glob("*.npz")):
@@ -165,7 +180,7 @@ def read_chunks(folder: Path, case: int) -> tuple[list[Chunk], list[Path]]:
             with _explained("read", path):
                 content = path.read_bytes()
             if _checksum(content) == match[3]:
-                chunks.append(Chunk(int(match[1]), int(match[2]), decode(content)))
+                chunks.append(Chunk(int(match[1]), int(match[2]), decode(content, results)))
             else:
                 damaged.append(path)
     return chunks, damaged
