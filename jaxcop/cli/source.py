@@ -8,6 +8,7 @@ import numpy as np
 from jaxcop.cli.report import warn
 from jaxcop.data import ENGEL_FILE
 from jaxcop.distribution.smoothers import SmoothedMargins, as_smoother
+from jaxcop.io.ordering import order_warning
 from jaxcop.io.rows import list_lines
 from jaxcop.io.table import Table, read_table
 from jaxcop.samples.pairs import sample_tau
@@ -23,10 +24,19 @@ class Source(NamedTuple):
     sample: Sample
     tau: float
     distinct: list[int]
+    warnings: list[str]
 
     @property
     def n(self) -> int:
         return len(self.sample)
+
+    @property
+    def effective_n(self) -> float:
+        """How many rows of equal weight would be as informative."""
+        if self.table.weights is None:
+            return self.n
+        relative = self.table.weights / self.table.weights.max()
+        return float(relative.sum() ** 2 / np.square(relative).sum())
 
     def for_method(self, method: str) -> Any:
         """The pseudo-observations, or the raw data for the one estimator that smooths those."""
@@ -41,7 +51,9 @@ class Source(NamedTuple):
         summary = {"source": self.name, "columns": table.names, "n": self.n, "tau": self.tau}
         summary |= {"distinct_values": self.distinct, "tied_rows": tied}
         summary |= {"excluded_rows": table.excluded, "dropped_rows": len(dropped)}
-        return summary | {"dropped_lines": dropped, "notes": table.notes}
+        summary |= {"weights": table.weight_name, "effective_n": self.effective_n}
+        summary |= {"zero_weight_rows": len(table.zero_weight_lines)}
+        return summary | {"dropped_lines": dropped, "notes": table.notes, "warnings": self.warnings}
 
     def lines(self) -> list[str]:
         names, dropped = self.table.names, self.table.dropped_lines
@@ -53,9 +65,13 @@ class Source(NamedTuple):
         rows = f"{len(dropped)} dropped for missing values"
         rows += f" ({list_lines(dropped)})" if dropped else ""
         rows += f", {self.table.excluded} excluded by --where" if self.table.excluded else ""
+        if weightless := self.table.zero_weight_lines:
+            rows += f", {len(weightless)} dropped for a weight of 0 ({list_lines(weightless)})"
+        weights = f"Weights: {self.table.weight_name}; effective sample size {self.effective_n:.1f}"
         return [
             f"{self.name}: {names[0]} (u) and {names[1]} (v)",
             f"n = {self.n}, Kendall's tau = {self.tau:.4f}",
+            *([] if self.table.weights is None else [weights]),
             f"Ties: {', '.join(ties) + '; they get average ranks' if ties else 'none'}",
             f"Rows: {rows}",
             "",
@@ -72,5 +88,9 @@ def load_source(options: argparse.Namespace) -> Source:
     ranks = table.ranks()
     if len(ranks) < 3:
         raise ValueError(f"at least 3 complete rows are needed; there are {len(ranks)}")
+    warnings = list(filter(None, [order_warning(ranks, table.names)]))
+    for warning in warnings:
+        warn(f"warning: {warning}")
+    distinct = (ranks.max(axis=0) + 1).tolist()
     sample, name = rank_data(ranks), str(options.file or _ENGEL)
-    return Source(name, table, sample, float(sample_tau(sample)), (ranks.max(axis=0) + 1).tolist())
+    return Source(name, table, sample, float(sample_tau(sample)), distinct, warnings)

@@ -1,0 +1,80 @@
+"""Whether the order of a file's rows shows that they are not independent.
+
+Neighbours are alike in a time series, but also in independent rows that were sorted or grouped.
+Sorting leaves the rows independent about a slow trend, so a column still changes direction at two
+rows in three. A series that wanders does so less often.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+_LEAST_CORRELATION = 0.3
+# Without wandering the cause may be harmless, so it takes more to be worth a word.
+_LEAST_DOUBTFUL_CORRELATION = 0.5
+_CORRELATION_ERRORS = 4.5
+_TURNING_ERRORS = 3.5
+# With fewer rows off a column's commonest value, a few chance neighbours make a large correlation.
+_LEAST_VARIED_ROWS = 25
+# Below 1, as a column that is sorted within groups falls back at the start of each.
+_SORTED_SHARE = 0.9
+_ADVICE = (
+    "bands and p-values are too confident; use returns or differences of prices and other levels, "
+    "or else keep only rows that are far apart"
+)
+
+
+def _neighbour_correlation(ranks: np.ndarray) -> float:
+    """The lag-1 correlation of average ranks, or 0 unless it is both large and beyond chance."""
+    counts = np.bincount(ranks)
+    if len(ranks) - counts.max() < _LEAST_VARIED_ROWS:
+        return 0.0
+    centred = (counts.cumsum() - (counts + len(ranks)) / 2)[ranks]
+    correlation = float(centred[1:] @ centred[:-1] / (centred @ centred))
+    least = max(_LEAST_CORRELATION, _CORRELATION_ERRORS / len(ranks) ** 0.5)
+    return correlation if correlation > least else 0.0
+
+
+def _is_sorted(ranks: np.ndarray) -> bool:
+    rises, falls = (ranks[1:] > ranks[:-1]).sum(), (ranks[1:] < ranks[:-1]).sum()
+    return bool(max(rises, falls) >= _SORTED_SHARE * (rises + falls))
+
+
+def _one_row_per_tie(sorted_ranks: np.ndarray) -> np.ndarray:
+    """Rows that tie in a sorted column are often sorted by the next, which is no wandering."""
+    edges = np.flatnonzero(np.diff(sorted_ranks, prepend=-1, append=-1))
+    return np.random.default_rng(0).integers(edges[:-1], edges[1:])
+
+
+def _wanders(ranks: np.ndarray) -> bool:
+    """The turning-point test. Ties are broken at random, which keeps its law."""
+    n = len(ranks)
+    rises = np.diff(ranks + np.random.default_rng(0).random(n)) > 0
+    shortfall = 2 * (n - 2) / 3 - np.count_nonzero(rises[1:] != rises[:-1])
+    return n > 2 and bool(shortfall > _TURNING_ERRORS * ((16 * n - 29) / 90) ** 0.5)
+
+
+def order_warning(ranks: np.ndarray, names: Sequence[str]) -> str | None:
+    """What to tell the user, if anything. `ranks` are a `Table`'s, in the file's order."""
+    columns = list(ranks.T)
+    in_order = [j for j, column in enumerate(columns) if _is_sorted(column)]
+    correlations = {j: _neighbour_correlation(column) for j, column in enumerate(columns)}
+    alike = {j: value for j, value in correlations.items() if value and j not in in_order}
+    rows = _one_row_per_tie(columns[in_order[0]]) if in_order else slice(None)
+    wandering = any(_wanders(columns[j][rows]) for j in alike)
+    if len(in_order) == len(columns) and all(correlations.values()):
+        return (
+            "both columns run in order. That is harmless if the file was sorted, but if they grow "
+            f"over time, {_ADVICE}"
+        )
+    doubtful = not in_order and max(alike.values(), default=0) > _LEAST_DOUBTFUL_CORRELATION
+    if not (wandering or doubtful):
+        return None
+    found = " and ".join(f"{value:.2f} in {names[j]!r}" for j, value in alike.items())
+    found = f"lag-1 rank correlation {found}"
+    if wandering and not in_order:
+        return f"the rows are not independent ({found}), so {_ADVICE}"
+    return (
+        f"neighbouring rows are alike ({found}). That is harmless if the file was only sorted or "
+        f"grouped, but if it is in order of time or place, {_ADVICE}"
+    )
