@@ -102,7 +102,7 @@ def _is_text(row: Row, numeric: list[int]) -> bool:
     return not any(map(is_number, cells)) and not (len(cells) > 1 and all(map(is_missing, cells)))
 
 
-def _labels_columns(cells: list[str], sample: list[Row]) -> bool:
+def _labels_columns(cells: list[str], line: int, sample: list[Row]) -> bool:
     """Whether "(1), (2)" or "(2019), (2020)" head the columns, rather than being negative."""
     labels = [cell for cell in cells if is_number(cell)]
     if not labels or not all(map(_BRACKETED_WHOLE.fullmatch, labels)):
@@ -110,8 +110,9 @@ def _labels_columns(cells: list[str], sample: list[Row]) -> bool:
     numbers = [-int(bare(cell)) for cell in labels]
     counting = numbers == list(range(numbers[0], numbers[0] + len(numbers))) and numbers[0] < 10
     years = all(_YEAR.fullmatch(str(number)) for number in numbers)
-    alone = sum(any(map(_BRACKETED_WHOLE.fullmatch, row.cells)) for row in sample) == 1
-    return (counting or years) and len(labels) == len(cells) > 1 and alone
+    below = (cell for row in sample if row.line > line for cell in row.cells)
+    likely = (counting or years) and len(labels) == len(cells) > 1
+    return likely and not any(map(_BRACKETED_WHOLE.fullmatch, below))
 
 
 def _last_line_of_text(
@@ -123,7 +124,7 @@ def _last_line_of_text(
         cells = [cell for cell in _at(row, numeric) if not is_missing(cell)]
         clean = all(map(is_number, cells))
         ragged_text = len(row.cells) != width and not clean
-        if _is_text(row, numeric) or ragged_text or _labels_columns(cells, sample):
+        if _is_text(row, numeric) or ragged_text or _labels_columns(cells, row.line, sample):
             last = row.line
         elif len(cells) >= min(2, len(numeric)) and clean:
             break

@@ -4,6 +4,7 @@ The decimal mark is known only after the last row, so the cells are kept until t
 them is one string, which is small and lets one search check them all.
 """
 
+import itertools
 import re
 from collections.abc import Callable, Iterator
 from decimal import Decimal
@@ -144,7 +145,7 @@ class NumberColumn:
 
     def _values(self, mark: str) -> np.ndarray:
         """Float64 values, or exact Decimals where float64 would merge distinct numbers."""
-        floats = (value for texts in self._spellings(mark) for value in map(float, texts))
+        floats = map(float, itertools.chain.from_iterable(self._spellings(mark)))
         values = np.fromiter(floats, float, self._count)
         if self._may_round and (not np.isfinite(values).all() or self._merges(values, mark)):
             return np.array([Decimal(text) for texts in self._spellings(mark) for text in texts])

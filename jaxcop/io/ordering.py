@@ -35,9 +35,9 @@ def _neighbour_correlation(ranks: np.ndarray) -> float:
     return correlation if correlation > least else 0.0
 
 
-def _is_sorted(ranks: np.ndarray) -> bool:
+def _share_in_order(ranks: np.ndarray) -> float:
     rises, falls = (ranks[1:] > ranks[:-1]).sum(), (ranks[1:] < ranks[:-1]).sum()
-    return bool(max(rises, falls) >= _SORTED_SHARE * (rises + falls))
+    return float(max(rises, falls) / max(rises + falls, 1))
 
 
 def _one_row_per_tie(sorted_ranks: np.ndarray) -> np.ndarray:
@@ -51,30 +51,27 @@ def _wanders(ranks: np.ndarray) -> bool:
     n = len(ranks)
     rises = np.diff(ranks + np.random.default_rng(0).random(n)) > 0
     shortfall = 2 * (n - 2) / 3 - np.count_nonzero(rises[1:] != rises[:-1])
-    return n > 2 and bool(shortfall > _TURNING_ERRORS * ((16 * n - 29) / 90) ** 0.5)
+    return n >= _LEAST_VARIED_ROWS and bool(
+        shortfall > _TURNING_ERRORS * ((16 * n - 29) / 90) ** 0.5
+    )
 
 
 def order_warning(ranks: np.ndarray, names: Sequence[str]) -> str | None:
     """What to tell the user, if anything. `ranks` are a `Table`'s, in the file's order."""
     columns = list(ranks.T)
-    in_order = [j for j, column in enumerate(columns) if _is_sorted(column)]
-    correlations = {j: _neighbour_correlation(column) for j, column in enumerate(columns)}
-    alike = {j: value for j, value in correlations.items() if value and j not in in_order}
-    rows = _one_row_per_tie(columns[in_order[0]]) if in_order else slice(None)
+    shares = list(map(_share_in_order, columns))
+    key = int(np.argmax(shares)) if max(shares) >= _SORTED_SHARE else None
+    others = [j for j in range(len(columns)) if j != key]
+    alike = {j: value for j in others if (value := _neighbour_correlation(columns[j]))}
+    rows = slice(None) if key is None else _one_row_per_tie(columns[key])
     wandering = any(_wanders(columns[j][rows]) for j in alike)
-    if len(in_order) == len(columns) and all(correlations.values()):
-        return (
-            "both columns run in order. That is harmless if the file was sorted, but if they grow "
-            f"over time, {_ADVICE}"
-        )
-    doubtful = not in_order and max(alike.values(), default=0) > _LEAST_DOUBTFUL_CORRELATION
-    if not (wandering or doubtful):
-        return None
     found = " and ".join(f"{value:.2f} in {names[j]!r}" for j, value in alike.items())
     found = f"lag-1 rank correlation {found}"
-    if wandering and not in_order:
+    if wandering and key is None:
         return f"the rows are not independent ({found}), so {_ADVICE}"
-    return (
-        f"neighbouring rows are alike ({found}). That is harmless if the file was only sorted or "
-        f"grouped, but if it is in order of time or place, {_ADVICE}"
-    )
+    if wandering or (key is None and max(alike.values(), default=0) > _LEAST_DOUBTFUL_CORRELATION):
+        return (
+            f"neighbouring rows are alike ({found}). That is harmless if the file was only sorted "
+            f"or grouped, but if it is in order of time or place, {_ADVICE}"
+        )
+    return None

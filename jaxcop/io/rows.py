@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 SAMPLE_ROWS = 300
-BATCH_CELLS = 2**13
+# Larger batches are slower, as their rows live long enough to keep the garbage collector busy.
+BATCH_CELLS = 2**10
 
 
 class Row(NamedTuple):

@@ -85,6 +85,10 @@ SAME = {
     "cell over two lines": "x,y,note\n" + numbered('{1},"a\nb"'),
     "optional last column": "x,y,note\n" + BODY.replace("-3.5", "-3.5,odd"),
     "markdown": "```\n| x | y |\n|---|---|\n" + numbered("| {1} |").replace(",", " | ") + "```",
+    "numbered columns": "x,y\n(1),(2)\n" + BODY,
+    "in thousands": "x,y\n(000),($000)\n" + BODY,
+    "numbered footnote": CLEAN + "(1),provisional\n",
+    "standard errors": "x,se,y\n" + BODY.replace(",", ",(0.5),"),
     "workbook": WORKBOOK,
 }
 
@@ -255,9 +259,90 @@ def test_a_table_is_data_at_its_full_precision(read):
 @pytest.mark.parametrize(
     "options",
     [{"columns": "xy"}, {"columns": ["x"]}, {"separator": "::"}, {"decimal": ";"}, {"header": -1}]
-    + [{"header": True}, {"header": "1"}, {"where": "x=1"}, {"sheet": 0}],
+    + [{"header": True}, {"header": "1"}, {"where": "x=1"}, {"sheet": 0}]
+    + [{"weights": [1.0, 2.0]}, {"weights": True}],
     ids=str,
 )
 def test_a_bad_keyword_is_named(read, options):
     with pytest.raises(ValueError, match=f"^{min(options)} must"):
         read(CLEAN, **options)
+
+
+@pytest.mark.parametrize(
+    ("negative", "positive"),
+    [
+        ("(1234.5)", "2.25"),
+        ("( 1,234.50 )", "2.25 "),
+        ("(1.234,50)", "2,25"),
+        ("($1,234.50)", "$2.25"),
+        ("$(1,234.50)", "$2.25"),
+        (" $ (1,234.50)", " $ 2.25 "),
+        ("(1234.5%)", "2.25%"),
+        ("(1234.5)%", "2.25%"),
+        ("(1\u00a0234,50 \u20ac)", "2,25 \u20ac"),
+        ("(1 234,50) \u20ac", "2,25 \u20ac"),
+        ("\uff081234.5\uff09", "2.25"),
+        ("1.234,50-", "2,25"),
+        ("$1,234.50-", "$2.25"),
+        ("\u20131234.5", "2.25"),
+    ],
+)
+def test_accountants_negatives(read, negative, positive):
+    table = read(f"x;y\n{negative};{negative}\n{positive};{positive}\n")
+    assert np.asarray(table).tolist() == [[-1234.5] * 2, [2.25] * 2]
+
+
+def test_accountants_zeros_codes_and_first_rows(read):
+    table = read("x,y\n$(5),1\n $ -   ,2\n$7,3\n$(999),4\n-,5\n", missing=-999)
+    assert (table.values[0].tolist(), table.dropped_lines) == ([-5, 0, 7], [5, 6])
+    assert "as minus signs" in table.notes[0] and "if it means zero" in table.notes[1]
+    assert read("x,y\n(1),(2)\n3,(4)\n").values[0].tolist() == [-1, 3]
+
+
+@pytest.mark.parametrize("cell", ["(-8)", "(8", "8)", "-8-", "((8))", "8 (2)", "(8)-"])
+def test_a_doubtful_sign_is_refused(read, cell):
+    with pytest.raises(ValueError, match="line 5 has .* not a number"):
+        read(CLEAN.replace("8,", f"{cell},"))
+
+
+def weighed(*weights):
+    rows = zip(weights, BODY.replace(",", ";").splitlines(), strict=True)
+    return "w;x;y\n" + "".join(f"{weight};{row}\n" for weight, row in rows)
+
+
+@pytest.mark.parametrize("column", ["W", 1])
+def test_weights_follow_their_rows_and_are_no_variable(read, column):
+    table = read(weighed(1, 2.5, 3, 4) + "0;oops;1\nNA;1;1\n0.0;;1\n9;;1\n", weights=column)
+    assert (table.names, [x.tolist() for x in table.values]) == (["x", "y"], VALUES)
+    np.testing.assert_array_equal(table.weights, np.array([1, 2.5, 3, 4]), strict=True)
+    assert (table.weight_name, table.zero_weight_lines, table.dropped_lines) == (
+        "w",
+        [6, 8],
+        [7, 9],
+    )
+    assert read(CLEAN).weights is None
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (
+            weighed(1, -2, 3, 4),
+            {},
+            "line 3 has '-2' in column 'w', but a weight cannot be negative",
+        ),
+        (weighed(1, 2, "(3)", 4), {}, "line 4 .* negative"),
+        (weighed(1, 2, "heavy", 4), {}, "line 4 has 'heavy' in column 'w', which is not a number"),
+        (weighed(1, 2, 3, "inf"), {}, "line 5 .* infinite"),
+        (weighed(1, 2, 3, "1e400"), {}, "line 5 .* range"),
+        (weighed(0, 0, 0, 1), {}, "the weight is 0 in lines 2, 3, 4"),
+        (weighed(1, 2, 3, 4), {"columns": ["w", "x"]}, "'w' is named by both"),
+        ("w,x\n" + BODY, {}, "only 'x' holds numbers, beside 'w'"),
+        # Either mark gives the same order, but not the same weights.
+        ("w;x;y\n1;1;3\n2.500;2;1\n", {}, "line 3 has '2.500'.* --decimal"),
+    ],
+    ids=lambda value: repr(value)[:30],
+)
+def test_bad_weights_are_refused(read, content, options, message):
+    with pytest.raises(ValueError, match=message):
+        read(content, weights="w", **options)
