@@ -15,20 +15,33 @@ LOG_TWO_PI = math.log(2 * math.pi)
 EDGE = 2.0**-24
 
 
-def _probit(u: Array, edge: float) -> Array:
-    return ndtri(jnp.where(u <= 0, edge, jnp.where(u >= 1, 1 - edge, u)))
+def _off_edges(u: Array, edge: Array | float) -> Array:
+    return jnp.where(u <= 0, edge, jnp.where(u >= 1, 1 - edge, u))
 
 
-def probit_sample(uv: Array) -> Array:
-    """The sample on the probit scale. Ranks scaled by 1 / n reach 1, and move in by half a rank."""
-    return _probit(uv, max(0.5 / len(uv), EDGE))
+def _probit(u: Array) -> Array:
+    return ndtri(_off_edges(u, EDGE))
+
+
+def inside(uv: Array, weights: Array | None = None) -> Array:
+    """Ranks scaled by 1 / n reach 1. Observations on an edge move in by half a rank."""
+    half = 0.5 / Sample(uv, weights).count
+    return _off_edges(uv, max(half, EDGE) if weights is None else jnp.maximum(half, EDGE))
+
+
+def probit_sample(uv: Array, weights: Array | None = None) -> Array:
+    return ndtri(inside(uv, weights))
+
+
+def on_probit_scale(sample: Sample) -> Sample:
+    return Sample(probit_sample(sample.values, sample.weights), sample.weights)
 
 
 def probit_points(at: At) -> Array:
     """The points on the probit scale, with a last axis of length 2."""
     if isinstance(at, Grid):
-        return mesh(_probit(at.u, EDGE), _probit(at.v, EDGE))
-    return _probit(at, EDGE)
+        return mesh(_probit(at.u), _probit(at.v))
+    return _probit(at)
 
 
 def log_normal(z: Array) -> Array:

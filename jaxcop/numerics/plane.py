@@ -52,9 +52,17 @@ def definite(matrix: Array) -> Array:
     return symmetric(first, jnp.clip(matrix[0, 1], -limit, limit), second)
 
 
-def covariance(z: Array) -> Array:
-    s, t = (z - z.mean(axis=0)).T
-    return definite(symmetric(*(jnp.sum(x) / (len(z) - 1) for x in (s * s, s * t, t * t))))
+def center(z: Array, weights: Array | None = None) -> Array:
+    """The mean of (n, 2) points. Here and below, `weights` have mean 1."""
+    return (z if weights is None else z * weights[:, None]).mean(axis=0)
+
+
+def covariance(z: Array, weights: Array | None = None) -> Array:
+    s, t = (z - center(z, weights)[None]).T
+    products, lost = [s * s, s * t, t * t], jnp.ones((), z.dtype)
+    if weights is not None:
+        products, lost = [weights * x for x in products], jnp.mean(weights**2)
+    return definite(symmetric(*(jnp.sum(x) / (len(z) - lost) for x in products)))
 
 
 def leading_diagonal(matrix: Array) -> Array:

@@ -1,7 +1,7 @@
 """Gaussian local moments of a binned sample, at a cost that does not grow with n."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -19,12 +19,15 @@ _NO_WEIGHT = 1e-12
 class Bins(NamedTuple):
     """A sample shared linearly among the nodes of a square mesh with unit spacing.
 
-    A point z lies at `matrix` · (z - `center`) from the middle of the mesh.
+    A point z lies at `matrix` · (z - `center`) from the middle of the mesh. With weights,
+    `counts` add up to the effective sample size, and `own` is what one observation at each node
+    adds to them: the weighted mean of the weights there, which is 1 over the whole sample.
     """
 
     counts: Array
     matrix: Array
     center: Array
+    own: Array | None = None
 
     @property
     def log_cell_area(self) -> Array:
@@ -40,28 +43,47 @@ class Bins(NamedTuple):
         return even_corners(position[..., 0], position[..., 1], size)
 
 
-def bin_sample(sample: Array, standardize: Array, size: int) -> Bins:
+def effective_counts(weights: Array) -> Array:
+    """Weights of mean 1, scaled to add up to the effective size. So then do their squares."""
+    return weights / jnp.mean(weights**2)
+
+
+def own_counts(squares: Array, counts: Array) -> Array:
+    """What one observation adds to each of `counts`, given the like sums of squared weights."""
+    return jnp.where(counts > _NO_WEIGHT, squares / jnp.maximum(counts, _NO_WEIGHT), 1)
+
+
+def bin_sample(sample: Array, standardize: Array, size: int, weights: Array | None = None) -> Bins:
     """Bin along the rows of `standardize`, a map that gives the sample unit variances."""
     matrix = standardize * ((size - 1) / (2 * REACH))
-    empty = Bins(jnp.zeros((size, size), sample.dtype), matrix, sample.mean(axis=0))
+    empty = Bins(jnp.zeros((size, size), sample.dtype), matrix, plane.center(sample, weights))
     indices, shares = empty.corners(sample)
-    counts = empty.counts.ravel().at[indices.ravel()].add(shares.ravel())
-    return empty._replace(counts=counts.reshape(size, size))
+
+    def total(terms: Array) -> Array:
+        return empty.counts.ravel().at[indices.ravel()].add(terms.ravel()).reshape(size, size)
+
+    if weights is None:
+        return empty._replace(counts=total(shares))
+    each = effective_counts(weights)[None]
+    counts = total(shares * each)
+    return empty._replace(counts=counts, own=own_counts(total(shares * each**2), counts))
 
 
-def bin_for_bandwidth(sample: Array, bandwidth: Array, size: int) -> tuple[Bins, Array]:
+def bin_for_bandwidth(
+    sample: Array, bandwidth: Array, size: int, weights: Array | None = None
+) -> tuple[Bins, Array]:
     """Bin on axes that make `bandwidth` diagonal, the first along the sample's diagonal.
 
     Also returns the kernel's two standard deviations, in cells.
     """
     whiten = plane.inverse(plane.square_root((bandwidth + bandwidth.T) / 2))
-    spread = plane.covariance(sample)
+    spread = plane.covariance(sample, weights)
     # The kernel is spherical by now, so it stays separable under any rotation.
     along = plane.transform(whiten, plane.leading_diagonal(spread))
     axes = jnp.array([[along[0], along[1]], [-along[1], along[0]]]) / jnp.sqrt(jnp.sum(along**2))
     frame = matmul(axes, whiten)
     deviations = jnp.sqrt(jnp.diag(plane.sandwich(frame, spread)))
-    binned = bin_sample(sample, frame / deviations[:, None], size)
+    binned = bin_sample(sample, frame / deviations[:, None], size, weights)
     return binned, (size - 1) / (2 * REACH) / deviations
 
 
@@ -103,8 +125,11 @@ class BinnedFit(NamedTuple):
     influence: Array
 
 
-def fit_bins(binned: Bins, widths: Array, n: int, degree: int) -> BinnedFit:
-    """The local likelihood, for a kernel whose standard deviations are `widths` cells."""
+def fit_bins(binned: Bins, widths: Array, n: Any, degree: int) -> BinnedFit:
+    """The local likelihood, for a kernel whose standard deviations are `widths` cells.
+
+    `n` is the effective sample size.
+    """
     sums = _weighted_sums(binned.counts, widths)
     log_area = jnp.log(widths.prod()) + binned.log_cell_area
     # Binning puts an observation one cell away from its own node a third of the time.
@@ -112,10 +137,13 @@ def fit_bins(binned: Bins, widths: Array, n: int, degree: int) -> BinnedFit:
     own = 2 / 3 + away
     own_xx, own_yy = away / widths**2 * own[::-1]
     total, x, y, xx, xy, yy = sums
-    others = (total - own.prod(), x, y, xx - own_xx, xy, yy - own_yy)
-    whole = _to_moments(sums, math.log(n) + log_area)
-    without = _to_moments(others, math.log(n - 1) + log_area)
+    one: Any = 1 if binned.own is None else binned.own
+    others = (total - one * own.prod(), x, y, xx - one * own_xx, xy, yy - one * own_yy)
+    log: Any = math.log if isinstance(n - one, int) else jnp.log
+    whole = _to_moments(sums, log(n) + log_area)
+    without = _to_moments(others, log(n - one) + log_area)
     # Beside an isolated observation, what remains is only the error of that average.
-    alone = (others[0] < 0.05) | ((degree == 2) & ~has_maximum(without, 2)) | (without.xx <= 0)
+    alone = (others[0] < 0.05 * one) | (without.xx <= 0)
+    alone |= (degree == 2) & ~has_maximum(without, 2)
     log_without = jnp.where(alone, math.log(_NO_WEIGHT), closed_form(without, degree))
-    return BinnedFit(closed_form(whole, degree), log_without, self_influence(whole, total))
+    return BinnedFit(closed_form(whole, degree), log_without, self_influence(whole, total / one))

@@ -1,6 +1,6 @@
 """The local likelihood of Loader (1996) on the probit scale, from the local moments."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,7 @@ from jaxcop.density.bandwidth.forms import Bandwidth, NearestNeighbors
 from jaxcop.density.local.radial_kernels import RadialKernel
 from jaxcop.numerics import plane
 from jaxcop.numerics.batches import map_blocks
+from jaxcop.samples.sample import Sample
 
 # Comparisons added up in one fused loop before a reduction, which is the slow part on a CPU.
 _FUSED_COUNTS = 16
@@ -73,17 +74,26 @@ def self_influence(moments: Moments, weight: Array) -> Array:
     return leverage / jnp.maximum(weight, leverage)
 
 
-def _kth_smallest(values: Array, k: Array) -> Array:
-    """The k-th smallest of each column of non-negative floats, found one bit at a time."""
+def _kth_smallest(values: Array, k: Array, weights: Array | None = None) -> Array:
+    """The k-th smallest of each column of non-negative floats, found one bit at a time.
+
+    With `weights`, it is the value at which the rows' running weight reaches k.
+    """
     width = 8 * values.dtype.itemsize
     bits = lax.bitcast_convert_type(lax.stop_gradient(values), f"int{width}")
     padding = ((0, -len(bits) % _FUSED_COUNTS), (0, 0))
     padded = jnp.pad(bits, padding, constant_values=jnp.iinfo(bits.dtype).max)
     groups = jnp.split(padded, _FUSED_COUNTS)
+    sizes: list[Any] = [jnp.int32(1)] * _FUSED_COUNTS
+    if weights is not None:
+        sizes = jnp.split(jnp.pad(lax.stop_gradient(weights)[:, None], padding), _FUSED_COUNTS)
+
+    def counted(group: Array, size: Array, trial: Array) -> Array:
+        return (group < trial[None]).astype(size.dtype) * size
 
     def settle(found: Array, bit: Array) -> tuple[Array, None]:
         trial = found | bit
-        below = jnp.asarray(sum((group < trial[None]).astype(jnp.int32) for group in groups))
+        below = jnp.asarray(sum(counted(*pair, trial) for pair in zip(groups, sizes, strict=True)))
         return jnp.where(below.astype(values.dtype).sum(axis=0) < k, trial, found), None
 
     places = jnp.asarray([1 << place for place in reversed(range(width - 1))], bits.dtype)
@@ -92,15 +102,23 @@ def _kth_smallest(values: Array, k: Array) -> Array:
     return jnp.max(jnp.where(bits == found[None], values, 0), axis=0)
 
 
-def neighbor_count(alpha: Array, n: int) -> Array:
+def neighbor_count(alpha: Array, n: Any) -> Array:
     # The slack keeps 0.29 * 100 from being rounded down to 28.
     return jnp.clip(jnp.floor(alpha * n * (1 + 2e-7)), 1, n).astype(jnp.int32)
 
 
-def _metric(sample: Array, bandwidth: Bandwidth) -> Array:
+def _neighbor_weight(alpha: Array, sample: Sample) -> Array:
+    """How much of the weight the neighbours hold. Half a row less keeps clear of rounding."""
+    k = neighbor_count(alpha, sample.count)
+    return (
+        k if sample.weights is None else (k.astype(sample.dtype) - 0.5) * len(sample) / sample.count
+    )
+
+
+def _metric(sample: Array, bandwidth: Bandwidth, weights: Array | None) -> Array:
     """The linear map after which the kernel is spherical."""
     if isinstance(bandwidth, NearestNeighbors):
-        axes = plane.principal_axes(plane.covariance(sample))
+        axes = plane.principal_axes(plane.covariance(sample, weights))
         return axes.at[1].multiply(bandwidth.kappa.astype(sample.dtype))
     return plane.inverse(plane.square_root((bandwidth + bandwidth.T) / 2))
 
@@ -111,13 +129,14 @@ def local_moments(
     bandwidth: Bandwidth,
     kernel: RadialKernel,
     leave_out: bool = False,
+    weights: Array | None = None,
 ) -> tuple[Moments, Array]:
     """The moments at (m, 2) `points`, and the log area of the bandwidth at each.
 
-    With `leave_out`, point i does not see observation i.
+    With `leave_out`, point i does not see observation i. The rows' `weights` have mean 1.
     """
     n = len(sample)
-    metric = _metric(sample, bandwidth)
+    metric = _metric(sample, bandwidth, weights)
     data = plane.transform(metric, sample)
     log_unit_area = -jnp.log(jnp.abs(plane.determinant(metric)))
 
@@ -126,25 +145,33 @@ def local_moments(
         squared = dx**2 + dy**2
         scale = jnp.ones_like(rows[0])
         if isinstance(bandwidth, NearestNeighbors):
-            reach = _kth_smallest(squared, neighbor_count(bandwidth.alpha, n))
+            k = _neighbor_weight(bandwidth.alpha, Sample(sample, weights))
+            reach = _kth_smallest(squared, k, weights)
             scale = kernel.neighbor_scale**2 / jnp.maximum(reach, _MIN_SQUARED_DISTANCE)
-        log_weights = kernel.log_weight(squared * scale[None])
+        log_weights, left_out = (
+            kernel.log_weight(squared * scale[None]),
+            jnp.asarray(leave_out, data.dtype),
+        )
+        if weights is not None:
+            logs = jnp.log(jnp.where(weights == 0, 1, weights))
+            log_weights += jnp.where(weights == 0, -jnp.inf, logs)[:, None]
+            left_out = weights[rows[2]] if leave_out else left_out
         if leave_out:
             log_weights = jnp.where(jnp.arange(n)[:, None] == rows[2][None], -jnp.inf, log_weights)
 
         # Weights relative to the largest do not underflow far from the data.
         largest = lax.stop_gradient(log_weights.max(axis=0))
-        weights = jnp.exp(log_weights - jnp.where(jnp.isfinite(largest), largest, 0)[None])
-        total = jnp.where(jnp.isfinite(largest), weights.sum(axis=0), 1)
+        terms = jnp.exp(log_weights - jnp.where(jnp.isfinite(largest), largest, 0)[None])
+        total = jnp.where(jnp.isfinite(largest), terms.sum(axis=0), 1)
 
         def mean(values: Array) -> Array:
-            return jnp.sum(weights * values, axis=0) / total
+            return jnp.sum(terms * values, axis=0) / total
 
         x, y = mean(dx), mean(dy)
         dx, dy = dx - x[None], dy - y[None]
         log_area = log_unit_area - jnp.log(scale)
         return Moments(
-            largest + jnp.log(total / (n - leave_out)) - log_area,
+            largest + jnp.log(total / (n - left_out)) - log_area,
             *(first * jnp.sqrt(scale) for first in (x, y)),
             *(mean(product) * scale for product in (dx * dx, dx * dy, dy * dy)),
         ), log_area
@@ -153,7 +180,13 @@ def local_moments(
     return map_blocks(block, (targets[:, 0], targets[:, 1], jnp.arange(len(points))), n)
 
 
-def moments_at(sample: Array, z: Array, bandwidth: Bandwidth, kernel: RadialKernel) -> Moments:
+def moments_at(
+    sample: Array,
+    z: Array,
+    bandwidth: Bandwidth,
+    kernel: RadialKernel,
+    weights: Array | None = None,
+) -> Moments:
     """The moments at points `z` of any shape (..., 2)."""
-    moments, _ = local_moments(sample, z.reshape(-1, 2), bandwidth, kernel)
+    moments, _ = local_moments(sample, z.reshape(-1, 2), bandwidth, kernel, weights=weights)
     return jax.tree.map(lambda leaf: leaf.reshape(z.shape[:-1]), moments)
