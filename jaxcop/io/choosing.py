@@ -1,5 +1,6 @@
 """Which of a table's columns the user means."""
 
+import re
 import unicodedata
 from collections.abc import Collection, Sequence
 
@@ -8,6 +9,9 @@ from jaxcop.io.layout import Layout
 from jaxcop.io.numbers import uncalculated
 
 _ROW_LABELS = ("", "unnamed: 0", "id", "index", "rownames", "row.names")
+_DATE_NAME = re.compile(
+    r"(.*[ _.])?(?<!to[ _.])(date|datetime|timestamp|datum|fecha)", re.IGNORECASE
+)
 
 
 def _folded(name: str) -> str:
@@ -47,7 +51,10 @@ def _names_rows(table: Layout, column: int, others: int) -> bool:
     return (counts and others > 1) or (labelled and all(map(str.isdigit, cells)))
 
 
-def _all_bracketed(table: Layout, column: int) -> bool:
+def _is_last_resort(table: Layout, column: int) -> bool:
+    """Dates saved as numbers are, and so is a column all in brackets, such as standard errors."""
+    if _DATE_NAME.fullmatch(table.name(column)):
+        return True
     cells = (row.cells[column] for row in table.sample if column < len(row.cells))
     return all(is_bracketed(cell) or not is_number(cell) for cell in cells)
 
@@ -76,7 +83,6 @@ def default_columns(table: Layout, taken: Collection[int], notes: list[str]) -> 
     if len(usable) < 2:
         raise _too_few(table, usable, taken)
     if len(usable) > 2:
-        # A column that is all in brackets more likely holds standard errors or footnote marks.
-        usable.sort(key=lambda j: _all_bracketed(table, j))
+        usable.sort(key=lambda j: _is_last_resort(table, j))
         notes.append(f"took the first two of {_describe(table, usable)}; choose with --columns")
     return usable[:2]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from jaxcop.io.cells import UNCALCULATED, meaning, missing_among
+from jaxcop.io.cells import UNCALCULATED, as_days, meaning, missing_among
 from jaxcop.io.numbers import uncalculated
 from jaxcop.io.rows import Batch
 
@@ -22,7 +22,7 @@ class Condition:
         values = dict.fromkeys(cells)
         if formula := next((value for value in values if value.endswith(UNCALCULATED)), None):
             raise uncalculated(batch.lines[cells.index(formula)], formula, self._name)
-        matching = {value for value in values if meaning(value) == wanted}
+        matching = {value for value in values if wanted in (meaning(value), as_days(value))}
         self._met |= bool(matching)
         self._examples = list(dict.fromkeys([*self._examples, *values]))[:_EXAMPLES]
         return batch.keep([i for i, cell in enumerate(cells) if cell in matching])

@@ -251,6 +251,6 @@ def read_table(
             codes = list(map(str, np.ravel(np.array(missing, object))))
             return _select(source, header, columns, weights, conditions, codes, decimal, notes)
     except OSError as error:
-        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+        raise ValueError(f"cannot read {path}: {error.strerror or error}") from None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None

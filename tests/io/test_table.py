@@ -88,6 +88,7 @@ SAME = {
     "numbered columns": "x,y\n(1),(2)\n" + BODY,
     "in thousands": "x,y\n(000),($000)\n" + BODY,
     "numbered footnote": CLEAN + "(1),provisional\n",
+    "dates as numbers": "Trade date,x,y\n" + numbered("4529{0},{1}"),
     "standard errors": "x,se,y\n" + BODY.replace(",", ",(0.5),"),
     "workbook": WORKBOOK,
 }

@@ -113,6 +113,7 @@ def test_dates_follow_the_workbooks_epoch(read):
     workbook = book([["day", "x", "y"], *([datetime.date(2024, 1, 2), *row] for row in ROWS)])
     workbook.epoch = openpyxl.utils.datetime.MAC_EPOCH
     assert_clean(read(workbook, where={"day": "2024-01-02"}))
+    assert_clean(read(workbook, where={"day": 45293}))
 
 
 @pytest.mark.parametrize("style", ["[h]:mm", "0.00 USD", '0.0" days"', "#,##0.00_);(#,##0.00)"])
