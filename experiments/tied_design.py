@@ -27,7 +27,7 @@ def _cut(first: np.ndarray, second: np.ndarray) -> Callable[[Array], Array]:
 
     def margin(uv: Array) -> Array:
         columns = map(jnp.searchsorted, map(jnp.asarray, (first, second)), uv.T)
-        return jnp.stack(list(columns), axis=-1).astype(uv.dtype)
+        return jnp.stack(list(columns), axis=-1).astype(float)
 
     return margin
 

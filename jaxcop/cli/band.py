@@ -13,9 +13,9 @@ from jaxcop.cli import arguments, report
 from jaxcop.cli.arguments import whole_number
 from jaxcop.cli.source import Source, load_source
 from jaxcop.copulas.base import Copula
-from jaxcop.copulas.family import Family
 from jaxcop.core.points import Grid, grid
 from jaxcop.distribution.smoothers import DEFAULT_METHOD
+from jaxcop.fitting.summary import fit_parametric
 from jaxcop.inference.bands.band import Band
 from jaxcop.inference.bands.calibrations import CALIBRATIONS
 from jaxcop.inference.bands.kinds import BANDS, band_options
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--level", type=float, help="default: 0.95")
     text = "of the bootstrap (default: 1000)"
     add("--replicates", type=whole_number, dest="bootstrap_replicates", metavar="B", help=text)
-    add("--calibration", choices=CALIBRATIONS, help="default: beta")
+    add("--calibration", choices=CALIBRATIONS, help="default: beta, or multiplier with weights")
     add("--width", choices=("local", "constant"), help="default: local")
     add("--constant", type=float, metavar="A", help="of the lil band (default: 0.5)")
     add("--no-clip", action="store_true", help="do not cut to the Frechet bounds")
@@ -53,9 +53,9 @@ def _band(options: argparse.Namespace, source: Source, at: Grid) -> Band:
     return BANDS[options.band].make(key, data, **keywords)
 
 
-def _families(tau: float) -> dict[str, Copula]:
-    families = map(Family, ("clayton", "frank", "gumbel" if tau >= 0 else "gumbel90"))
-    return {family.name: family.from_tau(np.clip(tau, *family.tau_range)) for family in families}
+def _families(source: Source) -> dict[str, Copula]:
+    names = "clayton", "frank", "gumbel" if source.tau >= 0 else "gumbel90"
+    return {name: fit_parametric(source.sample, name) for name in names}
 
 
 def _exits(band: Band, at: Grid, copula: Copula) -> list[dict[str, Any]]:
@@ -124,7 +124,7 @@ def run(options: argparse.Namespace) -> None:
     check_size(source.n, options.grid, len(options.bandwidths or [None]))
     report.prepare_folder(options)
     at = grid(options.grid)
-    band, families = _band(options, source, at), _families(source.tau)
+    band, families = _band(options, source, at), _families(source)
     results = _summary(band, at, families)
     summary = source.summary() | {"seed": options.seed} | results
     report.show(options, summary, source.lines() + _lines(**results))

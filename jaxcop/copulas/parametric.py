@@ -76,7 +76,7 @@ class Parametric(Copula):
     def _like(self, u: Array) -> Self:
         return jax.tree.map(lambda leaf: jnp.asarray(leaf, u.dtype), self)
 
-    def _with_first(self, value: Array) -> Self:
+    def with_first(self, value: Array) -> Self:
         return dataclasses.replace(self, **{next(iter(self.declared_parameters())): value})
 
     def _cdf(self, u: Array, v: Array) -> Array:
@@ -103,7 +103,7 @@ class Parametric(Copula):
 
     def logpdf_in_first(self, u: Array, v: Array) -> Callable[[Array], Array]:
         """log c(u, v) as a function of the first parameter, with other work done only once."""
-        return lambda value: self._with_first(value)._logpdf(u, v)
+        return lambda value: self.with_first(value)._logpdf(u, v)
 
     def tau(self) -> Array:
         """Kendall's tau, 4 E[C(U, V)] - 1, in the shape of the parameter."""
@@ -139,7 +139,7 @@ class Parametric(Copula):
             return self._invert_tau(clamp(tau, low, high)), (tau < low) | (tau > high)
 
         def tau_at(x: Array) -> Array:
-            return self._with_first(jnp.sinh(x))._like(tau)._tau()
+            return self.with_first(jnp.sinh(x))._like(tau)._tau()
 
         limits = self.first_limits(tau.dtype)
         ends = [jnp.full_like(tau, end) for end in jnp.arcsinh(limits)]
@@ -171,8 +171,8 @@ class Parametric(Copula):
             return copula
         first, beyond = _first_for_tau(copula, tau)
         if cls._invert_tau is None and is_concrete(beyond) and np.any(beyond):
-            raise ValueError(f"tau = {tau} is out of reach; nearest is {copula._with_first(first)}")
-        return copula._with_first(first)
+            raise ValueError(f"tau = {tau} is out of reach; nearest is {copula.with_first(first)}")
+        return copula.with_first(first)
 
     def __repr__(self) -> str:
         values = (f"{x}={describe(getattr(self, x), 6)}" for x in self.declared_parameters())

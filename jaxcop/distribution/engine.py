@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any, NamedTuple, Self
 
 import chex
 import jax
@@ -9,54 +10,133 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.core.points import At, Grid
-from jaxcop.distribution.smoothers import Smoother
+from jaxcop.distribution.smoothers import SmoothedMargins, Smoother
+from jaxcop.distribution.spreading import Spreading, Table, rows_per_block, spread_rows
+from jaxcop.numerics.batches import map_in_batches
 from jaxcop.numerics.products import matmul
-from jaxcop.samples.sample import Sample
+from jaxcop.samples.sample import Sample, by_row
+from jaxcop.samples.ties import most_spread_blocks
 
-_BLOCK_ELEMENTS = 2**18
+_MOST_BLOCK_MEANS = 2**22
+
+
+class Terms(NamedTuple):
+    """Rows as the sums read them. Under ties, a row's slots in a `Spreading` name its blocks."""
+
+    values: Array
+    weights: Array | None
+    slots: Array | None = None
+
+    @classmethod
+    def of(cls, sample: Sample) -> tuple[Self, Spreading | None]:
+        """For a sample whose `tied` is known."""
+        if not sample.tied:
+            return cls(sample.values, sample.weights), None
+        spreading = Spreading.of(sample)
+        return cls(sample.values, sample.weights, by_row(spreading.slots, sample.ranks)), spreading
+
+
+def column_table(
+    table: Table, axis: Array, spreading: Spreading | None, index: int
+) -> Callable[[Terms], Array]:
+    """A function from some rows to their table in one column, with tied ones spread."""
+    means = None if spreading is None else spreading.column(index).means(table, axis)
+
+    def of_rows(rows: Terms) -> Array:
+        own = table(axis, rows.values[:, index])
+        return (
+            own
+            if means is None or rows.slots is None
+            else spread_rows(own, means, rows.slots[:, index])
+        )
+
+    return of_rows
+
+
+def sum_in_blocks(block_sum: Callable[[Terms], Any], rows: Terms, width: int) -> Any:
+    """Add up a pytree of sums over the rows, whose tables are `width` wide."""
+    n = len(rows.values)
+    blocks = -(-n // rows_per_block(width))
+    if blocks == 1:
+        return block_sum(rows)
+
+    @jax.checkpoint
+    def add(sums: tuple[Any, Any], block: Terms) -> tuple[tuple, None]:
+        # Kahan's summation keeps float32 accurate over thousands of blocks.
+        total, lost = sums
+        term = jax.tree.map(jnp.subtract, block_sum(block), lost)
+        lost = jax.tree.map(lambda total, term: ((total + term) - total) - term, total, term)
+        return (jax.tree.map(jnp.add, total, term), lost), None
+
+    def split(leaf: Array, mode: str = "edge") -> Array:
+        padding = [(0, -n % blocks)] + [(0, 0)] * (leaf.ndim - 1)
+        return jnp.pad(leaf, padding, mode).reshape(blocks, -1, *leaf.shape[1:])
+
+    weights = jnp.ones(n, rows.values.dtype) if rows.weights is None else rows.weights
+    parts = Terms(split(rows.values), split(weights, "constant"), jax.tree.map(split, rows.slots))
+    shapes = jax.eval_shape(block_sum, jax.tree.map(lambda leaf: leaf[0], parts))
+    zero = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
+    return lax.scan(add, (zero, zero), parts)[0][0]
+
+
+def _mean_product(
+    table: Table, rows: Terms, spreading: Spreading | None, at: At, locate: Any
+) -> Array:
+    n, on_grid = len(rows.values), isinstance(at, Grid)
+    chex.assert_shape(rows.values, (n, 2))
+    axes = (at.u, at.v) if isinstance(at, Grid) else at.reshape(-1, 2).T
+    u, v = map(locate, axes, rows.values.T)
+
+    def total(u: Array, v: Array) -> Array:
+        of_u, of_v = column_table(table, u, spreading, 0), column_table(table, v, spreading, 1)
+
+        def block_sum(rows: Terms) -> Array:
+            left, right = of_u(rows), of_v(rows)
+            left = left if rows.weights is None else left * rows.weights[:, None]
+            return matmul(left.T, right) if on_grid else jnp.sum(left * right, axis=0)
+
+        return sum_in_blocks(block_sum, rows, max(len(u), len(v)))
+
+    if isinstance(at, Grid):
+        return total(u, v) / n
+    room = len(u) if spreading is None else max(1, _MOST_BLOCK_MEANS // most_spread_blocks(n))
+    return map_in_batches(lambda axes: total(*axes), (u, v), room).reshape(at.shape[:-1]) / n
 
 
 def mean_product(
-    table: Callable[[Array, Array], Array],
+    table: Table,
     sample: Sample,
     at: At,
     locate: Callable[[Array, Array], Array] = lambda axis, column: axis,
 ) -> Array:
     """The weighted mean over the rows of a function of (u, U) times the same of (v, V).
 
-    `table(axis, rows)` has its (len(rows), len(axis)) values. `locate` first moves each axis.
+    `locate` first moves each axis. A tied row takes the function's mean over its block.
     """
-    uv, n, on_grid = sample.values, len(sample), isinstance(at, Grid)
-    chex.assert_shape(uv, (n, 2))
-    u, v = (at.u, at.v) if isinstance(at, Grid) else at.reshape(-1, 2).T
-    u, v = locate(u, uv[:, 0]), locate(v, uv[:, 1])
+    return sample.branch(lambda known: _mean_product(table, *Terms.of(known), at, locate))
 
-    def block_sum(rows: Array, weights: Array | None) -> Array:
-        left, right = table(u, rows[:, 0]), table(v, rows[:, 1])
-        if weights is not None:
-            left = left * weights[:, None]
-        return matmul(left.T, right) if on_grid else jnp.sum(left * right, axis=0)
 
-    blocks = -(-n // max(16, min(4096, _BLOCK_ELEMENTS // max(len(u), len(v), 1))))
-    shape = at.shape if on_grid else at.shape[:-1]
-    if blocks == 1:
-        return block_sum(uv, sample.weights).reshape(shape) / n
+def estimate_terms(
+    smoother: Smoother, rows: Terms, spreading: Spreading | None, at: At, h: Array, n: Any
+) -> Array:
+    """The estimator at one bandwidth, for rows of which `n` count."""
+    table = partial(smoother.table, h=h, n=n)
+    return _mean_product(table, rows, spreading, at, locator(smoother, h, rows.weights))
 
-    @jax.checkpoint
-    def add(sums: tuple[Array, Array], block: tuple[Array, Array]) -> tuple[tuple, None]:
-        # Kahan's summation keeps float32 accurate over thousands of blocks.
-        total, lost = sums
-        term = block_sum(*block).reshape(shape) - lost
-        return (total + term, ((total + term) - total) - term), None
 
-    padding = -n % blocks
-    rows = jnp.pad(uv, ((0, padding), (0, 0)), mode="edge").reshape(blocks, -1, 2)
-    weights = jnp.ones(n, uv.dtype) if sample.weights is None else sample.weights
-    weights, zero = jnp.pad(weights, (0, padding)).reshape(blocks, -1), jnp.zeros(shape, uv.dtype)
-    return lax.scan(add, (zero, zero), (rows, weights))[0][0] / n
+def locator(smoother: Smoother, h: Array, weights: Array | None) -> Callable[[Array, Array], Array]:
+    if isinstance(smoother, SmoothedMargins):
+        return partial(smoother.quantiles, h=h, weights=weights)
+    return partial(smoother.locate, h=h)
+
+
+def as_smoothed(smoother: Smoother, sample: Sample) -> Sample:
+    """Smoothing the margins spreads their ties by itself."""
+    return sample.as_points() if isinstance(smoother, SmoothedMargins) else sample
 
 
 def estimate(smoother: Smoother, sample: Sample, at: At, h: Array) -> Array:
     """The estimator at one bandwidth."""
-    table, locate = partial(smoother.table, h=h, n=len(sample)), partial(smoother.locate, h=h)
-    return mean_product(table, sample, at, locate)
+    return as_smoothed(smoother, sample).branch(
+        lambda known: estimate_terms(smoother, *Terms.of(known), at, h, sample.count)
+    )

@@ -2,12 +2,13 @@
 
 import dataclasses
 import functools
-import math
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcop.core import check
 from jaxcop.core.points import At, Points, as_at
 from jaxcop.core.types import Numbers
 from jaxcop.distribution.bandwidth.rules import check_bandwidths, select_bandwidth
@@ -28,28 +29,35 @@ from jaxcop.samples.sample import Sample
 @jax.jit
 def _estimate_each(smoother: Smoother, sample: Sample, at: At, h: Array) -> Array:
     one = functools.partial(estimate, smoother, sample, at)
-    return lax.map(one, h) if h.ndim else one(h)
+    return sample.unless_missing(lax.map(one, h) if h.ndim else one(h))
 
 
 def estimate_each(smoother: Smoother, sample: Sample, at: At, h: Array) -> Array:
     """The estimator for a scalar `h`, or stacked for each element of a vector."""
-    # It reads no ranks, so ranked and unranked samples can share a program.
-    return _estimate_each(smoother, Sample(sample.values, sample.weights), at, h)
+    if sample.tied is False:  # It reads no ranks, so ranked and unranked samples share a program.
+        sample = Sample(sample.values, sample.weights)
+    return _estimate_each(smoother, sample, at, h)
 
 
-def sample_and_bandwidth(smoother: Smoother, data: Any, h: Any) -> tuple[Sample, Array]:
-    """The sample that `smoother` works on, and `h` in its dtype or the default rule's."""
+def sample_and_bandwidth(
+    smoother: Smoother, data: Any, h: Any, weights: Any = None, spread: bool = True
+) -> tuple[Sample, Array]:
+    """The sample that `smoother` works on, and `h` in its dtype: given, or chosen by a rule."""
     is_raw = isinstance(smoother, SmoothedMargins)
-    sample = rank_data(data) if is_raw else as_sample(data)
-    if h is None:
+    sample = rank_data(data, weights=weights) if is_raw else as_sample(data, weights)
+    sample = sample if spread and not is_raw else sample.as_points()
+    by_rule = h is None or isinstance(h, str)
+    if by_rule:
+        if h is not None:
+            smoother.check_rule(h)
         sample = sample.ranked() if smoother.has_bandwidth else sample
-        bandwidth = select_bandwidth(smoother, sample)
+        bandwidth = select_bandwidth(smoother, sample, h)
     else:
         bandwidth = check_bandwidths(smoother, "h", h)
     if is_raw:
         x = as_raw_data(data)
-        # The rule is for uniform margins, so give each column their standard deviation.
-        x = x / (x.std(axis=0) * math.sqrt(12)) if h is None else x
+        if by_rule:  # The rule is for uniform margins, so give each column their variance.
+            x /= jnp.sqrt(12 * sample.mean((x - sample.mean(x)[None]) ** 2))[None]
         sample = dataclasses.replace(sample, values=x)
     return sample, bandwidth.astype(sample.dtype)
 
@@ -57,10 +65,12 @@ def sample_and_bandwidth(smoother: Smoother, data: Any, h: Any) -> tuple[Sample,
 def cdf(
     uv: Numbers,
     at: Points,
-    h: Numbers | None = None,
+    h: Numbers | str | None = None,
     *,
     method: Method = DEFAULT_METHOD,
     kernel: str | None = None,
+    weights: Numbers | None = None,
+    ties: str = "spread",
 ) -> Array:
     """Estimate the copula: C(u, v) = (1/n) sum w(u, U_i, h) w(v, V_i, h).
 
@@ -83,9 +93,14 @@ def cdf(
     Args:
         uv: (n, 2) pseudo-observations. "smoothed_empirical" also takes raw data.
         at: a `Grid` or (m, 2) points.
-        h: the bandwidth, a vector of them, or None for the method's default rule.
+        h: the bandwidth, a vector of them, the name of a rule of `cdf_bandwidth`, or None for
+            the method's default rule.
         method: a name above, a `Smoother`, or a weight function w(u, U, h).
         kernel: "epanechnikov" (the default), "biweight", "uniform" or "gaussian".
+        weights: (n,) sampling weights for the rows, the same as were given to `pseudo_obs`.
+        ties: "spread" averages w over the ranks that a tied value stands for, so the empirical
+            copula is a plain count wherever blocks of ties end. "average" is the published
+            formula, which puts the whole block at its pseudo-observation, the average rank.
 
     Returns:
         (len(u), len(v)) for a grid and (m,) for points. A vector `h` adds a leading axis.
@@ -95,6 +110,7 @@ def cdf(
         >>> jc.cdf(uv, jc.grid(11)).shape
         (11, 11)
     """
+    check.choice("ties", ties, ("spread", "average"))
     smoother = as_smoother(method, kernel)
-    sample, bandwidth = sample_and_bandwidth(smoother, uv, h)
+    sample, bandwidth = sample_and_bandwidth(smoother, uv, h, weights, ties == "spread")
     return estimate_each(smoother, sample, as_at(at, sample.dtype), bandwidth)

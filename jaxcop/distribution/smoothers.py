@@ -32,7 +32,8 @@ class Smoother:
     Attributes:
         weight: w(u, U, h), elementwise in arrays u and U that broadcast, for a scalar h.
         name: for tables and plots. The default is the function's name.
-        reference: a rule (Kendall's tau, n) -> h, for `rule="reference"`.
+        reference: a rule (Kendall's tau, n) -> h, for `rule="reference"`. With weights, n is
+            the effective size, a JAX scalar.
         rule: the rule of `cdf_bandwidth` that `h=None` uses. The default is "reference" if
             there is one, and otherwise "finite_sample".
         max_bandwidth: h must be below this.
@@ -122,7 +123,7 @@ class BandwidthFree(Binnable):
 class SmoothedMargins(BuiltIn):
     """The smoothed empirical copula, which takes raw data and inverts their smoothed margins."""
 
-    quantiles: Callable[[Array, Array, Array], Array]
+    quantiles: Callable[..., Array]
 
     def locate(self, u: Array, column: Array, h: Array) -> Array:
         return self.quantiles(u, column, h)

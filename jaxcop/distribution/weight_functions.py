@@ -87,9 +87,11 @@ def checkerboard(u: Array, U: Array, n: Array) -> Array:
     return jnp.clip(n * u - _rank(U, n) + 1, 0, 1)
 
 
-def smoothed_quantiles(kernel: Kernel, u: Array, column: Array, h: Array) -> Array:
+def smoothed_quantiles(
+    kernel: Kernel, u: Array, column: Array, h: Array, weights: Array | None = None
+) -> Array:
     """The inverse of `smoothed_margin`, at each u."""
     lowest, highest = column.min() - kernel.radius * h, column.max() + kernel.radius * h
     ends = jnp.full_like(u, lowest), jnp.full_like(u, highest)
-    inside = bisect(lambda x: smoothed_margin(kernel, x, column, h) - u, *ends)
+    inside = bisect(lambda x: smoothed_margin(kernel, x, column, h, weights) - u, *ends)
     return jnp.where(u <= 0, lowest, jnp.where(u >= 1, highest, inside))

@@ -4,6 +4,7 @@ A fit works on a point: the vector of the family's parameters, each on its searc
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import chex
@@ -12,6 +13,7 @@ from jax import Array, lax
 
 from jaxcop.copulas.base import Copula
 from jaxcop.copulas.family import Family
+from jaxcop.fitting.likelihood import Likelihood
 from jaxcop.numerics.optimize import maximize
 from jaxcop.samples.sample import Sample
 
@@ -46,24 +48,29 @@ def search_limits(family: Family, dtype: Any) -> Array:
     return jnp.array([[end.min() for end in ends], [end.max() for end in ends]])
 
 
-def _turned_back(uv: Array, degrees: int) -> Array:
-    u, v = uv.T
-    turned = {0: (u, v), 90: (v, 1 - u), 180: (1 - u, 1 - v), 270: (1 - v, u)}
-    return jnp.stack(turned[degrees], axis=-1)
-
-
 def estimate_parameters(family: Family, sample: Sample, tau: Array, by: str) -> Estimate:
-    """Fit `family` to a sample whose Kendall's tau is known.
+    """Fit `family` to a sample, given the tau of its copula before any ties.
 
     The first parameter follows from tau or from the likelihood, and each later one maximises the
     likelihood that is left when those before it are fitted.
     """
     chex.assert_rank(tau, 0)
-    declared, dtype, yes = list(family.parameters.values()), sample.dtype, jnp.asarray(True)
-    if not declared:
-        return no_fit(dtype)
+    if not family.parameters:
+        return no_fit(sample.dtype)
+    if by == "tau" and len(family.parameters) == 1:
+        sample = sample.as_points()  # Its rows are not read.
+    return sample.branch(lambda known: _search(family, Likelihood.of(known), tau, by))
+
+
+def _search(family: Family, likelihood: Likelihood, tau: Array, by: str) -> Estimate:
+    declared, dtype, yes = (
+        list(family.parameters.values()),
+        likelihood.upper.dtype,
+        jnp.asarray(True),
+    )
     # Turning the data back lets the loops work on the family's own scores, computed once.
-    uv = _turned_back(lax.stop_gradient(sample.values), family.degrees)
+    likelihood = lax.stop_gradient(likelihood).turned_back(family.degrees)
+    search = partial(maximize, weights=likelihood.weights, digits=likelihood.digits)
     tau, limits = family.tau_sign * tau.astype(dtype), search_limits(family, dtype)
     starts = [jnp.asarray(p.searched(p.start), dtype) for p in declared]
 
@@ -73,8 +80,8 @@ def estimate_parameters(family: Family, sample: Sample, tau: Array, by: str) -> 
         scale = declared[0].searched
         if by == "tau":
             return scale(value), clamped, yes
-        logpdf = copula.logpdf_in_first(*uv.T)
-        return maximize(lambda x: logpdf(scale(x)), scale(value), limits[:, 0])
+        terms = likelihood.terms_in_first(copula)
+        return search(lambda x: terms(scale(x)), scale(value), limits[:, 0])
 
     def fit(later: list[Array]) -> tuple[list[Array], Array, Array]:
         index = len(declared) - len(later) - 1
@@ -88,9 +95,9 @@ def estimate_parameters(family: Family, sample: Sample, tau: Array, by: str) -> 
             point[index] = x
             if by == "tau":
                 point[0] = fit_first(point[1:])[0]
-            return family.unrotated(*rescaled(family, point)).logpdf(uv)
+            return likelihood.terms(family.unrotated(*rescaled(family, point)))
 
-        best, at_limit, found = maximize(profile, starts[index], limits[:, index])
+        best, at_limit, found = search(profile, starts[index], limits[:, index])
         point, clamped, converged = fit([best, *later])
         return point, clamped | (at_limit & (not declared[index].shape)), converged & found
 

@@ -6,22 +6,24 @@ from jax import Array, lax
 
 from jaxcop.copulas.family import Family
 from jaxcop.fitting.estimation import member_at
+from jaxcop.fitting.likelihood import Likelihood
+from jaxcop.fitting.tied_tau import Cuts
 from jaxcop.numerics.products import matmul
 from jaxcop.numerics.sorting import take, unsort
-from jaxcop.samples.pairs import count_by_sorting, untied_pairs
-from jaxcop.samples.sample import Sample
+from jaxcop.samples.pairs import agreements
+from jaxcop.samples.sample import Sample, by_row
+from jaxcop.samples.weights import weighted
 
 
-def influence(family: Family, point: Array, sample: Sample, tau: Array, by: str) -> Array:
-    """(n, parameters) centred terms whose mean is, to first order, the error of `point`."""
+def influence(family: Family, point: Array, sample: Sample, by: str) -> Array:
+    """(n, parameters) centred terms whose weighted mean is, to first order, `point`'s error."""
     if not len(point):
         return jnp.zeros((len(sample), 0), sample.dtype)
     if by == "tau":
-        slope = jax.grad(lambda point: member_at(family, point).tau())(point)
-        matched = _tau_influence(sample, tau)
+        matched, slope = _tau_equation(family, point, sample)
         if len(point) == 1:
             return matched[:, None] / slope[0]
-    terms, slopes = _rank_adjusted_scores(family, point, sample)
+    terms, slopes = sample.branch(lambda known: _rank_adjusted_scores(family, point, known))
     if by == "tau":
         # The first equation matches tau. The others are scores in directions that keep it matched.
         along = jnp.eye(len(point), dtype=point.dtype).at[0].add(-slope / slope[0])
@@ -30,20 +32,21 @@ def influence(family: Family, point: Array, sample: Sample, tau: Array, by: str)
     return terms / slopes if len(point) == 1 else matmul(terms, jnp.linalg.inv(slopes).T)
 
 
-def _tau_influence(sample: Sample, tau: Array) -> Array:
-    """Hoeffding's projection of tau-b, whose denominator varies too if there are ties."""
-    n, (least, greatest) = len(sample), sample.rank_ranges()
+def _tau_equation(family: Family, point: Array, sample: Sample) -> tuple[Array, Array]:
+    """Hoeffding's projection of the sample's concordance less the fit's, and the latter's slope."""
+    terms = 2 * agreements(sample) / (len(sample) * (1 - 1 / sample.effective_size))
 
-    def dominated(signs: Array) -> Array:
-        y_ranks = jnp.where(signs[1] > 0, sample.ranks[:, 1], n - 1 - sample.ranks[:, 1])
-        return count_by_sorting(signs[0] * least[:, 0], signs[1] * least[:, 1], y_ranks)[0]
+    def tied(sample: Sample) -> tuple[Array, Array]:
+        cuts = Cuts.of(blocks := sample.blocks())
+        tops = by_row(blocks.upper, sample.ranks)
+        slope = jax.jacfwd(lambda point: cuts.concordance(member_at(family, point)))(point)
+        return terms - cuts.margins_influence(member_at(family, point), tops), slope
 
-    quadrants = lax.map(dominated, jnp.array([[1, 1], [-1, -1], [1, -1], [-1, 1]], jnp.int32))
-    agreement = (quadrants[0] + quadrants[1] - quadrants[2] - quadrants[3]).astype(sample.dtype)
-    untied = (n - 1 - (greatest - least)).astype(sample.dtype)
-    terms = n * agreement / untied_pairs(sample.ties, sample.dtype)
-    terms -= tau * jnp.sum(untied / untied.mean(axis=0, keepdims=True), axis=1)
-    return terms - terms.mean()
+    def untied(_: Sample) -> tuple[Array, Array]:
+        return terms, jax.grad(lambda point: member_at(family, point).tau())(point)
+
+    matched, slope = sample.by_ties(tied, untied)
+    return matched - sample.mean(matched), slope
 
 
 def _rank_adjusted_scores(family: Family, point: Array, sample: Sample) -> tuple[Array, Array]:
@@ -51,14 +54,27 @@ def _rank_adjusted_scores(family: Family, point: Array, sample: Sample) -> tuple
 
     Second derivatives are replaced by products of first ones (Kojadinovic and Yan, 2011).
     """
-    n, count = len(sample), len(point)
+    n, count, likelihood = len(sample), len(point), Likelihood.of(sample)
 
     def log_densities(x: Array) -> Array:
-        return member_at(family, x[:count]).logpdf(sample.values + x[None, count:])
+        moved = likelihood.moved(x[count : count + 2], x[count + 2 :])
+        return moved.terms(member_at(family, x[:count]))
 
-    slopes = jax.jacfwd(log_densities)(jnp.pad(point, (0, 2)))
+    slopes = jax.jacfwd(log_densities)(jnp.pad(point, (0, 4 if sample.tied else 2)))
+    slopes = likelihood.by_row(slopes)
     adjusted = scores = slopes[:, :count]
-    for axis, least in enumerate(sample.rank_ranges()[0].T):
-        terms = unsort(scores * slopes[:, count + axis, None], sample.ranks[:, axis])
-        adjusted -= take(lax.cumsum(terms, axis=0, reverse=True) / n, least - 1)
-    return adjusted - adjusted.mean(axis=0, keepdims=True), matmul(scores.T, scores) / n
+
+    def sums_from(first: Array, axis: int, slope: Array) -> Array:
+        terms = unsort(weighted(scores * slope[:, None], sample.weights), sample.ranks[:, axis])
+        return take(jnp.pad(lax.cumsum(terms, axis=0, reverse=True), ((0, 1), (0, 0))), first) / n
+
+    # A row raises both ends of its own block and of those above, but for its own lower end.
+    for axis, (least, greatest) in enumerate(
+        zip(*(x.T for x in sample.rank_ranges()), strict=True)
+    ):
+        adjusted -= sums_from(least - 1, axis, slopes[:, count + axis])
+        if sample.tied:
+            own = sums_from(jnp.stack([least - 1, greatest]), axis, slopes[:, count + 2 + axis])
+            adjusted += own[0] - own[1]
+    information = matmul(weighted(scores, sample.weights).T, jnp.nan_to_num(scores)) / n
+    return adjusted - sample.mean(adjusted)[None], information

@@ -4,6 +4,7 @@ It is G(u, v) = B(u, v) - C_u B(u, 1) - C_v B(1, v), for a Brownian bridge B wit
 (Fermanian, Radulović and Wegkamp 2002, theorem 4).
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -15,7 +16,7 @@ from jaxcop.core import check
 from jaxcop.core.points import At, Grid, Points, as_at, at_or_default, coordinates
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import Numbers, Scalar
-from jaxcop.distribution.engine import estimate
+from jaxcop.distribution.engine import Terms, estimate, estimate_terms
 from jaxcop.distribution.smoothers import EMPIRICAL
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.numerics.batches import draw
@@ -24,15 +25,53 @@ from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.sample import Sample
 
 
-def variance_formula(at: At, c: Array, c_u: Array, c_v: Array) -> Array:
-    """The variance of 1{U <= u, V <= v} - C_u 1{U <= u} - C_v 1{V <= v}.
+def _mean_square(shares: Sequence[Array], c_u: Array, c_v: Array, mean: Array) -> Array:
+    """Of the influence less `mean`, given the shares of the rows below (u, v), u and v.
 
     Summed over the four quadrants, it is never negative and nothing cancels near the edges.
     """
-    u, v = coordinates(at)
-    mean = c - u * c_u - v * c_v
+    c, u, v = shares
     quadrants = ((c, 1 - c_u - c_v), (u - c, -c_u), (v - c, -c_v), ((1 - u) - (v - c), 0))
     return jnp.stack([jnp.maximum(p, 0) * (x - mean) ** 2 for p, x in quadrants]).sum(axis=0)
+
+
+def variance_formula(at: At, c: Array, c_u: Array, c_v: Array) -> Array:
+    """The variance of a row's influence, 1{U <= u, V <= v} - C_u 1{U <= u} - C_v 1{V <= v}."""
+    u, v = coordinates(at)
+    return _mean_square((c, u, v), c_u, c_v, c - u * c_u - v * c_v)
+
+
+def with_margins(at: At) -> At:
+    """`at` with (u, 1) and (1, v) for each of its points, which the effect of ranking needs."""
+    if isinstance(at, Grid):
+        return Grid(jnp.append(at.u, 1), jnp.append(at.v, 1))
+    return jnp.stack([at, at.at[..., 1].set(1), at.at[..., 0].set(1)]).reshape(-1, 2)
+
+
+def split_margins(values: Array, shape: tuple[int, ...]) -> Sequence[Array]:
+    """From values `with_margins`, those at (u, v), (u, 1) and (1, v), for a result's `shape`."""
+    if values.ndim == 2:
+        return values[:-1, :-1], values[:-1, -1:], values[-1:, :-1]
+    return list(values.reshape(3, *shape))
+
+
+@jax.jit
+def weighted_variance(sample: Sample, at: At, slopes: tuple[Array, Array]) -> Array:
+    """`variance_formula` over the squared weights, which may be larger in some quadrants."""
+
+    def variance(sample: Sample) -> Array:
+        rows, spreading = Terms.of(sample)
+
+        def shares(power: int) -> Sequence[Array]:
+            weights = jnp.asarray(rows.weights) ** power
+            given = rows._replace(weights=weights / weights.mean()), spreading, with_margins(at)
+            counts = estimate_terms(EMPIRICAL, *given, jnp.zeros((), sample.dtype), len(sample))
+            return split_margins(counts, slopes[0].shape)
+
+        c, u, v = shares(1)
+        return _mean_square(shares(2), *slopes, c - u * slopes[0] - v * slopes[1])
+
+    return sample.branch(variance)
 
 
 def _values_and_slopes(copula: Copula, at: At) -> tuple[Array, Array, Array]:
@@ -153,16 +192,21 @@ def estimated_slopes(sample: Sample, at: At, step: Array) -> tuple[Array, Array]
     below, above = jnp.maximum(v - step, 0), jnp.minimum(v + step, 1)
     c_u = (empirical(right, v) - empirical(left, v)) / (right - left)
     c_v = (empirical(u, above) - empirical(u, below)) / (above - below)
-    return jnp.clip(c_u, 0, 1), jnp.clip(c_v, 0, 1)
+    return sample.unless_missing(jnp.clip(c_u, 0, 1)), sample.unless_missing(jnp.clip(c_v, 0, 1))
 
 
 def partial_derivatives(
-    uv: Numbers, at: Points | None = None, *, step: Scalar | None = None
+    uv: Numbers,
+    at: Points | None = None,
+    *,
+    step: Scalar | None = None,
+    weights: Numbers | None = None,
 ) -> tuple[Array, Array]:
     """Estimates of C_u and C_v from (n, 2) pseudo-observations, each shaped as `cdf` would be.
 
     C_u is (C_n(u + step, v) - C_n(u - step, v)) / (2 step) for the empirical copula C_n, one-sided
     at the edges and cut to [0, 1] (Rémillard and Scaillet 2009). The default step is n^(-1/2).
+    Ties and `weights` are as in `cdf`, and with weights n is the effective size.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -170,8 +214,8 @@ def partial_derivatives(
         >>> print(f"{c_u[5, 10]:.1f}")
         1.0
     """
-    sample = as_sample(uv)
-    step = len(sample) ** -0.5 if step is None else step
+    sample = as_sample(uv, weights)
+    step = sample.effective_size**-0.5 if step is None else step
     check.positive("step", step)
     at = at_or_default(at, sample.dtype)
     return estimated_slopes(sample, at, jnp.asarray(step, sample.dtype))

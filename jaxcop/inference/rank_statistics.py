@@ -1,23 +1,29 @@
 """Linear rank statistics (1/n) sum J(U_i, V_i), and their bootstrap intervals."""
 
+import dataclasses
 from collections.abc import Callable
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxcop.core import check
+from jaxcop.core.points import Grid
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import is_plain
 from jaxcop.core.types import Numbers, Scalar, is_concrete
 from jaxcop.montecarlo.runner import simulate
+from jaxcop.numerics.quadrature import gauss_legendre
 from jaxcop.resampling.conclusions import check_replicates_for_level, order_statistic
 from jaxcop.resampling.schemes import Resampled, Rows
-from jaxcop.samples.boundary import as_sample
-from jaxcop.samples.ranks import pseudo_obs
+from jaxcop.samples.boundary import as_sample, refuse_weights
+from jaxcop.samples.ranks import rank_data
+from jaxcop.samples.sample import Sample
 
 Score = Callable[[Array, Array], Array]
+_NODES = 8
 
 
 @pytree_dataclass
@@ -51,38 +57,69 @@ class Interval:
         )
 
 
-def rank_statistic(uv: Numbers, score: Score) -> Array:
+def _scores(score: Score, u: Array, v: Array) -> Array:
+    scores = jnp.asarray(score(u, v), u.dtype)
+    if scores.shape != u.shape:
+        raise ValueError(f"score must give one value for each row; got shape {scores.shape}")
+    return scores
+
+
+@jax.jit(static_argnums=0)
+def _cell_scores(score: Score, sample: Sample) -> Array:
+    """Each row's mean score over its intervals, on the scale of rank / (n + 1)."""
+    (lower, upper), count = sample.cells(), sample.count
+    start = jnp.where(upper > lower, (lower * count + 0.5) / (count + 1), lower)
+    widths = (upper - lower) * count / (count + 1)
+    nodes, weights = (jnp.asarray(x, sample.dtype) for x in gauss_legendre(_NODES))
+
+    def add(total: Array, node: tuple[Array, Array]) -> tuple[Array, None]:
+        return total + node[1] * _scores(score, *(start + node[0][None] * widths).T), None
+
+    rule = Grid(nodes, nodes).points(), jnp.outer(weights, weights).ravel()
+    return lax.scan(add, jnp.zeros(len(sample), sample.dtype), rule)[0]
+
+
+def rank_statistic(uv: Numbers, score: Score, *, weights: Numbers | None = None) -> Array:
     """(1/n) sum J(U_i, V_i) for (n, 2) pseudo-observations and an elementwise function J.
 
     It estimates the integral of J dC (Fermanian, Radulović and Wegkamp 2002, equation 2.4).
+    A tied row takes the mean of J over its block, and `weights` are as in `cdf`.
 
     Example:
         >>> print(jc.rank_statistic([[0.25, 0.75], [0.75, 0.25]], lambda u, v: u * v))
         0.1875
     """
-    uv = as_sample(uv).values
-    scores = jnp.asarray(score(uv[:, 0], uv[:, 1]), uv.dtype)
-    if scores.shape != (len(uv),):
-        raise ValueError(f"score must give one value for each row; got shape {scores.shape}")
+    sample = as_sample(uv, weights)
+    scores = sample.by_ties(partial(_cell_scores, score), lambda x: _scores(score, *x.values.T))
     check.values("each value of score", scores, np.isfinite, "finite")
-    return scores.mean()
+    return sample.unless_missing(sample.mean(scores))
 
 
 @pytree_dataclass
 class _MeanScore:
     score: Score = static()
+    tied: bool | None = static()  # Rows that only resampling has tied stay points.
 
     def __call__(self, draws: Array) -> Array:
-        return jax.vmap(lambda rows: rank_statistic(pseudo_obs(rows), self.score))(draws)
+        def one(rows: Array) -> Array:
+            return rank_statistic(dataclasses.replace(rank_data(rows), tied=self.tied), self.score)
+
+        return jax.vmap(one)(draws)
 
 
 def rank_interval(
-    key: Array, uv: Numbers, score: Score, *, level: Scalar = 0.95, replicates: int = 999
+    key: Array,
+    uv: Numbers,
+    score: Score,
+    *,
+    level: Scalar = 0.95,
+    replicates: int = 999,
+    weights: Numbers | None = None,
 ) -> Interval:
     """`rank_statistic` with a percentile interval, from resampling rows and ranking them again.
 
     The bootstrap is valid for a J of bounded variation (Fermanian, Radulović and Wegkamp 2002,
-    theorem 6). Resampled rows get average ranks over n + 1.
+    theorem 6). Resampled rows get average ranks over n + 1. `weights` may only drop rows.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -91,8 +128,10 @@ def rank_interval(
         True
     """
     replicates = check_replicates_for_level(replicates, level, tails=2)
-    sample = as_sample(uv)
+    sample = refuse_weights(as_sample(uv, weights), "rank_interval", "it resamples equal rows")
     estimate, level = rank_statistic(sample, score), jnp.asarray(level, sample.dtype)
-    values = simulate(key, Resampled(Rows(sample.values), _MeanScore(score)), replicates)
+    values = sample.branch(
+        lambda x: simulate(key, Resampled(Rows(x.values), _MeanScore(score, x.tied)), replicates)
+    )
     lower, upper = (sign * order_statistic(sign * values, (1 + level) / 2) for sign in (-1, 1))
     return Interval(estimate, lower, upper, values.std(ddof=1), level, values)

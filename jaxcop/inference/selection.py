@@ -103,6 +103,8 @@ def select_family(
     key: Array,
     uv: Numbers,
     families: Sequence[FamilyLike] | None = None,
+    *,
+    weights: Numbers | None = None,
     **options: Unpack[GofOptions],
 ) -> FamilySelection:
     """Fit each family by pseudo-likelihood, with AIC = 2k - 2 log L (Akaike, 1974), and test it.
@@ -113,6 +115,7 @@ def select_family(
         families: a list of anything that `Family` takes. The default is Clayton, Gumbel and Joe,
             rotated by 90 degrees if tau is negative, and Frank, Plackett, Gaussian and Student
             with 4 degrees of freedom.
+        weights: as in `gof_test`. AIC takes them scaled to mean 1, so it penalises too little.
         **options: for `gof_test`, with one method and one statistic. `by` applies to the tests
             only, since AIC needs the greatest likelihood.
 
@@ -121,7 +124,7 @@ def select_family(
         >>> type(jc.select_family(jax.random.key(1), uv, [jc.Independence, jc.Frank]).best).__name__
         'Frank'
     """
-    key, sample = check.key(key), as_sample(uv).ranked()
+    key, sample = check.key(key), as_sample(uv, weights).ranked()
     for name in ("method", "statistic"):
         if as_tuple(name, options.get(name))[1]:
             raise ValueError(f"select_family takes one {name}; gof_test takes several")

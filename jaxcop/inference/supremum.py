@@ -24,6 +24,7 @@ from jaxcop.montecarlo.runner import average, simulate
 from jaxcop.numerics.sorting import rank_permutation, unsort
 from jaxcop.resampling.schemes import FromCopula
 from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.sample import Sample
 
 
 def lil_rate(n: int) -> float:
@@ -228,12 +229,13 @@ def observed_deviation(
     center: str = "smoothed",
     kernel: str | None = None,
     exact: bool | None = None,
+    weights: Numbers | None = None,
 ) -> Array:
     """The sweep of `sup_deviation` for one observed sample: a value for each bandwidth.
 
-    `uv` is (n, 2) pseudo-observations, with or without ties. The centre comes from `copula`,
+    `uv` is (n, 2) pseudo-observations, and the centre comes from `copula`,
     smoothed or not as `center` says. With no copula it is the sample's empirical copula, and
-    the result shows how far smoothing moves the estimate.
+    the result shows how far smoothing moves the estimate. Ties and `weights` are as in `cdf`.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -241,17 +243,19 @@ def observed_deviation(
         (2,)
     """
     check.choice("center", center, ("smoothed", "copula"))
-    smoother, sample = as_smoother(method, kernel), as_sample(uv).ranked()
+    smoother, sample = as_smoother(method, kernel), as_sample(uv, weights).ranked()
     n, at = len(sample), at_or_default(at, sample.dtype)
     bandwidths = _as_bandwidths(smoother, bandwidths, n).astype(sample.dtype)
     path = choose_path(smoother, n, at, exact, shared=False)
-    sweep = Sweep(smoother, at, bandwidths, sample.sorted_values(), path)
+    sweep = Sweep.of(smoother, at, bandwidths, sample, path)
     if copula is not None:
-        return _observed(sweep, sample.ranks, _centre(center, copula, sweep))
+        return _observed(sweep, sample, _centre(center, copula, sweep))
     empirical = estimate_each(EMPIRICAL, sample, at, bandwidths[0])
-    return _observed(sweep, sample.ranks, lax.broadcast(empirical, bandwidths.shape))
+    return _observed(sweep, sample, lax.broadcast(empirical, bandwidths.shape))
 
 
 @jax.jit
-def _observed(sweep: Sweep, ranks: Array, centre: Array) -> Array:
-    return sweep(unsort(ranks[:, 1], ranks[:, 0])[None], _distance, centre)[0]
+def _observed(sweep: Sweep, sample: Sample, centre: Array) -> Array:
+    rows = sample.ranks[:, 1], sample.weights
+    permutation, weights = jax.tree.map(lambda x: unsort(x, sample.ranks[:, 0])[None], rows)
+    return sample.unless_missing(sweep(permutation, _distance, centre, weights)[0])

@@ -52,9 +52,16 @@ class _Search(NamedTuple):
     steps: Array
 
 
-def maximize(log_densities: Callable[[Array], Array], start: Array, limits: Array) -> tuple:
+def maximize(
+    log_densities: Callable[[Array], Array],
+    start: Array,
+    limits: Array,
+    weights: Array | None = None,
+    digits: float = 2 / 3,
+) -> tuple:
     """Maximise the mean of `log_densities` over one number, by bracketed secant steps.
 
+    `weights` have mean 1. The search ends when that share of the dtype's `digits` is right.
     Returns the number, whether it is at one of its `limits`, and whether it is a maximum.
     """
     low, high = limits
@@ -63,10 +70,13 @@ def maximize(log_densities: Callable[[Array], Array], start: Array, limits: Arra
     def step(search: _Search) -> _Search:
         x = search.trial
         values, scores = jax.jvp(log_densities, (x,), (jnp.ones_like(x),))
+        if weights is not None:
+            values, scores = (jnp.where(weights == 0, 0, terms) for terms in (values, scores))
+        weighted = scores if weights is None else weights * scores
         # Where a row has no density, turn back towards the best trial. With none yet, go up.
         back = jnp.where((x > search.best) & (search.slope != 0), -jnp.inf, jnp.inf)
         feasible = jnp.isfinite(values).all()
-        slope, information = jnp.where(feasible, scores.mean(), back), jnp.mean(scores**2)
+        slope, information = jnp.where(feasible, weighted.mean(), back), jnp.mean(weighted * scores)
         secant = (search.slope - slope) / (x - search.best)
         curvature = jnp.where((secant > 0) & jnp.isfinite(secant), secant, information)
         left, right = jnp.where(slope > 0, x, search.left), jnp.where(slope > 0, search.right, x)
@@ -76,7 +86,7 @@ def maximize(log_densities: Callable[[Array], Array], start: Array, limits: Arra
         accepted &= (proposal == x) | ((proposal != left) & (proposal != right))
         trial = jnp.where(accepted, proposal, jnp.clip(jnp.sinh(ends.mean()), low, high))
         stalled = jnp.abs(trial - x) <= 2 * eps * jnp.abs(x)
-        flat = (slope**2 <= eps ** (4 / 3) * information) | (accepted & stalled)
+        flat = (slope**2 <= eps ** (2 * digits) * information) | (accepted & stalled)
         best, slope = jnp.where(feasible, x, search.best), jnp.where(feasible, slope, search.slope)
         return _Search(trial, best, slope, left, right, flat, stalled, search.steps + 1)
 

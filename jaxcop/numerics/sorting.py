@@ -62,13 +62,14 @@ def run_starts(*columns: Array) -> Array:
     return lax.cummax(jnp.pad(jnp.where(changed, position, 0), (1, 0)))
 
 
-def count_smaller_before(permutation: Array) -> Array:
-    """For each entry of a permutation, how many earlier entries are smaller.
+def count_smaller_before(permutation: Array, weights: Array | None = None) -> Array:
+    """For each entry of a permutation, how many earlier entries are smaller, or their weight.
 
     A radix sort from the top bit meets each pair once, at the first bit where they differ.
     """
     n = len(permutation)
     position = jnp.arange(n, dtype=jnp.int32)
+    weight_of = None if weights is None else unsort(weights, permutation)
 
     def split(carry: tuple[Array, Array], bit: Array) -> tuple[tuple[Array, Array], None]:
         values, counts = carry
@@ -79,11 +80,15 @@ def count_smaller_before(permutation: Array) -> Array:
         low_before = position - start - high_before
         target = start + jnp.where(high == 1, (1 << bit) + high_before, low_before)
         source = unsort(position, target)
-        return (take(values, source), take(counts + high * low_before, source)), None
+        if weight_of is not None:
+            running = jnp.pad(jnp.cumsum(jnp.where(high == 0, take(weight_of, values), 0)), (1, 0))
+            low_before = running[:-1] - take(running, start)
+        counts += high.astype(counts.dtype) * low_before
+        return (take(values, source), take(counts, source)), None
 
     bits = jnp.arange(max(1, (n - 1).bit_length()) - 1, -1, -1, dtype=jnp.int32)
-    _, counts = lax.scan(split, (permutation, jnp.zeros_like(permutation)), bits)[0]
-    return take(counts, permutation)
+    none = jnp.zeros_like(permutation if weights is None else weights)
+    return take(lax.scan(split, (permutation, none), bits)[0][1], permutation)
 
 
 def sort_positive(x: Array) -> Array:

@@ -17,6 +17,7 @@ from jaxcop.montecarlo.chunks import Batched
 from jaxcop.numerics.batches import draw
 from jaxcop.numerics.products import matmul
 from jaxcop.numerics.sorting import take
+from jaxcop.samples.weights import weighted
 
 # A pytree. Multipliers draw weights, and the rest (n, 2) rows whose ranks are the resample's.
 Scheme = Callable[[Array], Any]
@@ -70,14 +71,15 @@ class Permutations:
 
 @pytree_dataclass
 class Multipliers:
-    """Centred normal weights for the rows."""
+    """Centred normal weights for the rows, times their own `weights`."""
 
     n: int = static()
     dtype: Any = static()
+    weights: Array | None = None
 
     def __call__(self, key: Array) -> Array:
         noise = jax.random.normal(key, (self.n,), self.dtype)
-        return noise - noise.mean()
+        return weighted(noise - weighted(noise, self.weights).mean(), self.weights)
 
 
 @pytree_dataclass
@@ -89,25 +91,31 @@ class CellMultipliers:
     """
 
     shares: Array  # (cells, cells): the share of the rows in each cell
-    n: Array
+    deviations: Array  # and the standard deviation of its draw
     means: Array  # (cells, cells, columns): the terms' mean in each cell
     residual_root: Array  # a square root of the covariance that the cells leave
 
     @classmethod
-    def of(cls, cell: tuple[Array, ...], counts: Array, terms: Array) -> "CellMultipliers":
+    def of(
+        cls, cell: tuple[Array, ...], counts: Array, terms: Array, weights: Array | None
+    ) -> "CellMultipliers":
+        """`counts` are the cells' sums of the weights, and the `terms` have weighted mean 0."""
         n, sums = len(terms), jnp.zeros((*counts.shape, terms.shape[1]), terms.dtype)
-        means = sums.at[cell].add(terms) / jnp.maximum(counts, 1)[..., None]
-        residuals = terms - means[cell]
+        squares = None if weights is None else weights**2
+        variances = counts if squares is None else jnp.zeros_like(counts).at[cell].add(squares)
+        means = sums.at[cell].add(weighted(terms, squares))
+        means /= jnp.where(variances > 0, variances, 1)[..., None]
+        residuals = weighted(terms - means[cell], weights)
         root = _cholesky(matmul(residuals.T, residuals)) / n
-        return cls(counts / n, jnp.asarray(n, terms.dtype), means, root)
+        return cls(counts / n, jnp.sqrt(variances) / n, means, root)
 
     def __call__(self, key: Array) -> tuple[Array, Array]:
         count = len(self.residual_root)
         draws = jax.random.normal(key, (self.shares.size + count,), self.shares.dtype)
-        noise = draws[count:].reshape(self.shares.shape) * jnp.sqrt(self.shares / self.n)
-        noise -= self.shares * noise.sum()
+        noise = draws[count:].reshape(self.shares.shape) * self.deviations
         between = jnp.sum(noise[..., None] * self.means, axis=(0, 1))
-        return noise, between + matmul(self.residual_root, draws[:count])
+        within = matmul(self.residual_root, draws[:count])
+        return noise - self.shares * noise.sum(), between + within
 
 
 def _cholesky(matrix: Array) -> Array:

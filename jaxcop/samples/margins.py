@@ -14,6 +14,7 @@ from jaxcop.core.types import Numbers, as_float, is_concrete
 from jaxcop.numerics.kernels import KERNELS, Kernel
 from jaxcop.samples.columns import as_columns
 from jaxcop.samples.sample import Sample
+from jaxcop.samples.weights import weighted
 
 Fit = Callable[[Array], Array]
 Margins = str | Fit | Sequence[str | Fit]
@@ -92,10 +93,14 @@ def parametric_pseudo_obs(x: Numbers, margins: Margins = "normal") -> Array:
     return uv
 
 
-def smoothed_margin(kernel: Kernel, x: Array, column: Array, h: Array) -> Array:
+def smoothed_margin(
+    kernel: Kernel, x: Array, column: Array, h: Array, weights: Array | None = None
+) -> Array:
     """The kernel estimate of the column's distribution function, at each x."""
     batch = max(1, 2**20 // len(column))
-    return lax.map(lambda x: kernel.cdf((x - column) / h).mean(), x, batch_size=batch)
+    return lax.map(
+        lambda x: weighted(kernel.cdf((x - column) / h), weights).mean(), x, batch_size=batch
+    )
 
 
 @jax.jit(static_argnums=0)

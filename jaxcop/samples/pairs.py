@@ -11,8 +11,9 @@ from jax import Array, lax
 from jaxcop.core.types import Numbers
 from jaxcop.numerics.sorting import argsort, count_smaller_before, invert, run_starts, take, unsort
 from jaxcop.samples.ranks import rank_data
-from jaxcop.samples.sample import Sample
+from jaxcop.samples.sample import Sample, by_place, by_row
 from jaxcop.samples.ties import Ties
+from jaxcop.samples.weights import weighted
 
 # Up to this n, comparing all pairs beats sorting for a batch; up to half of it, for one sample.
 # Two counts share an int32, so it is below 2**15.
@@ -52,7 +53,11 @@ def rank_draws(draws: Array) -> Array:
     return jnp.stack(_sum_over_rows(lambda a, b: (a < x, b < y), x, y), axis=-1)
 
 
-def count_by_sorting(x: Array, y: Array, y_ranks: Array) -> tuple[Array, Array]:
+def _last_duplicates(x: Array, y: Array) -> Array:
+    return len(x) - 1 - run_starts(x[::-1], y[::-1])[::-1]
+
+
+def _count_by_sorting(x: Array, y: Array, y_ranks: Array) -> tuple[Array, Array]:
     """Each row's dominated count, and terms that add up to concordant less discordant pairs."""
     place, by_y = jnp.arange(len(x), dtype=jnp.int32), invert(y_ranks)
     order = take(by_y, argsort(take(x, by_y)))
@@ -61,12 +66,32 @@ def count_by_sorting(x: Array, y: Array, y_ranks: Array) -> tuple[Array, Array]:
     ranks = invert(argsort(y))
     smaller = count_smaller_before(ranks)
     tied_in_y_alone = (ranks - untied_y) - (place - run_starts(x, y))
-    last_duplicate = place[-1] - run_starts(x[::-1], y[::-1])[::-1]
     score = run_starts(x) - tied_in_y_alone - 2 * (place - smaller)
-    return unsort(take(smaller + 1, last_duplicate), order), score
+    return unsort(take(smaller + 1, _last_duplicates(x, y)), order), score
 
 
-def untied_pairs(ties: Ties, dtype: Any) -> Array:
+def _quadrants(sample: Sample, signs: list[tuple[int, int]]) -> Array:
+    """For each pair of signs and each row, the weight of the rows at most it in both columns."""
+    least, ones = sample.rank_ranges()[0], jnp.ones(len(sample), sample.dtype)
+
+    def dominated(signs: Array) -> Array:
+        x, y = (signs[None] * least).T
+        order = argsort(y)
+        order = take(order, argsort(take(x, order)))
+        x, y, weights = (take(z, order) for z in (x, y, weighted(ones, sample.weights)))
+        smaller = count_smaller_before(invert(argsort(y)), weights)
+        return unsort(take(smaller + weights, _last_duplicates(x, y)), order)
+
+    return lax.map(dominated, jnp.array(signs, jnp.int32))
+
+
+def agreements(sample: Sample) -> Array:
+    """For each row, the weight of the rows that are concordant with it, less the discordant."""
+    quadrants = _quadrants(sample, [(1, 1), (1, -1), (-1, -1), (-1, 1)])
+    return (quadrants[0] - quadrants[1]) + (quadrants[2] - quadrants[3])
+
+
+def _untied_pairs(ties: Ties, dtype: Any) -> Array:
     """The denominator of tau-b."""
     first, second = (ties.least - 1).astype(dtype).sum(axis=1)
     return jnp.maximum(jnp.sqrt(first * second), 1)
@@ -82,48 +107,74 @@ def concordance(ranks: Array, ties: Ties, dtype: Any) -> Concordance:
         )
         score = twice.sum(axis=-1).astype(dtype) / 2
     else:
-        count = jnp.vectorize(count_by_sorting, signature="(n),(n),(n)->(n),(n)")
+        count = jnp.vectorize(_count_by_sorting, signature="(n),(n),(n)->(n),(n)")
         dominated, terms = count(x.T, y.T, ranks[..., 1])
         score = terms.astype(dtype).sum(axis=-1)
-    return Concordance(dominated, jnp.clip(score / untied_pairs(ties, dtype), -1, 1))
+    return Concordance(dominated, jnp.clip(score / _untied_pairs(ties, dtype), -1, 1))
+
+
+def _weighted_tau(sample: Sample) -> Array:
+    below, above = _quadrants(sample, [(1, 1), (1, -1)]) / len(sample)
+    untied = sample.mean(by_row(sample.blocks().lower, sample.ranks)).prod()
+    return jnp.clip(sample.mean(below - above) / jnp.sqrt(jnp.where(untied > 0, untied, 1)), -1, 1)
 
 
 @jax.jit
+def _sample_tau(sample: Sample) -> Array:
+    if sample.weights is not None:
+        return sample.unless_missing(_weighted_tau(sample))
+    return sample.unless_missing(concordance(sample.ranks, sample.ties, sample.dtype).tau)
+
+
 def sample_tau(sample: Sample) -> Array:
-    tau = concordance(sample.ranks, sample.ties, sample.dtype).tau
-    return jnp.where(jnp.isnan(sample.values).any(), jnp.nan, tau)
+    """Kendall's tau-b of a ranked sample. Tied and untied ones share a program."""
+    return _sample_tau(sample.as_points())
 
 
-def kendall_tau(uv: Numbers) -> Array:
+def kendall_tau(uv: Numbers, *, weights: Numbers | None = None) -> Array:
     """Kendall's tau-b: (concordant - discordant) / sqrt(pairs untied in u * pairs untied in v).
 
     Takes (n, 2) pseudo-observations or raw data and returns a scalar, in O(n log n) time and
-    O(n) memory (Kendall 1945). Under jit, a constant column gives 0.
+    O(n) memory (Kendall 1945). With (n,) `weights`, a pair counts as the product of its two.
+    Under jit, a constant column gives 0. Under heavy ties this is not the copula's tau: for that,
+    take the tau of a fit.
 
     Example:
         >>> print(f"{jc.kendall_tau([[1, 1], [2, 3], [3, 2], [4, 4]]):.4f}")
         0.6667
     """
-    return sample_tau(rank_data(uv))
+    return sample_tau(rank_data(uv, weights=weights))
+
+
+def _centred_ranks(sample: Sample) -> Array:
+    n, (least, greatest) = len(sample), sample.rank_ranges()
+    if sample.weights is None:
+        return (least + greatest - (n + 1)).astype(sample.dtype) / (2 * n)
+    weights, blocks = by_place(sample.weights, sample.ranks) / n, sample.blocks()
+    below, up_to, _ = sample.ties.totals(weights**2)
+    width = blocks.upper - blocks.lower
+    # The weight below a row, if its block is put in a random order.
+    squares = jnp.minimum((up_to - below) / jnp.where(width > 0, width, 1), width)
+    ranks = by_row(blocks.lower + (width - squares) / 2, sample.ranks)
+    return ranks - sample.mean(ranks)[None]
 
 
 @jax.jit
 def _sample_rho(sample: Sample) -> Array:
-    n, (least, greatest) = len(sample), sample.rank_ranges()
-    u, v = ((least + greatest - (n + 1)).astype(sample.dtype) / (2 * n)).T
-    spread = jnp.sqrt(jnp.sum(u * u) * jnp.sum(v * v))
-    rho = jnp.sum(u * v) / jnp.where(spread > 0, spread, 1)
-    return jnp.where(jnp.isnan(sample.values).any(), jnp.nan, jnp.clip(rho, -1, 1))
+    u, v = _centred_ranks(sample).T
+    spread = jnp.sqrt(sample.mean(u * u) * sample.mean(v * v))
+    rho = sample.mean(u * v) / jnp.where(spread > 0, spread, 1)
+    return sample.unless_missing(jnp.clip(rho, -1, 1))
 
 
-def spearman_rho(uv: Numbers) -> Array:
+def spearman_rho(uv: Numbers, *, weights: Numbers | None = None) -> Array:
     """Spearman's rho: the correlation of the average ranks (Spearman 1904).
 
-    Takes (n, 2) pseudo-observations or raw data and returns a scalar. Under jit, a constant
-    column gives 0.
+    Takes (n, 2) pseudo-observations or raw data and returns a scalar. With (n,) `weights` it is
+    the weighted correlation of the weight below each row. Under jit, a constant column gives 0.
 
     Example:
         >>> print(f"{jc.spearman_rho([[1, 1], [2, 3], [3, 2], [4, 4]]):.4f}")
         0.8000
     """
-    return _sample_rho(rank_data(uv))
+    return _sample_rho(rank_data(uv, weights=weights).as_points())

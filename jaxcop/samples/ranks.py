@@ -57,6 +57,19 @@ def _scaled_on_device(sample: Sample, key: Any, rule: str, scaling: str, dtype: 
     return jnp.where(jnp.isnan(sample.values) & counts, jnp.nan, uv)
 
 
+def from_own_ranks(sample: Sample) -> Sample:
+    """A ranked sample with `pseudo_obs` for its values, as only their order and ties matter."""
+    values = _scaled_on_device(sample, None, "average", "n+1", sample.dtype)
+    return dataclasses.replace(sample, values=values)
+
+
+def off_edges(sample: Sample) -> Sample:
+    """A ranked sample, `from_own_ranks` if it has a 0 or a 1, where densities may have no limit."""
+    on_edge = ((sample.values <= 0) | (sample.values >= 1)).any(axis=1)
+    values = jnp.where(sample.mean(on_edge) > 0, from_own_ranks(sample).values, sample.values)
+    return dataclasses.replace(sample, values=values)
+
+
 def rank_data(
     x: Any,
     ties: str = "average",

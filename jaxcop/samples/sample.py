@@ -100,6 +100,10 @@ class Sample:
             return spread()
         return if_any(self._has_spread_block(), spread, lambda: points(self.as_points()))
 
+    def branch(self, function: Callable[[Self], T]) -> T:
+        """`function` of this sample, with `tied` known to it."""
+        return self.by_ties(function, function)
+
     def is_tied_on_host(self) -> bool:
         """What `tied` should be, for a concrete sample that is ranked."""
         if self.weights is not None:

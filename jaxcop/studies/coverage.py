@@ -55,7 +55,7 @@ class _Coverage:
 
     def make_band(self, key: Array) -> Band:
         sample_key, band_key = jax.random.split(key)
-        uv = rank_data(self.copula.sample(sample_key, self.n))
+        uv = rank_data(self.copula.sample(sample_key, self.n)).as_points()
         return BANDS[self.band].make(band_key, uv, **self.traced, **dict(self.fixed))
 
     def __call__(self, key: Array) -> dict[str, Array]:

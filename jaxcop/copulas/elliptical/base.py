@@ -82,7 +82,7 @@ class Elliptical(Parametric, exchangeable=True):
 
     def logpdf_in_first(self, u: Array, v: Array) -> Callable[[Array], Array]:
         x, y = self._scores(interior(u), interior(v))
-        return lambda rho: self._with_first(rho)._score_logpdf(x, y)
+        return lambda rho: self.with_first(rho)._score_logpdf(x, y)
 
     def _sample(self, key: Array, n: int) -> Array:
         return self._probability(self.sample_for_ranks(key, n))

@@ -5,6 +5,7 @@ algebra for each estimator. Here the squared bias and the variance are integrate
 """
 
 import functools
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +14,7 @@ from jax import Array, lax
 
 from jaxcop.copulas.archimedean.frank import Frank
 from jaxcop.core.points import Grid
+from jaxcop.core.types import is_concrete
 from jaxcop.distribution.bandwidth.reference import MIN_TAU
 from jaxcop.distribution.lattice import weight_moments
 from jaxcop.distribution.smoothers import Smoother
@@ -60,20 +62,21 @@ def _error_tables(smoother: Smoother) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return np.log(bandwidths), bias, variance
 
 
-def _best_log_bandwidths(smoother: Smoother, n: int) -> np.ndarray:
+def _best_log_bandwidths(smoother: Smoother, n: Any) -> Any:
     """For each tabulated tau, the vertex of a parabola through the three lowest errors."""
-    log_h, bias, variance = _error_tables(smoother)
-    risk = np.nan_to_num(n * bias + variance, nan=1e30, posinf=1e30)
+    xp: Any = np if is_concrete(n) else jnp
+    log_h, bias, variance = map(xp.asarray, _error_tables(smoother))
+    risk = xp.nan_to_num(xp.minimum(n, _LARGEST_N) * bias + variance, nan=1e30, posinf=1e30)
     best = risk.argmin(axis=1).clip(1, len(log_h) - 2)
     left, middle, right = (risk[np.arange(len(risk)), best + k] for k in (-1, 0, 1))
-    shift = (left - right) / (2 * np.maximum(left - 2 * middle + right, 1e-30))
+    shift = (left - right) / (2 * xp.maximum(left - 2 * middle + right, 1e-30))
     return log_h[best] + shift.clip(-1, 1) * (log_h[1] - log_h[0])
 
 
-def finite_sample_rule(smoother: Smoother, tau: Array, n: int) -> Array:
+def finite_sample_rule(smoother: Smoother, tau: Array, n: Any) -> Array:
     # In a small sample, a tau that is too low by chance would raise h and add bias towards
     # independence just when the estimate already errs that way. So pull it to a moderate value.
     cautious = (n * jnp.abs(tau) + _PRIOR_ROWS * _PRIOR_TAU) / (n + _PRIOR_ROWS)
-    table = jnp.asarray(_best_log_bandwidths(smoother, min(n, _LARGEST_N)), tau.dtype)
+    table = jnp.asarray(_best_log_bandwidths(smoother, n), tau.dtype)
     log_h = jnp.interp(cautious, jnp.asarray(_TAUS, tau.dtype), table)
-    return jnp.exp(log_h) * min(1.0, _LARGEST_N / n) ** (1 / 3)
+    return jnp.exp(log_h) * jnp.minimum(1.0, _LARGEST_N / n) ** (1 / 3)

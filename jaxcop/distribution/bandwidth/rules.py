@@ -1,5 +1,6 @@
 """Bandwidths for the distribution function: reference rules and cross-validation."""
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -8,59 +9,16 @@ from jax import Array, lax
 
 from jaxcop.core import check
 from jaxcop.core.types import Numbers, as_float
+from jaxcop.distribution.bandwidth.cross_validation import cross_validated, cv_scores
 from jaxcop.distribution.bandwidth.risk import finite_sample_rule
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method, Smoother, as_smoother
-from jaxcop.numerics.optimize import minimize
-from jaxcop.numerics.products import matmul
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.pairs import sample_tau
 from jaxcop.samples.sample import Sample
 
-_CV_CELLS = 64
-_CV_BLOCK = 4096
-
-
-def _criterion(smoother: Smoother, uv: Array, h: Array) -> Array:
-    """The criterion less its value for the empirical copula, which does not depend on h.
-
-    With I_i the indicator and W_i the product of weights, the error of row i is
-    I_i - (n C_h - W_i) / (n - 1). Written in D_i = W_i - I_i, the large constant drops out and
-    float32 can resolve what is left.
-    """
-    n = len(uv)
-    axis = (jnp.arange(_CV_CELLS, dtype=uv.dtype) + 0.5) / _CV_CELLS
-    u, v = smoother.locate(axis, uv[:, 0], h), smoother.locate(axis, uv[:, 1], h)
-
-    @jax.checkpoint
-    def block_sums(rows: Array) -> tuple[Array, Array, Array]:
-        w_u, w_v = smoother.table(u, rows[:, 0], h, n), smoother.table(v, rows[:, 1], h, n)
-        i_u, i_v = ((rows[:, j, None] <= axis).astype(uv.dtype) for j in (0, 1))
-
-        def inner(a_u: Array, a_v: Array, b_u: Array, b_v: Array) -> Array:
-            return (a_u * b_u).mean(axis=1) * (a_v * b_v).mean(axis=1)
-
-        both, plain = inner(w_u, w_v, i_u, i_v), inner(i_u, i_v, i_u, i_v)
-        square = inner(w_u, w_v, w_u, w_v) - 2 * both + plain
-        own = jnp.sum(2 * n * (both - plain) + square)
-        return matmul(i_u.T, i_v), matmul((w_u - i_u).T, w_v) + matmul(i_u.T, w_v - i_v), own
-
-    whole = n - n % _CV_BLOCK
-    sums = block_sums(uv[whole:])
-    if whole:
-        blocks = lax.map(block_sums, uv[:whole].reshape(-1, _CV_BLOCK, 2))
-        sums = jax.tree.map(lambda rest, block: rest + block.sum(axis=0), sums, blocks)
-    empirical, change, own = (total / n for total in sums)
-    shared = n * (n - 2.0) * jnp.mean(change**2) - 2 * n * jnp.mean(empirical * change)
-    return (shared + own) / (n - 1.0) ** 2
-
-
-@jax.jit
-def _full_criterion(smoother: Smoother, uv: Array, h: Array) -> Array:
-    axis = (jnp.arange(_CV_CELLS, dtype=uv.dtype) + 0.5) / _CV_CELLS
-    n, (i_u, i_v) = len(uv), ((uv[:, j, None] <= axis).astype(uv.dtype) for j in (0, 1))
-    empirical = matmul(i_u.T, i_v) / n
-    constant = jnp.mean(empirical * (1 - empirical)) * (n / (n - 1)) ** 2
-    return constant + lax.map(lambda h: _criterion(smoother, uv, h), h.ravel()).reshape(h.shape)
+# A spread estimate has a kink where a block ends, so smoothing it adds a bias of about h times the
+# block's width over 4. This bound on √n h times that width keeps the bias well below the noise.
+_MOST_SMOOTHING_OF_TIES = 0.25
 
 
 def _with_bandwidth(method: Method, kernel: str | None) -> Smoother:
@@ -70,34 +28,33 @@ def _with_bandwidth(method: Method, kernel: str | None) -> Smoother:
 
 
 def cdf_cv_score(
-    uv: Numbers, h: Numbers, *, method: Method = DEFAULT_METHOD, kernel: str | None = None
+    uv: Numbers,
+    h: Numbers,
+    *,
+    method: Method = DEFAULT_METHOD,
+    kernel: str | None = None,
+    weights: Numbers | None = None,
 ) -> Array:
     """The leave-one-out criterion, differentiable in `h`.
 
     CV(h) is the integral over the unit square of (1/n) sum (1{U_i <= u, V_i <= v} - C_-i(u, v))^2,
     where C_-i leaves out row i (Bowman, Hall and Prvan 1998, in two dimensions). The integral
-    is a 64 x 64 midpoint rule. `uv` is (n, 2), and the result has the shape of `h`.
+    is a 64 x 64 midpoint rule. `uv` is (n, 2), and the result has the shape of `h`. Ties and
+    `weights` are treated as in `cdf`.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
         >>> bool(jc.cdf_cv_score(uv, 0.2) < jc.cdf_cv_score(uv, 0.01))
         True
     """
-    smoother, uv = _with_bandwidth(method, kernel), as_sample(uv).values
-    return _full_criterion(smoother, uv, check_bandwidths(smoother, "h", h).astype(uv.dtype))
+    smoother, sample = _with_bandwidth(method, kernel), as_sample(uv, weights)
+    return cv_scores(smoother, sample, check_bandwidths(smoother, "h", h).astype(sample.dtype))
 
 
-def _cross_validated(smoother: Smoother, uv: Array) -> Array:
-    def objective(log_h: Array) -> Array:
-        return _criterion(smoother, uv, jnp.exp(log_h))
-
-    uv = lax.stop_gradient(uv)
-    lowest, highest = 0.5 / len(uv), min(0.99 * smoother.max_bandwidth, 2.0)
-    # The criterion is flat at small h, where a gradient would say nothing, so scan first.
-    starts = jnp.log(jnp.geomspace(min(lowest, highest / 10), highest, 10, dtype=uv.dtype))
-    start = starts[jnp.nanargmin(lax.map(objective, starts))]
-    best, _ = minimize(objective, start, lower=starts[0], upper=starts[-1], steps=20, step_size=0.1)
-    return jnp.exp(best)
+def _largest_for_ties(sample: Sample) -> Array:
+    blocks = sample.blocks()
+    widest = jnp.where(blocks.spread, blocks.upper - blocks.lower, 1e-9).max()
+    return lax.stop_gradient(_MOST_SMOOTHING_OF_TIES / (widest * sample.effective_size**0.5))
 
 
 @jax.jit(static_argnames="rule")
@@ -109,15 +66,20 @@ def select_bandwidth(
         return jnp.zeros((), sample.dtype)
     rule = rule or smoother.rule
     if rule == "cv":
-        return _cross_validated(smoother, sample.values)
-    tau = sample_tau(sample) if tau is None else tau
-    if rule == "reference" and smoother.reference is not None:
-        return jnp.asarray(smoother.reference(tau, len(sample)), sample.dtype)
-    return finite_sample_rule(smoother, tau, len(sample)).astype(sample.dtype)
+        h = cross_validated(smoother, sample)
+    else:
+        tau, size = sample_tau(sample) if tau is None else tau, sample.effective_size
+        reference = smoother.reference if rule == "reference" else None
+        h = jnp.asarray(
+            (reference or partial(finite_sample_rule, smoother))(tau, size), sample.dtype
+        )
+    return h if sample.tied is False else jnp.minimum(h, _largest_for_ties(sample))
 
 
 def check_bandwidths(smoother: Smoother, name: str, h: Any) -> Array:
     """A user's bandwidth, or vector of them, as an array."""
+    if isinstance(h, str):
+        raise TypeError(f"{name} must be a number; for a rule, pass cdf_bandwidth(uv, rule={h!r})")
     if smoother.has_bandwidth:
         check.positive(name, h)
         limit = smoother.max_bandwidth
@@ -134,6 +96,7 @@ def cdf_bandwidth(
     method: Method = DEFAULT_METHOD,
     rule: str | None = None,
     kernel: str | None = None,
+    weights: Numbers | None = None,
 ) -> Array:
     """A bandwidth for `cdf`, chosen from (n, 2) pseudo-observations.
 
@@ -145,6 +108,10 @@ def cdf_bandwidth(
     `rule="cv"` minimises `cdf_cv_score` with optax. It oversmooths ranked data.
     None takes the method's default.
 
+    With (n,) sampling `weights`, n is the effective size (Σw)² / Σw². Under ties h is at most
+    1 / (4 sqrt(n) d), where d is the share of the rows in the largest block, since smoothing
+    across the end of a block biases the one place where the copula is identified.
+
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
         >>> bool(0.2 < jc.cdf_bandwidth(uv) < 0.5)
@@ -153,4 +120,4 @@ def cdf_bandwidth(
     smoother = _with_bandwidth(method, kernel)
     if rule is not None:
         smoother.check_rule(rule)
-    return select_bandwidth(smoother, as_sample(uv).ranked(), rule)
+    return select_bandwidth(smoother, as_sample(uv, weights).ranked(), rule)

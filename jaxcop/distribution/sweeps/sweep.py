@@ -7,7 +7,7 @@ a lattice for large n, and the plain sum where neither applies.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import chex
 import jax
@@ -16,9 +16,10 @@ from jax import Array, lax
 
 from jaxcop.core.points import At, Grid
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.distribution.engine import estimate
+from jaxcop.distribution.engine import Terms, as_smoothed, estimate_terms
 from jaxcop.distribution.lattice import cell_fractions, cell_weights, graded_edges
 from jaxcop.distribution.smoothers import Binnable, Smoother
+from jaxcop.distribution.spreading import Spreading
 from jaxcop.distribution.sweeps import banded
 from jaxcop.numerics.batches import map_in_batches
 from jaxcop.numerics.products import matmul
@@ -44,6 +45,16 @@ def untied_columns(n: int, dtype: Any) -> Array:
     """The sorted columns of any sample without ties."""
     column = scale_ranks(jnp.arange(1, n + 1, dtype=dtype), n + 1)
     return jnp.stack([column, column], axis=-1)
+
+
+@jax.jit
+def _sorted_columns(sample: Sample) -> tuple[Array, Spreading | None]:
+    """Tied rows take their evenly spaced places."""
+    columns = sample.sorted_values()
+    if sample.tied is False:
+        return columns, None
+    spreading = Spreading.of(sample)
+    return jnp.where(spreading.slots.T < 0, columns, spreading.places.T), spreading
 
 
 def lattice_cells(n: int) -> int:
@@ -73,6 +84,13 @@ class Sweep:
     bandwidths: Array
     sorted_values: Array
     path: str = static()
+    spreading: Spreading | None = None
+
+    @classmethod
+    def of(cls, smoother: Smoother, at: At, bandwidths: Array, sample: Sample, path: str) -> Self:
+        """For samples with the margins of this ranked one."""
+        columns, spreading = _sorted_columns(as_smoothed(smoother, sample))
+        return cls(smoother, at, bandwidths, columns, path, spreading)
 
     @property
     def preferred_samples(self) -> int:
@@ -103,7 +121,11 @@ class Sweep:
             permutation, weights = sample
             u, v = self.sorted_values.T
             uv = jnp.stack([u, take(v, permutation)], axis=-1)
-            return reduce(estimate(self.smoother, Sample(uv, weights), self.at, h))
+            rows = Terms(uv, weights)
+            if self.spreading is not None:
+                u, v = self.spreading.slots
+                rows = rows._replace(slots=jnp.stack([u, take(v, permutation)], axis=-1))
+            return reduce(estimate_terms(self.smoother, rows, self.spreading, self.at, h, len(uv)))
 
         return lax.map(one, samples)
 
@@ -111,6 +133,8 @@ class Sweep:
         assert isinstance(self.at, Grid)
         left = self.smoother.column_table(self.at.u, self.sorted_values[:, 0], h)
         right = self.smoother.column_table(self.at.v, self.sorted_values[:, 1], h)
+        if self.spreading is not None:
+            left, right = (self.spreading.column(j).spread(x) for j, x in enumerate((left, right)))
         given = left, right, samples, reduce
         dense = partial(dense_estimates, *given, _ACCELERATOR_BATCH_ELEMENTS)
         return lax.platform_dependent(cpu=partial(banded_estimates, *given), default=dense)
@@ -119,13 +143,10 @@ class Sweep:
         assert isinstance(self.at, Grid)
         n, dtype = len(self.sorted_values), self.sorted_values.dtype
 
-        def bin_column(axis: Array, column: Array) -> tuple[Array, Array]:
+        def bin_column(axis: Array, index: int) -> tuple[Array, Array]:
             """The cell of each rank, and the (bandwidths, cells, len(axis)) mean weights."""
-            edges = graded_edges(axis, lattice_cells(n))
+            edges, column = graded_edges(axis, lattice_cells(n)), self.sorted_values[:, index]
             bounds = jnp.searchsorted(column, edges, side="right").at[0].set(0).astype(jnp.int32)
-            # A rank's cell is the last that begins at or before it.
-            cells = jnp.arange(len(edges) - 1, dtype=jnp.int32)
-            cell = jnp.repeat(cells, jnp.diff(bounds), total_repeat_length=n)
             offsets = (cell_fractions(dtype)[:, None] * jnp.diff(bounds)).astype(jnp.int32)
             points = take(column, jnp.minimum(bounds[:-1] + offsets, n - 1))
 
@@ -133,10 +154,16 @@ class Sweep:
                 located = self.smoother.locate(axis, column, h)
                 return cell_weights(self.smoother, located, points, h, n)
 
-            return cell, lax.map(means, self.bandwidths)
+            tables = lax.map(means, self.bandwidths)
+            if self.spreading is not None:
+                merged = self.spreading.column(index).whole_blocks(bounds)
+                tables, bounds = matmul(_overlaps(merged, bounds, dtype)[None], tables), merged
+            # A rank's cell is the last that begins at or before it.
+            cells = jnp.arange(len(edges) - 1, dtype=jnp.int32)
+            return jnp.repeat(cells, jnp.diff(bounds), total_repeat_length=n), tables
 
-        cell_u, left = bin_column(self.at.u, self.sorted_values[:, 0])
-        cell_v, right = bin_column(self.at.v, self.sorted_values[:, 1])
+        cell_u, left = bin_column(self.at.u, 0)
+        cell_v, right = bin_column(self.at.v, 1)
         left = left.swapaxes(1, 2).reshape(-1, left.shape[1])
 
         def one(sample: tuple) -> Any:
@@ -150,6 +177,12 @@ class Sweep:
             return jax.vmap(reduce)(matmul(half, right) / n, context)
 
         return lax.map(one, samples)
+
+
+def _overlaps(bounds: Array, others: Array, dtype: Any) -> Array:
+    """The share of each cell between `bounds` that lies in each cell between `others`."""
+    shared = jnp.diff(jnp.clip(others[None], bounds[:-1, None], bounds[1:, None]), axis=1)
+    return shared.astype(dtype) / jnp.maximum(jnp.diff(bounds), 1).astype(dtype)[:, None]
 
 
 def dense_estimates(left: Array, right: Array, samples: tuple, reduce: ReduceOne, room: int) -> Any:

@@ -1,6 +1,8 @@
 """The band type, and the two bands that need no simulation."""
 
+import dataclasses
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,9 +18,10 @@ from jaxcop.core.text import is_plain
 from jaxcop.core.types import Numbers, Scalar, is_concrete
 from jaxcop.distribution.estimator import estimate_each, sample_and_bandwidth
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method, SmoothedMargins, as_smoother
-from jaxcop.inference.limit import estimated_slopes, variance_formula
+from jaxcop.inference.limit import estimated_slopes, variance_formula, weighted_variance
 from jaxcop.inference.supremum import lil_rate
 from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
 
 
@@ -89,6 +92,13 @@ def limits(estimate: Array, half_width: Array, at: At, clip: bool) -> tuple[Arra
     return (clip_to_frechet(lower, u, v), clip_to_frechet(upper, u, v)) if clip else (lower, upper)
 
 
+def _log_size(sample: Sample) -> Any:
+    """Of at least 3 rows, so that its own logarithm is positive."""
+    if sample.weights is None:
+        return math.log(max(len(sample), 3))
+    return jnp.log(jnp.maximum(sample.effective_size, 3))
+
+
 def lil_band(
     uv: Numbers,
     *,
@@ -98,6 +108,7 @@ def lil_band(
     at: Points | None = None,
     kernel: str | None = None,
     clip: bool = True,
+    weights: Numbers | None = None,
 ) -> Band:
     """The band estimate +- constant / R_n from the law of the iterated logarithm.
 
@@ -113,6 +124,7 @@ def lil_band(
         method, kernel: as in `cdf`.
         at: a `Grid`, by default `grid(101)`, or (m, 2) points.
         clip: cut the band to the Fréchet bounds. False gives the papers' band.
+        weights: as in `cdf`. Then n is the effective size, (Σw)² / Σw².
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -122,11 +134,14 @@ def lil_band(
     check.positive("constant", constant)
     smoother = as_smoother(method, kernel)
     if h is None and smoother.has_bandwidth and not isinstance(smoother, SmoothedMargins):
-        uv = as_sample(uv)
-        h = 1 / math.log(max(len(uv), 3))
-    sample, h = sample_and_bandwidth(smoother, uv, h)
+        sample = as_sample(uv, weights)
+        uv, h = sample, 1 / _log_size(sample)
+    sample, h = sample_and_bandwidth(smoother, uv, h, weights)
     n, at = len(sample), at_or_default(at, sample.dtype)
-    half_width = jnp.asarray(constant, sample.dtype) / lil_rate(n)
+    rate: Any = lil_rate(n)
+    if sample.weights is not None:
+        rate = (sample.effective_size / (2 * jnp.log(_log_size(sample)))) ** 0.5
+    half_width = jnp.asarray(constant, sample.dtype) / rate
     estimate = estimate_each(smoother, sample, at, h)
     lower, upper = limits(estimate, half_width, at, clip)
     return Band(estimate, lower, upper, at, h, half_width, None, "lil", smoother.name, n)
@@ -141,6 +156,7 @@ def normal_band(
     at: Points | None = None,
     kernel: str | None = None,
     clip: bool = True,
+    weights: Numbers | None = None,
 ) -> Band:
     """Pointwise intervals, estimate +- z sigma(u, v) / sqrt(n), from the normal limit.
 
@@ -156,14 +172,18 @@ def normal_band(
     """
     check.level(level)
     smoother = as_smoother(method, kernel)
-    sample, h = sample_and_bandwidth(smoother, uv, h)
+    sample, h = sample_and_bandwidth(smoother, uv, h, weights)
     n, at = len(sample), at_or_default(at, sample.dtype)
     estimate = estimate_each(smoother, sample, at, h)
     if isinstance(smoother, SmoothedMargins):
-        sample = Sample.from_ranks(sample.ranks, sample.ties, sample.dtype)
-    slopes = estimated_slopes(sample, at, jnp.asarray(n**-0.5, sample.dtype))
-    variance = variance_formula(at, clip_to_frechet(estimate, *coordinates(at)), *slopes)
+        sample = from_own_ranks(dataclasses.replace(sample, tied=None))
+    size = sample.effective_size
+    slopes = estimated_slopes(sample, at, jnp.asarray(size**-0.5, sample.dtype))
+    if sample.weights is None:
+        variance = variance_formula(at, clip_to_frechet(estimate, *coordinates(at)), *slopes)
+    else:
+        variance = weighted_variance(sample, at, slopes)
     level = jnp.asarray(level, sample.dtype)
     z = -ndtri((1 - level) / 2)
-    lower, upper = limits(estimate, z * jnp.sqrt(variance / n), at, clip)
+    lower, upper = limits(estimate, z * jnp.sqrt(variance / size), at, clip)
     return Band(estimate, lower, upper, at, h, z, level, "pointwise normal", smoother.name, n, True)

@@ -1,6 +1,5 @@
 """Simultaneous confidence bands with a nominal level."""
 
-import math
 from typing import Any, NamedTuple
 
 import jax
@@ -19,7 +18,9 @@ from jaxcop.inference.bands.calibrations import CALIBRATIONS, Calibration, Refit
 from jaxcop.montecarlo.runner import average, simulate
 from jaxcop.resampling.conclusions import check_replicates_for_level, order_statistic
 from jaxcop.resampling.schemes import Resampled, Rows
+from jaxcop.samples.boundary import refuse_weights
 from jaxcop.samples.margins import Margins, data_and_fits, parametric_pseudo_obs
+from jaxcop.samples.sample import Sample
 
 _PILOT_REPLICATES = 128
 # The beta copula is rough, so the bootstrap's bias is the true bias plus noise of about the same
@@ -62,17 +63,17 @@ class _Statistic:
         return self.errors(draws, _largest, self.shape).max(axis=1)
 
 
-def _floor_counts(n: int) -> float:
+def _floor_counts(n: Array) -> Array:
     """How many counts to add to the standard deviation.
 
     A quadrant that should hold a few points is sometimes empty, and the bootstrap then sees no
     error there. A larger sample reaches further into the tails, and has more such quadrants.
     """
-    return max(0.5, 0.4 * math.log(n / 20))
+    return jnp.maximum(0.5, 0.4 * jnp.log(n / 20))
 
 
-@jax.jit(static_argnames=("n", "local", "clip", "denoise"))
-def _shape(moments: Array, at: At, n: int, local: bool, clip: bool, denoise: bool) -> _Shape:
+@jax.jit(static_argnames=("local", "clip", "denoise"))
+def _shape(moments: Array, at: At, n: Array, local: bool, clip: bool, denoise: bool) -> _Shape:
     u, v = coordinates(at)
     to_edge = jnp.minimum(jnp.minimum(u, 1 - u), jnp.minimum(v, 1 - v))
     bias = moments[:, 0]
@@ -84,6 +85,18 @@ def _shape(moments: Array, at: At, n: int, local: bool, clip: bool, denoise: boo
     counts = (to_edge > 0) | ((scale > 1e-6) & (not clip))
     inverse = jnp.where(counts, 1 / jnp.where(counts, scale, 1), 0)
     return _Shape(scale, noisy * (_NOISE_SHARE if denoise else 0), inverse)
+
+
+def _calibration(name: str | None, sample: Sample, is_raw: bool) -> str:
+    if name is None:
+        name = "resample" if is_raw else "beta" if sample.weights is None else "multiplier"
+    if is_raw:
+        check.choice("calibration, for raw data,", name, ("resample",))
+    check.choice("calibration", name, CALIBRATIONS)
+    if name != "multiplier":
+        advice = "" if is_raw else '; use calibration="multiplier"'
+        refuse_weights(sample, f"the {name} calibration", f"it draws rows that are equal{advice}")
+    return name
 
 
 def bootstrap_band(
@@ -102,12 +115,13 @@ def bootstrap_band(
     margins: Margins | None = None,
     exact: bool | None = None,
     progress: bool | None = None,
+    weights: Numbers | None = None,
 ) -> Band:
     """A band, estimate +- q s(u, v), that holds at all of `at` with probability `level`.
 
     q is the bootstrap quantile of max |error| / s. Given a vector of bandwidths, the maximum
     runs over them too, so one may be picked after seeing the data. Bootstrap samples get the
-    data's ties, and the default calibration widens the band between tied values. Under jit, a
+    data's ties, and the band widens inside their blocks, where C is not identified. Under jit, a
     replicate that fails counts as an infinite error, and an infinite `critical_value` says that
     too many did or that there were too few for the level.
 
@@ -128,6 +142,7 @@ def bootstrap_band(
         margins: parametric margins as in `parametric_pseudo_obs`, refitted in each replicate.
         exact: as in `sup_deviation`. It affects q alone.
         progress: as in `simulate`.
+        weights: as in `cdf`. They need the "multiplier" calibration, which is then the default.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -140,14 +155,9 @@ def bootstrap_band(
     check.choice("width", width, ("local", "constant"))
     smoother = as_smoother(method, kernel)
     is_raw = margins is not None or isinstance(smoother, SmoothedMargins)
-    if calibration is None:
-        calibration = "resample" if is_raw else "beta"
-    if is_raw:
-        check.choice("calibration, for raw data,", calibration, ("resample",))
-    check.choice("calibration", calibration, CALIBRATIONS)
-
     pseudo = uv if margins is None else parametric_pseudo_obs(uv, margins)
-    sample, h = sample_and_bandwidth(smoother, pseudo, h)
+    sample, h = sample_and_bandwidth(smoother, pseudo, h, weights, spread=not is_raw)
+    calibration = _calibration(calibration, sample, is_raw)
     n, at, bandwidths = len(sample), at_or_default(at, sample.dtype), jnp.atleast_1d(h)
     estimates = estimate_each(smoother, sample, at, bandwidths)
     if is_raw:
@@ -155,12 +165,14 @@ def bootstrap_band(
         chosen = Calibration(Rows(data), Refitting(smoother, at, bandwidths, estimates, fits))
     else:
         sample, path = sample.ranked(), choose_path(smoother, n, at, exact)
-        sweep = Sweep(smoother, at, bandwidths, sample.sorted_values(), path)
+        sweep = Sweep.of(smoother, at, bandwidths, sample, path)
         chosen = calibrate(setup_key, sample, sweep, estimates, calibration)
 
     pilot = Resampled(chosen.scheme, _Statistic(chosen.errors, None))
     moments = average(pilot_key, pilot, _PILOT_REPLICATES)
-    shape = _shape(moments, at, n, width == "local", clip, chosen.simulates_bias)
+    shape = _shape(
+        moments, at, sample.effective_size, width == "local", clip, chosen.simulates_bias
+    )
     replicate = Resampled(chosen.scheme, _Statistic(chosen.errors, shape))
     suprema = simulate(key, replicate, replicates, progress=progress)
     level = jnp.asarray(level, sample.dtype)

@@ -9,20 +9,20 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.copulas.archimedean.frank import Frank
-from jaxcop.core.points import At, Grid, coordinates
+from jaxcop.core.points import At, coordinates
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.distribution.engine import estimate
 from jaxcop.distribution.smoothers import BandwidthFree, Smoother
 from jaxcop.distribution.sweeps.sweep import Sweep, untied_columns
 from jaxcop.distribution.weight_functions import approximate_beta
-from jaxcop.inference.limit import estimated_slopes
+from jaxcop.inference.limit import estimated_slopes, split_margins, with_margins
 from jaxcop.numerics.batches import draw
 from jaxcop.numerics.sorting import argsort, invert, rank_permutation, take, unsort
 from jaxcop.resampling.schemes import EmpiricalBeta, Multipliers, Rows, Scheme
 from jaxcop.samples.margins import Fit, apply_fits
 from jaxcop.samples.pairs import sample_tau
 from jaxcop.samples.sample import Sample
-from jaxcop.samples.ties import Ties
+from jaxcop.samples.ties import Blocks
 
 _BETA_COPULA = BandwidthFree(approximate_beta)
 # Takes one bandwidth's simulated error and that bandwidth's slice of a context.
@@ -63,10 +63,7 @@ class _Reweighting:
         c_u, c_v = self.slopes
 
         def summarise(bridge: Array, context: Any) -> Array:
-            if isinstance(self.sweep.at, Grid):
-                joint, along_u, along_v = bridge[:-1, :-1], bridge[:-1, -1:], bridge[-1:, :-1]
-            else:
-                joint, along_u, along_v = bridge.reshape(3, *c_u.shape)
+            joint, along_u, along_v = split_margins(bridge, c_u.shape)
             return summary(joint - c_u * along_u - c_v * along_v, context)
 
         permutations = jnp.broadcast_to(self.permutation, draws.shape)
@@ -94,8 +91,8 @@ class Refitting:
         return jax.vmap(one)(draws)
 
 
-def _beta(sample: Sample, permutation: Array, sweep: Sweep, estimates: Array) -> Calibration:
-    column = untied_columns(len(sample), sample.dtype)[:, 0]
+def _beta(sample: Sample, ranks: Array, sweep: Sweep, estimates: Array) -> Calibration:
+    column, permutation = untied_columns(len(sample), sample.dtype)[:, 0], _permutation(ranks)
     untied = Sample(jnp.stack([column, take(column, permutation)], axis=-1))
     hidden, doubt = hidden_by_ties(sample, sweep.at)
     truth = estimate(_BETA_COPULA, untied, sweep.at, sweep.bandwidths[0]) + hidden
@@ -103,22 +100,22 @@ def _beta(sample: Sample, permutation: Array, sweep: Sweep, estimates: Array) ->
     return Calibration(EmpiricalBeta(permutation), errors, doubt, simulates_bias=True)
 
 
-def _multiplier(sample: Sample, permutation: Array, sweep: Sweep, _: Array) -> Calibration:
-    n, at = len(sample), sweep.at
-    slopes = estimated_slopes(sample, at, jnp.asarray(n**-0.5, sample.dtype))
-    # The ranks' effect needs (u, 1) and (1, v) for each point too.
-    if isinstance(at, Grid):
-        at = Grid(jnp.append(at.u, 1), jnp.append(at.v, 1))
-    else:
-        points = at.reshape(-1, 2)
-        at = jnp.concatenate([points, points.at[:, 1].set(1), points.at[:, 0].set(1)])
-    errors = _Reweighting(dataclasses.replace(sweep, at=at), permutation, slopes)
-    return Calibration(Multipliers(n, sample.dtype), errors)
+def _multiplier(sample: Sample, ranks: Array, sweep: Sweep, _: Array) -> Calibration:
+    step = jnp.asarray(sample.effective_size**-0.5, sample.dtype)
+    slopes, wider = estimated_slopes(sample, sweep.at, step), with_margins(sweep.at)
+    errors = _Reweighting(dataclasses.replace(sweep, at=wider), _permutation(ranks), slopes)
+    weights = None if sample.weights is None else unsort(sample.weights, ranks[:, 0])
+    scheme = Multipliers(len(sample), sample.dtype, weights)
+    return Calibration(scheme, errors, _unseen(sample, sweep.at))
 
 
-def _resample(sample: Sample, permutation: Array, sweep: Sweep, estimates: Array) -> Calibration:
-    ranks = jnp.stack([jnp.arange(len(sample), dtype=jnp.int32), permutation], axis=-1)
-    return Calibration(Rows(ranks), _Reranking(sweep, estimates))
+def _resample(sample: Sample, ranks: Array, sweep: Sweep, estimates: Array) -> Calibration:
+    rows = jnp.stack([jnp.arange(len(sample), dtype=jnp.int32), _permutation(ranks)], axis=-1)
+    return Calibration(Rows(rows), _Reranking(sweep, estimates), _unseen(sample, sweep.at))
+
+
+def _permutation(ranks: Array) -> Array:
+    return unsort(ranks[:, 1], ranks[:, 0])
 
 
 CALIBRATIONS = {"beta": _beta, "multiplier": _multiplier, "resample": _resample}
@@ -130,29 +127,35 @@ def calibrate(key: Array, sample: Sample, sweep: Sweep, estimates: Array, name: 
     first, second = argsort(draw(jax.random.bits, key, (2, len(sample)), jnp.uint32))
     v = sample.untied_ranks(1, first)
     u = sample.untied_ranks(0, take(invert(v), second))
-    return CALIBRATIONS[name](sample, unsort(v, u), sweep, estimates)
+    return CALIBRATIONS[name](sample, jnp.stack([u, v], axis=-1), sweep, estimates)
 
 
-def _cell(x: Array, ties: Ties) -> tuple[Array, Array, Array]:
+def _cell(x: Array, blocks: Blocks) -> tuple[Array, Array, Array]:
     """x with the ends of its block of ties, their shares of x, and m (1 - m) at the middle."""
-    n = ties.n
-    place = jnp.clip(x * n, 0, n - 1).astype(jnp.int32)
-    first, end = ties.least[place] - 1, ties.greatest[place]
-    low, high = (jnp.where(end - first > 1, rank.astype(x.dtype) / n, x) for rank in (first, end))
-    share, middle = (x - low) / jnp.maximum(high - low, 1 / n), (low + high) / 2
+    low, high = blocks.around(x)
+    share, middle = (x - low) / jnp.where(high > low, high - low, 1), (low + high) / 2
     return jnp.stack([x, low, high]), jnp.stack([1 - share, share]), middle * (1 - middle)
 
 
-def hidden_by_ties(sample: Sample, at: At) -> tuple[Array, Array]:
+def hidden_by_ties(sample: Sample, at: At) -> tuple[Any, Any]:
     """A guess at C less its bilinear interpolation in each cell, and how wrong the guess may be.
 
     The guess is from the Frank copula with the sample's tau. Under tail dependence the curvature
     grows like 1 / (u (1 - u)) and Frank's does not, so the doubt grows like that too. Both are 0
     without ties.
     """
-    (u, by_u, depth_u), (v, by_v, depth_v) = map(_cell, coordinates(at), map(Ties, *sample.ties))
+    if sample.tied is False:
+        return 0.0, 0.0
+    columns = map(sample.blocks().column, (0, 1))
+    (u, by_u, depth_u), (v, by_v, depth_v) = map(_cell, coordinates(at), columns)
     reference = Frank.from_tau(jnp.clip(sample_tau(sample), -0.95, 0.95))
     corners = jnp.stack(jnp.broadcast_arrays(u[:, None], v[None]), axis=-1)
     values = reference.cdf(corners.reshape(-1, 2)).reshape(corners.shape[:-1])
     guess = jnp.sum(by_u[:, None] * by_v[None] * (values[:1, :1] - values[1:, 1:]), axis=(0, 1))
     return guess, jnp.abs(guess) / (2 * jnp.sqrt(jnp.maximum(depth_u * depth_v, 1e-4)))
+
+
+def _unseen(sample: Sample, at: At) -> Array:
+    """All that ties may hide, for a calibration that simulates none of it."""
+    guess, doubt = hidden_by_ties(sample, at)
+    return abs(guess) + doubt

@@ -17,12 +17,12 @@ from jaxcop.core.text import describe, is_plain, table
 from jaxcop.core.types import Bandwidths, Numbers, is_concrete
 from jaxcop.distribution.smoothers import Method
 from jaxcop.fitting.estimation import member_at
-from jaxcop.inference.hypotheses.multiplier import largest_safe_tie, prepare_multipliers
+from jaxcop.inference.hypotheses.multiplier import prepare_multipliers
 from jaxcop.inference.hypotheses.parametric import parametric_bootstrap
 from jaxcop.inference.hypotheses.statistics import Measured, Recipe
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.resampling.conclusions import monte_carlo_pvalue
-from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.boundary import as_sample, refuse_weights
 
 BOOTSTRAPS = ("parametric", "multiplier")
 
@@ -41,8 +41,7 @@ class GofResult:
         clamped: whether its parameter stopped at an end of the family's range.
         clamped_replicates: in how many replicates that happened.
         failures: how many fits, the data's included, did not converge or gave a NaN.
-        heavy_ties: whether the multiplier bootstrap met ties too large for it. Outside jit that
-            is an error.
+        heavy_ties: always False, since both bootstraps accept any ties.
         labels: the (method, statistic) of each element of `statistic`, row by row.
 
     Example:
@@ -70,7 +69,6 @@ class GofResult:
             "The estimate is at an end of the family's range.": self.clamped,
             f"{self.clamped_replicates} replicates were clamped to it.": self.clamped_replicates,
             f"{self.failures} fits failed.": self.failures,
-            "The ties are too large for the multiplier bootstrap.": self.heavy_ties,
         }
         title = f"Test of {self.copula!r}, {len(self.null_distribution)} replicates"
         lines = [title, table(["method", "statistic", "value", "p-value"], rows)]
@@ -78,7 +76,7 @@ class GofResult:
 
 
 def conclude(
-    recipe: Recipe, family: Family, uv: Array, observed: Measured, null: Measured, heavy_ties: Any
+    recipe: Recipe, family: Family, uv: Array, observed: Measured, null: Measured
 ) -> GofResult:
     xp: Any = jnp
     if is_concrete(uv, observed, null):  # On the host, so that it compiles nothing.
@@ -89,7 +87,7 @@ def conclude(
     failures = failed.sum() + (~observed.fit.converged | xp.isnan(statistics).any())
     arrays = statistics, monte_carlo_pvalue(statistics, null.statistics), null.statistics
     statistic, pvalue, draws = map(recipe.squeeze, arrays)
-    status = observed.fit.clamped, null.fit.clamped.sum(), failures, heavy_ties
+    status: Any = observed.fit.clamped, null.fit.clamped.sum(), failures, np.False_
     copula, labels = member_at(family, observed.fit.point), tuple(recipe.labels)
     return jax.device_put(GofResult(statistic, pvalue, draws, copula, *status, labels))
 
@@ -107,6 +105,7 @@ def gof_test(
     h: Bandwidths = None,
     at: Grid | None = None,
     progress: bool | None = None,
+    weights: Numbers | None = None,
 ) -> GofResult:
     """Test whether the copula belongs to `family` (Omelka, Gijbels and Veraverbeke, 2009).
 
@@ -117,7 +116,8 @@ def gof_test(
         ise  the mean of D² on the grid
 
     Each replicate is drawn from the fitted copula, given the ties of the data (Kojadinovic, 2017),
-    ranked, and fitted again with its own bandwidth.
+    ranked, and fitted again with its own bandwidth. Under ties D is taken only where blocks end,
+    since nothing else is identified: a point inside a block moves to an end.
 
     Args:
         uv: (n, 2) pseudo-observations. Only their order and ties matter.
@@ -127,33 +127,26 @@ def gof_test(
         replicates: the number of bootstrap samples.
         by: "tau" or "likelihood", as in `fit_parametric`.
         bootstrap: "parametric", or "multiplier" for large samples (Kojadinovic and Yan, 2011).
-            That one bins the data on the grid, and breaks small ties at random.
+            That one bins the data on the grid.
         h: a fixed bandwidth, or a list with one for each method. None is the method's rule.
         at: the `Grid`, by default `grid(101)`.
         progress: as in `simulate`.
+        weights: as in `cdf`. They need the multiplier bootstrap.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
         >>> bool(jc.gof_test(jax.random.key(1), uv, jc.Frank).pvalue > 0.01)
         True
     """
-    key, sample, family = check.key(key), as_sample(uv).ranked(), Family(family)
+    key, sample, family = check.key(key), as_sample(uv, weights).ranked(), Family(family)
     replicates = check.count("replicates", replicates)
     check.choice("bootstrap", bootstrap, BOOTSTRAPS)
     recipe = Recipe.of(method, statistic, by, h, at, sample.dtype)
     if bootstrap == "parametric":
+        reason = 'its samples have equal ones; use bootstrap="multiplier" (--bootstrap multiplier)'
+        refuse_weights(sample, "the parametric bootstrap", reason)
         observed, null = parametric_bootstrap(key, recipe, family, sample, replicates, progress)
-        heavy_ties: Any = np.False_
     else:
-        least, greatest = sample.ties
-        largest, limit = (greatest - least).max() + 1, largest_safe_tie(len(sample))
-        heavy_ties = largest > limit
-        if is_concrete(heavy_ties) and heavy_ties:
-            raise ValueError(
-                f"{largest} rows share one value, but at n = {len(sample)} the multiplier "
-                f'bootstrap allows ties of at most {limit}; use bootstrap="parametric"'
-            )
-        tie_key, key = jax.random.split(key)
-        observed, replicate = prepare_multipliers(tie_key, recipe, family, sample)
-        null = simulate(key, replicate, replicates, progress=progress)
-    return conclude(recipe, family, sample.values, observed, null, heavy_ties)
+        observed, replicate = prepare_multipliers(recipe, family, sample)
+        null = simulate(jax.random.split(key)[1], replicate, replicates, progress=progress)
+    return conclude(recipe, family, sample.values, observed, null)

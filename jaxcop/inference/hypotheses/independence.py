@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxcop.copulas.family import Family
@@ -19,7 +18,7 @@ from jaxcop.inference.hypotheses.statistics import Measured, Recipe
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.numerics.products import matmul
 from jaxcop.resampling.schemes import Permutations, Resampled
-from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.boundary import as_sample, refuse_weights
 from jaxcop.samples.pairs import concordance, rank_draws, widest_batch
 from jaxcop.samples.sample import by_row
 from jaxcop.samples.ties import Ties
@@ -73,6 +72,7 @@ def independence_test(
     replicates: int = 999,
     resolution: int = 256,
     progress: bool | None = None,
+    weights: Numbers | None = None,
 ) -> GofResult:
     """Test whether the columns of (n, 2) pseudo-observations are independent.
 
@@ -82,13 +82,16 @@ def independence_test(
     at random, so the test is exact, with ties too.
 
     For n above `resolution`, "ks" looks at that many quantiles of each column rather than at all.
+    `weights` may only drop rows; for others, `gof_test` has a multiplier bootstrap.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
         >>> print(f"{jc.independence_test(jax.random.key(1), uv).pvalue:.3f}")
         0.001
     """
-    key, sample = check.key(key), as_sample(uv).ranked()
+    key, sample = check.key(key), as_sample(uv, weights).ranked()
+    advice = 'use gof_test with "independence" and bootstrap="multiplier"'
+    refuse_weights(sample, "independence_test", f"weighted rows cannot be paired anew; {advice}")
     for name in as_tuple("statistic", statistic)[0]:
         check.choice("statistic", name, ("cvm", "ks"))
     recipe = Recipe.of(EMPIRICAL, statistic, "tau", None, None, sample.dtype)
@@ -97,4 +100,4 @@ def independence_test(
     replicate = Resampled(Permutations(len(sample)), departures)
     null = simulate(key, replicate, replicates, progress=progress)
     observed = departures.of_data(sample.ranks)
-    return conclude(recipe, Family(Independence), sample.values, observed, null, np.False_)
+    return conclude(recipe, Family(Independence), sample.values, observed, null)

@@ -11,22 +11,18 @@ from jax import Array
 from jaxcop.copulas.family import Family
 from jaxcop.core.points import Grid, coordinates
 from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.distribution.engine import locator
 from jaxcop.distribution.lattice import cell_fractions, cell_weights
-from jaxcop.fitting.estimation import Estimate, estimate_parameters, member_at, search_limits
+from jaxcop.fitting.estimation import Estimate, member_at, search_limits
 from jaxcop.fitting.influence import influence
-from jaxcop.inference.hypotheses.statistics import Measured, Recipe
-from jaxcop.numerics.batches import draw
+from jaxcop.fitting.summary import fit_sample
+from jaxcop.inference.hypotheses.statistics import Measured, Recipe, identified_grid
 from jaxcop.numerics.products import einsum
-from jaxcop.numerics.sorting import argsort, invert
 from jaxcop.resampling.schemes import CellMultipliers, Resampled
 from jaxcop.samples.pairs import sample_tau
+from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
-from jaxcop.samples.ties import Ties
-
-
-def largest_safe_tie(n: int) -> int:
-    """Breaking a tie of a share d of the rows moves C by about d², which must be far below n^-½."""
-    return max(int(0.1 * n**0.75), 2)
+from jaxcop.samples.weights import weighted
 
 
 def _cell_masses(cdf: Array) -> Array:
@@ -66,27 +62,28 @@ class _Expansion:
 
 @jax.jit
 def prepare_multipliers(
-    key: Array, recipe: Recipe, family: Family, sample: Sample
+    recipe: Recipe, family: Family, sample: Sample
 ) -> tuple[Measured, Resampled]:
-    """Everything that depends on the rows. Ties are broken at random."""
-    n, dtype = len(sample), sample.dtype
-    orders = (argsort(draw(jax.random.bits, k, (n,), jnp.uint32)) for k in jax.random.split(key))
-    ranks = jnp.stack([sample.untied_ranks(j, invert(x)) for j, x in enumerate(orders)], axis=-1)
-    sample = Sample.from_ranks(ranks, Ties.none(n), dtype)
-    tau = sample_tau(sample)
-    fit = estimate_parameters(family, sample, tau, recipe.by)
-    copula = member_at(family, fit.point)
+    """Everything that depends on the rows. No node lies inside a block of ties."""
+    n, dtype, sample = len(sample), sample.dtype, from_own_ranks(sample)
+    tau, fit = sample_tau(sample), fit_sample(family, sample, recipe.by)
+    copula, at = member_at(family, fit.point), identified_grid(sample, recipe.at)
 
-    axes = [jnp.sort(axis) for axis in (recipe.at.u, recipe.at.v)]
+    axes = [jnp.sort(axis) for axis in (at.u, at.v)]
     nodes = Grid(*(jnp.pad(axis, 1, constant_values=(0, 1)) for axis in axes))
-    cell = tuple(map(jnp.searchsorted, axes, sample.values.T))
-    counts = jnp.zeros((len(axes[0]) + 1, len(axes[1]) + 1), dtype).at[cell].add(1)
+    middles = sample.values if sample.tied is False else jnp.add(*sample.cells()) / 2
+    cell = tuple(map(jnp.searchsorted, axes, middles.T))
+    counts = jnp.zeros((len(axes[0]) + 1, len(axes[1]) + 1), dtype)
+    counts = counts.at[cell].add(weighted(jnp.ones(n, dtype), sample.weights))
     padded = jnp.pad(counts, 1)
 
     def tables(edges: Array, column: Array) -> Array:
         points = edges[None, :-1] + cell_fractions(dtype)[:, None] * jnp.diff(edges)[None]
         pairs = zip(recipe.smoothers, recipe.choose_bandwidths(sample, tau), strict=True)
-        means = (cell_weights(s, s.locate(edges, column, h), points, h, n) for s, h in pairs)
+        means = (
+            cell_weights(s, locator(s, h, sample.weights)(edges, column), points, h, n)
+            for s, h in pairs
+        )
         return jnp.stack(list(means))
 
     # On the edges every copula is the same, and a family's derivatives need not be finite.
@@ -105,6 +102,7 @@ def prepare_multipliers(
         ),
         sensitivity=jnp.where((inside_u & inside_v)[..., None], sensitivity, 0),
     )
-    scheme = CellMultipliers.of(cell, counts, influence(family, fit.point, sample, tau, recipe.by))
+    terms = influence(family, fit.point, sample, recipe.by)
+    scheme = CellMultipliers.of(cell, counts, terms, sample.weights)
     observed = Measured(fit, tau, statistic.distances(counts / n, statistic.cdf))
     return observed, Resampled(scheme, statistic)

@@ -16,6 +16,7 @@ from jaxcop.distribution.bandwidth.rules import check_bandwidths, select_bandwid
 from jaxcop.distribution.engine import estimate
 from jaxcop.distribution.smoothers import EMPIRICAL, Method, Smoother, as_smoother
 from jaxcop.fitting.estimation import ESTIMATORS, Estimate, estimate_parameters, member_at
+from jaxcop.fitting.tied_tau import TauScale, latent_tau
 from jaxcop.samples.pairs import concordance, rank_draws, widest_batch
 from jaxcop.samples.sample import Sample, by_row
 from jaxcop.samples.ties import Ties
@@ -106,6 +107,14 @@ class Recipe:
         return jnp.stack([known[name] for name in self.statistics], axis=-1)
 
 
+def identified_grid(sample: Sample, at: Grid) -> Grid:
+    """`at` with each line that crosses a block of ties moved to the block's nearer end."""
+    if sample.tied is False:
+        return at
+    blocks = sample.blocks()
+    return Grid(blocks.column(0).nearest_end(at.u), blocks.column(1).nearest_end(at.v))
+
+
 class Measured(NamedTuple):
     """One family's fit to a sample, and its (methods, statistics) distances from the sample."""
 
@@ -121,6 +130,8 @@ class Distances:
     recipe: Recipe
     families: tuple[Family, ...]
     ties: Ties
+    tied: bool | None = static(default=False)
+    scales: tuple[TauScale | None, ...] | None = None  # for each family, under ties
 
     @property
     def preferred_chunk(self) -> int:
@@ -136,22 +147,26 @@ class Distances:
     def _one(self, ranks: Array, dominated: Array, tau: Array) -> list[Measured]:
         """The families share the estimates."""
         recipe, dtype = self.recipe, self.recipe.dtype
-        sample, tops = Sample.from_ranks(ranks, self.ties, dtype), self.ties.tops(dtype)
+        sample = Sample.from_ranks(ranks, self.ties, dtype, self.tied)
+        tops, at = self.ties.tops(dtype), identified_grid(sample, recipe.at)
+        if self.tied is not False:
+            blocks = sample.blocks()
+            tops = jnp.where(blocks.spread, blocks.upper, tops)
         bandwidths, at_points, on_grid = recipe.choose_bandwidths(sample, tau), [], []
         for smoother, h in zip(recipe.smoothers, bandwidths, strict=True):
             if recipe.needs_grid:
-                on_grid.append(estimate(smoother, sample, recipe.at, h))
+                on_grid.append(estimate(smoother, sample, at, h))
             if smoother == EMPIRICAL:
                 at_points.append(dominated.astype(dtype) / len(sample))
             else:
                 at_points.append(estimate(smoother, sample, by_row(tops, ranks), h))
 
-        def against(family: Family) -> Measured:
-            fit = estimate_parameters(family, sample, tau, recipe.by)
+        def against(family: Family, scale: TauScale | None) -> Measured:
+            fit = estimate_parameters(family, sample, latent_tau(scale, tau), recipe.by)
             copula = member_at(family, fit.point)
             fitted = copula.cdf_at_indices(*tops, *ranks.T)
             cvm = jnp.sum((jnp.stack(at_points) - fitted[None]) ** 2, axis=1)
-            gaps = jnp.stack(on_grid) - copula.cdf(recipe.at)[None] if on_grid else None
+            gaps = jnp.stack(on_grid) - copula.cdf(at)[None] if on_grid else None
             return Measured(fit, tau, recipe.summarise(cvm, gaps))
 
-        return [against(family) for family in self.families]
+        return list(map(against, self.families, self.scales or [None] * len(self.families)))
