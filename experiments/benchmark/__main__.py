@@ -117,8 +117,27 @@ def densities() -> Rows:
     yield memory(case, figures, "<= 2")
 
 
+def ties() -> Rows:
+    sizes = {
+        "cdf": (1000, 100_000),
+        "band": (500,),
+        "gof gumbel": (150, 2000),
+        "gof gaussian": (150,),
+        "gof multiplier": (100_000,),
+        "select_family": (500,),
+        "fit by tau": (1000, 100_000),
+        "fit by likelihood": (1000, 100_000),
+        "fit_kernel given": (1000,),
+        "fit_kernel cv": (1000, 100_000),
+    }
+    for job, n in [(name, n) for name in sizes for n in sizes[name]]:
+        figures = fresh(cases.ties, job, n)
+        case, ratio = f"{job} n={n} {figures['margin']}", figures["seconds"] / figures["beside"]
+        yield row(case, figures, "time / untied data's", ratio, "<= 5")
+
+
 SECTIONS = {
-    section.__name__: section for section in (sweeps, methods, large, bands, tests, densities)
+    section.__name__: section for section in (sweeps, methods, large, bands, tests, densities, ties)
 }
 
 

@@ -1,13 +1,16 @@
 """The measurements. Each runs in a fresh process, so first calls and peak memory are its own."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 import jaxcop as jc
 from experiments.benchmark.measure import best, dense_limit, once, peak_gigabytes, timed
+from experiments.tied_design import MARGINS
 
 Figures = dict[str, Any]
 
@@ -113,3 +116,32 @@ def density(n: int, bandwidth: str) -> Figures:
     data = np.asfortranarray(uv, float)
     peer = best(lambda: pyvinecopulib.Bicop.from_data(data, controls=controls), repeats)
     return figures | {"beside": peer}
+
+
+def tied_call(job: str, uv: jax.Array) -> Callable[[], Any]:
+    key, given = jax.random.key(0), jnp.array([[0.5, 0.3], [0.3, 0.5]])
+    return {
+        "cdf": lambda: jc.cdf(uv, jc.grid(101)),
+        "band": lambda: jc.bootstrap_band(key, uv),
+        "gof gumbel": lambda: jc.gof_test(key, uv, "gumbel"),
+        "gof gaussian": lambda: jc.gof_test(key, uv, "gaussian"),
+        "gof multiplier": lambda: jc.gof_test(key, uv, "frank", bootstrap="multiplier"),
+        "select_family": lambda: jc.select_family(key, uv),
+        "fit by tau": lambda: jc.fit_summary(uv, "gaussian"),
+        "fit by likelihood": lambda: jc.fit_summary(uv, "gaussian", by="likelihood"),
+        "fit_kernel given": lambda: jc.fit_kernel(uv, given),
+        "fit_kernel cv": lambda: jc.fit_kernel(uv),
+    }[job]
+
+
+def ties(job: str, n: int) -> Figures:
+    """The job on each kind of tied margin and on untied data, in turns. The slowest kind counts."""
+    draws = jc.Gumbel(2.0).sample(jax.random.key(1), n)
+    calls = {name: tied_call(job, jc.pseudo_obs(cut(draws))) for name, cut in MARGINS.items()}
+    first = max(once(call) for name, call in calls.items() if name != "untied")
+    once(calls["untied"])
+    repeats = int(np.clip(0.3 / once(calls["untied"]), 2, 30))
+    rounds = [{name: once(call) for name, call in calls.items()} for _ in range(repeats)]
+    times = {name: min(times[name] for times in rounds) for name in calls}
+    untied, slowest = times.pop("untied"), max(times, key=times.__getitem__)
+    return {"first": first, "seconds": times[slowest], "beside": untied, "margin": slowest}

@@ -94,11 +94,11 @@ def population_tau_b(copula, sample):
 )
 def test_a_copulas_tau_b_is_that_of_a_large_sample_with_those_ties(tie, tau):
     copula = jc.Clayton.from_tau(tau)
-    x = tie(np.array(copula.sample(KEY, 100_000), float))
-    # The sample's standard error is at most 0.0025.
-    assert population_tau_b(copula, rank_data(x)) == pytest.approx(
-        stats.kendalltau(*x.T)[0], abs=0.007
-    )
+    # Points of a Fibonacci lattice have far less noise than random draws.
+    lattice = (np.arange(17711)[:, None] * [1, 10946] % 17711 + 0.5) / 17711
+    x = tie(np.c_[lattice[:, 0], copula.conditional_inverse(lattice)])
+    expected = stats.kendalltau(*x.T).statistic
+    assert population_tau_b(copula, rank_data(x)) == pytest.approx(expected, abs=0.003)
 
 
 @pytest.mark.parametrize("by", ["tau", "likelihood"])
