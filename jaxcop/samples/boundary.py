@@ -10,7 +10,7 @@ from jaxcop.core import check
 from jaxcop.core.types import as_float, is_concrete
 from jaxcop.samples.columns import check_not_constant
 from jaxcop.samples.sample import Sample
-from jaxcop.samples.ties import largest_point_block
+from jaxcop.samples.ties import largest_chance_block
 from jaxcop.samples.weights import check_weights, scale_weights
 
 # A margin this far from uniform is no poor fit of a parametric one. Uniform draws get as far as
@@ -42,7 +42,7 @@ def as_sample(uv: Any, weights: Any = None) -> Sample:
     _check_values(values, ordered, rows)
     sample = Sample(jnp.asarray(array), weights)
     if weights is None:
-        run = largest_point_block(len(values))
+        run = largest_chance_block(len(values))
         tied = bool((ordered[:, run:] == ordered[:, :-run]).any())
     else:
         sample = sample.ranked()

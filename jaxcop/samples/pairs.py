@@ -57,7 +57,7 @@ def _last_duplicates(x: Array, y: Array) -> Array:
     return len(x) - 1 - run_starts(x[::-1], y[::-1])[::-1]
 
 
-def _count_by_sorting(x: Array, y: Array, y_ranks: Array) -> tuple[Array, Array]:
+def count_by_sorting(x: Array, y: Array, y_ranks: Array) -> tuple[Array, Array]:
     """Each row's dominated count, and terms that add up to concordant less discordant pairs."""
     place, by_y = jnp.arange(len(x), dtype=jnp.int32), invert(y_ranks)
     order = take(by_y, argsort(take(x, by_y)))
@@ -91,7 +91,7 @@ def agreements(sample: Sample) -> Array:
     return (quadrants[0] - quadrants[1]) + (quadrants[2] - quadrants[3])
 
 
-def _untied_pairs(ties: Ties, dtype: Any) -> Array:
+def untied_pairs(ties: Ties, dtype: Any) -> Array:
     """The denominator of tau-b."""
     first, second = (ties.least - 1).astype(dtype).sum(axis=1)
     return jnp.maximum(jnp.sqrt(first * second), 1)
@@ -107,10 +107,10 @@ def concordance(ranks: Array, ties: Ties, dtype: Any) -> Concordance:
         )
         score = twice.sum(axis=-1).astype(dtype) / 2
     else:
-        count = jnp.vectorize(_count_by_sorting, signature="(n),(n),(n)->(n),(n)")
+        count = jnp.vectorize(count_by_sorting, signature="(n),(n),(n)->(n),(n)")
         dominated, terms = count(x.T, y.T, ranks[..., 1])
         score = terms.astype(dtype).sum(axis=-1)
-    return Concordance(dominated, jnp.clip(score / _untied_pairs(ties, dtype), -1, 1))
+    return Concordance(dominated, jnp.clip(score / untied_pairs(ties, dtype), -1, 1))
 
 
 def _weighted_tau(sample: Sample) -> Array:

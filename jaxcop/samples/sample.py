@@ -14,7 +14,7 @@ from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.types import is_concrete
 from jaxcop.numerics.branches import if_any
 from jaxcop.numerics.sorting import argsort, invert, run_starts, sort_positive, take, unsort
-from jaxcop.samples.ties import Blocks, Ties, largest_point_block
+from jaxcop.samples.ties import Blocks, Ties, largest_chance_block
 from jaxcop.samples.weights import weighted
 
 T = TypeVar("T")
@@ -108,10 +108,10 @@ class Sample:
         """What `tied` should be, for a concrete sample that is ranked."""
         if self.weights is not None:
             return bool(self.blocks().spread.any())
-        return bool((self.ties.greatest - self.ties.least).max() >= largest_point_block(len(self)))
+        return bool((self.ties.greatest - self.ties.least).max() >= largest_chance_block(len(self)))
 
     def _has_spread_block(self) -> Array:
-        run = largest_point_block(len(self)) if self.weights is None else 1
+        run = largest_chance_block(len(self)) if self.weights is None else 1
         if self.ranking is None:  # Sorting the values alone is several times quicker than ranking.
             ordered = sort_positive(jnp.abs(self.values.T))
             return jnp.any(ordered[:, run:] == ordered[:, :-run])

@@ -12,11 +12,17 @@ from jaxcop.core.types import is_concrete
 # A block of at most √n / 50 rows stays a point, which moves an estimate of C by under 0.01 / √n.
 # Large samples then pay nothing for the few values that float32 rounds together.
 _POINT_BLOCKS_PER_ROOT_N = 50
+# From this n, float32 often rounds two draws together. Pairs alone then leave a sample untied.
+_CHANCE_PAIRS_FROM = 1000
 
 
-def largest_point_block(n: int) -> int:
-    """The most rows, of n with equal weights, that are not spread when they share a value."""
+def _largest_point_block(n: int) -> int:
     return max(1, math.isqrt(n) // _POINT_BLOCKS_PER_ROOT_N)
+
+
+def largest_chance_block(n: int) -> int:
+    """The most rows, of n with equal weights, that may share a value in a sample held untied."""
+    return max(_largest_point_block(n), 2 if n >= _CHANCE_PAIRS_FROM else 1)
 
 
 def most_spread_blocks(n: int) -> int:
@@ -98,7 +104,10 @@ class Ties(NamedTuple):
             rows = self.greatest - self.least + 1
             ends = (xp.asarray(x).astype(dtype) for x in (self.least - 1, self.greatest))
             lower, upper = (scale_ranks(end, self.n) for end in ends)
-            spread, shares = rows > largest_point_block(self.n), 1 / xp.asarray(rows, dtype)
+            spread = (rows > _largest_point_block(self.n)) & (
+                rows.max() > largest_chance_block(self.n)
+            )
+            shares = 1 / xp.asarray(rows, dtype)
             places = scale_ranks(place.astype(dtype), self.n + 1)
         else:
             before, through, so_far = self.totals((weights > 0).astype(xp.int32))

@@ -145,10 +145,10 @@ def test_symmetries_and_monotonicity(seed, h):
     assert float(values[-1, -1]) == pytest.approx(1, abs=1e-6)
 
 
-def test_ties_follow_the_tie_rule():
-    x = [[1, 0], [2, 0], [3, 0], [4, 5]]
-    assert jc.cdf(jc.pseudo_obs(x), [0.9, 0.5], method="empirical") == 0.75
-    assert jc.cdf(jc.pseudo_obs(x, ties="max"), [0.9, 0.5], method="empirical") == 0
+def test_the_published_formula_follows_the_tie_rule():
+    x, options = [[1, 0], [2, 0], [3, 0], [4, 5]], {"method": "empirical", "ties": "average"}
+    assert jc.cdf(jc.pseudo_obs(x), [0.9, 0.5], **options) == 0.75
+    assert jc.cdf(jc.pseudo_obs(x, ties="max"), [0.9, 0.5], **options) == 0
 
 
 def test_transformation_takes_a_quantile_function_and_ranks_that_reach_one(raw_sample):

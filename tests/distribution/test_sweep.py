@@ -9,10 +9,11 @@ from jaxcop.distribution.lattice import expectation
 from jaxcop.distribution.smoothers import METHODS
 from jaxcop.distribution.sweeps import sweep
 from jaxcop.numerics.sorting import rank_permutation
+from jaxcop.samples.boundary import as_sample
 
 
 def swept(uv, at, bandwidths, method, path):
-    plan = sweep.Sweep(jc.smoother(method), at, bandwidths, np.sort(uv, axis=0), path)
+    plan = sweep.Sweep.of(jc.smoother(method), at, bandwidths, as_sample(uv).ranked(), path)
     return jax.jit(lambda plan, p: plan(p[None], lambda x, _: x)[0])(plan, rank_permutation(uv))
 
 

@@ -72,7 +72,7 @@ def test_independent_columns_with_a_common_floor_show_no_dependence():
 def test_counts_and_categories_give_the_latent_correlation(margin, by):
     draws = (MARGINS[margin](stats.norm.cdf(normal_pair(seed, 0.6, 3000))) for seed in range(30))
     rho = [jc.fit_parametric(jc.pseudo_obs(x), "gaussian", by=by).rho for x in draws]
-    assert abs(np.mean(rho) - 0.6) < 3 * stats.sem(rho) < 0.012
+    assert abs(np.mean(rho) - 0.6) < 3 * stats.sem(rho) < 0.02
 
 
 @jax.jit

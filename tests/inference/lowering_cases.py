@@ -32,6 +32,12 @@ CASES = {
     "normal_band": case(lambda k, c, uv, at: jc.normal_band(uv, at=at).lower),
     "bootstrap_band": band(),
     "bootstrap_band/multiplier": band(calibration="multiplier"),
+    "bootstrap_band/weights": case(
+        lambda k, c, uv, at: jc.bootstrap_band(k, uv, at=at, weights=uv[:, 0]).upper
+    ),
+    "normal_band/weights": case(
+        lambda k, c, uv, at: jc.normal_band(uv, at=at, weights=uv[:, 0]).upper
+    ),
     "bootstrap_band/resample": band(calibration="resample"),
     "bootstrap_band/margins": band(margins="normal"),
     "coverage_replicate": case(lambda k, c, uv, at: jc.coverage_replicate(c, 40, band="lil")(k)),

@@ -109,7 +109,7 @@ def test_the_default_band_keeps_its_level_with_ties(decimals):
 
     results = jc.simulate(KEY, covers, 400, chunk_size=1)
     assert_rate(results["covered"], 0.93, 0.995)
-    # The estimate is a staircase under ties, so its band must span a step. The yardstick has none.
+    # Inside a block the band spans what the ties hide. The yardstick has no ties.
     assert_useful(results, 300, jc.grid(21), 0.95, allowance=3 if decimals == 0 else 1.25)
 
 
@@ -235,3 +235,29 @@ def test_a_new_sample_key_level_or_bandwidth_compiles_nothing(compilations):
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def oversampled(key, n):
+    """Rows of `COPULA` drawn nine times as often where u < 1/2, with weights that undo that."""
+    low, u, p = jax.random.uniform(key, (3, n), minval=1e-6)
+    u = jnp.where(low < 0.9, u, 1 + u) / 2
+    weights = jnp.where(low < 0.9, 1.0, 9.0)
+    x = jnp.stack([u, COPULA.conditional_inverse(jnp.stack([u, p], axis=-1))], axis=-1)
+    return jc.pseudo_obs(x, weights=weights), weights
+
+
+@pytest.mark.slow
+def test_bands_and_standard_errors_hold_when_the_weights_depend_on_the_data():
+    points = jnp.array([[0.25, 0.25], [0.5, 0.5], [0.75, 0.75]])
+
+    def replicate(key):
+        sample_key, key = jax.random.split(key)
+        uv, w = oversampled(sample_key, 2000)
+        whole = jc.bootstrap_band(key, uv, at=AT, replicates=199, weights=w).contains(COPULA)
+        each = jc.normal_band(uv, at=points, method="empirical", weights=w).excess(COPULA) == 0
+        fits = [jc.fit_summary(uv, COPULA, by=by, weights=w) for by in ("tau", "likelihood")]
+        errors = [abs(x.parameters - COPULA.theta) < 1.96 * x.standard_errors for x in fits]
+        return jnp.concatenate([whole[None], each, *errors])
+
+    for covered in np.asarray(jc.simulate(KEY, replicate, 400, chunk_size=1)).T:
+        assert_rate(covered, 0.93, 0.97)

@@ -38,18 +38,23 @@ def test_one_statistic_runs_on_every_scheme(name):
     assert 0.02 < values.std() < 0.06
 
 
-@pytest.mark.parametrize("columns", [0, 3])
-def test_cell_multipliers_have_the_covariance_of_multipliers_on_the_rows(columns):
+@pytest.mark.parametrize(("columns", "weighted"), [(0, False), (3, False), (3, True)])
+def test_cell_multipliers_have_the_covariance_of_multipliers_on_the_rows(columns, weighted):
     rng = np.random.default_rng(0)
     cell = rng.integers(0, 2, (2, N))
     terms = rng.normal(size=(N, columns)) + cell[0][:, None]
     terms[:, 2:] = terms[:, :1]  # so the covariance is singular
-    terms = np.float32(terms - terms.mean(axis=0))
-    counts = np.histogram2d(*cell, bins=2)[0].astype(np.float32)
-    scheme = jax.jit(schemes.CellMultipliers.of)(tuple(cell), counts, terms)
+    w = (rng.random(N) + cell[1]) ** weighted
+    w = np.float32(w / w.mean())
+    terms = np.float32(terms - w @ terms / N)
+    counts = np.histogram2d(*cell, bins=2, weights=w)[0].astype(np.float32)
+    scheme = jax.jit(schemes.CellMultipliers.of)(
+        tuple(cell), counts, terms, w if weighted else None
+    )
     noise, sums = jc.simulate(KEY, scheme, 20_000)
     design = np.c_[np.eye(4)[2 * cell[0] + cell[1]], terms]
-    expected = np.cov(design.T, bias=True)
+    design = w[:, None] * (design - w @ design / N)
+    expected = design.T @ design / N
     found = N * np.cov(np.c_[np.reshape(noise, (-1, 4)), sums].T)
     np.testing.assert_allclose(found, expected, atol=0.04 * expected.max())
 

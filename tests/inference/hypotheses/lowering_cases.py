@@ -29,6 +29,9 @@ CASES = {
         partial(jc.gof_test, family=jc.Gumbel, replicates=19),
         [jax.random.key(0), np.tile(UV, (500, 1))],
     ),
+    "gof_test/weights": on_data(
+        jc.gof_test, family=jc.Clayton, bootstrap="multiplier", weights=np.arange(1, 6)
+    ),
     "independence_test": on_data(jc.independence_test, statistic=["cvm", "ks"]),
     "select_family": on_data(jc.select_family, families=[jc.Gumbel]),
     "null_table": lambda: (

@@ -66,7 +66,7 @@ def test_new_data_ties_and_keys_compile_nothing(compilations):
     untied = draw(jc.Frank(3.0))
     first, second = (jc.pseudo_obs(np.round(np.array(draw(jc.Frank(t))), 1)) for t in (1.0, 8.0))
     other_key = jax.random.key(5)
-    jc.gof_test(KEY, first, jc.Frank)
+    jc.gof_test(KEY, first, jc.Frank), jc.gof_test(KEY, draw(jc.Frank(1.0)), jc.Frank)
     compilations.clear()
     jc.gof_test(other_key, second, "frank")
     jc.gof_test(other_key, untied, "frank")
@@ -100,9 +100,7 @@ def test_the_level_holds_for_continuous_and_rounded_data():
         uv = jax.vmap(jc.pseudo_obs)(jnp.stack([x, jnp.round(x, 1)]))
         return jax.vmap(lambda uv: jc.gof_test(test_key, uv, jc.Clayton, replicates=59).pvalue)(uv)
 
-    continuous, rounded = np.asarray(jc.simulate(KEY, replicate, 1000)).T
-    assert_level(continuous, [0.05])
-    assert 0.02 <= np.mean(rounded < 0.051) <= 0.07
+    assert_level(jc.simulate(KEY, replicate, 1000), [0.05])
 
 
 @pytest.mark.parametrize("bootstrap", ["parametric", "multiplier"])
@@ -206,7 +204,6 @@ def test_every_method_tells_a_wrong_family():
         ({"method": "local_linear", "h": 1.5}, r"h must be in \(0, 1\)"),
         ({"h": [0.1, 0.2]}, "one for each method"),
         ({"at": [[0.5, 0.5]]}, "at must be a Grid"),
-        ({"bootstrap": "multiplier"}, 'ties of at most 2; use bootstrap="parametric"'),
     ],
 )
 def test_bad_options_are_named(options, message):
