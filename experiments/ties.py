@@ -1,7 +1,8 @@
 """Fits and tests under ties: five copulas, seven kinds of margin, and two sample sizes.
 
-Each sample is fitted by tau and by likelihood, and tested against its own family with both
-bootstraps. Further samples are tested against a rival family, for the power.
+Each sample is fitted by tau and by likelihood, and tested against its own family. The
+multiplier bootstrap is asymptotic, so it is tried at the larger size only. Further samples are
+tested against a rival family, for the power.
 """
 
 import functools
@@ -20,7 +21,7 @@ from experiments.tied_design import COPULAS, MARGINS
 RIVALS = {"gaussian": "frank", "student4": "frank"}  # The others' rival is the Gaussian family.
 # With 39 replicates a p-value is k / 40, so under the null each tenth of [0, 1] is as likely.
 BOOTSTRAP_REPLICATES = 39
-BOOTSTRAPS = ("parametric", "multiplier")
+BOOTSTRAPS = {200: ("parametric",), 2000: ("parametric", "multiplier")}
 
 
 def draw(n: int, copula: jc.Copula, margin: Array, key: Array) -> Array:
@@ -30,7 +31,7 @@ def draw(n: int, copula: jc.Copula, margin: Array, key: Array) -> Array:
 def pvalues(n: int, copula: jc.Copula, null: jc.Family, margin: Array, key: Array) -> dict:
     sample_key, test_key = jax.random.split(key)
     test = functools.partial(jc.gof_test, test_key, draw(n, copula, margin, sample_key), null)
-    return {x: test(replicates=BOOTSTRAP_REPLICATES, bootstrap=x).pvalue for x in BOOTSTRAPS}
+    return {x: test(replicates=BOOTSTRAP_REPLICATES, bootstrap=x).pvalue for x in BOOTSTRAPS[n]}
 
 
 def errors(n: int, copula: jc.Copula, null: jc.Family, margin: Array, key: Array) -> dict:
@@ -55,14 +56,16 @@ def uniformity(values: np.ndarray) -> float:
 def cell(key: Array, n: int, name: str, margin: int, samples: int) -> dict[str, float]:
     def run(index: int, function: Any, null: str, count: int) -> dict[str, np.ndarray]:
         replicate = Partial(of_size(function, n), COPULAS[name], jc.Family(null), np.int32(margin))
-        return jax.device_get(jc.simulate(jax.random.fold_in(key, index), replicate, count))
+        return jax.device_get(
+            jc.simulate(jax.random.fold_in(key, index), replicate, count, progress=False)
+        )
 
     row = {f"bias_by_{by}": float(x.mean()) for by, x in run(0, errors, name, samples // 5).items()}
     null, rival = (
         run(1, pvalues, name, samples),
         run(2, pvalues, RIVALS.get(name, "gaussian"), samples // 5),
     )
-    for bootstrap in BOOTSTRAPS:
+    for bootstrap in BOOTSTRAPS[n]:
         row[f"{bootstrap}_level"] = float(np.mean(null[bootstrap] < 0.051))
         row[f"{bootstrap}_uniformity"] = uniformity(null[bootstrap])
         row[f"{bootstrap}_power"] = float(np.mean(rival[bootstrap] < 0.051))
@@ -71,14 +74,15 @@ def cell(key: Array, n: int, name: str, margin: int, samples: int) -> dict[str, 
 
 def main() -> None:
     options = common.parser(__doc__).parse_args()
-    cases = [(n, name, margin) for n in (200, 2000) for name in COPULAS for margin in MARGINS]
+    cases = [(n, name, margin) for n in BOOTSTRAPS for name in COPULAS for margin in MARGINS]
     rows = []
     for index, (n, name, margin) in enumerate(cases[: len(MARGINS)] if options.quick else cases):
         key = jax.random.fold_in(jax.random.key(options.seed), index)
         samples = 100 if options.quick else 2000 if n == 200 else 1000
         figures = cell(key, n, name, list(MARGINS).index(margin), samples)
         rows.append({"n": n, "copula": name, "margin": margin, "samples": samples} | figures)
-    common.report(options, "ties", rows)
+        if index % len(MARGINS) == len(MARGINS) - 1:
+            common.report(options, f"ties_{n}", [row for row in rows if row["n"] == n])
 
 
 if __name__ == "__main__":
