@@ -6,6 +6,7 @@ tested against a rival family, for the power.
 """
 
 import functools
+import sys
 from typing import Any
 
 import jax
@@ -75,14 +76,15 @@ def cell(key: Array, n: int, name: str, margin: int, samples: int) -> dict[str, 
 def main() -> None:
     options = common.parser(__doc__).parse_args()
     cases = [(n, name, margin) for n in BOOTSTRAPS for name in COPULAS for margin in MARGINS]
-    rows = []
+    rows: list[dict[str, Any]] = []
     for index, (n, name, margin) in enumerate(cases[: len(MARGINS)] if options.quick else cases):
+        print(f"n = {n}, {name}, {margin}", file=sys.stderr)
         key = jax.random.fold_in(jax.random.key(options.seed), index)
         samples = 100 if options.quick else 2000 if n == 200 else 1000
         figures = cell(key, n, name, list(MARGINS).index(margin), samples)
         rows.append({"n": n, "copula": name, "margin": margin, "samples": samples} | figures)
-        if index % len(MARGINS) == len(MARGINS) - 1:
-            common.report(options, f"ties_{n}", [row for row in rows if row["n"] == n])
+    for n in sorted({row["n"] for row in rows}):
+        common.report(options, f"ties_{n}", [row for row in rows if row["n"] == n])
 
 
 if __name__ == "__main__":

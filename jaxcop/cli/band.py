@@ -48,7 +48,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _band(options: argparse.Namespace, source: Source, at: Grid) -> Band:
     h, keywords = options.bandwidths, band_options(options.band, vars(options))
     keywords |= {"h": h[0] if h and len(h) == 1 else h, "at": at, "clip": not options.no_clip}
-    keywords |= {"method": options.method, "kernel": options.kernel}
+    keywords |= {
+        "method": options.method,
+        "kernel": options.kernel,
+        "weights": source.table.weights,
+    }
     key, data = key_from_seed(options.seed), source.for_method(options.method)
     return BANDS[options.band].make(key, data, **keywords)
 

@@ -1,7 +1,7 @@
 """Fit parametric families to two columns, and test each for goodness of fit.
 
 Parameters, log-likelihoods and AIC come from the pseudo-likelihood. A small p-value rejects the
-family. The bootstrap copies the data's ties.
+family. A tied value counts as an interval of ranks, and the bootstrap copies the data's ties.
 """
 
 import argparse
@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--statistic", choices=STATISTICS, default="cvm", help="default: cvm")
     arguments.add_count(group, "--replicates", 999, "B", "of the bootstrap")
     add("--by", choices=("tau", "likelihood"), default="tau", help="how tests fit (default: tau)")
-    text = "multiplier suits large samples (default: parametric)"
+    text = "multiplier suits large samples, and --weights needs it (default: parametric)"
     add("--bootstrap", choices=BOOTSTRAPS, default="parametric", help=text)
     arguments.add_seed_and_out(parser)
 

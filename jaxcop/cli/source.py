@@ -33,10 +33,7 @@ class Source(NamedTuple):
     @property
     def effective_n(self) -> float:
         """How many rows of equal weight would be as informative."""
-        if self.table.weights is None:
-            return self.n
-        relative = self.table.weights / self.table.weights.max()
-        return float(relative.sum() ** 2 / np.square(relative).sum())
+        return float(self.sample.effective_size)
 
     def for_method(self, method: str) -> Any:
         """The pseudo-observations, or the raw data for the one estimator that smooths those."""
@@ -72,7 +69,7 @@ class Source(NamedTuple):
             f"{self.name}: {names[0]} (u) and {names[1]} (v)",
             f"n = {self.n}, Kendall's tau = {self.tau:.4f}",
             *([] if self.table.weights is None else [weights]),
-            f"Ties: {', '.join(ties) + '; they get average ranks' if ties else 'none'}",
+            f"Ties: {', '.join(ties) + '; each is a rank interval' if ties else 'none'}",
             f"Rows: {rows}",
             "",
         ]
@@ -92,5 +89,5 @@ def load_source(options: argparse.Namespace) -> Source:
     for warning in warnings:
         warn(f"warning: {warning}")
     distinct = (ranks.max(axis=0) + 1).tolist()
-    sample, name = rank_data(ranks), str(options.file or _ENGEL)
+    sample, name = rank_data(ranks, weights=table.weights), str(options.file or _ENGEL)
     return Source(name, table, sample, float(sample_tau(sample)), distinct, warnings)

@@ -12,7 +12,6 @@ from jaxcop.core.text import describe, is_plain, table
 from jaxcop.core.types import Numbers
 from jaxcop.fitting.estimation import ESTIMATORS, Estimate, estimate_parameters, member_at, rescaled
 from jaxcop.fitting.influence import influence
-from jaxcop.fitting.likelihood import Likelihood
 from jaxcop.fitting.tied_tau import latent_tau, tau_scale
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.pairs import sample_tau
@@ -28,7 +27,8 @@ class FitSummary:
     Attributes:
         copula: the fitted copula.
         parameters: the estimates, in the order of `family.parameter_names`.
-        standard_errors: theirs. They mean little at an end of a parameter's range.
+        standard_errors: theirs. They mean little at an end of a parameter's range, and are huge
+            or infinite if ties leave the parameter unidentified.
         log_likelihood: the sum of log c(U_i, V_i), with c averaged over a tied row's intervals.
             Weights are scaled to mean 1.
         aic: 2 (number of parameters) - 2 log_likelihood.
@@ -107,11 +107,12 @@ def fit_parametric(
 def _summarise(family: Family, sample: Sample, by: str) -> FitSummary:
     sample = off_edges(sample)
     point, clamped, converged = fit_sample(family, sample, by)
-    terms = weighted(influence(family, point, sample, by), sample.weights)
-    errors = jnp.sqrt(jnp.sum(terms**2, axis=0)) / len(sample)
+    terms, mean = influence(family, point, sample, by)
+    errors = jnp.sqrt(jnp.sum(weighted(terms, sample.weights) ** 2, axis=0)) / len(sample)
+    # A few cells can leave the likelihood flat, which gives 0 / 0.
+    errors = jnp.where(jnp.isnan(errors) & converged, jnp.inf, errors)
     values, errors = jax.jvp(lambda x: jnp.array(rescaled(family, x), x.dtype), (point,), (errors,))
-    copula = member_at(family, point)
-    log_likelihood = sample.count * sample.branch(lambda known: Likelihood.of(known).mean(copula))
+    copula, log_likelihood = member_at(family, point), sample.count * mean
     aic = 2 * len(point) - 2 * log_likelihood
     status = log_likelihood, aic, clamped, converged
     return FitSummary(copula, values, abs(errors), *status, family, by)

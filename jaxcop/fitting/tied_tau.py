@@ -20,7 +20,6 @@ from jaxcop.fitting.estimation import estimate_parameters, rescaled, search_limi
 from jaxcop.numerics.products import matmul
 from jaxcop.samples.pairs import sample_tau
 from jaxcop.samples.sample import Sample
-from jaxcop.samples.ties import Blocks
 
 _CELLS = 40
 _NODES, _KNOTS = 20, 257
@@ -37,13 +36,16 @@ class Cuts(NamedTuple):
 
     lines: Array  # (2 lattices, 2 columns, lines)
     tied_pairs: Array  # (2,): the chance that two rows share a block, in each column
+    own_pairs: Array  # (2,): and that they are one untied row drawn twice, which tau-b leaves out
 
     @classmethod
-    def of(cls, blocks: Blocks) -> Self:
-        even = jnp.linspace(0, 1, _CELLS + 1, dtype=blocks.lower.dtype)
+    def of(cls, sample: Sample) -> Self:
+        blocks, even = sample.blocks(), jnp.linspace(0, 1, _CELLS + 1, dtype=sample.dtype)
         moved = jax.vmap(lambda column: column.nearest_end(even))(blocks)
-        squares = jnp.where(blocks.spread, blocks.shares * (blocks.upper - blocks.lower) ** 2, 0)
-        return cls(jnp.stack([jnp.stack([even, even]), moved]), squares.sum(axis=1))
+        widths = jnp.where(blocks.spread, blocks.upper - blocks.lower, 0)
+        tied, pairs = (jnp.sum(blocks.shares * widths**power, axis=1) for power in (1, 2))
+        lines = jnp.stack([jnp.stack([even, even]), moved])
+        return cls(lines, pairs, (1 - tied) / sample.effective_size)
 
     def _corners(self, copula: Copula) -> Array:
         return corner_values(copula, self.lines[:, 0, :, None], self.lines[:, 1, None, :])
@@ -56,9 +58,8 @@ class Cuts(NamedTuple):
         return moved + jnp.clip(_CELLS * extra.min(), 0, 1) * (copula.tau() - even)
 
     def tau_b(self, copula: Copula) -> Array:
-        return self.concordance(copula) * lax.rsqrt(
-            jnp.maximum(jnp.prod(1 - self.tied_pairs), 1e-12)
-        )
+        untied = jnp.maximum(jnp.prod(1 - self.tied_pairs - self.own_pairs), 1e-12)
+        return (self.concordance(copula) - self.own_pairs.min() * copula.tau()) * lax.rsqrt(untied)
 
     def margins_influence(self, copula: Copula, tops: Array) -> Array:
         """How each row moves `concordance` by moving the blocks' ends. `tops` are (n, 2) ends."""
@@ -111,7 +112,7 @@ def _tabulate(family: Family, cuts: Cuts, later: list[Array]) -> TauScale:
 @jax.jit
 def _scale_if_tied(family: Family, sample: Sample) -> TauScale:
     def tabulate(sample: Sample) -> TauScale:
-        cuts = Cuts.of(sample.blocks())
+        cuts = Cuts.of(sample)
         later = [jnp.asarray(own.start, sample.dtype) for own in family.parameters.values()][1:]
         scale = _tabulate(family, cuts, later)
         if later:  # They bear on the scale only a little, so one more round settles it.

@@ -77,7 +77,7 @@ def test_counts_and_categories_give_the_latent_correlation(margin, by):
 
 @jax.jit
 def population_tau_b(copula, sample):
-    return Cuts.of(sample.blocks()).tau_b(copula)
+    return Cuts.of(sample).tau_b(copula)
 
 
 @pytest.mark.parametrize("tau", [-0.5, 0.3, 0.9])
@@ -155,3 +155,11 @@ def test_estimates_and_standard_errors_hold_for_every_margin(name, by, weighted)
             assert np.median(errors) / first.std() == pytest.approx(
                 1, abs=4 / (2 * count) ** 0.5
             ), label
+
+
+@pytest.mark.parametrize("by", ["tau", "likelihood"])
+def test_an_empty_cell_gives_strong_dependence_and_no_false_precision(by):
+    z = normal_pair(5, 0.0)[:, 0]
+    fit = jc.fit_summary(jc.pseudo_obs(np.c_[z > 0, z > 1]), "gaussian", by=by)
+    assert fit.parameters[0] > 0.9
+    assert fit.clamped or fit.standard_errors[0] > 0.05

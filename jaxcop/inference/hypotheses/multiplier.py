@@ -102,7 +102,7 @@ def prepare_multipliers(
         ),
         sensitivity=jnp.where((inside_u & inside_v)[..., None], sensitivity, 0),
     )
-    terms = influence(family, fit.point, sample, recipe.by)
+    terms, _ = influence(family, fit.point, sample, recipe.by)
     scheme = CellMultipliers.of(cell, counts, terms, sample.weights)
     observed = Measured(fit, tau, statistic.distances(counts / n, statistic.cdf))
     return observed, Resampled(scheme, statistic)
