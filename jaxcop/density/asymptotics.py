@@ -19,12 +19,16 @@ from jaxcop.core.text import describe
 from jaxcop.core.types import Numbers, Scalar
 from jaxcop.density import probit
 from jaxcop.density.bandwidth.forms import Bandwidth, BandwidthLike, as_matrix
+from jaxcop.density.latent import latent_points
 from jaxcop.density.local.moments import closed_form, local_moments
 from jaxcop.density.local.radial_kernels import GAUSSIAN
 from jaxcop.density.methods.local import PROBIT_METHODS, LocalLikelihood
 from jaxcop.numerics import plane
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.sample import Sample
+
+# In standard deviations of the kernel. Smoothing hides where a row lies in a narrower block.
+_WIDEST_BLOCK = 2.0
 
 
 def _roughness(method: LocalLikelihood) -> float:
@@ -127,21 +131,40 @@ class DensityInterval:
         return f"DensityInterval(level={describe(self.level)}, pointwise, shape={shape})"
 
 
-@jax.jit(static_argnums=4)
+def _is_unresolved(sample: Sample, points: Array, log_area: Array) -> Array:
+    """Whether each point is inside a block of ties that is too wide for the kernel to span."""
+    blocks, u = sample.blocks(), ndtr(points)
+    ends = (blocks.column(axis).around(u[:, axis]) for axis in range(2))
+    widths = jnp.stack([jnp.where(a < b, ndtri(b) - ndtri(a), 0) for a, b in ends])
+    return widths.max(axis=0) > _WIDEST_BLOCK * jnp.exp(log_area / 2)
+
+
+@jax.jit(static_argnums=5)
 def _interval(
-    sample: Sample, at: At, bandwidth: Bandwidth, level: Array, method: LocalLikelihood
+    sample: Sample,
+    latent: Sample,
+    at: At,
+    bandwidth: Bandwidth,
+    level: Array,
+    method: LocalLikelihood,
 ) -> DensityInterval:
-    data, z = probit.probit_sample(sample.values), probit.probit_points(at)
+    data, z = probit.on_probit_scale(latent), probit.probit_points(at)
     points = z.reshape(-1, 2)
-    moments, log_area = local_moments(data, points, bandwidth, GAUSSIAN)
+    moments, log_area = local_moments(
+        data.values, points, bandwidth, GAUSSIAN, weights=data.weights
+    )
     estimate = probit.to_copula_density(closed_form(moments, method.degree), points)
     estimate /= method.divisor(data, points, bandwidth, GAUSSIAN)
     # The variance is c times this, so on the scale of √c it does not depend on c.
-    unit = _roughness(method) * probit.to_copula_density(-log_area, points) / len(sample)
+    unit = _roughness(method) * probit.to_copula_density(-log_area, points) / data.effective_size
     margin = ndtri((1 + level) / 2) * jnp.sqrt(unit) / 2
     root = jnp.sqrt(estimate)
+    unresolved = sample.by_ties(
+        lambda tied: _is_unresolved(tied, points, log_area), lambda _: jnp.zeros(len(points), bool)
+    )
+    margin = jnp.where(unresolved, jnp.inf, margin)
     bounds = jnp.stack([estimate, jnp.maximum(root - margin, 0) ** 2, (root + margin) ** 2])
-    estimate, lower, upper = bounds.reshape(3, *z.shape[:-1])
+    estimate, lower, upper = sample.unless_missing(bounds).reshape(3, *z.shape[:-1])
     return DensityInterval(estimate, lower, upper, level)
 
 
@@ -152,6 +175,7 @@ def pdf_interval(
     *,
     level: Scalar = 0.95,
     method: str = "log_quadratic",
+    weights: Numbers | None = None,
 ) -> DensityInterval:
     """Pointwise confidence intervals round `pdf`, for a probit method with a Gaussian kernel.
 
@@ -160,7 +184,9 @@ def pdf_interval(
     and open where ĉ is 0. They leave out the bias, so use a smaller bandwidth than is best for the
     estimate. Each holds at its own point, and not over the square at once. Arguments and shapes are
     as in `pdf`, except that the default rule is "reference": the variance formula needs a kernel
-    that is narrow beside the density.
+    that is narrow beside the density. With `weights`, n is the effective sample size. Inside a
+    block of ties that is wider than two of the kernel's standard deviations, the data do not
+    determine the density, and the interval runs from 0 to infinity.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -170,7 +196,8 @@ def pdf_interval(
     """
     check.choice("method", method, PROBIT_METHODS)
     check.level(level)
-    sample, chosen = as_sample(uv), PROBIT_METHODS[method]
-    bandwidth = chosen.resolve(sample, "reference" if bandwidth is None else bandwidth, GAUSSIAN)
+    sample, chosen = as_sample(uv, weights), PROBIT_METHODS[method]
+    latent = latent_points(sample)
+    bandwidth = chosen.resolve(latent, "reference" if bandwidth is None else bandwidth, GAUSSIAN)
     at, level = as_at(at, sample.dtype), jnp.asarray(level, sample.dtype)
-    return _interval(sample, at, bandwidth, level, chosen)
+    return _interval(sample, latent, at, bandwidth, level, chosen)

@@ -1,5 +1,7 @@
 """The copula density estimators, and the choice of their bandwidth."""
 
+from typing import Any
+
 import jax
 import numpy as np
 from jax import Array
@@ -10,13 +12,15 @@ from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import Numbers, is_concrete
 from jaxcop.density.bandwidth.cross_validation import CRITERIA, EXACT_UP_TO, cv_score
 from jaxcop.density.bandwidth.forms import Bandwidth, BandwidthLike, as_matrix
+from jaxcop.density.latent import latent_points
 from jaxcop.density.local.radial_kernels import Profile, as_kernel
 from jaxcop.density.methods import competitors
 from jaxcop.density.methods.base import DensityMethod
 from jaxcop.density.methods.local import LOCAL_METHODS, PROBIT_METHODS, LocalLikelihood
 from jaxcop.density.methods.spline import Spline, SplinePenalty
-from jaxcop.density.probit import probit_sample
+from jaxcop.density.probit import on_probit_scale
 from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.sample import Sample
 
 DENSITY_METHODS: dict[str, DensityMethod] = {
     **PROBIT_METHODS,
@@ -26,8 +30,12 @@ DENSITY_METHODS: dict[str, DensityMethod] = {
     "spline": Spline("spline"),
     "empirical_beta": competitors.EmpiricalBetaDensity("empirical_beta"),
 }
-_density = jax.jit(lambda method, *arguments: method.density(*arguments), static_argnums=(0, 4))
 _local_fit = jax.jit(LocalLikelihood.fit, static_argnums=(0, 4, 5))
+
+
+@jax.jit(static_argnums=(0, 4))
+def _density(method: DensityMethod, sample: Sample, *arguments: Any) -> Array:
+    return sample.unless_missing(method.density(sample, *arguments))
 
 
 @pytree_dataclass
@@ -59,6 +67,7 @@ def pdf(
     *,
     method: str = "log_quadratic",
     kernel: str | Profile = "gaussian",
+    weights: Numbers | None = None,
 ) -> Array:
     """Estimate the copula density, as in Geenens, Charpentier and Paindaveine (2017).
 
@@ -75,6 +84,10 @@ def pdf(
     - "spline": penalised B-splines, for a penalty or a `SplinePenalty`.
     - "empirical_beta": the density of the empirical beta copula, which has no bandwidth.
 
+    A tied value stands for its interval of ranks, and the estimate is of the latent copula: each
+    tied row is first placed inside its cell. The data give the mass of a cell but not the shape
+    inside it, which follows a Gaussian copula adjusted to the cells nearby.
+
     Args:
         uv: (n, 2) pseudo-observations.
         at: a `Grid`, or (m, 2) points.
@@ -83,6 +96,8 @@ def pdf(
         method: one of the names above.
         kernel: "gaussian", whose covariance is H; or "tricube", "epanechnikov", "biweight",
             "uniform" or a function of the radius on [0, 1], which end where dᵀH⁻¹d = 1.
+        weights: (n,) sampling weights, the same as were given to `pseudo_obs`. Their scale does
+            not matter, and a row of weight 0 is dropped.
 
     Returns:
         A (len(u), len(v)) array on a grid, or (m,) at points. For a true copula use `fit_kernel`.
@@ -94,7 +109,11 @@ def pdf(
         True
     """
     check.choice("method", method, DENSITY_METHODS)
-    sample, chosen, radial = as_sample(uv), DENSITY_METHODS[method], as_kernel(kernel)
+    sample, chosen, radial = (
+        latent_points(as_sample(uv, weights)),
+        DENSITY_METHODS[method],
+        as_kernel(kernel),
+    )
     if not (chosen.takes_kernel or radial.is_gaussian):
         raise ValueError(f"method {method!r} takes no kernel; got kernel={kernel!r}")
     bandwidth = chosen.resolve(sample, bandwidth, radial)
@@ -109,6 +128,7 @@ def local_likelihood(
     method: str = "log_quadratic",
     kernel: str | Profile = "gaussian",
     solver: str = "auto",
+    weights: Numbers | None = None,
 ) -> LocalFit:
     """The local likelihood estimate of the copula density, with a status at each point.
 
@@ -125,7 +145,11 @@ def local_likelihood(
     """
     check.choice("method", method, LOCAL_METHODS)
     check.choice("solver", solver, ("auto", "newton"))
-    sample, chosen, radial = as_sample(uv), LOCAL_METHODS[method], as_kernel(kernel)
+    sample, chosen, radial = (
+        latent_points(as_sample(uv, weights)),
+        LOCAL_METHODS[method],
+        as_kernel(kernel),
+    )
     bandwidth, at = chosen.resolve(sample, bandwidth, radial), as_at(at, sample.dtype)
     return LocalFit(*_local_fit(chosen, sample, at, bandwidth, radial, solver == "newton"))
 
@@ -136,6 +160,7 @@ def pdf_bandwidth(
     method: str = "log_quadratic",
     rule: str | None = None,
     kernel: str | Profile = "gaussian",
+    weights: Numbers | None = None,
 ) -> Bandwidth:
     """Choose the `bandwidth` of `pdf`: a 2 x 2 matrix, a `NearestNeighbors` or a number.
 
@@ -152,8 +177,8 @@ def pdf_bandwidth(
     - "nearest_neighbors": the same for a `NearestNeighbors` bandwidth. It is the default for
       "log_linear" and "log_quadratic".
 
-    Ties add their squared spacing to the diagonal of H, so they cannot drive it to zero. For a
-    compact `kernel`, H is the Gaussian kernel's, scaled to give the same variance.
+    For a compact `kernel`, H is the Gaussian kernel's, scaled to give the same variance. Ties are
+    treated as in `pdf`. With `weights`, n is the effective sample size (Σw)² / Σw².
 
     The other methods have only "reference": h = 9^(-1/3)·(9n)^(-1/6) times the standard deviation
     of the reflected sample for "mirror", h = 0.4·n^(-1/3) for "beta", the degree 2·n^(1/3) for
@@ -165,7 +190,9 @@ def pdf_bandwidth(
         (2, 2)
     """
     check.choice("method", method, [name for name, own in DENSITY_METHODS.items() if own.rules()])
-    return DENSITY_METHODS[method].choose(as_sample(uv), rule, as_kernel(kernel))
+    return DENSITY_METHODS[method].choose(
+        latent_points(as_sample(uv, weights)), rule, as_kernel(kernel)
+    )
 
 
 def pdf_cv_score(
@@ -175,6 +202,7 @@ def pdf_cv_score(
     method: str = "log_quadratic",
     criterion: str = "least_squares",
     binned: bool | None = None,
+    weights: Numbers | None = None,
 ) -> Array:
     """The cross-validation score of a bandwidth matrix, differentiable in it. Smaller is better.
 
@@ -189,6 +217,7 @@ def pdf_cv_score(
         criterion: "least_squares" or "likelihood".
         binned: whether to bin the sample on a 96 x 96 mesh instead of summing over all pairs.
             By default it is binned above 200 observations.
+        weights: (n,) sampling weights. Means are then weighted, and n is (Σw)² / Σw².
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -197,7 +226,7 @@ def pdf_cv_score(
     """
     check.choice("method", method, LOCAL_METHODS)
     check.choice("criterion", criterion, CRITERIA)
-    z = probit_sample(as_sample(uv).values)
+    z = on_probit_scale(latent_points(as_sample(uv, weights)))
     binned = len(z) > EXACT_UP_TO if binned is None else bool(binned)
     matrix, degree = as_matrix(bandwidth, z.dtype), LOCAL_METHODS[method].degree
     return cv_score(z, matrix, degree, criterion, binned)

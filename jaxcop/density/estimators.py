@@ -9,6 +9,7 @@ from jax import Array
 from jaxcop.density.estimate import DENSITY_METHODS, pdf
 from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.density.kernel_copula.fit import fit_kernel
+from jaxcop.density.latent import latent_points
 from jaxcop.density.local.radial_kernels import as_kernel
 from jaxcop.samples.boundary import as_sample
 
@@ -27,7 +28,7 @@ def _as_a_copula(uv: Any, bandwidth: Any, kernel: Any = "gaussian") -> DensityEs
 
 
 def _as_published(name: str, uv: Any, bandwidth: Any, kernel: Any = "gaussian") -> DensityEstimate:
-    sample = as_sample(uv)
+    sample = latent_points(as_sample(uv))
     chosen = DENSITY_METHODS[name].resolve(sample, bandwidth, as_kernel(kernel))
     return DensityEstimate(lambda at: pdf(sample, at, chosen, method=name, kernel=kernel), chosen)
 

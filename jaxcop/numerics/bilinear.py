@@ -20,6 +20,16 @@ def running_areas(knots: Array) -> Array:
     return jnp.tril(whole, -1) + jnp.diag(left_half)
 
 
+def hat_integrals(knots: Array, lower: Array, upper: Array) -> Array:
+    """The (..., K) integrals of the hat functions over intervals, accurate however narrow."""
+    left, right = (x.reshape(*[1] * lower.ndim, -1) for x in (knots[:-1], knots[1:]))
+    start, end = (jnp.clip(x[..., None], left, right) for x in (lower, upper))
+    rising = (end - start) * ((start - left) + (end - left)) / (2 * (right - left))
+    falling = (end - start) * ((right - start) + (right - end)) / (2 * (right - left))
+    same = [(0, 0)] * lower.ndim
+    return jnp.pad(rising, [*same, (1, 0)]) + jnp.pad(falling, [*same, (0, 1)])
+
+
 def locate(knots: Array, u: Array) -> tuple[Array, Array, Array]:
     """The cell of each `u`, how far through it `u` lies, and its width."""
     cell = jnp.searchsorted(knots, u, side="right", method="scan_unrolled") - 1
@@ -28,7 +38,7 @@ def locate(knots: Array, u: Array) -> tuple[Array, Array, Array]:
     return cell, (u - knots[cell]) / width, width
 
 
-def _cell_corners(first: Array, size: int, x: Array, y: Array) -> tuple[Array, Array]:
+def cell_corners(first: Array, size: int, x: Array, y: Array) -> tuple[Array, Array]:
     """The flat indices of a cell's corners, and their shares of the point (x, y) within it."""
     indices = jnp.stack([first, first + 1, first + size, first + size + 1])
     return indices, jnp.stack([(1 - x) * (1 - y), (1 - x) * y, x * (1 - y), x * y])
@@ -38,12 +48,12 @@ def even_corners(x: Array, y: Array, size: int) -> tuple[Array, Array]:
     """`corners` for the knots 0, 1, ..., size - 1. Both results are (4, ...)."""
     x, y = jnp.broadcast_arrays(x, y)
     row, column = jnp.minimum(jnp.floor(x), size - 2), jnp.minimum(jnp.floor(y), size - 2)
-    return _cell_corners((row * size + column).astype(jnp.int32), size, x - row, y - column)
+    return cell_corners((row * size + column).astype(jnp.int32), size, x - row, y - column)
 
 
 def corners(knots: Array, u: Array, v: Array) -> tuple[Array, Array]:
     (row, x, _), (column, y, _) = locate(knots, u), locate(knots, v)
-    return _cell_corners(row * len(knots) + column, len(knots), x, y)
+    return cell_corners(row * len(knots) + column, len(knots), x, y)
 
 
 def combine(values: Array, indices: Array, shares: Array) -> Array:

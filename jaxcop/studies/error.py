@@ -40,7 +40,7 @@ class _SquaredError:
         return "mise_replicate", given | dict(self.options)
 
     def __call__(self, key: Array) -> dict[str, Array]:
-        uv, options = rank_data(self.copula.sample(key, self.n)), dict(self.options)
+        uv, options = rank_data(self.copula.sample(key, self.n)).as_points(), dict(self.options)
         if self.target == "pdf":
             estimator = DENSITY_ESTIMATORS[options.pop("method")]
             estimate = estimator(uv, self.rule or self.bandwidth, **options).pdf(self.at)

@@ -1,37 +1,45 @@
 """Cross-validation by component (Geenens, Charpentier and Paindaveine 2017, section 4)."""
 
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.density.bandwidth.forms import NearestNeighbors
+from jaxcop.density.local.binning import effective_counts, own_counts
 from jaxcop.density.local.moments import neighbor_count
 from jaxcop.density.local.radial_kernels import GAUSSIAN
 from jaxcop.numerics import plane
 from jaxcop.numerics.products import einsum
-from jaxcop.numerics.sorting import sort_positive
+from jaxcop.numerics.sorting import argsort, sort_positive, take
+from jaxcop.samples.sample import Sample
 
 # A component is rounded to this many nodes, which makes the criterion's cost independent of n.
 _NODES = 160
 _CANDIDATES = 50
 
 
-def _scores(sample: Array) -> tuple[Array, Array, Array]:
+def _scores(sample: Sample) -> tuple[Array, Array, Array]:
     """The (2, n) principal components in cells from the first node, their axes and cell sizes."""
-    axes = plane.principal_axes(plane.covariance(sample))
-    scores = plane.transform(axes, sample).T
+    z, weights = sample.values, sample.weights
+    axes = plane.principal_axes(plane.covariance(z, weights))
+    if weights is not None:  # A row that does not count must not stretch the range.
+        z = jnp.where(weights[:, None] > 0, z, plane.center(z, weights)[None])
+    scores = plane.transform(axes, z).T
     low, high = scores.min(axis=1, keepdims=True), scores.max(axis=1, keepdims=True)
     cell = jnp.maximum(high - low, 1e-2) / (_NODES - 9)
     return (scores - low) / cell + 4, axes, cell[:, 0]
 
 
-def _criterion(scores: Array, widths: Array, widths_without: Array, degree: int) -> Array:
+def _criterion(component: Sample, widths: Array, widths_without: Array, degree: int) -> Array:
     """∫ f² - (2/n) Σ f₋ᵢ(Xᵢ) for each column of `widths`, the (nodes, candidates) bandwidths."""
-    n = len(scores)
-    nodes = jnp.arange(_NODES, dtype=scores.dtype)
-    counts = jnp.zeros_like(nodes).at[jnp.round(scores).astype(jnp.int32)].add(1)
+    n, nodes = component.effective_size, jnp.arange(_NODES, dtype=component.dtype)
+    nearest = jnp.zeros_like(nodes).at[jnp.round(component.values).astype(jnp.int32)]
+    each: Any = 1 if component.weights is None else effective_counts(component.weights)
+    counts = nearest.add(each)
+    own = 1 if component.weights is None else own_counts(nearest.add(each**2), counts)[:, None]
 
     def at_node(node: tuple[Array, Array, Array]) -> Array:
         offsets = nodes - node[0]
@@ -53,13 +61,22 @@ def _criterion(scores: Array, widths: Array, widths_without: Array, degree: int)
         return total * tilt / jnp.sqrt(2 * math.pi * variance)
 
     whole = density(sums[:, 0, 0], sums[:, 0, 1], sums[:, 0, 2], widths) / n
-    without = density(sums[:, 1, 0] - 1, sums[:, 1, 1], sums[:, 1, 2], widths_without) / (n - 1)
+    without = density(sums[:, 1, 0] - own, sums[:, 1, 1], sums[:, 1, 2], widths_without) / (n - own)
     return jnp.sum(whole**2 - 2 / n * counts[:, None] * without, axis=0)
 
 
-def _neighbor_distances(ordered: Array, k: Array) -> Array:
-    """(nodes, len(k)) distances to the k-th neighbour. The k nearest are a run of `ordered`."""
-    n = len(ordered)
+def _quantiles(component: Sample) -> Array:
+    """The sorted values. With weights, the first `count` are at equal steps of the weight."""
+    if component.weights is None:
+        return sort_positive(component.values)
+    order = argsort(component.values)
+    running = jnp.cumsum(take(component.weights, order))
+    steps = (jnp.arange(len(order), dtype=running.dtype) + 0.5) * running[-1] / component.count
+    return take(component.values, order)[jnp.searchsorted(running, steps)]
+
+
+def _neighbor_distances(ordered: Array, k: Array, n: Any) -> Array:
+    """(nodes, len(k)) distances to the k-th neighbour. The k nearest are a run of `ordered[:n]`."""
     nodes, k = jnp.arange(_NODES, dtype=ordered.dtype)[:, None], k[None]
 
     def advance(first: Array, stride: Array) -> tuple[Array, None]:
@@ -67,39 +84,38 @@ def _neighbor_distances(ordered: Array, k: Array) -> Array:
         closer = ordered[trial + k - 1] - nodes < nodes - ordered[jnp.maximum(trial - 1, 0)]
         return jnp.where(closer, trial, first), None
 
-    strides = jnp.asarray([1 << j for j in reversed(range(n.bit_length()))], jnp.int32)
+    strides = jnp.asarray([1 << j for j in reversed(range(len(ordered).bit_length()))], jnp.int32)
     first, _ = lax.scan(advance, jnp.zeros((_NODES, k.size), jnp.int32), strides)
     return jnp.maximum(nodes - ordered[first], ordered[first + k - 1] - nodes)
 
 
-def nearest_neighbor_rule(sample: Array, floor: Array, degree: int) -> NearestNeighbors:
-    """Equations 4.4 and 4.5, searched from n^(-1/5) to 1. `floor` is the matrix for ties."""
-    n = len(sample)
-    scores, axes, cell = _scores(sample)
+def nearest_neighbor_rule(sample: Sample, degree: int) -> NearestNeighbors:
+    """Equations 4.4 and 4.5, searched from n^(-1/5) to 1."""
+    n, rows = sample.effective_size, jnp.asarray(sample.count, jnp.int32)
     alphas = jnp.linspace(n**-0.2, 1, _CANDIDATES, dtype=sample.dtype)
-    k = neighbor_count(alphas, n)
-    counts = jnp.concatenate([k, jnp.minimum(neighbor_count(alphas, n - 1) + 1, n)])
+    k, k_without = (neighbor_count(alphas, count) for count in (sample.count, sample.count - 1))
+    counts = jnp.concatenate([k, jnp.minimum(k_without + 1, rows)])
 
-    def select(component: Array, narrowest: Array) -> Array:
-        distances = _neighbor_distances(sort_positive(component), counts)
-        widths = jnp.maximum(distances / GAUSSIAN.neighbor_scale, narrowest)
-        whole, without = jnp.split(widths, 2, axis=1)
+    def select(scores: Array) -> Array:
+        component = Sample(scores, sample.weights)
+        distances = _neighbor_distances(_quantiles(component), counts, rows)
+        whole, without = jnp.split(jnp.maximum(distances / GAUSSIAN.neighbor_scale, 1), 2, axis=1)
+        if sample.weights is not None:  # The row that is left out is worth this many places.
+            without = whole + (without - whole) * sample.count / n
         return alphas[jnp.argmin(_criterion(component, whole, without, degree))]
 
-    narrowest = jnp.maximum(jnp.sqrt(jnp.diag(plane.sandwich(axes, floor))) / cell, 1)
-    first, second = jax.vmap(select)(scores, narrowest)
-    alpha = first * n ** (-4 / 45 if degree == 2 else -2 / 15)
-    # With heavy ties, the neighbours must reach past the observations tied with the point.
-    alpha = jnp.clip(alpha, 3 * jnp.trace(floor) / 2, 1)
-    return NearestNeighbors(alpha, first / second)
+    first, second = jax.vmap(select)(_scores(sample)[0])
+    return NearestNeighbors(first * n ** (-4 / 45 if degree == 2 else -2 / 15), first / second)
 
 
-def fixed_rule(sample: Array, degree: int) -> Array:
+def fixed_rule(sample: Sample, degree: int) -> Array:
     """Equation 4.3, searched from 1.5 cells (about 0.07 standard deviations) to half the range."""
     scores, axes, cell = _scores(sample)
     candidates = jnp.geomspace(1.5, _NODES / 2, _CANDIDATES, dtype=sample.dtype)
     widths = jnp.broadcast_to(candidates, (_NODES, _CANDIDATES))
-    values = jax.vmap(lambda component: _criterion(component, widths, widths, degree))(scores)
+    values = jax.vmap(lambda x: _criterion(Sample(x, sample.weights), widths, widths, degree))(
+        scores
+    )
     chosen = candidates[jnp.argmin(values, axis=1)] * cell
-    inflation = len(sample) ** (1 / 45 if degree == 2 else 1 / 15)
+    inflation = sample.effective_size ** (1 / 45 if degree == 2 else 1 / 15)
     return inflation * plane.sandwich(axes.T, jnp.diag(chosen**2))

@@ -9,6 +9,7 @@ from jaxcop.density.local.moments import closed_form, local_moments
 from jaxcop.density.local.radial_kernels import GAUSSIAN
 from jaxcop.numerics import plane
 from jaxcop.numerics.optimize import minimize
+from jaxcop.samples.sample import Sample
 
 CRITERIA = ("least_squares", "likelihood")
 EXACT_UP_TO = 200
@@ -16,39 +17,42 @@ _BINS = 96
 _QUADRATURE = 48
 
 
-def _exact_terms(sample: Array, bandwidth: Array, degree: int) -> tuple[Array, ...]:
+def _exact_terms(sample: Sample, bandwidth: Array, degree: int) -> tuple[Array, ...]:
     """log f on a mesh, its cell's area, the leave-one-out log f at the data, their weights."""
-    root = plane.square_root(plane.covariance(sample))
+    z, weights = sample.values, sample.weights
+    root = plane.square_root(plane.covariance(z, weights))
     axis = jnp.linspace(-binning.REACH, binning.REACH, _QUADRATURE, dtype=sample.dtype)
     nodes = plane.transform(root, plane.mesh(axis, axis).reshape(-1, 2))
     area = (axis[1] - axis[0]) ** 2 * plane.determinant(root)
-    whole, _ = local_moments(sample, nodes, bandwidth, GAUSSIAN)
-    without, _ = local_moments(sample, sample, bandwidth, GAUSSIAN, leave_out=True)
-    return closed_form(whole, degree), area, closed_form(without, degree), jnp.ones_like(area)
+    whole, _ = local_moments(z, nodes, bandwidth, GAUSSIAN, weights=weights)
+    without, _ = local_moments(z, z, bandwidth, GAUSSIAN, leave_out=True, weights=weights)
+    counts = jnp.ones_like(area) if weights is None else binning.effective_counts(weights)
+    return closed_form(whole, degree), area, closed_form(without, degree), counts
 
 
-def _binned_terms(sample: Array, bandwidth: Array, degree: int) -> tuple[Array, ...]:
-    binned, widths = binning.bin_for_bandwidth(sample, bandwidth, _BINS)
-    whole, without, _ = binning.fit_bins(binned, widths, len(sample), degree)
+def _binned_terms(sample: Sample, bandwidth: Array, degree: int) -> tuple[Array, ...]:
+    binned, widths = binning.bin_for_bandwidth(sample.values, bandwidth, _BINS, sample.weights)
+    whole, without, _ = binning.fit_bins(binned, widths, sample.effective_size, degree)
     return whole, jnp.exp(binned.log_cell_area), without, binned.counts
 
 
 @jax.jit(static_argnums=(2, 3, 4))
-def cv_score(sample: Array, bandwidth: Array, degree: int, criterion: str, binned: bool) -> Array:
+def cv_score(sample: Sample, bandwidth: Array, degree: int, criterion: str, binned: bool) -> Array:
     terms = _binned_terms if binned else _exact_terms
     whole, area, without, counts = terms(sample, bandwidth, degree)
-    n = len(sample)
+    n = sample.effective_size
     if criterion == "least_squares":
         return area * jnp.sum(jnp.exp(2 * whole)) - 2 * jnp.sum(counts * jnp.exp(without)) / n
     return area * jnp.sum(jnp.exp(whole)) - 1 - jnp.sum(counts * floored(without, sample)) / n
 
 
-def floored(log_density: Array, sample: Array) -> Array:
+def floored(log_density: Array, sample: Sample | Array) -> Array:
     """log(f + 1/n²). The floor keeps one isolated observation from deciding a likelihood."""
-    return jnp.logaddexp(log_density, -2 * jnp.log(jnp.asarray(len(sample), sample.dtype)))
+    n = sample.effective_size if isinstance(sample, Sample) else len(sample)
+    return jnp.logaddexp(log_density, -2 * jnp.log(jnp.asarray(n, sample.dtype)))
 
 
-def minimize_score(sample: Array, start: Array, floor: Array, degree: int, criterion: str) -> Array:
+def minimize_score(sample: Sample, start: Array, degree: int, criterion: str) -> Array:
     """The best matrix whose two widths are within a factor of about 4 of those of `start`."""
     root = plane.square_root(start)
 
@@ -56,7 +60,7 @@ def minimize_score(sample: Array, start: Array, floor: Array, degree: int, crite
         size, stretch, shear = logs
         middle = jnp.sqrt(1 + stretch**2 + shear**2)
         shape = plane.symmetric(middle + stretch, shear, middle - stretch)
-        return plane.sandwich(root, shape) * jnp.exp(2 * size) + floor
+        return plane.sandwich(root, shape) * jnp.exp(2 * size)
 
     def score(logs: Array) -> Array:
         return cv_score(sample, matrix(logs), degree, criterion, len(sample) > EXACT_UP_TO)

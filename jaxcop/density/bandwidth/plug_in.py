@@ -1,6 +1,7 @@
 """The two-stage plug-in bandwidth matrix of Duong and Hazelton (2003)."""
 
 import math
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +11,7 @@ from jaxcop.density.local.binning import REACH, bin_sample, node_offsets
 from jaxcop.numerics import plane
 from jaxcop.numerics.optimize import minimize
 from jaxcop.numerics.products import einsum
+from jaxcop.samples.sample import Sample
 
 _BINS = 96
 
@@ -21,7 +23,7 @@ def _normal_derivatives(order: int, variance: float) -> np.ndarray:
     return scale * np.multiply(moments, moments[::-1])
 
 
-def _pilot(order: int, higher: Array, n: int) -> Array:
+def _pilot(order: int, higher: Array, n: Any) -> Array:
     """The bandwidth with the least summed squared error for the functionals of this order.
 
     `higher` holds the even functionals of two orders more.
@@ -48,15 +50,15 @@ def _functionals(shares: Array, order: int, pilot: Array) -> Array:
     return jnp.sum(left * right, axis=(1, 2)) / (2 * math.pi * width ** (order + 2))
 
 
-def plug_in(sample: Array, like_ks: bool) -> Array:
+def plug_in(sample: Sample, like_ks: bool) -> Array:
     """The minimiser of the estimated asymptotic mean integrated squared error, on sphered data.
 
     The second pilot calls for the functionals (6, 0), (4, 2), (2, 4) and (0, 6). R's ks::Hpi gives
     the matrix that follows from (6, 0), (5, 1), (5, 1) and (4, 2) instead, and so does `like_ks`.
     """
-    n = len(sample)
-    root = plane.square_root(plane.covariance(sample))
-    shares = bin_sample(sample, plane.inverse(root), _BINS).counts / n
+    z, weights, n = sample.values, sample.weights, sample.effective_size
+    root = plane.square_root(plane.covariance(z, weights))
+    shares = bin_sample(z, plane.inverse(root), _BINS, weights).counts / n
     eighth = jnp.asarray(_normal_derivatives(8, 2.0), sample.dtype)
     sixth = _functionals(shares, 6, _pilot(6, eighth, n))
     chosen = np.array([0, 1, 1, 2] if like_ks else [0, 2, 4, 6])

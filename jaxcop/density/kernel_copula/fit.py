@@ -7,7 +7,9 @@ from jaxcop.core.types import Numbers
 from jaxcop.density.bandwidth.forms import BandwidthLike
 from jaxcop.density.kernel_copula.adaptive import AdaptiveBandwidth
 from jaxcop.density.kernel_copula.copula import KernelCopula
+from jaxcop.density.kernel_copula.tied import fit_to_cells
 from jaxcop.density.kernel_copula.untied import fit_untied
+from jaxcop.density.latent import latent_points
 from jaxcop.density.local.radial_kernels import GAUSSIAN
 from jaxcop.density.methods.local import LOG_QUADRATIC
 from jaxcop.samples.boundary import as_sample
@@ -16,7 +18,11 @@ _MAX_KNOTS = 400
 
 
 def fit_kernel(
-    uv: Numbers, bandwidth: BandwidthLike | AdaptiveBandwidth = None, *, knots: int | None = None
+    uv: Numbers,
+    bandwidth: BandwidthLike | AdaptiveBandwidth = None,
+    *,
+    knots: int | None = None,
+    weights: Numbers | None = None,
 ) -> KernelCopula:
     """Estimate the copula without a family, and return it as a copula.
 
@@ -25,12 +31,17 @@ def fit_kernel(
     sample is first straightened along its diagonal, and the kernel's two widths are chosen at each
     place by leave-one-out likelihood. The sample is binned, so the time is close to linear in n.
 
+    A tied value stands for its interval of ranks, and the fit is of the latent copula, as in `pdf`.
+    The cells of large blocks of ties keep their observed masses, and `log_likelihood` is that of
+    the intervals: each row's mass over its widths.
+
     Args:
         uv: (n, 2) pseudo-observations.
         bandwidth: None to choose it from the data. Otherwise anything that `pdf` takes for
             "log_quadratic", or the `bandwidth` of an earlier fit.
         knots: how many knots a side the density is kept on: by default 72, or 144 above 4000
             observations. Their spacing on the probit scale, 0.11 or 0.06, is the finest detail.
+        weights: (n,) sampling weights, as in `pdf`.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -38,14 +49,16 @@ def fit_kernel(
         >>> bool(abs(fit.tau() - jc.kendall_tau(uv)) < 0.05)
         True
     """
-    sample = as_sample(uv)
+    sample = as_sample(uv, weights)
     size = None if knots is None else check.count("knots", knots, 8)
     if size is not None and size > _MAX_KNOTS:
         raise ValueError(f"knots must be at most {_MAX_KNOTS}; got {size}")
+    latent = latent_points(sample)
     if isinstance(bandwidth, AdaptiveBandwidth):
         if bandwidth.widths.ndim != 3:
             raise ValueError("bandwidth belongs to a batch of fits; pass it through jax.vmap")
         bandwidth = jax.tree.map(lambda leaf: leaf.astype(sample.dtype), bandwidth)
     elif bandwidth is not None:
-        bandwidth = LOG_QUADRATIC.resolve(sample, bandwidth, GAUSSIAN)
-    return fit_untied(sample.ranked() if bandwidth is None else sample, bandwidth, size)
+        bandwidth = LOG_QUADRATIC.resolve(latent, bandwidth, GAUSSIAN)
+    fit = fit_untied(latent.ranked() if bandwidth is None else latent, bandwidth, size)
+    return fit if sample.tied is False else fit_to_cells(fit, sample)

@@ -1,4 +1,4 @@
-"""Scale a positive table until both of its margins are given ones."""
+"""Scale a positive table until its margins, or the masses of its cells, are given ones."""
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -8,6 +8,7 @@ from jaxcop.numerics.products import matmul
 
 _SWEEPS = 8
 _NEWTON_STEPS = 3
+_CELL_STEPS = 8
 # Damps the directions that rescale rows against columns and leave the table as it is.
 _DAMPING = 1e-3
 
@@ -50,3 +51,19 @@ def match_margins(masses: Array, margin: Array) -> Array:
     masses = _scale(masses, rows, columns) * (1 - 1e-5)
     row_gap, column_gap = margin - masses.sum(axis=1), margin - masses.sum(axis=0)
     return masses + row_gap[:, None] * column_gap[None] * 2 / (row_gap.sum() + column_gap.sum())
+
+
+def match_cells(masses: Array, margin: Array, overlaps: Array, cells: Array, slack: Array) -> Array:
+    """`masses` rescaled until they are within about `slack` of `cells`, with the same margins.
+
+    `overlaps` has the (2, classes, len(margin)) share of each row and column in each class.
+    """
+    first, second = overlaps
+
+    def step(_: int, table: Array) -> Array:
+        current = matmul(matmul(first, table), second.T)
+        ratios = jnp.clip(current, cells - slack, cells + slack) / jnp.maximum(current, 1e-30)
+        change = matmul(matmul(first.T, jnp.where(current > 0, ratios - 1, 0)), second)
+        return _sweep(table * (1 + change), margin)
+
+    return match_margins(lax.fori_loop(0, _CELL_STEPS, step, masses), margin)

@@ -20,7 +20,10 @@ Rule = Callable[[Sample, RadialKernel], Any]
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class DensityMethod(abc.ABC):
-    """An estimator, the bandwidths that it takes and the rules that choose them."""
+    """An estimator, the bandwidths that it takes and the rules that choose them.
+
+    Every sample that it is given has been through `latent_points`, so it has weights but no ties.
+    """
 
     name: str  # for messages alone
     takes_kernel: ClassVar[bool] = False
@@ -57,4 +60,4 @@ class DensityMethod(abc.ABC):
 
 @jax.jit(static_argnums=(0, 2, 3))
 def _choose(method: DensityMethod, sample: Sample, rule: str, kernel: RadialKernel) -> Any:
-    return method.rules()[rule](sample, kernel)
+    return jax.tree.map(sample.unless_missing, method.rules()[rule](sample, kernel))

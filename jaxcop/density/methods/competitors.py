@@ -14,10 +14,11 @@ from jaxcop.density.bandwidth.forms import as_matrix
 from jaxcop.density.local.moments import moments_at
 from jaxcop.density.local.radial_kernels import RadialKernel
 from jaxcop.density.methods.base import DensityMethod, Rule
+from jaxcop.density.probit import EDGE, inside
 from jaxcop.distribution.engine import mean_product
 from jaxcop.numerics.incomplete_beta import beta_pdf
 from jaxcop.numerics.plane import mesh
-from jaxcop.samples.sample import Sample
+from jaxcop.samples.sample import Sample, by_row
 
 
 def _mean_product(weight: Callable[[Array, Array], Array], sample: Sample, at: At) -> Array:
@@ -46,7 +47,8 @@ class Mirror(DensityMethod):
         us, vs = map(_reflections, sample.values.T)
         images = jnp.concatenate([jnp.stack([u, v], axis=1) for u in us for v in vs])
         points = mesh(at.u, at.v) if isinstance(at, Grid) else at
-        moments = moments_at(images, points, matrix, kernel)
+        weights = None if sample.weights is None else jnp.tile(sample.weights, 9)
+        moments = moments_at(images, points, matrix, kernel, weights)
         return 9 * jnp.exp(moments.log_mass) / kernel.mass(sample.dtype)
 
     def as_bandwidth(self, bandwidth: Any, dtype: np.dtype, kernel: RadialKernel) -> Array:
@@ -56,7 +58,9 @@ class Mirror(DensityMethod):
 
     def reference(self, sample: Sample, kernel: RadialKernel) -> Array:
         """The normal reference rule for the nine reflections, its square times 9^(-2/3)."""
-        h = jnp.stack(_reflections(sample.values)).std() * (9 * len(sample)) ** (-1 / 6)
+        images = jnp.concatenate(_reflections(sample.values), axis=1)
+        variance = sample.mean((images - sample.mean(images).mean()) ** 2).mean()
+        h = jnp.sqrt(variance) * (9 * sample.effective_size) ** (-1 / 6)
         return h * 9 ** (-1 / 3) / jnp.sqrt(kernel.variance(sample.dtype))
 
     def rules(self) -> Mapping[str, Rule]:
@@ -72,18 +76,19 @@ class BetaKernels(DensityMethod):
             edge = 2 * h**2 + 2.5 - jnp.sqrt(4 * h**4 + 6 * h**2 + 2.25 - x**2 - x / h)
             return jnp.where(u < 2 * h, edge, u / h)
 
-        return _mean_product(lambda u, data: beta_pdf(data, shape(u), shape(1 - u)), sample, at)
+        rows = Sample(inside(sample.values, sample.weights), sample.weights)
+        return _mean_product(lambda u, data: beta_pdf(data, shape(u), shape(1 - u)), rows, at)
 
     def as_bandwidth(self, bandwidth: Any, dtype: np.dtype, kernel: RadialKernel) -> Array:
         check.values(self.label, bandwidth, lambda h: (h > 0) & (h < 1), "in (0, 1)")
         return super().as_bandwidth(bandwidth, dtype, kernel)
 
     def rules(self) -> Mapping[str, Rule]:
-        return {"reference": lambda x, _: jnp.asarray(0.4 * len(x) ** (-1 / 3), x.dtype)}
+        return {"reference": lambda x, _: jnp.asarray(0.4 * x.effective_size ** (-1 / 3), x.dtype)}
 
 
-def _order_statistic_mixture(cells: Array, count: Array | int, at: At) -> Array:
-    return _mean_product(lambda u, cell: beta_pdf(u, cell, count + 1 - cell), Sample(cells), at)
+def _order_statistic_mixture(cells: Sample, count: Array | int, at: At) -> Array:
+    return _mean_product(lambda u, cell: beta_pdf(u, cell, count + 1 - cell), cells, at)
 
 
 class Bernstein(DensityMethod):
@@ -92,22 +97,31 @@ class Bernstein(DensityMethod):
     def density(self, sample: Sample, at: At, degree: Array, kernel: RadialKernel) -> Array:
         # The slack keeps an observation on the edge of a cell in the cell below, despite rounding.
         cells = jnp.ceil(sample.values * degree * (1 - 4 * jnp.finfo(sample.dtype).eps))
-        return _order_statistic_mixture(jnp.clip(cells, 1, degree), degree, at)
+        return _order_statistic_mixture(
+            Sample(jnp.clip(cells, 1, degree), sample.weights), degree, at
+        )
 
     def as_bandwidth(self, bandwidth: Any, dtype: np.dtype, kernel: RadialKernel) -> Array:
         check.values(self.label, bandwidth, lambda k: k == k.clip(1).round(), "a whole degree >= 1")
         return super().as_bandwidth(bandwidth, dtype, kernel)
 
     def rules(self) -> Mapping[str, Rule]:
-        return {"reference": lambda x, _: jnp.asarray(round(2 * len(x) ** (1 / 3)), x.dtype)}
+        return {
+            "reference": lambda x, _: jnp.round(2 * x.effective_size ** (1 / 3)).astype(x.dtype)
+        }
 
 
 class EmpiricalBetaDensity(DensityMethod):
-    """Segers, Sibuya and Tsukahara (2017), on average ranks."""
+    """Segers, Sibuya and Tsukahara (2017). Weighted ranks run from 1 to the effective size."""
 
     def density(self, sample: Sample, at: At, bandwidth: None, kernel: RadialKernel) -> Array:
-        ranks = jnp.add(*sample.ranked().rank_ranges()).astype(sample.dtype) / 2
-        return _order_statistic_mixture(ranks, len(sample), at)
+        sample, size = sample.ranked(), sample.effective_size
+        if sample.weights is None:
+            ranks = jnp.add(*sample.rank_ranges()).astype(sample.dtype) / 2
+        else:
+            below, up_to = (by_row(end, sample.ranks) for end in sample.blocks()[:2])
+            ranks = 1 + (size - 1) * below / jnp.maximum(below + (1 - up_to), EDGE)
+        return _order_statistic_mixture(Sample(ranks, sample.weights), size, at)
 
     def resolve(self, sample: Sample, bandwidth: Any, kernel: RadialKernel) -> None:
         if bandwidth is not None:

@@ -26,23 +26,24 @@ from jaxcop.numerics.batches import map_blocks
 from jaxcop.samples.sample import Sample
 
 
-def _reference_matrix(sample: Array, degree: int) -> Array:
+def _reference_matrix(sample: Sample, degree: int) -> Array:
     """The normal reference rule. Degree 2 has no bias under normality: only its rate is known."""
-    n = len(sample)
-    return plane.covariance(sample) * (2.25 * n ** (-1 / 5) if degree == 2 else n ** (-1 / 3))
+    n, spread = sample.effective_size, plane.covariance(sample.values, sample.weights)
+    return spread * (2.25 * n ** (-1 / 5) if degree == 2 else n ** (-1 / 3))
 
 
-def _cross_validated(criterion: str, sample: Array, floor: Array, degree: int) -> Array:
-    return minimize_score(sample, _reference_matrix(sample, degree), floor, degree, criterion)
+def _cross_validated(criterion: str, sample: Sample, degree: int) -> Array:
+    return minimize_score(sample, _reference_matrix(sample, degree), degree, criterion)
 
 
-_MATRIX_RULES: dict[str, Callable[[Array, Array, int], Array]] = {
-    "plug_in": lambda z, floor, _: plug_in(z, like_ks=True) + floor,
-    "plug_in_symmetric": lambda z, floor, _: plug_in(z, like_ks=False) + floor,
-    "reference": lambda z, floor, degree: _reference_matrix(z, degree) + floor,
+# Each takes the sample on the probit scale, and the degree.
+_MATRIX_RULES: dict[str, Callable[[Sample, int], Array]] = {
+    "plug_in": lambda sample, _: plug_in(sample, like_ks=True),
+    "plug_in_symmetric": lambda sample, _: plug_in(sample, like_ks=False),
+    "reference": _reference_matrix,
     "cv": partial(_cross_validated, "least_squares"),
     "likelihood_cv": partial(_cross_validated, "likelihood"),
-    "component_cv": lambda z, floor, degree: fixed_rule(z, degree) + floor,
+    "component_cv": fixed_rule,
 }
 
 
@@ -60,15 +61,15 @@ class LocalLikelihood(DensityMethod):
         self, sample: Sample, at: At, bandwidth: Any, kernel: RadialKernel, newton: bool = False
     ) -> tuple[Array, Array]:
         """The density, and where it is a maximum of the likelihood."""
-        data, z = probit.probit_sample(sample.values), probit.probit_points(at)
-        moments = moments_at(data, z, bandwidth, kernel)
+        data, z = probit.on_probit_scale(sample), probit.probit_points(at)
+        moments = moments_at(data.values, z, bandwidth, kernel, data.weights)
         if newton or not kernel.is_gaussian:
             log_density, converged = newton_fit(moments, self.degree, kernel)
         else:
             log_density = closed_form(moments, self.degree)
             converged = has_maximum(moments, self.degree)
         divisor = self.divisor(data, z, bandwidth, kernel)
-        return probit.to_copula_density(log_density, z) / divisor, converged
+        return sample.unless_missing(probit.to_copula_density(log_density, z) / divisor), converged
 
     def density(self, sample: Sample, at: At, bandwidth: Any, kernel: RadialKernel) -> Array:
         return self.fit(sample, at, bandwidth, kernel)[0]
@@ -77,7 +78,9 @@ class LocalLikelihood(DensityMethod):
         """The factor that is divided out at `z`, where `spread` is the kernel's covariance."""
         return 1.0
 
-    def divisor(self, data: Array, z: Array, bandwidth: Any, kernel: RadialKernel) -> Array | float:
+    def divisor(
+        self, data: Sample, z: Array, bandwidth: Any, kernel: RadialKernel
+    ) -> Array | float:
         """`amendment`, scaled so that the estimate keeps its mass."""
         return 1.0
 
@@ -88,9 +91,6 @@ class LocalLikelihood(DensityMethod):
             raise ValueError("alpha and kappa must be scalars; use jax.vmap for several")
         return bandwidth
 
-    def choose(self, sample: Sample, rule: str | None, kernel: RadialKernel) -> Any:
-        return super().choose(sample.ranked(), rule, kernel)
-
     def rules(self) -> Mapping[str, Rule]:
         neighbors = {"nearest_neighbors": lambda x, _: self._apply(nearest_neighbor_rule, x)}
         return neighbors | self._matrix_rules() if self.degree else self._matrix_rules() | neighbors
@@ -99,7 +99,7 @@ class LocalLikelihood(DensityMethod):
         return {name: partial(self._matrix, rule) for name, rule in _MATRIX_RULES.items()}
 
     def _apply(self, rule: Callable[..., Any], sample: Sample) -> Any:
-        return rule(probit.probit_sample(sample.values), probit.tie_floor(sample), self.degree)
+        return rule(probit.on_probit_scale(sample), self.degree)
 
     def _matrix(self, rule: Callable[..., Array], sample: Sample, kernel: RadialKernel) -> Array:
         return plane.definite(self._apply(rule, sample)) / kernel.variance(sample.dtype)
@@ -112,7 +112,7 @@ class Amended(LocalLikelihood):
         quadratic = jnp.sum(z * plane.transform(spread, z), axis=-1)
         return jnp.maximum(1 + (quadratic - jnp.trace(spread)) / 2, 1e-3)
 
-    def divisor(self, data: Array, z: Array, bandwidth: Array, kernel: RadialKernel) -> Array:
+    def divisor(self, data: Sample, z: Array, bandwidth: Array, kernel: RadialKernel) -> Array:
         # The mass ∫ f / amendment comes from cubature under the kernel of each observation.
         radii, areas, weights = kernel.rings(data.dtype)
         angles = (np.arange(_ANGLES) + 0.5) * 2 * math.pi / _ANGLES
@@ -124,7 +124,7 @@ class Amended(LocalLikelihood):
         def block(rows: Array) -> Array:
             return jnp.sum(shares[None] / amend(rows[:, None] + nodes.reshape(1, -1, 2)), axis=1)
 
-        return amend(z) * map_blocks(block, data, shares.size).mean()
+        return amend(z) * data.mean(map_blocks(block, data.values, shares.size))
 
     def as_bandwidth(self, bandwidth: Any, dtype: np.dtype, kernel: RadialKernel) -> Array:
         matrix = as_matrix(bandwidth, dtype)

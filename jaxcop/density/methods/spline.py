@@ -14,11 +14,13 @@ from jaxcop.core.points import At, coordinates
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import describe
 from jaxcop.core.types import Scalar, as_float
+from jaxcop.density.local.binning import effective_counts
 from jaxcop.density.local.radial_kernels import RadialKernel
 from jaxcop.density.methods.base import DensityMethod, Rule
 from jaxcop.numerics.bilinear import even_corners
 from jaxcop.numerics.products import einsum, matmul
 from jaxcop.samples.sample import Sample
+from jaxcop.samples.weights import weighted
 
 _MAX_DEPTH = 5
 _MAX_STEPS = 60
@@ -75,9 +77,10 @@ def _constraints(depth: int, max_level: int) -> np.ndarray:
     return basis[singular_values > 1e-9]
 
 
-def _fit(uv: Array, smoothing: SplinePenalty) -> Array:
+def _fit(sample: Sample, smoothing: SplinePenalty) -> Array:
     """A bilinear density's flat values at even knots, by primal-dual interior-point steps."""
-    size = 2**smoothing.depth + 1
+    uv, size = sample.values, 2**smoothing.depth + 1
+    counts = None if sample.weights is None else effective_counts(sample.weights)
     knots, shares = even_corners(uv[:, 0] * (size - 1), uv[:, 1] * (size - 1), size)
     constraints = jnp.asarray(_constraints(smoothing.depth, smoothing.max_level), uv.dtype)
     differences = np.diff(np.eye(size), 2, axis=0)
@@ -90,12 +93,13 @@ def _fit(uv: Array, smoothing: SplinePenalty) -> Array:
 
     def newton(values: Array, duals: Array, barrier: Array) -> tuple[Array, Array]:
         scores = shares / jnp.sum(shares * values[knots], axis=0, keepdims=True)
+        pulls = weighted(scores.T, counts).T
         square = values.reshape(size, size)
         # Differencing first keeps a large penalty from amplifying the rounding of the values.
         pull = matmul(second.T, jnp.diff(square, 2, axis=0)) + matmul(jnp.diff(square, 2), second)
-        gradient = (barrier / values - penalty * pull.ravel()).at[knots].add(scores)
+        gradient = (barrier / values - penalty * pull.ravel()).at[knots].add(pulls)
         information = (roughness + jnp.diag(duals / values)).at[knots[:, None], knots[None]]
-        hessian = lax.stop_gradient(information.add(scores[:, None] * scores[None]))
+        hessian = lax.stop_gradient(information.add(pulls[:, None] * scores[None]))
         # It is symmetric, and its transpose is already in the layout that LAPACK wants.
         factor = lax.linalg.cholesky(hessian.T, symmetrize_input=False)
         solved = solve_triangular(factor, jnp.vstack([constraints, gradient[None]]).T, lower=True)
@@ -133,7 +137,7 @@ class Spline(DensityMethod):
     def density(self, sample: Sample, at: At, smoothing: SplinePenalty, _: RadialKernel) -> Array:
         u, v = (x * 2**smoothing.depth for x in coordinates(at))
         knots, shares = even_corners(u, v, 2**smoothing.depth + 1)
-        return jnp.sum(_fit(sample.values, smoothing)[knots] * shares, axis=0)
+        return jnp.sum(_fit(sample, smoothing)[knots] * shares, axis=0)
 
     def as_bandwidth(self, bandwidth: Any, dtype: np.dtype, kernel: RadialKernel) -> SplinePenalty:
         if isinstance(bandwidth, SplinePenalty):

@@ -1,0 +1,118 @@
+"""fit_kernel on tied data, beside the counts and pyvinecopulib's fit for discrete variables.
+
+`gap` is the greatest distance of the fit's cdf from the count, over the ends of the blocks that
+hold 5% of the rows or more, and both coordinates. `latent` is the Kullback-Leibler error of the
+density, and `observed` that of the tied data's distribution, which is all that they identify.
+"""
+
+import itertools
+from collections.abc import Callable
+
+import jax
+import numpy as np
+from jax import Array
+from jax.scipy.special import ndtr
+
+import jaxcop as jc
+from experiments.common import parser, report
+from experiments.tied_design import COPULAS, MARGINS
+
+LARGE = 0.05
+EDGES = np.asarray(ndtr(np.linspace(-4, 4, 161)), float)
+MIDDLES = (EDGES[:-1] + EDGES[1:]) / 2
+AT = jc.Grid(MIDDLES, MIDDLES)
+Margin = Callable[[Array], Array]
+
+
+def masses(density: Array | np.ndarray) -> np.ndarray:
+    table = np.maximum(np.asarray(density, float), 1e-12) * np.outer(*[np.diff(EDGES)] * 2)
+    return table / table.sum()
+
+
+def divergences(truth: np.ndarray, estimate: np.ndarray, margin: Margin) -> dict[str, float]:
+    data = np.asarray(margin(jax.numpy.stack([MIDDLES, MIDDLES], axis=1)))
+    rows, columns = (np.unique(column, return_index=True)[1] for column in data.T)
+    merged = [np.add.reduceat(np.add.reduceat(x, rows), columns, 1) for x in (truth, estimate)]
+    pairs = {"latent": (truth, estimate), "observed": merged}
+    return {name: float(np.sum(p * np.log(p / q))) for name, (p, q) in pairs.items()}
+
+
+def intervals(x: np.ndarray) -> list[np.ndarray]:
+    """For each entry, the share of its column that is below it, and that is not above it."""
+    pairs = list(zip(np.sort(x.T), x.T, strict=True))
+    return [
+        np.stack([ordered.searchsorted(column, side) for ordered, column in pairs], 1) / len(x)
+        for side in ("left", "right")
+    ]
+
+
+def gap(fit: jc.KernelCopula, x: np.ndarray) -> float:
+    lower, upper = intervals(x)
+    large = upper - lower >= LARGE
+    ends = [np.union1d(lower[large[:, j], j], upper[large[:, j], j]) for j in range(2)]
+    if not all(map(len, ends)):
+        return 0.0
+    # Repeating the ends to one length saves compiling for each.
+    u, v = (np.sort(np.resize(end, int(2 / LARGE))) for end in ends)
+    count = (upper[:, :1] <= u).T.astype(float) @ (upper[:, 1:] <= v) / len(x)
+    return float(np.abs(fit.cdf(jc.Grid(u, v)) - count).max())
+
+
+def peer() -> Callable[[np.ndarray], np.ndarray] | None:
+    try:
+        import pyvinecopulib as pv
+    except ImportError:
+        print("pyvinecopulib is not installed, so it is left out. Install jaxcop[bench] for it.")
+        return None
+    controls = pv.FitControlsBicop(
+        family_set=[pv.BicopFamily.tll], nonparametric_method="quadratic"
+    )
+    points = np.asarray(AT.points(), float)
+
+    def estimate(x: np.ndarray) -> np.ndarray:
+        lower, upper = (end * len(x) / (len(x) + 1) for end in intervals(x))
+        fit = pv.Bicop.from_data(np.hstack([upper, lower]), controls=controls, var_types=["d", "d"])
+        fit.var_types = ["c", "c"]
+        return fit.pdf(points).reshape(AT.shape)
+
+    return estimate
+
+
+def main() -> None:
+    arguments = parser(__doc__)
+    arguments.add_argument("--replicates", type=int, default=20, help="for the full setting")
+    arguments.add_argument("--n", type=int, default=2000)
+    options = arguments.parse_args()
+    replicates = 2 if options.quick else options.replicates
+    cases = [pair for pair in itertools.product(COPULAS, MARGINS) if pair[1] != "untied"]
+    peer_estimate, rows = peer(), []
+    for index, (name, kind) in enumerate(cases[::11] if options.quick else cases):
+        copula, margin = COPULAS[name], MARGINS[kind]
+        truth, results = masses(copula.pdf(AT)), []
+        key = jax.random.fold_in(jax.random.key(options.seed), index)
+        for each in jax.random.split(key, replicates):
+            x = np.asarray(margin(copula.sample(each, options.n)))
+            fit = jc.fit_kernel(jc.pseudo_obs(x))
+            result = {"gap": gap(fit, x), "tau_bias": float(fit.tau() - copula.tau())}
+            result |= divergences(truth, masses(fit.pdf(AT)), margin)
+            if peer_estimate:
+                theirs = divergences(truth, masses(peer_estimate(x)), margin)
+                result |= {f"peer_{error}": value for error, value in theirs.items()}
+            results.append(result)
+        row = {"copula": name, "margin": kind, "n": options.n, "replicates": replicates}
+        row |= {"worst_gap": max(result["gap"] for result in results)}
+        rows.append(row | {k: float(np.mean([r[k] for r in results])) for k in results[0]})
+    report(options, "density_ties", rows)
+
+    figures = {name: np.array([row[name] for row in rows]) for name in ("gap", "worst_gap")}
+    for error in ("latent", "observed") if peer_estimate else ():
+        figures[f"{error}_over_peer"] = np.array([r[error] / r[f"peer_{error}"] for r in rows])
+    summary = [
+        {"figure": name, "mean": float(values.mean()), "greatest": float(values.max())}
+        for name, values in figures.items()
+    ]
+    report(options, "density_ties_summary", summary)
+
+
+if __name__ == "__main__":
+    main()

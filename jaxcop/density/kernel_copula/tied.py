@@ -1,0 +1,72 @@
+"""What ties add to a kernel copula: the masses of large cells, and the likelihood of intervals."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcop.density.cells import CellTable
+from jaxcop.density.kernel_copula.copula import KernelCopula
+from jaxcop.density.kernel_copula.scaling import match_cells
+from jaxcop.numerics import bilinear
+from jaxcop.numerics.products import matmul
+from jaxcop.samples.sample import Sample
+
+# A block is large if it holds this share of the weight, and also the second over √n.
+_LARGE_SHARE = 0.08
+_LARGE_ROOTS = 2.0
+# A cell's mass may stay this far from the observed one, over √n. No cell is then emptied.
+_SLACK = 0.1
+
+
+def _keep_masses(fit: KernelCopula, table: CellTable, n: Any) -> Array:
+    """The fit's values, rescaled on the cells of the large blocks and of the gaps between them."""
+    large = table.widths >= jnp.maximum(_LARGE_SHARE, _LARGE_ROOTS / n**0.5)
+    starts = large | jnp.pad(large[:, :-1], ((0, 0), (1, 0)))
+    groups = jnp.cumsum(starts, axis=1, dtype=jnp.int32)
+    most = 2 * int(1 / _LARGE_SHARE) + 2
+    members = jax.nn.one_hot(groups, most, axis=1, dtype=fit.values.dtype)
+    observed = matmul(matmul(members[0], table.shares), members[1].T)
+    areas = bilinear.hat_areas(fit.knots)
+    lower, upper = CellTable(observed).ends
+    overlaps = bilinear.hat_integrals(fit.knots, lower, upper) / areas[None, None]
+    cells = areas[:, None] * areas[None]
+    masses = match_cells(fit.values * cells, areas, overlaps, observed, _SLACK / n**0.5)
+    return jnp.where(large.any(), masses / cells, fit.values)
+
+
+def _mean_densities(knots: Array, values: Array, sample: Sample) -> Array:
+    """Each row's mass over the widths of its intervals, with no differences that could cancel.
+
+    Between two knots the mean is the value at the middle. At most one block lies across each knot,
+    so the means over those blocks are a second table.
+    """
+    size, blocks, tables, places = len(knots), sample.blocks(), [], []
+    for axis, (lower, upper) in enumerate(zip(*(end.T for end in sample.cells()), strict=True)):
+        integrals = bilinear.hat_integrals(knots, *blocks.column(axis).around(knots))
+        means = integrals / jnp.maximum(integrals.sum(axis=1, keepdims=True), 1e-30)
+        tables.append(jnp.concatenate([jnp.eye(size, dtype=knots.dtype), means]))
+        cell, share, width = bilinear.locate(knots, lower)
+        across = upper > knots[cell + 1]
+        middle = jnp.where(across, 0, share + (upper - lower) / (2 * width))
+        places.append((jnp.where(across, size + cell + 1, cell), middle))
+    (row, x), (column, y) = places
+    table = matmul(matmul(tables[0], values), tables[1].T)
+    return bilinear.combine(table, *bilinear.cell_corners(row * 2 * size + column, 2 * size, x, y))
+
+
+def _for_intervals(fit: KernelCopula, sample: Sample) -> KernelCopula:
+    table = lax.stop_gradient(CellTable.tally(*sample.cells(), sample.weights))
+    values = _keep_masses(fit, table, sample.effective_size)
+    terms = jnp.log(_mean_densities(fit.knots, values, sample))
+    return dataclasses.replace(fit, values=values, log_likelihood=sample.mean(terms) * sample.count)
+
+
+@jax.jit
+def fit_to_cells(fit: KernelCopula, sample: Sample) -> KernelCopula:
+    """`fit`, which was made from the latent points of `sample`, as a fit to its intervals."""
+    fit = sample.by_ties(lambda tied: _for_intervals(fit, tied), lambda _: fit)
+    values, likelihood = map(sample.unless_missing, (fit.values, fit.log_likelihood))
+    return dataclasses.replace(fit, values=values, log_likelihood=likelihood)

@@ -1,0 +1,86 @@
+"""A rough copula that fits a table of cells, and says where in its cell a row is likely to be."""
+
+from statistics import NormalDist
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcop.density.cells import GRID, CellTable
+from jaxcop.numerics.products import matmul
+
+_AREAS = np.diff(GRID)
+_SCORES = np.array([NormalDist().inv_cdf(u) for u in GRID[:-1] + _AREAS / 2])
+# Fisher's transforms of the correlations that are tried, and the lines between them.
+_LADDER = np.linspace(-3.5, 3.5, 21)
+_BETWEEN = np.maximum(1 - np.abs(np.linspace(0, 20, 321)[:, None] - np.arange(21)), 0)
+_STEPS = 8
+# The kernel's standard deviation on the probit scale, over n^(-1/6).
+_WIDTH = 2.0
+# A share of independence, so that no cell is impossible.
+_FLOOR = 1e-3
+_TINY = 1e-12
+
+
+def _sweep(masses: Array) -> Array:
+    """Half a step towards uniform margins on both sides."""
+    areas = jnp.asarray(_AREAS, masses.dtype)
+    rows, columns = (jnp.sqrt(areas / masses.sum(axis=axis)) for axis in (1, 0))
+    return masses * rows[:, None] * columns[None]
+
+
+def _gaussian(transform: Array) -> Array:
+    """The Gaussian copula's masses on the grid, for the correlation tanh(`transform`)."""
+    scores, areas = (jnp.asarray(x, transform.dtype) for x in (_SCORES, _AREAS))
+    s, t, slope = scores[:, None], scores[None], jnp.sinh(transform)
+    log_density = slope * (jnp.cosh(transform) * s * t - slope * (s**2 + t**2) / 2)
+    return _sweep(jnp.exp(log_density) * areas[:, None] * areas[None])
+
+
+def _matching_gaussian(table: CellTable, overlaps: Array, n: Any) -> Array:
+    """The Gaussian copula under which the classes' mean scores have their observed covariance.
+
+    It is a posterior mean. One empty cell would otherwise send the correlation to 1 or -1.
+    """
+    scores, areas, ladder = (jnp.asarray(x, overlaps.dtype) for x in (_SCORES, _AREAS, _LADDER))
+    means = matmul(overlaps, scores * areas) / jnp.maximum(matmul(overlaps, areas), _TINY)
+    observed = jnp.sum(table.shares * means[0][:, None] * means[1][None])
+    s, t = jnp.sum(means[:, :, None] * overlaps, axis=1)
+    expected = jnp.sum(jax.vmap(_gaussian)(ladder) * (s[:, None] * t[None])[None], axis=(1, 2))
+    gaps = matmul(_BETWEEN.astype(s.dtype), expected) - jnp.clip(
+        observed, expected.min(), expected.max()
+    )
+    fine = matmul(_BETWEEN.astype(s.dtype), ladder)
+    # The prior is uniform in the correlation, and the noise falls as that nears 1 or -1.
+    unexplained = 1 / jnp.cosh(fine) ** 2
+    noise = unexplained * jnp.sum(table.widths * means**2, axis=1).prod() / n + _TINY
+    posterior = jax.nn.softmax(jnp.log(unexplained) - gaps**2 / (2 * noise))
+    return _gaussian(jnp.sum(posterior * fine))
+
+
+def class_overlaps(table: CellTable) -> Array:
+    """The (2, classes, steps) share of each step of the grid that lies in each class."""
+    grid = jnp.asarray(GRID, table.shares.dtype)[None, None]
+    lower, upper = (end[..., None] for end in table.ends)
+    common = jnp.minimum(upper, grid[..., 1:]) - jnp.maximum(lower, grid[..., :-1])
+    return jnp.maximum(common, 0) / jnp.diff(grid)
+
+
+def fit_pilot(table: CellTable, n: Any) -> Array:
+    """Masses on the grid: a Gaussian copula, corrected by a few smoothed steps of EM."""
+    first, second = overlaps = class_overlaps(table)
+    scores, areas = (jnp.asarray(x, overlaps.dtype) for x in (_SCORES, _AREAS))
+    kernel = jnp.exp(-(((scores[:, None] - scores[None]) / (_WIDTH * n ** (-1 / 6))) ** 2) / 2)
+
+    def smooth(masses: Array) -> Array:
+        return matmul(matmul(kernel, masses), kernel) + 1 / n
+
+    def step(_: int, masses: Array) -> Array:
+        ratios = table.shares / jnp.maximum(matmul(matmul(first, masses), second.T), _TINY)
+        completed = masses * matmul(matmul(first.T, ratios), second)
+        return _sweep(masses * smooth(completed) / smooth(masses))
+
+    start = _matching_gaussian(table, overlaps, n) + _FLOOR * areas[:, None] * areas[None]
+    return lax.fori_loop(0, _STEPS, step, start)
