@@ -7,7 +7,7 @@ on the first list. The held-out list was fixed beforehand, and run only afterwar
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import kl_div, ndtr
+from scipy.special import kl_div, ndtr  # type: ignore[import-untyped]
 
 import jaxcop as jc
 from experiments.shapes import Shape, blocks, clusters, family, folded, mixture, ring, waves
@@ -50,6 +50,9 @@ def development() -> dict[str, Shape]:
             (0.4, 0, 0, 1, 1, 0.6), (0.3, 3, -1, 0.7, 1, 0), (0.3, 1, 3, 1, 0.6, -0.4)
         ),
         "a 3% cluster of outliers": clusters((0.97, 0, 0, 1, 1, 0.8), (0.03, 2, -2, 0.3, 0.3, 0)),
+        "a 5% cluster of outliers": clusters((0.95, 0, 0, 1, 1, 0.5), (0.05, -1, 3, 0.4, 0.4, 0)),
+        "a 2% cluster of outliers": clusters((0.98, 0, 0, 1, 1, -0.6), (0.02, 3, 1, 0.5, 0.3, 0)),
+        "two close clusters": clusters((0.7, 0, 0, 1, 1, 0.6), (0.3, 1.5, -0.5, 0.6, 1, -0.2)),
         "ring of 8": ring(8, 0.3),
     }
 

@@ -10,12 +10,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxcop as jc
+from tests.promises import studies
+from tests.promises.record import RELEASES
 
 N = 300
 AXIS = np.linspace(0, 1, 33)
 FINE = stats.norm.cdf(np.r_[-np.inf, np.linspace(-5, 5, 4001), np.inf]).astype(np.float32)
 H = np.array([[0.8, 0.5], [0.5, 0.7]])
-VERSION_1 = Path(__file__).parent / "kernel_copula_v1.json"
+VERSION_1, VERSION_2 = (Path(__file__).parent / f"kernel_copula_v{k}.json" for k in (1, 2))
 
 
 def square():
@@ -180,11 +182,22 @@ def test_save_and_load(tmp_path, bandwidth):
     jax.tree.map(lambda a, b: np.testing.assert_array_equal(a, b, strict=True), loaded, fit)
 
 
-def test_format_version_1_still_loads():
-    document, fit = json.loads(VERSION_1.read_text()), jc.KernelCopula.load(VERSION_1)
-    assert document["format_version"] == 1 and fit.n == 80
+@pytest.mark.parametrize(("version", "path"), [(1, VERSION_1), (2, VERSION_2)])
+def test_every_format_version_loads(version, path):
+    document, fit = json.loads(path.read_text()), jc.KernelCopula.load(path)
+    assert document["format_version"] == version and fit.n == 80
     knots = document["knots"]
     np.testing.assert_allclose(fit.pdf(jc.Grid(knots, knots)), document["values"], rtol=1e-5)
+
+
+@pytest.mark.slow
+def test_a_saved_bandwidth_of_either_version_gives_its_fit_again():
+    first = jc.pseudo_obs(studies.FRANK.sample(studies.KEY, 100))
+    recorded = RELEASES / "81bbc6e" / "kernel_copulas" / "adaptive.json"
+    for path, uv in [(recorded, first), (VERSION_2, clayton(2.0, 80))]:
+        saved = jc.KernelCopula.load(path)
+        again = jc.fit_kernel(uv, saved.bandwidth, knots=12)
+        np.testing.assert_allclose(again.values, saved.values, rtol=2e-3)
 
 
 def test_a_failed_save_keeps_the_old_file(tmp_path, fit, monkeypatch):
@@ -203,7 +216,7 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, fit, monkeypatch):
     ("change", "message"),
     [
         ({"format": "other"}, "not a kernel copula"),
-        ({"format_version": 2}, "version 2"),
+        ({"format_version": 3}, "version 3"),
         ({"knots": [0, 1]}, "do not fit"),
         ({"values": np.full((12, 12), 2).tolist()}, "margins"),
         ({"bandwidth": {}}, "'kind' is missing"),

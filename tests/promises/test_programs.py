@@ -19,7 +19,9 @@ from tests.promises.record import RELEASES, read
 ROOT = Path(__file__).parents[2]
 FIRST = RELEASES / "81bbc6e"
 # (release, program): why its result was wrong.
-CORRECTED = {}
+CORRECTED = {
+    ("81bbc6e", "fit_kernel None"): "it smoothed over outliers, crossing ridges and many modes",
+}
 
 
 def recorded(name):

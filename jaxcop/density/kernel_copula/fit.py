@@ -26,10 +26,11 @@ def fit_kernel(
 ) -> KernelCopula:
     """Estimate the copula without a family, and return it as a copula.
 
-    The density is the local log-quadratic estimate of Geenens, Charpentier and Paindaveine (2017)
-    with a Gaussian kernel, times a(u)·b(v) so that both margins are uniform. By default the probit
-    sample is first straightened along its diagonal, and the kernel's two widths are chosen at each
-    place by leave-one-out likelihood. The sample is binned, so the time is close to linear in n.
+    With a given bandwidth, the density is the local log-quadratic estimate of Geenens, Charpentier
+    and Paindaveine (2017) with a Gaussian kernel, times a(u)·b(v) so that both margins are uniform.
+    By default that kernel's widths are chosen at each place, the estimate is mixed with normal
+    mixtures, and the result is corrected where it misses the data, all by leave-one-out
+    likelihood. The sample is binned, so the time is close to linear in n.
 
     A tied value stands for its interval of ranks, and the fit is of the latent copula, as in `pdf`.
     The cells of large blocks of ties keep their observed masses, and `log_likelihood` is that of
@@ -40,7 +41,8 @@ def fit_kernel(
         bandwidth: None to choose it from the data. Otherwise anything that `pdf` takes for
             "log_quadratic", or the `bandwidth` of an earlier fit.
         knots: how many knots a side the density is kept on: by default 72, or 144 above 4000
-            observations. Their spacing on the probit scale, 0.11 or 0.06, is the finest detail.
+            observations, or 288 above 200,000 with a chosen bandwidth. Their spacing on the probit
+            scale, 0.11, 0.06 or 0.03, is the finest detail.
         weights: (n,) sampling weights, as in `pdf`.
 
     Example:
@@ -60,5 +62,5 @@ def fit_kernel(
         bandwidth = jax.tree.map(lambda leaf: leaf.astype(sample.dtype), bandwidth)
     elif bandwidth is not None:
         bandwidth = LOG_QUADRATIC.resolve(latent, bandwidth, GAUSSIAN)
-    fit = fit_untied(latent.ranked() if bandwidth is None else latent, bandwidth, size)
+    fit = fit_untied(latent, bandwidth, size)
     return fit if sample.tied is False else fit_to_cells(fit, sample)

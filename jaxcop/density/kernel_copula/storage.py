@@ -15,7 +15,7 @@ from jaxcop.density.kernel_copula.adaptive import AdaptiveBandwidth
 from jaxcop.version import __version__
 
 FORMAT = "jaxcop-kernel-copula"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _ARRAYS = ("knots", "values", "log_likelihood", "effective_dof")
 _BANDWIDTHS = {"nearest_neighbors": NearestNeighbors, "adaptive": AdaptiveBandwidth}
 _MARGIN_TOLERANCE = 1e-4
@@ -28,7 +28,8 @@ def write(path: FilePath, fields: dict[str, Any]) -> None:
     document = {"format": FORMAT, "format_version": FORMAT_VERSION, "jaxcop": __version__}
     document |= {"dtype": str(fields["values"].dtype), "n": fields["n"]}
     document |= {name: fields[name].tolist() for name in _ARRAYS}
-    document["bandwidth"] = {"kind": kind} | {name: part.tolist() for name, part in parts.items()}
+    lists = {name: part.tolist() for name, part in parts.items() if part is not None}
+    document["bandwidth"] = {"kind": kind} | lists
     text = json.dumps(document, allow_nan=False) + "\n"
     target = Path(path)
     if not target.parent.is_dir():

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcop.density.local.binning import effective_counts
 from jaxcop.numerics import plane
 from jaxcop.numerics.products import einsum, matmul
+from jaxcop.samples.sample import Sample
 
 # The polynomials level off this many standard deviations along the diagonal, where data end.
 _SATURATION = 3.5
@@ -54,38 +56,46 @@ def _basis(x: Array) -> tuple[Array, Array]:
     return level, level**2 - 0.875
 
 
-def fit_straightening(sample: Array, floor: Array) -> Straightening:
-    """Fit r | x ~ N(bend(x), exp(2·taper(x))) by Fisher scoring. `floor` is the matrix for ties."""
-    spread = plane.covariance(sample) + floor
-    zero = jnp.zeros(2, sample.dtype)
+def _invert(matrices: Array) -> Array:
+    """The inverses of symmetric 3 x 3 matrices by cofactors, which compile far quicker than LU."""
+    wrapped = jnp.tile(matrices, (1, 2, 2))
+    cofactors = wrapped[:, 1:4, 1:4] * wrapped[:, 2:5, 2:5]
+    cofactors -= wrapped[:, 1:4, 2:5] * wrapped[:, 2:5, 1:4]
+    return cofactors / jnp.sum(cofactors[:, :1] * matrices[:, :1], axis=2, keepdims=True)
+
+
+def fit_straightening(data: Sample) -> Straightening:
+    """Fit r | x ~ N(bend(x), exp(2·taper(x))) to a probit sample, by Fisher scoring."""
+    spread = plane.covariance(data.values, data.weights)
+    zero = jnp.zeros(2, data.dtype)
     diagonal = plane.leading_diagonal(spread)
     axis = diagonal / jnp.sqrt(matmul(diagonal, matmul(spread, diagonal)))
     frame = Straightening(axis, zero, zero).frame
     variance = plane.sandwich(frame, spread)[1, 1]
-    blur = _BLUR + plane.sandwich(frame, floor)[1, 1] / variance
-    x, r = plane.transform(frame, sample).T
+    x, r = plane.transform(frame, data.values).T
     r = r / jnp.sqrt(variance)
     basis = jnp.stack([jnp.ones_like(x), *_basis(x)])
+    counted = basis if data.weights is None else basis * effective_counts(data.weights)[None]
     ridge = jnp.diag(jnp.asarray([0, _RIDGE, _RIDGE], x.dtype))
 
     def scores(coefficients: Array) -> tuple[Array, Array]:
         """The (2, n) scores of bend and taper, and the inverse information of each."""
         bend, taper = matmul(coefficients, basis)
         precision = jnp.exp(-2 * taper)
-        score = jnp.stack([(r - bend) * precision, ((r - bend) ** 2 + blur) * precision - 1])
+        score = jnp.stack([(r - bend) * precision, ((r - bend) ** 2 + _BLUR) * precision - 1])
         # For the taper, leaning towards the observed information stops an outlier overshooting.
         weights = jnp.stack([precision, 2 + score[1] / 2])
-        information = einsum("kai,bi->kab", weights[:, None] * basis[None], basis)
-        return score, jnp.linalg.inv(information + ridge[None])
+        information = einsum("kai,bi->kab", weights[:, None] * basis[None], counted)
+        return score, _invert(information + ridge[None])
 
     def step(_: int, coefficients: Array) -> Array:
         score, inverse = scores(coefficients)
-        gradient = matmul(score, basis.T) - matmul(coefficients, ridge)
+        gradient = matmul(score, counted.T) - matmul(coefficients, ridge)
         return coefficients + einsum("kab,kb->ka", inverse, gradient)
 
     coefficients = lax.fori_loop(0, _SCORING_STEPS, step, jnp.zeros((2, 3), x.dtype))
     score, inverse = scores(coefficients)
-    variances = jnp.sum((einsum("kab,bi->kai", inverse, basis) * score[:, None]) ** 2, axis=-1)
+    variances = jnp.sum((einsum("kab,bi->kai", inverse, counted) * score[:, None]) ** 2, axis=-1)
     kept = jnp.maximum(1 - _THRESHOLD * variances / (coefficients**2 + 1e-12), 0)
     bend, taper = (kept * coefficients)[:, 1:]
     return Straightening(axis, bend * jnp.sqrt(variance), taper)

@@ -1,0 +1,89 @@
+"""Mixtures of normal densities on the probit scale, which follow crossing ridges and outliers."""
+
+import itertools
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcop.density import probit
+from jaxcop.density.local.binning import effective_counts
+from jaxcop.numerics import plane
+from jaxcop.numerics.products import matmul
+from jaxcop.samples.sample import Sample
+
+# Where each component starts, in a sample with unit variances: its weight, and its means and
+# variances along and across the diagonal. Each layout is its own mirror image, so turning the data
+# turns the fit. They are a normal density; a core in a halo; a core with outliers on either side;
+# a chain in a halo; and a lattice.
+_CORE, _HALO = (1, 0, 0, 1, 0.5), (0.2, 0, 0, 1, 3)
+_LAYOUTS = (
+    [(1, 0, 0, 1, 1)],
+    [_CORE, _HALO],
+    [_CORE, *((0.05, 0, r, 1, 1) for r in (-2, 2))],
+    [*((1 / 3, x, 0, 0.5, 0.5) for x in (-1, 0, 1)), _HALO],
+    [(1, x, r, 0.35, 0.35) for x, r in itertools.product((-1.1, 0, 1.1), repeat=2)],
+)
+COMPONENTS = np.array([len(layout) for layout in _LAYOUTS])
+_MEMBERS = np.repeat(np.eye(len(COMPONENTS)), COMPONENTS, axis=1)
+_STEPS = 40
+# Keeps a covariance invertible in float32.
+_LEAST_VARIANCE = 1e-3
+
+
+def _monomials(points: Array) -> Array:
+    """1, x, r, x², xr and r² on a new first axis. A normal log density is linear in them."""
+    x, r = jnp.moveaxis(points, -1, 0)
+    return jnp.stack([jnp.ones_like(x), x, r, x * x, x * r, r * r])
+
+
+def _pool(points: Array, weights: Array | None, size: int) -> Array:
+    """The (size², 6) sums of the monomials in cells that widen outwards and cover the plane."""
+    places = jnp.round(points * lax.rsqrt(points**2 + 4) * (size / 2)).astype(jnp.int32)
+    row, column = jnp.clip(places + size // 2, 0, size - 1).T
+    terms = _monomials(points)
+    terms = terms if weights is None else terms * effective_counts(weights)[None]
+    return jnp.zeros((size**2, 6), points.dtype).at[row * size + column].add(terms.T)
+
+
+def _coefficients(share: Array, x: Array, r: Array, xx: Array, xr: Array, rr: Array) -> Array:
+    """The (components, 6) coefficients of the monomials in log(2π · share · density)."""
+    determinant = jnp.maximum(xx * rr - xr**2, _LEAST_VARIANCE * (xx + rr) / 2)
+    a, b, c = rr / determinant, -xr / determinant, xx / determinant
+    along, across = a * x + b * r, b * x + c * r
+    level = jnp.log(share * lax.rsqrt(determinant)) - (along * x + across * r) / 2
+    return jnp.stack([level, along, across, -a / 2, -b, -c / 2], axis=1)
+
+
+def _maximize(sums: Array) -> Array:
+    """The EM algorithm, in which a cell's observations share their responsibilities."""
+    share, x, r, start_xx, start_rr = jnp.asarray(np.concatenate(_LAYOUTS).T, sums.dtype)
+    means = (sums / jnp.maximum(sums[:, :1], 1e-20)).T
+    total, siblings = sums[:, 0].sum(), jnp.asarray(_MEMBERS.T @ _MEMBERS, sums.dtype)
+
+    def step(_: int, coefficients: Array) -> Array:
+        # A cell beyond the reach of every component is shared equally, which widens them.
+        parts = jnp.exp(matmul(coefficients, means)) + 1e-30
+        count, x, r, xx, xr, rr = matmul(parts / matmul(siblings, parts), sums).T
+        count += 1e-6
+        x, r = x / count, r / count
+        # One observation's worth of the starting spread stops a component closing on a few points.
+        xx = jnp.maximum((xx - count * x * x + start_xx) / (count + 1), 0) + _LEAST_VARIANCE
+        rr = jnp.maximum((rr - count * r * r + start_rr) / (count + 1), 0) + _LEAST_VARIANCE
+        xr = (xr - count * x * r) / (count + 1)
+        return _coefficients(count / total, x, r, xx, xr, rr)
+
+    start = _coefficients(share, x, r, start_xx, jnp.zeros_like(x), start_rr)
+    return lax.fori_loop(0, _STEPS, step, start)
+
+
+def log_densities(data: Sample, z: Array, size: int) -> Array:
+    """Each mixture's log density at `z`, from a probit sample in an odd number of cells a side."""
+    spread = plane.covariance(data.values, data.weights)
+    _, sign = plane.leading_diagonal(spread)
+    frame = jnp.array([[1, sign], [-sign, 1]], data.dtype)
+    frame /= jnp.sqrt(jnp.diag(plane.sandwich(frame, spread)))[:, None]
+    coefficients = _maximize(_pool(plane.transform(frame, data.values), data.weights, size))
+    logs = matmul(coefficients, _monomials(plane.transform(frame, z)).reshape(6, -1))
+    densities = matmul(jnp.asarray(_MEMBERS, data.dtype), jnp.exp(logs)).reshape(-1, *z.shape[:-1])
+    return jnp.log(densities + 1e-30) + jnp.log(plane.determinant(frame)) - probit.LOG_TWO_PI
