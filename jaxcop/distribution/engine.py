@@ -44,11 +44,9 @@ def column_table(
 
     def of_rows(rows: Terms) -> Array:
         own = table(axis, rows.values[:, index])
-        return (
-            own
-            if means is None or rows.slots is None
-            else spread_rows(own, means, rows.slots[:, index])
-        )
+        if means is None or rows.slots is None:
+            return own
+        return spread_rows(own, means, rows.slots[:, index])
 
     return of_rows
 

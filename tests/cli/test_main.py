@@ -260,3 +260,21 @@ def test_help(capsys, command):
     with pytest.raises(SystemExit, match="0"):
         main([command, "--help"])
     assert "--json" in capsys.readouterr().out
+
+
+def test_a_column_of_weights_reaches_the_estimates(run):
+    x, w = engel(), np.arange(235) % 5 + 1
+    np.savetxt("survey.csv", np.c_[w, x], delimiter=",", header="w,income,food", comments="")
+    given = "survey.csv", "--weights", "w"
+    summary = json.loads(run("band", *given, *QUICK_BAND, "--json").out)
+    uv = jc.pseudo_obs(x, weights=w)
+    assert summary["tau"] == pytest.approx(float(jc.kendall_tau(x, weights=w)))
+    assert summary["tau"] != pytest.approx(float(jc.kendall_tau(x)), abs=1e-3)
+    size = w.sum() ** 2 / (w @ w)
+    assert summary["band"]["critical_value"] == pytest.approx(
+        (np.log(np.log(size)) / 2 / size) ** 0.5
+    )
+    assert (
+        summary["families"][0]["fit"][:18] == repr(jc.fit_parametric(uv, "clayton", weights=w))[:18]
+    )
+    assert "--bootstrap multiplier" in run("gof", *given, status=1).err
