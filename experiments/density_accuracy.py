@@ -44,7 +44,7 @@ def our_estimates(sample: Array) -> dict[str, Array]:
     return {"fit_kernel": jc.fit_kernel(uv).pdf(at), "log_quadratic_knn": jc.pdf(uv, at)}
 
 
-def peer() -> Callable[[Array], np.ndarray] | None:
+def peer(at: jc.Grid) -> Callable[[Array], np.ndarray] | None:
     try:
         import pyvinecopulib as pv
     except ImportError:
@@ -53,7 +53,6 @@ def peer() -> Callable[[Array], np.ndarray] | None:
     controls = pv.FitControlsBicop(
         family_set=[pv.BicopFamily.tll], nonparametric_method="quadratic"
     )
-    at = design.error_grid()
     points = np.asarray(at.points(), float)
 
     def estimate(sample: Array) -> np.ndarray:
@@ -61,6 +60,13 @@ def peer() -> Callable[[Array], np.ndarray] | None:
         return pv.Bicop.from_data(uv, controls=controls).pdf(points).reshape(at.shape)
 
     return estimate
+
+
+def paired_ratio(ours: np.ndarray, theirs: np.ndarray) -> tuple[float, float]:
+    """The ratio of two mean errors on the same samples, and its standard error."""
+    ratio = ours.mean() / theirs.mean()
+    spread = np.std(ours - ratio * theirs, ddof=1)
+    return float(ratio), float(spread / theirs.mean() / len(ours) ** 0.5)
 
 
 def main() -> None:
@@ -83,7 +89,7 @@ def main() -> None:
         study_folder(options, "density_accuracy"),
     )
 
-    peer_estimate, rows = peer(), []
+    peer_estimate, rows = peer(design.error_grid()), []
     for copula, (labels, arrays) in zip(copulas.values(), study, strict=True):
         truth = np.asarray(copula.pdf(design.error_grid()))
         errors: dict[str, list[float]] = {}
@@ -97,11 +103,8 @@ def main() -> None:
         row |= {name: float(np.mean(values)) for name, values in errors.items()}
         ours = np.array(errors.pop("fit_kernel"))
         for name, theirs in errors.items():
-            ratio = ours.mean() / np.mean(theirs)
-            error = (
-                np.std(ours - ratio * np.array(theirs), ddof=1) / np.mean(theirs) / len(ours) ** 0.5
-            )
-            row |= {f"over_{name}": float(ratio), f"over_{name}_error": float(error)}
+            ratio, error = paired_ratio(ours, np.array(theirs))
+            row |= {f"over_{name}": ratio, f"over_{name}_error": error}
         rows.append(row)
     report(options, "density_accuracy", rows)
 

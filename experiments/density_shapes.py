@@ -1,15 +1,19 @@
 """The Kullback-Leibler error of fit_kernel on mixed, contaminated and many-moded copulas.
 
 It is set beside that of pyvinecopulib's quadratic fit to the same samples. fit_kernel was developed
-on the first list. The held-out list was fixed beforehand, and run only afterwards.
+on one list. The held-out list was fixed beforehand, and run only afterwards.
 """
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import kl_div, ndtr  # type: ignore[import-untyped]
 
 import jaxcop as jc
+from experiments.common import Row, parser, report
+from experiments.density_accuracy import paired_ratio, peer
 from experiments.shapes import Shape, blocks, clusters, family, folded, mixture, ring, waves
 
 SIZES = (500, 4000)
@@ -93,11 +97,59 @@ def held_out() -> dict[str, Shape]:
 
 
 LISTS: dict[str, Callable[[], dict[str, Shape]]] = {
-    "development": development,
     "held_out": held_out,
+    "development": development,
 }
 
 
-def divergence(truth: np.ndarray, estimate: np.ndarray) -> float:
+def divergence(truth: np.ndarray, estimate: ArrayLike) -> float:
     """∬ c log(c / ĉ), from tables on `AXIS`."""
     return float(_WIDTHS @ kl_div(truth, np.asarray(estimate, float)) @ _WIDTHS)
+
+
+def summarize(rows: list[Row]) -> Row:
+    """The geometric mean of the ratios and the worst of them, with standard errors."""
+    ratios, errors = np.array([[row["ratio"], row["ratio_error"]] for row in rows]).T
+    mean, worst = float(np.exp(np.log(ratios).mean())), rows[ratios.argmax()]
+    return {
+        "list": worst["list"],
+        "n": worst["n"],
+        "geometric_mean": mean,
+        "geometric_mean_error": mean * float(np.linalg.norm(errors / ratios)) / len(rows),
+        "worst": worst["ratio"],
+        "worst_error": worst["ratio_error"],
+        "worst_copula": worst["copula"],
+    }
+
+
+def main() -> None:
+    arguments = parser(__doc__)
+    arguments.add_argument("--replicates", type=int, default=20, help="for the full setting")
+    options = arguments.parse_args()
+    replicates, at = 3 if options.quick else options.replicates, jc.Grid(AXIS, AXIS)
+    if (peer_estimate := peer(at)) is None:
+        return
+    rng, rows, summary = np.random.default_rng(options.seed), [], []
+    for group, make in LISTS.items():
+        shapes = list(make().items())[:: 7 if options.quick else 1]
+        by_size: dict[int, list[Row]] = {n: [] for n in SIZES}
+        for (name, shape), n in itertools.product(shapes, SIZES):
+            truth, errors = shape.density(AXIS, AXIS), []
+            # One size of draw compiles each family's sampler once.
+            draws = shape.draw(rng, replicates * max(SIZES)).reshape(replicates, -1, 2)
+            for sample in draws[:, :n]:
+                estimates = jc.fit_kernel(jc.pseudo_obs(sample)).pdf(at), peer_estimate(sample)
+                errors.append([divergence(truth, estimate) for estimate in estimates])
+            ours, theirs = np.transpose(errors)
+            ratio, error = paired_ratio(ours, theirs)
+            row = {"list": group, "copula": name, "n": n, "replicates": replicates}
+            row |= {"fit_kernel": float(ours.mean()), "pyvinecopulib": float(theirs.mean())}
+            by_size[n].append(row | {"ratio": ratio, "ratio_error": error})
+        rows += [row for part in by_size.values() for row in part]
+        summary += [summarize(part) for part in by_size.values()]
+    report(options, "density_shapes", rows)
+    report(options, "density_shapes_summary", summary)
+
+
+if __name__ == "__main__":
+    main()

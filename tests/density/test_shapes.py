@@ -64,3 +64,29 @@ def test_the_shares_maximise_the_penalised_likelihood():
     best = np.exp(optimize.minimize(loss, np.zeros(4)).x)
     shares = jax.jit(best_shares)(tables, counts, prior)
     np.testing.assert_allclose(shares, best / best.sum(), atol=2e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("bandwidth", [None, 0.5, jc.NearestNeighbors(0.5)])
+def test_rows_of_weight_zero_count_for_nothing(bandwidth):
+    uv = draw(mixture((0.7, gaussian(0.8)), (0.3, gaussian(-0.8))), 300)
+    padded, weights = np.r_[uv, draw(gaussian(-0.5), 200)], np.repeat([3.0, 0], [300, 200])
+    fit, plain = jc.fit_kernel(padded, bandwidth, weights=weights), jc.fit_kernel(uv, bandwidth)
+    np.testing.assert_allclose(fit.values, plain.values, rtol=0.01, atol=1e-3)
+    assert fit.effective_dof == pytest.approx(float(plain.effective_dof), rel=1e-3)
+    assert fit.log_likelihood == pytest.approx(float(plain.log_likelihood), rel=1e-3)
+
+
+def test_weights_undo_a_biased_design_and_set_the_smoothing():
+    shape, rng = gaussian(0.6), np.random.default_rng(0)
+    weighted, ignored = [], []
+    for _ in range(5):
+        population = shape.draw(rng, 40_000)
+        chance = np.where(np.abs(population[:, 0] - population[:, 1]) < 0.2, 0.1, 1)
+        kept = np.flatnonzero(rng.random(len(chance)) < chance)[:4000]
+        rows, weights = population[kept], 1 / chance[kept]
+        fit = jc.fit_kernel(jc.pseudo_obs(rows, weights=weights), weights=weights)
+        weighted.append(error(shape, fit))
+        ignored.append(error(shape, jc.fit_kernel(jc.pseudo_obs(rows))))
+    # Ten free parameters would cost 10 / 2n at the effective size, which is about 1300.
+    assert np.mean(weighted) < 10 / 1300 / 2 and np.mean(ignored) > 0.1

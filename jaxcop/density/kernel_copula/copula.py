@@ -29,7 +29,8 @@ class KernelCopula(Copula):
         values: the (K, K) density at the knots.
         log_likelihood: Σ log c(Uᵢ, Vᵢ) over the sample.
         effective_dof: the summed influence of each observation on the smoother at that observation
-            (Loader 1999), plus the straightening coefficients in use. A normal fit has 6.
+            (Loader 1999), plus the straightening coefficients in use. The default fit averages
+            that over the estimates that it mixes. A normal fit has 6.
         bandwidth: the matrix, `NearestNeighbors` or `AdaptiveBandwidth` of the fit.
         n: the size of the sample.
 

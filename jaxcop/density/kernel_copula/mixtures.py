@@ -59,12 +59,13 @@ def _maximize(sums: Array) -> Array:
     """The EM algorithm, in which a cell's observations share their responsibilities."""
     share, x, r, start_xx, start_rr = jnp.asarray(np.concatenate(_LAYOUTS).T, sums.dtype)
     means = (sums / jnp.maximum(sums[:, :1], 1e-20)).T
-    total, siblings = sums[:, 0].sum(), jnp.asarray(_MEMBERS.T @ _MEMBERS, sums.dtype)
+    total = sums[:, 0].sum()
 
     def step(_: int, coefficients: Array) -> Array:
         # A cell beyond the reach of every component is shared equally, which widens them.
-        parts = jnp.exp(matmul(coefficients, means)) + 1e-30
-        count, x, r, xx, xr, rr = matmul(parts / matmul(siblings, parts), sums).T
+        parts = jnp.split(jnp.exp(matmul(coefficients, means)) + 1e-30, np.cumsum(COMPONENTS)[:-1])
+        responsibilities = jnp.concatenate([part / sum(part[:, None]) for part in parts])
+        count, x, r, xx, xr, rr = matmul(responsibilities, sums).T
         count += 1e-6
         x, r = x / count, r / count
         # One observation's worth of the starting spread stops a component closing on a few points.

@@ -15,7 +15,7 @@ class Resolution(NamedTuple):
 
 def for_chosen_bandwidth(n: int) -> Resolution:
     if n <= 4000:
-        return Resolution(72, 32, 25, 3)
+        return Resolution(72, 32, 21, 3)
     return Resolution(144, 64, 49, 4) if n <= 200_000 else Resolution(288, 128, 97, 5)
 
 
