@@ -33,7 +33,7 @@ def error(shape, fit):
 def test_outliers_keep_their_density():
     shape = mixture((0.98, gaussian(0.99)), (0.02, gaussian(0)))
     densities = [jc.fit_kernel(draw(shape, 4000, seed)).pdf([0.2, 0.8]) for seed in range(20)]
-    # From 80 outliers one estimate has a standard error of about 30%, so this mean has 7%.
+    # From 80 outliers one estimate has a standard error of about 25%, so this mean has 6%.
     assert np.mean(densities) == pytest.approx(0.02, rel=0.2) and min(densities) > 0.005
 
 
