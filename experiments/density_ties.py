@@ -1,8 +1,9 @@
 """fit_kernel on tied data, beside the counts and pyvinecopulib's fit for discrete variables.
 
-`gap` is the greatest distance of the fit's cdf from the count, over the ends of the blocks that
-hold 5% of the rows or more, and both coordinates. `latent` is the Kullback-Leibler error of the
-density, and `observed` that of the tied data's distribution, which is all that they identify.
+`gap` is the greatest distance of the fit's cdf from the count, along the lines where a block
+with 5% of the rows or more ends. `latent` is the Kullback-Leibler error of the density, and
+`observed` that of the tied data's distribution, which is all that they identify. `untied_` marks
+the errors of fit_kernel on the same draws before they were tied.
 """
 
 import itertools
@@ -50,12 +51,12 @@ def gap(fit: jc.KernelCopula, x: np.ndarray) -> float:
     lower, upper = intervals(x)
     large = upper - lower >= LARGE
     ends = [np.union1d(lower[large[:, j], j], upper[large[:, j], j]) for j in range(2)]
-    if not all(map(len, ends)):
-        return 0.0
-    # Repeating the ends to one length saves compiling for each.
-    u, v = (np.sort(np.resize(end, int(2 / LARGE))) for end in ends)
+    u, v = np.quantile(upper, np.linspace(0, 1, 201), axis=0, method="lower").T
+    # Repeating the places to one length saves compiling for each.
+    u, v = (np.sort(np.resize(np.r_[pair], 256)) for pair in zip(ends, (u, v), strict=True))
     count = (upper[:, :1] <= u).T.astype(float) @ (upper[:, 1:] <= v) / len(x)
-    return float(np.abs(fit.cdf(jc.Grid(u, v)) - count).max())
+    on_an_end = np.logical_or.outer(np.isin(u, ends[0]), np.isin(v, ends[1]))
+    return float(np.abs(np.asarray(fit.cdf(jc.Grid(u, v))) - count)[on_an_end].max(initial=0))
 
 
 def peer() -> Callable[[np.ndarray], np.ndarray] | None:
@@ -91,13 +92,16 @@ def main() -> None:
         truth, results = masses(copula.pdf(AT)), []
         key = jax.random.fold_in(jax.random.key(options.seed), index)
         for each in jax.random.split(key, replicates):
-            x = np.asarray(margin(copula.sample(each, options.n)))
+            draws = copula.sample(each, options.n)
+            x = np.asarray(margin(draws))
             fit = jc.fit_kernel(jc.pseudo_obs(x))
             result = {"gap": gap(fit, x), "tau_bias": float(fit.tau() - copula.tau())}
             result |= divergences(truth, masses(fit.pdf(AT)), margin)
-            if peer_estimate:
-                theirs = divergences(truth, masses(peer_estimate(x)), margin)
-                result |= {f"peer_{error}": value for error, value in theirs.items()}
+            others = {"untied": np.asarray(jc.fit_kernel(jc.pseudo_obs(draws)).pdf(AT))}
+            others |= {"peer": peer_estimate(x)} if peer_estimate else {}
+            for other, density in others.items():
+                theirs = divergences(truth, masses(density), margin)
+                result |= {f"{other}_{error}": value for error, value in theirs.items()}
             results.append(result)
         row = {"copula": name, "margin": kind, "n": options.n, "replicates": replicates}
         row |= {"worst_gap": max(result["gap"] for result in results)}
@@ -105,8 +109,10 @@ def main() -> None:
     report(options, "density_ties", rows)
 
     figures = {name: np.array([row[name] for row in rows]) for name in ("gap", "worst_gap")}
-    for error in ("latent", "observed") if peer_estimate else ():
-        figures[f"{error}_over_peer"] = np.array([r[error] / r[f"peer_{error}"] for r in rows])
+    for other, error in itertools.product(others, ("latent", "observed")):
+        figures[f"{error}_over_{other}"] = np.array(
+            [r[error] / r[f"{other}_{error}"] for r in rows]
+        )
     summary = [
         {"figure": name, "mean": float(values.mean()), "greatest": float(values.max())}
         for name, values in figures.items()

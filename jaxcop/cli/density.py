@@ -2,9 +2,11 @@
 
 The default estimator, fit_kernel, gives a true copula. With --out it is saved too, for
 jaxcop.KernelCopula.load, with a surface and contours on the uniform and the normal scale.
+Under ties the estimate is of the latent copula, and what rests on smoothness alone is marked.
 """
 
 import argparse
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from jaxcop.cli.source import load_source
 from jaxcop.core.points import Grid, midpoints
 from jaxcop.density.estimate import DENSITY_METHODS
 from jaxcop.density.estimators import DEFAULT_ESTIMATOR, DENSITY_ESTIMATORS
+from jaxcop.density.wide_blocks import WIDE_SHARE, wide_blocks
 from jaxcop.montecarlo.limits import check_size
 
 _SHOWN = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -40,6 +43,26 @@ def _describe(bandwidth: Any) -> str:
     return "none" if bandwidth is None else repr(bandwidth)
 
 
+def _is_inside(blocks: np.ndarray) -> np.ndarray:
+    return np.array([((blocks[:, 0] < u) & (u < blocks[:, 1])).any() for u in _SHOWN])
+
+
+def _note_on_ties(names: Sequence[str], blocks: list[np.ndarray]) -> list[str]:
+    if not any(map(len, blocks)):
+        return []
+    return [
+        "",
+        f"* Inside a block of ties that holds {WIDE_SHARE:.0%} of the sample or more:",
+        *(
+            f"    {name}: {axis} in {', '.join(f'({a:.3f}, {b:.3f})' for a, b in ends)}"
+            for name, axis, ends in zip(names, "uv", blocks, strict=True)
+            if len(ends)
+        ),
+        "  The data give a block's mass but not the shape across it. There the density, and so",
+        "  a part of any fitted tau, comes from a Gaussian copula adjusted to the cells nearby.",
+    ]
+
+
 def run(options: argparse.Namespace) -> None:
     source = load_source(options)
     check_size(source.n, options.grid)
@@ -54,13 +77,19 @@ def run(options: argparse.Namespace) -> None:
         summary |= {"log_likelihood": likelihood, "effective_dof": dof, "fitted_tau": tau}
         text = f"Log-likelihood {likelihood:.2f}, with {dof:.1f} effective degrees of freedom"
         lines.append(f"{text}; the fit's tau is {tau:.4f}")
-    summary |= {"u": _SHOWN, "v": _SHOWN, "density": shown}
+    uv, weights = source.sample.values, source.sample.weights
+    blocks = wide_blocks(uv, weights)
+    hidden = np.logical_or.outer(*map(_is_inside, blocks))
+    marks = np.where(hidden, "*", " " if hidden.any() else "")
+    summary |= {"u": _SHOWN, "v": _SHOWN, "density": shown, "inside_wide_block": hidden.tolist()}
+    summary |= {"wide_blocks": [ends.tolist() for ends in blocks]}
     rows = [
         {"c(u, v)": f"v = {v:.2f}"}
-        | {f"u = {u:.2f}": f"{shown[i, j]:.3f}" for i, u in enumerate(_SHOWN)}
+        | {f"u = {u:.2f}": f"{shown[i, j]:.3f}{marks[i, j]}" for i, u in enumerate(_SHOWN)}
         for j, v in reversed(list(enumerate(_SHOWN)))
     ]
-    report.show(options, summary, [*lines, "", *report.table(rows)])
+    lines += ["", *report.table(rows), *_note_on_ties(source.table.names, blocks)]
+    report.show(options, summary, lines)
     if options.out is None:
         return
 
@@ -76,9 +105,10 @@ def run(options: argparse.Namespace) -> None:
             space = figure.add_subplot(2, 2, 2 * row + 1, projection="3d", title=f"{scale} scale")
             plot.density_surface(density, ceiling=ceiling, ax=space, **shared)
             flat = figure.add_subplot(2, 2, 2 * row + 2, title=f"{scale} scale")
-            plot.density_contours(density, uv=source.sample.values, ax=flat, **shared)
+            plot.density_contours(density, uv=uv, weights=weights, ax=flat, **shared)
 
-    arrays = {"u": at.u, "v": at.v, "density": values, "uv": source.sample.values}
+    arrays = {"u": at.u, "v": at.v, "density": values, "uv": uv}
+    arrays |= {} if weights is None else {"weights": weights}
     report.save(options, summary, arrays, draw)
     if fit is not None:
         fit.save(options.out / "copula.json")

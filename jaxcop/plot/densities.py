@@ -12,13 +12,18 @@ from jaxcop.copulas.base import Copula
 from jaxcop.core import check
 from jaxcop.core.points import Grid
 from jaxcop.core.types import Numbers
+from jaxcop.density.wide_blocks import wide_blocks
 from jaxcop.plot import style
 from jaxcop.plot.style import Names
+from jaxcop.samples.weights import check_weights
 
 Density = Copula | Callable[[Grid], Numbers] | Numbers
 
 _SIZE = 64
 _NORMAL_REACH = 3.0
+# More dots than this would only hide the contours, and so would larger ones, in square points.
+_MOST_DOTS = 5000
+_LARGEST_DOT = 300
 _LEVELS = {
     "uniform": (0.1, 0.25, 0.5, 0.75, 1.25, 1.5, 2, 3, 5, 10),
     "normal": (0.002, 0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5),
@@ -51,6 +56,23 @@ def _sheet(density: Density, at: Grid | None, scale: str) -> tuple[np.ndarray, .
     return s, t, values * np.exp(-(s**2 + t**2) / 2) / (2 * np.pi)
 
 
+def _draw_sample(ax: Axes, uv: np.ndarray, weights: np.ndarray | None, scale: str) -> None:
+    place = _scores if scale == "normal" else np.asarray
+    dots, dot = np.unique(uv, axis=0, return_inverse=True)
+    areas = 4 * np.bincount(dot, None if weights is None else weights / weights[weights > 0].mean())
+    areas = areas * min(1, _LARGEST_DOT / areas.max())
+    some = slice(None, None, len(dots) // _MOST_DOTS + 1)
+    ax.scatter(*place(dots[some]).T, s=areas[some], color="0.7", lw=0)
+    spans = [
+        span(*place(ends), facecolor=("tan", 0.2), edgecolor="tan", lw=0.8, zorder=0)
+        for span, blocks in zip((ax.axvspan, ax.axhspan), wide_blocks(uv, weights), strict=True)
+        for ends in blocks
+    ]
+    if spans:
+        label = "tied: the data give a block's mass, not the shape across it"
+        ax.legend(spans[:1], [label], loc="lower center", fontsize="x-small")
+
+
 def density_contours(
     density: Density,
     at: Grid | None = None,
@@ -60,6 +82,7 @@ def density_contours(
     levels: Numbers | None = None,
     names: Names = None,
     ax: Axes | None = None,
+    weights: Numbers | None = None,
 ) -> Axes:
     """Draw labelled contours of a copula density.
 
@@ -69,9 +92,11 @@ def density_contours(
         at: The `Grid`. By default it has 64 x 64 points, evenly spaced on the chosen scale.
         scale: "uniform" shows c(u, v). "normal" shows c(Φ(s), Φ(t)) φ(s) φ(t), which stays
             bounded in the corners (Geenens, Charpentier and Paindaveine 2017).
-        uv: (n, 2) pseudo-observations to show as dots.
+        uv: (n, 2) pseudo-observations to show as dots. Equal rows make one larger dot, and a
+            block of ties that holds 10% of the rows or more is shaded.
         levels: The heights of the contours. The default is fixed, so that plots compare.
         names: Those of the two variables, for the axes.
+        weights: The (n,) sampling weights of `uv`.
 
     Example:
         >>> from jaxcop import plot
@@ -81,8 +106,7 @@ def density_contours(
     x, y, z = _sheet(density, at, scale)
     ax = style.axes(ax)
     if uv is not None:
-        dots = np.asarray(uv)[:: np.shape(uv)[0] // 5000 + 1]  # more would only hide the contours
-        ax.scatter(*(_scores(dots) if scale == "normal" else dots).T, s=4, color="0.7", lw=0)
+        _draw_sample(ax, np.asarray(uv), check_weights(weights, np.shape(uv)[0]), scale)
     levels = np.asarray(_LEVELS[scale] if levels is None else levels)
     colours = colormaps["viridis"](np.linspace(0, 0.75, len(levels)))
     ax.contour(x, y, z, levels, colors=colours, linewidths=1.2).clabel(fmt="%g", fontsize="x-small")

@@ -17,23 +17,28 @@ from jaxcop.samples.sample import Sample
 # A block is large if it holds this share of the weight, and also the second over √n.
 _LARGE_SHARE = 0.08
 _LARGE_ROOTS = 2.0
+# The rest of a column is cut into pieces, at the multiples of 1 over this.
+_PIECES = 6
 # A cell's mass may stay this far from the observed one, over √n. No cell is then emptied.
 _SLACK = 0.1
 
 
 def _keep_masses(fit: KernelCopula, table: CellTable, n: Any) -> Array:
-    """The fit's values, rescaled on the cells of the large blocks and of the gaps between them."""
+    """The fit's values, rescaled on the cells that are in a large block of either column."""
     large = table.widths >= jnp.maximum(_LARGE_SHARE, _LARGE_ROOTS / n**0.5)
-    starts = large | jnp.pad(large[:, :-1], ((0, 0), (1, 0)))
+    pieces = jnp.where(large, -1, jnp.floor(sum(table.ends) / 2 * _PIECES))
+    starts = large | (jnp.diff(pieces, prepend=pieces[:, :1]) != 0)
     groups = jnp.cumsum(starts, axis=1, dtype=jnp.int32)
-    most = 2 * int(1 / _LARGE_SHARE) + 2
+    most = 2 * int(1 / _LARGE_SHARE) + _PIECES + 1
     members = jax.nn.one_hot(groups, most, axis=1, dtype=fit.values.dtype)
     observed = matmul(matmul(members[0], table.shares), members[1].T)
     areas = bilinear.hat_areas(fit.knots)
     lower, upper = CellTable(observed).ends
     overlaps = bilinear.hat_integrals(fit.knots, lower, upper) / areas[None, None]
     cells = areas[:, None] * areas[None]
-    masses = match_cells(fit.values * cells, areas, overlaps, observed, _SLACK / n**0.5)
+    rows, columns = jnp.any((members > 0) & large[:, None], axis=-1)
+    slack = jnp.where(rows[:, None] | columns[None], _SLACK / n**0.5, jnp.inf)
+    masses = match_cells(fit.values * cells, areas, overlaps, observed, slack)
     return jnp.where(large.any(), masses / cells, fit.values)
 
 

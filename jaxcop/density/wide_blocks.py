@@ -1,0 +1,21 @@
+"""The blocks of ties that hide much of a density, for reports and pictures."""
+
+from typing import Any
+
+import numpy as np
+
+WIDE_SHARE = 0.1
+
+
+def wide_blocks(uv: Any, weights: Any = None) -> list[np.ndarray]:
+    """For each column of concrete data, the (blocks, 2) ends of its wide blocks."""
+    uv = np.asarray(uv)
+    weights = np.ones(len(uv)) if weights is None else np.asarray(weights, float)
+    found = []
+    for column in uv[weights > 0].T:
+        _, block, rows = np.unique(column, return_inverse=True, return_counts=True)
+        totals = np.bincount(block, weights[weights > 0])
+        ends = np.r_[0, totals.cumsum()] / totals.sum()
+        wide = (rows > 1) & (totals >= WIDE_SHARE * totals.sum())
+        found.append(np.stack([ends[:-1][wide], ends[1:][wide]], axis=1))
+    return found
