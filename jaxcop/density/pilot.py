@@ -24,10 +24,11 @@ _FLOOR = 1e-3
 _TINY = 1e-12
 
 
-def _sweep(masses: Array) -> Array:
-    """Half a step towards uniform margins on both sides."""
+def _sweep(masses: Array, judged: Array | None = None) -> Array:
+    """Half a step on both sides towards uniform margins: of `judged`, or else of `masses`."""
+    judged = masses if judged is None else judged
     areas = jnp.asarray(_AREAS, masses.dtype)
-    rows, columns = (jnp.sqrt(areas / masses.sum(axis=axis)) for axis in (1, 0))
+    rows, columns = (jnp.sqrt(areas / jnp.maximum(judged.sum(axis=axis), _TINY)) for axis in (1, 0))
     return masses * rows[:, None] * columns[None]
 
 
@@ -48,16 +49,17 @@ def _matching_gaussian(table: CellTable, overlaps: Array, n: Any) -> Array:
     means = matmul(overlaps, scores * areas) / jnp.maximum(matmul(overlaps, areas), _TINY)
     observed = jnp.sum(table.shares * means[0][:, None] * means[1][None])
     s, t = jnp.sum(means[:, :, None] * overlaps, axis=1)
-    expected = jnp.sum(jax.vmap(_gaussian)(ladder) * (s[:, None] * t[None])[None], axis=(1, 2))
-    gaps = matmul(_BETWEEN.astype(s.dtype), expected) - jnp.clip(
-        observed, expected.min(), expected.max()
-    )
-    fine = matmul(_BETWEEN.astype(s.dtype), ladder)
-    # The prior is uniform in the correlation, and the noise falls as that nears 1 or -1.
-    unexplained = 1 / jnp.cosh(fine) ** 2
-    noise = unexplained * jnp.sum(table.widths * means**2, axis=1).prod() / n + _TINY
-    posterior = jax.nn.softmax(jnp.log(unexplained) - gaps**2 / (2 * noise))
-    return _gaussian(jnp.sum(posterior * fine))
+    products, between = (s[:, None] * t[None]).ravel(), _BETWEEN.astype(s.dtype)
+    gaussians = jax.vmap(_gaussian)(ladder).reshape(len(ladder), -1)
+    expected, squares = (matmul(between, matmul(gaussians, x)) for x in (products, products**2))
+    gaps = expected - jnp.clip(observed, expected.min(), expected.max())
+    transforms = matmul(between, ladder)
+    # With the margins given, the noise falls as the correlation nears 1 or -1.
+    unexplained = 1 / jnp.cosh(transforms) ** 2
+    noise = unexplained * jnp.maximum(squares, squares[len(squares) // 2]) / n + _TINY
+    # The prior of the correlation is 1 - its square, so that weak data show little dependence.
+    posterior = jax.nn.softmax(2 * jnp.log(unexplained) - gaps**2 / (2 * noise))
+    return _gaussian(jnp.sum(posterior * transforms))
 
 
 def class_overlaps(table: CellTable) -> Array:
@@ -77,10 +79,14 @@ def fit_pilot(table: CellTable, n: Any) -> Array:
     def smooth(masses: Array) -> Array:
         return matmul(matmul(kernel, masses), kernel) + 1 / n
 
-    def step(_: int, masses: Array) -> Array:
+    def complete(masses: Array) -> Array:
         ratios = table.shares / jnp.maximum(matmul(matmul(first, masses), second.T), _TINY)
-        completed = masses * matmul(matmul(first.T, ratios), second)
-        return _sweep(masses * smooth(completed) / smooth(masses))
+        return masses * matmul(matmul(first.T, ratios), second)
+
+    def step(_: int, masses: Array) -> Array:
+        return _sweep(masses * smooth(complete(masses)) / smooth(masses))
 
     start = _matching_gaussian(table, overlaps, n) + _FLOOR * areas[:, None] * areas[None]
-    return lax.fori_loop(0, _STEPS, step, start)
+    masses = lax.fori_loop(0, _STEPS, step, start)
+    # The margins that matter are those of the rows, once they are spread over their cells.
+    return lax.fori_loop(0, _STEPS, lambda _, masses: _sweep(masses, complete(masses)), masses)

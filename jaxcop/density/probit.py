@@ -3,7 +3,7 @@
 import math
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.scipy.special import ndtri
 
 from jaxcop.core.points import At, Grid
@@ -53,14 +53,3 @@ def to_copula_density(log_density: Array, z: Array) -> Array:
     """c = f / (φ(s) φ(t)), kept finite."""
     largest = math.log(jnp.finfo(z.dtype).max) - 1
     return jnp.exp(jnp.minimum(log_density - log_normal(z), largest))
-
-
-def tie_floor(sample: Sample) -> Array:
-    """A diagonal bandwidth matrix just wide enough to bridge ties, and 0 for untied ranks.
-
-    Each entry is the squared gap between neighbouring probit values, averaged with the weight
-    of the observations that are tied there.
-    """
-    ordered = lax.stop_gradient(sample.sorted_values())
-    tied = jnp.maximum(jnp.diff(ordered, axis=0) - 1 / len(sample), 0)
-    return jnp.diag(jnp.sum(tied * jnp.diff(probit_sample(ordered), axis=0), axis=0) ** 2)

@@ -62,10 +62,12 @@ def _draw_sample(ax: Axes, uv: np.ndarray, weights: np.ndarray | None, scale: st
     areas = 4 * np.bincount(dot, None if weights is None else weights / weights[weights > 0].mean())
     areas = areas * min(1, _LARGEST_DOT / areas.max())
     some = slice(None, None, len(dots) // _MOST_DOTS + 1)
-    ax.scatter(*place(dots[some]).T, s=areas[some], color="0.7", lw=0)
+    x, y = place(dots[some]).T
+    ax.scatter(x, y, s=areas[some], color="0.7", lw=0)
+    shades: list[Callable[..., Any]] = [ax.axvspan, ax.axhspan]
     spans = [
         span(*place(ends), facecolor=("tan", 0.2), edgecolor="tan", lw=0.8, zorder=0)
-        for span, blocks in zip((ax.axvspan, ax.axhspan), wide_blocks(uv, weights), strict=True)
+        for span, blocks in zip(shades, wide_blocks(uv, weights), strict=True)
         for ends in blocks
     ]
     if spans:

@@ -10,6 +10,12 @@ def case(function, n=30):
     return lambda: (function, [(jnp.stack([ranks, ranks * 7 % n], axis=1) + 1) / (n + 1)])
 
 
+def tied(function):
+    """`function` of tied data and of weights, one of which is 0."""
+    uv = (jnp.stack([jnp.arange(30) // 10, jnp.arange(30) % 2], axis=1) + 0.5) / jnp.array([[3, 2]])
+    return lambda: (function, [uv, jnp.arange(30.0)])
+
+
 def every_method(uv):
     fit = jc.fit_kernel(uv)
     functions = fit.cdf, fit.pdf, fit.conditional, fit.conditional_inverse
@@ -33,5 +39,9 @@ CASES = {
     "pdf_interval": case(lambda uv: jc.pdf_interval(uv, uv, 0.5)),
     "fit_kernel/matrix": case(lambda uv: jc.fit_kernel(uv, 0.5)),
     "fit_kernel/neighbors": case(lambda uv: jc.fit_kernel(uv, jc.NearestNeighbors(0.5))),
+    "pdf/tied_weighted": tied(lambda uv, w: jc.pdf(uv, jc.grid(3), weights=w)),
+    "pdf/spline_weighted": tied(lambda uv, w: jc.pdf(uv, uv, method="spline", weights=w)),
+    "pdf_interval/tied_weighted": tied(lambda uv, w: jc.pdf_interval(uv, uv, "cv", weights=w)),
+    "fit_kernel/tied_weighted": tied(lambda uv, w: jc.fit_kernel(uv, weights=w)),
     "KernelCopula": case(every_method),
 }

@@ -43,13 +43,9 @@ def cv_score(sample: Sample, bandwidth: Array, degree: int, criterion: str, binn
     n = sample.effective_size
     if criterion == "least_squares":
         return area * jnp.sum(jnp.exp(2 * whole)) - 2 * jnp.sum(counts * jnp.exp(without)) / n
-    return area * jnp.sum(jnp.exp(whole)) - 1 - jnp.sum(counts * floored(without, sample)) / n
-
-
-def floored(log_density: Array, sample: Sample | Array) -> Array:
-    """log(f + 1/n²). The floor keeps one isolated observation from deciding a likelihood."""
-    n = sample.effective_size if isinstance(sample, Sample) else len(sample)
-    return jnp.logaddexp(log_density, -2 * jnp.log(jnp.asarray(n, sample.dtype)))
+    # The floor keeps one isolated observation from deciding the likelihood.
+    floored = jnp.logaddexp(without, -2 * jnp.log(jnp.asarray(n, sample.dtype)))
+    return area * jnp.sum(jnp.exp(whole)) - 1 - jnp.sum(counts * floored) / n
 
 
 def minimize_score(sample: Sample, start: Array, degree: int, criterion: str) -> Array:

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcop.density.cells import CellTable
+from jaxcop.density.cells import SIDE, CellTable
 from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.density.kernel_copula.scaling import match_cells
 from jaxcop.numerics import bilinear
@@ -15,29 +15,37 @@ from jaxcop.numerics.products import matmul
 from jaxcop.samples.sample import Sample
 
 # A block is large if it holds this share of the weight, and also the second over √n.
-_LARGE_SHARE = 0.08
+_LARGE_SHARE = 0.05
 _LARGE_ROOTS = 2.0
 # The rest of a column is cut into pieces, at the multiples of 1 over this.
-_PIECES = 6
-# A cell's mass may stay this far from the observed one, over √n. No cell is then emptied.
-_SLACK = 0.1
+_PIECES = 8
+# A cell may miss its count by this many rows, or the second times √n. No cell is then emptied.
+_SLACK_ROWS = 2.0
+_SLACK_ROOTS = 0.05
+# The kernel mostly follows narrower blocks by itself, so they get twice the second.
+_NARROW_SHARE = 0.2
+
+
+def _slack(block: Array, n: Any) -> Array:
+    """How far each cell's mass may be from the observed one, given its wider large block or 0."""
+    rows = jnp.maximum(_SLACK_ROWS, _SLACK_ROOTS * n**0.5 * jnp.where(block < _NARROW_SHARE, 2, 1))
+    return jnp.where(block > 0, rows / n, jnp.inf).astype(block.dtype)
 
 
 def _keep_masses(fit: KernelCopula, table: CellTable, n: Any) -> Array:
     """The fit's values, rescaled on the cells that are in a large block of either column."""
     large = table.widths >= jnp.maximum(_LARGE_SHARE, _LARGE_ROOTS / n**0.5)
     pieces = jnp.where(large, -1, jnp.floor(sum(table.ends) / 2 * _PIECES))
-    starts = large | (jnp.diff(pieces, prepend=pieces[:, :1]) != 0)
-    groups = jnp.cumsum(starts, axis=1, dtype=jnp.int32)
-    most = 2 * int(1 / _LARGE_SHARE) + _PIECES + 1
-    members = jax.nn.one_hot(groups, most, axis=1, dtype=fit.values.dtype)
+    starts = large[:, 1:] | (jnp.diff(pieces) != 0)
+    groups = jnp.pad(jnp.cumsum(starts, axis=1, dtype=jnp.int32), ((0, 0), (1, 0)))
+    members = jax.nn.one_hot(groups, SIDE, axis=1, dtype=fit.values.dtype)
     observed = matmul(matmul(members[0], table.shares), members[1].T)
     areas = bilinear.hat_areas(fit.knots)
     lower, upper = CellTable(observed).ends
     overlaps = bilinear.hat_integrals(fit.knots, lower, upper) / areas[None, None]
     cells = areas[:, None] * areas[None]
-    rows, columns = jnp.any((members > 0) & large[:, None], axis=-1)
-    slack = jnp.where(rows[:, None] | columns[None], _SLACK / n**0.5, jnp.inf)
+    rows, columns = jnp.sum(members * jnp.where(large, table.widths, 0)[:, None], axis=-1)
+    slack = _slack(jnp.maximum(rows[:, None], columns[None]), n)
     masses = match_cells(fit.values * cells, areas, overlaps, observed, slack)
     return jnp.where(large.any(), masses / cells, fit.values)
 
