@@ -64,7 +64,7 @@ def _draw_sample(ax: Axes, uv: np.ndarray, weights: np.ndarray | None, scale: st
     some = slice(None, None, len(dots) // _MOST_DOTS + 1)
     x, y = place(dots[some]).T
     ax.scatter(x, y, s=areas[some], color="0.7", lw=0)
-    shades: list[Callable[..., Any]] = [ax.axvspan, ax.axhspan]
+    shades: Any = [ax.axvspan, ax.axhspan]
     spans = [
         span(*place(ends), facecolor=("tan", 0.2), edgecolor="tan", lw=0.8, zorder=0)
         for span, blocks in zip(shades, wide_blocks(uv, weights), strict=True)
