@@ -3,4 +3,7 @@
 __version__ = "0.1.0"
 # A few words for each correction of a seeded result, oldest first. Add to the end, and remove none:
 # a study records their number, and after a later one it resumes only if it is untouched by it.
-CORRECTIONS: tuple[str, ...] = ("the default fit_kernel on outliers, mixtures and many modes",)
+CORRECTIONS: tuple[str, ...] = (
+    "the default fit_kernel on outliers, mixtures and many modes",
+    "estimates, fits and tests on tied data",
+)

@@ -31,6 +31,8 @@ def is_concrete(*values: Any) -> bool:
 
 def as_float(value: Any) -> Array:
     """`value` as a JAX array that keeps float32 or float64, and otherwise takes the default."""
+    if isinstance(value, jax.Array) and value.dtype == jnp.float32 and not value.weak_type:
+        return value
     on_host = not isinstance(value, jax.Array) and is_concrete(value)
     array = jnp.asarray(np.asarray(value) if on_host else value)
     if array.dtype in (jnp.float32, jnp.float64) and not array.weak_type:

@@ -29,18 +29,20 @@ def as_sample(uv: Any, weights: Any = None) -> Sample:
     weights, rows = check_weights(weights, len(array)), None
     if weights is not None and is_concrete(weights) and not weights.all():
         rows = np.flatnonzero(weights)
-        array, weights = (np.asarray(array) if is_concrete(array) else array)[rows], weights[rows]
+        array = jnp.asarray(np.asarray(array)[rows]) if is_concrete(array) else array[rows]
+        weights = weights[rows]
     weights = scale_weights(weights, array.dtype)
-    if not is_concrete(weights):
+    if weights is not None and not is_concrete(weights):
         # A missing value in a row that does not count must not reach the others.
         array = jnp.where((weights == 0)[:, None] & ~jnp.isfinite(array), 0.5, array)
     if not is_concrete(array):
-        return Sample(jnp.asarray(array), weights, tied=None)
+        return Sample(array, weights, tied=None)
 
     values = np.asarray(array)
-    ordered = np.sort(values.T.copy())
+    ordered = values.T.copy()
+    ordered.sort()
     _check_values(values, ordered, rows)
-    sample = Sample(jnp.asarray(array), weights)
+    sample = Sample(array, weights)
     if weights is None:
         run = largest_chance_block(len(values))
         tied = bool((ordered[:, run:] == ordered[:, :-run]).any())
@@ -52,17 +54,19 @@ def as_sample(uv: Any, weights: Any = None) -> Sample:
 
 
 def _check_values(values: np.ndarray, ordered: np.ndarray, rows: np.ndarray | None) -> None:
-    least, greatest = ordered[:, 0].min(), ordered[:, -1].max()
+    ends = ordered[:, :: ordered.shape[1] - 1]
+    if all(0 <= least < greatest <= 1 for least, greatest in ends.tolist()):
+        return
+    least, greatest = ends.min(), ends.max()
     if not np.isfinite([least, greatest]).all():
         row, column = np.argwhere(~np.isfinite(values))[0]
         place = f"row {row if rows is None else rows[row]}, column {column} (counting from 0)"
         raise ValueError(f"uv has {values[row, column]} in {place}")
-    check_not_constant("uv", ordered[:, [0, -1]])
-    if least < 0 or greatest > 1:
-        raise ValueError(
-            f"uv must lie in [0, 1] but runs from {least:g} to {greatest:g}; "
-            "pass raw data through jaxcop.pseudo_obs first"
-        )
+    check_not_constant("uv", ends)
+    raise ValueError(
+        f"uv must lie in [0, 1] but runs from {least:g} to {greatest:g}; "
+        "pass raw data through jaxcop.pseudo_obs first"
+    )
 
 
 def _warn_unless_uniform(sample: Sample, ordered: np.ndarray) -> None:
@@ -71,6 +75,8 @@ def _warn_unless_uniform(sample: Sample, ordered: np.ndarray) -> None:
     size = n if weights is None else n / np.mean(np.square(weights))
     limit = max(_PLAINLY_NOT_UNIFORM, _RARE_DISTANCE / size**0.5)
     places = (_PROBES * (n - 1)).astype(int)
+    if weights is None and np.abs(ordered[:, places] - _PROBES).max() <= limit:
+        return
     for index, column in enumerate(ordered):
         probes = column[places]
         if weights is None:
