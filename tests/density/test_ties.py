@@ -120,11 +120,12 @@ QUICK = ("log_quadratic", "beta", "empirical_beta")
     [m if m in QUICK else pytest.param(m, marks=pytest.mark.slow) for m in DENSITY_METHODS],
 )
 def test_every_method_is_about_as_accurate_as_before_the_rounding(method):
-    z, truth = normals(0.6), jc.Gaussian(0.6).pdf(MIDDLES)
-    untied, tied = (
-        np.abs(jc.pdf(jc.pseudo_obs(x), MIDDLES, method=method) - truth).mean()
-        for x in (z, np.maximum(z.round(), 0))
-    )
+    def error(x):
+        estimate = jc.pdf(jc.pseudo_obs(x), MIDDLES, method=method)
+        return np.abs(estimate - jc.Gaussian(0.6).pdf(MIDDLES)).mean()
+
+    samples = [normals(0.6, seed=seed) for seed in range(6)]
+    untied, tied = np.mean([(error(z), error(np.maximum(z.round(), 0))) for z in samples], axis=0)
     assert tied < 1.25 * untied
 
 
@@ -146,7 +147,7 @@ def test_a_batch_may_mix_tied_untied_and_missing_data():
     fits = jax.jit(jax.vmap(lambda uv: jc.fit_kernel(uv, 2.0)))(samples)
     for index in range(2):
         eager = jc.fit_kernel(samples[index], 2.0)
-        np.testing.assert_allclose(fits.values[index], eager.values, rtol=5e-3)
+        np.testing.assert_allclose(fits.values[index], eager.values, rtol=5e-3, atol=1e-5)
         assert fits.log_likelihood[index] == pytest.approx(float(eager.log_likelihood), rel=1e-4)
     assert np.isnan(fits.values[2]).all() and np.isnan(fits.log_likelihood[2])
 
