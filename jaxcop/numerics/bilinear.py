@@ -32,7 +32,8 @@ def hat_integrals(knots: Array, lower: Array, upper: Array) -> Array:
 
 def locate(knots: Array, u: Array) -> tuple[Array, Array, Array]:
     """The cell of each `u`, how far through it `u` lies, and its width."""
-    cell = jnp.searchsorted(knots, u, side="right", method="scan_unrolled") - 1
+    # Unrolled, the search is repeated for each use of its result, which is eight times slower.
+    cell = jnp.searchsorted(knots, u, side="right", method="scan") - 1
     cell = jnp.clip(cell, 0, len(knots) - 2)
     width = knots[cell + 1] - knots[cell]
     return cell, (u - knots[cell]) / width, width
