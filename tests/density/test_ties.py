@@ -153,6 +153,14 @@ def test_a_batch_may_mix_tied_untied_and_missing_data():
 
 
 @pytest.mark.slow
+def test_the_gradient_in_the_bandwidth_matches_a_finite_difference():
+    uv = jc.pseudo_obs(mixed())
+    likelihood = jax.jit(jax.value_and_grad(lambda h: jc.fit_kernel(uv, h).log_likelihood))
+    difference = (likelihood(0.51)[0] - likelihood(0.49)[0]) / 0.02
+    assert likelihood(0.5)[1] == pytest.approx(float(difference), rel=0.03)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("method", DENSITY_METHODS)
 def test_a_missing_value_under_jit_gives_nan(method):
     uv = np.array(jc.pseudo_obs(normals(0.7, 40)))

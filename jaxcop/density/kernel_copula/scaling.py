@@ -9,6 +9,8 @@ from jaxcop.numerics.products import matmul
 _SWEEPS = 8
 _NEWTON_STEPS = 3
 _CELL_STEPS = 8
+# Its square, which a gradient divides by, is still a float32.
+_LEAST_MASS = 1e-15
 # Damps the directions that rescale rows against columns and leave the table as it is.
 _DAMPING = 1e-3
 
@@ -62,8 +64,8 @@ def match_cells(masses: Array, margin: Array, overlaps: Array, cells: Array, sla
 
     def step(_: int, table: Array) -> Array:
         current = matmul(matmul(first, table), second.T)
-        ratios = jnp.clip(current, cells - slack, cells + slack) / jnp.maximum(current, 1e-30)
-        change = matmul(matmul(first.T, jnp.where(current > 0, ratios - 1, 0)), second)
+        gaps = jnp.clip(current, cells - slack, cells + slack) - current
+        change = matmul(matmul(first.T, gaps / jnp.maximum(current, _LEAST_MASS)), second)
         return _sweep(table * (1 + change), margin)
 
     return match_margins(lax.fori_loop(0, _CELL_STEPS, step, masses), margin)

@@ -59,7 +59,8 @@ def _mean_densities(knots: Array, values: Array, sample: Sample) -> Array:
     size, blocks, tables, places = len(knots), sample.blocks(), [], []
     for axis, (lower, upper) in enumerate(zip(*(end.T for end in sample.cells()), strict=True)):
         integrals = bilinear.hat_integrals(knots, *blocks.column(axis).around(knots))
-        means = integrals / jnp.maximum(integrals.sum(axis=1, keepdims=True), 1e-30)
+        widths = integrals.sum(axis=1, keepdims=True)
+        means = integrals / jnp.where(widths > 0, widths, 1)
         tables.append(jnp.concatenate([jnp.eye(size, dtype=knots.dtype), means]))
         cell, share, width = bilinear.locate(knots, lower)
         across = upper > knots[cell + 1]
