@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import jaxcop as jc
+from jaxcop.cli.main import main
 from jaxcop.density.estimate import DENSITY_METHODS
 from jaxcop.density.latent import latent_points
 from jaxcop.density.wide_blocks import wide_blocks
@@ -206,3 +207,12 @@ def test_contours_shade_a_wide_block_and_merge_equal_rows():
     np.testing.assert_allclose(boxes, [(0, 0, 0.6, 1), (0, 0, 1, 0.4)])
     np.testing.assert_allclose(ax.collections[0].get_sizes(), [8, 4, 4, 4])
     ax.figure.clear()
+
+
+def test_the_command_marks_the_values_inside_a_wide_block(tmp_path, capsys):
+    x = np.column_stack([normals(0.7)[:, 0].clip(0.2), normals(0.7)[:, 1]])
+    np.savetxt(tmp_path / "rain.csv", x, delimiter=",", header="rain,wind", comments="")
+    main(["density", str(tmp_path / "rain.csv"), "--method", "beta", "--no-cache"])
+    lines = capsys.readouterr().out.splitlines()
+    assert [line.count("*") for line in lines if line.startswith("v = ")] == [3] * 5
+    assert f"    rain: u in (0.000, {np.mean(x[:, 0] == 0.2):.3f})" in lines

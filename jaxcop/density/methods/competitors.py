@@ -22,7 +22,8 @@ from jaxcop.samples.sample import Sample, by_row
 
 
 def _mean_product(weight: Callable[[Array, Array], Array], sample: Sample, at: At) -> Array:
-    return mean_product(lambda axis, rows: weight(axis[None], rows[:, None]), sample, at)
+    # With the rows innermost, a short axis still fills the vector registers.
+    return mean_product(lambda axis, rows: weight(axis[:, None], rows[None]).T, sample, at)
 
 
 def _reflections(u: Array) -> list[Array]:
