@@ -126,7 +126,8 @@ def test_a_call_ranks_its_data_once(name, rankings):
     for call in (CALLS[name], lambda uv: jax.eval_shape(lambda x: CALLS[name](x), uv)):
         rankings.clear()
         call(uv)
-        assert len(rankings) == 1
+        # A density needs ranks only for ties, which traced data may have.
+        assert len(rankings) == (name not in ("fit_kernel", "pdf") or call is not CALLS[name])
 
 
 def test_a_command_ranks_its_data_once(rankings):

@@ -55,6 +55,7 @@ def fit_kernel(
     size = None if knots is None else check.count("knots", knots, 8)
     if size is not None and size > _MAX_KNOTS:
         raise ValueError(f"knots must be at most {_MAX_KNOTS}; got {size}")
+    sample = sample if sample.tied is False else sample.ranked()
     latent = latent_points(sample)
     if isinstance(bandwidth, AdaptiveBandwidth):
         if bandwidth.widths.ndim != 3:

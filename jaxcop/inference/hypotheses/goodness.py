@@ -87,7 +87,7 @@ def conclude(
     failures = failed.sum() + (~observed.fit.converged | xp.isnan(statistics).any())
     arrays = statistics, monte_carlo_pvalue(statistics, null.statistics), null.statistics
     statistic, pvalue, draws = map(recipe.squeeze, arrays)
-    status: Any = observed.fit.clamped, null.fit.clamped.sum(), failures, np.False_
+    status = observed.fit.clamped, null.fit.clamped.sum(), failures, xp.asarray(False)
     copula, labels = member_at(family, observed.fit.point), tuple(recipe.labels)
     return jax.device_put(GofResult(statistic, pvalue, draws, copula, *status, labels))
 
