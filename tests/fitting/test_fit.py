@@ -91,7 +91,7 @@ def test_perfect_dependence_gives_a_finite_fit(name, sign):
 @pytest.mark.parametrize(
     ("name", "by", "rounded"),
     [
-        pytest.param("clayton", "tau", True, marks=pytest.mark.heavy),
+        pytest.param("clayton", "tau", True, marks=pytest.mark.slow),
         pytest.param("clayton", "likelihood", True, marks=pytest.mark.slow),
         ("gumbel90", "likelihood", False),
         pytest.param("clayton", "tau", False, marks=pytest.mark.slow),

@@ -169,6 +169,7 @@ def test_ties_widen_the_band_enough_to_hold_the_copula():
     assert (tied.upper - tied.lower).mean() > (band().upper - band().lower).mean()
 
 
+@pytest.mark.slow
 def test_refitted_margins_have_their_own_variance():
     n, point = 400, jnp.array([0.5, 0.5])
 

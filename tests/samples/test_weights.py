@@ -74,7 +74,12 @@ CALLS = {
 }
 
 
-@pytest.mark.parametrize("name", CALLS)
+SLOW = ("beta", "cdf_cv_score", "fit_summary", "normal_band")
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=pytest.mark.slow) if x in SLOW else x for x in CALLS]
+)
 def test_scale_and_order_are_irrelevant_and_weight_zero_drops_a_row(name):
     def call(x, w):
         result = CALLS[name](jc.pseudo_obs(x, weights=w), weights=w)

@@ -128,7 +128,7 @@ def test_a_nan_under_jit_is_reported():
     assert result.failures > 0
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_multipliers_agree_with_the_parametric_bootstrap_at_large_n():
     uv = draw(jc.Clayton(2.0), 2500)
     options = {
