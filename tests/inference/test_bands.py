@@ -126,7 +126,7 @@ def test_every_estimator_keeps_its_level(method):
     assert_useful(jc.simulate(KEY, replicate, 200), 200, jc.grid(21), 0.95, method)
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 @pytest.mark.parametrize("calibration", ["beta", "multiplier", "resample"])
 def test_critical_values_approach_that_of_the_limit_process(calibration):
     n = 3000

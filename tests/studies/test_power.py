@@ -9,7 +9,7 @@ KEY = jax.random.key(0)
 TRUTH = jc.Frank(3.0)
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_tabulated_and_nested_pvalues_agree_sample_by_sample():
     tabulated, nested = (
         np.asarray(
