@@ -24,9 +24,10 @@ from jaxcop.density.methods.spline import SplinePenalty
 from jaxcop.distribution.bandwidth.rules import cdf_bandwidth, cdf_cv_score
 from jaxcop.distribution.estimator import cdf
 from jaxcop.distribution.smoothers import Smoother, smoother
-from jaxcop.fitting.summary import FitSummary, fit_parametric, fit_summary
+from jaxcop.fitting.fit import fit_parametric
 from jaxcop.inference.bands.band import Band, lil_band, normal_band
 from jaxcop.inference.bands.bootstrap import bootstrap_band
+from jaxcop.inference.fit_summary import FitSummary, fit_summary
 from jaxcop.inference.hypotheses.goodness import GofResult, gof_test
 from jaxcop.inference.hypotheses.independence import independence_test
 from jaxcop.inference.limit import (

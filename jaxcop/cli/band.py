@@ -15,7 +15,7 @@ from jaxcop.cli.source import Source, load_source
 from jaxcop.copulas.base import Copula
 from jaxcop.core.points import Grid, grid
 from jaxcop.distribution.smoothers import DEFAULT_METHOD
-from jaxcop.fitting.summary import fit_parametric
+from jaxcop.fitting.fit import fit_parametric
 from jaxcop.inference.bands.band import Band
 from jaxcop.inference.bands.calibrations import CALIBRATIONS
 from jaxcop.inference.bands.kinds import BANDS, band_options

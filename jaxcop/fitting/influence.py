@@ -15,28 +15,32 @@ from jaxcop.samples.sample import Sample, by_row
 from jaxcop.samples.weights import weighted
 
 
-def influence(family: Family, point: Array, sample: Sample, by: str) -> tuple[Array, Array]:
+def influence(
+    family: Family, point: Array, sample: Sample, by: str, *, family_is_true: bool = False
+) -> Array:
     """(n, parameters) centred terms whose weighted mean is, to first order, `point`'s error.
 
-    The mean log-likelihood comes second. It is a by-product, and slow to compile a second time.
+    A test may assume that `family_is_true`, which spares it the likelihood's second derivatives.
     """
-
-    def alone(sample: Sample) -> Array:
-        return Likelihood.of(sample).mean(member_at(family, point))
-
     if not len(point):
-        return jnp.zeros((len(sample), 0), sample.dtype), sample.branch(alone)
+        return jnp.zeros((len(sample), 0), sample.dtype)
     if by == "tau":
         matched, slope = _tau_equation(family, point, sample)
         if len(point) == 1:
-            return matched[:, None] / slope[0], sample.branch(alone)
-    terms, slopes, value = sample.branch(lambda known: _rank_adjusted_scores(family, point, known))
+            return matched[:, None] / slope[0]
+    terms, slopes, mean_score = sample.branch(
+        lambda known: _rank_adjusted_scores(family, point, known, family_is_true)
+    )
     if by == "tau":
         # The first equation matches tau. The others are scores in directions that keep it matched.
-        along = jnp.eye(len(point), dtype=point.dtype).at[0].add(-slope / slope[0])
+        gradient = jax.grad(lambda x: member_at(family, x).tau())
+        normal = gradient(point)
+        if not family_is_true:  # The first score is then not 0, so it matters that these turn.
+            slopes += mean_score[0] / normal[0] * jax.jacfwd(gradient)(point)
+        along = jnp.eye(len(point), dtype=point.dtype).at[0].add(-normal / normal[0])
         terms = matmul(terms, along).at[:, 0].set(matched)
         slopes = matmul(along.T, slopes).at[0].set(slope)
-    return terms / slopes if len(point) == 1 else matmul(terms, jnp.linalg.inv(slopes).T), value
+    return terms / slopes if len(point) == 1 else matmul(terms, jnp.linalg.inv(slopes).T)
 
 
 def _tau_equation(family: Family, point: Array, sample: Sample) -> tuple[Array, Array]:
@@ -55,36 +59,55 @@ def _tau_equation(family: Family, point: Array, sample: Sample) -> tuple[Array, 
     return matched - sample.mean(matched), slope
 
 
-def _rank_adjusted_scores(family: Family, point: Array, sample: Sample) -> tuple[Array, ...]:
-    """Scores plus the effect of ranking, the information, and the mean log-likelihood.
+def _scores(
+    family: Family, point: Array, sample: Sample, family_is_true: bool
+) -> tuple[Array, ...]:
+    """The rows' (n, k) scores, and how fast they fall, (n, k, k + 2 or 4).
 
-    They follow Genest, Ghoudi and Rivest (1995), with second derivatives replaced by products of
-    first ones (Kojadinovic and Yan, 2011).
+    The last axis is for the k parameters, both ends of each column's interval, and under ties each
+    lower end alone.
     """
-    n, count, likelihood = len(sample), len(point), Likelihood.of(sample)
+    count, likelihood = len(point), Likelihood.of(sample)
+    start = jnp.pad(point, (0, 4 if sample.tied else 2))
 
-    def log_densities(x: Array) -> tuple[Array, Array]:
+    def log_densities(x: Array) -> Array:
         moved = likelihood.moved(x[count : count + 2], x[count + 2 :])
-        terms = moved.terms(member_at(family, x[:count]))
-        return terms, weighted(terms, likelihood.weights).mean()
+        return moved.terms(member_at(family, x[:count]))
 
-    slopes, value = jax.jacfwd(log_densities, has_aux=True)(
-        jnp.pad(point, (0, 4 if sample.tied else 2))
-    )
-    slopes = likelihood.by_row(slopes)
-    adjusted = scores = slopes[:, :count]
+    def first_derivatives(point: Array) -> tuple[Array, Array]:
+        return (jax.jacfwd(log_densities)(start.at[:count].set(point)),) * 2
 
-    def sums_from(first: Array, axis: int, slope: Array) -> Array:
-        terms = unsort(weighted(scores * slope[:, None], sample.weights), sample.ranks[:, axis])
+    if family_is_true:  # Products then have the same means (Kojadinovic and Yan, 2011).
+        slopes = first_derivatives(point)[0]
+        falls = slopes[:, :count, None] * slopes[:, None, :]
+    else:
+        second, slopes = jax.jacfwd(first_derivatives, has_aux=True)(point)
+        falls = -second.swapaxes(1, 2)
+    return likelihood.by_row(slopes[:, :count]), likelihood.by_row(falls)
+
+
+def _rank_adjusted_scores(
+    family: Family, point: Array, sample: Sample, family_is_true: bool
+) -> tuple[Array, Array, Array]:
+    """Scores plus the effect of ranking, the information, and the mean score.
+
+    They follow Genest, Ghoudi and Rivest (1995).
+    """
+    n, count = len(sample), len(point)
+    scores, falls = _scores(family, point, sample, family_is_true)
+    adjusted = scores
+
+    def sums_from(first: Array, axis: int, fall: Array) -> Array:
+        terms = unsort(weighted(fall, sample.weights), sample.ranks[:, axis])
         return take(jnp.pad(lax.cumsum(terms, axis=0, reverse=True), ((0, 1), (0, 0))), first) / n
 
     # A row raises both ends of its own block and of those above, but for its own lower end.
     for axis, (least, greatest) in enumerate(
         zip(*(x.T for x in sample.rank_ranges()), strict=True)
     ):
-        adjusted -= sums_from(least - 1, axis, slopes[:, count + axis])
+        adjusted -= sums_from(least - 1, axis, falls[..., count + axis])
         if sample.tied:
-            own = sums_from(jnp.stack([least - 1, greatest]), axis, slopes[:, count + 2 + axis])
+            own = sums_from(jnp.stack([least - 1, greatest]), axis, falls[..., count + 2 + axis])
             adjusted += own[0] - own[1]
-    information = matmul(weighted(scores, sample.weights).T, jnp.nan_to_num(scores)) / n
-    return adjusted - sample.mean(adjusted)[None], information, value
+    information = sample.mean(falls[..., :count])
+    return adjusted - sample.mean(adjusted)[None], information, sample.mean(scores)

@@ -9,7 +9,7 @@ from jax import Array
 from jaxcop.copulas.base import Copula
 from jaxcop.copulas.cells import log_mean_densities
 from jaxcop.copulas.parametric import Parametric
-from jaxcop.numerics.sorting import argsort, run_starts, take, unsort
+from jaxcop.numerics.sorting import argsort_by, run_starts, take, unsort
 from jaxcop.samples.sample import Sample, by_row
 from jaxcop.samples.weights import weighted
 
@@ -34,8 +34,7 @@ class Likelihood(NamedTuple):
         n, (lower, upper) = len(sample), sample.cells()
         spread, (u, v) = by_row(sample.blocks().spread, sample.ranks), sample.rank_ranges()[0].T
         # Rectangles come first and then strips, so that each formula runs on few batches.
-        order = argsort(v)
-        order = take(order, argsort(take(u - n * spread.sum(axis=1, dtype=u.dtype), order)))
+        order = argsort_by(u - n * spread.sum(axis=1, dtype=u.dtype), v)
         is_first = run_starts(take(u, order), take(v, order)) == jnp.arange(n, dtype=u.dtype)
         term = unsort(jnp.cumsum(is_first, dtype=u.dtype) - 1, order)
         row = jnp.zeros_like(term).at[term].max(jnp.arange(n, dtype=u.dtype))

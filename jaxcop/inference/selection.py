@@ -14,9 +14,10 @@ from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.text import is_plain, table
 from jaxcop.core.types import Numbers, as_tuple, is_concrete
-from jaxcop.fitting.summary import FitSummary, fit_summary
+from jaxcop.inference.fit_summary import FitSummary, fit_summary
 from jaxcop.inference.hypotheses.goodness import GofResult, gof_test
 from jaxcop.inference.hypotheses.statistics import StatisticOptions
+from jaxcop.resampling.serial_length import Serial
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.pairs import sample_tau
 from jaxcop.samples.sample import Sample
@@ -56,6 +57,11 @@ class FamilySelection:
         return jnp.stack([test.pvalue for test in self.tests], axis=-1)
 
     @property
+    def block_length(self) -> Array | None:
+        """That of the tests with `serial`, and otherwise None. Each fit has its own."""
+        return self.tests[0].block_length
+
+    @property
     def best(self) -> Copula:
         """The fitted copula with the least AIC. Under jit, use `aic.argmin()`."""
         return self.fits[int(np.nanargmin(self.aic))].copula
@@ -68,7 +74,10 @@ class FamilySelection:
         if not is_plain(self.fits[0].aic):
             return f"FamilySelection({', '.join(self.names)})"
         header = ["family", "parameter", "log-likelihood", "AIC", self.tests[0].labels[0][1]]
-        return table([*header, "p-value", ""], map(_cells, self.rows()))
+        lines = [table([*header, "p-value", ""], map(_cells, self.rows()))]
+        if self.block_length is not None:
+            lines.append(f"The rows are a series, with block length {self.block_length}.")
+        return "\n".join(lines)
 
 
 def _row(fit: FitSummary, test: GofResult) -> dict[str, Any]:
@@ -105,6 +114,7 @@ def select_family(
     families: Sequence[FamilyLike] | None = None,
     *,
     weights: Numbers | None = None,
+    serial: Serial = False,
     **options: Unpack[GofOptions],
 ) -> FamilySelection:
     """Fit each family by pseudo-likelihood, with AIC = 2k - 2 log L (Akaike, 1974), and test it.
@@ -116,6 +126,7 @@ def select_family(
             rotated by 90 degrees if tau is negative, and Frank, Plackett, Gaussian and Student
             with 4 degrees of freedom.
         weights: as in `gof_test`. AIC takes them scaled to mean 1, so it penalises too little.
+        serial: as in `gof_test` and `fit_summary`. AIC takes no account of it.
         **options: for `gof_test`, with one method and one statistic. `by` applies to the tests
             only, since AIC needs the greatest likelihood.
 
@@ -131,6 +142,6 @@ def select_family(
     listed, _ = as_tuple("families", _default_families(sample) if families is None else families)
     fits, tests = [], []
     for family in [Family(family) for family in listed]:
-        tests.append(gof_test(key, sample, family, **options))
-        fits.append(fit_summary(sample, family, by="likelihood"))
+        tests.append(gof_test(key, sample, family, serial=serial, **options))
+        fits.append(fit_summary(sample, family, by="likelihood", serial=serial))
     return FamilySelection(tuple(fits), tuple(tests))

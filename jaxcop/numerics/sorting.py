@@ -44,6 +44,12 @@ def take(values: Array, index: Array) -> Array:
     return values.at[index].get(**_IN_RANGE)
 
 
+def argsort_by(first: Array, second: Array) -> Array:
+    """The stable order of one-dimensional `first`, with its ties in the order of `second`."""
+    order = argsort(second)
+    return take(order, argsort(take(first, order)))
+
+
 def unsort(values: Array, order: Array) -> Array:
     """Undo `take(values, order)` for a permutation `order`."""
     places = jnp.zeros_like(values).at[order]

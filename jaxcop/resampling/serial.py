@@ -15,7 +15,7 @@ from jax import Array
 
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.numerics.products import matmul
-from jaxcop.numerics.sorting import take
+from jaxcop.numerics.sorting import argsort, take
 from jaxcop.samples.weights import weighted
 
 
@@ -66,6 +66,13 @@ def long_run_covariance(terms: Array, length: Array, weights: Array | None = Non
     return matmul(smoothed, smoothed.T) / n
 
 
+def variances_of_means(terms: Array, length: Array, weights: Array | None) -> Array:
+    """Those of the weighted means of (n, k) centred terms, with what centring took given back."""
+    n, with_ones = len(terms), jnp.pad(terms, ((0, 0), (0, 1)), constant_values=1)
+    variances = jnp.diag(long_run_covariance(with_ones, length, weights)) / n
+    return variances[:-1] / (1 - variances[-1])
+
+
 @pytree_dataclass
 class DependentMultipliers:
     """Centred normal weights for the rows in time order, times their own `weights`."""
@@ -81,3 +88,37 @@ class DependentMultipliers:
         if self.weights is not None:
             noise = take(noise, jnp.maximum(jnp.cumsum(self.weights != 0) - 1, 0))
         return weighted(noise - weighted(noise, self.weights).mean(), self.weights)
+
+
+@pytree_dataclass
+class DependentCellMultipliers:
+    """The sums of `rows` / n in cells, and of those times each column of (n, k) terms."""
+
+    rows: DependentMultipliers
+    cell: tuple[Array, ...]  # each row's index on each axis
+    terms: Array
+    shape: tuple[int, ...] = static()
+
+    def __call__(self, key: Array) -> tuple[Array, Array]:
+        noise = self.rows(key) / self.rows.n
+        # A row of weight 0 may have any terms.
+        terms = jnp.where((noise == 0)[:, None], 0, self.terms)
+        return jnp.zeros(self.shape, noise.dtype).at[self.cell].add(noise), matmul(noise, terms)
+
+
+@pytree_dataclass
+class ShiftedBlocks:
+    """Pair two series anew: shift the second round a circle, cut it into blocks, and shuffle them.
+
+    With one block of n rows, each series keeps all of its own dependence.
+    """
+
+    ranks: Array
+    length: Array
+
+    def __call__(self, key: Array) -> Array:
+        n, (shift_key, order_key) = len(self.ranks), jax.random.split(key)
+        blocks = jnp.arange(n, dtype=jnp.int32) // self.length
+        order = argsort(take(jax.random.bits(order_key, (n,), jnp.uint32), blocks))
+        rows = (order + jax.random.randint(shift_key, (), 0, n, jnp.int32)) % n
+        return jnp.stack([self.ranks[:, 0], take(self.ranks[:, 1], rows)], axis=-1)

@@ -20,6 +20,7 @@ Serial = bool | int | None
 # With φ the multipliers' correlation on [-1, 1], these are φ''(0)² and the integral of φ².
 _SQUARED_CURVATURE, _ROUGHNESS = 495.136227, 0.3723388234
 _LEVELS = 5  # The rule looks at the empirical process on a grid of this many quantiles each way.
+_LENGTH_PER_LAG = 6  # At a sixth of the length, the multipliers' correlation is still 3/4.
 
 
 def check_serial(serial: Any) -> bool | int:
@@ -54,6 +55,22 @@ def _automatic_length(sample: Sample) -> Array:
     odd = 2 * jnp.round((optimal_length(sample) + 1) / 2) - 1
     longest = longest_block(sample.count)
     return jnp.clip(jnp.where(jnp.isnan(odd), 1, odd), 1, longest).astype(jnp.int32)
+
+
+def length_for_mean(sample: Sample, terms: Array, least: Array) -> Array:
+    """A length from `least` that spans the dependence in (n, k) terms, whose mean is wanted.
+
+    Clustered volatility leaves the columns uncorrelated, so `block_length` misses it, but gives
+    such terms small autocorrelations that last. They are followed for as long as the sums of two
+    in a row stay positive (Geyer, 1992).
+    """
+    n, pairs = len(sample), max(len(sample) // 4, 1)
+    size, series = padded_size(n + 2 * pairs), _centred(sample, lax.stop_gradient(terms))
+    covariances = jnp.fft.irfft(jnp.abs(jnp.fft.rfft(series, size)) ** 2, size)
+    positive = covariances[:, 0 : 2 * pairs : 2] + covariances[:, 1 : 2 * pairs : 2] > 0
+    lags = 2 * jnp.where(positive.all(axis=1), pairs, positive.argmin(axis=1)).max(initial=0)
+    wanted = jnp.minimum(_LENGTH_PER_LAG * lags, longest_block(sample.count))
+    return jnp.maximum(least, wanted.astype(jnp.int32))
 
 
 def _centred(sample: Sample, terms: Array) -> Array:

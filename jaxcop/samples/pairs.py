@@ -9,7 +9,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.core.types import Numbers
-from jaxcop.numerics.sorting import argsort, count_smaller_before, invert, run_starts, take, unsort
+from jaxcop.numerics.sorting import (
+    argsort,
+    argsort_by,
+    count_smaller_before,
+    invert,
+    run_starts,
+    take,
+    unsort,
+)
 from jaxcop.samples.ranks import rank_data
 from jaxcop.samples.sample import Sample, by_place, by_row
 from jaxcop.samples.ties import Ties
@@ -76,8 +84,7 @@ def _quadrants(sample: Sample, signs: list[tuple[int, int]]) -> Array:
 
     def dominated(signs: Array) -> Array:
         x, y = (signs[None] * least).T
-        order = argsort(y)
-        order = take(order, argsort(take(x, order)))
+        order = argsort_by(x, y)
         x, y, weights = (take(z, order) for z in (x, y, weighted(ones, sample.weights)))
         smaller = count_smaller_before(invert(argsort(y)), weights)
         return unsort(take(smaller + weights, _last_duplicates(x, y)), order)

@@ -21,6 +21,10 @@ FIRST = RELEASES / "81bbc6e"
 # (release, program): why its result was wrong.
 CORRECTED = {
     ("81bbc6e", "fit_kernel None"): "it smoothed over outliers, crossing ridges and many modes",
+    **{
+        ("81bbc6e", f"fit {name}"): "its standard errors held only if the family was right"
+        for name in ("frank by likelihood", "gumbel180 by likelihood", "student by tau")
+    },
 }
 
 

@@ -22,6 +22,7 @@ from jaxcop.inference.hypotheses.parametric import parametric_bootstrap
 from jaxcop.inference.hypotheses.statistics import Measured, Recipe
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.resampling.conclusions import monte_carlo_pvalue
+from jaxcop.resampling.serial_length import Serial, block_length, check_serial
 from jaxcop.samples.boundary import as_sample, refuse_weights
 
 BOOTSTRAPS = ("parametric", "multiplier")
@@ -43,6 +44,7 @@ class GofResult:
         failures: how many fits, the data's included, did not converge or gave a NaN.
         heavy_ties: always False, since both bootstraps accept any ties.
         labels: the (method, statistic) of each element of `statistic`, row by row.
+        block_length: that of the replicates with `serial`, and otherwise None.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -59,13 +61,16 @@ class GofResult:
     failures: Array
     heavy_ties: Array
     labels: tuple[tuple[str, str], ...] = static()
+    block_length: Array | None = None
 
     def __repr__(self) -> str:
         if not is_plain(self.clamped):
             return f"Test of {self.copula!r}: p-value {describe(self.pvalue, 6)}"
         numbers = zip(self.labels, np.ravel(self.statistic), np.ravel(self.pvalue), strict=True)
         rows = [(*label, value, pvalue) for label, value, pvalue in numbers]
+        is_series = self.block_length is not None
         notes = {
+            f"The rows are a series, with block length {self.block_length}.": is_series,
             "The estimate is at an end of the family's range.": self.clamped,
             f"{self.clamped_replicates} replicates were clamped to it.": self.clamped_replicates,
             f"{self.failures} fits failed.": self.failures,
@@ -76,7 +81,12 @@ class GofResult:
 
 
 def conclude(
-    recipe: Recipe, family: Family, uv: Array, observed: Measured, null: Measured
+    recipe: Recipe,
+    family: Family,
+    uv: Array,
+    observed: Measured,
+    null: Measured,
+    length: Array | None,
 ) -> GofResult:
     xp: Any = jnp
     if is_concrete(uv, observed, null):  # On the host, so that it compiles nothing.
@@ -89,7 +99,7 @@ def conclude(
     statistic, pvalue, draws = map(recipe.squeeze, arrays)
     status = observed.fit.clamped, null.fit.clamped.sum(), failures, xp.asarray(False)
     copula, labels = member_at(family, observed.fit.point), tuple(recipe.labels)
-    return jax.device_put(GofResult(statistic, pvalue, draws, copula, *status, labels))
+    return jax.device_put(GofResult(statistic, pvalue, draws, copula, *status, labels, length))
 
 
 def gof_test(
@@ -106,6 +116,7 @@ def gof_test(
     at: Grid | None = None,
     progress: bool | None = None,
     weights: Numbers | None = None,
+    serial: Serial = False,
 ) -> GofResult:
     """Test whether the copula belongs to `family` (Omelka, Gijbels and Veraverbeke, 2009).
 
@@ -132,6 +143,10 @@ def gof_test(
         at: the `Grid`, by default `grid(101)`.
         progress: as in `simulate`.
         weights: as in `cdf`. They need the multiplier bootstrap.
+        serial: True if the rows are a stationary series in time order, or a block length to use
+            in place of the automatic one. A family says nothing of how rows follow each other, so
+            the bootstrap is then by dependent multipliers, whatever `bootstrap` is (Bücher and
+            Kojadinovic, 2016). It needs some hundreds of rows.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -142,11 +157,12 @@ def gof_test(
     replicates = check.count("replicates", replicates)
     check.choice("bootstrap", bootstrap, BOOTSTRAPS)
     recipe = Recipe.of(method, statistic, by, h, at, sample.dtype)
-    if bootstrap == "parametric":
+    length = block_length(sample, serial) if (serial := check_serial(serial)) else None
+    if bootstrap == "parametric" and not serial:
         reason = 'its samples have equal ones; use bootstrap="multiplier" (--bootstrap multiplier)'
         refuse_weights(sample, "the parametric bootstrap", reason)
         observed, null = parametric_bootstrap(key, recipe, family, sample, replicates, progress)
     else:
-        observed, replicate = prepare_multipliers(recipe, family, sample)
+        observed, replicate = prepare_multipliers(recipe, family, sample, length)
         null = simulate(jax.random.split(key)[1], replicate, replicates, progress=progress)
-    return conclude(recipe, family, sample.values, observed, null)
+    return conclude(recipe, family, sample.values, observed, null, length)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxcop.copulas.family import Family
@@ -17,7 +18,9 @@ from jaxcop.inference.hypotheses.goodness import GofResult, conclude
 from jaxcop.inference.hypotheses.statistics import Measured, Recipe
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.numerics.products import matmul
-from jaxcop.resampling.schemes import Permutations, Resampled
+from jaxcop.resampling.schemes import Permutations, Resampled, Scheme
+from jaxcop.resampling.serial import ShiftedBlocks
+from jaxcop.resampling.serial_length import Serial, check_serial
 from jaxcop.samples.boundary import as_sample, refuse_weights
 from jaxcop.samples.pairs import concordance, rank_draws, widest_batch
 from jaxcop.samples.sample import by_row
@@ -64,6 +67,12 @@ class _Departures:
         return jnp.abs(n * joint - joint[:, -1:] * joint[-1:, :]).max() / n**2
 
 
+def _block_length(serial: bool | int, n: int) -> Array | None:
+    if serial > n:
+        raise ValueError(f"the block length can be at most the {n} rows; got serial={serial}")
+    return jnp.asarray(np.int32(n if serial is True else serial)) if serial else None
+
+
 def independence_test(
     key: Array,
     uv: Numbers,
@@ -73,6 +82,7 @@ def independence_test(
     resolution: int = 256,
     progress: bool | None = None,
     weights: Numbers | None = None,
+    serial: Serial = False,
 ) -> GofResult:
     """Test whether the columns of (n, 2) pseudo-observations are independent.
 
@@ -83,6 +93,10 @@ def independence_test(
 
     For n above `resolution`, "ks" looks at that many quantiles of each column rather than at all.
     `weights` may only drop rows; for others, `gof_test` has a multiplier bootstrap.
+
+    With `serial=True` the columns are stationary series in time order, and the null is that the two
+    are unrelated. The second is shifted round a circle by a random lag, so that each keeps its own
+    dependence: the block length is n. An integer also shuffles blocks of that length.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -97,7 +111,10 @@ def independence_test(
     recipe = Recipe.of(EMPIRICAL, statistic, "tau", None, None, sample.dtype)
     levels = min(len(sample), check.count("resolution", resolution, 2))
     departures = _Departures(sample.ties, recipe, levels)
-    replicate = Resampled(Permutations(len(sample)), departures)
-    null = simulate(key, replicate, replicates, progress=progress)
+    length = _block_length(check_serial(serial), len(sample))
+    scheme: Scheme = (
+        Permutations(len(sample)) if length is None else ShiftedBlocks(sample.ranks, length)
+    )
+    null = simulate(key, Resampled(scheme, departures), replicates, progress=progress)
     observed = departures.of_data(sample.ranks)
-    return conclude(recipe, Family(Independence), sample.values, observed, null)
+    return conclude(recipe, Family(Independence), sample.values, observed, null, length)

@@ -1,7 +1,8 @@
 """The multiplier bootstrap of one test (Kojadinovic and Yan, 2011).
 
 The grid cuts the square into cells, and the statistics see the data only through the cells'
-counts. So a replicate's cost does not grow with n.
+counts. So a replicate's cost does not grow with n, unless the rows are a series: their order then
+matters, and each needs its own multiplier.
 """
 
 import jax
@@ -14,11 +15,12 @@ from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.distribution.engine import locator
 from jaxcop.distribution.lattice import cell_fractions, cell_weights
 from jaxcop.fitting.estimation import Estimate, member_at, search_limits
+from jaxcop.fitting.fit import fit_sample
 from jaxcop.fitting.influence import influence
-from jaxcop.fitting.summary import fit_sample
 from jaxcop.inference.hypotheses.statistics import Measured, Recipe, identified_grid
 from jaxcop.numerics.products import einsum
-from jaxcop.resampling.schemes import CellMultipliers, Resampled
+from jaxcop.resampling.schemes import CellMultipliers, Resampled, Scheme
+from jaxcop.resampling.serial import DependentCellMultipliers, DependentMultipliers
 from jaxcop.samples.pairs import sample_tau
 from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
@@ -62,7 +64,7 @@ class _Expansion:
 
 @jax.jit
 def prepare_multipliers(
-    recipe: Recipe, family: Family, sample: Sample
+    recipe: Recipe, family: Family, sample: Sample, block_length: Array | None
 ) -> tuple[Measured, Resampled]:
     """Everything that depends on the rows. No node lies inside a block of ties."""
     n, dtype, sample = len(sample), sample.dtype, from_own_ranks(sample)
@@ -102,7 +104,12 @@ def prepare_multipliers(
         ),
         sensitivity=jnp.where((inside_u & inside_v)[..., None], sensitivity, 0),
     )
-    terms, _ = influence(family, fit.point, sample, recipe.by)
-    scheme = CellMultipliers.of(cell, counts, terms, sample.weights)
+    terms = influence(family, fit.point, sample, recipe.by, family_is_true=True)
+    scheme: Scheme
+    if block_length is None:
+        scheme = CellMultipliers.of(cell, counts, terms, sample.weights)
+    else:
+        rows = DependentMultipliers(block_length, n, dtype, sample.weights)
+        scheme = DependentCellMultipliers(rows, cell, terms, counts.shape)
     observed = Measured(fit, tau, statistic.distances(counts / n, statistic.cdf))
     return observed, Resampled(scheme, statistic)

@@ -33,7 +33,9 @@ CASES = {
         jc.gof_test, family=jc.Clayton, bootstrap="multiplier", weights=np.arange(1, 6)
     ),
     "independence_test": on_data(jc.independence_test, statistic=["cvm", "ks"]),
-    "select_family": on_data(jc.select_family, families=[jc.Gumbel]),
+    "independence_test/serial": on_data(jc.independence_test, serial=True),
+    # This is also the case of gof_test and fit_summary for a series.
+    "select_family/serial": on_data(jc.select_family, families=[jc.Gumbel], serial=True),
     "null_table": lambda: (
         partial(jc.null_table, family=jc.Gumbel, n=20, taus=[0.1, 0.5]),
         [jax.random.key(0)],
