@@ -4,8 +4,6 @@ The copulas are the 19 of Geenens, Charpentier and Paindaveine (2017) at n = 500
 asymmetric or mixed ones. The constants of fit_kernel were chosen on other copulas and seeds.
 """
 
-from collections.abc import Callable
-
 import jax
 import numpy as np
 from jax import Array
@@ -15,6 +13,7 @@ import jaxcop as jc
 from experiments import geenens_design as design
 from experiments.common import parser, report, study_folder
 from experiments.constructions import Khoudraji, Mixture
+from experiments.vinecopulib import density_peer
 
 N = 500
 
@@ -44,24 +43,6 @@ def our_estimates(sample: Array) -> dict[str, Array]:
     return {"fit_kernel": jc.fit_kernel(uv).pdf(at), "log_quadratic_knn": jc.pdf(uv, at)}
 
 
-def peer(at: jc.Grid) -> Callable[[Array], np.ndarray] | None:
-    try:
-        import pyvinecopulib as pv
-    except ImportError:
-        print("pyvinecopulib is not installed, so it is left out. Install jaxcop[bench] for it.")
-        return None
-    controls = pv.FitControlsBicop(
-        family_set=[pv.BicopFamily.tll], nonparametric_method="quadratic"
-    )
-    points = np.asarray(at.points(), float)
-
-    def estimate(sample: Array) -> np.ndarray:
-        uv = np.asarray(jc.pseudo_obs(sample), float)
-        return pv.Bicop.from_data(uv, controls=controls).pdf(points).reshape(at.shape)
-
-    return estimate
-
-
 def paired_ratio(ours: np.ndarray, theirs: np.ndarray) -> tuple[float, float]:
     """The ratio of two mean errors on the same samples, and its standard error."""
     ratio = ours.mean() / theirs.mean()
@@ -89,7 +70,7 @@ def main() -> None:
         study_folder(options, "density_accuracy"),
     )
 
-    peer_estimate, rows = peer(design.error_grid()), []
+    peer_estimate, rows = density_peer(design.error_grid()), []
     for copula, (labels, arrays) in zip(copulas.values(), study, strict=True):
         truth = np.asarray(copula.pdf(design.error_grid()))
         errors: dict[str, list[float]] = {}

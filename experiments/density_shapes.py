@@ -13,8 +13,9 @@ from scipy.special import kl_div, ndtr  # type: ignore[import-untyped]
 
 import jaxcop as jc
 from experiments.common import Row, parser, report
-from experiments.density_accuracy import paired_ratio, peer
+from experiments.density_accuracy import paired_ratio
 from experiments.shapes import Shape, blocks, clusters, family, folded, mixture, ring, waves
+from experiments.vinecopulib import density_peer
 
 SIZES = (500, 4000)
 # The midpoint rule on the probit scale, whose cells are narrow in the corners.
@@ -127,7 +128,7 @@ def main() -> None:
     arguments.add_argument("--replicates", type=int, default=20, help="for the full setting")
     options = arguments.parse_args()
     replicates, at = 3 if options.quick else options.replicates, jc.Grid(AXIS, AXIS)
-    if (peer_estimate := peer(at)) is None:
+    if (peer_estimate := density_peer(at)) is None:
         return
     rng, rows, summary = np.random.default_rng(options.seed), [], []
     for group, make in LISTS.items():

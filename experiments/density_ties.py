@@ -16,7 +16,8 @@ from jax.scipy.special import ndtr
 
 import jaxcop as jc
 from experiments.common import parser, report
-from experiments.tied_design import COPULAS, MARGINS
+from experiments.tied_design import COPULAS, MARGINS, intervals
+from experiments.vinecopulib import density_peer
 
 LARGE = 0.05
 EDGES = np.asarray(ndtr(np.linspace(-4, 4, 161)), float)
@@ -38,16 +39,8 @@ def divergences(truth: np.ndarray, estimate: np.ndarray, margin: Margin) -> dict
     return {name: float(np.sum(p * np.log(p / q))) for name, (p, q) in pairs.items()}
 
 
-def intervals(x: np.ndarray) -> list[np.ndarray]:
-    """For each entry, the share of its column that is below it, and that is not above it."""
-    pairs = list(zip(np.sort(x.T), x.T, strict=True))
-    return [
-        np.stack([ordered.searchsorted(column, side) for ordered, column in pairs], 1) / len(x)
-        for side in ("left", "right")
-    ]
-
-
-def gap(fit: jc.KernelCopula, x: np.ndarray) -> float:
+def gap_from(x: np.ndarray) -> Callable[[jc.KernelCopula], float]:
+    """The function that gives a fit's gap from these data."""
     lower, upper = intervals(x)
     large = upper - lower >= LARGE
     ends = [np.union1d(lower[large[:, j], j], upper[large[:, j], j]) for j in range(2)]
@@ -56,27 +49,8 @@ def gap(fit: jc.KernelCopula, x: np.ndarray) -> float:
     u, v = (np.sort(np.resize(np.r_[pair], 256)) for pair in zip(ends, (u, v), strict=True))
     count = (upper[:, :1] <= u).T.astype(float) @ (upper[:, 1:] <= v) / len(x)
     on_an_end = np.logical_or.outer(np.isin(u, ends[0]), np.isin(v, ends[1]))
-    return float(np.abs(np.asarray(fit.cdf(jc.Grid(u, v))) - count)[on_an_end].max(initial=0))
-
-
-def peer() -> Callable[[np.ndarray], np.ndarray] | None:
-    try:
-        import pyvinecopulib as pv
-    except ImportError:
-        print("pyvinecopulib is not installed, so it is left out. Install jaxcop[bench] for it.")
-        return None
-    controls = pv.FitControlsBicop(
-        family_set=[pv.BicopFamily.tll], nonparametric_method="quadratic"
-    )
-    points = np.asarray(AT.points(), float)
-
-    def estimate(x: np.ndarray) -> np.ndarray:
-        lower, upper = (end * len(x) / (len(x) + 1) for end in intervals(x))
-        fit = pv.Bicop.from_data(np.hstack([upper, lower]), controls=controls, var_types=["d", "d"])
-        fit.var_types = ["c", "c"]
-        return fit.pdf(points).reshape(AT.shape)
-
-    return estimate
+    at = jc.Grid(u, v)
+    return lambda fit: float(np.abs(np.asarray(fit.cdf(at)) - count)[on_an_end].max(initial=0))
 
 
 def main() -> None:
@@ -86,7 +60,7 @@ def main() -> None:
     options = arguments.parse_args()
     replicates = 2 if options.quick else options.replicates
     cases = [pair for pair in itertools.product(COPULAS, MARGINS) if pair[1] != "untied"]
-    peer_estimate, rows = peer(), []
+    peer_estimate, rows = density_peer(AT, discrete=True), []
     for index, (name, kind) in enumerate(cases[::11] if options.quick else cases):
         copula, margin = COPULAS[name], MARGINS[kind]
         truth, results = masses(copula.pdf(AT)), []
@@ -95,7 +69,7 @@ def main() -> None:
             draws = copula.sample(each, options.n)
             x = np.asarray(margin(draws))
             fit = jc.fit_kernel(jc.pseudo_obs(x))
-            result = {"gap": gap(fit, x), "tau_bias": float(fit.tau() - copula.tau())}
+            result = {"gap": gap_from(x)(fit), "tau_bias": float(fit.tau() - copula.tau())}
             result |= divergences(truth, masses(fit.pdf(AT)), margin)
             others = {"untied": np.asarray(jc.fit_kernel(jc.pseudo_obs(draws)).pdf(AT))}
             others |= {"peer": peer_estimate(x)} if peer_estimate else {}

@@ -32,6 +32,15 @@ def _cut(first: np.ndarray, second: np.ndarray) -> Callable[[Array], Array]:
     return margin
 
 
+def intervals(x: np.ndarray) -> list[np.ndarray]:
+    """For each entry, the share of its column that is below it, and that is not above it."""
+    pairs = list(zip(np.sort(x.T), x.T, strict=True))
+    return [
+        np.stack([ordered.searchsorted(column, side) for ordered, column in pairs], 1) / len(x)
+        for side in ("left", "right")
+    ]
+
+
 def _poisson_cdf(mean: float) -> np.ndarray:
     return np.cumsum([math.exp(-mean) * mean**k / math.factorial(k) for k in range(15)])
 

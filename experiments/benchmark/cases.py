@@ -11,6 +11,7 @@ import numpy as np
 import jaxcop as jc
 from experiments.benchmark.measure import best, dense_limit, once, peak_gigabytes, timed
 from experiments.tied_design import MARGINS
+from experiments.vinecopulib import quadratic_fit
 
 Figures = dict[str, Any]
 
@@ -99,8 +100,6 @@ def multiplier(n: int) -> Figures:
 
 
 def density(n: int, bandwidth: str) -> Figures:
-    import pyvinecopulib
-
     uv, repeats = sample(n, "gumbel"), 200 if n <= 1000 else 5
     given = jc.pdf_bandwidth(uv, rule="reference")
     calls = {
@@ -110,11 +109,8 @@ def density(n: int, bandwidth: str) -> Figures:
     }
     first, seconds = timed(calls[bandwidth], repeats)
     figures = {"first": first, "seconds": seconds, "gigabytes": peak_gigabytes()}
-    controls = pyvinecopulib.FitControlsBicop(
-        family_set=[pyvinecopulib.BicopFamily.tll], nonparametric_method="quadratic"
-    )
-    data = np.asfortranarray(uv, float)
-    peer = best(lambda: pyvinecopulib.Bicop.from_data(data, controls=controls), repeats)
+    fit, data = quadratic_fit(), np.asfortranarray(uv, float)
+    peer = best(lambda: fit(data), repeats)
     return figures | {"beside": peer}
 
 

@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from jaxcop.density.cells import SIDE, CellTable, grid_step, grid_value
 from jaxcop.density.pilot import class_overlaps, fit_pilot
+from jaxcop.density.tuning import SHIPPED, Tuning
 from jaxcop.numerics.products import matmul
 from jaxcop.numerics.sorting import argsort, take
 from jaxcop.samples.sample import Sample, by_row
@@ -20,14 +21,16 @@ _LINE_STRIDE = 0.6180339887
 _SQUARE_STRIDES = (0.7548776662, 0.5698402910)
 
 
-def latent_points(sample: Sample) -> Sample:
+def latent_points(sample: Sample, tuning: Tuning = SHIPPED) -> Sample:
     """An untied sample that has a point in each cell of `sample`, in an order of its own."""
-    return sample if sample.tied is False else _latent_points(sample)
+    return sample if sample.tied is False else _latent_points(sample, tuning)
 
 
 @jax.jit
-def _latent_points(sample: Sample) -> Sample:
-    return sample.by_ties(_impute, lambda points: Sample(points.values, points.weights))
+def _latent_points(sample: Sample, tuning: Tuning) -> Sample:
+    return sample.by_ties(
+        lambda tied: _impute(tied, tuning), lambda points: Sample(points.values, points.weights)
+    )
 
 
 def _cell_order(sample: Sample, spread: Array) -> Array:
@@ -76,14 +79,14 @@ def _quantile(masses: Array, row: Array, lower: Array, upper: Array, level: Arra
     return jnp.clip(edge(step) + share * (edge(step + 1) - edge(step)), lower, upper)
 
 
-def _impute(sample: Sample) -> Sample:
+def _impute(sample: Sample, tuning: Tuning) -> Sample:
     fixed = lax.stop_gradient(sample)
     lower, upper = fixed.cells()
     order = _cell_order(fixed, lower < upper)
     lower, upper = take(lower, order), take(upper, order)
     weights = None if sample.weights is None else take(sample.weights, order)
     table = CellTable.tally(lower, upper, lax.stop_gradient(weights))
-    pilot = fit_pilot(table, fixed.effective_size)
+    pilot = fit_pilot(table, fixed.effective_size, tuning)
 
     first, second = _even_levels((lower < upper).all(axis=1), sample.dtype)
     given_class, v_class = (

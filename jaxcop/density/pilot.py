@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcop.density.cells import GRID, CellTable
+from jaxcop.density.tuning import Tuning
 from jaxcop.numerics.products import matmul
 
 _AREAS = np.diff(GRID)
@@ -16,10 +17,9 @@ _SCORES = np.array([NormalDist().inv_cdf(u) for u in GRID[:-1] + _AREAS / 2])
 # Fisher's transforms of the correlations that are tried, and the lines between them.
 _LADDER = np.linspace(-3.5, 3.5, 21)
 _BETWEEN = np.maximum(1 - np.abs(np.linspace(0, 20, 321)[:, None] - np.arange(21)), 0)
-_STEPS = 8
-# The kernel's standard deviation on the probit scale, over n^(-1/6).
-_WIDTH = 2.0
-# A share of independence, so that no cell is impossible.
+# Enough to make the margins nearly uniform.
+_SWEEPS = 8
+# A guard: a share of independence, so that no cell is impossible.
 _FLOOR = 1e-3
 _TINY = 1e-12
 
@@ -40,7 +40,7 @@ def _gaussian(transform: Array) -> Array:
     return _sweep(jnp.exp(log_density) * areas[:, None] * areas[None])
 
 
-def _matching_gaussian(table: CellTable, overlaps: Array, n: Any) -> Array:
+def _matching_gaussian(table: CellTable, overlaps: Array, n: Any, tuning: Tuning) -> Array:
     """The Gaussian copula under which the classes' mean scores have their observed covariance.
 
     It is a posterior mean. One empty cell would otherwise send the correlation to 1 or -1.
@@ -57,8 +57,9 @@ def _matching_gaussian(table: CellTable, overlaps: Array, n: Any) -> Array:
     # With the margins given, the noise falls as the correlation nears 1 or -1.
     unexplained = 1 / jnp.cosh(transforms) ** 2
     noise = unexplained * jnp.maximum(squares, squares[len(squares) // 2]) / n + _TINY
-    # The prior of the correlation is 1 - its square, so that weak data show little dependence.
-    posterior = jax.nn.softmax(2 * jnp.log(unexplained) - gaps**2 / (2 * noise))
+    posterior = jax.nn.softmax(
+        tuning.correlation_prior * jnp.log(unexplained) - gaps**2 / (2 * noise)
+    )
     return _gaussian(jnp.sum(posterior * transforms))
 
 
@@ -70,11 +71,12 @@ def class_overlaps(table: CellTable) -> Array:
     return jnp.maximum(common, 0) / jnp.diff(grid)
 
 
-def fit_pilot(table: CellTable, n: Any) -> Array:
+def fit_pilot(table: CellTable, n: Any, tuning: Tuning) -> Array:
     """Masses on the grid: a Gaussian copula, corrected by a few smoothed steps of EM."""
     first, second = overlaps = class_overlaps(table)
     scores, areas = (jnp.asarray(x, overlaps.dtype) for x in (_SCORES, _AREAS))
-    kernel = jnp.exp(-(((scores[:, None] - scores[None]) / (_WIDTH * n ** (-1 / 6))) ** 2) / 2)
+    width = tuning.pilot_width * n ** (-1 / 6)
+    kernel = jnp.exp(-(((scores[:, None] - scores[None]) / width) ** 2) / 2)
 
     def smooth(masses: Array) -> Array:
         return matmul(matmul(kernel, masses), kernel) + 1 / n
@@ -86,7 +88,7 @@ def fit_pilot(table: CellTable, n: Any) -> Array:
     def step(_: int, masses: Array) -> Array:
         return _sweep(masses * smooth(complete(masses)) / smooth(masses))
 
-    start = _matching_gaussian(table, overlaps, n) + _FLOOR * areas[:, None] * areas[None]
-    masses = lax.fori_loop(0, _STEPS, step, start)
+    start = _matching_gaussian(table, overlaps, n, tuning) + _FLOOR * areas[:, None] * areas[None]
+    masses = lax.fori_loop(0, tuning.pilot_steps, step, start)
     # The margins that matter are those of the rows, once they are spread over their cells.
-    return lax.fori_loop(0, _STEPS, lambda _, masses: _sweep(masses, complete(masses)), masses)
+    return lax.fori_loop(0, _SWEEPS, lambda _, masses: _sweep(masses, complete(masses)), masses)

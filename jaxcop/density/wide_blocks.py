@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+# A choice of what to show. No estimate depends on it.
 WIDE_SHARE = 0.1
 
 

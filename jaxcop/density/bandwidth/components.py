@@ -18,6 +18,7 @@ from jaxcop.samples.sample import Sample
 
 # A component is rounded to this many nodes, which makes the criterion's cost independent of n.
 _NODES = 160
+# The resolution of the search. The powers of n below are those of the paper.
 _CANDIDATES = 50
 
 

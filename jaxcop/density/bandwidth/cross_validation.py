@@ -12,6 +12,7 @@ from jaxcop.numerics.optimize import minimize
 from jaxcop.samples.sample import Sample
 
 CRITERIA = ("least_squares", "likelihood")
+# Resolutions: the most rows that are summed in pairs, and the nodes a side of the two meshes.
 EXACT_UP_TO = 200
 _BINS = 96
 _QUADRATURE = 48
@@ -61,6 +62,7 @@ def minimize_score(sample: Sample, start: Array, degree: int, criterion: str) ->
     def score(logs: Array) -> Array:
         return cv_score(sample, matrix(logs), degree, criterion, len(sample) > EXACT_UP_TO)
 
+    # The range of the search is a guard, and its steps are a resolution.
     bounds = jnp.asarray([1.1, 1.0, 1.0], sample.dtype)
     best, _ = minimize(score, 0 * bounds, lower=-bounds, upper=bounds, steps=25, step_size=0.15)
     return matrix(best)

@@ -13,6 +13,7 @@ from jaxcop.numerics.optimize import minimize
 from jaxcop.numerics.products import einsum
 from jaxcop.samples.sample import Sample
 
+# A resolution, as are the steps of the search.
 _BINS = 96
 
 

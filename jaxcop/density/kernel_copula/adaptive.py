@@ -15,21 +15,12 @@ from jaxcop.density.kernel_copula.straighten import Straightening, fit_straighte
 from jaxcop.density.kernel_copula.surfaces import Surface, read_off
 from jaxcop.density.local import binning
 from jaxcop.density.local.binning import Bins
+from jaxcop.density.tuning import Tuning
 from jaxcop.numerics import bilinear, plane
 from jaxcop.numerics.products import einsum
 from jaxcop.samples.sample import Sample
 
-# How much the whole sample's leave-one-out likelihood counts, and how much that of the
-# observations within about `_NEIGHBORHOOD` standard deviations.
-_GLOBAL_WEIGHT = 0.7
-_LOCAL_WEIGHT = 1.5
-_NEIGHBORHOOD = 1.0
-# The prior leans to narrower kernels, since squared error on the uniform scale is mostly bias in
-# the corners, which the likelihood hardly sees. It also leans to round ones.
-_NARROW_PRIOR = 1.25
-_ROUND_PRIOR = 0.5
-_PRIOR_RANGE = (0.55, 3.0)
-# The narrowest kernel that a mesh can carry, in cells.
+# A resolution, like the ladder: the narrowest kernel that a mesh can carry, in cells.
 _NARROWEST = 1.15
 
 
@@ -99,20 +90,22 @@ def _fit_ladder(binned: Bins, n: Array | int) -> tuple[Array, Array, Array]:
     return lax.map(lambda along: jax.vmap(fit, (None, 0))(along, rungs), rungs)
 
 
-def _choose_widths(scores: Array) -> Array:
+def _choose_widths(scores: Array, tuning: Tuning) -> Array:
     """At each node, the posterior mean place on the ladder. A mean is steadier than a maximum."""
     size = scores.shape[-1]
     ladder = _ladder(size)
     scores = scores - scores[-1:, -1:]
-    reach = jnp.asarray(_NEIGHBORHOOD * (size - 1) / (2 * binning.REACH), scores.dtype)
+    reach = jnp.asarray(tuning.neighborhood * (size - 1) / (2 * binning.REACH), scores.dtype)
     window = jnp.exp(-(binning.node_offsets(size, reach) ** 2) / 2)
-    nearby = einsum("ab,ijbd->ijad", window, einsum("ijbc,cd->ijbd", scores, window))
+    nearby = tuning.local_weight * einsum(
+        "ab,ijbd->ijad", window, einsum("ijbc,cd->ijbd", scores, window)
+    )
 
-    logs = np.log(np.clip(ladder, *_PRIOR_RANGE))
+    logs = jnp.log(jnp.clip(ladder, tuning.least_width, tuning.greatest_width))
     along, across = logs[:, None], logs[None]
-    prior = -_NARROW_PRIOR * (along + across) / 2 - _ROUND_PRIOR * (along - across) ** 2
-    overall = jnp.asarray(prior, scores.dtype) + _GLOBAL_WEIGHT * scores.sum(axis=(2, 3))
-    posterior = jax.nn.softmax(overall[..., None, None] + _LOCAL_WEIGHT * nearby, axis=(0, 1))
+    prior = -tuning.narrow_prior * (along + across) / 2 - tuning.round_prior * (along - across) ** 2
+    overall = jnp.asarray(prior, scores.dtype) + tuning.global_weight * scores.sum(axis=(2, 3))
+    posterior = jax.nn.softmax(overall[..., None, None] + nearby, axis=(0, 1))
     pairs = jnp.asarray(np.meshgrid(*[_shrinkage(ladder)] * 2, indexing="ij"), scores.dtype)
     return jnp.sqrt(1 / (1 - einsum("kij,ijab->kab", pairs, posterior)) - 1)
 
@@ -127,14 +120,16 @@ def _blend(tables: Array, widths: Array) -> Array:
 
 
 def adaptive_surface(
-    data: Sample, z: Array, bandwidth: AdaptiveBandwidth | None
+    data: Sample, z: Array, bandwidth: AdaptiveBandwidth | None, tuning: Tuning
 ) -> tuple[Surface, AdaptiveBandwidth]:
     """The estimate from a probit sample, with `bandwidth` or with one that is chosen here."""
     if bandwidth is None:
-        straightening = fit_straightening(data)
+        straightening = fit_straightening(data, tuning)
         size = resolution.for_chosen_bandwidth(len(data)).nodes
     else:
-        straightening = Straightening(bandwidth.axis, bandwidth.bend, bandwidth.taper)
+        straightening = Straightening(
+            bandwidth.axis, bandwidth.bend, bandwidth.taper, tuning.saturation
+        )
         size = bandwidth.widths.shape[-1]
     straight, _ = straightening.apply(data.values)
     spread = plane.sandwich(straightening.frame, plane.covariance(straight, data.weights))
@@ -143,7 +138,7 @@ def adaptive_surface(
 
     log_densities, influences, scores = _fit_ladder(binned, data.effective_size)
     if bandwidth is None:
-        bandwidth = AdaptiveBandwidth(*straightening, _choose_widths(scores))
+        bandwidth = AdaptiveBandwidth(*straightening[:3], _choose_widths(scores, tuning))
     points, log_jacobian = straightening.apply(z)
     log_density = read_off(binned, _blend(log_densities, bandwidth.widths), points) + log_jacobian
     coefficients = jnp.count_nonzero(jnp.stack([bandwidth.bend, bandwidth.taper]))

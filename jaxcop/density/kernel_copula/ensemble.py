@@ -5,28 +5,25 @@ mixtures follow crossing ridges and outliers, and a correction finds detail that
 """
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcop.core.types import is_concrete
 from jaxcop.density import probit
 from jaxcop.density.kernel_copula import mixtures, resolution
 from jaxcop.density.kernel_copula.adaptive import AdaptiveBandwidth, adaptive_surface
 from jaxcop.density.kernel_copula.knots import Knots, places
 from jaxcop.density.kernel_copula.stacking import best_shares
 from jaxcop.density.kernel_copula.surfaces import Surface
+from jaxcop.density.tuning import Tuning
 from jaxcop.numerics.products import einsum
 from jaxcop.samples.sample import Sample
 
-# Observations credited beforehand to the local likelihood, the normal density, each larger mixture
-# and independence. The two rigid ones get a share only if the data ask for it.
-_SHARE_PRIOR = (1.0, 0.02, 0.3, 0.3, 0.3, 0.3, 0.02)
-# The same for leaving the estimate as it is, and for each correction.
-_CORRECTION_PRIOR = (1.0, 0.3)
-_WIDEST_WINDOW = 0.12
+# Enough to take most of the error out of the margins.
 _SWEEPS = 6
 
 
@@ -62,9 +59,11 @@ def _blurred(tables: Array) -> Array:
     return einsum("ab,mbc,dc->mad", average, tables, average)
 
 
-def _candidates(data: Sample, knots: Knots, local: Surface, own: Array) -> Estimates:
+def _candidates(
+    data: Sample, knots: Knots, local: Surface, own: Array, tuning: Tuning
+) -> Estimates:
     n, cells = data.effective_size, resolution.for_chosen_bandwidth(len(data)).cells
-    normal = mixtures.log_densities(data, knots.z, cells)
+    normal = mixtures.log_densities(data, knots.z, cells, tuning)
     logs = jnp.concatenate([local.log_density[None], normal, probit.log_normal(knots.z)[None]])
     masses = jax.vmap(knots.masses, (0, None))(logs, n)
     density = _nearly_uniform(masses, knots.areas) / knots.cells[None]
@@ -75,28 +74,31 @@ def _candidates(data: Sample, knots: Knots, local: Surface, own: Array) -> Estim
     return Estimates(density, _blurred(density) * jnp.exp(-cost), dof)
 
 
-def _windows(size: int, number: int) -> tuple[np.ndarray, np.ndarray]:
+def _windows(size: int, number: int, widest: Any) -> tuple[Any, Any]:
     """Gaussian weights between the knots, and the weight that an observation has at its own knot.
 
     The windows are on the scale arcsin(2u - 1) / 2, and each is half as wide as the last.
     """
-    scaled = np.arcsin(2 * places(size)[0] - 1) / 2 / _WIDEST_WINDOW * 2 ** np.c_[:number]
+    xp: Any = np if is_concrete(widest) else jnp
+    scaled = np.arcsin(2 * places(size)[0] - 1) / 2 / widest * 2 ** np.c_[:number]
     # Binning puts an observation one knot away from its own a third of the time.
-    own = (2 + np.exp(-(np.gradient(scaled, axis=1) ** 2) / 2)) / 3
-    return np.exp(-((scaled[:, :, None] - scaled[:, None]) ** 2) / 2), own
+    own = (2 + xp.exp(-(xp.gradient(scaled, axis=1) ** 2) / 2)) / 3
+    return xp.exp(-((scaled[:, :, None] - scaled[:, None]) ** 2) / 2), own
 
 
-def _corrected(start: Estimates, knots: Knots, counts: Array, own: Array, number: int) -> Estimates:
+def _corrected(
+    start: Estimates, knots: Knots, counts: Array, own: Array, number: int, tuning: Tuning
+) -> Estimates:
     """`start`, and its products with the ratios of observed to expected counts in windows."""
-    windows, kept = (jnp.asarray(x, counts.dtype) for x in _windows(len(counts), number))
+    tables = _windows(len(counts), number, tuning.widest_window)
+    windows, kept = (jnp.asarray(x, counts.dtype) for x in tables)
     n, masses = counts.sum(), _blurred(start.density[None])[0] * knots.cells
-    # One more observation on both sides keeps the ratio near 1 where there are few.
     smoothed = einsum("wab,tbc,wcd->twad", windows, jnp.stack([counts, n * masses]), windows)
-    observed, expected = 1 + smoothed
+    observed, expected = tuning.window_prior + smoothed
     itself = kept[:, :, None] * kept[:, None] * own[None]
     ratio = observed / expected
     total = jnp.sum(ratio * masses[None], axis=(1, 2), keepdims=True)
-    left_out = jnp.maximum(observed - itself, 1) / expected
+    left_out = jnp.maximum(observed - itself, tuning.window_prior) / expected
     trace = jnp.sum(counts[None] * itself / observed, axis=(1, 2))
     ratio, left_out = (
         jnp.concatenate([jnp.ones_like(x[:1]), x / total]) for x in (ratio, left_out)
@@ -111,24 +113,26 @@ def _sharpened(density: Array) -> Array:
 
 
 def estimate(
-    sample: Sample, knots: Knots, bandwidth: AdaptiveBandwidth | None
+    sample: Sample, knots: Knots, bandwidth: AdaptiveBandwidth | None, tuning: Tuning
 ) -> tuple[Array, Array, AdaptiveBandwidth]:
     """The masses at the knots, the degrees of freedom, and `bandwidth` or the one chosen here."""
     data = probit.on_probit_scale(sample)
-    local, chosen = adaptive_surface(data, knots.z, bandwidth)
+    local, chosen = adaptive_surface(data, knots.z, bandwidth, tuning)
     if bandwidth is not None and bandwidth.shares is None:
         return knots.masses(local.log_density, data.effective_size), local.effective_dof, chosen
     counts, own = knots.tally(sample)
-    candidates = _candidates(data, knots, local, own)
+    candidates = _candidates(data, knots, local, own, tuning)
     shares, corrections = chosen.shares, chosen.corrections
     if shares is None:
-        shares = best_shares(candidates.left_out, counts, jnp.asarray(_SHARE_PRIOR, sample.dtype))
+        larger = [tuning.mixture_prior] * (len(mixtures.COMPONENTS) - 1)
+        prior = [tuning.local_prior, tuning.rigid_prior, *larger, tuning.rigid_prior]
+        shares = best_shares(candidates.left_out, counts, jnp.asarray(prior, sample.dtype))
     number = resolution.for_chosen_bandwidth(len(sample)).windows
     number = number if corrections is None else len(corrections) - 1
-    corrected = _corrected(candidates.mixed(shares), knots, counts, own, number)
+    corrected = _corrected(candidates.mixed(shares), knots, counts, own, number, tuning)
     if corrections is None:
-        prior = jnp.asarray(np.repeat(_CORRECTION_PRIOR, [1, number]), sample.dtype)
-        corrections = best_shares(corrected.left_out, counts, prior)
+        prior = [tuning.uncorrected_prior, *[tuning.correction_prior] * number]
+        corrections = best_shares(corrected.left_out, counts, jnp.asarray(prior, sample.dtype))
     result = corrected.mixed(corrections)
     chosen = dataclasses.replace(chosen, shares=shares, corrections=corrections)
     return _sharpened(result.density) * knots.cells, result.dof, chosen

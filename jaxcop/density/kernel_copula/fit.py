@@ -12,8 +12,10 @@ from jaxcop.density.kernel_copula.untied import fit_untied
 from jaxcop.density.latent import latent_points
 from jaxcop.density.local.radial_kernels import GAUSSIAN
 from jaxcop.density.methods.local import LOG_QUADRATIC
+from jaxcop.density.tuning import SHIPPED, Tuning
 from jaxcop.samples.boundary import as_sample
 
+# A guard on memory and time.
 _MAX_KNOTS = 400
 
 
@@ -51,17 +53,28 @@ def fit_kernel(
         >>> bool(abs(fit.tau() - jc.kendall_tau(uv)) < 0.05)
         True
     """
+    return fit_with_tuning(SHIPPED, uv, bandwidth, knots, weights)
+
+
+def fit_with_tuning(
+    tuning: Tuning,
+    uv: Numbers,
+    bandwidth: BandwidthLike | AdaptiveBandwidth = None,
+    knots: int | None = None,
+    weights: Numbers | None = None,
+) -> KernelCopula:
+    """`fit_kernel` with any constants, for the experiment that scans them."""
     sample = as_sample(uv, weights)
     size = None if knots is None else check.count("knots", knots, 8)
     if size is not None and size > _MAX_KNOTS:
         raise ValueError(f"knots must be at most {_MAX_KNOTS}; got {size}")
     sample = sample if sample.tied is False else sample.ranked()
-    latent = latent_points(sample)
+    latent = latent_points(sample, tuning)
     if isinstance(bandwidth, AdaptiveBandwidth):
         if bandwidth.widths.ndim != 3:
             raise ValueError("bandwidth belongs to a batch of fits; pass it through jax.vmap")
         bandwidth = jax.tree.map(lambda leaf: leaf.astype(sample.dtype), bandwidth)
     elif bandwidth is not None:
         bandwidth = LOG_QUADRATIC.resolve(latent, bandwidth, GAUSSIAN)
-    fit = fit_untied(latent, bandwidth, size)
-    return fit if sample.tied is False else fit_to_cells(fit, sample)
+    fit = fit_untied(latent, bandwidth, size, tuning)
+    return fit if sample.tied is False else fit_to_cells(fit, sample, tuning)

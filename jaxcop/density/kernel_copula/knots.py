@@ -13,7 +13,7 @@ from jaxcop.density.local.binning import effective_counts, own_counts
 from jaxcop.numerics import bilinear, plane
 from jaxcop.samples.sample import Sample
 
-# The density is kept above this over n, so that no new observation is impossible.
+# A guard: the density is kept above this over n, so that no new observation is impossible.
 _FLOOR = 0.05
 
 
@@ -24,6 +24,7 @@ def places(size: int) -> tuple[np.ndarray, np.ndarray]:
     The outermost pair is moved out to 0 and 1.
     """
     normal = NormalDist()
+    # A resolution: more knots reach further into the tails.
     reach = np.interp(size, [8, 72, 144], [2.5, 3.8, 4.4])
     exact = np.array([normal.cdf(z) for z in np.linspace(-reach, reach, size)])
     knots = np.round(exact / probit.EDGE) * probit.EDGE

@@ -1,6 +1,7 @@
 """Mixtures of normal densities on the probit scale, which follow crossing ridges and outliers."""
 
 import itertools
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,27 +9,34 @@ from jax import Array, lax
 
 from jaxcop.density import probit
 from jaxcop.density.local.binning import effective_counts
+from jaxcop.density.tuning import SHIPPED, Tuning
 from jaxcop.numerics import plane
 from jaxcop.numerics.products import matmul
 from jaxcop.samples.sample import Sample
 
-# Where each component starts, in a sample with unit variances: its weight, and its means and
-# variances along and across the diagonal. Each layout is its own mirror image, so turning the data
-# turns the fit. They are a normal density; a core in a halo; a core with outliers on either side;
-# a chain in a halo; and a lattice.
-_CORE, _HALO = (1, 0, 0, 1, 0.5), (0.2, 0, 0, 1, 3)
-_LAYOUTS = (
-    [(1, 0, 0, 1, 1)],
-    [_CORE, _HALO],
-    [_CORE, *((0.05, 0, r, 1, 1) for r in (-2, 2))],
-    [*((1 / 3, x, 0, 0.5, 0.5) for x in (-1, 0, 1)), _HALO],
-    [(1, x, r, 0.35, 0.35) for x, r in itertools.product((-1.1, 0, 1.1), repeat=2)],
-)
-COMPONENTS = np.array([len(layout) for layout in _LAYOUTS])
-_MEMBERS = np.repeat(np.eye(len(COMPONENTS)), COMPONENTS, axis=1)
-_STEPS = 40
 # Keeps a covariance invertible in float32.
 _LEAST_VARIANCE = 1e-3
+
+
+def _layouts(tuning: Tuning) -> list[list[tuple[Any, ...]]]:
+    """Where each component starts: its weight, means and variances along and across the diagonal.
+
+    Each layout is its own mirror image, so turning the data turns the fit. They are a normal
+    density; a core in a halo; a core with outliers on either side; a chain in a halo; a lattice.
+    """
+    core, halo = (
+        (1, 0, 0, 1, tuning.core_variance),
+        (tuning.halo_share, 0, 0, 1, tuning.halo_variance),
+    )
+    outliers = [(tuning.outlier_share, 0, r * tuning.outlier_offset, 1, 1) for r in (-1, 1)]
+    chain = [(1 / 3, x * tuning.chain_spacing, 0, *[tuning.chain_variance] * 2) for x in (-1, 0, 1)]
+    places = itertools.product([x * tuning.lattice_spacing for x in (-1, 0, 1)], repeat=2)
+    lattice = [(1, *place, *[tuning.lattice_variance] * 2) for place in places]
+    return [[(1, 0, 0, 1, 1)], [core, halo], [core, *outliers], [*chain, halo], lattice]
+
+
+COMPONENTS = np.array([len(layout) for layout in _layouts(SHIPPED)])
+_MEMBERS = np.repeat(np.eye(len(COMPONENTS)), COMPONENTS, axis=1)
 
 
 def _monomials(points: Array) -> Array:
@@ -55,9 +63,10 @@ def _coefficients(share: Array, x: Array, r: Array, xx: Array, xr: Array, rr: Ar
     return jnp.stack([level, along, across, -a / 2, -b, -c / 2], axis=1)
 
 
-def _maximize(sums: Array) -> Array:
+def _maximize(sums: Array, tuning: Tuning) -> Array:
     """The EM algorithm, in which a cell's observations share their responsibilities."""
-    share, x, r, start_xx, start_rr = jnp.asarray(np.concatenate(_LAYOUTS).T, sums.dtype)
+    components, prior = itertools.chain(*_layouts(tuning)), tuning.spread_prior
+    share, x, r, start_xx, start_rr = jnp.asarray(list(zip(*components, strict=True)), sums.dtype)
     means = (sums / jnp.maximum(sums[:, :1], 1e-20)).T
     total = sums[:, 0].sum()
 
@@ -68,23 +77,29 @@ def _maximize(sums: Array) -> Array:
         count, x, r, xx, xr, rr = matmul(responsibilities, sums).T
         count += 1e-6
         x, r = x / count, r / count
-        # One observation's worth of the starting spread stops a component closing on a few points.
-        xx = jnp.maximum((xx - count * x * x + start_xx) / (count + 1), 0) + _LEAST_VARIANCE
-        rr = jnp.maximum((rr - count * r * r + start_rr) / (count + 1), 0) + _LEAST_VARIANCE
-        xr = (xr - count * x * r) / (count + 1)
+        xx = (
+            jnp.maximum((xx - count * x * x + prior * start_xx) / (count + prior), 0)
+            + _LEAST_VARIANCE
+        )
+        rr = (
+            jnp.maximum((rr - count * r * r + prior * start_rr) / (count + prior), 0)
+            + _LEAST_VARIANCE
+        )
+        xr = (xr - count * x * r) / (count + prior)
         return _coefficients(count / total, x, r, xx, xr, rr)
 
     start = _coefficients(share, x, r, start_xx, jnp.zeros_like(x), start_rr)
-    return lax.fori_loop(0, _STEPS, step, start)
+    return lax.fori_loop(0, tuning.mixture_steps, step, start)
 
 
-def log_densities(data: Sample, z: Array, size: int) -> Array:
+def log_densities(data: Sample, z: Array, size: int, tuning: Tuning) -> Array:
     """Each mixture's log density at `z`, from a probit sample in an odd number of cells a side."""
     spread = plane.covariance(data.values, data.weights)
     _, sign = plane.leading_diagonal(spread)
     frame = jnp.array([[1, sign], [-sign, 1]], data.dtype)
     frame /= jnp.sqrt(jnp.diag(plane.sandwich(frame, spread)))[:, None]
-    coefficients = _maximize(_pool(plane.transform(frame, data.values), data.weights, size))
+    sums = _pool(plane.transform(frame, data.values), data.weights, size)
+    coefficients = _maximize(sums, tuning)
     logs = matmul(coefficients, _monomials(plane.transform(frame, z)).reshape(6, -1))
     densities = matmul(jnp.asarray(_MEMBERS, data.dtype), jnp.exp(logs)).reshape(-1, *z.shape[:-1])
     return jnp.log(densities + 1e-30) + jnp.log(plane.determinant(frame)) - probit.LOG_TWO_PI

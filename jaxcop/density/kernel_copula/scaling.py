@@ -6,6 +6,7 @@ from jax.scipy.linalg import cho_solve
 
 from jaxcop.numerics.products import matmul
 
+# Enough steps to converge.
 _SWEEPS = 8
 _NEWTON_STEPS = 3
 _CELL_STEPS = 8

@@ -6,6 +6,7 @@ from jax.scipy.linalg import cho_solve
 
 from jaxcop.numerics.products import matmul
 
+# Enough to converge.
 _STEPS = 8
 
 

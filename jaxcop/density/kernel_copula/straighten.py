@@ -4,25 +4,19 @@ Under tail dependence the sample is a wedge along a diagonal, and no one bandwid
 its ends. In straightened coordinates one does, and back on the probit scale it varies with place.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.density.local.binning import effective_counts
+from jaxcop.density.tuning import Tuning
 from jaxcop.numerics import plane
 from jaxcop.numerics.products import einsum, matmul
 from jaxcop.samples.sample import Sample
 
-# The polynomials level off this many standard deviations along the diagonal, where data end.
-_SATURATION = 3.5
+# Enough to converge.
 _SCORING_STEPS = 6
-# A prior on each coefficient, worth this many observations.
-_RIDGE = 4.0
-# A coefficient is dropped if its squared t-statistic is below this, and is shrunk otherwise.
-_THRESHOLD = 2.0
-# Added to each squared residual, so that observations on the diagonal cannot pinch the taper shut.
-_BLUR = 0.02
 
 
 class Straightening(NamedTuple):
@@ -34,6 +28,7 @@ class Straightening(NamedTuple):
     axis: Array
     bend: Array
     taper: Array
+    saturation: Any
 
     @property
     def frame(self) -> Array:
@@ -44,16 +39,16 @@ class Straightening(NamedTuple):
     def apply(self, z: Array) -> tuple[Array, Array]:
         """The straightened points, and the log of the Jacobian at each."""
         x, r = jnp.moveaxis(plane.transform(self.frame, z), -1, 0)
-        linear, quadratic = _basis(x)
+        linear, quadratic = _basis(x, self.saturation)
         bend, taper = (a * linear + b * quadratic for a, b in (self.bend, self.taper))
         move = (r - bend) * jnp.exp(-taper) - r
         return z + jnp.stack([move * entry for entry in self.frame[1]], axis=-1), -taper
 
 
-def _basis(x: Array) -> tuple[Array, Array]:
+def _basis(x: Array, saturation: Any) -> tuple[Array, Array]:
     """Two functions that are close to centred and orthogonal for a standard normal x."""
-    level = _SATURATION * jnp.tanh(x / _SATURATION)
-    return level, level**2 - 0.875
+    level = saturation * jnp.tanh(x / saturation)
+    return level, level**2 - 0.875  # about the mean of that square
 
 
 def _invert(matrices: Array) -> Array:
@@ -64,25 +59,25 @@ def _invert(matrices: Array) -> Array:
     return cofactors / jnp.sum(cofactors[:, :1] * matrices[:, :1], axis=2, keepdims=True)
 
 
-def fit_straightening(data: Sample) -> Straightening:
+def fit_straightening(data: Sample, tuning: Tuning) -> Straightening:
     """Fit r | x ~ N(bend(x), exp(2·taper(x))) to a probit sample, by Fisher scoring."""
     spread = plane.covariance(data.values, data.weights)
     zero = jnp.zeros(2, data.dtype)
     diagonal = plane.leading_diagonal(spread)
     axis = diagonal / jnp.sqrt(matmul(diagonal, matmul(spread, diagonal)))
-    frame = Straightening(axis, zero, zero).frame
+    frame = Straightening(axis, zero, zero, tuning.saturation).frame
     variance = plane.sandwich(frame, spread)[1, 1]
     x, r = plane.transform(frame, data.values).T
     r = r / jnp.sqrt(variance)
-    basis = jnp.stack([jnp.ones_like(x), *_basis(x)])
+    basis = jnp.stack([jnp.ones_like(x), *_basis(x, tuning.saturation)])
     counted = basis if data.weights is None else basis * effective_counts(data.weights)[None]
-    ridge = jnp.diag(jnp.asarray([0, _RIDGE, _RIDGE], x.dtype))
+    ridge = jnp.diag(jnp.asarray([0, tuning.ridge, tuning.ridge], x.dtype))
 
     def scores(coefficients: Array) -> tuple[Array, Array]:
         """The (2, n) scores of bend and taper, and the inverse information of each."""
         bend, taper = matmul(coefficients, basis)
         precision = jnp.exp(-2 * taper)
-        score = jnp.stack([(r - bend) * precision, ((r - bend) ** 2 + _BLUR) * precision - 1])
+        score = jnp.stack([(r - bend) * precision, ((r - bend) ** 2 + tuning.blur) * precision - 1])
         # For the taper, leaning towards the observed information stops an outlier overshooting.
         weights = jnp.stack([precision, 2 + score[1] / 2])
         information = einsum("kai,bi->kab", weights[:, None] * basis[None], counted)
@@ -96,6 +91,6 @@ def fit_straightening(data: Sample) -> Straightening:
     coefficients = lax.fori_loop(0, _SCORING_STEPS, step, jnp.zeros((2, 3), x.dtype))
     score, inverse = scores(coefficients)
     variances = jnp.sum((einsum("kab,bi->kai", inverse, counted) * score[:, None]) ** 2, axis=-1)
-    kept = jnp.maximum(1 - _THRESHOLD * variances / (coefficients**2 + 1e-12), 0)
+    kept = jnp.maximum(1 - tuning.threshold * variances / (coefficients**2 + 1e-12), 0)
     bend, taper = (kept * coefficients)[:, 1:]
-    return Straightening(axis, bend * jnp.sqrt(variance), taper)
+    return Straightening(axis, bend * jnp.sqrt(variance), taper, tuning.saturation)

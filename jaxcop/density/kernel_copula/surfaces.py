@@ -15,6 +15,7 @@ from jaxcop.density.local.radial_kernels import GAUSSIAN
 from jaxcop.numerics import bilinear, plane
 from jaxcop.samples.sample import Sample
 
+# A guard for `read_off`.
 _LEAST_LOG_RATIO = -50.0
 
 
@@ -39,6 +40,7 @@ def fixed_surface(data: Sample, z: Array, bandwidth: Array) -> Surface:
     """`data` are on the probit scale, here and below."""
     size = 4 * resolution.for_given_bandwidth(len(data)).nodes // 3
     binned, widths = binning.bin_for_bandwidth(data.values, bandwidth, size, data.weights)
+    # A resolution: the mesh cannot carry a narrower kernel.
     fit = binning.fit_bins(binned, jnp.maximum(widths, 0.75), data.effective_size, 2)
     return Surface(read_off(binned, fit.log_density, z), jnp.sum(binned.counts * fit.influence))
 

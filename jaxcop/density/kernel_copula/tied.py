@@ -10,32 +10,23 @@ from jax import Array, lax
 from jaxcop.density.cells import SIDE, CellTable
 from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.density.kernel_copula.scaling import match_cells
+from jaxcop.density.tuning import Tuning
 from jaxcop.numerics import bilinear
 from jaxcop.numerics.products import matmul
 from jaxcop.samples.sample import Sample
 
-# A block is large if it holds this share of the weight, and also the second over √n.
-_LARGE_SHARE = 0.05
-_LARGE_ROOTS = 2.0
-# The rest of a column is cut into pieces, at the multiples of 1 over this.
-_PIECES = 8
-# A cell may miss its count by this many rows, or the second times √n. No cell is then emptied.
-_SLACK_ROWS = 2.0
-_SLACK_ROOTS = 0.05
-# The kernel mostly follows narrower blocks by itself, so they get twice the second.
-_NARROW_SHARE = 0.2
 
-
-def _slack(block: Array, n: Any) -> Array:
+def _slack(block: Array, n: Any, tuning: Tuning) -> Array:
     """How far each cell's mass may be from the observed one, given its wider large block or 0."""
-    rows = jnp.maximum(_SLACK_ROWS, _SLACK_ROOTS * n**0.5 * jnp.where(block < _NARROW_SHARE, 2, 1))
+    roots = jnp.where(block < tuning.narrow_share, tuning.narrow_slack_roots, tuning.slack_roots)
+    rows = jnp.maximum(tuning.slack_rows, roots * n**0.5)
     return jnp.where(block > 0, rows / n, jnp.inf).astype(block.dtype)
 
 
-def _keep_masses(fit: KernelCopula, table: CellTable, n: Any) -> Array:
+def _keep_masses(fit: KernelCopula, table: CellTable, n: Any, tuning: Tuning) -> Array:
     """The fit's values, rescaled on the cells that are in a large block of either column."""
-    large = table.widths >= jnp.maximum(_LARGE_SHARE, _LARGE_ROOTS / n**0.5)
-    pieces = jnp.where(large, -1, jnp.floor(sum(table.ends) / 2 * _PIECES))
+    large = table.widths >= jnp.maximum(tuning.large_share, tuning.large_roots / n**0.5)
+    pieces = jnp.where(large, -1, jnp.floor(sum(table.ends) / 2 * tuning.pieces))
     starts = large[:, 1:] | (jnp.diff(pieces) != 0)
     groups = jnp.pad(jnp.cumsum(starts, axis=1, dtype=jnp.int32), ((0, 0), (1, 0)))
     members = jax.nn.one_hot(groups, SIDE, axis=1, dtype=fit.values.dtype)
@@ -45,7 +36,7 @@ def _keep_masses(fit: KernelCopula, table: CellTable, n: Any) -> Array:
     overlaps = bilinear.hat_integrals(fit.knots, lower, upper) / areas[None, None]
     cells = areas[:, None] * areas[None]
     rows, columns = jnp.sum(members * jnp.where(large, table.widths, 0)[:, None], axis=-1)
-    slack = _slack(jnp.maximum(rows[:, None], columns[None]), n)
+    slack = _slack(jnp.maximum(rows[:, None], columns[None]), n, tuning)
     masses = match_cells(fit.values * cells, areas, overlaps, observed, slack)
     return jnp.where(large.any(), masses / cells, fit.values)
 
@@ -71,16 +62,16 @@ def _mean_densities(knots: Array, values: Array, sample: Sample) -> Array:
     return bilinear.combine(table, *bilinear.cell_corners(row * 2 * size + column, 2 * size, x, y))
 
 
-def _for_intervals(fit: KernelCopula, sample: Sample) -> KernelCopula:
+def _for_intervals(fit: KernelCopula, sample: Sample, tuning: Tuning) -> KernelCopula:
     table = lax.stop_gradient(CellTable.tally(*sample.cells(), sample.weights))
-    values = _keep_masses(fit, table, sample.effective_size)
+    values = _keep_masses(fit, table, sample.effective_size, tuning)
     terms = jnp.log(_mean_densities(fit.knots, values, sample))
     return dataclasses.replace(fit, values=values, log_likelihood=sample.mean(terms) * sample.count)
 
 
 @jax.jit
-def fit_to_cells(fit: KernelCopula, sample: Sample) -> KernelCopula:
+def fit_to_cells(fit: KernelCopula, sample: Sample, tuning: Tuning) -> KernelCopula:
     """`fit`, which was made from the latent points of `sample`, as a fit to its intervals."""
-    fit = sample.by_ties(lambda tied: _for_intervals(fit, tied), lambda _: fit)
+    fit = sample.by_ties(lambda tied: _for_intervals(fit, tied, tuning), lambda _: fit)
     values, likelihood = map(sample.unless_missing, (fit.values, fit.log_likelihood))
     return dataclasses.replace(fit, values=values, log_likelihood=likelihood)

@@ -10,6 +10,7 @@ from jaxcop.density.kernel_copula.adaptive import AdaptiveBandwidth
 from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.density.kernel_copula.knots import Knots
 from jaxcop.density.kernel_copula.scaling import match_margins
+from jaxcop.density.tuning import Tuning
 from jaxcop.numerics import bilinear
 from jaxcop.samples.sample import Sample
 
@@ -23,13 +24,16 @@ def default_knots(n: int, bandwidth: Bandwidth | AdaptiveBandwidth | None = None
 
 @jax.jit(static_argnums=2)
 def fit_untied(
-    sample: Sample, bandwidth: Bandwidth | AdaptiveBandwidth | None, size: int | None
+    sample: Sample,
+    bandwidth: Bandwidth | AdaptiveBandwidth | None,
+    size: int | None,
+    tuning: Tuning,
 ) -> KernelCopula:
     """The estimate on `size` knots a side. Every row is taken as a point, and needs no rank."""
     size = default_knots(len(sample), bandwidth) if size is None else size
     knots = Knots.of_size(size, sample.dtype)
     if isinstance(bandwidth, AdaptiveBandwidth | None):
-        masses, dof, bandwidth = ensemble.estimate(sample, knots, bandwidth)
+        masses, dof, bandwidth = ensemble.estimate(sample, knots, bandwidth, tuning)
     else:
         data = probit.on_probit_scale(sample)
         if isinstance(bandwidth, NearestNeighbors):

@@ -11,8 +11,9 @@ from jaxcop.numerics import plane
 from jaxcop.numerics.bilinear import even_corners
 from jaxcop.numerics.products import matmul
 
-# Half the side of the mesh, in standard deviations of the sample.
+# A resolution: half the side of the mesh, in standard deviations of the sample.
 REACH = 5.0
+# A guard against underflow.
 _NO_WEIGHT = 1e-12
 
 
@@ -142,7 +143,7 @@ def fit_bins(binned: Bins, widths: Array, n: Any, degree: int) -> BinnedFit:
     log: Any = math.log if isinstance(n - one, int) else jnp.log
     whole = _to_moments(sums, log(n) + log_area)
     without = _to_moments(others, log(n - one) + log_area)
-    # Beside an isolated observation, what remains is only the error of that average.
+    # A guard: beside an isolated observation, what remains is only the error of that average.
     alone = (others[0] < 0.05 * one) | (without.xx <= 0)
     alone |= (degree == 2) & ~has_maximum(without, 2)
     log_without = jnp.where(alone, math.log(_NO_WEIGHT), closed_form(without, degree))

@@ -12,6 +12,7 @@ from jaxcop.core import check
 from jaxcop.numerics.quadrature import gauss_legendre
 
 Profile = Callable[[Array], Array]
+# The range of the quadrature, in standard deviations.
 _GAUSSIAN_REACH = 6.5
 
 

@@ -13,6 +13,7 @@ from jaxcop.numerics.batches import map_blocks
 from jaxcop.numerics.products import matmul
 from jaxcop.numerics.quadrature import gauss_legendre
 
+# Resolutions: of the quadrature, and of the search for a step.
 _NODES = 32
 _DEVIATIONS = 7.5
 _MAX_STEPS = 50

@@ -85,6 +85,7 @@ class BetaKernels(DensityMethod):
         return super().as_bandwidth(bandwidth, dtype, kernel)
 
     def rules(self) -> Mapping[str, Rule]:
+        # experiments/density_constants.py scans this factor, and the one for Bernstein's degree.
         return {"reference": lambda x, _: jnp.asarray(0.4 * x.effective_size ** (-1 / 3), x.dtype)}
 
 

@@ -28,6 +28,7 @@ from jaxcop.samples.sample import Sample
 
 def _reference_matrix(sample: Sample, degree: int) -> Array:
     """The normal reference rule. Degree 2 has no bias under normality: only its rate is known."""
+    # experiments/density_constants.py scans the factor 2.25.
     n, spread = sample.effective_size, plane.covariance(sample.values, sample.weights)
     return spread * (2.25 * n ** (-1 / 5) if degree == 2 else n ** (-1 / 3))
 
@@ -47,6 +48,7 @@ _MATRIX_RULES: dict[str, Callable[[Sample, int], Array]] = {
 }
 
 
+# The resolution of the cubature in `Amended`.
 _ANGLES = 12
 
 
@@ -137,7 +139,7 @@ class Amended(LocalLikelihood):
         return self._matrix_rules()
 
     def _matrix(self, rule: Callable[..., Array], sample: Sample, kernel: RadialKernel) -> Array:
-        # The amendment divides by 1 - tr(H) / 2 at the centre.
+        # A guard: the amendment divides by 1 - tr(H) / 2 at the centre, so that stays above 1/4.
         matrix = super()._matrix(rule, sample, kernel)
         return matrix / jnp.maximum(jnp.trace(matrix) * kernel.variance(sample.dtype) / 1.5, 1)
 

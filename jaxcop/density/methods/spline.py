@@ -22,6 +22,7 @@ from jaxcop.numerics.products import einsum, matmul
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.weights import weighted
 
+# Guards on memory and time.
 _MAX_DEPTH = 5
 _MAX_STEPS = 60
 # The weight of the barrier that keeps the density positive, in observations per knot.
@@ -120,6 +121,7 @@ def _fit(sample: Sample, smoothing: SplinePenalty) -> Array:
         change, decrement = newton(values, duals, barrier)
         duals = advance(duals, (barrier - duals * change) / values - duals)
         values = advance(values, change)
+        # The schedule of the barrier sets the number of steps, and not the optimum.
         lowered = jnp.maximum(jnp.mean(values * duals) / 20, _FINAL_BARRIER)
         return values, duals, lowered, jnp.where(barrier > _FINAL_BARRIER, 1, decrement), count + 1
 
@@ -145,4 +147,5 @@ class Spline(DensityMethod):
         return SplinePenalty(super().as_bandwidth(bandwidth, dtype, kernel))
 
     def rules(self) -> Mapping[str, Rule]:
+        # experiments/density_constants.py scans this penalty.
         return {"reference": lambda sample, _: jnp.asarray(10, sample.dtype)}
