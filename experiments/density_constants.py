@@ -41,6 +41,8 @@ UNTIED, TIED = FIELDS[: FIELDS.index("pilot_width")], FIELDS[FIELDS.index("pilot
 # Each method's reference rule is this constant times a power of n.
 RULES = {"log_quadratic": 2.25, "beta": 0.4, "bernstein": 2.0, "spline": 10.0}
 GAP_ALLOWED = 1.05
+MEASURES = ("squared", "divergence", "latent", "observed", "gap")
+COLUMNS = ("error", "standard_error", "worst_case", *MEASURES)
 _EDGES = np.asarray(ndtr(np.linspace(-3.6, 3.6, 73)), float)
 _MIDDLES, _WIDTHS = (_EDGES[1:] + _EDGES[:-1]) / 2, np.diff(_EDGES)
 AT = jc.Grid(_MIDDLES, _MIDDLES)
@@ -158,20 +160,10 @@ def conclude(scan: Scan) -> tuple[list[Row], Row]:
     figures["standard_error"] = error * by_case.std(axis=0, ddof=1) / len(by_case) ** 0.5
     if "gap" in means:
         figures["gap"] = means["gap"].mean(axis=0) / means["gap"][:, 0].mean()
-    columns = [
-        "error",
-        "standard_error",
-        "worst_case",
-        "squared",
-        "divergence",
-        "latent",
-        "observed",
-        "gap",
-    ]
     rows: list[Row] = [
         {"constant": scan.constant, "value": float(scan.values[i])}
-        | {name: float(figures[name][i]) if name in figures else "" for name in columns}
-        for i in np.argsort(scan.values)
+        | {name: float(figures[name][i]) if name in figures else "" for name in COLUMNS}
+        for i in np.argsort(scan.values).tolist()
     ]
     best = np.where(figures.get("gap", 1) <= GAP_ALLOWED, error, np.inf).argmin()
     summary = {"constant": scan.constant, "shipped": float(scan.values[0])}

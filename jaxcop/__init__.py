@@ -14,9 +14,10 @@ from jaxcop.copulas.plackett import Plackett
 from jaxcop.copulas.rotated import Rotated
 from jaxcop.copulas.weak import AMH, FGM, Independence
 from jaxcop.core.points import Grid, grid
-from jaxcop.density.asymptotics import DensityInterval, pdf_bias, pdf_interval, pdf_variance
+from jaxcop.density.asymptotics import pdf_bias, pdf_variance
 from jaxcop.density.bandwidth.forms import NearestNeighbors
 from jaxcop.density.estimate import LocalFit, local_likelihood, pdf, pdf_bandwidth, pdf_cv_score
+from jaxcop.density.intervals import DensityInterval, pdf_interval
 from jaxcop.density.kernel_copula.adaptive import AdaptiveBandwidth
 from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.density.kernel_copula.fit import fit_kernel
@@ -36,7 +37,8 @@ from jaxcop.inference.limit import (
     limit_variance,
     partial_derivatives,
 )
-from jaxcop.inference.rank_statistics import Interval, rank_interval, rank_statistic
+from jaxcop.inference.rank_intervals import Interval, rank_interval
+from jaxcop.inference.rank_statistics import rank_statistic
 from jaxcop.inference.selection import FamilySelection, select_family
 from jaxcop.inference.supremum import (
     bandwidth_range,

@@ -176,6 +176,7 @@ def pdf_bandwidth(
       cross-validates each principal component on its own.
     - "nearest_neighbors": the same for a `NearestNeighbors` bandwidth. It is the default for
       "log_linear" and "log_quadratic".
+    - "undersmoothed": so narrow that the bias is small beside the noise, for `pdf_interval`.
 
     For a compact `kernel`, H is the Gaussian kernel's, scaled to give the same variance. Ties are
     treated as in `pdf`. With `weights`, n is the effective sample size (Σw)² / Σw².

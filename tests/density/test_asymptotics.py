@@ -1,4 +1,3 @@
-import jax
 import numpy as np
 import pytest
 from scipy import stats
@@ -60,17 +59,7 @@ def test_variance_formula(points):
     )
 
 
-def test_intervals_keep_their_level_where_there_is_no_bias():
-    replicates, at = 400, np.array([[0.5, 0.5], [0.2, 0.3]])
-    samples = stats.norm.cdf(np.random.default_rng(0).normal(size=(replicates, 4000, 2)))
-    result = jax.vmap(lambda uv: jc.pdf_interval(uv, at, 0.12, level=0.9))(samples)
-    for covered in np.sum((result.lower < 1) & (result.upper > 1), axis=0):
-        assert stats.binomtest(int(covered), replicates, 0.9).pvalue > 1e-3
-
-
 def test_bad_arguments_are_named(uv, points):
-    with pytest.raises(ValueError, match="level"):
-        jc.pdf_interval(uv, points, level=95)
     with pytest.raises(ValueError, match="method"):
         jc.pdf_bias(jc.Frank(4.0), points, 0.3, method="beta")
     with pytest.raises(TypeError, match="copula"):

@@ -189,6 +189,7 @@ def test_an_interval_says_nothing_inside_a_wide_block():
     np.testing.assert_array_equal(interval.lower > 0, [False, False, True, True])
     np.testing.assert_array_equal(np.isinf(interval.upper), [True, True, False, False])
     assert np.isfinite(interval.estimate).all()
+    assert not interval.reliable[:3].any()  # The third is beside the block.
 
 
 def test_wide_blocks_follow_the_weights():

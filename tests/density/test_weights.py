@@ -76,16 +76,24 @@ def test_neighbours_hold_their_share_of_the_weight(uv):
     assert nearest == pytest.approx(float(fixed), rel=1e-4)
 
 
-def test_bandwidths_and_intervals_follow_the_effective_size(uv):
+def test_bandwidths_follow_the_effective_size(uv):
     reference = jc.pdf_bandwidth(uv, method="probit", rule="reference", weights=WEIGHTS)
     spread = np.cov(stats.norm.ppf(uv).T, aweights=WEIGHTS)
     np.testing.assert_allclose(reference, spread * EFFECTIVE ** (-1 / 3), rtol=1e-4)
     beta = jc.pdf_bandwidth(uv, method="beta", weights=WEIGHTS)
     assert beta == pytest.approx(0.4 * EFFECTIVE ** (-1 / 3), rel=1e-5)
-    interval = jc.pdf_interval(uv, POINTS, H, weights=WEIGHTS)
-    error = np.sqrt(jc.pdf_variance(jc.Independence(), POINTS, H, EFFECTIVE))
-    margin = np.sqrt(interval.upper) - np.sqrt(interval.estimate)
-    np.testing.assert_allclose(margin, 1.95996 * error / 2, rtol=1e-3)
+
+
+@slow
+def test_intervals_widen_where_the_weights_are_large():
+    """Rows with u < 1/2 are a ninth as likely, so there they are as good as a fifth of n."""
+    rng, n = np.random.default_rng(0), 20_000
+    u = np.r_[rng.uniform(0, 0.5, n // 10), rng.uniform(0.5, 1, n - n // 10)]
+    uv, weights, at = np.c_[u, rng.random(n)], np.where(u < 0.5, 9, 1), [[0.15, 0.5]]
+    interval = jc.pdf_interval(uv, at, 0.25, weights=weights)
+    error = np.sqrt(jc.pdf_variance(jc.Independence(), at, 0.25, n / 5))
+    margin = np.sqrt(interval.estimate) - np.sqrt(interval.lower)
+    np.testing.assert_allclose(margin, 1.96 * error / 2, rtol=0.1)
 
 
 def test_equal_weights_change_nothing_and_a_weight_of_0_drops_a_row(uv):

@@ -47,4 +47,7 @@ CASES = {
     "partial_derivatives": case(lambda k, c, uv, at: jc.partial_derivatives(uv, at)),
     "rank_statistic": case(lambda k, c, uv, at: jc.rank_statistic(uv, jnp.multiply)),
     "rank_interval": case(lambda k, c, uv, at: jc.rank_interval(k, uv, jnp.multiply).lower),
+    "rank_interval/serial_weights": case(
+        lambda k, c, uv, at: jc.rank_interval(k, uv, jnp.multiply, weights=uv[:, 0], serial=True)
+    ),
 }

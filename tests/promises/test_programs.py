@@ -25,6 +25,8 @@ CORRECTED = {
         ("81bbc6e", f"fit {name}"): "its standard errors held only if the family was right"
         for name in ("frank by likelihood", "gumbel180 by likelihood", "student by tau")
     },
+    ("81bbc6e", "rank_interval"): "it ignored the bias of ranks, so it often missed",
+    ("81bbc6e", "pdf_interval"): "it was too narrow on ridges and where rows are few",
 }
 
 

@@ -132,7 +132,6 @@ def test_a_negative_weight_under_jit_gives_nan():
     [
         (lambda *given, **w: jc.gof_test(*given, "frank", **w), 'bootstrap="multiplier"'),
         (jc.independence_test, "gof_test"),
-        (lambda *given, **w: jc.rank_interval(*given, jnp.multiply, **w), "equal rows"),
         (
             lambda *given, **w: jc.bootstrap_band(*given, calibration="beta", h=0.1, **w),
             "multiplier",

@@ -2,7 +2,7 @@
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxcop.density.local import binning
 from jaxcop.density.local.moments import closed_form, local_moments
@@ -16,6 +16,10 @@ CRITERIA = ("least_squares", "likelihood")
 EXACT_UP_TO = 200
 _BINS = 96
 _QUADRATURE = 48
+# `undersmoothed` tries this many halvings, the last of which is as narrow as the mesh allows.
+_HALVINGS = 5
+# experiments/interval_coverage.py scans this.
+_BIAS_CUT = 8.0
 
 
 def _exact_terms(sample: Sample, bandwidth: Array, degree: int) -> tuple[Array, ...]:
@@ -66,3 +70,17 @@ def minimize_score(sample: Sample, start: Array, degree: int, criterion: str) ->
     bounds = jnp.asarray([1.1, 1.0, 1.0], sample.dtype)
     best, _ = minimize(score, 0 * bounds, lower=-bounds, upper=bounds, steps=25, step_size=0.15)
     return matrix(best)
+
+
+def undersmoothed(sample: Sample, start: Array, degree: int) -> Array:
+    """A matrix for intervals: the best of `start` and its halvings, made much narrower.
+
+    At the best bandwidth, bias and standard error are alike. For degree 2 their ratio goes as
+    H^(5/2), and it is cut by a multiple of log n, so that it vanishes as the sample grows.
+    """
+    fixed, shares = lax.stop_gradient(sample), 0.5 ** jnp.arange(_HALVINGS + 1, dtype=sample.dtype)
+    ladder = shares[:, None, None] * lax.stop_gradient(start)[None]
+    scores = lax.map(lambda matrix: cv_score(fixed, matrix, degree, "likelihood", True), ladder)
+    best = shares[jnp.where(jnp.isnan(scores), jnp.inf, scores).argmin()]
+    size = jnp.maximum(jnp.asarray(sample.effective_size, sample.dtype), 2)
+    return start * best * (_BIAS_CUT * jnp.log(size)) ** (-2 / 5)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from numpy.polynomial.hermite_e import hermegauss
 
 from jaxcop.density import probit
 from jaxcop.density.bandwidth.forms import Bandwidth, NearestNeighbors
@@ -72,6 +73,33 @@ def self_influence(moments: Moments, weight: Array) -> Array:
     """
     leverage = 2 + jnp.minimum(_factorize(moments)[2], 1e6) ** 2 / 2
     return leverage / jnp.maximum(weight, leverage)
+
+
+def log_variance_factor(moments: Moments, degree: int) -> Array:
+    """The log of var(log f) times the sum of the kernel weights, at one point.
+
+    A row at offset d moves log f by K(d)·l(d) over that sum, where l is a polynomial. The mean of
+    K·l² is taken under the normal density that has the local moments. Unlike the limit for small
+    bandwidths, it holds on a ridge that is narrower than the kernel, and beside the data.
+    """
+    first, second, _ = _factorize(moments)
+    mean, scale = jnp.stack([moments.x, moments.y]), jnp.sqrt(first)
+    root = jnp.array([[scale, 0], [moments.xy / scale, jnp.sqrt(second)]])
+    # In standard units e = root⁻¹ (d - mean), K times that density is another normal density.
+    pull = plane.transform(root.T, mean)
+    spread = plane.inverse(jnp.eye(2, dtype=mean.dtype) + plane.transform(root.T, root.T))
+    middle = -plane.transform(spread, pull)
+    log_mass = (jnp.log(plane.determinant(spread)) - jnp.sum(mean**2 + pull * middle)) / 2
+    # Three nodes each way are exact for l², whose degree is at most 4.
+    nodes, weights = (jnp.asarray(x, mean.dtype) for x in hermegauss(3))
+    e = middle[None, None] + plane.transform(plane.square_root(spread), plane.mesh(nodes, nodes))
+    # The limit is a guard against overflow, where the estimate is 0 anyway.
+    slope = jnp.clip(plane.transform(plane.inverse(root), mean), -1e3, 1e3) if degree == 2 else pull
+    linear = -plane.transform(slope[None], e)[..., 0]
+    quadratic = (linear**2 - jnp.sum(slope**2) - jnp.sum(e**2, axis=-1)) / 2 + 1
+    polynomial = 1 + (degree > 0) * linear + (degree > 1) * quadratic
+    total = jnp.sum(jnp.outer(weights, weights) * polynomial**2)
+    return log_mass + jnp.log(total) - probit.LOG_TWO_PI
 
 
 def _kth_smallest(values: Array, k: Array, weights: Array | None = None) -> Array:

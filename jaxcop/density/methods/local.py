@@ -14,7 +14,7 @@ from jaxcop.core import check
 from jaxcop.core.points import At
 from jaxcop.density import probit
 from jaxcop.density.bandwidth.components import fixed_rule, nearest_neighbor_rule
-from jaxcop.density.bandwidth.cross_validation import minimize_score
+from jaxcop.density.bandwidth.cross_validation import minimize_score, undersmoothed
 from jaxcop.density.bandwidth.forms import NearestNeighbors, as_matrix
 from jaxcop.density.bandwidth.plug_in import plug_in
 from jaxcop.density.local.moments import closed_form, has_maximum, moments_at
@@ -45,6 +45,7 @@ _MATRIX_RULES: dict[str, Callable[[Sample, int], Array]] = {
     "cv": partial(_cross_validated, "least_squares"),
     "likelihood_cv": partial(_cross_validated, "likelihood"),
     "component_cv": fixed_rule,
+    "undersmoothed": lambda x, degree: undersmoothed(x, _reference_matrix(x, degree), degree),
 }
 
 

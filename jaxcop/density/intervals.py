@@ -1,0 +1,183 @@
+"""Pointwise confidence intervals for the density, and where they can be trusted."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import ndtr, ndtri
+
+from jaxcop.core import check
+from jaxcop.core.points import At, Points, as_at
+from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.core.text import describe
+from jaxcop.core.types import Numbers, Scalar, is_concrete
+from jaxcop.density import probit
+from jaxcop.density.asymptotics import roughness
+from jaxcop.density.bandwidth.forms import Bandwidth, BandwidthLike
+from jaxcop.density.latent import latent_points
+from jaxcop.density.local.moments import closed_form, local_moments, log_variance_factor
+from jaxcop.density.local.radial_kernels import GAUSSIAN
+from jaxcop.density.methods.local import PROBIT_METHODS, LocalLikelihood
+from jaxcop.numerics import plane
+from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.sample import Sample
+
+# In standard deviations of the kernel. Smoothing hides where a row lies in a narrower block.
+_WIDEST_BLOCK = 2.0
+# The normal quantile for a two-sided test of the bias at 10%.
+_SUSPECT = 1.645
+
+
+@pytree_dataclass
+class DensityInterval:
+    """The result of `pdf_interval`. All but `level` have the shape of the points.
+
+    `reliable` is False where the interval may well miss its level: see `pdf_interval`.
+
+    Example:
+        >>> jc.DensityInterval(jnp.ones(3), jnp.zeros(3), jnp.full(3, 2.0), jnp.asarray(0.9))
+        DensityInterval(level=0.9, pointwise, shape=(3,))
+    """
+
+    estimate: Array
+    lower: Array
+    upper: Array
+    level: Array
+    reliable: Array | None = None
+
+    def __repr__(self) -> str:
+        text = f"level={describe(self.level)}, pointwise, shape={np.shape(self.estimate)}"
+        if isinstance(self.reliable, Array) and is_concrete(self.reliable):
+            text += f", reliable at {np.count_nonzero(self.reliable)} of {self.reliable.size}"
+        return f"DensityInterval({text})"
+
+
+class _Count(NamedTuple):
+    """An estimate as a Poisson count: its variance is the density times `unit`."""
+
+    estimate: Array
+    unit: Array
+    log_area: Array  # of the kernel
+    rows: Array  # the effective number under the kernel
+
+
+def _local_size(data: Sample, points: Array, bandwidth: Bandwidth, log_mass: Array) -> Array:
+    """The effective sample size, or less where the rows have larger weights than usual."""
+    size = jnp.asarray(data.effective_size, data.dtype)
+    if data.weights is None:
+        return size
+    squares = data.weights**2 / jnp.mean(data.weights**2)
+    heavy, _ = local_moments(data.values, points, bandwidth, GAUSSIAN, weights=squares)
+    return size * jnp.exp(jnp.minimum(log_mass - heavy.log_mass, 0))
+
+
+def _count(data: Sample, points: Array, bandwidth: Bandwidth, method: LocalLikelihood) -> _Count:
+    moments, log_area = local_moments(
+        data.values, points, bandwidth, GAUSSIAN, weights=data.weights
+    )
+    log_density = closed_form(moments, method.degree)
+    factor = jax.vmap(lambda each: log_variance_factor(each, method.degree))(moments)
+    # The local variance vanishes with the estimate, so the limit for small bandwidths is a floor.
+    log_unit = jnp.maximum(log_density + factor - moments.log_mass, math.log(roughness(method)))
+    size = _local_size(data, points, bandwidth, moments.log_mass)
+    divisor = method.divisor(data, points, bandwidth, GAUSSIAN)
+    return _Count(
+        probit.to_copula_density(log_density, points) / divisor,
+        probit.to_copula_density(log_unit - log_area, points) / size / jnp.minimum(divisor, 1),
+        log_area,
+        size * jnp.exp(moments.log_mass + log_area),
+    )
+
+
+def _in_wide_block(sample: Sample, points: Array, log_area: Array) -> Array:
+    """Whether a block of ties that is too wide for the kernel to span holds each point.
+
+    The three rows are for a standard deviation of the kernel below it, for itself, and for above.
+    """
+    blocks, deviation = sample.blocks(), jnp.exp(log_area / 2)
+    u = ndtr(points[None] + jnp.stack([-deviation, 0 * deviation, deviation])[..., None])
+    ends = (blocks.column(axis).around(u[..., axis]) for axis in range(2))
+    widths = jnp.stack([jnp.where(a < b, ndtri(b) - ndtri(a), 0) for a, b in ends])
+    return widths.max(axis=0) > _WIDEST_BLOCK * deviation[None]
+
+
+def _is_sound(count: _Count, finer: _Count, default: Array, degree: int) -> Array:
+    """Whether the kernel is narrow enough, has rows enough, and agrees with a `finer` one."""
+    # The allowance is for rounding.
+    narrow = count.log_area <= jnp.log(plane.determinant(default)) / 2 + 0.01
+    gap = jnp.abs(jnp.sqrt(count.estimate) - jnp.sqrt(finer.estimate))
+    agrees = gap <= _SUSPECT * jnp.sqrt(jnp.maximum(count.unit, finer.unit)) / 2
+    return narrow & agrees & (count.rows >= math.comb(degree + 2, 2))
+
+
+@jax.jit(static_argnums=6)
+def _interval(
+    sample: Sample,
+    latent: Sample,
+    at: At,
+    bandwidth: Bandwidth,
+    default: Array,
+    level: Array,
+    method: LocalLikelihood,
+) -> DensityInterval:
+    data, z = probit.on_probit_scale(latent), probit.probit_points(at)
+    points = z.reshape(-1, 2)
+    count, finer = (_count(data, points, each, method) for each in (bandwidth, default / 4))
+    hidden = sample.by_ties(
+        lambda tied: _in_wide_block(tied, points, count.log_area),
+        lambda _: jnp.zeros((3, len(points)), bool),
+    )
+    # On the scale of √c the variance does not depend on c. As in the exact interval for a Poisson
+    # mean, the upper limit starts from one more count.
+    margin = jnp.where(hidden[1], jnp.inf, ndtri((1 + level) / 2) * jnp.sqrt(count.unit) / 2)
+    lower = jnp.maximum(jnp.sqrt(count.estimate) - margin, 0) ** 2
+    upper = (jnp.sqrt(count.estimate + count.unit) + margin) ** 2
+    bounds = sample.unless_missing(jnp.stack([count.estimate, lower, upper]))
+    reliable = _is_sound(count, finer, default, method.degree) & ~hidden.any(axis=0)
+    reliable &= jnp.isfinite(bounds[2])
+    estimate, lower, upper = bounds.reshape(3, *z.shape[:-1])
+    return DensityInterval(estimate, lower, upper, level, reliable.reshape(z.shape[:-1]))
+
+
+def pdf_interval(
+    uv: Numbers,
+    at: Points,
+    bandwidth: BandwidthLike = None,
+    *,
+    level: Scalar = 0.95,
+    method: str = "log_quadratic",
+    weights: Numbers | None = None,
+) -> DensityInterval:
+    """Pointwise confidence intervals round `pdf`, for a probit method with a Gaussian kernel.
+
+    They run from (√ĉ - z·√a / 2)² to (√(ĉ + a) + z·√a / 2)², where c·a is the estimate's variance
+    and z the normal quantile of `level`. Each holds at its own point, and not over the square at
+    once. Arguments and shapes are as in `pdf`, except that the default rule is "undersmoothed",
+    since the intervals leave out the bias. The result's `reliable` is False at a point if:
+
+    - the kernel is wider than that rule's;
+    - a kernel half as wide as that rule's gives a clearly different estimate;
+    - fewer rows lie under the kernel than the local polynomial has coefficients; or
+    - it is within one of the kernel's standard deviations of a block of ties that is wider than
+      two. Inside, the data do not determine the density, and the interval runs from 0 to infinity.
+
+    No flag can see detail that is too fine for the sample. See docs/intervals.md for the coverage.
+
+    Example:
+        >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
+        >>> jc.pdf_interval(uv, [[0.5, 0.5], [0.01, 0.99]])
+        DensityInterval(level=0.95, pointwise, shape=(2,), reliable at 1 of 2)
+    """
+    check.choice("method", method, PROBIT_METHODS)
+    check.level(level)
+    sample, chosen = as_sample(uv, weights), PROBIT_METHODS[method]
+    latent = latent_points(sample)
+    given = None if bandwidth is None else chosen.resolve(latent, bandwidth, GAUSSIAN)
+    default = chosen.resolve(latent, "undersmoothed", GAUSSIAN)
+    at, level = as_at(at, sample.dtype), jnp.asarray(level, sample.dtype)
+    return _interval(
+        sample, latent, at, default if given is None else given, default, level, chosen
+    )
