@@ -64,3 +64,23 @@ def add_file(parser: argparse.ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="a workbook's sheet (default: the longest visible one)")
     text = "the column of sampling weights; rows of weight 0 are dropped"
     add("--weights", metavar="COLUMN", help=text)
+    text = "the columns are prices in time order; use log(price / the one before)"
+    add("--log-returns", action="store_true", help=text)
+
+
+def _block_length(text: str) -> int:
+    if (length := whole_number(text)) < 1:
+        raise argparse.ArgumentTypeError(f"a block has at least 1 row; got {text}")
+    return length
+
+
+def add_serial(group: Group) -> None:
+    text = "the rows are a stationary series in time order; allow for their dependence"
+    group.add_argument("--serial", action="store_true", help=text)
+    text = "--serial, with blocks of this many rows (default: chosen from the data)"
+    group.add_argument("--block-length", type=_block_length, metavar="ROWS", help=text)
+
+
+def serial(options: argparse.Namespace) -> bool | int:
+    """The `serial` argument that the flags of `add_serial` stand for."""
+    return options.block_length or options.serial

@@ -30,21 +30,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--statistic", choices=STATISTICS, default="cvm", help="default: cvm")
     arguments.add_count(group, "--replicates", 999, "B", "of the bootstrap")
     add("--by", choices=("tau", "likelihood"), default="tau", help="how tests fit (default: tau)")
-    text = "multiplier suits large samples, and --weights needs it (default: parametric)"
+    text = "multiplier suits large samples, --weights needs it, and --serial always takes it "
+    text += "(default: parametric)"
     add("--bootstrap", choices=BOOTSTRAPS, default="parametric", help=text)
+    arguments.add_serial(group)
     arguments.add_seed_and_out(parser)
 
 
 def run(options: argparse.Namespace) -> None:
     families = options.families and [Family(name) for name in options.families]
-    key, source = key_from_seed(options.seed), load_source(options)
+    key, serial = key_from_seed(options.seed), arguments.serial(options)
+    source = load_source(options, is_series=bool(serial))
     report.prepare_folder(options)
     settings = {name: getattr(options, name) for name in _TEST_OPTIONS}
-    selection = select_family(key, source.sample, families, **settings)
+    if serial:
+        settings["bootstrap"] = "multiplier"
+    selection = select_family(key, source.sample, families, serial=serial, **settings)
     summary = source.summary() | settings | {"seed": options.seed, "families": selection.rows()}
-    summary["least_aic"] = repr(selection.best)
+    summary |= {"least_aic": repr(selection.best), "block_length": selection.block_length}
     tested = f"Tests: {options.statistic} distance from the {options.method} estimate, refitted by "
-    tested += f"{options.by}, {options.replicates} {options.bootstrap} replicates"
+    tested += f"{options.by}, {options.replicates} {settings['bootstrap']} replicates"
     lines = [*source.lines(), *repr(selection).splitlines(), ""]
     lines += [f"Least AIC: {summary['least_aic']}", tested]
     report.show(options, summary, lines)

@@ -8,7 +8,7 @@ import numpy as np
 from jaxcop.cli.report import warn
 from jaxcop.data import ENGEL_FILE
 from jaxcop.distribution.smoothers import SmoothedMargins, as_smoother
-from jaxcop.io.ordering import order_warning
+from jaxcop.io.ordering import order_warning, persistence_warning
 from jaxcop.io.rows import list_lines
 from jaxcop.io.table import Table, read_table
 from jaxcop.samples.pairs import sample_tau
@@ -25,6 +25,7 @@ class Source(NamedTuple):
     tau: float
     distinct: list[int]
     warnings: list[str]
+    are_returns: bool
 
     @property
     def n(self) -> int:
@@ -50,6 +51,7 @@ class Source(NamedTuple):
         summary |= {"excluded_rows": table.excluded, "dropped_rows": len(dropped)}
         summary |= {"weights": table.weight_name, "effective_n": self.effective_n}
         summary |= {"zero_weight_rows": len(table.zero_weight_lines)}
+        summary |= {"log_returns": self.are_returns}
         return summary | {"dropped_lines": dropped, "notes": table.notes, "warnings": self.warnings}
 
     def lines(self) -> list[str]:
@@ -66,7 +68,7 @@ class Source(NamedTuple):
             rows += f", {len(weightless)} dropped for a weight of 0 ({list_lines(weightless)})"
         weights = f"Weights: {self.table.weight_name}; effective sample size {self.effective_n:.1f}"
         return [
-            f"{self.name}: {names[0]} (u) and {names[1]} (v)",
+            f"{self.name}: {'log-returns of ' * self.are_returns}{names[0]} (u) and {names[1]} (v)",
             f"n = {self.n}, Kendall's tau = {self.tau:.4f}",
             *([] if self.table.weights is None else [weights]),
             f"Ties: {', '.join(ties) + '; each is a rank interval' if ties else 'none'}",
@@ -75,7 +77,7 @@ class Source(NamedTuple):
         ]
 
 
-def load_source(options: argparse.Namespace) -> Source:
+def load_source(options: argparse.Namespace, is_series: bool = False) -> Source:
     flags = {name: getattr(options, name) for name in read_table.__kwdefaults__ or ()}
     table = read_table(options.file or ENGEL_FILE, **flags)
     for note in table.notes:
@@ -84,10 +86,13 @@ def load_source(options: argparse.Namespace) -> Source:
         warn(f"note: dropped {len(table.dropped_lines)} row(s) with missing values")
     ranks = table.ranks()
     if len(ranks) < 3:
-        raise ValueError(f"at least 3 complete rows are needed; there are {len(ranks)}")
-    warnings = list(filter(None, [order_warning(ranks, table.names)]))
+        rows = "log-returns" if options.log_returns else "complete rows"
+        raise ValueError(f"at least 3 {rows} are needed; there are {len(ranks)}")
+    check = persistence_warning if is_series else order_warning
+    warnings = list(filter(None, [check(ranks, table.names, options.log_returns)]))
     for warning in warnings:
         warn(f"warning: {warning}")
     distinct = (ranks.max(axis=0) + 1).tolist()
     sample, name = rank_data(ranks, weights=table.weights), str(options.file or _ENGEL)
-    return Source(name, table, sample, float(sample_tau(sample)), distinct, warnings)
+    tau = float(sample_tau(sample))
+    return Source(name, table, sample, tau, distinct, warnings, options.log_returns)

@@ -102,11 +102,19 @@ class NumberColumn:
     def place(self, index: int) -> str:
         return _place(*self._cell(index), self.name)
 
+    def lines(self) -> np.ndarray:
+        return np.concatenate([part.lines for part in self._parts])
+
+    def refuse(self, rows: np.ndarray, fault: str) -> None:
+        """Raise an error that names the first of `rows`, a mask, if there is one."""
+        if rows.any():
+            raise ValueError(f"{self.place(int(rows.argmax()))}, but {fault}")
+
     def _first(self, condition: Callable[[str], bool]) -> int | None:
         cells = (cell for part in self._parts for cell in part.plain.split(_END))
         return next((i for i, cell in enumerate(cells) if condition(cell)), None)
 
-    def _refuse(self, decimal: str | None) -> ValueError:
+    def _misfit_error(self, decimal: str | None) -> ValueError:
         index = self._first(lambda cell: not any(p.fullmatch(cell) for p in NUMBER.values()))
         if index is not None:
             (line, cell), place = self._cell(index), self.place(index)
@@ -163,7 +171,7 @@ class NumberColumn:
         decimal = "." if self._holds_dates else decimal
         marks = self.marks & {decimal} if decimal else self.marks & likely or self.marks
         if not marks:
-            raise self._refuse(decimal)
+            raise self._misfit_error(decimal)
         if len(self._first_with_unit) > 1:  # 5% beside 0.3, or dollars beside euros
             first, other, *_ = map(self.place, self._first_with_unit.values())
             raise ValueError(f"units are mixed: {first} and {other}")
@@ -173,7 +181,8 @@ class NumberColumn:
             if ranked:
                 agree = np.array_equal(dense_ranks(values), dense_ranks(rival))
             else:
-                agree = np.allclose(*(np.divide(x, x[0]).astype(float) for x in (values, rival)))
+                ratios = (np.divide(x, x[0] or 1).astype(float) for x in (values, rival))
+                agree = not values[0] or np.allclose(*ratios)  # No weight or price may be 0.
             if not agree:
                 marked = self._first(lambda cell: "." in cell or "," in cell)
                 raise ValueError(

@@ -18,10 +18,8 @@ _TURNING_ERRORS = 3.5
 _LEAST_VARIED_ROWS = 25
 # Below 1, as a column that is sorted within groups falls back at the start of each.
 _SORTED_SHARE = 0.9
-_ADVICE = (
-    "bands and p-values are too confident; use returns or differences of prices and other levels, "
-    "or else keep only rows that are far apart"
-)
+# Beyond this, blocks cannot span the dependence, and the series may well not be stationary.
+_MOST_SERIAL_CORRELATION = 0.9
 
 
 def _neighbour_correlation(ranks: np.ndarray) -> float:
@@ -56,7 +54,24 @@ def _wanders(ranks: np.ndarray) -> bool:
     )
 
 
-def order_warning(ranks: np.ndarray, names: Sequence[str]) -> str | None:
+def _describe(correlations: dict[int, float], names: Sequence[str]) -> str:
+    found = " and ".join(f"{value:.2f} in {names[j]!r}" for j, value in correlations.items())
+    return f"lag-1 rank correlation {found}"
+
+
+def persistence_warning(ranks: np.ndarray, names: Sequence[str], are_returns: bool) -> str | None:
+    """What to tell a user who has said that the rows are a series, if anything."""
+    correlations = enumerate(map(_neighbour_correlation, ranks.T))
+    if high := {j: value for j, value in correlations if value > _MOST_SERIAL_CORRELATION}:
+        return (
+            f"the rows change too slowly for --serial ({_describe(high, names)}), so bands and "
+            "p-values may still be too confident. It needs a stationary series in time order"
+            + ("" if are_returns else "; give --log-returns for prices")
+        )
+    return None
+
+
+def order_warning(ranks: np.ndarray, names: Sequence[str], are_returns: bool = False) -> str | None:
     """What to tell the user, if anything. `ranks` are a `Table`'s, in the file's order."""
     columns = list(ranks.T)
     shares = list(map(_share_in_order, columns))
@@ -65,13 +80,14 @@ def order_warning(ranks: np.ndarray, names: Sequence[str]) -> str | None:
     alike = {j: value for j in others if (value := _neighbour_correlation(columns[j]))}
     rows = slice(None) if key is None else _one_row_per_tie(columns[key])
     wandering = any(_wanders(columns[j][rows]) for j in alike)
-    found = " and ".join(f"{value:.2f} in {names[j]!r}" for j, value in alike.items())
-    found = f"lag-1 rank correlation {found}"
+    found, advice = _describe(alike, names), "bands and p-values are too confident; give "
+    advice += "" if are_returns else "--log-returns for prices, and "
+    advice += "--serial to band or gof for a stationary series in time order"
     if wandering and key is None:
-        return f"the rows are not independent ({found}), so {_ADVICE}"
+        return f"the rows are not independent ({found}), so {advice}"
     if wandering or (key is None and max(alike.values(), default=0) > _LEAST_DOUBTFUL_CORRELATION):
         return (
             f"neighbouring rows are alike ({found}). That is harmless if the file was only sorted "
-            f"or grouped, but if it is in order of time or place, {_ADVICE}"
+            f"or grouped, but if it is in order of time or place, {advice}"
         )
     return None

@@ -14,6 +14,7 @@ from jaxcop.io.filtering import Condition, incomplete_rows, rows_with
 from jaxcop.io.layout import Layout, find_table
 from jaxcop.io.numbers import NumberColumn, dense_ranks
 from jaxcop.io.opening import first_bytes, open_bytes, spool
+from jaxcop.io.returns import log_prices, log_returns_of
 from jaxcop.io.rows import RowSource, list_lines
 from jaxcop.io.splitting import SEPARATORS, split_rows
 
@@ -98,8 +99,12 @@ def _gather(
     weight: int | None,
     conditions: list[Condition],
     codes: list[str],
+    are_prices: bool = False,
 ) -> _Tally:
-    """Give `columns` their cells, from the rows that are used."""
+    """Give `columns` their cells, from the rows that are used.
+
+    A row of weight 0 keeps its prices, since the next return starts from them.
+    """
     in_sheet = bool(source.column_numbers)
     tally = _Tally(may_have_decimal_commas=source.separator != "," and not in_sheet)
     for batch in table.batches:
@@ -111,18 +116,20 @@ def _gather(
         tally.excluded -= len(batch.lines)
         cells = {j: batch.column(j) for j in columns}
         weightless = set() if weight is None else rows_with(cells[weight], ["0"])
-        gaps = incomplete_rows(list(cells.values()), codes) - weightless
+        incomplete = incomplete_rows(list(cells.values()), codes)
+        gaps = incomplete - weightless
         tally.zero_weight += [batch.lines[i] for i in sorted(weightless)]
         tally.dropped += [batch.lines[i] for i in sorted(gaps)]
         tally.dashed |= {j for j in columns for i in gaps if cells[j][i] == "-"}
-        if unused := gaps | weightless:
-            batch = batch.keep([i for i in range(len(batch.lines)) if i not in unused])
-            cells = {j: batch.column(j) for j in columns}
-        if batch.lines:
-            lines = np.fromiter(batch.lines, np.uint32)
-            tally.kept += len(lines)
-            for j, column in columns.items():
-                column.add(lines, cells[j])
+        tally.kept += len(batch.lines) - len(gaps | weightless)
+        all_lines = np.fromiter(batch.lines, np.uint32)
+        for j, column in columns.items():
+            lines, own = all_lines, cells[j]
+            if unused := incomplete if are_prices and j != weight else gaps | weightless:
+                used = [i for i in range(len(own)) if i not in unused]
+                lines, own = lines[used], [own[i] for i in used]
+            if own:
+                column.add(lines, own)
     for condition in conditions:
         condition.check_met()
     tally.check_enough()
@@ -131,13 +138,8 @@ def _gather(
 
 def _weights(column: NumberColumn, decimal: str | None, likely: set[str]) -> np.ndarray:
     weights = column.parse(decimal, likely, ranked=False).astype(float)
-    faults = {
-        "a weight cannot be negative; correct it, or name it with --missing": weights < 0,
-        "that weight is out of float64's range": np.isinf(weights) | (weights == 0),
-    }
-    for fault, rows in faults.items():
-        if rows.any():
-            raise ValueError(f"{column.place(int(rows.argmax()))}, but {fault}")
+    column.refuse(weights < 0, "a weight cannot be negative; correct it, or name it with --missing")
+    column.refuse(np.isinf(weights) | (weights == 0), "that weight is out of float64's range")
     return weights
 
 
@@ -158,6 +160,7 @@ def _select(
     where: Any,
     codes: list[str],
     decimal: str | None,
+    are_prices: bool,
     notes: list[str],
 ) -> Table:
     table = find_table(source, header, notes)
@@ -177,7 +180,7 @@ def _select(
         if weight in chosen:
             raise ValueError(f"{table.name(weight)!r} is named by both --columns and --weights")
         columns[weight] = NumberColumn(table.name(weight), on_columns, may_be_dates=False)
-    tally = _gather(table, source, columns, weight, conditions, codes)
+    tally = _gather(table, source, columns, weight, conditions, codes, are_prices)
     notes += on_columns + [
         f"took '-' in {table.name(j)!r} for a missing value; if it means zero, write 0"
         for j in sorted(tally.dashed)
@@ -187,14 +190,19 @@ def _select(
     likely = {".", ","} if tally.may_have_decimal_commas else {"."}
     likely = likely.intersection(*(column.decimal_marks() for column in columns.values()))
     names = [table.name(j) for j in chosen]
-    values = [columns.pop(j).parse(decimal, likely) for j in chosen]
+    lines = columns[chosen[0]].lines() if are_prices else None
+    parse = log_prices if are_prices else NumberColumn.parse
+    values = [parse(columns.pop(j), decimal, likely) for j in chosen]
+    vector = None if weight is None else _weights(columns[weight], decimal, likely)
+    if lines is not None:
+        values, vector = log_returns_of(table, values, lines, vector, tally.zero_weight, notes)
     for name, column in zip(names, values, strict=True):
         if (column == column[0]).all():
-            raise ValueError(f"column {name!r} is constant, so it has no copula")
+            fault = "has a constant log-return" if are_prices else "is constant"
+            raise ValueError(f"column {name!r} {fault}, so it has no copula")
     result = names, values, tally.excluded, tally.dropped, notes
     if weight is None:
         return Table(*result)
-    vector = _weights(columns[weight], decimal, likely)
     return Table(*result, vector, table.name(weight), tally.zero_weight)
 
 
@@ -210,6 +218,7 @@ def read_table(
     header: int | None = None,
     sheet: str | None = None,
     weights: str | int | None = None,
+    log_returns: bool = False,
 ) -> Table:
     """Read columns of numbers from a text table or a workbook, as the command line does.
 
@@ -225,6 +234,8 @@ def read_table(
         decimal, encoding, sheet: "." or ","; such as "cp1251"; a workbook's sheet.
         header: the line of the column names, or 0 for none.
         weights: the column of the rows' weights. A row of weight 0 is dropped.
+        log_returns: the columns are prices, and the table holds log(price / the one before). A
+            return spans any rows that are left out, and has the weight of its later row.
 
     Example:
         >>> jc.read_table(jc.data.ENGEL_FILE, columns=[2, "income"]).names
@@ -241,6 +252,7 @@ def read_table(
         ("header", header, type(header) is int and header >= 0, "a line's number, or 0 for none"),
         ("sheet", sheet, isinstance(sheet, str), "a sheet's name"),
         ("weights", weights, names_one_column, "a column's name or number"),
+        ("log_returns", log_returns, isinstance(log_returns, bool | np.bool_), "True or False"),
     ):
         if value is not None and not valid:
             raise ValueError(f"{name} must be {allowed}; got {value!r}")
@@ -249,7 +261,9 @@ def read_table(
     try:
         with _open_rows(path, separator, encoding, sheet, notes) as source:
             codes = list(map(str, np.ravel(np.array(missing, object))))
-            return _select(source, header, columns, weights, conditions, codes, decimal, notes)
+            return _select(
+                source, header, columns, weights, conditions, codes, decimal, log_returns, notes
+            )
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror or error}") from None
     except ValueError as error:

@@ -4,20 +4,22 @@ import argparse
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from jaxcop.cli.arguments import add_file
 from jaxcop.cli.source import load_source
 
 RETURNS = np.random.default_rng(0).normal(0, 0.01, size=(235, 2))
+PRICES = 1600 * np.exp(np.r_[[[0, 0]], RETURNS].cumsum(axis=0))
 
 
 @pytest.fixture
 def load(tmp_path):
-    def load(rows, header, *flags):
+    def load(rows, header, *flags, is_series=False):
         np.savetxt(tmp_path / "data.csv", rows, delimiter=",", header=header, comments="")
         add_file(parser := argparse.ArgumentParser())
         parser.set_defaults(json=False)
-        return load_source(parser.parse_args([str(tmp_path / "data.csv"), *flags]))
+        return load_source(parser.parse_args([str(tmp_path / "data.csv"), *flags]), is_series)
 
     return load
 
@@ -25,9 +27,23 @@ def load(tmp_path):
 def test_prices_get_a_warning_and_their_returns_none(load, capsys):
     assert load(RETURNS, "DAX,SMI").summary()["warnings"] == []
     assert capsys.readouterr().err == ""
-    (warning,) = load(1600 * np.exp(RETURNS.cumsum(axis=0)), "DAX,SMI").summary()["warnings"]
+    (warning,) = load(PRICES, "DAX,SMI").summary()["warnings"]
     assert capsys.readouterr().err == f"jaxcop: warning: {warning}\n"
-    assert "not independent" in warning and "use returns or differences" in warning
+    assert "not independent" in warning and "--log-returns" in warning and "--serial" in warning
+    source = load(PRICES, "DAX,SMI", "--log-returns")
+    np.testing.assert_allclose(source.table, RETURNS, atol=1e-11)
+    assert source.warnings == [] and source.summary()["log_returns"]
+    assert source.lines()[0].endswith("log-returns of DAX (u) and SMI (v)")
+
+
+def test_a_warning_names_only_the_flags_that_are_still_of_use(load):
+    series = signal.lfilter([1], [1, -0.75], RETURNS, axis=0)
+    (warning,) = load(np.exp(np.r_[[[0, 0]], series].cumsum(0)), "x,y", "--log-returns").warnings
+    assert "--serial" in warning and "--log-returns" not in warning
+    assert load(series, "x,y", is_series=True).warnings == []
+    for rows in (PRICES, RETURNS[RETURNS[:, 0].argsort()]):
+        (warning,) = load(rows, "x,y", is_series=True).warnings
+        assert "too slowly for --serial" in warning and "--log-returns" in warning
 
 
 def test_weights_are_described(load):

@@ -130,6 +130,18 @@ def test_gof_prints_the_librarys_test(run):
     assert all(word in text for word in ("theta", "log-likelihood", "AIC", "cvm", "p-value"))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("flags", "serial"), [(["--serial"], True), (["--block-length", 9], 9)])
+def test_gof_takes_prices_as_a_series_of_returns(run, flags, serial):
+    returns = 0.01 * np.random.default_rng(0).normal(size=(301, 2)) @ [[1, 1], [0, 1]]
+    file = write(np.exp(returns.cumsum(axis=0)))
+    output = run("gof", file, "--log-returns", "--families", "frank", "--json", *flags)
+    summary, uv = json.loads(output.out), jc.pseudo_obs(returns[1:])
+    test = jc.gof_test(jax.random.key(0), uv, jc.Frank, serial=serial)
+    assert summary["families"][0]["pvalue"] == float(test.pvalue)
+    assert (summary["block_length"], summary["bootstrap"]) == (test.block_length, "multiplier")
+
+
 def test_density_saves_a_copula_that_loads(run):
     assert "effective degrees of freedom" in run("density", "--bandwidth", 0.5, "--out", "out").out
     _, arrays = saved("density")
@@ -237,6 +249,7 @@ def test_a_cache_that_cannot_be_made_is_no_obstacle(run, no_chosen_cache):
         ("sup --tau 1.5", "tau must be"),
         ("sup --family gumble", "unknown family 'gumble'"),
         ("gof --families nonsense", "unknown family"),
+        ("gof --families frank --block-length 200", "at most 117, half of the 235 rows"),
         ("density --bandwidth 0", "bandwidth must be positive"),
         ("density --method beta --rule cv", "rule for method 'beta'"),
         ("study absent.toml --out out", "absent.toml: No such file"),
