@@ -15,11 +15,11 @@ from jax.scipy.special import ndtri
 from jaxcop.core import check
 from jaxcop.core.types import Scalar
 from jaxcop.distribution import weight_functions
-from jaxcop.distribution.bandwidth.reference import frank_rule, normal_rule
+from jaxcop.distribution.bandwidth.reference import frank_optimum, frank_rule, normal_rule
 from jaxcop.distribution.weight_functions import Weight
 from jaxcop.numerics.kernels import KERNELS, Kernel
 
-RULES = ("reference", "finite_sample", "cv")
+RULES = ("adaptive", "reference", "finite_sample", "cv", "leave_one_out")
 
 
 @jax.tree_util.register_static
@@ -35,7 +35,7 @@ class Smoother:
         reference: a rule (Kendall's tau, n) -> h, for `rule="reference"`. With weights, n is
             the effective size, a JAX scalar.
         rule: the rule of `cdf_bandwidth` that `h=None` uses. The default is "reference" if
-            there is one, and otherwise "finite_sample".
+            there is one, and otherwise "adaptive".
         max_bandwidth: h must be below this.
 
     Example:
@@ -57,7 +57,7 @@ class Smoother:
         if not self.name:
             object.__setattr__(self, "name", getattr(self.weight, "__name__", "custom"))
         if not self.rule:
-            object.__setattr__(self, "rule", "reference" if self.reference else "finite_sample")
+            object.__setattr__(self, "rule", "reference" if self.reference else "adaptive")
         self.check_rule(self.rule)
 
     def __repr__(self) -> str:
@@ -67,10 +67,15 @@ class Smoother:
     def has_bandwidth(self) -> bool:
         return True
 
+    @property
+    def test_rule(self) -> str:
+        """The default in a test, whose every replicate chooses h again from a monotone family."""
+        return "finite_sample" if self.rule == "adaptive" else self.rule
+
     def check_rule(self, rule: str) -> None:
         check.choice("rule", rule, RULES)
         if rule == "reference" and self.reference is None:
-            raise ValueError(f'the smoother {self.name} has no reference rule; use "finite_sample"')
+            raise ValueError(f'the smoother {self.name} has no reference rule; use "adaptive"')
 
     def locate(self, u: Array, column: Array, h: Array) -> Array:
         """Where on the scale of the data column the weights for `u` are centred."""
@@ -107,6 +112,18 @@ class Binnable(BuiltIn):
 
 
 @jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True, repr=False, kw_only=True)
+class LocalLinear(Binnable):
+    """It has no bias at the edges, so the asymptotically best h under a Frank copula suits it."""
+
+    optimum: Callable[[Array, int], Array]
+
+    @property
+    def test_rule(self) -> str:
+        return "reference" if self.rule == "adaptive" else self.rule
+
+
+@jax.tree_util.register_static
 class BandwidthFree(Binnable):
     """A smoother whose weight function takes n in place of a bandwidth."""
 
@@ -134,23 +151,32 @@ Method = str | Smoother | Weight
 DEFAULT_METHOD = "local_linear_shrunk"
 
 
-def _corrected(weight: Callable, rule: str, kernel: Kernel, shrink: float = 0.0) -> BuiltIn:
-    """A kernel that is corrected at the edges, and perhaps shrunk towards them."""
+def _corrected(weight: Callable, kernel: Kernel, shrink: float) -> dict[str, Any]:
+    """The fields for a kernel that is corrected at the edges, and perhaps shrunk towards them."""
     weight = partial(weight, kernel)
     weight = partial(weight_functions.shrunk, weight, shrink) if shrink else weight
     reference = partial(frank_rule, kernel, shrink)
-    return Binnable(weight, reference=reference, rule=rule, max_bandwidth=1.0)
+    return {"weight": weight, "reference": reference, "rule": "adaptive", "max_bandwidth": 1.0}
+
+
+def _local_linear(kernel: Kernel, shrink: float = 0.0) -> BuiltIn:
+    fields = _corrected(weight_functions.local_linear, kernel, shrink)
+    return LocalLinear(**fields, optimum=partial(frank_optimum, kernel, shrink))
+
+
+def _mirror(kernel: Kernel, shrink: float = 0.0) -> BuiltIn:
+    return Binnable(**_corrected(weight_functions.mirror, kernel, shrink))
 
 
 def _plain(kernel: Kernel) -> BuiltIn:
     weight, reference = partial(weight_functions.plain, kernel), partial(frank_rule, kernel, 0.0)
-    return Binnable(weight, reference=reference, rule="finite_sample")
+    return Binnable(weight, reference=reference, rule="adaptive")
 
 
 def _transformation(kernel: Kernel, quantile: Callable[[Array], Array] | None) -> BuiltIn:
     given = kernel, quantile or ndtri
     weight = partial(weight_functions.transformation, *given)
-    return Binnable(weight, reference=partial(normal_rule, *given), rule="finite_sample")
+    return Binnable(weight, reference=partial(normal_rule, *given), rule="adaptive")
 
 
 def _smoothed_empirical(kernel: Kernel) -> BuiltIn:
@@ -158,8 +184,6 @@ def _smoothed_empirical(kernel: Kernel) -> BuiltIn:
     return SmoothedMargins(plain.weight, quantiles, reference=plain.reference, rule=plain.rule)
 
 
-_local_linear = partial(_corrected, weight_functions.local_linear, "reference")
-_mirror = partial(_corrected, weight_functions.mirror, "finite_sample")
 # How each method is made, and from which options.
 METHODS: dict[str, tuple[Callable[..., BuiltIn], tuple[str, ...]]] = {
     "empirical": (partial(BandwidthFree, weight_functions.indicator), ()),
@@ -227,4 +251,4 @@ def as_smoother(method: Method, kernel: str | None = None) -> Smoother:
     return Smoother(method)
 
 
-EMPIRICAL = smoother("empirical")
+EMPIRICAL, CHECKERBOARD = smoother("empirical"), smoother("checkerboard")

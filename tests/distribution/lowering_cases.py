@@ -18,7 +18,7 @@ CASES = {
     },
     **{
         f"cdf_bandwidth/{rule}": lambda r=rule: (lambda uv: jc.cdf_bandwidth(uv, rule=r), [UV])
-        for rule in ("reference", "finite_sample", "cv")
+        for rule in ("adaptive", "reference", "finite_sample", "cv", "leave_one_out")
     },
     "cdf/gradient": lambda: (jax.grad(lambda h, uv: jc.cdf(uv, jc.grid(5), h).sum()), [H, LARGE]),
     "cdf_cv_score": lambda: (jc.cdf_cv_score, [UV, H]),

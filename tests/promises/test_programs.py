@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import jaxcop as jc
 from tests.promises import interface, programs
 from tests.promises.record import RELEASES, read
 
@@ -21,6 +22,14 @@ FIRST = RELEASES / "81bbc6e"
 # (release, program): why its result was wrong.
 CORRECTED = {
     ("81bbc6e", "fit_kernel None"): "it smoothed over outliers, crossing ridges and many modes",
+    **{
+        ("81bbc6e", name): "its default bandwidth saw only tau"
+        for name in ("cdf on a grid", "normal_band")
+    },
+    **{
+        ("81bbc6e", f"bootstrap_band{name}"): "it lost its level in small samples and on curves"
+        for name in ("", " multiplier", " resample")
+    },
     **{
         ("81bbc6e", f"fit {name}"): "its standard errors held only if the family was right"
         for name in ("frank by likelihood", "gumbel180 by likelihood", "student by tau")
@@ -101,3 +110,9 @@ def test_seeded_results_are_kept(name, expected):
     # Another compiler rounds differently. Other random draws would move these by percents.
     for now, before in zip(programs.numbers(name), expected, strict=True):
         np.testing.assert_allclose(now, before, rtol=5e-4, atol=5e-5 * np.abs(before).max())
+
+
+def test_the_first_default_bandwidth_is_the_reference_rule():
+    (before,) = read(FIRST, "results")["cdf on a grid"]
+    now = jc.cdf(programs.sample(), programs.AT, "reference")
+    np.testing.assert_allclose(np.ravel(now), before, rtol=5e-4, atol=5e-5)

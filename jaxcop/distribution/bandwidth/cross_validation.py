@@ -1,82 +1,82 @@
-"""The leave-one-out criterion for the distribution function, and the bandwidth that is least."""
+"""Bandwidths that minimise a criterion of cross-validation."""
 
-from functools import partial
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcop.distribution.engine import Terms, as_smoothed, column_table, locator, sum_in_blocks
-from jaxcop.distribution.smoothers import Smoother
+from jaxcop.distribution.bandwidth.leave_one_out import leave_one_out_parts
+from jaxcop.distribution.bandwidth.rank_criterion import rank_criterion
+from jaxcop.distribution.engine import as_smoothed
+from jaxcop.distribution.smoothers import CHECKERBOARD, Smoother
 from jaxcop.numerics.optimize import minimize
-from jaxcop.numerics.products import matmul
 from jaxcop.samples.sample import Sample
-from jaxcop.samples.weights import weighted
 
-_CELLS = 64
-
-
-def _indicator(u: Array, rows: Array) -> Array:
-    return (rows[:, None] <= u[None]).astype(rows.dtype)
-
-
-def _parts(smoother: Smoother, sample: Sample, h: Array) -> tuple[Array, Array]:
-    """The criterion of the empirical copula, and what smoothing with h adds to it.
-
-    With I_i the indicator, I_i + D_i the product of weights and p_i the row's share of the sample,
-    its error is (I_i - C_h + p_i D_i) / (1 - p_i). Apart, the two parts are resolved in float32.
-    The divisor is taken at the mean share, 1 / effective size, so that no heavy row rules.
-    """
-    n, (rows, spreading) = len(sample), Terms.of(sample)
-    axis = (jnp.arange(_CELLS, dtype=sample.dtype) + 0.5) / _CELLS
-    table, locate = partial(smoother.table, h=h, n=n), locator(smoother, h, sample.weights)
-    smooth = [column_table(table, locate(axis, rows.values[:, j]), spreading, j) for j in (0, 1)]
-    plain = [column_table(_indicator, axis, spreading, j) for j in (0, 1)]
-
-    def block_sums(rows: Terms) -> tuple[Array, ...]:
-        w_u, w_v, i_u, i_v = (of(rows) for of in smooth + plain)
-        weigh = partial(weighted, weights=rows.weights)
-
-        def inner(a_u: Array, a_v: Array, b_u: Array, b_v: Array) -> Array:
-            return (a_u * b_u).mean(axis=1) * (a_v * b_v).mean(axis=1)
-
-        def changes(w_u: Array, i_u: Array) -> Array:
-            return matmul((w_u - i_u).T, w_v) + matmul(i_u.T, w_v - i_v)
-
-        both, alone = inner(w_u, w_v, i_u, i_v), inner(i_u, i_v, i_u, i_v)
-        square = inner(w_u, w_v, w_u, w_v) - 2 * both + alone
-        own = weigh(weigh(2 * (both - alone) + weigh(square) / n)).sum()
-        w_u, i_u = weigh(w_u), weigh(i_u)
-        once = changes(w_u, i_u)
-        twice = once if sample.weights is None else changes(weigh(w_u), weigh(i_u))
-        return matmul(i_u.T, i_v), weigh(alone).sum(), once, twice, own
-
-    empirical, alone, once, twice, own = (x / n for x in sum_in_blocks(block_sums, rows, _CELLS))
-    change = jnp.mean(once**2) + (own - 2 * jnp.mean((empirical + once) * twice)) / n
-    scale = (1 - 1 / sample.effective_size) ** -2
-    return (alone - jnp.mean(empirical**2)) * scale, change * scale
+CRITERIA = ("leave_one_out", "ranks")
+# The default rule charges the covariance this many times, as the criterion's noise otherwise makes
+# h too small too often. experiments/bandwidth_constants.py derives it.
+CHARGE = 1.3
+_SCANNED = 10
 
 
-@jax.jit
-def cv_scores(smoother: Smoother, sample: Sample, h: Array) -> Array:
+@jax.jit(static_argnames="criterion")
+def cv_scores(smoother: Smoother, sample: Sample, h: Array, criterion: str) -> Array:
     def scores(sample: Sample) -> Array:
-        return lax.map(lambda h: jnp.add(*_parts(smoother, sample, h)), h.ravel())
+        if criterion == "ranks":
+            return lax.map(rank_criterion(smoother, sample), h.ravel())
+        return lax.map(lambda h: jnp.add(*leave_one_out_parts(smoother, sample, h)), h.ravel())
 
     return sample.unless_missing(as_smoothed(smoother, sample).branch(scores).reshape(h.shape))
 
 
-def _search(smoother: Smoother, sample: Sample) -> Array:
+def _search(score: Callable[[Array], Array], lowest: Any, highest: float, dtype: Any) -> Array:
     def objective(log_h: Array) -> Array:
-        return _parts(smoother, sample, jnp.exp(log_h))[1]
+        return score(jnp.exp(log_h))
 
-    highest = min(0.99 * smoother.max_bandwidth, 2.0)
-    lowest = jnp.minimum(0.5 / sample.effective_size, highest / 10)
     # The criterion is flat at small h, where a gradient would say nothing, so scan first.
-    starts = jnp.log(jnp.geomspace(lowest, highest, 10, dtype=sample.dtype))
+    starts = jnp.log(jnp.geomspace(lowest, highest, _SCANNED, dtype=dtype))
     start = starts[jnp.nanargmin(lax.map(objective, starts))]
     best, _ = minimize(objective, start, lower=starts[0], upper=starts[-1], steps=20, step_size=0.1)
     return jnp.exp(best)
 
 
-def cross_validated(smoother: Smoother, sample: Sample) -> Array:
-    return as_smoothed(smoother, lax.stop_gradient(sample)).branch(partial(_search, smoother))
+def cross_validated(smoother: Smoother, sample: Sample, criterion: str) -> Array:
+    """The h at which `criterion` is least."""
+
+    def search(sample: Sample) -> Array:
+        def leave_one_out(h: Array) -> Array:
+            return leave_one_out_parts(smoother, sample, h)[1]
+
+        score = rank_criterion(smoother, sample) if criterion == "ranks" else leave_one_out
+        highest = min(0.99 * smoother.max_bandwidth, 4.0 if criterion == "ranks" else 2.0)
+        lowest = jnp.minimum(0.5 / sample.effective_size, highest / 10)
+        return _search(score, lowest, highest, sample.dtype)
+
+    return as_smoothed(smoother, lax.stop_gradient(sample)).branch(search)
+
+
+def at_most(smoother: Smoother, sample: Sample, ceiling: Array, charge: Any = CHARGE) -> Array:
+    """The best h up to `ceiling` by the criterion for ranks, from one scan and a parabola.
+
+    The pilot is the checkerboard copula. In a small sample the criterion would take the empirical
+    copula's steps for the shape of the truth.
+    """
+
+    def search(sample: Sample) -> Array:
+        # Below this, no bias is large beside the noise.
+        lowest = jnp.minimum(0.25 * sample.effective_size**-0.5, ceiling / 4)
+        step = jnp.log(ceiling / lowest) / (_SCANNED - 1)
+        bandwidths = ceiling * jnp.exp(-step * jnp.arange(_SCANNED, dtype=sample.dtype))
+        scores = lax.map(rank_criterion(smoother, sample, CHECKERBOARD, charge), bandwidths)
+        best = jnp.where(jnp.isnan(scores), jnp.inf, scores).argmin()
+        centre = best.clip(1, _SCANNED - 2)
+        left, middle, right = lax.dynamic_slice(scores, (centre - 1,), (3,))
+        bend = left - 2 * middle + right
+        vertex = centre.astype(bend.dtype) + (left - right) / (2 * bend)
+        place = jnp.where(bend > 0, vertex.clip(0, _SCANNED - 1), best.astype(bend.dtype))
+        return ceiling * jnp.exp(-step * place)
+
+    ceiling = lax.stop_gradient(ceiling)
+    return as_smoothed(smoother, lax.stop_gradient(sample)).branch(search)

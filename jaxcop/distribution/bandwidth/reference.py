@@ -54,13 +54,18 @@ def _frank_table(exponent: float) -> np.ndarray:
     return (variance @ weights @ weights) / (bias @ weights @ weights)
 
 
-def frank_rule(kernel: Kernel, exponent: float, tau: Array, n: int) -> Array:
-    """For the bandwidth h min(u, 1 - u)^exponent, capped because it diverges as tau -> 0."""
-    theta = jnp.asarray(Frank.from_tau(jnp.clip(jnp.abs(tau), MIN_TAU, _MAX_TAU)).theta)
+def frank_optimum(kernel: Kernel, exponent: float, tau: Array, n: int) -> Array:
+    """For the bandwidth h min(u, 1 - u)^exponent. It diverges as tau -> 0."""
+    theta = jnp.asarray(Frank.from_tau(jnp.clip(jnp.abs(tau), 1e-6, _MAX_TAU)).theta)
     ratio = _look_up(_frank_table(exponent), theta / (theta + _THETA_SCALE)) / theta**2
+    return _optimum(kernel, ratio, n)
+
+
+def frank_rule(kernel: Kernel, exponent: float, tau: Array, n: int) -> Array:
+    """`frank_optimum`, capped."""
     # Wider kernels get a lower cap, so that all smooth as much as Epanechnikov's does.
     cap = (0.7 if exponent else 0.5) * min(1.0, math.sqrt(0.2 / kernel.variance))
-    return jnp.minimum(_optimum(kernel, ratio, n), cap)
+    return jnp.minimum(frank_optimum(kernel, exponent, jnp.maximum(jnp.abs(tau), MIN_TAU), n), cap)
 
 
 @functools.cache

@@ -21,7 +21,8 @@ from jaxcop.distribution.smoothers import Smoother
 from jaxcop.numerics.quadrature import gauss_legendre
 
 _TAUS = np.array([MIN_TAU, 0.1, 0.17, 0.27, 0.4, 0.55, 0.7, 0.82, 0.92])
-_PRIOR_TAU, _PRIOR_ROWS = 0.3, 25
+# A tau, and how many rows it counts for. experiments/bandwidth_constants.py scans them.
+PRIOR = 0.3, 25
 _NODES = 16
 _CELLS = 384
 _BANDWIDTHS = 32
@@ -73,10 +74,10 @@ def _best_log_bandwidths(smoother: Smoother, n: Any) -> Any:
     return log_h[best] + shift.clip(-1, 1) * (log_h[1] - log_h[0])
 
 
-def finite_sample_rule(smoother: Smoother, tau: Array, n: Any) -> Array:
+def finite_sample_rule(smoother: Smoother, tau: Array, n: Any, prior: Any = PRIOR) -> Array:
     # In a small sample, a tau that is too low by chance would raise h and add bias towards
     # independence just when the estimate already errs that way. So pull it to a moderate value.
-    cautious = (n * jnp.abs(tau) + _PRIOR_ROWS * _PRIOR_TAU) / (n + _PRIOR_ROWS)
+    cautious = (n * jnp.abs(tau) + prior[1] * prior[0]) / (n + prior[1])
     table = jnp.asarray(_best_log_bandwidths(smoother, n), tau.dtype)
     log_h = jnp.interp(cautious, jnp.asarray(_TAUS, tau.dtype), table)
     return jnp.exp(log_h) * jnp.minimum(1.0, _LARGEST_N / n) ** (1 / 3)

@@ -9,9 +9,14 @@ from jax import Array, lax
 
 from jaxcop.core import check
 from jaxcop.core.types import Numbers, as_float
-from jaxcop.distribution.bandwidth.cross_validation import cross_validated, cv_scores
+from jaxcop.distribution.bandwidth.cross_validation import (
+    CRITERIA,
+    at_most,
+    cross_validated,
+    cv_scores,
+)
 from jaxcop.distribution.bandwidth.risk import finite_sample_rule
-from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method, Smoother, as_smoother
+from jaxcop.distribution.smoothers import DEFAULT_METHOD, LocalLinear, Method, Smoother, as_smoother
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.pairs import sample_tau
 from jaxcop.samples.sample import Sample
@@ -19,6 +24,9 @@ from jaxcop.samples.sample import Sample
 # A spread estimate has a kink where a block ends, so smoothing it adds a bias of about h times the
 # block's width over 4. This bound on √n h times that width keeps the bias well below the noise.
 _MOST_SMOOTHING_OF_TIES = 0.25
+# A tau that is too low by chance raises h just when the estimate already errs towards independence,
+# so a little less than the optimum is best. experiments/bandwidth_constants.py derives it.
+OPTIMUM_SHARE = 0.9
 
 
 def _with_bandwidth(method: Method, kernel: str | None) -> Smoother:
@@ -34,13 +42,20 @@ def cdf_cv_score(
     method: Method = DEFAULT_METHOD,
     kernel: str | None = None,
     weights: Numbers | None = None,
+    criterion: str = "leave_one_out",
 ) -> Array:
-    """The leave-one-out criterion, differentiable in `h`.
+    """A criterion of cross-validation, differentiable in `h`.
 
-    CV(h) is the integral over the unit square of (1/n) sum (1{U_i <= u, V_i <= v} - C_-i(u, v))^2,
-    where C_-i leaves out row i (Bowman, Hall and Prvan 1998, in two dimensions). The integral
-    is a 64 x 64 midpoint rule. `uv` is (n, 2), and the result has the shape of `h`. Ties and
-    `weights` are treated as in `cdf`.
+    "leave_one_out" is the integral over the unit square of the mean of
+    (1{U_i <= u, V_i <= v} - C_-i(u, v))^2, where C_-i leaves out row i (Bowman, Hall and Prvan
+    1998, in two dimensions), by a 64 x 64 midpoint rule. It takes the margins as known.
+
+    "ranks", which `rule="cv"` minimises, is the mean over 32 x 32 midpoints of
+    (C_h - C_n)^2 + 2 cov(J_h, J_0) / (n - 1). J_h = w_u w_v - C_u w_u - C_v w_v is a row's
+    influence after ranking, and J_0 is the same for the empirical copula C_n. More than 768 rows
+    are binned first.
+
+    `uv` is (n, 2), and the result has the shape of `h`. Ties and `weights` are treated as in `cdf`.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -48,13 +63,22 @@ def cdf_cv_score(
         True
     """
     smoother, sample = _with_bandwidth(method, kernel), as_sample(uv, weights)
-    return cv_scores(smoother, sample, check_bandwidths(smoother, "h", h).astype(sample.dtype))
+    check.choice("criterion", criterion, CRITERIA)
+    bandwidths = check_bandwidths(smoother, "h", h).astype(sample.dtype)
+    return cv_scores(smoother, sample, bandwidths, criterion)
 
 
 def _largest_for_ties(sample: Sample) -> Array:
     blocks = sample.blocks()
     widest = jnp.where(blocks.spread, blocks.upper - blocks.lower, 1e-9).max()
     return lax.stop_gradient(_MOST_SMOOTHING_OF_TIES / (widest * sample.effective_size**0.5))
+
+
+def monotone_bandwidth(smoother: Smoother, tau: Array, n: Any, share: Any = OPTIMUM_SHARE) -> Array:
+    """The best h for a Frank copula. One with the same tau and another shape seldom wants more."""
+    if isinstance(smoother, LocalLinear):
+        return jnp.minimum(share * smoother.optimum(tau, n), 0.99 * smoother.max_bandwidth)
+    return finite_sample_rule(smoother, tau, n)
 
 
 @jax.jit(static_argnames="rule")
@@ -64,16 +88,19 @@ def select_bandwidth(
     """The bandwidth by `rule`, or by the smoother's default rule. Pass `tau` if it is known."""
     if not smoother.has_bandwidth:
         return jnp.zeros((), sample.dtype)
+
+    def capped(h: Any) -> Array:
+        h = jnp.asarray(h, sample.dtype)
+        return h if sample.tied is False else jnp.minimum(h, _largest_for_ties(sample))
+
     rule = rule or smoother.rule
-    if rule == "cv":
-        h = cross_validated(smoother, sample)
-    else:
-        tau, size = sample_tau(sample) if tau is None else tau, sample.effective_size
-        reference = smoother.reference if rule == "reference" else None
-        h = jnp.asarray(
-            (reference or partial(finite_sample_rule, smoother))(tau, size), sample.dtype
-        )
-    return h if sample.tied is False else jnp.minimum(h, _largest_for_ties(sample))
+    if rule in ("cv", "leave_one_out"):
+        return capped(cross_validated(smoother, sample, "ranks" if rule == "cv" else rule))
+    tau, size = sample_tau(sample) if tau is None else tau, sample.effective_size
+    if rule == "adaptive":
+        return at_most(smoother, sample, capped(monotone_bandwidth(smoother, tau, size)))
+    reference = smoother.reference if rule == "reference" else None
+    return capped((reference or partial(finite_sample_rule, smoother))(tau, size))
 
 
 def check_bandwidths(smoother: Smoother, name: str, h: Any) -> Array:
@@ -100,12 +127,17 @@ def cdf_bandwidth(
 ) -> Array:
     """A bandwidth for `cdf`, chosen from (n, 2) pseudo-observations.
 
+    `rule="adaptive"`, the default of the built-in methods, suits any shape. It starts from the h
+    that is best for a Frank copula with the sample's tau, and lowers it as far as cross-validation
+    on ranks asks.
     `rule="reference"` gives h = (b_K V / (n sigma_K^4 B))^(1/3), which minimises the asymptotic
     error under the Frank copula with the sample's tau; for "transformation" it is half the
     normal-reference bandwidth (Omelka, Gijbels and Veraverbeke 2009, section 3.2).
     `rule="finite_sample"` minimises the mean integrated squared error under that Frank copula
-    with no expansion in h, so it suits any weight function.
-    `rule="cv"` minimises `cdf_cv_score` with optax. It oversmooths ranked data.
+    with no expansion in h, so it suits any weight function. Like "reference", it sees only tau, and
+    smooths far too much if the dependence is not monotone.
+    `rule="cv"` minimises `cdf_cv_score` with `criterion="ranks"`, by optax.
+    `rule="leave_one_out"` minimises its other criterion, which oversmooths ranked data.
     None takes the method's default.
 
     With (n,) sampling `weights`, n is the effective size (Σw)² / Σw². Under ties h is at most

@@ -139,7 +139,8 @@ def gof_test(
         by: "tau" or "likelihood", as in `fit_parametric`.
         bootstrap: "parametric", or "multiplier" for large samples (Kojadinovic and Yan, 2011).
             That one bins the data on the grid.
-        h: a fixed bandwidth, or a list with one for each method. None is the method's rule.
+        h: a fixed bandwidth, or a list with one for each method. None is the method's rule
+            from tau: "reference" for the local linear ones, and otherwise "finite_sample".
         at: the `Grid`, by default `grid(101)`.
         progress: as in `simulate`.
         weights: as in `cdf`. They need the multiplier bootstrap.

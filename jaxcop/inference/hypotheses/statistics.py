@@ -95,7 +95,7 @@ class Recipe:
 
     def choose_bandwidths(self, sample: Sample, tau: Array) -> list[Array]:
         return [
-            select_bandwidth(smoother, sample, None, tau) if h is None else h
+            select_bandwidth(smoother, sample, smoother.test_rule, tau) if h is None else h
             for smoother, h in zip(self.smoothers, self.bandwidths, strict=True)
         ]
 
