@@ -14,6 +14,7 @@ from jax import Array, lax
 from jax.scipy.special import ndtr
 
 import jaxcop as jc
+from experiments.tabulated import Tabulated
 
 # The persistence, 0.95, is typical of daily returns. The variance is 1.
 ARCH, GARCH = 0.1, 0.85
@@ -70,7 +71,7 @@ SERIES: dict[str, Callable[[Array, int], Array]] = {
 }
 
 
-def join(copula: jc.Copula, unrelated: Array) -> Array:
+def join(copula: jc.Copula | Tabulated, unrelated: Array) -> Array:
     """(n, 2) rows of `copula` from two unrelated uniform series."""
     inside = jnp.clip(unrelated, 1e-7, 1 - 1e-7)
     return inside.at[:, 1].set(copula.conditional_inverse(inside))

@@ -119,3 +119,23 @@ def ring(count: int, spread: float) -> Shape:
     """Round clusters at equal steps on the unit circle."""
     angles = 2 * np.pi * (np.arange(count) + 0.25) / count
     return clusters(*((1 / count, np.cos(a), np.sin(a), spread, spread, 0) for a in angles))
+
+
+def curve(function: Callable[[np.ndarray], np.ndarray], noise: float) -> Shape:
+    """The copula of X, uniform on (-1, 1), and Y = function(X) + noise · Z."""
+    means = function(np.linspace(-1, 1, 2001)[1::2])
+    line = np.linspace(means.min() - 6 * noise, means.max() + 6 * noise, 2001)
+    margin = ndtr((line[:, None] - means) / noise).mean(axis=1)
+
+    def draw(rng: np.random.Generator, n: int) -> np.ndarray:
+        u = rng.random(n)
+        y = function(2 * u - 1) + noise * rng.standard_normal(n)
+        return np.stack([u, np.interp(y, line, margin)], axis=1)
+
+    def density(u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        def bump(centres: np.ndarray) -> np.ndarray:
+            return np.exp(-(((np.interp(v, margin, line) - centres[:, None]) / noise) ** 2) / 2)
+
+        return bump(function(2 * u - 1)) / bump(means).mean(axis=0)
+
+    return Shape(draw, density)

@@ -35,6 +35,7 @@ class BandOptions(TypedDict, total=False):
     clip: bool
     margins: Margins | None
     exact: bool | None
+    serial: bool | int | None
 
 
 @pytree_dataclass

@@ -38,6 +38,8 @@ CASES = {
     "normal_band/weights": case(
         lambda k, c, uv, at: jc.normal_band(uv, at=at, weights=uv[:, 0]).upper
     ),
+    "bootstrap_band/serial": band(serial=True),
+    "band.bounds": case(lambda k, c, uv, at: jc.lil_band(uv, at=at).bounds(uv)),
     "bootstrap_band/resample": band(calibration="resample"),
     "bootstrap_band/margins": band(margins="normal"),
     "coverage_replicate": case(lambda k, c, uv, at: jc.coverage_replicate(c, 40, band="lil")(k)),

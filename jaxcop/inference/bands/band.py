@@ -12,12 +12,13 @@ from jax.scipy.special import ndtri
 
 from jaxcop.copulas.base import Copula, check_copula, clip_to_frechet
 from jaxcop.core import check
-from jaxcop.core.points import At, Points, at_or_default, coordinates
+from jaxcop.core.points import At, Points, as_at, at_or_default, coordinates
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import is_plain
 from jaxcop.core.types import Numbers, Scalar, is_concrete
 from jaxcop.distribution.estimator import estimate_each, sample_and_bandwidth
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method, SmoothedMargins, as_smoother
+from jaxcop.inference.bands.envelope import envelope
 from jaxcop.inference.limit import estimated_slopes, variance_formula, weighted_variance
 from jaxcop.inference.supremum import lil_rate
 from jaxcop.samples.boundary import as_sample
@@ -34,12 +35,13 @@ class Band:
         lower, upper: the limits, shaped like the estimate. A vector `h` adds a leading axis.
         at: where they were evaluated.
         h: the bandwidth or bandwidths. It is 0 for a method with none.
-        critical_value: the half-width, or its multiple of the local standard deviation.
+        critical_value: the half-width, or its multiple of the local scale.
         level: the nominal level, or None for a band that has none.
         kind: how the band was made, in words.
         method: the estimator's name.
         n: the sample size.
         pointwise: whether the level holds only at each point alone.
+        block_length: that of the dependent multipliers, or None if the rows are independent.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -59,6 +61,26 @@ class Band:
     method: str = static()
     n: int = static()
     pointwise: bool = static(default=False)
+    block_length: Array | None = None
+
+    def bounds(self, at: Points) -> tuple[Array, Array]:
+        """Lower and upper limits on a `Grid` or at (m, 2) points anywhere in the square.
+
+        A copula rises in each argument, and by no more than that argument does. So one that lies
+        in the band lies within these limits everywhere, and they have the band's level.
+
+        Example:
+            >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
+            >>> lower, upper = jc.lil_band(uv, at=jc.grid(11)).bounds([0.33, 0.72])
+            >>> bool(lower < jc.Frank(5.0).cdf([0.33, 0.72]) < upper)
+            True
+        """
+        if self.pointwise:
+            raise ValueError(
+                "a pointwise band does not hold at all of its points at once, so it implies "
+                "nothing between them; use bootstrap_band, or pass these points as at"
+            )
+        return _bounds(self.lower, self.upper, self.at, as_at(at, self.lower.dtype))
 
     def excess(self, copula: Copula) -> Array:
         """How far the copula lies above the band (positive) or below it (negative), else 0."""
@@ -85,8 +107,22 @@ class Band:
         return f"{title}{level}{bandwidth}, {widths})"
 
 
+@jax.jit
+def _bounds(lower: Array, upper: Array, known: At, at: At) -> tuple[Array, Array]:
+    def one(lower: Array, upper: Array) -> tuple[Array, Array]:
+        least, most = (
+            clip_to_frechet(x, *coordinates(at)) for x in envelope(lower, upper, known, at)
+        )
+        # They cross only if no copula lies in the band.
+        return jnp.minimum(least, most), jnp.maximum(least, most)
+
+    for _ in range(lower.ndim - coordinates(known)[0].ndim):
+        one = jax.vmap(one)
+    return one(lower, upper)
+
+
 @jax.jit(static_argnames="clip")
-def limits(estimate: Array, half_width: Array, at: At, clip: bool) -> tuple[Array, Array]:
+def _limits(estimate: Array, half_width: Array, at: At, clip: bool) -> tuple[Array, Array]:
     lower, upper = estimate - half_width, estimate + half_width
     u, v = coordinates(at)
     return (clip_to_frechet(lower, u, v), clip_to_frechet(upper, u, v)) if clip else (lower, upper)
@@ -143,7 +179,7 @@ def lil_band(
         rate = (sample.effective_size / (2 * jnp.log(_log_size(sample)))) ** 0.5
     half_width = jnp.asarray(constant, sample.dtype) / rate
     estimate = estimate_each(smoother, sample, at, h)
-    lower, upper = limits(estimate, half_width, at, clip)
+    lower, upper = _limits(estimate, half_width, at, clip)
     return Band(estimate, lower, upper, at, h, half_width, None, "lil", smoother.name, n)
 
 
@@ -185,5 +221,5 @@ def normal_band(
         variance = weighted_variance(sample, at, slopes)
     level = jnp.asarray(level, sample.dtype)
     z = -ndtri((1 - level) / 2)
-    lower, upper = limits(estimate, z * jnp.sqrt(variance / size), at, clip)
+    lower, upper = _limits(estimate, z * jnp.sqrt(variance / size), at, clip)
     return Band(estimate, lower, upper, at, h, z, level, "pointwise normal", smoother.name, n, True)

@@ -2,27 +2,26 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcop.copulas.archimedean.frank import Frank
+from jaxcop.copulas.base import clip_to_frechet
 from jaxcop.core.points import At, coordinates
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.distribution.engine import estimate
-from jaxcop.distribution.smoothers import BandwidthFree, Smoother
+from jaxcop.distribution.smoothers import EMPIRICAL, BandwidthFree, Smoother
 from jaxcop.distribution.sweeps.sweep import Sweep, untied_columns
 from jaxcop.distribution.weight_functions import approximate_beta
 from jaxcop.inference.limit import estimated_slopes, split_margins, with_margins
 from jaxcop.numerics.batches import draw
 from jaxcop.numerics.sorting import argsort, invert, rank_permutation, take, unsort
 from jaxcop.resampling.schemes import EmpiricalBeta, Multipliers, Rows, Scheme
+from jaxcop.resampling.serial import DependentMultipliers
 from jaxcop.samples.margins import Fit, apply_fits
-from jaxcop.samples.pairs import sample_tau
 from jaxcop.samples.sample import Sample
-from jaxcop.samples.ties import Blocks
 
 _BETA_COPULA = BandwidthFree(approximate_beta)
 # Takes one bandwidth's simulated error and that bandwidth's slice of a context.
@@ -34,9 +33,8 @@ class Calibration:
     scheme: Scheme
     # From draws, a summary and a context to the summary for each draw and bandwidth.
     errors: Callable[[Array, Summary, Any], Array]
-    # What to add to the half-width for error that the simulation cannot see.
-    doubt: Array | float = 0.0
-    simulates_bias: bool = static(default=False)
+    bias: Array | float = 0.0  # what the errors leave out
+    block: Array | int = 0  # the rows in a block of multipliers
 
 
 @pytree_dataclass
@@ -45,10 +43,25 @@ class _Reranking:
 
     sweep: Sweep
     centre: Array
+    clip: bool = static(default=False)
 
     def __call__(self, draws: Array, summary: Summary, context: Any) -> Array:
-        ranks = jax.vmap(rank_permutation)(draws)
-        return self.sweep(ranks, lambda x, c: summary(x - c[0], c[1]), (self.centre, context))
+        def summarise(values: Array, context: tuple[Array, Any]) -> Array:
+            values = clip_to_frechet(values, *coordinates(self.sweep.at)) if self.clip else values
+            return summary(values - context[0], context[1])
+
+        return self.sweep(jax.vmap(rank_permutation)(draws), summarise, (self.centre, context))
+
+
+@pytree_dataclass
+class _ByRank:
+    """Weights that are drawn in the order of the rows, put in that of the first column."""
+
+    scheme: Scheme
+    order: Array
+
+    def __call__(self, key: Array) -> Array:
+        return take(self.scheme(key), self.order)
 
 
 @pytree_dataclass
@@ -91,27 +104,53 @@ class Refitting:
         return jax.vmap(one)(draws)
 
 
-def _beta(sample: Sample, ranks: Array, sweep: Sweep, estimates: Array) -> Calibration:
-    column, permutation = untied_columns(len(sample), sample.dtype)[:, 0], _permutation(ranks)
+class _Given(NamedTuple):
+    sample: Sample
+    ranks: Array  # with the ties broken at random
+    sweep: Sweep
+    estimates: Array
+    block_length: Array | None
+    clip: bool  # whether the band lies round an estimate that is cut to the Fréchet bounds
+
+
+def _beta(given: _Given) -> Calibration:
+    sample, sweep, permutation = given.sample, given.sweep, _permutation(given.ranks)
+    column = untied_columns(len(sample), sample.dtype)[:, 0]
     untied = Sample(jnp.stack([column, take(column, permutation)], axis=-1))
-    hidden, doubt = hidden_by_ties(sample, sweep.at)
-    truth = estimate(_BETA_COPULA, untied, sweep.at, sweep.bandwidths[0]) + hidden
-    errors = _Reranking(sweep, jnp.broadcast_to(truth, estimates.shape))
-    return Calibration(EmpiricalBeta(permutation), errors, doubt, simulates_bias=True)
+    truth = estimate(_BETA_COPULA, untied, sweep.at, sweep.bandwidths[0])
+    errors = _Reranking(sweep, jnp.broadcast_to(truth, given.estimates.shape), given.clip)
+    return Calibration(EmpiricalBeta(permutation), errors)
 
 
-def _multiplier(sample: Sample, ranks: Array, sweep: Sweep, _: Array) -> Calibration:
+def _slopes_and_bias(given: _Given) -> tuple[tuple[Array, Array], Array]:
+    """For a scheme that simulates no bias, the estimates less the empirical copula.
+
+    Its margins are steps, which are tall if a row is heavy. They are made uniform to first order.
+    """
+    sample, at = given.sample, given.sweep.at
     step = jnp.asarray(sample.effective_size**-0.5, sample.dtype)
-    slopes, wider = estimated_slopes(sample, sweep.at, step), with_margins(sweep.at)
-    errors = _Reweighting(dataclasses.replace(sweep, at=wider), _permutation(ranks), slopes)
+    (u, v), (c_u, c_v) = coordinates(at), estimated_slopes(sample, at, step)
+    counts = estimate(EMPIRICAL, sample, with_margins(at), step)
+    joint, along_u, along_v = split_margins(counts, c_u.shape)
+    unsmoothed = joint - c_u * (along_u - u) - c_v * (along_v - v)
+    return (c_u, c_v), given.estimates - unsmoothed[None]
+
+
+def _multiplier(given: _Given) -> Calibration:
+    (sample, ranks, sweep), (slopes, bias) = given[:3], _slopes_and_bias(given)
+    wider = dataclasses.replace(sweep, at=with_margins(sweep.at))
+    errors, n = _Reweighting(wider, _permutation(ranks), slopes), len(sample)
+    if (length := given.block_length) is not None:
+        in_time = DependentMultipliers(length, n, sample.dtype, sample.weights)
+        return Calibration(_ByRank(in_time, invert(ranks[:, 0])), errors, bias, length)
     weights = None if sample.weights is None else unsort(sample.weights, ranks[:, 0])
-    scheme = Multipliers(len(sample), sample.dtype, weights)
-    return Calibration(scheme, errors, _unseen(sample, sweep.at))
+    return Calibration(Multipliers(n, sample.dtype, weights), errors, bias, block=1)
 
 
-def _resample(sample: Sample, ranks: Array, sweep: Sweep, estimates: Array) -> Calibration:
-    rows = jnp.stack([jnp.arange(len(sample), dtype=jnp.int32), _permutation(ranks)], axis=-1)
-    return Calibration(Rows(rows), _Reranking(sweep, estimates), _unseen(sample, sweep.at))
+def _resample(given: _Given) -> Calibration:
+    places = jnp.arange(len(given.sample), dtype=jnp.int32)
+    rows = Rows(jnp.stack([places, _permutation(given.ranks)], axis=-1))
+    return Calibration(rows, _Reranking(given.sweep, given.estimates), _slopes_and_bias(given)[1])
 
 
 def _permutation(ranks: Array) -> Array:
@@ -121,41 +160,20 @@ def _permutation(ranks: Array) -> Array:
 CALIBRATIONS = {"beta": _beta, "multiplier": _multiplier, "resample": _resample}
 
 
-@jax.jit(static_argnames="name")
-def calibrate(key: Array, sample: Sample, sweep: Sweep, estimates: Array, name: str) -> Calibration:
+@jax.jit(static_argnames=("name", "clip"))
+def calibrate(
+    key: Array,
+    sample: Sample,
+    sweep: Sweep,
+    estimates: Array,
+    block_length: Array | None,
+    name: str,
+    clip: bool,
+) -> Calibration:
     """The calibration `name` of the sweep's estimator, whose estimates for the sample are given."""
     first, second = argsort(draw(jax.random.bits, key, (2, len(sample)), jnp.uint32))
     v = sample.untied_ranks(1, first)
     u = sample.untied_ranks(0, take(invert(v), second))
-    return CALIBRATIONS[name](sample, jnp.stack([u, v], axis=-1), sweep, estimates)
-
-
-def _cell(x: Array, blocks: Blocks) -> tuple[Array, Array, Array]:
-    """x with the ends of its block of ties, their shares of x, and m (1 - m) at the middle."""
-    low, high = blocks.around(x)
-    share, middle = (x - low) / jnp.where(high > low, high - low, 1), (low + high) / 2
-    return jnp.stack([x, low, high]), jnp.stack([1 - share, share]), middle * (1 - middle)
-
-
-def hidden_by_ties(sample: Sample, at: At) -> tuple[Any, Any]:
-    """A guess at C less its bilinear interpolation in each cell, and how wrong the guess may be.
-
-    The guess is from the Frank copula with the sample's tau. Under tail dependence the curvature
-    grows like 1 / (u (1 - u)) and Frank's does not, so the doubt grows like that too. Both are 0
-    without ties.
-    """
-    if sample.tied is False:
-        return 0.0, 0.0
-    columns = map(sample.blocks().column, (0, 1))
-    (u, by_u, depth_u), (v, by_v, depth_v) = map(_cell, coordinates(at), columns)
-    reference = Frank.from_tau(jnp.clip(sample_tau(sample), -0.95, 0.95))
-    corners = jnp.stack(jnp.broadcast_arrays(u[:, None], v[None]), axis=-1)
-    values = reference.cdf(corners.reshape(-1, 2)).reshape(corners.shape[:-1])
-    guess = jnp.sum(by_u[:, None] * by_v[None] * (values[:1, :1] - values[1:, 1:]), axis=(0, 1))
-    return guess, jnp.abs(guess) / (2 * jnp.sqrt(jnp.maximum(depth_u * depth_v, 1e-4)))
-
-
-def _unseen(sample: Sample, at: At) -> Array:
-    """All that ties may hide, for a calibration that simulates none of it."""
-    guess, doubt = hidden_by_ties(sample, at)
-    return abs(guess) + doubt
+    return CALIBRATIONS[name](
+        _Given(sample, jnp.stack([u, v], axis=-1), sweep, estimates, block_length, clip)
+    )

@@ -1,0 +1,71 @@
+"""What limits at some points imply at others.
+
+A copula rises in each argument, and by no more than that argument does. So from a to x it gains
+at most (x_u - a_u)⁺ + (x_v - a_v)⁺, and loses at most the same with a and x exchanged.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcop.core.points import At, Grid
+from jaxcop.numerics.batches import map_in_batches
+from jaxcop.samples.sample import Sample
+from jaxcop.samples.ties import Blocks
+
+_MOST_PAIRS = 2**22
+
+
+def _along(values: Array, known: Array, wanted: Array) -> Array:
+    """The least upper bounds at `wanted`, from `values` whose first axis is at `known`."""
+
+    def some(wanted: Array) -> Array:
+        return jnp.min(values[None] + jnp.maximum(wanted[:, None] - known[None], 0)[..., None], 1)
+
+    return map_in_batches(some, wanted, max(1, _MOST_PAIRS // values.size))
+
+
+def _least_upper(upper: Array, known: At, wanted: At) -> Array:
+    if isinstance(known, Grid) and isinstance(wanted, Grid):
+        return _along(_along(upper, known.u, wanted.u).T, known.v, wanted.v).T
+    sources, targets = (
+        at.points() if isinstance(at, Grid) else at.reshape(-1, 2) for at in (known, wanted)
+    )
+
+    def some(targets: Array) -> Array:
+        u, v = (jnp.maximum(targets[:, None, j] - sources[None, :, j], 0) for j in (0, 1))
+        return jnp.min(upper.reshape(1, -1) + u + v, axis=1)
+
+    bounds = map_in_batches(some, targets, max(1, _MOST_PAIRS // upper.size))
+    return bounds.reshape(wanted.shape if isinstance(wanted, Grid) else wanted.shape[:-1])
+
+
+def _negated(at: At) -> At:
+    return jax.tree.map(jnp.negative, at)
+
+
+def envelope(lower: Array, upper: Array, known: At, wanted: At) -> tuple[Array, Array]:
+    """The limits at `wanted` of any copula that is within `lower` and `upper` at `known`."""
+    # -C(-x) rises in the same way, and the lower limits are its upper ones.
+    least = -_least_upper(-lower, _negated(known), _negated(wanted))
+    return least, _least_upper(upper, known, wanted)
+
+
+def _informative_end(x: Array, blocks: Blocks) -> Array:
+    """The nearer end of each x's block, but not an edge of the square, where nothing is learnt."""
+    lower, upper = blocks.around(x)
+    return jnp.where((upper >= 1) | ((x - lower < upper - x) & (lower > 0)), lower, upper)
+
+
+@jax.jit
+def identified_points(sample: Sample, at: At) -> At:
+    """Points near `at` where the ranked sample's ties leave the copula identified.
+
+    A grid keeps its shape. Other points become the four corners of their cells, one after another.
+    """
+    first, second = map(sample.blocks().column, (0, 1))
+    if isinstance(at, Grid):
+        return Grid(_informative_end(at.u, first), _informative_end(at.v, second))
+    u, v = at.reshape(-1, 2).T
+    corners = [jnp.stack([x, y], axis=-1) for x in first.around(u) for y in second.around(v)]
+    return jnp.concatenate(corners)

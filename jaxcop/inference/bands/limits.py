@@ -1,0 +1,148 @@
+"""A bootstrap band's limits, for arguments that have been checked."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcop.copulas.base import clip_to_frechet
+from jaxcop.core.points import At, Grid, coordinates
+from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.distribution.bandwidth.rules import monotone_bandwidth
+from jaxcop.distribution.estimator import estimate_each
+from jaxcop.distribution.smoothers import Smoother
+from jaxcop.distribution.sweeps.sweep import Sweep, choose_path
+from jaxcop.inference.bands.calibrations import Calibration, Refitting, calibrate
+from jaxcop.inference.bands.envelope import envelope, identified_points
+from jaxcop.inference.bands.scale import Pilot, Shape, Style, shape_of
+from jaxcop.montecarlo.runner import average, simulate
+from jaxcop.resampling.conclusions import order_statistic
+from jaxcop.resampling.schemes import Resampled, Rows
+from jaxcop.samples.margins import Fit
+from jaxcop.samples.sample import Sample
+
+_PILOT_REPLICATES = 128
+
+
+class BandPlan(NamedTuple):
+    """How to make a band. The options are those of `bootstrap_band`."""
+
+    level: Any = 0.95
+    replicates: int = 1000
+    calibration: str = "beta"
+    style: Style = Style()
+    exact: bool | None = None
+    progress: bool | None = None
+    # Whether a smaller h is known to smooth less, on the scale that the rules use.
+    may_undersmooth: bool = True
+    block_length: Array | None = None
+    # Rows whose margins each replicate estimates again, by these fits or by the smoother.
+    raw_data: Array | None = None
+    fits: tuple[Fit, ...] | None = None
+
+
+class Limits(NamedTuple):
+    """The first three lead with the bandwidths."""
+
+    estimate: Array
+    lower: Array
+    upper: Array
+    critical_value: Array
+    suprema: Array
+
+
+@pytree_dataclass
+class _Statistic:
+    """The largest error over points and bandwidths; with no shape yet, errors and their squares."""
+
+    errors: Any
+    shape: Shape | None
+
+    @property
+    def preferred_chunk(self) -> int | None:
+        return self.errors.sweep.preferred_samples if hasattr(self.errors, "sweep") else None
+
+    def __call__(self, draws: Array) -> Array:
+        if self.shape is None:
+            return self.errors(draws, lambda error, _: jnp.stack([error, error**2]), None)
+        return self.errors(draws, _largest, self.shape).max(axis=1)
+
+
+def _largest(error: Array, shape: Shape) -> Array:
+    return jnp.max(jnp.abs(error - shape.shift) * shape.inverse)
+
+
+@jax.jit
+def _undersmoothed(smoother: Smoother, bandwidths: Array, n: Any, tau: Any) -> Array:
+    limit = monotone_bandwidth(smoother, jnp.asarray(tau, bandwidths.dtype), n)
+    return jnp.minimum(bandwidths, limit.astype(bandwidths.dtype))
+
+
+def _stayed(known: Any, at: At) -> Array:
+    """Which of `at` are their own `identified_points`."""
+    if isinstance(at, Grid):
+        return (known.u == at.u)[:, None] & (known.v == at.v)[None]
+    return jnp.all(known.reshape(4, *at.shape) == at[None], axis=(0, -1))
+
+
+@jax.jit(static_argnames="tied")
+def _around(
+    style: Style, estimates: tuple, q: Array, shape: Shape, known: At, at: At, tied: bool
+) -> tuple[Array, Array, Array]:
+    """Limits at `at` and the critical value, from estimates there and the centres at `known`."""
+    estimate, centre = estimates
+    if style.clip:
+        estimate = clip_to_frechet(estimate, *coordinates(at))
+        centre = clip_to_frechet(centre, *coordinates(known)) if style.local else centre
+    half_width = jnp.where(shape.scale == 0, 0, q * shape.scale)
+    lower, upper = centre - half_width, centre + half_width
+    if tied:
+        carried = jax.vmap(envelope, (0, 0, None, None))(lower, upper, known, at)
+        stayed = _stayed(known, at)
+        if not isinstance(at, Grid):
+            lower, upper = (x.reshape(len(x), 4, *stayed.shape)[:, 0] for x in (lower, upper))
+        lower, upper = (jnp.where(stayed, *x) for x in zip((lower, upper), carried, strict=True))
+    if style.clip:
+        lower, upper = (clip_to_frechet(x, *coordinates(at)) for x in (lower, upper))
+    return (
+        jnp.minimum(lower, estimate),
+        jnp.maximum(upper, estimate),
+        q if style.local else half_width.max(),
+    )
+
+
+def bootstrap_limits(
+    key: Array, smoother: Smoother, sample: Sample, at: At, bandwidths: Array, plan: BandPlan
+) -> Limits:
+    """The errors are simulated only where the copula is identified, and carried from there."""
+    setup_key, pilot_key, key = jax.random.split(key, 3)
+    n, tied, style = sample.effective_size, sample.tied is not False, plan.style
+    sample = sample.ranked() if plan.raw_data is None else sample
+    known, narrower = identified_points(sample, at) if tied else at, bandwidths
+    if plan.may_undersmooth and smoother.has_bandwidth:
+        narrower = _undersmoothed(smoother, bandwidths, n, style.allowances.tau)
+    estimates = estimate_each(smoother, sample, at, bandwidths)
+    rougher = centres = estimate_each(smoother, sample, known, narrower)
+    if not style.local:
+        centres = estimate_each(smoother, sample, known, bandwidths)
+
+    if plan.raw_data is None:
+        path = choose_path(smoother, len(sample), known, plan.exact)
+        sweep = Sweep.of(smoother, known, narrower, sample, path)
+        options = plan.calibration, style.clip and style.local
+        chosen = calibrate(setup_key, sample, sweep, rougher, plan.block_length, *options)
+    else:
+        refitting = Refitting(smoother, known, narrower, rougher, plan.fits)
+        chosen = Calibration(Rows(plan.raw_data), refitting)
+    pilot = Resampled(chosen.scheme, _Statistic(chosen.errors, None))
+    moments = average(pilot_key, pilot, _PILOT_REPLICATES)
+    shape = shape_of(
+        style, Pilot(moments, chosen.bias, chosen.block), (centres, rougher), known, sample
+    )
+    replicate = Resampled(chosen.scheme, _Statistic(chosen.errors, shape))
+    suprema = simulate(key, replicate, plan.replicates, progress=plan.progress)
+    q = order_statistic(suprema, plan.level)
+    return Limits(
+        estimates, *_around(style, (estimates, centres), q, shape, known, at, tied), suprema
+    )

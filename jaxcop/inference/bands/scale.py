@@ -1,0 +1,120 @@
+"""How a band's half-width varies over the square, from the moments of simulated errors."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcop.core.points import At, coordinates
+from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.samples.ranks import from_own_ranks
+from jaxcop.samples.sample import Sample
+from jaxcop.samples.ties import Blocks
+
+
+class Allowances(NamedTuple):
+    """For error that a bootstrap cannot see. experiments/band_constants.py scans each."""
+
+    # A sample may look smoother than its copula, and its bootstrap then misses the bias. So the
+    # limits come from no more smoothing than suits a Frank copula with this tau.
+    tau: Any = 0.42
+    # The simulated bias is the true one plus noise. This many standard deviations are dropped.
+    bias_noise: Any = 0.5
+    # A quadrant that should hold some rows may be empty, and then shows no error. The fullest such
+    # quadrant should hold a multiple of log(n) rows. This multiple is added to the scale.
+    empty_rows: Any = 0.25
+    # A small sample flattens the slopes that set the variance, and the more so the less they follow
+    # one trend. At the centre the half-width grows by this times (1 - |Spearman's rho|) / n.
+    lost_rows: Any = 18.0
+    # Multipliers rest on the variance of a few blocks, or of a few heavy rows, which is noisy and
+    # too low. Their half-width grows by this times one block's share of the sample.
+    lost_blocks: Any = 3.0
+
+
+@pytree_dataclass
+class Style:
+    local: bool = static(default=True)
+    clip: bool = static(default=True)
+    allowances: Allowances = Allowances()
+
+
+class Shape(NamedTuple):
+    """q is a quantile of max |error - shift| * inverse, and the half-width is q * scale."""
+
+    scale: Array
+    shift: Array
+    inverse: Array  # 0 where errors cost nothing
+
+
+class Pilot(NamedTuple):
+    """What a first few replicates, and their calibration, say of the errors."""
+
+    moments: Array  # (bandwidths, 2, ...): their mean and mean square
+    bias: Any  # what they leave out
+    block: Any  # the rows in a block of multipliers, or 0 for another scheme
+
+
+def _row_share(sample: Sample) -> Array:
+    """1 / n, or the weight of a row that is picked in proportion to the variance that it adds."""
+    weights = jnp.ones(1, sample.dtype) if sample.weights is None else sample.weights
+    return jnp.sum(weights**3) / jnp.sum(weights**2) / len(sample)
+
+
+def _widening(u: Any, v: Any, sample: Sample, pilot: Pilot, allowances: Allowances) -> Array:
+    values = (sample if sample.tied is False else from_own_ranks(sample)).values
+    x, y = (values - sample.mean(values)[None]).T
+    rho = sample.mean(x * y) * lax.rsqrt(sample.mean(x * x) * sample.mean(y * y) + 1e-30)
+    rows = allowances.lost_rows * (1 - jnp.abs(rho)) * 16 * u * (1 - u) * v * (1 - v)
+    return 1 + (rows + allowances.lost_blocks * pilot.block) * _row_share(sample)
+
+
+def _hidden_slope(x: Array, blocks: Blocks, step: Array) -> Array:
+    """The mean width of the blocks of ties that meet at each x."""
+    (left, _), (_, right) = blocks.around(x - step), blocks.around(x + step)
+    return (right - left) / 2 - step
+
+
+def _hidden_variance(u: Array, v: Array, sample: Sample) -> Array:
+    """What the sample does not show, because of its ties or its weights.
+
+    Where a block of ties ends is random, and the copula moves there by its slope times the shift.
+    The bootstrap gives that slope its mean over the blocks on both sides, and the true one is taken
+    to differ by their width. With weights, one heavy row is taken to be missing.
+    """
+    variance = jnp.zeros_like(u * v)
+    if sample.tied is not False:
+        step, blocks = 0.5 / jnp.asarray(sample.count, sample.dtype), sample.blocks()
+        by_u, by_v = (_hidden_slope(x, blocks.column(j), step) for j, x in enumerate((u, v)))
+        variance += (by_u**2 + by_v**2) * 4 * u * (1 - u) * v * (1 - v) / sample.effective_size
+    return variance if sample.weights is None else variance + _row_share(sample) ** 2
+
+
+@jax.jit
+def shape_of(style: Style, pilot: Pilot, centres: tuple, at: At, sample: Sample) -> Shape:
+    """A local scale is the root mean squared error with a floor, and a constant one is flat.
+
+    `centres` are the estimate that the band lies round and the one whose errors were simulated.
+    They differ only if the scale is constant.
+    """
+    (u, v), allowances, mean = coordinates(at), style.allowances, pilot.moments[:, 0]
+    inside = jnp.minimum(jnp.minimum(u, 1 - u), jnp.minimum(v, 1 - v)) > 0
+    spread = jnp.sqrt(jnp.maximum(pilot.moments[:, 1] - mean**2, 0))
+    noise = allowances.bias_noise * spread
+    bias = mean + pilot.bias - jnp.clip(mean + pilot.bias, -noise, noise)
+    hidden = jnp.where(inside, _hidden_variance(u, v, sample), 0)[None]
+    if style.local:
+        share = _row_share(sample)
+        floor = jnp.where(inside, allowances.empty_rows * jnp.log(jnp.maximum(1 / share, 3)), 0)
+        seen, scale = (
+            jnp.sqrt(spread**2 + bias**2 + x) + (floor * share)[None] for x in (0, hidden)
+        )
+        scale *= _widening(u, v, sample, pilot, allowances)[None]
+    else:
+        bias += centres[0] - centres[1]
+        seen = jnp.ones_like(spread)
+        more = jnp.sqrt((spread**2 + hidden).max() / jnp.maximum(spread.max() ** 2, 1e-30))
+        scale = seen * jnp.maximum(more, 1) * _widening(0.5, 0.5, sample, pilot, allowances)
+    # On the edges a clipped band is the copula itself, so errors there cost nothing.
+    counts = inside[None] | ((seen > 1e-6) & (not style.clip))
+    return Shape(scale, mean - bias, jnp.where(counts, 1 / jnp.where(counts, seen, 1), 0))
