@@ -11,7 +11,7 @@ most 5%. `loss` is the shipped value's error over the best one's.
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -52,7 +52,7 @@ class Scan(NamedTuple):
     """`errors[measure]` has an axis for the cases, the replicates and `values`, shipped first."""
 
     constant: str
-    values: Sequence[float]
+    values: list[float]
     errors: dict[str, np.ndarray]
 
 
@@ -161,9 +161,9 @@ def conclude(scan: Scan) -> tuple[list[Row], Row]:
     if "gap" in means:
         figures["gap"] = means["gap"].mean(axis=0) / means["gap"][:, 0].mean()
     rows: list[Row] = [
-        {"constant": scan.constant, "value": float(scan.values[i])}
+        {"constant": scan.constant, "value": float(scan.values[int(i)])}
         | {name: float(figures[name][i]) if name in figures else "" for name in COLUMNS}
-        for i in np.argsort(scan.values).tolist()
+        for i in np.argsort(scan.values)
     ]
     best = np.where(figures.get("gap", 1) <= GAP_ALLOWED, error, np.inf).argmin()
     summary = {"constant": scan.constant, "shipped": float(scan.values[0])}
