@@ -140,7 +140,8 @@ def hard_table(options: argparse.Namespace) -> Iterator[common.Row]:
 
 def try_series(n: int, copula: Tabulated, kind: Array, key: Array) -> dict[str, Array]:
     sample_key, key = jax.random.split(key)
-    unrelated = lax.switch(kind, [partial(f, n=n) for f in series.SERIES.values()], sample_key)
+    draws = [lambda key, draw=draw: draw(key, n) for draw in series.SERIES.values()]
+    unrelated = lax.switch(kind, draws, sample_key)
     uv, at = jc.pseudo_obs(series.join(copula, unrelated), ties="ordinal"), jc.grid(GRID_SIZE)
     options: dict[str, Any] = {"at": at, "replicates": 199, "h": jc.cdf_bandwidth(uv)}
     plain, serial = (jc.bootstrap_band(key, uv, serial=x, **options) for x in (False, True))

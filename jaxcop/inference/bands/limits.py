@@ -143,6 +143,5 @@ def bootstrap_limits(
     replicate = Resampled(chosen.scheme, _Statistic(chosen.errors, shape))
     suprema = simulate(key, replicate, plan.replicates, progress=plan.progress)
     q = order_statistic(suprema, plan.level)
-    return Limits(
-        estimates, *_around(style, (estimates, centres), q, shape, known, at, tied), suprema
-    )
+    lower, upper, critical = _around(style, (estimates, centres), q, shape, known, at, tied)
+    return Limits(estimates, lower, upper, critical, suprema)
