@@ -34,8 +34,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--level", type=float, help="default: 0.95")
     text = "of the bootstrap (default: 1000)"
     add("--replicates", type=whole_number, dest="bootstrap_replicates", metavar="B", help=text)
-    add("--calibration", choices=CALIBRATIONS, help="default: beta, or multiplier with weights")
+    text = "default: beta, or multiplier with --weights or --serial"
+    add("--calibration", choices=CALIBRATIONS, help=text)
     add("--width", choices=("local", "constant"), help="default: local")
+    arguments.add_serial(group)
     add("--constant", type=float, metavar="A", help="of the lil band (default: 0.5)")
     add("--no-clip", action="store_true", help="do not cut to the Frechet bounds")
     text = "default: chosen from the data; with several, one band holds for them all"
@@ -46,7 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _band(options: argparse.Namespace, source: Source, at: Grid) -> Band:
-    h, keywords = options.bandwidths, band_options(options.band, vars(options))
+    given = vars(options) | {"serial": arguments.serial(options) or None}
+    h, keywords = options.bandwidths, band_options(options.band, given)
     keywords |= {"h": h[0] if h and len(h) == 1 else h, "at": at, "clip": not options.no_clip}
     keywords |= {
         "method": options.method,
@@ -84,6 +87,7 @@ def _summary(band: Band, at: Grid, families: dict[str, Copula]) -> dict[str, Any
     about = {"kind": band.kind, "pointwise": band.pointwise, "level": level, "method": band.method}
     about |= {"h": band.h, "grid": at.shape[0], "critical_value": band.critical_value}
     about |= {"mean_width": width.mean(), "largest_width": width.max()}
+    about |= {"block_length": band.block_length}
     fits = [
         {"family": name, "fit": repr(copula), "inside": not exits[name], "exits": exits[name]}
         for name, copula in families.items()
@@ -103,6 +107,8 @@ def _lines(band: dict[str, Any], families: list[dict[str, Any]]) -> list[str]:
     estimator, size = band["method"] + (f", h = {h}" if h else ""), band["grid"]
     lines = [title, f"Estimator: {estimator}, on a {size} x {size} grid"]
     lines.append(f"Width: {band['mean_width']:.4f} on average, {band['largest_width']:.4f} at most")
+    if band["block_length"] is not None:
+        lines.append(f"The rows are a series, with block length {band['block_length']}.")
     lines += ["", "Families fitted by tau:"]
     for family in families:
         verb = "stays inside" if family["inside"] else "leaves"
@@ -124,7 +130,7 @@ def _middle_bandwidth(band: Band) -> Band:
 
 
 def run(options: argparse.Namespace) -> None:
-    source = load_source(options)
+    source = load_source(options, is_series=bool(arguments.serial(options)))
     check_size(source.n, options.grid, len(options.bandwidths or [None]))
     report.prepare_folder(options)
     at = grid(options.grid)

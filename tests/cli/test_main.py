@@ -121,6 +121,16 @@ def test_loss_alae(run):
     assert "541 distinct" in text and "1401 distinct" in text
 
 
+@pytest.mark.slow
+def test_band_takes_the_rows_as_a_series(run):
+    text = run("band", "--block-length", 7, "--grid", 11, "--replicates", 99, "--out", "out").out
+    summary, arrays = saved("band")
+    options = {"at": jc.grid(11), "replicates": 99, "serial": 7}
+    band = jc.bootstrap_band(jax.random.key(0), jc.pseudo_obs(engel()), **options)
+    np.testing.assert_allclose(arrays["upper"], band.upper, atol=1e-6)
+    assert summary["band"]["block_length"] == 7 and "with block length 7." in text
+
+
 def test_gof_prints_the_librarys_test(run):
     text = run("gof", "--families", "clayton", "--replicates", 99, "--out", "out").out
     summary, arrays = saved("gof")
@@ -240,6 +250,8 @@ def test_a_cache_that_cannot_be_made_is_no_obstacle(run, no_chosen_cache):
         ("band --replicates 5", "replicates must be at least 19"),
         ("band --bandwidths -1", "positive"),
         ("band --band lil --level 0.9", "lil band takes no level"),
+        ("band --band lil --serial", "lil band takes no serial"),
+        ("band --band normal --block-length 5", "normal band takes no serial"),
         ("band --seed -1", "seed must be"),
         ("band --out spec.toml", "--out must be a folder"),
         ("band --out spec.toml/x", "spec.toml/x"),
