@@ -81,6 +81,7 @@ def test_what_a_series_cannot_take_is_refused():
         jc.select_family(KEY, uv, [jc.Frank], serial="yes")
 
 
+@pytest.mark.slow
 def test_dependent_multipliers_keep_the_level_that_independent_ones_lose():
     samples = ranked(autoregressions(0.7, 300, 500))
     test = functools.partial(jc.gof_test, family=jc.Independence, at=jc.grid(11))
