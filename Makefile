@@ -6,7 +6,8 @@ SETTING ?= quick
 LOSS_ALAE ?=
 EXPERIMENTS := ba_coverage ba_bands ba_supremum omelka_bandwidths omelka_figures omelka_power \
 	fermanian_limits geenens_figures geenens_mise geenens_diagnosis band_coverage \
-	band_constants bandwidth_rules bandwidth_constants gof_level ties density_accuracy density_shapes density_ties
+	band_constants bandwidth_rules bandwidth_constants gof_level ties density_accuracy density_shapes density_ties \
+	density_constants interval_coverage serial_tests standard_errors
 FLAGS := $(if $(filter full,$(SETTING)),,--quick)
 
 .PHONY: demo test test-slow lint bench papers

@@ -31,7 +31,8 @@ SCANS: dict[bool, dict[str, tuple[float, ...]]] = {
         "tau": (0.05, 0.6),
         "bias_noise": (0, 1.5),
         "empty_rows": (0.1, 0.4),
-        "lost_rows": (0, 36),
+        "lost_rows": (0, 28),
+        "bent_rows": (0, 112),
     },
     True: {"lost_blocks": (0, 1.5, 6)},
 }
@@ -70,7 +71,7 @@ def main() -> None:
             labels = {"n": n, "serial": serial, "copula": name}
             cases.append((labels, Partial(function, copulas[name])))
     folder, key = common.study_folder(options, "band_constants"), jax.random.key(options.seed + 1)
-    study, rows = jc.run_study(key, cases, 10 if options.quick else 150, folder, chunk_size=1), []
+    study, rows = jc.run_study(key, cases, 10 if options.quick else 100, folder, chunk_size=1), []
     for (n, serial), group in itertools.groupby(study, lambda x: (x[0]["n"], x[0]["serial"])):
         means = {labels["copula"]: arrays["value"].mean(axis=0) for labels, arrays in group}
         coverage = np.sort([mean[:, 0] for mean in means.values()], axis=0)

@@ -70,7 +70,7 @@ def try_bands(n: int, source: Source, exact: Array, key: Array) -> dict[str, Arr
 
 
 def family_table(options: argparse.Namespace) -> Iterator[common.Row]:
-    sizes, replicates = ((50,), 40) if options.quick else ((50, 200, 1000), 250)
+    sizes, replicates = ((50,), 40) if options.quick else ((50, 200, 1000), 200)
     cells = sources(FAMILIES[:2] if options.quick else FAMILIES, (0.25, 0.6), jc.grid(GRID_SIZE))
     key, exact_key = jax.random.split(jax.random.key(options.seed))
     cases = []
@@ -129,7 +129,7 @@ def hard_table(options: argparse.Namespace) -> Iterator[common.Row]:
         else:
             trial, choice = trials[try_weights, n], WEIGHTS.index(weights)
         labels = {"n": n, "copula": name, "margins": margins, "weights": weights}
-        count = 20 if options.quick else 150 if n == 1000 else 300
+        count = 20 if options.quick else 100 if n == 1000 else 250
         cases.append(jc.Case(labels, Partial(trial, copulas[name], jnp.int32(choice)), count))
     folder, key = common.study_folder(options, "band_coverage_hard"), jax.random.key(options.seed)
     for labels, arrays in jc.run_study(key, cases, 300, folder, chunk_size=1):
@@ -153,7 +153,7 @@ def serial_table(options: argparse.Namespace) -> Iterator[common.Row]:
     shapes = band_shapes.held_out() | band_shapes.textbook(("gumbel",))
     copulas = {name: Tabulated.of(shapes[name]) for name in ("independence", "gumbel 0.6")}
     cases = []
-    for n, count in {500: 20}.items() if options.quick else {500: 250, 2000: 60}.items():
+    for n, count in {500: 20}.items() if options.quick else {500: 200, 2000: 50}.items():
         trial = partial(try_series, n)
         for (kind, name), copula in itertools.product(enumerate(series.SERIES), copulas):
             replicate = Partial(trial, copulas[copula], jnp.int32(kind))

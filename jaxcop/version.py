@@ -6,5 +6,5 @@ __version__ = "0.1.0"
 CORRECTIONS: tuple[str, ...] = (
     "the default fit_kernel on outliers, mixtures and many modes",
     "estimates, fits and tests on tied data",
-    "the default bandwidth of cdf, bands, intervals and standard errors",
+    "the default bandwidth of cdf, the limits of bands and intervals, and standard errors",
 )

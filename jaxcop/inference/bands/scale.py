@@ -12,6 +12,8 @@ from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.ties import Blocks
 
+_BEND_DEGREE = 5
+
 
 class Allowances(NamedTuple):
     """For error that a bootstrap cannot see. experiments/band_constants.py scans each."""
@@ -25,8 +27,10 @@ class Allowances(NamedTuple):
     # quadrant should hold a multiple of log(n) rows. This multiple is added to the scale.
     empty_rows: Any = 0.25
     # A small sample flattens the slopes that set the variance, and the more so the less they follow
-    # one trend. At the centre the half-width grows by this times (1 - |Spearman's rho|) / n.
-    lost_rows: Any = 18.0
+    # one trend. At the centre the half-width grows by the first times (1 - |Spearman's rho|) / n,
+    # and by the second times the sample's bend / n.
+    lost_rows: Any = 14.0
+    bent_rows: Any = 56.0
     # Multipliers rest on the variance of a few blocks, or of a few heavy rows, which is noisy and
     # too low. Their half-width grows by this times one block's share of the sample.
     lost_blocks: Any = 3.0
@@ -61,11 +65,29 @@ def _row_share(sample: Sample) -> Array:
     return jnp.sum(weights**3) / jnp.sum(weights**2) / len(sample)
 
 
+def _trend_and_bend(sample: Sample) -> tuple[Array, Array]:
+    """Spearman's rho, and the share of each rank's variance that curves in the other explain.
+
+    The curves are Legendre's polynomials of degrees 2 to 5. What noise would explain is taken off.
+    """
+    values = (sample if sample.ranking is None else from_own_ranks(sample)).values
+    x = (2 * values - 1) * (1 + 1 / sample.count)
+    polynomials = [jnp.ones_like(x), x]
+    for k in range(1, _BEND_DEGREE):
+        polynomials.append(((2 * k + 1) * x * polynomials[k] - k * polynomials[k - 1]) / (k + 1))
+    curves = jnp.stack([(2 * k + 1) ** 0.5 * p for k, p in enumerate(polynomials)][2:], axis=-1)
+    line = x - sample.mean(x)[None]
+    line *= lax.rsqrt(sample.mean(line**2) + 1e-30)[None]
+    rho = sample.mean(line[:, 0] * line[:, 1])
+    # Under ties a curve overlaps its own column's line, whose part is left out.
+    bends = sample.mean(curves * (line[:, ::-1] - rho * line)[..., None])
+    return rho, jnp.maximum(jnp.sum(bends**2) - bends.size / sample.effective_size, 0)
+
+
 def _widening(u: Any, v: Any, sample: Sample, pilot: Pilot, allowances: Allowances) -> Array:
-    values = (sample if sample.tied is False else from_own_ranks(sample)).values
-    x, y = (values - sample.mean(values)[None]).T
-    rho = sample.mean(x * y) * lax.rsqrt(sample.mean(x * x) * sample.mean(y * y) + 1e-30)
-    rows = allowances.lost_rows * (1 - jnp.abs(rho)) * 16 * u * (1 - u) * v * (1 - v)
+    rho, bend = _trend_and_bend(sample)
+    rows = allowances.lost_rows * (1 - jnp.abs(rho)) + allowances.bent_rows * bend
+    rows *= 16 * u * (1 - u) * v * (1 - v)
     return 1 + (rows + allowances.lost_blocks * pilot.block) * _row_share(sample)
 
 
