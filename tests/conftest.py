@@ -45,6 +45,15 @@ def optimization(request):
     jax.config.update("jax_disable_most_optimizations", not optimize)
 
 
+@pytest.fixture(autouse=True, scope="module")
+def room_for_programs():
+    """Each compiled program holds memory maps, and Linux allows a process about 65,000."""
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 45_000:
+        jax.clear_caches()
+        gc.collect()
+
+
 @pytest.fixture
 def x64():
     """Run the test in float64. Every other test runs in float32."""

@@ -46,6 +46,12 @@ def test_version_2_resumes_and_holds_no_private_name(name, tmp_path):
     study, changes = studies.STUDIES[name]
     with pytest.raises(jc.StudyError, match="different study"):
         study(folder, studies.RESUMED, **changes[0])
+    if name in ("coverage", "own_function"):  # Their replicates use the default bandwidth.
+        with pytest.raises(jc.StudyError, match="has since corrected .*default bandwidth of cdf"):
+            study(folder, studies.RESUMED)
+        assert jc.load_study(folder).complete
+        folder = tmp_path / "afresh"
+        study(folder, studies.SAVED)
     resumed = study(folder, studies.RESUMED)
     assert resumed.complete and jc.load_study(folder).manifest["format_version"] == 2
     assert not re.search(r"jaxcop\.|\b_\w|0x", json.dumps(resumed.manifest["cases"]))

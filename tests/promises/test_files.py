@@ -14,7 +14,10 @@ from tests.promises import programs, studies
 from tests.promises.record import RELEASES, read
 
 # (release, study): words of the reason that it gives.
-CORRECTED = {}
+CORRECTED = {
+    ("81bbc6e", name): "has since corrected .* the default bandwidth of cdf"
+    for name in ("coverage", "specified_coverage", "own_function")
+}
 SAVED = sorted(RELEASES.glob("*/studies/*"))
 FITS = sorted(RELEASES.glob("*/kernel_copulas/*.json"))
 

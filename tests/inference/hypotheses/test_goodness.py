@@ -52,7 +52,8 @@ def test_shared_statistics_equal_their_definitions():
     assert result.null_distribution.shape == (32, 3, 3)
     for row, method, h in zip(np.asarray(result.statistic), methods, bandwidths, strict=True):
         points, grid = (
-            np.array(jc.cdf(uv, at, h, method=method) - result.copula.cdf(at)) for at in (uv, GRID)
+            np.array(jc.cdf(uv, at, h or "reference", method=method) - result.copula.cdf(at))
+            for at in (uv, GRID)
         )
         np.testing.assert_allclose(
             row, [np.sum(points**2), abs(grid).max(), np.mean(grid**2)], 1e-4
