@@ -50,10 +50,10 @@ def test_shared_statistics_equal_their_definitions():
         KEY, uv, family, method=methods, statistic=["cvm", "ks", "ise"], h=bandwidths, **options
     )
     assert result.null_distribution.shape == (32, 3, 3)
-    for row, method, h in zip(np.asarray(result.statistic), methods, bandwidths, strict=True):
+    rules = [None, "reference", 0.05]
+    for row, method, h in zip(np.asarray(result.statistic), methods, rules, strict=True):
         points, grid = (
-            np.array(jc.cdf(uv, at, h or "reference", method=method) - result.copula.cdf(at))
-            for at in (uv, GRID)
+            np.array(jc.cdf(uv, at, h, method=method) - result.copula.cdf(at)) for at in (uv, GRID)
         )
         np.testing.assert_allclose(
             row, [np.sum(points**2), abs(grid).max(), np.mean(grid**2)], 1e-4
