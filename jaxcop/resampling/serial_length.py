@@ -21,6 +21,7 @@ Serial = bool | int | None
 _SQUARED_CURVATURE, _ROUGHNESS = 495.136227, 0.3723388234
 _LEVELS = 5  # The rule looks at the empirical process on a grid of this many quantiles each way.
 _LENGTH_PER_LAG = 6  # At a sixth of the length, the multipliers' correlation is still 3/4.
+_TESTED_LAGS, _SIGNIFICANT = 10, 2.58  # One of two columns passes by chance about 1% of the time.
 
 
 def check_serial(serial: Any) -> bool | int:
@@ -71,6 +72,23 @@ def length_for_mean(sample: Sample, terms: Array, least: Array) -> Array:
     lags = 2 * jnp.where(positive.all(axis=1), pairs, positive.argmin(axis=1)).max(initial=0)
     wanted = jnp.minimum(_LENGTH_PER_LAG * lags, longest_block(sample.count))
     return jnp.maximum(least, wanted.astype(jnp.int32))
+
+
+@jax.jit
+def length_for_band(sample: Sample, automatic: Array) -> Array:
+    """The `automatic` length, or a longer one if the columns show volatility but no memory.
+
+    The published rule follows the columns' own autocorrelations, and finds none in returns.
+    """
+    ranks = from_own_ranks(sample).values - 0.5
+    series = _centred(sample, jnp.concatenate([ranks, jnp.abs(ranks)], axis=1))
+    size = _size_for_lags(len(sample))
+    covariances = jnp.fft.irfft(jnp.abs(jnp.fft.rfft(series, size)) ** 2, size)
+    sums = covariances[:, 1 : _TESTED_LAGS + 1].sum(axis=1) / (covariances[:, 0] + 1e-30)
+    # For independent rows each of these is about standard normal.
+    level, volatility = (sums * (sample.count / _TESTED_LAGS) ** 0.5).reshape(2, 2).max(axis=1)
+    longer = length_for_mean(sample, jnp.abs(ranks), automatic)
+    return jnp.where((volatility > _SIGNIFICANT) & (volatility > level), longer, automatic)
 
 
 def _centred(sample: Sample, terms: Array) -> Array:

@@ -9,6 +9,8 @@ from scipy import integrate, optimize, stats
 
 import jaxcop as jc
 from experiments import series
+from jaxcop.resampling.serial_length import length_for_band
+from jaxcop.samples.ranks import rank_data
 
 KEY = jax.random.key(3)
 # The default grid's points nearest to the edges, and a few between.
@@ -107,3 +109,10 @@ def test_dependent_multipliers_follow_the_order_of_the_rows():
     )
     assert in_order.block_length == 15
     assert (in_order.upper - in_order.lower)[5, 5] > 1.3 * (shuffled.upper - shuffled.lower)[5, 5]
+
+
+def test_clustered_volatility_lengthens_the_blocks():
+    noise = np.random.default_rng(0).normal(size=(400, 2))
+    spells = np.tile(np.repeat([1, 4], 40), 5)[:, None]
+    calm, clustered = (length_for_band(rank_data(x), np.int32(5)) for x in (noise, noise * spells))
+    assert calm == 5 and clustered > 40

@@ -19,7 +19,7 @@ from jaxcop.inference.bands.calibrations import CALIBRATIONS
 from jaxcop.inference.bands.limits import BandPlan, bootstrap_limits
 from jaxcop.inference.bands.scale import Style
 from jaxcop.resampling.conclusions import check_replicates_for_level
-from jaxcop.resampling.serial_length import Serial, block_length, check_serial
+from jaxcop.resampling.serial_length import Serial, block_length, check_serial, length_for_band
 from jaxcop.samples.boundary import refuse_weights
 from jaxcop.samples.margins import Margins, data_and_fits, parametric_pseudo_obs
 from jaxcop.samples.sample import Sample
@@ -109,6 +109,8 @@ def bootstrap_band(
     calibration = _calibration(calibration, sample, is_raw, bool(serial))
     at, level = at_or_default(at, sample.dtype), jnp.asarray(level, sample.dtype)
     style, length = Style(width == "local", clip), block_length(sample, serial) if serial else None
+    if serial is True:
+        length = length_for_band(sample.ranked(), length)
     plan = BandPlan(level, replicates, calibration, style, exact, progress, on_known_scale, length)
     if is_raw:
         data, fits = (sample.values, None) if margins is None else data_and_fits(uv, margins)
