@@ -67,7 +67,7 @@ def length_for_mean(sample: Sample, terms: Array, least: Array) -> Array:
     """
     n, pairs = len(sample), max(len(sample) // 4, 1)
     size, series = padded_size(n + 2 * pairs), _centred(sample, lax.stop_gradient(terms))
-    covariances = jnp.fft.irfft(jnp.abs(jnp.fft.rfft(series, size)) ** 2, size)
+    covariances = _lagged_products(series, size)
     positive = covariances[:, 0 : 2 * pairs : 2] + covariances[:, 1 : 2 * pairs : 2] > 0
     lags = 2 * jnp.where(positive.all(axis=1), pairs, positive.argmin(axis=1)).max(initial=0)
     wanted = jnp.minimum(_LENGTH_PER_LAG * lags, longest_block(sample.count))
@@ -83,12 +83,17 @@ def length_for_band(sample: Sample, automatic: Array) -> Array:
     ranks = from_own_ranks(sample).values - 0.5
     series = _centred(sample, jnp.concatenate([ranks, jnp.abs(ranks)], axis=1))
     size = _size_for_lags(len(sample))
-    covariances = jnp.fft.irfft(jnp.abs(jnp.fft.rfft(series, size)) ** 2, size)
+    covariances = _lagged_products(series, size)
     sums = covariances[:, 1 : _TESTED_LAGS + 1].sum(axis=1) / (covariances[:, 0] + 1e-30)
     # For independent rows each of these is about standard normal.
     level, volatility = (sums * (sample.count / _TESTED_LAGS) ** 0.5).reshape(2, 2).max(axis=1)
     longer = length_for_mean(sample, jnp.abs(ranks), automatic)
     return jnp.where((volatility > _SIGNIFICANT) & (volatility > level), longer, automatic)
+
+
+def _lagged_products(series: Array, size: int) -> Array:
+    """Along the last axis, n times the autocovariances of centred series, padded to `size`."""
+    return jnp.fft.irfft(jnp.abs(jnp.fft.rfft(series, size)) ** 2, size)
 
 
 def _centred(sample: Sample, terms: Array) -> Array:
@@ -117,7 +122,7 @@ def pilot_lags(sample: Sample) -> Array:
     lags = jnp.arange(1, int(len(sample) ** 0.5) + 13)
 
     def reach(column: Array) -> Array:
-        covariances = jnp.fft.irfft(jnp.abs(jnp.fft.rfft(column, size)) ** 2, size)
+        covariances = _lagged_products(column, size)
         noise = 1.96 * jnp.sqrt(jnp.log10(count) / count) * covariances[0]
         large = (jnp.abs(covariances[lags]) > noise) & (lags <= last)
         latest_large = lax.cummax(jnp.where(large, lags, 0))
