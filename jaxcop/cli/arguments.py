@@ -1,6 +1,8 @@
 """Flags that several commands share."""
 
 import argparse
+import contextlib
+import math
 from collections.abc import Collection
 from pathlib import Path
 
@@ -84,3 +86,16 @@ def add_serial(group: Group) -> None:
 def serial(options: argparse.Namespace) -> bool | int:
     """The `serial` argument that the flags of `add_serial` stand for."""
     return options.block_length or options.serial
+
+
+def _gigabytes(text: str) -> float:
+    """In bytes."""
+    with contextlib.suppress(ValueError):
+        if 0 < (size := float(text) * 1e9) < math.inf:
+            return size
+    raise argparse.ArgumentTypeError(f"expected a positive number of GB, such as 8; got {text!r}")
+
+
+def add_memory(parser: argparse.ArgumentParser) -> None:
+    text = "what a chunk of replicates may use on each device (default: 0.27, or 1/4 of a GPU's)"
+    parser.add_argument("--memory", type=_gigabytes, metavar="GB", help=text)

@@ -13,8 +13,7 @@ from typing import Any
 import jax
 
 from jaxcop.cli import report
-from jaxcop.cli.arguments import whole_number
-from jaxcop.montecarlo.limits import DEFAULT_MEMORY
+from jaxcop.cli.arguments import add_memory, whole_number
 from jaxcop.montecarlo.store.storage import write_atomically
 from jaxcop.studies.specification.run import read_toml, run_specification
 
@@ -25,8 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="DIR", required=True, help="the study's folder")
     add("--replicates", type=whole_number, help="instead of the file's")
     add("--seed", type=whole_number, help="instead of the file's")
-    text = "what a chunk may use on each device (default: %(default).2f)"
-    add("--memory", type=float, default=DEFAULT_MEMORY / 1e9, metavar="GB", help=text)
+    add_memory(parser)
     add("--chunk-size", type=whole_number, metavar="K", help="replicates at once on each device")
     add = parser.add_argument_group("several hosts, each running the same command").add_argument
     add("--coordinator", metavar="HOST:PORT", help="the address of process 0")
@@ -79,7 +77,7 @@ def run(options: argparse.Namespace) -> None:
     if options.float64:
         specification["dtype"] = "float64"
     _join_other_hosts(options)
-    budget = {"chunk_size": options.chunk_size, "memory": options.memory * 1e9}
+    budget = {"chunk_size": options.chunk_size, "memory": options.memory}
     study = run_specification(specification, options.out, **budget)
     if jax.process_index() == 0:
         rows, path = study.table(), options.out / "table.csv"

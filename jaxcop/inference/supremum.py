@@ -19,7 +19,6 @@ from jaxcop.distribution.lattice import expectation
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, EMPIRICAL, Method, Smoother, as_smoother
 from jaxcop.distribution.sweeps.sweep import Sweep, choose_path, untied_columns
 from jaxcop.montecarlo.chunks import Batched, Replicate
-from jaxcop.montecarlo.limits import DEFAULT_MEMORY
 from jaxcop.montecarlo.runner import average, simulate
 from jaxcop.numerics.sorting import rank_permutation, unsort
 from jaxcop.resampling.schemes import FromCopula
@@ -153,7 +152,7 @@ def sup_deviation(
     kernel: str | None = None,
     exact: bool | None = None,
     chunk_size: int | None = None,
-    memory: float = DEFAULT_MEMORY,
+    memory: float | None = None,
     progress: bool | None = None,
 ) -> Array:
     """Simulate max |C_h(u, v) - centre(u, v)| over `at`, as a (replicates, bandwidths) array.
@@ -184,11 +183,11 @@ def sup_deviation(
     check_copula(copula)
     check.choice("center", center, ("smoothed", "mean", "copula"))
     sweep = _untied_sweep(as_smoother(method, kernel), n, bandwidths, at, exact)
+    options: Any = {"chunk_size": chunk_size, "memory": memory, "progress": progress}
     if center == "mean":
-        centre = average(key, _Deviation(copula, sweep, None), replicates)
+        centre = average(key, _Deviation(copula, sweep, None), replicates, **options)
     else:
         centre = _centre(center, copula, sweep)
-    options: Any = {"chunk_size": chunk_size, "memory": memory, "progress": progress}
     return simulate(key, _Deviation(copula, sweep, centre), replicates, **options)
 
 

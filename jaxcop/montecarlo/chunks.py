@@ -6,12 +6,19 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.types import is_concrete
-from jaxcop.montecarlo.limits import check_fits, device_memory, peak_bytes, size_in_bytes
+from jaxcop.montecarlo.limits import (
+    check_fits,
+    memory_budget,
+    peak_bytes,
+    planned_device,
+    size_in_bytes,
+)
 
 Replicate = Callable[[Array], Any]
 
@@ -65,6 +72,26 @@ def run_chunk(replicate: Replicate, key: Array, first: Array, size: int) -> Any:
     return (batch or jax.vmap(replicate))(keys)
 
 
+def zero_sums(row: Any, *leading: int) -> Any:
+    """For each result, a running sum and what rounding has taken from it, on an axis of 2."""
+    return jax.tree.map(lambda x: np.zeros((*leading, 2, *x.shape), x.dtype), row)
+
+
+def add_chunk(
+    sums: Any, replicate: Replicate, key: Array, first: Array, stop: Any, size: int
+) -> Any:
+    """Add the replicates of a chunk that come before `stop` to `sums`."""
+    wanted = first + jnp.arange(size, dtype=jnp.uint32) < stop
+
+    def add(running: Array, rows: Array) -> Array:
+        term = jnp.where(lax.broadcast_in_dim(wanted, rows.shape, (0,)), rows, 0).sum(axis=0)
+        total = running[0] + term
+        lost = jnp.where(jnp.isfinite(total), (running[0] - total) + term, 0)
+        return jnp.stack([total, running[1] + lost])
+
+    return jax.tree.map(add, sums, run_chunk(replicate, key, first, size))
+
+
 class Plan(NamedTuple):
     """The size of a chunk, and the shapes and dtypes of one replicate's results."""
 
@@ -81,14 +108,14 @@ def _power_of_two_below(value: float) -> int:
 
 
 def plan_chunks(
-    key: Array, replicate: Replicate, replicates: int, chunk_size: int | None, memory: float
+    key: Array, replicate: Replicate, replicates: int, chunk_size: int | None, memory: float | None
 ) -> Plan:
     """Choose the chunk size, or refuse work that cannot fit.
 
     Sizes are rounded to powers of two, so that most new counts of replicates reuse a program.
     JAX caches the traces made here, and uses the last one again when it compiles.
     """
-    check.positive("memory", memory)
+    device, memory = planned_device(), memory_budget(memory)
 
     def trace(size: int) -> tuple[Any, int]:
         traced = run_chunk.trace(replicate, key, jax.ShapeDtypeStruct((), jnp.uint32), size)
@@ -98,10 +125,11 @@ def plan_chunks(
         size = min(check.count("chunk_size", chunk_size), replicates)
         traced, needed = trace(size)
     else:
-        on_cpu = jax.default_backend() == "cpu"
         preferred = _offered(replicate, "preferred_chunk")
-        # A replicate that asks to run alone fills an accelerator too.
-        preferred = preferred if on_cpu or preferred == 1 else _WIDEST_ON_ACCELERATOR
+        if _offered(replicate, "runs_alone"):
+            preferred = 1
+        elif not device.is_cpu:
+            preferred = _WIDEST_ON_ACCELERATOR
         size = min(preferred or _WIDEST_ON_CPU, _power_of_two_below(2 * replicates - 1))
         traced, needed = trace(size)
         target = memory if preferred else min(memory, _COMFORTABLE_BYTES_ON_CPU)
@@ -110,7 +138,7 @@ def plan_chunks(
             traced, needed = trace(size)
             target = memory
 
-    available = device_memory()
+    available = device.memory_bytes
     if available < needed < _FUSION_SAVING * available and is_concrete(key, replicate):
         usage = traced.lower().compile().memory_analysis()  # too close to refuse on an estimate
         needed = usage.temp_size_in_bytes + usage.output_size_in_bytes

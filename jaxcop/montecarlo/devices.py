@@ -2,7 +2,7 @@
 
 import functools
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -12,7 +12,8 @@ from jax import Array, lax
 from jax.experimental import multihost_utils
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
-from jaxcop.montecarlo.chunks import Plan, Replicate, run_chunk
+from jaxcop.montecarlo.chunks import Plan, Replicate, add_chunk, run_chunk, zero_sums
+from jaxcop.montecarlo.limits import default_device
 
 _AXIS = "replicates"
 # A dispatch runs many chunks, but returns often enough for Ctrl-C, progress and saving.
@@ -21,9 +22,14 @@ _DISPATCH_BYTES = 2**20
 _DISPATCH_ROWS = 4096
 
 
-@functools.cache
+def device_count() -> int:
+    """How many devices share the work: all those of the default device's platform."""
+    return jax.device_count(default_device().platform)
+
+
 def _mesh() -> Mesh:
-    return Mesh(np.array(jax.devices()), (_AXIS,), axis_types=(AxisType.Auto,))
+    devices = np.array(jax.devices(default_device().platform))
+    return Mesh(devices, (_AXIS,), axis_types=(AxisType.Auto,))
 
 
 def _from_first_process(value: Any) -> Any:
@@ -43,7 +49,7 @@ def bytes_from_first_process(content: bytes) -> bytes:
     return _from_first_process(np.frombuffer(padded, np.uint8)).astype(np.uint8).tobytes()[:length]
 
 
-def _run_chunks(replicate: Replicate, key: Array, span: Array, size: int, capacity: int) -> Any:
+def _stack_chunks(replicate: Replicate, key: Array, span: Array, size: int, capacity: int) -> Any:
     """Fill a (capacity, size, ...) buffer with span[1] chunks, from replicate span[0] on.
 
     The number of chunks is an input, so one program serves every count of replicates.
@@ -59,20 +65,32 @@ def _run_chunks(replicate: Replicate, key: Array, span: Array, size: int, capaci
     return lax.fori_loop(jnp.uint32(0), span[1], fill, empty)
 
 
-@jax.jit(static_argnums=(3, 4))
-def _dispatch(replicate: Replicate, key: Array, spans: Array, size: int, capacity: int) -> Any:
-    """Device d runs the chunks of spans[d]. Results are (devices, capacity, size, ...)."""
-    if len(spans) == 1:
-        results = _run_chunks(replicate, key, spans[0], size, capacity)
-        return jax.tree.map(lambda x: x[None], results)
+def _add_chunks(replicate: Replicate, key: Array, own: Any, size: int, stride: int) -> Any:
+    """Add `count` chunks, `stride` replicates apart, to a device's running sums."""
+    (first, count, stop), sums = own
 
-    def on_device(replicate: Replicate, key: Array, spans: Array) -> Any:
-        results = _run_chunks(replicate, key, spans[lax.axis_index(_AXIS)], size, capacity)
-        return lax.all_gather(results, _AXIS)
+    def add(index: Array, sums: Any) -> Any:
+        return add_chunk(sums, replicate, key, first + index * stride, stop, size)
+
+    return lax.fori_loop(jnp.uint32(0), count, add, sums)
+
+
+@jax.jit(static_argnums=(0, 4))
+def _dispatch(job: Callable, replicate: Replicate, key: Array, shares: Any, sizes: tuple) -> Any:
+    """Device d does `job` on row d of `shares`. The results lead with the devices too."""
+
+    def do_share(replicate: Replicate, key: Array, shares: Any, device: Any) -> Any:
+        return job(replicate, key, jax.tree.map(lambda x: x[device], shares), *sizes)
+
+    if len(jax.tree.leaves(shares)[0]) == 1:
+        return jax.tree.map(lambda x: x[None], do_share(replicate, key, shares, 0))
+
+    def on_device(replicate: Replicate, key: Array, shares: Any) -> Any:
+        return lax.all_gather(do_share(replicate, key, shares, lax.axis_index(_AXIS)), _AXIS)
 
     whole = PartitionSpec()
     run = jax.shard_map(on_device, mesh=_mesh(), in_specs=whole, out_specs=whole, check_vma=False)
-    return run(replicate, key, spans)
+    return run(replicate, key, shares)
 
 
 def _on_every_device(value: Any) -> Any:
@@ -93,25 +111,50 @@ def _rows(buffers: Array, chunks: int, count: int) -> np.ndarray:
     return filled.reshape(np.prod(filled.shape[:3]), *filled.shape[3:])[:count]
 
 
+def _paced(start: int, stop: int, stride: int, most: int) -> Iterator[tuple[int, int, int]]:
+    """Cut a range into dispatches, each of at most `most` rounds of `stride` replicates.
+
+    Yields (first replicate, rounds, replicates). The time until the next request sets its length.
+    """
+    rounds = 1
+    while start < stop:
+        rounds = min(rounds, -(-(stop - start) // stride))
+        count, began = min(rounds * stride, stop - start), time.perf_counter()
+        yield start, rounds, count
+        affordable = rounds * _DISPATCH_SECONDS / (time.perf_counter() - began)
+        rounds = int(_from_first_process(np.int32(min(max(affordable, 1), most))))
+        start += count
+
+
+def _shared(key: Array, replicate: Replicate) -> tuple[Array, Replicate]:
+    given = key, replicate
+    return given if device_count() == 1 else jax.tree.map(_on_every_device, given)
+
+
 def run_range(
     key: Array, replicate: Replicate, plan: Plan, start: int, stop: int
 ) -> Iterator[tuple[int, Any]]:
     """Compute replicates start, ..., stop - 1 in order. Yields (count, stacked NumPy results)."""
-    devices, size = jax.device_count(), plan.chunk_size
-    if devices > 1:
-        key, replicate = jax.tree.map(_on_every_device, (key, replicate))
+    (key, replicate), devices, size = _shared(key, replicate), device_count(), plan.chunk_size
     capacity = max(min(_DISPATCH_ROWS, _DISPATCH_BYTES // max(plan.row_bytes, 1)) // size, 1)
-    chunks = 1
-    while start < stop:
-        chunks = min(chunks, -(-(stop - start) // (size * devices)))
-        count = min(chunks * size * devices, stop - start)
-        firsts = start + chunks * size * np.arange(devices)
+    for first, chunks, count in _paced(start, stop, size * devices, capacity):
+        firsts = first + chunks * size * np.arange(devices)
         needed = np.clip(-(-(stop - firsts) // size), 0, chunks)
         spans = np.stack([firsts, needed], axis=1).astype(np.uint32)
-        began = time.perf_counter()
-        buffers = _dispatch(replicate, key, spans, size, capacity)
-        results = jax.tree.map(functools.partial(_rows, chunks=chunks, count=count), buffers)
-        affordable = chunks * _DISPATCH_SECONDS / (time.perf_counter() - began)
-        chunks = int(_from_first_process(np.int32(min(max(affordable, 1), capacity))))
-        start += count
-        yield count, results
+        buffers = _dispatch(_stack_chunks, replicate, key, spans, (size, capacity))
+        yield count, jax.tree.map(functools.partial(_rows, chunks=chunks, count=count), buffers)
+
+
+def sum_range(key: Array, replicate: Replicate, plan: Plan, stop: int) -> Iterator[tuple[int, Any]]:
+    """Add up replicates 0, ..., stop - 1. Yields (count, each device's running sums).
+
+    Chunks are dealt to the devices in turn, so the timing of dispatches changes no rounding.
+    """
+    (key, replicate), devices, size = _shared(key, replicate), device_count(), plan.chunk_size
+    sums, stride = zero_sums(plan.row, devices), size * devices
+    for first, _, count in _paced(0, stop, stride, _DISPATCH_ROWS):
+        firsts = first + size * np.arange(devices)
+        needed = np.maximum(-(-(first + count - firsts) // stride), 0)
+        spans = np.stack([firsts, needed, np.full(devices, stop)], axis=1).astype(np.uint32)
+        sums = jax.device_get(_dispatch(_add_chunks, replicate, key, (spans, sums), (size, stride)))
+        yield count, sums

@@ -1,19 +1,24 @@
 """What a simulation may ask for: its seed, its size, and memory that the machine has."""
 
+import contextlib
 import functools
 import math
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.extend.core import Jaxpr, Var, jaxprs_in_params
 
 from jaxcop.core import check
+from jaxcop.core.types import is_concrete
 
-DEFAULT_MEMORY = 2**28
+_BUDGET_ON_CPU = 2**28
+# The rest is for a replicate's tables, the results, and the error of an estimate of memory.
+_SHARE_OF_ACCELERATOR = 0.25
 LARGEST_GRID = 2001
 MOST_BANDWIDTHS = 1000
 MOST_CASES = 10_000
@@ -21,6 +26,7 @@ MOST_CASES = 10_000
 _SURFACES_AT_ONCE = 8
 # Random bits are one step of a traced program, but their generator loops over several buffers.
 _GENERATOR_BUFFERS = 5
+_CONTROL_GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def size_in_bytes(arrays: Iterable[Any]) -> int:
@@ -66,16 +72,71 @@ def host_memory() -> float:
 
 
 def _control_group_limits() -> list[Path]:
-    root, membership = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
-    lines = membership.read_text().splitlines() if membership.exists() else []
-    groups = [Path(line.removeprefix("0::/")) for line in lines if line.startswith("0::/")]
-    nested = [root / part / "memory.max" for group in groups for part in (group, *group.parents)]
-    return [root / "memory/memory.limit_in_bytes", *nested]
+    """The files that may limit this process's group, or any group that holds it."""
+    lines = _MEMBERSHIP.read_text().splitlines() if _MEMBERSHIP.exists() else []
+    paths = []
+    for _, controllers, name in (line.split(":", 2) for line in lines):
+        group = Path(name.lstrip("/"))
+        for part in (group, *group.parents):
+            if not controllers:  # version 2
+                paths.append(_CONTROL_GROUPS / part / "memory.max")
+            elif "memory" in controllers.split(","):
+                paths.append(_CONTROL_GROUPS / controllers / part / "memory.limit_in_bytes")
+    return paths
 
 
-def device_memory() -> float:
-    statistics = jax.local_devices()[0].memory_stats() or {}
-    return statistics.get("bytes_limit", host_memory())
+class PlannedDevice(NamedTuple):
+    """The kind of device that work is planned for, and the memory of each one."""
+
+    platform: str
+    memory_bytes: float
+
+    @property
+    def is_cpu(self) -> bool:
+        return self.platform == "cpu"
+
+
+# Part of the key of JAX's caches, so a program that was planned for one device serves no other.
+_PRETENDED_DEVICE = jax.make_user_context()
+
+
+def planning_for(platform: str, memory_bytes: float) -> contextlib.AbstractContextManager[Any]:
+    """Plan as if for this device, which lets a program be compiled for one that is not there."""
+    check.positive("memory_bytes", memory_bytes)
+    return _PRETENDED_DEVICE(PlannedDevice(platform, memory_bytes))
+
+
+def default_device() -> Any:
+    """Where JAX puts new arrays, which `jax.default_device` may have changed."""
+    chosen = jax.default_device.value
+    return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
+
+
+def planned_device() -> PlannedDevice:
+    if _PRETENDED_DEVICE.value is not None:
+        return _PRETENDED_DEVICE.value
+    device = default_device()
+    statistics = device.memory_stats() or {}
+    return PlannedDevice(device.platform, statistics.get("bytes_limit", host_memory()))
+
+
+def check_memory(memory: Any) -> float | None:
+    """Return a user's `memory` as a float. It fixes shapes, so it cannot be traced."""
+    if memory is None:
+        return None
+    is_number = is_concrete(memory) and np.asarray(memory).dtype.kind in "iuf"
+    if not is_number or np.ndim(memory):
+        allowed = "None or one number of bytes, such as 8e9, fixed under jit"
+        raise TypeError(f"memory must be {allowed}; got {memory!r}")
+    check.positive("memory", memory)
+    return float(memory)
+
+
+def memory_budget(memory: float | None) -> float:
+    """The bytes that a chunk may use on each device."""
+    device = planned_device()
+    default = _BUDGET_ON_CPU if device.is_cpu else _SHARE_OF_ACCELERATOR * device.memory_bytes
+    return check_memory(memory) or default
 
 
 def check_fits(what: str, needed: float, available: float, advice: str) -> None:
@@ -104,4 +165,5 @@ def check_size(n: int, grid_size: int, bandwidths: int = 1, cases: int = 1) -> N
     if cases > MOST_CASES:
         raise ValueError(f"a study may have {MOST_CASES:,} cases; split these {cases:,} up")
     needed = (cases + _SURFACES_AT_ONCE) * bandwidths * grid_size**2 * dtype.itemsize
-    check_fits("the surfaces", needed, device_memory(), "use a smaller grid or fewer bandwidths")
+    available = planned_device().memory_bytes
+    check_fits("the surfaces", needed, available, "use a smaller grid or fewer bandwidths")

@@ -10,11 +10,18 @@ from jax import Array, lax
 from jax.extend.core import find_top_trace
 
 from jaxcop.core import check
-from jaxcop.montecarlo.chunks import Plan, Replicate, as_pytree, plan_chunks, run_chunk
-from jaxcop.montecarlo.devices import run_range
-from jaxcop.montecarlo.limits import DEFAULT_MEMORY, check_fits, host_memory
+from jaxcop.montecarlo.chunks import (
+    Plan,
+    Replicate,
+    add_chunk,
+    as_pytree,
+    plan_chunks,
+    run_chunk,
+    zero_sums,
+)
+from jaxcop.montecarlo.devices import device_count, run_range, sum_range
+from jaxcop.montecarlo.limits import check_fits, host_memory
 from jaxcop.montecarlo.progress import Progress
-from jaxcop.numerics.products import einsum
 
 MAX_REPLICATES = 2**31 - 1
 Results = TypeVar("Results")
@@ -26,7 +33,7 @@ def simulate(
     replicates: int,
     *,
     chunk_size: int | None = None,
-    memory: float = DEFAULT_MEMORY,
+    memory: float | None = None,
     progress: bool | None = None,
 ) -> Results:
     """Stack `replicate(jax.random.fold_in(key, i))` for i = 0, ..., replicates - 1.
@@ -39,10 +46,12 @@ def simulate(
         replicate: A function of a key that returns an array or a pytree of arrays. If it is
             itself a pytree, such as `jax.tree_util.Partial(f, theta)`, its leaves are traced and
             new values compile nothing. It may offer `batch(keys)`, which then replaces
-            `jax.vmap(replicate)`, and `preferred_chunk`, the widest chunk that suits a CPU.
+            `jax.vmap(replicate)`; `preferred_chunk`, the widest chunk that suits a CPU; and
+            `runs_alone`, which is True if one replicate fills any device, as a bootstrap does.
         replicates: How many to run.
         chunk_size: How many each device computes at once. By default `memory` decides.
-        memory: The bytes a chunk may use on each device. A larger replicate runs alone.
+        memory: The bytes a chunk may use on each device: by default 2**28 on a CPU, and a quarter
+            of an accelerator's memory. A larger replicate runs alone.
         progress: Whether to show a bar on stderr. By default only long work gets one.
 
     Returns:
@@ -79,10 +88,10 @@ def check_replicates(replicates: Any) -> int:
 
 
 def plan_run(
-    key: Array, replicate: Replicate, replicates: int, chunk_size: int | None, memory: float
+    key: Array, replicate: Replicate, replicates: int, chunk_size: int | None, memory: float | None
 ) -> Plan:
     """Plan a run over all devices."""
-    return plan_chunks(key, replicate, -(-replicates // jax.device_count()), chunk_size, memory)
+    return plan_chunks(key, replicate, -(-replicates // device_count()), chunk_size, memory)
 
 
 def check_results_fit(size: int) -> None:
@@ -109,19 +118,36 @@ def _map_chunks(replicate: Replicate, key: Array, replicates: int, size: int) ->
     return jax.tree.map(lambda x: lax.collapse(x, 0, 2)[:replicates], chunks)
 
 
-def average(key: Array, replicate: Replicate, replicates: int) -> Array:
-    """The mean of what `simulate` would stack, for a `replicate` that is a pytree."""
-    size = plan_chunks(key, replicate, replicates, None, DEFAULT_MEMORY).chunk_size
-    return _average(replicate, key, replicates, size)
+def average(
+    key: Array,
+    replicate: Callable[[Array], Results],
+    replicates: int,
+    *,
+    chunk_size: int | None = None,
+    memory: float | None = None,
+    progress: bool | None = None,
+) -> Results:
+    """The mean of the floats that `simulate` would stack, without keeping them."""
+    key, replicate, replicates = check.key(key), as_pytree(replicate), check_replicates(replicates)
+    if _is_transformed():
+        plan = plan_chunks(key, replicate, replicates, chunk_size, memory)
+        return _average_chunks(replicate, key, zero_sums(plan.row), replicates, plan.chunk_size)
+
+    def mean(sums: np.ndarray) -> np.ndarray:
+        return (sums.sum(axis=(0, 1), dtype=np.float64) / replicates).astype(sums.dtype)
+
+    plan = plan_run(key, replicate, replicates, chunk_size, memory)
+    with Progress(replicates, progress) as bar:
+        for count, so_far in sum_range(key, replicate, plan, replicates):
+            sums = so_far
+            bar.advance(count)
+    return jax.device_put(jax.tree.map(mean, sums))
 
 
-@jax.jit(static_argnums=(2, 3))
-def _average(replicate: Replicate, key: Array, replicates: int, size: int) -> Array:
-    def add(total: Array, first: Array) -> tuple[Array, None]:
-        chunk = run_chunk(replicate, key, first, size)
-        wanted = first + jnp.arange(size, dtype=jnp.uint32) < replicates
-        return total + einsum("i,i...->...", wanted.astype(chunk.dtype), chunk), None
+@jax.jit(static_argnums=(3, 4))
+def _average_chunks(replicate: Replicate, key: Array, sums: Any, replicates: int, size: int) -> Any:
+    def add(sums: Any, first: Array) -> tuple[Any, None]:
+        return add_chunk(sums, replicate, key, first, replicates, size), None
 
-    row = run_chunk.eval_shape(replicate, key, jnp.uint32(0), size)
-    firsts = jnp.arange(0, replicates, size, dtype=jnp.uint32)
-    return lax.scan(add, jnp.zeros(row.shape[1:], row.dtype), firsts)[0] / replicates
+    sums, _ = lax.scan(add, sums, jnp.arange(0, replicates, size, dtype=jnp.uint32))
+    return jax.tree.map(lambda x: x.sum(axis=0) / replicates, sums)

@@ -11,7 +11,6 @@ from jaxcop.core import check
 from jaxcop.core.types import FilePath
 from jaxcop.montecarlo.chunks import Plan, Replicate, as_pytree
 from jaxcop.montecarlo.devices import run_range
-from jaxcop.montecarlo.limits import DEFAULT_MEMORY
 from jaxcop.montecarlo.progress import Progress
 from jaxcop.montecarlo.results import TABLE_COLUMNS, Study
 from jaxcop.montecarlo.runner import check_replicates, check_results_fit, concatenate, plan_run
@@ -60,7 +59,7 @@ def run_study(
     specification: Mapping[str, object] | None = None,
     save_every: float = 5.0,
     chunk_size: int | None = None,
-    memory: float = DEFAULT_MEMORY,
+    memory: float | None = None,
     progress: bool | None = None,
 ) -> Study:
     """Run `simulate(key, replicate, replicates)` for each case, saving chunks as they finish.

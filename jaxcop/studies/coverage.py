@@ -45,14 +45,15 @@ class _Coverage:
     n: int = static()
     band: str = static()
     fixed: tuple[tuple[str, Any], ...] = static()
+    preferred_chunk = 16
 
     def study_identity(self) -> tuple[str, dict[str, Any]]:
         given = {"copula": self.copula, "n": self.n, "band": self.band}
         return "coverage_replicate", given | self.traced | dict(self.fixed)
 
     @property
-    def preferred_chunk(self) -> int:
-        return 1 if BANDS[self.band].resamples else 16
+    def runs_alone(self) -> bool:
+        return BANDS[self.band].resamples
 
     def make_band(self, key: Array) -> Band:
         sample_key, band_key = jax.random.split(key)
@@ -65,7 +66,7 @@ class _Coverage:
 
     def batch(self, keys: Array) -> dict[str, Array]:
         # A bootstrap already fills the device, and under vmap it would run both of its branches.
-        return lax.map(self, keys) if BANDS[self.band].resamples else jax.vmap(self)(keys)
+        return lax.map(self, keys) if self.runs_alone else jax.vmap(self)(keys)
 
 
 def coverage_replicate(

@@ -15,7 +15,7 @@ from jaxcop.core import check
 from jaxcop.core.types import FilePath
 from jaxcop.density.estimators import DENSITY_ESTIMATORS
 from jaxcop.distribution.smoothers import METHODS
-from jaxcop.montecarlo.limits import DEFAULT_MEMORY, check_size, key_from_seed
+from jaxcop.montecarlo.limits import check_size, key_from_seed
 from jaxcop.montecarlo.results import Study
 from jaxcop.montecarlo.runner import check_replicates
 from jaxcop.montecarlo.store.archive import Archive
@@ -94,7 +94,7 @@ def run_specification(
     folder: FilePath | None = None,
     *,
     chunk_size: int | None = None,
-    memory: float = DEFAULT_MEMORY,
+    memory: float | None = None,
     progress: bool | None = None,
 ) -> Study:
     """Run a supremum, coverage, power or MISE study over copulas, sample sizes and methods.
