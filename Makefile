@@ -9,8 +9,13 @@ EXPERIMENTS := ba_coverage ba_bands ba_supremum omelka_bandwidths omelka_figures
 	band_constants bandwidth_rules bandwidth_constants gof_level ties density_accuracy density_shapes density_ties \
 	density_constants interval_coverage serial_tests standard_errors
 FLAGS := $(if $(filter full,$(SETTING)),,--quick)
+# The extra that `make gpu-verify` installs: cuda or cuda12. If empty, it uses $(PYTHON) as it is.
+CUDA ?= cuda
+# `make gpu-check ONLY="sweep_500 functions"` narrows either GPU target.
+ONLY ?=
+GPU_FLAGS := $(if $(ONLY),--only $(ONLY))
 
-.PHONY: demo test test-slow lint bench papers
+.PHONY: demo test test-slow lint bench papers gpu-check gpu-verify
 
 demo: .venv/.plot
 	$(BIN)/jaxcop sup --out .output/demo
@@ -30,6 +35,12 @@ lint: .venv/.dev
 bench: .venv/.bench
 	$(BIN)/python -m experiments.benchmark
 
+gpu-check: .venv-gpu/compiler/.installed
+	JAX_PLATFORMS=cpu $(<D)/bin/python -m experiments.gpu.check $(GPU_FLAGS)
+
+gpu-verify: $(if $(CUDA),.venv-gpu/$(CUDA)/.installed)
+	$(if $(CUDA),$(<D)/bin/python,$(PYTHON)) -m experiments.gpu.verify $(GPU_FLAGS)
+
 papers: export JAX_COMPILATION_CACHE_DIR ?= .output/cache
 papers: .venv/.plot .venv/.bench
 	set -e; for name in $(EXPERIMENTS); do $(BIN)/python -m experiments.$$name $(FLAGS); done
@@ -41,4 +52,18 @@ $(BIN)/python:
 # One stamp for each extra in pyproject.toml.
 .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+# CUDA has environments of its own, so that its plugin never disturbs the tests.
+.venv-gpu/%/.installed: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --editable ".[$*,plot,bench]"
+	touch $@
+
+# Compiling needs only the plugin, at exactly jaxlib's version, and the assembler.
+.venv-gpu/compiler/.installed: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --editable .
+	$(@D)/bin/python -m pip install --quiet "nvidia-cuda-nvcc==13.0.*" "nvidia-nvvm==13.0.*" \
+		"jax-cuda13-plugin==$$($(@D)/bin/python -c 'import jaxlib; print(jaxlib.__version__)')"
 	touch $@

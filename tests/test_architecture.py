@@ -94,13 +94,13 @@ def test_only_the_copulas_touch_a_copulas_private_members():
 
 
 def test_experiments_use_the_public_names():
-    """Only the scans of tuned constants may reach inside, as no user should set them."""
+    """Only the scans of tuned constants, and compiling for absent devices, may reach inside."""
     folder, inside = PACKAGE.parent / "experiments", set()
     for _, path, tree in modules(folder):
         for first, *rest in imported(path, tree, folder):
             if first == "jaxcop" and rest and rest[0] not in (*jaxcop.__all__, "plot", "data"):
                 inside.add(path.name)
-    assert {name for name in inside if not name.endswith("_constants.py")} == set()
+    assert {name for name in inside if not name.endswith("_constants.py")} == {"dispatch.py"}
 
 
 def test_no_two_classes_share_a_name():

@@ -1,23 +1,13 @@
-"""Every public numerical function lowers for CUDA, on the device and at full precision.
-
-Each folder of tests lists its functions in `lowering_cases.py`, as
-`CASES = {"name" or "name/variant": lambda: (function, arguments)}`.
-"""
-
-import runpy
-from pathlib import Path
+"""Every public numerical function lowers for CUDA, on the device and at full precision."""
 
 import jax
 import jax.numpy as jnp
 import pytest
 
 import jaxcop as jc
+from experiments.gpu import lowering
 
-CASES = {
-    name: case
-    for path in sorted(Path(__file__).parent.rglob("lowering_cases.py"))
-    for name, case in runpy.run_path(str(path))["CASES"].items()
-}
+CASES = lowering.cases()
 
 
 def faults(function, arguments):

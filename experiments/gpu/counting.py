@@ -1,0 +1,98 @@
+"""The kernel launches and flops of one run of a compiled program, on one device."""
+
+import functools
+import math
+from typing import NamedTuple, Self
+
+from experiments.gpu import hlo
+from experiments.gpu.hlo import Instruction
+
+# A loop is open if its length is decided as it runs, as by a solver's convergence.
+OPEN_LOOP_TRIPS = 100
+# A `jax.named_scope` of this and a number gives the trips of the outermost loops inside it.
+TRIPS_SCOPE = "trips_"
+
+_LAUNCH_NOTHING = {
+    *("parameter", "constant", "tuple", "get-tuple-element", "bitcast"),
+    *("after-all", "add-dependency", "opt-barrier"),
+}
+_ONE_FLOP_AN_ELEMENT = {
+    *("add", "subtract", "multiply", "divide", "remainder", "negate", "abs", "maximum", "minimum"),
+    *("power", "sqrt", "rsqrt", "cbrt", "exponential", "exponential-minus-one", "log"),
+    *("log-plus-one", "logistic", "erf", "sine", "cosine", "tan", "atan2", "asin", "acos"),
+    *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+}
+
+
+class Cost(NamedTuple):
+    """`assumed` is how many of the launches are in open loops, and so rest on `OPEN_LOOP_TRIPS`."""
+
+    launches: int = 0
+    flops: int = 0
+    assumed: int = 0
+
+    @classmethod
+    def total(cls, costs: list[Self]) -> Self:
+        return cls(*map(sum, zip(*costs, strict=True)))
+
+    def times(self, trips: int) -> "Cost":
+        return Cost(*(trips * part for part in self))
+
+
+def _flops(step: Instruction) -> int:
+    if not step.shape.dtype.startswith(("f", "bf", "c")):
+        return 0
+    # Both XLA's own product and a call of cuBLAS name these, each in its own syntax.
+    summed = step.attribute(r"lhs_contracting_dim\w+\W?[=:][{\[]([^}\]]*)")
+    if step.opcode == "dot" or (step.opcode == "custom-call" and summed is not None):
+        depth = math.prod(step.operands[0].sides[axis] for axis in hlo.integers(summed))
+        return 2 * step.shape.size * depth
+    if step.opcode == "reduce":
+        return step.operands[0].size
+    if step.opcode == "reduce-window":
+        return step.shape.size * math.prod(hlo.integers(step.attribute(r"\{size=([\dx]+)")))
+    if step.opcode == "scatter":
+        return step.operands[-1].size
+    return step.shape.size if step.opcode in _ONE_FLOP_AN_ELEMENT else 0
+
+
+def _trips(loop: Instruction) -> int | None:
+    known = loop.attribute(r'"known_trip_count":\{"n":"(\d+)"')
+    declared = loop.attribute(rf'op_name="[^"]*\b{TRIPS_SCOPE}(\d+)/(?:(?!while/)[^"])*while"')
+    trips = known or declared
+    return None if trips is None else int(trips)
+
+
+def count(text: str) -> Cost:
+    """The cost of optimised HLO. A sort or a library call is one launch, though it may be a few."""
+    module = hlo.parse(text)
+
+    @functools.cache
+    def of_computation(name: str) -> Cost:
+        return Cost.total([of_instruction(step) for step in module.computations[name]])
+
+    def of_called(step: Instruction, *roles: str) -> list[Cost]:
+        return [of_computation(name) for name in step.called(*roles)]
+
+    def of_loop(loop: Instruction) -> Cost:
+        body, condition = of_called(loop, "body", "condition")
+        if (trips := _trips(loop)) is not None:
+            return body.times(trips)
+        cost = Cost.total([body, condition]).times(OPEN_LOOP_TRIPS)
+        return cost._replace(assumed=cost.launches)
+
+    def of_instruction(step: Instruction) -> Cost:
+        if step.opcode == "while":
+            return of_loop(step)
+        if step.opcode == "conditional":
+            sides = of_called(step, "branch_computations", "true_computation", "false_computation")
+            return max(sides)._replace(flops=max(side.flops for side in sides))
+        if step.opcode in ("call", "async-start"):
+            return Cost.total(of_called(step, "to_apply", "calls"))
+        if step.opcode == "fusion":
+            return Cost(1, of_called(step, "calls")[0].flops)
+        if step.opcode in _LAUNCH_NOTHING or step.opcode.endswith(("-done", "async-update")):
+            return Cost()
+        return Cost(1, _flops(step))
+
+    return of_computation(module.entry)

@@ -1,0 +1,107 @@
+"""The main jobs, with their budgets on an H100 and how closely two devices must agree on them."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+import jaxcop as jc
+
+
+class Budget(NamedTuple):
+    """The most that each device may take, alone or as one of eight."""
+
+    launches: int
+    gigabytes: float
+
+
+class Tolerance(NamedTuple):
+    """Bounds on the median and on the largest difference between two devices' values."""
+
+    median: float
+    largest: float
+
+    @classmethod
+    def for_copula(cls, n: int) -> "Tolerance":
+        """For values on the scale of C, whose sampling error is about 0.25 / √n.
+
+        Either device may bin the ranks, at up to 0.01 / √n. Rounding may also swap two draws that
+        nearly tie, which moves a few values by 1 / n.
+        """
+        return cls(0.005 / math.sqrt(n), 0.02 / math.sqrt(n) + 3 / n)
+
+
+class Job(NamedTuple):
+    """`run` takes a key and (`rows`, 2) pseudo-observations, and returns a pytree of arrays."""
+
+    run: Callable[[Array, Array], Any]
+    rows: int
+    budget: Budget
+    tolerance: Tolerance
+    simulates: bool = True
+
+
+def _sweep(n: int, replicates: int, budget: Budget, **options: Any) -> Job:
+    def run(key: Array, _: Array) -> Array:
+        copula = jc.Frank(5.0)
+        return jc.sup_deviation(key, copula, n, replicates=replicates, progress=False, **options)
+
+    return Job(run, 0, budget, Tolerance.for_copula(n))
+
+
+def _test(test: Callable[..., jc.GofResult], n: int, budget: Budget, **options: Any) -> Job:
+    def run(key: Array, uv: Array) -> Any:
+        result = test(key, uv, progress=False, **options)
+        # A statistic is a sum of n squares, so this is on the scale of C.
+        return jnp.sqrt(result.statistic / n), jnp.sqrt(result.null_distribution / n)
+
+    return Job(run, n, budget, Tolerance.for_copula(n))
+
+
+def _band(n: int, budget: Budget) -> Job:
+    def run(key: Array, uv: Array) -> Any:
+        band = jc.bootstrap_band(key, uv, progress=False)
+        return band.lower, band.upper
+
+    return Job(run, n, budget, Tolerance.for_copula(n))
+
+
+def _estimate(estimator: Callable[[Array], Array], n: int, budget: Budget) -> Job:
+    return Job(lambda _, uv: estimator(uv), n, budget, Tolerance.for_copula(n), simulates=False)
+
+
+def _power(n: int, replicates: int, budget: Budget) -> Job:
+    def run(key: Array, _: Array) -> Array:
+        replicate = jc.power_replicate(key, jc.Frank(2.0), jc.Frank, n, bootstrap="nested")
+        return jc.simulate(key, replicate, replicates, progress=False)
+
+    # These are p-values. One swap of ranks moves a statistic, and its p-value, by a few percent.
+    return Job(run, 0, budget, Tolerance(0.005, 0.1))
+
+
+_SCATTERED = np.random.default_rng(0).random((100, 2), np.float32)
+JOBS = {
+    "sweep_500": _sweep(500, 1000, Budget(2000, 24)),
+    "sweep_5000": _sweep(5000, 1000, Budget(5000, 24)),
+    "sweep_1e6": _sweep(10**6, 64, Budget(5000, 24)),
+    "sweep_points": _sweep(5000, 512, Budget(2000, 24), at=_SCATTERED),
+    "sweep_mean": _sweep(500, 1000, Budget(4000, 24), center="mean"),
+    "gof_test": _test(jc.gof_test, 30_000, Budget(20_000, 24), family=jc.Clayton),
+    "multiplier_test": _test(
+        jc.gof_test, 30_000, Budget(20_000, 24), family=jc.Clayton, bootstrap="multiplier"
+    ),
+    "independence_test": _test(jc.independence_test, 30_000, Budget(20_000, 24)),
+    "bootstrap_band": _band(5000, Budget(20_000, 24)),
+    "cdf_1e7": _estimate(lambda uv: jc.cdf(uv, jc.grid(101), 0.01), 10**7, Budget(5000, 2)),
+    "fit_kernel": _estimate(lambda uv: jc.fit_kernel(uv).cdf(jc.grid(101)), 5000, Budget(3000, 1)),
+    "power_replicate": _power(150, 8, Budget(5000, 24)),
+}
+
+
+def shapes(job: Job) -> tuple[Any, Any]:
+    """Arguments to compile it for."""
+    return jax.random.key(0), jax.ShapeDtypeStruct((job.rows, 2), jnp.float32)

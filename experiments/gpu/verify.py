@@ -1,0 +1,98 @@
+"""Check the main jobs on this machine's accelerator against its CPU, then run the benchmark."""
+
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+import jaxcop as jc
+from experiments import common
+from experiments.gpu.jobs import JOBS, Job, Tolerance
+
+_AGREES = "ok"
+
+
+def find_devices() -> tuple[Any, Any]:
+    """The CPU and the first accelerator."""
+    try:
+        cpu, default = jax.devices("cpu")[0], jax.devices()[0]
+    except RuntimeError as error:
+        raise SystemExit(f"this needs both a GPU and the CPU, but JAX says: {error}") from error
+    if default.platform == "cpu":
+        raise SystemExit(
+            "JAX found no GPU. Check that `nvidia-smi` works, that JAX_PLATFORMS is not set, and "
+            "that the plugin suits the driver: CUDA=cuda is for CUDA 13, and CUDA=cuda12 for 12."
+        )
+    return cpu, default
+
+
+def compare(expected: Any, found: Any, tolerance: Tolerance) -> dict[str, Any]:
+    """The differences in the array, of two pytrees, where they are greatest. NaN never agrees."""
+    differences = []
+    for one, other in zip(jax.tree.leaves(expected), jax.tree.leaves(found), strict=True):
+        if np.shape(one) != np.shape(other):
+            raise ValueError(f"the shapes differ: {np.shape(one)} and {np.shape(other)}")
+        differences.append(np.abs(np.asarray(one, float) - np.asarray(other, float)))
+    median, largest = (float(np.max([of(x) for x in differences])) for of in (np.median, np.max))
+    agrees = median <= tolerance.median and largest <= tolerance.largest
+    return {
+        "median difference": median,
+        "most median": tolerance.median,
+        "largest difference": largest,
+        "most largest": tolerance.largest,
+        "status": _AGREES if agrees else "differs",
+    }
+
+
+def _results(job: Job, seed: int, devices: Sequence[Any]) -> list[Any]:
+    """The data are drawn once, on the first device, so that all start from the same numbers."""
+    uv = np.zeros((0, 2), np.float32)
+    if job.rows:
+        with jax.default_device(devices[0]):
+            uv = np.asarray(jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(seed + 1), job.rows)))
+
+    def on(device: Any) -> Any:
+        with jax.default_device(device):
+            result = job.run(jax.random.key(seed), jax.numpy.asarray(uv))
+        used = {where.platform for leaf in jax.tree.leaves(result) for where in leaf.devices()}
+        if used != {device.platform}:
+            raise RuntimeError(f"it was meant for the {device.platform}, but ran on {used}")
+        return result
+
+    return [on(device) for device in devices]
+
+
+def _row(name: str, seed: int, devices: Sequence[Any]) -> dict[str, Any]:
+    print(f"running {name}", file=sys.stderr, flush=True)
+    try:
+        expected, found = _results(JOBS[name], seed, devices)
+        return {"name": name} | compare(expected, found, JOBS[name].tolerance)
+    except Exception as error:  # One failure must not hide the others.
+        print(f"{name}: {type(error).__name__}: {error}", file=sys.stderr)
+        return {"name": name} | compare(np.nan, np.nan, JOBS[name].tolerance) | {"status": "failed"}
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = common.parser(__doc__)
+    parser.add_argument("--only", nargs="+", choices=JOBS, help="these jobs, and no benchmark")
+    parser.set_defaults(out=Path(".output/gpu"))
+    options, devices = parser.parse_args(argv), find_devices()
+    rows = [_row(name, options.seed, devices) for name in options.only or JOBS]
+    common.report(options, "gpu_agreement", rows)
+    kind = devices[1].device_kind
+    if failed := [row["name"] for row in rows if row["status"] != _AGREES]:
+        sys.exit(f"{kind} does not agree with the CPU on {', '.join(failed)}")
+    print(f"{kind} agrees with the CPU", flush=True)
+    if not options.only:
+        benchmark = ["-m", "experiments.benchmark", "--out", str(options.out)]
+        benchmark += ["--quick"] if options.quick else []
+        # Replacing this process frees the GPU's memory, most of which JAX has reserved.
+        os.execv(sys.executable, [sys.executable, *benchmark])
+
+
+if __name__ == "__main__":
+    main()
