@@ -44,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--bandwidths", type=float, nargs="+", metavar="H", help=text)
     arguments.add_method(group, DEFAULT_METHOD)
     arguments.add_smoothing(group)
+    arguments.add_memory(parser)
     arguments.add_seed_and_out(parser)
 
 

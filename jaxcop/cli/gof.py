@@ -34,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     text += "(default: parametric)"
     add("--bootstrap", choices=BOOTSTRAPS, default="parametric", help=text)
     arguments.add_serial(group)
+    arguments.add_memory(parser)
     arguments.add_seed_and_out(parser)
 
 
@@ -45,7 +46,8 @@ def run(options: argparse.Namespace) -> None:
     settings = {name: getattr(options, name) for name in _TEST_OPTIONS}
     if serial:
         settings["bootstrap"] = "multiplier"
-    selection = select_family(key, source.sample, families, serial=serial, **settings)
+    given: Any = settings | {"serial": serial, "memory": options.memory}
+    selection = select_family(key, source.sample, families, **given)
     summary = source.summary() | settings | {"seed": options.seed, "families": selection.rows()}
     summary |= {"least_aic": repr(selection.best), "block_length": selection.block_length}
     tested = f"Tests: {options.statistic} distance from the {options.method} estimate, refitted by "

@@ -34,10 +34,16 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _cache_folder() -> str | None:
-    """Where compiled programs are kept, or None if nowhere can be written to."""
+def _cache_folder(options: argparse.Namespace) -> str | None:
+    """Where compiled programs are kept, if anywhere."""
+    if options.no_cache:
+        return None
     if chosen := jax.config.values["jax_compilation_cache_dir"]:
         return chosen
+    # Only process 0 writes the cache, and GPUs tune a program together. If it alone found one in
+    # its home folder, the others would wait for it for ever.
+    if (getattr(options, "processes", None) or 1) > 1:
+        return None
     try:
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxcop"
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -51,7 +57,7 @@ def _configured(options: argparse.Namespace) -> Iterator[None]:
     """JAX's settings for one command. They are put back, for the sake of callers in Python."""
     wanted = {
         "jax_enable_x64": options.float64 or jax.config.values["jax_enable_x64"],
-        "jax_compilation_cache_dir": None if options.no_cache else _cache_folder(),
+        "jax_compilation_cache_dir": _cache_folder(options),
         # A command compiles many small programs, which the default threshold would skip.
         "jax_persistent_cache_min_compile_time_secs": 0.0,
     }

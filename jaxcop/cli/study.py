@@ -31,11 +31,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--processes", type=whole_number, metavar="N")
     add("--process-id", type=whole_number, metavar="I", help="from 0 to N - 1")
     add("--bind", metavar="HOST:PORT", help="where process 0 listens (default: --coordinator)")
+    text = "the host's GPUs that this process takes, counted from 0 (default: all that it sees)"
+    add("--local-devices", type=whole_number, nargs="+", metavar="I", help=text)
 
 
 def _join_other_hosts(options: argparse.Namespace) -> None:
     given = [x is not None for x in (options.coordinator, options.processes, options.process_id)]
     if not any(given):
+        if options.local_devices:
+            raise ValueError("--local-devices needs --coordinator; else set CUDA_VISIBLE_DEVICES")
         return
     if not all(given):
         raise ValueError("--coordinator, --processes and --process-id go together")
@@ -44,12 +48,16 @@ def _join_other_hosts(options: argparse.Namespace) -> None:
         raise ValueError(f"--coordinator must be HOST:PORT; got {options.coordinator!r}")
     if not 0 <= options.process_id < options.processes:
         raise ValueError("--process-id must be at least 0 and below --processes")
+    devices = options.local_devices
+    if devices and (min(devices) < 0 or len(set(devices)) < len(devices)):
+        raise ValueError(f"--local-devices must be distinct numbers from 0; got {devices}")
     # JAX's own defaults would listen on every interface and probe the machine for a cluster.
     jax.distributed.initialize(
         coordinator_address=options.coordinator,
         coordinator_bind_address=options.bind or options.coordinator,
         num_processes=options.processes,
         process_id=options.process_id,
+        local_device_ids=devices,
         cluster_detection_method="deactivate",
     )
 

@@ -166,19 +166,25 @@ def _limit_draw(copula: Copula, at: At) -> _LimitDraw:
 
 
 def limit_process(
-    key: Array, copula: Copula, at: Points | None = None, *, replicates: int = 1000
+    key: Array,
+    copula: Copula,
+    at: Points | None = None,
+    *,
+    replicates: int = 1000,
+    memory: float | None = None,
 ) -> Array:
     """Exact draws of G(u, v) = B(u, v) - C_u B(u, 1) - C_v B(1, v).
 
     The result is (replicates, len(u), len(v)) on a `Grid`, by default `grid(101)`, and
-    (replicates, m) at points (Fermanian, Radulović and Wegkamp 2002, theorem 4).
+    (replicates, m) at points (Fermanian, Radulović and Wegkamp 2002, theorem 4). `memory` is as in
+    `simulate`.
 
     Example:
         >>> jc.limit_process(jax.random.key(0), jc.Frank(5.0), jc.grid(11), replicates=20).shape
         (20, 11, 11)
     """
     check_copula(copula)
-    return simulate(key, _limit_draw(copula, at_or_default(at)), replicates)
+    return simulate(key, _limit_draw(copula, at_or_default(at)), replicates, memory=memory)
 
 
 @jax.jit

@@ -173,6 +173,7 @@ def rank_interval(
     replicates: int = 999,
     weights: Numbers | None = None,
     serial: Serial = False,
+    memory: float | None = None,
 ) -> Interval:
     """`rank_statistic`, and a confidence interval for the integral of J dC that it estimates.
 
@@ -188,6 +189,7 @@ def rank_interval(
         weights: (n,) sampling weights, the same as were given to `pseudo_obs`.
         serial: True if the rows are a stationary series in time order, or a block length for one.
             The halves are then made of runs of rows.
+        memory: as in `simulate`.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -210,6 +212,6 @@ def rank_interval(
 
     def integrals(known: Sample) -> tuple[Array, Array]:
         halves_key, statistic, center = _prepare(key, known, score)
-        return center, simulate(halves_key, Resampled(scheme, statistic), replicates)
+        return center, simulate(halves_key, Resampled(scheme, statistic), replicates, memory=memory)
 
     return _conclude(sample, estimate, *sample.branch(integrals), level, length)

@@ -115,6 +115,7 @@ def select_family(
     *,
     weights: Numbers | None = None,
     serial: Serial = False,
+    memory: float | None = None,
     **options: Unpack[GofOptions],
 ) -> FamilySelection:
     """Fit each family by pseudo-likelihood, with AIC = 2k - 2 log L (Akaike, 1974), and test it.
@@ -127,6 +128,7 @@ def select_family(
             with 4 degrees of freedom.
         weights: as in `gof_test`. AIC takes them scaled to mean 1, so it penalises too little.
         serial: as in `gof_test` and `fit_summary`. AIC takes no account of it.
+        memory: as in `simulate`.
         **options: for `gof_test`, with one method and one statistic. `by` applies to the tests
             only, since AIC needs the greatest likelihood.
 
@@ -142,6 +144,6 @@ def select_family(
     listed, _ = as_tuple("families", _default_families(sample) if families is None else families)
     fits, tests = [], []
     for family in [Family(family) for family in listed]:
-        tests.append(gof_test(key, sample, family, serial=serial, **options))
+        tests.append(gof_test(key, sample, family, serial=serial, memory=memory, **options))
         fits.append(fit_summary(sample, family, by="likelihood", serial=serial))
     return FamilySelection(tuple(fits), tuple(tests))

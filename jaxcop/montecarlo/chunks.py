@@ -107,15 +107,13 @@ def _power_of_two_below(value: float) -> int:
     return 1 << (max(int(value), 1).bit_length() - 1)
 
 
-def plan_chunks(
-    key: Array, replicate: Replicate, replicates: int, chunk_size: int | None, memory: float | None
-) -> Plan:
-    """Choose the chunk size, or refuse work that cannot fit.
+def plan_chunks(key: Array, replicate: Replicate, replicates: int, chunk_size: int | None) -> Plan:
+    """Choose the chunk size for the budget in force, or refuse work that cannot fit.
 
     Sizes are rounded to powers of two, so that most new counts of replicates reuse a program.
     JAX caches the traces made here, and uses the last one again when it compiles.
     """
-    device, memory = planned_device(), memory_budget(memory)
+    device, memory = planned_device(), memory_budget()
 
     def trace(size: int) -> tuple[Any, int]:
         traced = run_chunk.trace(replicate, key, jax.ShapeDtypeStruct((), jnp.uint32), size)

@@ -131,12 +131,23 @@ def _shared(key: Array, replicate: Replicate) -> tuple[Array, Replicate]:
     return given if device_count() == 1 else jax.tree.map(_on_every_device, given)
 
 
+def _capacity(plan: Plan) -> int:
+    """The most chunks that a device returns from one dispatch."""
+    return max(min(_DISPATCH_ROWS, _DISPATCH_BYTES // max(plan.row_bytes, 1)) // plan.chunk_size, 1)
+
+
+def trace_range(key: Array, replicate: Replicate, plan: Plan) -> Any:
+    """The traced program that `run_range` runs."""
+    (key, replicate), spans = _shared(key, replicate), np.zeros((device_count(), 2), np.uint32)
+    return _dispatch.trace(_stack_chunks, replicate, key, spans, (plan.chunk_size, _capacity(plan)))
+
+
 def run_range(
     key: Array, replicate: Replicate, plan: Plan, start: int, stop: int
 ) -> Iterator[tuple[int, Any]]:
     """Compute replicates start, ..., stop - 1 in order. Yields (count, stacked NumPy results)."""
     (key, replicate), devices, size = _shared(key, replicate), device_count(), plan.chunk_size
-    capacity = max(min(_DISPATCH_ROWS, _DISPATCH_BYTES // max(plan.row_bytes, 1)) // size, 1)
+    capacity = _capacity(plan)
     for first, chunks, count in _paced(start, stop, size * devices, capacity):
         firsts = first + chunks * size * np.arange(devices)
         needed = np.clip(-(-(stop - firsts) // size), 0, chunks)

@@ -132,11 +132,21 @@ def check_memory(memory: Any) -> float | None:
     return float(memory)
 
 
-def memory_budget(memory: float | None) -> float:
+# As with the device, a program that was traced within one budget serves no other.
+_ENCLOSING_BUDGET = jax.make_user_context()
+
+
+def within_budget(memory: Any) -> contextlib.AbstractContextManager[Any]:
+    """Make `memory` the budget of simulations that name none, such as those inside a replicate."""
+    memory = check_memory(memory)
+    return contextlib.nullcontext() if memory is None else _ENCLOSING_BUDGET(memory)
+
+
+def memory_budget() -> float:
     """The bytes that a chunk may use on each device."""
     device = planned_device()
     default = _BUDGET_ON_CPU if device.is_cpu else _SHARE_OF_ACCELERATOR * device.memory_bytes
-    return check_memory(memory) or default
+    return _ENCLOSING_BUDGET.value or default
 
 
 def check_fits(what: str, needed: float, available: float, advice: str) -> None:

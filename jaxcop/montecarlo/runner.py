@@ -20,7 +20,7 @@ from jaxcop.montecarlo.chunks import (
     zero_sums,
 )
 from jaxcop.montecarlo.devices import device_count, run_range, sum_range
-from jaxcop.montecarlo.limits import check_fits, host_memory
+from jaxcop.montecarlo.limits import check_fits, host_memory, within_budget
 from jaxcop.montecarlo.progress import Progress
 
 MAX_REPLICATES = 2**31 - 1
@@ -51,7 +51,8 @@ def simulate(
         replicates: How many to run.
         chunk_size: How many each device computes at once. By default `memory` decides.
         memory: The bytes a chunk may use on each device: by default 2**28 on a CPU, and a quarter
-            of an accelerator's memory. A larger replicate runs alone.
+            of an accelerator's memory. A larger replicate runs alone. Simulations inside a
+            replicate get the same budget, unless they name their own.
         progress: Whether to show a bar on stderr. By default only long work gets one.
 
     Returns:
@@ -66,18 +67,26 @@ def simulate(
         ((1000,), True)
     """
     key, replicate, replicates = check.key(key), as_pytree(replicate), check_replicates(replicates)
-    if _is_transformed():
-        plan = plan_chunks(key, replicate, replicates, chunk_size, memory)
-        return _map_chunks(replicate, key, replicates, plan.chunk_size)
+    with within_budget(memory):
+        if is_transformed():
+            plan = plan_chunks(key, replicate, replicates, chunk_size)
+            return _map_chunks(replicate, key, replicates, plan.chunk_size)
 
-    plan = plan_run(key, replicate, replicates, chunk_size, memory)
-    check_results_fit(replicates * plan.row_bytes)
-    pieces = []
-    with Progress(replicates, progress) as bar:
-        for count, results in run_range(key, replicate, plan, 0, replicates):
-            pieces.append(results)
-            bar.advance(count)
+        plan = plan_run(key, replicate, replicates, chunk_size)
+        check_results_fit(replicates * plan.row_bytes)
+        pieces = []
+        with Progress(replicates, progress) as bar:
+            for count, results in run_range(key, replicate, plan, 0, replicates):
+                pieces.append(results)
+                bar.advance(count)
     return jax.device_put(concatenate(pieces))
+
+
+def first_row(key: Array, replicate: Replicate, replicates: int, memory: float | None) -> Any:
+    """Row 0 of `simulate`, in NumPy, by the program that it would compile for `replicates`."""
+    with within_budget(memory):
+        ((_, rows),) = run_range(key, replicate, plan_run(key, replicate, replicates, None), 0, 1)
+    return jax.tree.map(lambda leaf: leaf[0], rows)
 
 
 def check_replicates(replicates: Any) -> int:
@@ -87,11 +96,9 @@ def check_replicates(replicates: Any) -> int:
     return count
 
 
-def plan_run(
-    key: Array, replicate: Replicate, replicates: int, chunk_size: int | None, memory: float | None
-) -> Plan:
+def plan_run(key: Array, replicate: Replicate, replicates: int, chunk_size: int | None) -> Plan:
     """Plan a run over all devices."""
-    return plan_chunks(key, replicate, -(-replicates // device_count()), chunk_size, memory)
+    return plan_chunks(key, replicate, -(-replicates // device_count()), chunk_size)
 
 
 def check_results_fit(size: int) -> None:
@@ -104,7 +111,7 @@ def concatenate(pieces: Iterable[Any]) -> Any:
     return jax.tree.map(lambda *leaves: np.concatenate(leaves), *pieces)
 
 
-def _is_transformed() -> bool:
+def is_transformed() -> bool:
     """Whether jit, vmap or grad is active. Arguments cannot tell: a closure may hide a tracer."""
     current = find_top_trace(())
     with jax.core.eval_context():
@@ -129,18 +136,20 @@ def average(
 ) -> Results:
     """The mean of the floats that `simulate` would stack, without keeping them."""
     key, replicate, replicates = check.key(key), as_pytree(replicate), check_replicates(replicates)
-    if _is_transformed():
-        plan = plan_chunks(key, replicate, replicates, chunk_size, memory)
-        return _average_chunks(replicate, key, zero_sums(plan.row), replicates, plan.chunk_size)
+    with within_budget(memory):
+        if is_transformed():
+            size, row = plan_chunks(key, replicate, replicates, chunk_size)
+            return _average_chunks(replicate, key, zero_sums(row), replicates, size)
 
-    def mean(sums: np.ndarray) -> np.ndarray:
-        return (sums.sum(axis=(0, 1), dtype=np.float64) / replicates).astype(sums.dtype)
+        plan = plan_run(key, replicate, replicates, chunk_size)
+        with Progress(replicates, progress) as bar:
+            for count, so_far in sum_range(key, replicate, plan, replicates):
+                sums = so_far
+                bar.advance(count)
 
-    plan = plan_run(key, replicate, replicates, chunk_size, memory)
-    with Progress(replicates, progress) as bar:
-        for count, so_far in sum_range(key, replicate, plan, replicates):
-            sums = so_far
-            bar.advance(count)
+    def mean(parts: np.ndarray) -> np.ndarray:
+        return (parts.sum(axis=(0, 1), dtype=np.float64) / replicates).astype(parts.dtype)
+
     return jax.device_put(jax.tree.map(mean, sums))
 
 

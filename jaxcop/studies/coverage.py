@@ -15,6 +15,7 @@ from jaxcop.distribution.smoothers import Method
 from jaxcop.inference.bands.band import Band
 from jaxcop.inference.bands.kinds import BANDS
 from jaxcop.montecarlo.chunks import Replicate
+from jaxcop.montecarlo.limits import check_memory
 from jaxcop.samples.margins import Margins
 from jaxcop.samples.ranks import rank_data
 
@@ -36,6 +37,7 @@ class BandOptions(TypedDict, total=False):
     margins: Margins | None
     exact: bool | None
     serial: bool | int | None
+    memory: float | None
 
 
 @pytree_dataclass
@@ -49,7 +51,9 @@ class _Coverage:
 
     def study_identity(self) -> tuple[str, dict[str, Any]]:
         given = {"copula": self.copula, "n": self.n, "band": self.band}
-        return "coverage_replicate", given | self.traced | dict(self.fixed)
+        # A budget changes no result, so it may change when a study resumes.
+        fixed = {name: value for name, value in self.fixed if name != "memory"}
+        return "coverage_replicate", given | self.traced | fixed
 
     @property
     def runs_alone(self) -> bool:
@@ -86,6 +90,10 @@ def coverage_replicate(
     check.choice("band", band, BANDS)
     n = check.count("n", n, 3)
     given = {name: value for name, value in options.items() if value is not None}
+    if "memory" in given:
+        if not BANDS[band].resamples:
+            raise ValueError(f"the {band} band simulates nothing; give memory to simulate instead")
+        given["memory"] = check_memory(given["memory"])
     # Trace once with the options concrete, so that a bad one is named now.
     jax.eval_shape(_Coverage(copula, given, n, band, ()).make_band, jax.random.key(0))
     traced = {name: given.pop(name) for name in _TRACED if name in given}

@@ -1,6 +1,9 @@
 """A test's null distribution, simulated once at several values of tau."""
 
-from collections.abc import Sequence
+import contextlib
+import contextvars
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -12,15 +15,23 @@ from jaxcop.copulas.family import Family, FamilyLike
 from jaxcop.core import check
 from jaxcop.core.points import Grid
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.core.types import Bandwidths, Numbers, as_float, is_concrete
+from jaxcop.core.types import Bandwidths, FilePath, Numbers, as_float, is_concrete
 from jaxcop.distribution.smoothers import Method
 from jaxcop.fitting.estimation import estimate_parameters
 from jaxcop.inference.hypotheses.statistics import Distances, Recipe
-from jaxcop.montecarlo.runner import simulate
+from jaxcop.montecarlo.chunks import Batched
+from jaxcop.montecarlo.limits import within_budget
+from jaxcop.montecarlo.runner import is_transformed, simulate
+from jaxcop.montecarlo.store.fingerprint import digest
+from jaxcop.montecarlo.store.identity import identity
+from jaxcop.montecarlo.tasks import Task, run_tasks
 from jaxcop.resampling.conclusions import monte_carlo_pvalue
 from jaxcop.resampling.schemes import FromFit, Resampled
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.ties import Ties
+
+_STUDY_OPTIONS: contextvars.ContextVar[tuple[FilePath | None, bool | None]]
+_STUDY_OPTIONS = contextvars.ContextVar("folder and progress", default=(None, None))
 
 
 @pytree_dataclass
@@ -63,16 +74,61 @@ def _point_at(family: Family, tau: Array) -> Array:
     return estimate_parameters(family, Sample(jnp.zeros((2, 2), tau.dtype)), tau, "tau").point
 
 
+@pytree_dataclass
+class _AtTau(Batched):
+    """The statistics of a sample from the family's member with this tau."""
+
+    tau: Array
+    scheme: FromFit
+    statistic: Distances
+
+    def study_identity(self) -> tuple[str, dict[str, Any]]:
+        given = {"family": self.scheme.family, "n": self.scheme.n, "tau": self.tau}
+        return "null_table", given | self.statistic.recipe.arguments()
+
+    @property
+    def preferred_chunk(self) -> int:
+        return self.statistic.preferred_chunk
+
+    def batch(self, keys: Array) -> Array:
+        return Resampled(self.scheme, self.statistic).batch(keys)[0].statistics
+
+
+@contextlib.contextmanager
+def tables_for_study(folder: FilePath | None, progress: bool | None = None) -> Iterator[None]:
+    """Save the tables that are made meanwhile in a study's `folder`, if there is one."""
+    if folder is not None and is_transformed():
+        raise ValueError("nothing can be saved under jit, vmap or grad; leave out folder")
+    outer_folder, outer_progress = _STUDY_OPTIONS.get()
+    silent = False in (progress, outer_progress)
+    token = _STUDY_OPTIONS.set((folder or outer_folder, False if silent else None))
+    try:
+        yield
+    finally:
+        _STUDY_OPTIONS.reset(token)
+
+
+def _simulate_knots(keys: Array, knots: list[_AtTau], size: int) -> list[Any]:
+    folder, progress = _STUDY_OPTIONS.get()
+    pairs = list(zip(keys, knots, strict=True))
+    if folder is None:
+        return [simulate(key, knot, size, progress=progress) for key, knot in pairs]
+    # A table is named for all that defines it, so that any number can share a folder.
+    name = digest(identity((keys, knots)), str(jax.random.key_impl(keys)), str(knots[0].tau.dtype))
+    tasks = [Task.of(key, {"knot": i}, knot, size, None) for i, (key, knot) in enumerate(pairs)]
+    study = run_tasks(tasks, Path(folder) / f"null-table-{name}", progress)
+    return [arrays["value"] for arrays in study.arrays]
+
+
 def tabulate(key: Array, recipe: Recipe, family: Family, n: int, taus: Any, size: int) -> NullTable:
     if recipe.by != "tau" or len(family.parameters) > 1:
         raise ValueError(
             "a null distribution can be tabulated only if the fit depends on tau alone: use "
             'by="tau" and a fixed df, as in "student4", or else bootstrap="nested"'
         )
-    statistic, values = Distances(recipe, (family,), Ties.none(n)), []
-    for knot_key, tau in zip(jax.random.split(key, len(taus)), taus, strict=True):
-        replicate = Resampled(FromFit(family, _point_at(family, tau), n), statistic)
-        values.append(simulate(knot_key, replicate, size)[0].statistics)
+    statistic = Distances(recipe, (family,), Ties.none(n))
+    knots = [_AtTau(tau, FromFit(family, _point_at(family, tau), n), statistic) for tau in taus]
+    values = _simulate_knots(jax.random.split(key, len(taus)), knots, size)
     return NullTable(taus, jnp.sort(jnp.stack(values), axis=1), family, recipe, n)
 
 
@@ -87,11 +143,14 @@ def null_table(
     replicates: int = 4000,
     h: Bandwidths = None,
     at: Grid | None = None,
+    memory: float | None = None,
+    folder: FilePath | None = None,
 ) -> NullTable:
     """Tabulate the null distribution of `gof_test` at increasing `taus`, to reuse in `power_study`.
 
     For continuous data and `by="tau"`, the parametric bootstrap (Genest and Rémillard, 2008)
-    depends on a sample only through its tau. The options are those of `gof_test`.
+    depends on a sample only through its tau. The options are those of `gof_test`. With a `folder`,
+    the replicates are saved below it as they finish, and the same call again resumes.
 
     Example:
         >>> jc.null_table(jax.random.key(0), jc.Frank, 100, [0.4, 0.5], replicates=999).values.shape
@@ -105,7 +164,8 @@ def null_table(
     check.values("taus", taus, lambda x: (x >= low - 1e-6) & (x <= high + 1e-6), allowed)
     check.values("taus", taus, lambda x: np.diff(x, prepend=-2) > 0, "increasing")
     recipe = Recipe.of(method, statistic, "tau", h, at, knots.dtype)
-    return tabulate(check.key(key), recipe, family, check.count("n", n, 2), knots, replicates)
+    with within_budget(memory), tables_for_study(folder):
+        return tabulate(check.key(key), recipe, family, check.count("n", n, 2), knots, replicates)
 
 
 def likely_taus(tau: Array, family: Family, n: int, spread: float) -> Array:

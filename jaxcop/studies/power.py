@@ -15,15 +15,23 @@ from jaxcop.core import check
 from jaxcop.core.points import Grid
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import describe, is_plain, table
-from jaxcop.core.types import Bandwidths, as_float, as_tuple
+from jaxcop.core.types import Bandwidths, FilePath, as_float, as_tuple
 from jaxcop.distribution.smoothers import Method
 from jaxcop.inference.hypotheses.statistics import Distances, Measured, Recipe, StatisticOptions
 from jaxcop.montecarlo.chunks import Batched
+from jaxcop.montecarlo.limits import check_memory, within_budget
 from jaxcop.montecarlo.runner import simulate
+from jaxcop.montecarlo.study import run_study
 from jaxcop.resampling.conclusions import check_replicates_for_test, monte_carlo_pvalue, rejects
 from jaxcop.resampling.schemes import FromCopula, FromFit, Resampled
 from jaxcop.samples.ties import Ties
-from jaxcop.studies.null_table import NullTable, check_tables, likely_taus, tabulate
+from jaxcop.studies.null_table import (
+    NullTable,
+    check_tables,
+    likely_taus,
+    tables_for_study,
+    tabulate,
+)
 
 _KNOTS = 13
 Nulls = FamilyLike | NullTable | Sequence[FamilyLike] | Sequence[NullTable]
@@ -51,6 +59,7 @@ class PowerReplicate(Batched):
     n: int = static()
     bootstrap_replicates: int = static()
     several_nulls: bool = static()
+    memory: float | None = static(default=None)
 
     def study_identity(self) -> tuple[str, dict[str, Any]]:
         null = self.families if self.several_nulls else self.families[0]
@@ -66,7 +75,12 @@ class PowerReplicate(Batched):
 
     @property
     def preferred_chunk(self) -> int:
-        return self.recipe.widest_batch(self.n) if self.tables else 8
+        return 1 if self.runs_alone else self.recipe.widest_batch(self.n)
+
+    @property
+    def runs_alone(self) -> bool:
+        """Whether each sample has a bootstrap of its own, which fills any device."""
+        return not self.tables
 
     def batch(self, keys: Array) -> Array:
         sample_keys, bootstrap_keys = jax.vmap(jax.random.split, out_axes=1)(keys)
@@ -86,7 +100,7 @@ class PowerReplicate(Batched):
             key, (fit, _, statistics) = item
             distances = Distances(self.recipe, (family,), Ties.none(self.n))
             replicate = Resampled(FromFit(family, fit.point, self.n), distances)
-            (null,) = simulate(key, replicate, self.bootstrap_replicates)
+            (null,) = simulate(key, replicate, self.bootstrap_replicates, memory=self.memory)
             return monte_carlo_pvalue(statistics, null.statistics)
 
         return lax.map(one, (keys, observed))
@@ -109,6 +123,8 @@ def power_replicate(
     bootstrap_replicates: int | None = None,
     h: Bandwidths = None,
     at: Grid | None = None,
+    memory: float | None = None,
+    folder: FilePath | None = None,
 ) -> PowerReplicate:
     """One repetition of `power_study`, for `simulate` or a saved study.
 
@@ -124,6 +140,9 @@ def power_replicate(
             the truth's, and interpolates. "nested" runs a bootstrap for each sample.
         bootstrap_replicates: 4000 at each tau if tabulated, and 999 if nested.
         method, statistic, by, h, at: as in `gof_test` (Omelka, Gijbels and Veraverbeke, 2009).
+        memory: as in `simulate`, for the tables or the nested bootstraps.
+        folder: where to save the tables, which are most of a tabulated study's work, so that they
+            resume too. It may be the study's own folder.
 
     Example:
         >>> key, truth = jax.random.key(0), jc.Frank(5.0)
@@ -131,7 +150,7 @@ def power_replicate(
         >>> jc.simulate(jax.random.key(1), replicate, 4).shape
         (4,)
     """
-    key, n = check.key(key), check.count("n", n, 2)
+    key, n, memory = check.key(key), check.count("n", n, 2), check_memory(memory)
     check_copula(truth)
     truth.check_single()
     check.choice("bootstrap", bootstrap, ("tabulated", "nested"))
@@ -153,12 +172,13 @@ def power_replicate(
         bootstrap_replicates = 999 if bootstrap == "nested" else 4000
     count = check.count("bootstrap_replicates", bootstrap_replicates)
     if bootstrap == "nested":
-        return PowerReplicate(truth, recipe, families, None, n, count, several)
+        return PowerReplicate(truth, recipe, families, None, n, count, several, memory)
     tables = []
     for index, family in enumerate(families):
         low, high = likely_taus(truth.tau(), family, n, 3.0).astype(recipe.dtype)
         taus = jnp.linspace(low, high, _KNOTS if family.parameter_names else 1)
-        tables.append(tabulate(jax.random.fold_in(key, index), recipe, family, n, taus, count))
+        with within_budget(memory), tables_for_study(folder):
+            tables.append(tabulate(jax.random.fold_in(key, index), recipe, family, n, taus, count))
     return PowerReplicate(truth, recipe, families, tuple(tables), n, count, several)
 
 
@@ -202,12 +222,15 @@ def power_study(
     replicates: int = 1000,
     level: float = 0.05,
     progress: bool | None = None,
+    memory: float | None = None,
+    folder: FilePath | None = None,
     **options: Unpack[PowerOptions],
 ) -> PowerResult:
     """How often `gof_test` rejects `null` on `replicates` samples of `n` from `truth`.
 
     The power is the share of p-values at most `level` (Omelka, Gijbels and Veraverbeke, 2009,
-    section 4). `null` and the `options` are those of `power_replicate`.
+    section 4). `null` and the `options` are those of `power_replicate`, and `progress` and `memory`
+    those of `simulate`. With a `folder` the study and its tables are saved as in `run_study`.
 
     Example:
         >>> options = {"replicates": 4, "bootstrap_replicates": 99}
@@ -218,9 +241,14 @@ def power_study(
     check.level(level)
     count = check.count("replicates", replicates)
     table_key, key = jax.random.split(check.key(key))
-    replicate = power_replicate(table_key, truth, null, n, **options)
+    with tables_for_study(folder, progress):
+        replicate = power_replicate(table_key, truth, null, n, memory=memory, **options)
     check_replicates_for_test(replicate.bootstrap_replicates, level)
-    pvalues = simulate(key, replicate, count, progress=progress)
+    if folder is None:
+        pvalues = simulate(key, replicate, count, memory=memory, progress=progress)
+    else:
+        study = run_study(key, replicate, count, folder, memory=memory, progress=progress)
+        pvalues = jnp.asarray(study.select()["value"])
     power = jnp.mean(rejects(pvalues, level), axis=0, dtype=pvalues.dtype)
     error = jnp.sqrt(power * (1 - power)) / math.sqrt(count)
     return PowerResult(power, error, pvalues, as_float(level), replicate.labels)

@@ -15,6 +15,7 @@ from jax.experimental.compilation_cache import compilation_cache
 import jaxcop as jc
 from jaxcop.cli.main import main
 from jaxcop.data import engel
+from jaxcop.montecarlo import limits, runner
 from jaxcop.montecarlo.progress import Progress
 
 SUP = ["sup", "--parameter", 5, "-n", "1e2", "--bandwidths", 0.1, 0.2, "--replicates", 20]
@@ -235,6 +236,30 @@ def test_the_cache_is_used_and_the_settings_are_put_back(run, no_chosen_cache):
     assert dict(jax.config.values) == before
 
 
+def test_joined_hosts_take_their_own_devices_and_no_cache(run, no_chosen_cache, monkeypatch):
+    def initialize(local_device_ids, **_):
+        raise ValueError(f"{local_device_ids} {jax.config.values['jax_compilation_cache_dir']}")
+
+    monkeypatch.setattr(jax.distributed, "initialize", initialize)
+    command = ["study", "spec.toml", "--out", "out", "--coordinator", "127.0.0.1:1"]
+    command += ["--processes", 2, "--process-id", 0, "--local-devices"]
+    assert run(*command, 2, 3, status=1).err == "jaxcop: error: [2, 3] None\n"
+    assert "distinct numbers from 0" in run(*command, 2, 2, status=1).err
+
+
+@pytest.mark.parametrize("command", ["band --grid 11", "gof", "study spec.toml --out out"])
+def test_memory_is_in_gigabytes_and_reaches_the_plan(run, capsys, monkeypatch, command):
+    def plan(*_):
+        raise ValueError(limits.memory_budget())
+
+    monkeypatch.setattr(runner, "plan_chunks", plan)
+    assert "1500000000.0" in run(*command.split(), "--memory", 1.5, status=1).err
+    for bad in ("0", "nan", "8GB"):
+        with pytest.raises(SystemExit):
+            main([*command.split(), "--memory", bad])
+        assert "a positive number of GB" in capsys.readouterr().err
+
+
 def test_a_cache_that_cannot_be_made_is_no_obstacle(run, no_chosen_cache):
     Path("cache").touch()
     assert "LIL band" in run("band", *QUICK_BAND).out
@@ -252,6 +277,7 @@ def test_a_cache_that_cannot_be_made_is_no_obstacle(run, no_chosen_cache):
         ("band --band lil --level 0.9", "lil band takes no level"),
         ("band --band lil --serial", "lil band takes no serial"),
         ("band --band normal --block-length 5", "normal band takes no serial"),
+        ("band --band lil --memory 1", "lil band takes no memory"),
         ("band --seed -1", "seed must be"),
         ("band --out spec.toml", "--out must be a folder"),
         ("band --out spec.toml/x", "spec.toml/x"),
@@ -266,6 +292,7 @@ def test_a_cache_that_cannot_be_made_is_no_obstacle(run, no_chosen_cache):
         ("density --method beta --rule cv", "rule for method 'beta'"),
         ("study absent.toml --out out", "absent.toml: No such file"),
         ("study spec.toml --out out --processes 2", "go together"),
+        ("study spec.toml --out out --local-devices 0", "needs --coordinator"),
     ],
 )
 def test_bad_input_gets_one_line_that_names_the_cause(run, arguments, message):

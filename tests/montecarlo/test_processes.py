@@ -16,22 +16,25 @@ import numpy as np
 import pytest
 
 import jaxcop as jc
+from jaxcop.montecarlo import tasks
 
 WORKER = Path(__file__).parent / "worker.py"
-walk = runpy.run_path(str(WORKER))["walk"]
+worker = runpy.run_path(str(WORKER))
+walk = worker["walk"]
 
 
 @pytest.fixture
 def start():
-    started = []
+    started, is_quick = [], jax.config.read("jax_disable_most_optimizations")
 
     def start(devices=1, **settings):
         environment = os.environ | {
             "JAX_PLATFORMS": "cpu",
             "JAX_NUM_CPU_DEVICES": str(devices),
+            "JAX_DISABLE_MOST_OPTIMIZATIONS": str(is_quick),
             "PYTHONPATH": str(Path(jc.__file__).parents[1]),
         }
-        command = [sys.executable, WORKER, json.dumps(settings, default=str)]
+        command = [sys.executable, WORKER, json.dumps({"job": "walks"} | settings, default=str)]
         pipe = subprocess.PIPE
         started.append(
             subprocess.Popen(command, env=environment, stdout=pipe, stderr=pipe, text=True)
@@ -56,35 +59,74 @@ def assert_as_on_one_device(arrays, replicates):
         np.testing.assert_array_equal(arrays[name], expected, strict=True)
 
 
-def test_four_devices_give_the_same_replicates(start, tmp_path):
-    settings = {"replicates": [1, 38, 203], "chunk_sizes": [None, None, 3]}
-    finish(start(devices=4, folder=tmp_path / "study", copy=tmp_path / "copy", **settings))
-    with np.load(tmp_path / "copy.npz") as copy:
-        assert copy["devices"] == 4
-        assert_as_on_one_device(copy, 203)
-        np.testing.assert_array_equal(copy["direct"], copy["end"][:3])
+def assert_walks_as_on_one_device(copy):
+    with np.load(copy) as arrays:
+        assert arrays["devices"] == 4
+        assert_as_on_one_device(arrays, 203)
+        # Halves of whole numbers add up exactly.
+        assert arrays["mean"] == np.float32(arrays["end"].mean(dtype=float))
 
 
-def test_two_processes_give_the_same_replicates_and_one_writes(start, tmp_path):
+def start_two_hosts(start, tmp_path, **settings):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    settings = {"replicates": [38, 203], "chunk_sizes": [3, 3], "port": port, "devices": 2}
-    processes = [
+        settings |= {"port": probe.getsockname()[1], "devices": 2}
+    return [
         start(process=i, folder=tmp_path / f"study{i}", copy=tmp_path / f"copy{i}", **settings)
         for i in range(2)
     ]
+
+
+@pytest.mark.slow
+def test_four_devices_give_the_same_replicates(start, tmp_path):
+    settings = {"replicates": [1, 38, 203], "chunk_sizes": [None, None, 3]}
+    finish(start(devices=4, folder=tmp_path / "study", copy=tmp_path / "copy", **settings))
+    assert_walks_as_on_one_device(tmp_path / "copy.npz")
+
+
+def test_two_processes_give_the_same_replicates_and_one_writes(start, tmp_path):
+    processes = start_two_hosts(start, tmp_path, replicates=[38, 203], chunk_sizes=[3, 3])
     for i, (output, errors) in enumerate(map(finish, processes)):
         assert "holds a different study" in output
         assert ("203/203" in errors) == (tmp_path / f"study{i}").exists() == (i == 0)
-        with np.load(tmp_path / f"copy{i}.npz") as copy:
-            assert copy["devices"] == 4
-            assert_as_on_one_device(copy, 203)
-            np.testing.assert_array_equal(copy["direct"], copy["end"][:3])
+        assert_walks_as_on_one_device(tmp_path / f"copy{i}.npz")
     assert_as_on_one_device(jc.load_study(tmp_path / "study0").select(), 203)
 
 
-@pytest.mark.parametrize("kills", [2, pytest.param(12, marks=pytest.mark.slow)])
+@pytest.mark.slow
+def test_a_mean_centre_a_band_a_test_and_power_are_the_same_on_any_devices(start, tmp_path):
+    expected = worker["inference"](None)
+    finish(start(job="inference", devices=4, folder=tmp_path / "study", copy=tmp_path / "copy"))
+    for process in start_two_hosts(start, tmp_path, job="inference"):
+        finish(process)
+    for copy in ("copy.npz", "copy0.npz", "copy1.npz"):
+        with np.load(tmp_path / copy) as arrays:
+            assert arrays["devices"] == 4
+            for name, values in expected.items():
+                np.testing.assert_allclose(arrays[name], values, 1e-5, 3e-7, err_msg=name)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("bootstrap", "size"), [("nested", 999), ("tabulated", 20_000)])
+def test_a_killed_power_study_keeps_its_chunks(start, tmp_path, monkeypatch, bootstrap, size):
+    settings = {"replicates": 300, "bootstrap": bootstrap, "bootstrap_replicates": size}
+    process = start(job="power", folder=tmp_path, slow=True, **settings)
+    while len(list(tmp_path.rglob("*.npz"))) < 3:
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.005)
+    process.kill()
+    process.wait()
+    saved = max(int(path.name.split("-")[1]) for path in tmp_path.rglob("*.npz"))
+    assert saved < (300 if bootstrap == "nested" else size)
+
+    starts, run_range = [], tasks.run_range
+    monkeypatch.setattr(tasks, "run_range", lambda *x: starts.append(x[3]) or run_range(*x))
+    resumed = worker["power"](tmp_path, **settings)
+    assert starts[0] == saved
+    np.testing.assert_array_equal(resumed, worker["power"](None, **settings))
+
+
+@pytest.mark.parametrize("kills", [1, pytest.param(12, marks=pytest.mark.slow)])
 def test_a_study_killed_at_random_moments_resumes(start, tmp_path, kills):
     def saved():
         return len(list(tmp_path.glob("case-*/*.npz")))

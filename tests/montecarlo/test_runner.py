@@ -6,7 +6,7 @@ from jax.tree_util import Partial
 
 import jaxcop as jc
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.montecarlo import chunks, devices, progress
+from jaxcop.montecarlo import chunks, devices, limits, progress, runner
 
 KEY = jax.random.key(3)
 
@@ -65,6 +65,21 @@ def test_passes_through_jit_vmap_and_grad():
     np.testing.assert_allclose(jax.grad(total)(2.0), expected, rtol=1e-6)
 
 
+@pytest.mark.parametrize("transform", [lambda f: f, jax.jit], ids=["eager", "jit"])
+def test_the_average_leaves_out_the_rest_of_the_last_chunk(transform):
+    def replicate(key):
+        is_past_the_end = key == jax.random.fold_in(KEY, 23)
+        return {"x": jnp.where(is_past_the_end, jnp.nan, draw(2.0, key)["x"])}
+
+    mean = transform(lambda: runner.average(KEY, replicate, 23, chunk_size=5))()
+    np.testing.assert_allclose(mean["x"], one_by_one(2.0, 23)["x"].mean(axis=0), rtol=1e-6)
+
+
+def test_the_average_of_many_chunks_keeps_its_digits():
+    tenth = np.float32(0.1)
+    assert runner.average(KEY, lambda key: tenth, 20_000, chunk_size=1) == tenth
+
+
 def test_float64(x64):
     assert_same(jc.simulate(KEY, Partial(draw, 2.0), 3), one_by_one(2.0, 3))
 
@@ -79,7 +94,8 @@ def test_a_replicate_over_the_budget_runs_alone():
 
 def test_the_chunk_keeps_to_the_budget_by_the_compilers_count():
     replicate = chunks.as_pytree(lambda key: jnp.sort(jax.random.uniform(key, (10_000,)))[5])
-    size = chunks.plan_chunks(KEY, replicate, 1000, None, 2e6).chunk_size
+    with limits.within_budget(2e6):
+        size = chunks.plan_chunks(KEY, replicate, 1000, None).chunk_size
     compiled = chunks.run_chunk.lower(replicate, KEY, np.uint32(0), size).compile()
     assert 2e6 / 16 < compiled.memory_analysis().temp_size_in_bytes <= 2e6
 
@@ -100,7 +116,6 @@ def test_what_cannot_fit_is_refused():
         ({"replicates": 2**40}, "at most"),
         ({"replicates": 1e3}, "whole number"),
         ({"chunk_size": 0}, "chunk_size"),
-        ({"memory": -1}, "memory"),
     ],
 )
 def test_bad_arguments_are_named(arguments, message):

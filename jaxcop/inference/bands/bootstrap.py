@@ -60,6 +60,7 @@ def bootstrap_band(
     progress: bool | None = None,
     weights: Numbers | None = None,
     serial: Serial = False,
+    memory: float | None = None,
 ) -> Band:
     """A band that holds the copula at all of `at` with probability `level`.
 
@@ -87,7 +88,7 @@ def bootstrap_band(
         clip: cut the band to the Fréchet bounds.
         margins: parametric margins as in `parametric_pseudo_obs`, refitted in each replicate.
         exact: as in `sup_deviation`. It affects q alone.
-        progress: as in `simulate`.
+        progress, memory: as in `simulate`.
         weights: as in `cdf`. They need the "multiplier" calibration, which is then the default.
         serial: True if the rows are a stationary series in time order, or a block length to use
             in place of the automatic one. The multipliers are then dependent (Bücher and
@@ -112,6 +113,7 @@ def bootstrap_band(
     if serial is True:
         length = length_for_band(sample.ranked(), length)
     plan = BandPlan(level, replicates, calibration, style, exact, progress, on_known_scale, length)
+    plan = plan._replace(memory=memory)
     if is_raw:
         data, fits = (sample.values, None) if margins is None else data_and_fits(uv, margins)
         plan = plan._replace(raw_data=data, fits=fits)

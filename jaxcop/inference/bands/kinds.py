@@ -14,7 +14,7 @@ class BandKind(NamedTuple):
     resamples: bool = False
 
 
-_BOOTSTRAP_OPTIONS = ("level", "bootstrap_replicates", "calibration", "width", "serial")
+_BOOTSTRAP_OPTIONS = ("level", "bootstrap_replicates", "calibration", "width", "serial", "memory")
 BANDS = {
     "bootstrap": BandKind(bootstrap_band, _BOOTSTRAP_OPTIONS, resamples=True),
     "lil": BandKind(lambda key, uv, **options: lil_band(uv, **options), ("constant",)),

@@ -40,6 +40,7 @@ class BandPlan(NamedTuple):
     # Rows whose margins each replicate estimates again, by these fits or by the smoother.
     raw_data: Array | None = None
     fits: tuple[Fit, ...] | None = None
+    memory: float | None = None
 
 
 class Limits(NamedTuple):
@@ -136,12 +137,12 @@ def bootstrap_limits(
         refitting = Refitting(smoother, known, narrower, rougher, plan.fits)
         chosen = Calibration(Rows(plan.raw_data), refitting)
     pilot = Resampled(chosen.scheme, _Statistic(chosen.errors, None))
-    moments = average(pilot_key, pilot, _PILOT_REPLICATES)
+    moments = average(pilot_key, pilot, _PILOT_REPLICATES, memory=plan.memory, progress=False)
     shape = shape_of(
         style, Pilot(moments, chosen.bias, chosen.block), (centres, rougher), known, sample
     )
     replicate = Resampled(chosen.scheme, _Statistic(chosen.errors, shape))
-    suprema = simulate(key, replicate, plan.replicates, progress=plan.progress)
+    suprema = simulate(key, replicate, plan.replicates, memory=plan.memory, progress=plan.progress)
     q = order_statistic(suprema, plan.level)
     lower, upper, critical = _around(style, (estimates, centres), q, shape, known, at, tied)
     return Limits(estimates, lower, upper, critical, suprema)

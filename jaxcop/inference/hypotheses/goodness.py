@@ -117,6 +117,7 @@ def gof_test(
     progress: bool | None = None,
     weights: Numbers | None = None,
     serial: Serial = False,
+    memory: float | None = None,
 ) -> GofResult:
     """Test whether the copula belongs to `family` (Omelka, Gijbels and Veraverbeke, 2009).
 
@@ -142,7 +143,7 @@ def gof_test(
         h: a fixed bandwidth, or a list with one for each method. None is the method's rule
             from tau: "reference" for the local linear ones, and otherwise "finite_sample".
         at: the `Grid`, by default `grid(101)`.
-        progress: as in `simulate`.
+        progress, memory: as in `simulate`.
         weights: as in `cdf`. They need the multiplier bootstrap.
         serial: True if the rows are a stationary series in time order, or a block length to use
             in place of the automatic one. A family says nothing of how rows follow each other, so
@@ -159,11 +160,12 @@ def gof_test(
     check.choice("bootstrap", bootstrap, BOOTSTRAPS)
     recipe = Recipe.of(method, statistic, by, h, at, sample.dtype)
     length = block_length(sample, serial) if (serial := check_serial(serial)) else None
+    options: Any = {"memory": memory, "progress": progress}
     if bootstrap == "parametric" and not serial:
         reason = 'its samples have equal ones; use bootstrap="multiplier" (--bootstrap multiplier)'
         refuse_weights(sample, "the parametric bootstrap", reason)
-        observed, null = parametric_bootstrap(key, recipe, family, sample, replicates, progress)
+        observed, null = parametric_bootstrap(key, recipe, family, sample, replicates, **options)
     else:
         observed, replicate = prepare_multipliers(recipe, family, sample, length)
-        null = simulate(jax.random.split(key)[1], replicate, replicates, progress=progress)
+        null = simulate(jax.random.split(key)[1], replicate, replicates, **options)
     return conclude(recipe, family, sample.values, observed, null, length)

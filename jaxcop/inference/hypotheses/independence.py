@@ -83,6 +83,7 @@ def independence_test(
     progress: bool | None = None,
     weights: Numbers | None = None,
     serial: Serial = False,
+    memory: float | None = None,
 ) -> GofResult:
     """Test whether the columns of (n, 2) pseudo-observations are independent.
 
@@ -92,7 +93,8 @@ def independence_test(
     at random, so the test is exact, with ties too.
 
     For n above `resolution`, "ks" looks at that many quantiles of each column rather than at all.
-    `weights` may only drop rows; for others, `gof_test` has a multiplier bootstrap.
+    `weights` may only drop rows; for others, `gof_test` has a multiplier bootstrap. `progress` and
+    `memory` are as in `simulate`.
 
     With `serial=True` the columns are stationary series in time order, and the null is that the two
     are unrelated. The second is shifted round a circle by a random lag, so that each keeps its own
@@ -115,6 +117,8 @@ def independence_test(
     scheme: Scheme = (
         Permutations(len(sample)) if length is None else ShiftedBlocks(sample.ranks, length)
     )
-    null = simulate(key, Resampled(scheme, departures), replicates, progress=progress)
+    null = simulate(
+        key, Resampled(scheme, departures), replicates, memory=memory, progress=progress
+    )
     observed = departures.of_data(sample.ranks)
     return conclude(recipe, Family(Independence), sample.values, observed, null, length)

@@ -10,10 +10,9 @@ from jax.typing import ArrayLike
 
 from jaxcop.copulas.family import Family
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.core.types import is_concrete
 from jaxcop.fitting.tied_tau import tau_scale
 from jaxcop.inference.hypotheses.statistics import Distances, Measured, Recipe
-from jaxcop.montecarlo.runner import simulate
+from jaxcop.montecarlo.runner import first_row, is_transformed, simulate
 from jaxcop.resampling.schemes import FromFit, Resampled
 from jaxcop.samples.pairs import rank_draws
 from jaxcop.samples.sample import Sample
@@ -40,19 +39,17 @@ def parametric_bootstrap(
     family: Family,
     sample: Sample,
     replicates: int,
+    memory: float | None,
     progress: bool | None,
 ) -> tuple[Measured, Measured]:
     """The data's fit and statistics, and those of each replicate."""
     scheme = FromFit(family, np.zeros(len(family.parameters), sample.dtype), len(sample))
     given = recipe, (family,), sample.ties, sample.tied, (tau_scale(family, sample, recipe.by),)
     statistic = _DrawsOrData(*given, ranks=sample.ranks, is_data=np.True_)
-    if is_concrete(key, scheme, statistic):
-        count = min(replicates, statistic.preferred_chunk)
-        chunk = simulate(key, Resampled(scheme, statistic), count, progress=False)
-        measured = jax.device_get(chunk)
+    if is_transformed():
+        (observed,) = jax.tree.map(lambda leaf: leaf[0], statistic.of_ranks(sample.ranks[None]))
     else:
-        measured = statistic.of_ranks(sample.ranks[None])
-    (observed,) = jax.tree.map(lambda leaf: leaf[0], measured)
+        (observed,) = first_row(key, Resampled(scheme, statistic), replicates, memory)
     scheme = dataclasses.replace(scheme, point=observed.fit.point)
     null = Resampled(scheme, dataclasses.replace(statistic, is_data=np.False_))
-    return observed, simulate(key, null, replicates, progress=progress)[0]
+    return observed, simulate(key, null, replicates, memory=memory, progress=progress)[0]

@@ -1,6 +1,7 @@
 """A running study's link to its folder. Only the first process touches the disk."""
 
 import contextlib
+import json
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -25,6 +26,11 @@ def different_study(folder: Path | None, difference: str) -> StudyError:
         f"{folder} holds a different study: {difference}. Nothing was changed. "
         "Choose another folder, or delete this one to start again."
     )
+
+
+def _check_same_study(folder: Path, saved: dict, wanted: dict, replicates: Sequence[Any]) -> None:
+    if difference := first_difference(saved, wanted, replicates):
+        raise different_study(folder, difference)
 
 
 class Archive(contextlib.ExitStack):
@@ -53,40 +59,47 @@ class Archive(contextlib.ExitStack):
         if message := bytes_from_first_process(str(failure or "").encode()):
             raise failure or StudyError(message.decode())
 
-    def check(self, manifest: dict[str, Any], replicates: Sequence[Any] = ()) -> None:
+    def check(self, manifest: dict[str, Any]) -> None:
         """Refuse a folder whose study differs from `manifest`, which may be partial."""
+        if self.folder is not None and (saved := self.manifest()):
+            _check_same_study(self.folder, saved, manifest, ())
 
-        def compare(folder: Path) -> None:
-            saved = storage.read_manifest(folder)
-            if saved is not None and (difference := first_difference(saved, manifest, replicates)):
-                raise different_study(folder, difference)
+    def from_writer(self, question: Callable[[Path], Any]) -> Any:
+        """The first process's answer, a JSON value, in every process. None with no folder."""
+        answers = [None]
+        self._in_first_process(lambda folder: answers.append(question(folder)))
+        if jax.process_count() == 1:
+            return answers[-1]
+        return json.loads(bytes_from_first_process(json.dumps(answers[-1]).encode()))
 
-        self._in_first_process(compare)
+    def manifest(self) -> dict[str, Any]:
+        """What the folder's study.json holds, if anything."""
+        return self.from_writer(storage.read_manifest) or {}
 
-    def open(self, manifest: dict[str, Any], replicates: Sequence[Any]) -> int:
-        """Take the folder, if it is empty or holds this study. Returns its count of corrections."""
-        found = dict(manifest)
+    def open(self, manifest: dict[str, Any], replicates: Sequence[Any]) -> dict[str, Any]:
+        """Take the folder, if it is empty or holds this study. Returns the folder's manifest."""
         self._results = [case["results"] for case in manifest["cases"]]
 
-        def take(folder: Path) -> None:
+        def take(folder: Path) -> dict[str, Any]:
             self.enter_context(storage.sole_writer(folder))
             if saved := storage.read_manifest(folder):
-                found["corrections"] = saved.get("corrections", 0)
+                _check_same_study(folder, saved, manifest, replicates)
             else:
                 storage.write_manifest(folder, manifest)
+            return saved or manifest
 
-        self._in_first_process(take)
-        self.check(manifest, replicates)
-        return int(bytes_from_first_process(str(found["corrections"]).encode()))
+        return self.from_writer(take)
 
     def record_run(self, manifest: dict[str, Any]) -> None:
-        """Note this run's counts and versions, once it is known to be the same study."""
+        """Note this run's counts, versions and fingerprints, once it has proved the same study."""
 
         def update(folder: Path) -> None:
             saved = storage.read_manifest(folder) or manifest
             new = [e for e in manifest["environments"] if e not in saved["environments"]]
             manifest["environments"] = saved["environments"] + new
-            changes = {name: manifest[name] for name in ("replicates", "environments")}
+            changes = {
+                name: manifest[name] for name in ("replicates", "environments", "fingerprints")
+            }
             if saved | changes != saved:
                 storage.write_manifest(folder, saved | changes)
 

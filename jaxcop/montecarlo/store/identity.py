@@ -18,11 +18,14 @@ import numpy as np
 _LISTED_VALUES = 64
 
 
+def as_numpy(leaf: Any) -> np.ndarray:
+    is_key = isinstance(leaf, jax.Array) and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+    return np.asarray(jax.random.key_data(leaf) if is_key else leaf)
+
+
 def summary(leaf: Any) -> Any:
     """A number or an array as JSON: its values if they are few, and otherwise a digest."""
-    if isinstance(leaf, jax.Array) and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key):
-        leaf = jax.random.key_data(leaf)
-    array = np.asarray(leaf)
+    array = as_numpy(leaf)
     if array.size <= _LISTED_VALUES and np.isfinite(array).all():
         return array.tolist()
     # The factors make the sum depend on the order, which tells samples of ranks apart.

@@ -15,12 +15,16 @@ from jaxcop.core import check
 from jaxcop.core.types import FilePath
 from jaxcop.density.estimators import DENSITY_ESTIMATORS
 from jaxcop.distribution.smoothers import METHODS
-from jaxcop.montecarlo.limits import check_size, key_from_seed
+from jaxcop.montecarlo.limits import check_size, key_from_seed, within_budget
 from jaxcop.montecarlo.results import Study
 from jaxcop.montecarlo.runner import check_replicates
 from jaxcop.montecarlo.store.archive import Archive
-from jaxcop.montecarlo.study import Case, run_study
+from jaxcop.montecarlo.store.fingerprint import source_fingerprint
+from jaxcop.montecarlo.store.manifest import describe_study
+from jaxcop.montecarlo.study import Case, plan_cases
+from jaxcop.montecarlo.tasks import finished_study, run_tasks
 from jaxcop.studies.error import DEFAULT_METHODS
+from jaxcop.studies.null_table import tables_for_study
 from jaxcop.studies.specification.experiments import EXPERIMENTS
 from jaxcop.studies.specification.settings import REQUIRED, Setting, read_settings
 
@@ -114,9 +118,18 @@ def run_specification(
     given = specification if isinstance(specification, Mapping) else read_toml(specification)
     settings = _read(given)
     replicates = check_replicates(settings.pop("replicates"))
-    # Building the cases can be long work, so a folder with another study is refused first.
+    if chunk_size is not None:
+        check.count("chunk_size", chunk_size)
+    # Building the cases can be long work, so the folder is looked at first.
     Archive(folder).check({"specification": settings})
-    with jax.enable_x64(settings["dtype"] == "float64"):
-        key, cases = key_from_seed(settings["seed"]), _cases(settings)
-        options: Any = {"chunk_size": chunk_size, "memory": memory, "progress": progress}
-        return run_study(key, cases, replicates, folder, specification=settings, **options)
+    with jax.enable_x64(settings["dtype"] == "float64"), within_budget(memory):
+        key = key_from_seed(settings["seed"])
+        origin = source_fingerprint(describe_study(key, settings, [], []))
+        if study := finished_study(folder, origin, replicates):
+            return study
+        with tables_for_study(folder, progress):
+            cases = _cases(settings)
+        if chunk_size is None and settings.get("bootstrap") == "nested":
+            chunk_size = 1  # Each replicate is a bootstrap, which fills any device.
+        tasks = plan_cases(key, cases, replicates, chunk_size)
+        return run_tasks(tasks, folder, progress, settings, origin=origin)

@@ -1,0 +1,39 @@
+"""What it costs to resume a study that is already finished."""
+
+import functools
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+
+import jaxcop as jc
+from experiments.benchmark.measure import best, once
+
+
+def _sweeps(n: int, replicates: int) -> Callable[..., jc.Study]:
+    replicate = jc.deviation_replicate(jc.Frank(5.0), n)
+    return functools.partial(jc.run_study, jax.random.key(0), replicate, replicates)
+
+
+def _specified(**keys: Any) -> Callable[..., jc.Study]:
+    shared = {"copulas": {"family": "frank", "tau": 0.5}, "sizes": 500}
+    return functools.partial(jc.run_specification, shared | keys)
+
+
+STUDIES: dict[str, Callable[[], Callable[..., jc.Study]]] = {
+    "sweep n=500 x1000": lambda: _sweeps(500, 1000),
+    "sweep n=1e6 x2": lambda: _sweeps(10**6, 2),
+    "specified supremum n=500": lambda: _specified(experiment="supremum"),
+    "specified power n=500": lambda: _specified(experiment="power", nulls="clayton"),
+}
+
+
+def resume(name: str) -> dict[str, float]:
+    """The `seconds` to resume one of `STUDIES`, `beside` those to run it once it is compiled."""
+    run = functools.partial(STUDIES[name](), progress=False)
+    with tempfile.TemporaryDirectory() as folder:
+        first, beside = (once(functools.partial(run, Path(folder, x))) for x in ("cold", "warm"))
+        seconds = best(functools.partial(run, Path(folder, "warm")), 3)
+    return {"first": first, "seconds": seconds, "beside": beside}
