@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from experiments import common
-from experiments.benchmark import cases
+from experiments.benchmark import cases, resuming
 from experiments.benchmark.cases import Figures
 
 Rows = Iterator[dict[str, Any]]
@@ -136,8 +136,16 @@ def ties() -> Rows:
         yield row(case, figures, "time / untied data's", ratio, "<= 5")
 
 
+def studies() -> Rows:
+    for name in resuming.STUDIES:
+        figures = fresh(resuming.resume, name)
+        share = figures["seconds"] / figures["beside"]
+        yield row(f"resume {name}", figures, "time / the study's", share, "<= 0.05")
+
+
 SECTIONS = {
-    section.__name__: section for section in (sweeps, methods, large, bands, tests, densities, ties)
+    section.__name__: section
+    for section in (sweeps, methods, large, bands, tests, densities, ties, studies)
 }
 
 

@@ -17,14 +17,21 @@ def _sweeps(n: int, replicates: int) -> Callable[..., jc.Study]:
     return functools.partial(jc.run_study, jax.random.key(0), replicate, replicates)
 
 
+def _power(n: int, **options: Any) -> Callable[..., Any]:
+    arguments = jax.random.key(0), jc.Frank(5.0), jc.Clayton, n
+    return lambda folder, **more: jc.power_study(*arguments, folder=folder, **options, **more)
+
+
 def _specified(**keys: Any) -> Callable[..., jc.Study]:
     shared = {"copulas": {"family": "frank", "tau": 0.5}, "sizes": 500}
     return functools.partial(jc.run_specification, shared | keys)
 
 
-STUDIES: dict[str, Callable[[], Callable[..., jc.Study]]] = {
+STUDIES: dict[str, Callable[[], Callable[..., Any]]] = {
     "sweep n=500 x1000": lambda: _sweeps(500, 1000),
     "sweep n=1e6 x2": lambda: _sweeps(10**6, 2),
+    "tabulated power n=500": lambda: _power(500),
+    "nested power n=100 x200": lambda: _power(100, bootstrap="nested", replicates=200),
     "specified supremum n=500": lambda: _specified(experiment="supremum"),
     "specified power n=500": lambda: _specified(experiment="power", nulls="clayton"),
 }
