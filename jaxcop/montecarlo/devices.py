@@ -39,6 +39,12 @@ def _from_first_process(value: Any) -> Any:
     return np.asarray(multihost_utils.broadcast_one_to_all(value))
 
 
+def least_of_any_process(value: int) -> int:
+    if jax.process_count() == 1:
+        return value
+    return int(multihost_utils.process_allgather(np.int32(value)).min())
+
+
 def bytes_from_first_process(content: bytes) -> bytes:
     if jax.process_count() == 1:
         return content

@@ -19,7 +19,7 @@ from jaxcop.montecarlo.chunks import (
     run_chunk,
     zero_sums,
 )
-from jaxcop.montecarlo.devices import device_count, run_range, sum_range
+from jaxcop.montecarlo.devices import device_count, least_of_any_process, run_range, sum_range
 from jaxcop.montecarlo.limits import check_fits, host_memory, within_budget
 from jaxcop.montecarlo.progress import Progress
 
@@ -97,8 +97,9 @@ def check_replicates(replicates: Any) -> int:
 
 
 def plan_run(key: Array, replicate: Replicate, replicates: int, chunk_size: int | None) -> Plan:
-    """Plan a run over all devices."""
-    return plan_chunks(key, replicate, -(-replicates // device_count()), chunk_size)
+    """Plan a run over all devices. Hosts may differ in memory, but must run one program."""
+    plan = plan_chunks(key, replicate, -(-replicates // device_count()), chunk_size)
+    return plan._replace(chunk_size=least_of_any_process(plan.chunk_size))
 
 
 def check_results_fit(size: int) -> None:

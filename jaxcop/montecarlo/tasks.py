@@ -16,7 +16,7 @@ from jaxcop.montecarlo.runner import check_replicates, check_results_fit, concat
 from jaxcop.montecarlo.store.archive import Archive, different_study
 from jaxcop.montecarlo.store.fingerprint import known_fingerprints, program_fingerprint
 from jaxcop.montecarlo.store.manifest import by_name, describe_case, describe_study
-from jaxcop.montecarlo.store.storage import Chunk, gaps, join
+from jaxcop.montecarlo.store.storage import Arrays, Chunk, gaps, join
 
 SAVE_EVERY_SECONDS = 5.0
 # Another device rounds differently, and that may tip a comparison in the odd replicate.
@@ -85,9 +85,11 @@ def run_tasks(
 def finished_study(folder: FilePath | None, origin: str | None, replicates: int) -> Study | None:
     """The study in `folder`, if tasks of this `origin` made it and nothing is left to compute."""
     with Archive(folder) as archive:
-        manifest = archive.manifest()
+        # Hosts may differ in their versions, and none may go on alone.
+        manifest, recorded = archive.manifest(), archive.from_writer(lambda _: origin)
         known = known_fingerprints(manifest) if manifest else [[]]
-        if not all(origin in own for own in known) or set(manifest["replicates"]) != {replicates}:
+        is_known = all(recorded in own for own in known)
+        if not is_known or set(manifest["replicates"]) != {replicates}:
             return None
         archive.open(manifest, [])
         chunks = [archive.saved(index) for index in range(len(known))]
@@ -111,12 +113,8 @@ def _checked_chunks(
     current = archive.from_writer(lambda _: [task.fingerprint() for task in tasks])
     chunks, manifest["fingerprints"] = [archive.saved(i) for i in range(len(tasks))], []
     for task, saved, earlier, fingerprint in zip(tasks, chunks, known, current, strict=True):
-        is_in_doubt = saved and fingerprint not in earlier
-        if is_in_doubt and (name := _changed_result(task, saved, strict=bool(since))):
-            change = f"the function now gives another {name!r}"
-            change += f" for {task.name}" if task.labels else ""
-            change += f", and jaxcop has since corrected {'; '.join(since)}" if since else ""
-            raise different_study(archive.folder, change)
+        if saved and fingerprint not in earlier:
+            _probe(task, saved, archive, since)
         # With no results to hold this function to, earlier ones can no longer be vouched for.
         accepted = [*(earlier if saved else []), fingerprint, origin]
         manifest["fingerprints"].append(list(dict.fromkeys(filter(None, accepted))))
@@ -140,23 +138,39 @@ def _fill_gaps(
             archive.flush()
 
 
-def _changed_result(task: Task, saved: list[Chunk], strict: bool) -> str | None:
-    """The name of a result that no longer comes out as saved, in a probe of the first replicates.
+def _probe(task: Task, saved: list[Chunk], archive: Archive, corrections: tuple[str, ...]) -> None:
+    """Refuse a case whose first replicates no longer come out as saved.
 
-    A correction may be slight or touch few replicates, so `strict` looks closer and at more.
+    A correction may be slight or touch few replicates, so after one it looks closer and at more.
     """
-    plan, (start, stop, _) = task.plan, saved[0]
-    if not strict:
+    plan, (start, stop, old) = task.plan, saved[0]
+    if not corrections:
         if not gaps(saved, task.replicates):  # Otherwise one program serves the work and the probe.
             plan = plan._replace(chunk_size=min(plan.chunk_size, _PROBED))
         affordable = int(_PROBED_SHARE * (stop - start))
         stop = min(stop, start + max(plan.chunk_size, min(affordable, _PROBED)))
-    tolerance, share = (_STRICT_TOLERANCE, 0) if strict else (_ROUNDING_TOLERANCE, _TOLERATED_SHARE)
-    again = concatenate(x for _, x in run_range(task.key, task.replicate, plan, start, stop))
-    for name, new in by_name(again).items():
-        old = saved[0].arrays[name][: len(new)].astype(np.float64)
-        noise = tolerance / 100 * np.abs(old).max(where=np.isfinite(old), initial=0)
-        differs = ~np.isclose(new, old, rtol=tolerance, atol=noise, equal_nan=True)
+    rows = run_range(task.key, task.replicate, plan, start, stop)
+    new = by_name(concatenate(results for _, results in rows))
+    case = f" for {task.name}" if task.labels else ""
+    allowed = (_STRICT_TOLERANCE, 0) if corrections else (_ROUNDING_TOLERANCE, _TOLERATED_SHARE)
+    if name := _moved(old, new, *allowed):
+        since = f", and jaxcop has since corrected {'; '.join(corrections)}" if corrections else ""
+        change = f"the function now gives another {name!r}{case}{since}"
+        raise different_study(archive.folder, change)
+    if name := _moved(old, new, _STRICT_TOLERANCE, _TOLERATED_SHARE):
+        archive.tell(
+            f"{archive.folder}: {name!r}{case} now differs from what is saved, by under "
+            f"{_ROUNDING_TOLERANCE:.0%}. That is taken for rounding. "
+            "If the function was edited, use another folder."
+        )
+
+
+def _moved(old: Arrays, new: Arrays, tolerance: float, share: float) -> str | None:
+    """The name of a result in which more than a `share` of the numbers moved past `tolerance`."""
+    for name, now in new.items():
+        before = old[name][: len(now)].astype(np.float64)
+        noise = tolerance / 100 * np.abs(before).max(where=np.isfinite(before), initial=0)
+        differs = ~np.isclose(now, before, rtol=tolerance, atol=noise, equal_nan=True)
         if differs.sum() > share * differs.size:
             return name
     return None

@@ -44,18 +44,55 @@ def test_an_unchanged_function_computes_only_what_is_missing(tmp_path, computed)
     assert computed == [(0, 200, 128), (200, 250, 128)]
 
 
-@pytest.mark.parametrize(
-    "make",
-    [
-        lambda table: Partial(scaled, table),
-        lambda table: lambda key: jax.jit(lambda key: scaled(jnp.asarray(table), key))(key),
-    ],
-    ids=["an input", "a constant of an inner program"],
-)
-def test_a_changed_table_is_noticed(tmp_path, make):
-    jc.run_study(KEY, make(TABLE), 2, tmp_path)
+def with_helper(helper):
+    return lambda key: helper(jax.random.uniform(key))
+
+
+def with_table(table):
+    return lambda key: scaled(table, key)
+
+
+def with_option(scaling):
+    return lambda key: jc.pseudo_obs(TABLE[:4].reshape(2, 2), scaling=scaling)
+
+
+def with_inner_program(table):
+    return lambda key: jax.jit(with_table(jnp.asarray(table)))(key)
+
+
+# How to make a replicate, and from what before and after an edit. The manifest shows none of them.
+EDITS = {
+    "an input": (lambda table: Partial(scaled, table), TABLE, EDITED),
+    "a constant": (with_helper, lambda x: 2 * x, lambda x: 2.1 * x),
+    "a helper": (with_helper, jnp.sin, jnp.tanh),
+    "an array in a closure": (lambda table: with_table(jnp.asarray(table)), TABLE, EDITED),
+    "an array in an inner program": (with_inner_program, TABLE, EDITED),
+    "an option of the library": (with_option, "n+1", "n"),
+}
+
+
+@pytest.mark.parametrize("edit", EDITS)
+def test_an_edit_of_a_finished_study_is_noticed(tmp_path, edit):
+    make, before, after = EDITS[edit]
+    jc.run_study(KEY, make(before), 2, tmp_path)
     with pytest.raises(jc.StudyError, match="now gives another 'value'"):
-        jc.run_study(KEY, make(EDITED), 2, tmp_path)
+        jc.run_study(KEY, make(after), 2, tmp_path)
+
+
+def test_another_random_generator_is_noticed(tmp_path):
+    replicate = Partial(lambda key: jax.random.uniform(key, (2,)))
+    jc.run_study(KEY, replicate, 1, tmp_path)
+    with jax.threefry_partitionable(False), pytest.raises(jc.StudyError, match="gives another"):
+        jc.run_study(KEY, replicate, 1, tmp_path)
+
+
+def test_a_change_that_passes_for_rounding_is_mentioned_once(tmp_path, capsys):
+    def said(first):
+        table = np.where(np.arange(1000) == 0, np.float32(first), TABLE)
+        jc.run_study(KEY, Partial(scaled, table), 2, tmp_path)
+        return "'value' now differs from what is saved" in capsys.readouterr().err
+
+    assert [said(first) for first in (1, 1.00001, 1.005, 1.005)] == [False, False, True, False]
 
 
 def test_a_function_that_calls_the_host_is_always_probed(tmp_path):

@@ -44,6 +44,7 @@ def power(folder, replicates, **options):
 def walks(replicates, folder, chunk_sizes):
     key, replicate = jax.random.key(5), Partial(walk, jnp.float32(0.5))
     for count, size in zip(replicates, chunk_sizes, strict=True):
+        size = size and size + jax.process_index()  # as if the hosts differed in memory
         study = jc.run_study(
             key, replicate, count, folder, chunk_size=size, save_every=0, progress=True
         )

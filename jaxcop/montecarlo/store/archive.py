@@ -59,6 +59,11 @@ class Archive(contextlib.ExitStack):
         if message := bytes_from_first_process(str(failure or "").encode()):
             raise failure or StudyError(message.decode())
 
+    def tell(self, message: str) -> None:
+        """Print on stderr, once for all processes."""
+        if self._writes_to is not None:
+            print(message, file=sys.stderr)
+
     def check(self, manifest: dict[str, Any]) -> None:
         """Refuse a folder whose study differs from `manifest`, which may be partial."""
         if self.folder is not None and (saved := self.manifest()):
@@ -114,7 +119,7 @@ class Archive(contextlib.ExitStack):
             sound, damaged = storage.read_chunks(folder, case, results)
             chunks.extend(sound)
             for path in damaged:
-                print(f"{path} is damaged, and will be computed again", file=sys.stderr)
+                self.tell(f"{path} is damaged, and will be computed again")
                 path.unlink()
 
         self._in_first_process(read)
