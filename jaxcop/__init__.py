@@ -13,6 +13,7 @@ from jaxcop.copulas.family import Family
 from jaxcop.copulas.plackett import Plackett
 from jaxcop.copulas.rotated import Rotated
 from jaxcop.copulas.weak import AMH, FGM, Independence
+from jaxcop.core import plugins as _plugins
 from jaxcop.core.points import Grid, grid
 from jaxcop.density.asymptotics import pdf_bias, pdf_variance
 from jaxcop.density.bandwidth.forms import NearestNeighbors
@@ -62,6 +63,8 @@ from jaxcop.studies.null_table import NullTable, null_table
 from jaxcop.studies.power import PowerReplicate, PowerResult, power_replicate, power_study
 from jaxcop.studies.specification.run import run_specification
 from jaxcop.version import __version__ as __version__
+
+_plugins.warn_of_stale_plugin()
 
 # fmt: off
 __all__ = [
