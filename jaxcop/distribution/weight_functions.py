@@ -14,7 +14,8 @@ Weight = Callable[[Array, Array, Array], Array]
 
 
 def indicator(u: Array, U: Array, h: Array) -> Array:
-    # The slack keeps 50 / 100 <= 0.5 true on devices whose division is off by one rounding.
+    # The slack is for a u or U that a user's arithmetic left one rounding off. It must not grow:
+    # ranks can be that close, so `divide` makes them exact on every device instead.
     return (u * (1 + jnp.finfo(U.dtype).eps) >= U).astype(U.dtype)
 
 

@@ -10,9 +10,10 @@ from jax import Array
 from jaxcop.core import check
 from jaxcop.core.types import Numbers, is_concrete
 from jaxcop.io.table import Table
+from jaxcop.numerics.division import divide
 from jaxcop.samples.columns import as_columns
 from jaxcop.samples.sample import Sample, by_place, by_row, rank_on_host
-from jaxcop.samples.ties import Ties, scale_ranks
+from jaxcop.samples.ties import Ties
 from jaxcop.samples.weights import check_weights, scale_weights
 
 # How far a rank is from the least in its block to the greatest. The last two first break the ties.
@@ -34,7 +35,7 @@ def _scaled_ranks(ranking: Any, weights: Any, rule: str, scaling: str, dtype: An
         ties, along = Ties(places, places), 1.0
     if weights is None:
         rank = ties.least.astype(dtype) + along * (ties.greatest - ties.least).astype(dtype)
-        return by_row(scale_ranks(rank - shift, len(ranks) + extra), ranks)
+        return by_row(divide(rank - shift, len(ranks) + extra), ranks)
     weights = by_place(weights, ranks)
     below, up_to, running = ties.totals(weights)
     before, through, so_far = ties.totals((weights > 0).astype(xp.int32))
@@ -42,7 +43,8 @@ def _scaled_ranks(ranking: Any, weights: Any, rule: str, scaling: str, dtype: An
     step = (up_to - below) / xp.maximum(through - before, 1).astype(dtype)
     rank = up_to - (1 - along) * (up_to - below - step) - shift * step
     count = so_far[:, -1:].astype(dtype)
-    return by_row(xp.clip(rank / running[:, -1:] * (count / (count + extra)), 0, 1), ranks)
+    scaled = divide(rank, running[:, -1:]) * divide(count, count + extra)
+    return by_row(xp.clip(scaled, 0, 1), ranks)
 
 
 @jax.jit(static_argnames=("rule", "scaling", "dtype"))

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxcop.core.types import is_concrete
+from jaxcop.numerics.division import divide
 
 # A block of at most √n / 50 rows stays a point, which moves an estimate of C by under 0.01 / √n.
 # Large samples then pay nothing for the few values that float32 rounds together.
@@ -30,10 +31,7 @@ def most_spread_blocks(n: int) -> int:
 
 
 def scale_ranks(ranks: Array, divisor: Array | int) -> Array:
-    if isinstance(ranks, np.ndarray):
-        return ranks / divisor
-    # The barrier stops XLA multiplying by a rounded reciprocal, which would move 50 / 100 off 0.5.
-    return ranks / lax.optimization_barrier(jnp.full_like(ranks, divisor))
+    return divide(ranks, divisor)
 
 
 class Blocks(NamedTuple):
@@ -116,7 +114,7 @@ class Ties(NamedTuple):
                 so_far[:, -1:].astype(dtype),
             )
             below, up_to, running = self.totals(weights)
-            lower, upper = (xp.minimum(x / running[:, -1:], 1) for x in (below, up_to))
+            lower, upper = (xp.minimum(divide(x, running[:, -1:]), 1) for x in (below, up_to))
             width, shares = upper - lower, xp.where(weights > 0, 1 / rows, 0)
             spread = (rows > 1) & (width * xp.sqrt(count) * _POINT_BLOCKS_PER_ROOT_N > 1)
             places = (lower + width * (so_far - before).astype(dtype) / rows) * count / (count + 1)
