@@ -7,4 +7,5 @@ CORRECTIONS: tuple[str, ...] = (
     "the default fit_kernel on outliers, mixtures and many modes",
     "estimates, fits and tests on tied data",
     "the default bandwidth of cdf, the limits of bands and intervals, and standard errors",
+    "resamples that favoured low ranks, in fewer than n / 2**32 of their draws",
 )

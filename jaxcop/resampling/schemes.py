@@ -129,9 +129,16 @@ def _cholesky(matrix: Array) -> Array:
 
 
 def _rows_from_bits(bits: Array) -> Array:
-    # One call of the generator compiles and runs twice as fast as `randint`. The remainder's bias
-    # is n / 2**32.
-    return (bits % jnp.uint32(len(bits))).astype(jnp.int32)
+    """n rows out of n, in which each row is expected exactly once.
+
+    The highest 2**32 % n values of the bits would all favour the first rows. Moving each on by its
+    own position spreads them evenly, and needs no second call of the generator.
+    """
+    n = len(bits)
+    is_surplus = bits > jnp.uint32(2**32 - 1 - 2**32 % n)
+    shifts = jnp.where(is_surplus, jnp.arange(n, dtype=jnp.uint32), 0)
+    rows = bits % jnp.uint32(n) + shifts
+    return jnp.where(rows < n, rows, rows - n).astype(jnp.int32)
 
 
 @pytree_dataclass

@@ -61,3 +61,16 @@ def test_cell_multipliers_have_the_covariance_of_multipliers_on_the_rows(columns
 
 def test_a_p_value_at_the_level_rejects_however_it_was_rounded():
     assert rejects(np.float32(50) / np.float32(1000), 0.05) and not rejects(0.0501, 0.05)
+
+
+def test_rows_are_drawn_evenly_from_the_bits_that_are_left_over():
+    """At this n, a plain remainder would send all of these to the lowest 30% of the rows."""
+    n = 10**6 + 160
+    surplus = 2**32 % n
+    assert 0.2 < surplus / n < 0.31
+    bits = np.random.default_rng(0).integers(2**32 - surplus, 2**32, n, np.uint32)
+    rows = np.asarray(jax.jit(schemes._rows_from_bits)(bits))
+    assert stats.chisquare(np.histogram(rows, 20, (0, n))[0]).pvalue > 1e-3
+    assert rows.min() >= 0 and rows.max() < n
+    others = bits - np.uint32(surplus)
+    np.testing.assert_array_equal(jax.jit(schemes._rows_from_bits)(others), others % n)
