@@ -90,7 +90,9 @@ def fit_straightening(data: Sample, tuning: Tuning) -> Straightening:
 
     coefficients = lax.fori_loop(0, _SCORING_STEPS, step, jnp.zeros((2, 3), x.dtype))
     score, inverse = scores(coefficients)
-    variances = jnp.sum((einsum("kab,bi->kai", inverse, counted) * score[:, None]) ** 2, axis=-1)
+    # Not a product: XLA's GPU compiler can fail to tile one that reads a transposed batch.
+    influence = jnp.sum(inverse[..., None] * counted[None, None], axis=2) * score[:, None]
+    variances = jnp.sum(influence**2, axis=-1)
     kept = jnp.maximum(1 - tuning.threshold * variances / (coefficients**2 + 1e-12), 0)
     bend, taper = (kept * coefficients)[:, 1:]
     return Straightening(axis, bend * jnp.sqrt(variance), taper, tuning.saturation)
