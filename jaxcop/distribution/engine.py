@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from jaxcop.core.points import At, Grid
 from jaxcop.distribution.smoothers import SmoothedMargins, Smoother
-from jaxcop.distribution.spreading import Spreading, Table, rows_per_block, spread_rows
+from jaxcop.distribution.spreading import Spreading, Steps, Table, in_steps, spread_rows
 from jaxcop.numerics.batches import map_in_batches
 from jaxcop.numerics.products import matmul
 from jaxcop.samples.sample import Sample, by_row
@@ -53,26 +53,31 @@ def column_table(
 
 def sum_in_blocks(block_sum: Callable[[Terms], Any], rows: Terms, width: int) -> Any:
     """Add up a pytree of sums over the rows, whose tables are `width` wide."""
-    n = len(rows.values)
-    blocks = -(-n // rows_per_block(width))
-    if blocks == 1:
+    return in_steps(partial(_sum_in_steps, block_sum, rows), len(rows.values), width)
+
+
+def _sum_in_steps(block_sum: Callable[[Terms], Any], rows: Terms, steps: Steps) -> Any:
+    if steps == Steps(1):
         return block_sum(rows)
+
+    @jax.jit  # so that it is traced once, for its shapes and for the loop
+    def step_sum(blocks: Terms) -> Any:
+        if steps.lanes == 1:
+            return block_sum(blocks)
+        return jax.tree.map(lambda leaf: leaf.sum(axis=0), jax.vmap(block_sum)(blocks))
 
     @jax.checkpoint
     def add(sums: tuple[Any, Any], block: Terms) -> tuple[tuple, None]:
         # Kahan's summation keeps float32 accurate over thousands of blocks.
         total, lost = sums
-        term = jax.tree.map(jnp.subtract, block_sum(block), lost)
+        term = jax.tree.map(jnp.subtract, step_sum(block), lost)
         lost = jax.tree.map(lambda total, term: ((total + term) - total) - term, total, term)
         return (jax.tree.map(jnp.add, total, term), lost), None
 
-    def split(leaf: Array, mode: str = "edge") -> Array:
-        padding = [(0, -n % blocks)] + [(0, 0)] * (leaf.ndim - 1)
-        return jnp.pad(leaf, padding, mode).reshape(blocks, -1, *leaf.shape[1:])
-
-    weights = jnp.ones(n, rows.values.dtype) if rows.weights is None else rows.weights
-    parts = Terms(split(rows.values), split(weights, "constant"), jax.tree.map(split, rows.slots))
-    shapes = jax.eval_shape(block_sum, jax.tree.map(lambda leaf: leaf[0], parts))
+    values, slots = jax.tree.map(partial(steps.split, mode="edge"), (rows.values, rows.slots))
+    weights = jnp.ones_like(rows.values[:, 0]) if rows.weights is None else rows.weights
+    parts = Terms(values, steps.split(weights), slots)
+    shapes = step_sum.eval_shape(jax.tree.map(lambda leaf: leaf[0], parts))
     zero = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
     return lax.scan(add, (zero, zero), parts)[0][0]
 

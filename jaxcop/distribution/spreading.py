@@ -4,7 +4,7 @@ An estimate is then its own mean over all the ways to break the ties.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -17,12 +17,43 @@ from jaxcop.samples.ties import most_spread_blocks
 
 # From an axis and some rows of a column to their (len(rows), len(axis)) values.
 Table = Callable[[Array, Array], Array]
-_BLOCK_ELEMENTS = 2**18
+T = TypeVar("T")
+# A CPU wants a step's table in its cache, and an accelerator wants few, large launches.
+_CPU_ELEMENTS = 2**18
+_ACCELERATOR_ELEMENTS = 2**23
+# A longer sum would lose float32's digits.
+_LONGEST_BLOCK = 4096
 
 
-def rows_per_block(width: int) -> int:
-    """How many rows of a table this wide to make at once."""
-    return max(16, min(4096, _BLOCK_ELEMENTS // max(width, 1)))
+def rows_per_block(width: int, elements: int = _CPU_ELEMENTS) -> int:
+    """How many rows of a table this wide to make and add up at once."""
+    return max(16, min(_LONGEST_BLOCK, elements // max(width, 1)))
+
+
+class Steps(NamedTuple):
+    """A loop over equal blocks of rows, which takes `lanes` of them side by side at each step."""
+
+    length: int
+    lanes: int = 1
+
+    def split(self, leaf: Array, **padding: Any) -> Array:
+        """The rows as (length, rows, ...), or (length, lanes, rows, ...) with several lanes."""
+        ends = [(0, -len(leaf) % (self.length * self.lanes))] + [(0, 0)] * (leaf.ndim - 1)
+        leading = self if self.lanes > 1 else self[:1]
+        return jnp.pad(leaf, ends, **padding).reshape(*leading, -1, *leaf.shape[1:])
+
+
+def in_steps(run: Callable[[Steps], T], n: int, width: int) -> T:
+    """`run` of the steps that suit the device, for n rows of a table this wide."""
+    on_cpu = Steps(-(-n // rows_per_block(width)))
+    if on_cpu.length == 1:
+        return run(on_cpu)
+    rows = rows_per_block(width, _ACCELERATOR_ELEMENTS)
+    blocks = -(-n // rows)
+    length = -(-blocks // max(1, _ACCELERATOR_ELEMENTS // (rows * width)))
+    # Without the checkpoint, a gradient would keep room for this branch's tables on a CPU too.
+    elsewhere = jax.checkpoint(lambda: run(Steps(length, -(-blocks // length))))
+    return lax.platform_dependent(cpu=lambda: run(on_cpu), default=elsewhere)
 
 
 class Spreading(NamedTuple):
@@ -55,26 +86,28 @@ class Spreading(NamedTuple):
     def means(self, table: Table, axis: Array) -> Array:
         """In one column, the (slots, len(axis)) mean of the table in each spread block."""
         n, count = len(self.places), most_spread_blocks(len(self.places))
-        parts = -(-n // rows_per_block(len(axis)))
-        if parts == 1:
-            return self._as_means(self._sums(table(axis, self.places), count))
 
-        def add(sums: Array, part: Spreading) -> Array:
+        def of_part(part: Spreading) -> tuple[Array, Array]:
             first = jnp.where(part.slots < 0, count, part.slots).min()
             own = part._sums(table(axis, part.places), min(count, len(part.places) // 2 + 2), first)
-            return sums.at[first + jnp.arange(len(own), dtype=first.dtype)].add(own, mode="drop")
+            return first + jnp.arange(len(own), dtype=first.dtype), own
+
+        def add(sums: Array, parts: Spreading) -> Array:
+            slots, own = (of_part if parts.slots.ndim == 1 else jax.vmap(of_part))(parts)
+            return sums.at[slots].add(own, mode="drop")
 
         @jax.checkpoint
-        def add_if_spread(sums: Array, part: Spreading) -> tuple[Array, None]:
-            return if_any(part.shares.any(), lambda: add(sums, part), lambda: sums), None
+        def add_if_spread(sums: Array, parts: Spreading) -> tuple[Array, None]:
+            return if_any(parts.shares.any(), lambda: add(sums, parts), lambda: sums), None
 
-        fields = zip(self, (0.5, 0, -1), strict=True)
-        padded = (jnp.pad(x, (0, -n % parts), constant_values=fill) for x, fill in fields)
-        zero, split = (
-            jnp.zeros((count, len(axis)), axis.dtype),
-            (x.reshape(parts, -1) for x in padded),
-        )
-        return self._as_means(lax.scan(add_if_spread, zero, Spreading(*split))[0])
+        def total(steps: Steps) -> Array:
+            if steps == Steps(1):
+                return self._sums(table(axis, self.places), count)
+            fields = zip(self, (0.5, 0, -1), strict=True)
+            parts = Spreading(*(steps.split(x, constant_values=fill) for x, fill in fields))
+            return lax.scan(add_if_spread, jnp.zeros((count, len(axis)), axis.dtype), parts)[0]
+
+        return self._as_means(in_steps(total, n, len(axis)))
 
     def spread(self, table: Array) -> Array:
         """In one column, a whole table of the sorted rows with each block's rows made its mean."""
