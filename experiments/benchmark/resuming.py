@@ -18,8 +18,9 @@ def _sweeps(n: int, replicates: int) -> Callable[..., jc.Study]:
 
 
 def _power(n: int, **options: Any) -> Callable[..., Any]:
-    arguments = jax.random.key(0), jc.Frank(5.0), jc.Clayton, n
-    return lambda folder, **more: jc.power_study(*arguments, folder=folder, **options, **more)
+    return functools.partial(
+        jc.power_study, jax.random.key(0), jc.Frank(5.0), jc.Clayton, n, **options
+    )
 
 
 def _specified(**keys: Any) -> Callable[..., jc.Study]:
@@ -41,6 +42,6 @@ def resume(name: str) -> dict[str, float]:
     """The `seconds` to resume one of `STUDIES`, `beside` those to run it once it is compiled."""
     run = functools.partial(STUDIES[name](), progress=False)
     with tempfile.TemporaryDirectory() as folder:
-        first, beside = (once(functools.partial(run, Path(folder, x))) for x in ("cold", "warm"))
-        seconds = best(functools.partial(run, Path(folder, "warm")), 3)
+        cold, warm = (functools.partial(run, folder=Path(folder, x)) for x in ("cold", "warm"))
+        first, beside, seconds = once(cold), once(warm), best(warm, 3)
     return {"first": first, "seconds": seconds, "beside": beside}
