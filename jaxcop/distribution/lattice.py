@@ -38,6 +38,12 @@ def graded_edges(axis: Array, cells: int) -> Array:
     return jnp.append(edges, 1).astype(axis.dtype)
 
 
+def overlaps(bounds: Array, others: Array, dtype: jnp.dtype) -> Array:
+    """The share of each cell between `bounds` that lies in each cell between `others`."""
+    shared = jnp.diff(jnp.clip(others[None], bounds[:-1, None], bounds[1:, None]), axis=1)
+    return shared.astype(dtype) / jnp.maximum(jnp.diff(bounds), 1).astype(dtype)[:, None]
+
+
 def cell_fractions(dtype: jnp.dtype) -> Array:
     """Where in a cell, from 0 to 1, the weights are evaluated."""
     return (jnp.arange(_POINTS_PER_CELL, dtype=dtype) + 0.5) / _POINTS_PER_CELL
@@ -46,13 +52,13 @@ def cell_fractions(dtype: jnp.dtype) -> Array:
 def cell_weights(
     smoother: Smoother, located: Array, points: Array, h: Array, n: int, power: int = 1
 ) -> Array:
-    """The mean of weight**power in each cell, from `points` of shape (points per cell, cells)."""
+    """The (len(located), cells) means of weight**power, from (points a cell, cells) `points`."""
 
     # A loop, because XLA's CPU reduction over a stored table is twenty times slower.
     def add(total: Array, rows: Array) -> tuple[Array, None]:
-        return total + smoother.table(located, rows, h, n) ** power, None
+        return total + smoother.table(located, rows, h, n).T ** power, None
 
-    zero = jnp.zeros((points.shape[1], len(located)), points.dtype)
+    zero = jnp.zeros((len(located), points.shape[1]), points.dtype)
     return lax.scan(add, zero, points)[0] / len(points)
 
 
@@ -78,12 +84,12 @@ def weight_moments(
     def drops(axis: Array, edges: Array, h: Array) -> Array:
         points = edges[:-1] + cell_fractions(dtype)[:, None] * jnp.diff(edges)
         located = smoother.locate(axis, uniform, h)
-        means = jnp.hstack([cell_weights(smoother, located, points, h, n, p) for p in powers])
-        return -jnp.diff(means, axis=0, append=0)
+        means = jnp.vstack([cell_weights(smoother, located, points, h, n, p) for p in powers])
+        return -jnp.diff(means, append=0)
 
     # Summing by parts weighs values of C, not its second differences, which float32 would lose.
     def at_bandwidth(h: Array) -> Array:
-        return matmul(matmul(drops(at.u, edges_u, h).T, values), drops(at.v, edges_v, h))
+        return matmul(matmul(drops(at.u, edges_u, h), values), drops(at.v, edges_v, h).T)
 
     return lax.map(at_bandwidth, bandwidths)
 

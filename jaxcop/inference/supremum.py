@@ -17,13 +17,17 @@ from jaxcop.distribution.bandwidth.rules import check_bandwidths
 from jaxcop.distribution.estimator import estimate_each
 from jaxcop.distribution.lattice import expectation
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, EMPIRICAL, Method, Smoother, as_smoother
-from jaxcop.distribution.sweeps.sweep import Sweep, choose_path, untied_columns
+from jaxcop.distribution.sweeps.costs import choose_path
+from jaxcop.distribution.sweeps.summaries import Distance, Draws
+from jaxcop.distribution.sweeps.sweep import Sweep, untied_columns
 from jaxcop.montecarlo.chunks import Batched, Replicate
 from jaxcop.montecarlo.runner import average, simulate
 from jaxcop.numerics.sorting import rank_permutation, unsort
 from jaxcop.resampling.schemes import FromCopula
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.sample import Sample
+
+_ROWS_RANKED_AT_ONCE = 2**21
 
 
 def lil_rate(n: int) -> float:
@@ -67,6 +71,12 @@ def _as_bandwidths(smoother: Smoother, bandwidths: Any, n: int) -> Array:
     return jnp.atleast_1d(check_bandwidths(smoother, "bandwidths", bandwidths))
 
 
+def ranked_samples(copula: Copula, n: int, keys: Array) -> Array:
+    """A few at a time, since drawing and sorting take ten times the memory of the result."""
+    draw, few = FromCopula(copula, n), 1 << max(_ROWS_RANKED_AT_ONCE // n, 2).bit_length() - 1
+    return lax.map(lambda key: rank_permutation(draw(key)), keys, batch_size=few)
+
+
 def _distance(estimate: Array, centre: Array) -> Array:
     return jnp.abs(estimate - centre).max()
 
@@ -90,9 +100,10 @@ class _Deviation(Batched):
         return None if self.centre is None else self.sweep.preferred_samples
 
     def batch(self, keys: Array) -> Array:
-        draws = jax.vmap(FromCopula(self.copula, len(self.sweep.sorted_values)))(keys)
-        reduce = (lambda estimate, _: estimate) if self.centre is None else _distance
-        return self.sweep(jax.vmap(rank_permutation)(draws), reduce, self.centre)
+        permutations = ranked_samples(self.copula, len(self.sweep.sorted_values), keys)
+        if self.centre is None:
+            return self.sweep(permutations, lambda estimate, _: estimate)
+        return self.sweep.summarise(Draws(permutations), Distance, self.centre)
 
 
 def _centre(center: str, copula: Copula, sweep: Sweep) -> Array:
@@ -108,7 +119,7 @@ def _untied_sweep(smoother: Smoother, n: int, bandwidths: Any, at: Any, exact: A
     check.sample_size(n, dtype)
     bandwidths = _as_bandwidths(smoother, bandwidths, n)
     at = at_or_default(at, dtype)
-    path = choose_path(smoother, n, at, exact)
+    path = choose_path(smoother, n, at, len(bandwidths), exact)
     return Sweep(smoother, at, bandwidths.astype(dtype), untied_columns(n, dtype), path)
 
 
@@ -169,8 +180,8 @@ def sup_deviation(
         at: by default `grid(101)`, whose maximum is up to 8% under the square's supremum.
         center: "smoothed" is E[w(u, U, h) w(v, V, h)] under the copula, "mean" is the average
             estimate over the replicates, and "copula" is the copula itself.
-        exact: from n = 100,000 on, built-in methods bin the ranks, with an error under
-            0.01 / sqrt(n). True forbids that, and False asks for it at any n.
+        exact: where it is quicker, from about n = 16,000 on, built-in methods bin the ranks,
+            with an error under 0.01 / sqrt(n). True forbids that, and False asks for it always.
         chunk_size, memory, progress: as in `simulate`.
 
     Example:
@@ -245,7 +256,7 @@ def observed_deviation(
     smoother, sample = as_smoother(method, kernel), as_sample(uv, weights).ranked()
     n, at = len(sample), at_or_default(at, sample.dtype)
     bandwidths = _as_bandwidths(smoother, bandwidths, n).astype(sample.dtype)
-    path = choose_path(smoother, n, at, exact, shared=False)
+    path = choose_path(smoother, n, at, len(bandwidths), exact, shared=False)
     sweep = Sweep.of(smoother, at, bandwidths, sample, path)
     if copula is not None:
         return _observed(sweep, sample, _centre(center, copula, sweep))
@@ -257,4 +268,4 @@ def observed_deviation(
 def _observed(sweep: Sweep, sample: Sample, centre: Array) -> Array:
     rows = sample.ranks[:, 1], sample.weights
     permutation, weights = jax.tree.map(lambda x: unsort(x, sample.ranks[:, 0])[None], rows)
-    return sample.unless_missing(sweep(permutation, _distance, centre, weights)[0])
+    return sample.unless_missing(sweep.summarise(Draws(permutation, weights), Distance, centre)[0])

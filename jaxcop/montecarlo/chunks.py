@@ -117,7 +117,7 @@ def plan_chunks(key: Array, replicate: Replicate, replicates: int, chunk_size: i
 
     def trace(size: int) -> tuple[Any, int]:
         traced = run_chunk.trace(replicate, key, jax.ShapeDtypeStruct((), jnp.uint32), size)
-        return traced, peak_bytes(traced.jaxpr.jaxpr)
+        return traced, peak_bytes(traced.jaxpr.jaxpr, device.platform)
 
     if chunk_size is not None:
         size = min(check.count("chunk_size", chunk_size), replicates)

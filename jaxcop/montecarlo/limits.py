@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import Jaxpr, Var, jaxprs_in_params
+from jax.extend.core import Jaxpr, JaxprEqn, Var, jaxprs_in_params
 
 from jaxcop.core import check
 from jaxcop.core.types import is_concrete
@@ -34,8 +34,17 @@ def size_in_bytes(arrays: Iterable[Any]) -> int:
     return sum(math.prod(a.shape) * a.dtype.itemsize for a in arrays if hasattr(a, "dtype"))
 
 
+def _programs_run(step: JaxprEqn, platform: str) -> Iterable[Jaxpr]:
+    """Of code that depends on the platform, only one branch is compiled."""
+    platforms = step.params.get("branches_platforms")
+    if platforms is None:
+        return jaxprs_in_params(step.params)
+    own = next(k for k, names in enumerate(platforms) if names is None or platform in names)
+    return [step.params["branches"][own].jaxpr]
+
+
 @functools.lru_cache(maxsize=256)
-def peak_bytes(program: Jaxpr) -> int:
+def peak_bytes(program: Jaxpr, platform: str) -> int:
     """The most bytes alive at once when `program` runs in order, its inputs apart.
 
     This needs no compilation. It usually errs upward, as XLA fuses many intermediates away.
@@ -47,7 +56,7 @@ def peak_bytes(program: Jaxpr) -> int:
     alive = peak = 0
     for index, step in enumerate(program.eqns):
         made = size_in_bytes(variable.aval for variable in step.outvars)
-        inner = max(map(peak_bytes, jaxprs_in_params(step.params)), default=0)
+        inner = max((peak_bytes(x, platform) for x in _programs_run(step, platform)), default=0)
         if step.primitive.name == "random_bits":
             inner = _GENERATOR_BUFFERS * made
         peak = max(peak, alive + max(made, inner))

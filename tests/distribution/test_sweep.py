@@ -7,7 +7,8 @@ from scipy import integrate
 import jaxcop as jc
 from jaxcop.distribution.lattice import expectation
 from jaxcop.distribution.smoothers import METHODS
-from jaxcop.distribution.sweeps import sweep
+from jaxcop.distribution.sweeps import binned, costs, summaries, sweep, tables
+from jaxcop.distribution.sweeps.strips import Strip
 from jaxcop.numerics.sorting import rank_permutation
 from jaxcop.samples.boundary import as_sample
 
@@ -30,18 +31,52 @@ def test_tables_equal_the_plain_sum(method):
     )
 
 
-def test_the_cpu_and_accelerator_algorithms_agree_with_numpy():
+def test_each_summary_agrees_with_numpy_on_the_cpu_and_accelerator_algorithms():
     rng, n = np.random.default_rng(0), 200
     column = sweep.untied_columns(n, jnp.float32)[:, 0]
     table = jc.smoother("mirror").column_table(jc.grid(21).u, column, jnp.float32(0.04))
-    permutations = np.stack([rng.permutation(n) for _ in range(137)]).astype(np.int32)
-    samples = permutations, rng.normal(size=(137, n)).astype(np.float32)
-    expected = np.einsum("iu,bi,biv->buv", table, samples[1], np.asarray(table)[permutations]) / n
-    samples = jax.tree.map(jnp.asarray, samples)
-    banded = sweep.banded_estimates(table, table, samples, lambda x: x)
-    np.testing.assert_allclose(banded, expected, atol=1e-6)
-    dense = sweep.dense_estimates(table, table, samples, lambda x: x, 10 * table.size)
-    np.testing.assert_allclose(dense, expected, atol=1e-6)
+    permutations = np.stack([rng.permutation(n) for _ in range(9)]).astype(np.int32)
+    weights, centre = rng.normal(size=(9, n)), rng.normal(size=(21, 21)) / 100
+    expected = np.einsum("iu,bi,biv->buv", table, weights, np.asarray(table)[permutations]) / n
+
+    @jax.jit
+    def both_ways(table, draws, centre):
+        kinds = (
+            summaries.Each(lambda x: x),
+            summaries.Distance(centre),
+            summaries.Peaks(centre, 3),
+        )
+        strip, padded = Strip.of(table.T, 4), jnp.pad(table, ((0, 0), (0, 3)), "edge")
+        banded = [tables.banded(strip, padded, 21, kind, draws) for kind in kinds]
+        return banded, [tables.dense(table, table, kind, draws) for kind in kinds]
+
+    deviations = expected - centre
+    for estimates, distances, (peaks, places) in both_ways(
+        table, summaries.Draws(permutations, weights), centre
+    ):
+        np.testing.assert_allclose(estimates, expected, atol=1e-6)
+        np.testing.assert_allclose(distances, np.abs(deviations).max(axis=(1, 2)), atol=1e-6)
+        np.testing.assert_allclose(np.abs(peaks[:, 0]), distances, rtol=1e-4)
+        there = deviations[np.arange(9)[:, None], places[..., 0], places[..., 1]]
+        np.testing.assert_allclose(peaks, there, rtol=1e-4)
+
+
+def test_both_lattice_algorithms_give_the_same_estimates():
+    """Eleven bandwidths, out of order, do not fill two registers."""
+    rng, n = np.random.default_rng(1), 3000
+    h = rng.permutation(np.geomspace(1e-3, 0.3, 11))
+    permutations = np.stack([rng.permutation(n) for _ in range(2)]).astype(np.int32)
+
+    @jax.jit
+    def both_ways(h, draws):
+        column = sweep.untied_columns(n, jnp.float32)[:, 0]
+        u, v = (binned.BinnedColumn.of(jc.smoother(), jc.grid(k).u, column, None) for k in (5, 7))
+        ways = binned.banded, binned.counted
+        return [way(u, v, h, draws, lambda _, x: x.swapaxes(0, 1)) for way in ways]
+
+    banded, counted = both_ways(h, summaries.Draws(permutations, rng.exponential(size=(2, n))))
+    assert banded.shape == (11, 2, 5, 7)
+    np.testing.assert_allclose(banded, counted, atol=3e-6)
 
 
 def lattice_error(copula, n, method, at, count, decimals=None):
@@ -62,7 +97,7 @@ def lattice_error(copula, n, method, at, count, decimals=None):
     ],
 )
 def test_the_lattice_keeps_its_stated_error(method, at, decimals):
-    assert lattice_error(jc.Gumbel(2.0), sweep.LATTICE_FROM, method, at, 8, decimals) < 0.01
+    assert lattice_error(jc.Gumbel(2.0), 20_000, method, at, 8, decimals) < 0.01
 
 
 @pytest.mark.slow
@@ -92,13 +127,15 @@ def test_float32_at_ten_million_against_float64():
         assert np.abs(np.asarray(result) - exact).max() * n**0.5 < 0.01
 
 
-def test_the_path_is_chosen_by_size_and_can_be_forced():
+def test_the_path_is_chosen_by_cost_and_can_be_forced():
     built_in, own, at = jc.smoother(), jc.Smoother(lambda u, U, h: u * U), jc.grid(101)
-    assert sweep.choose_path(built_in, 5000, at, None) == "tables"
-    assert sweep.choose_path(built_in, 10**6, at, None) == "lattice"
-    assert sweep.choose_path(built_in, 10**6, at, True) == "plain"
-    assert sweep.choose_path(own, 10**6, at, None) == "plain"
-    assert sweep.choose_path(own, 10**6, at, False) == "lattice"
+    assert costs.choose_path(built_in, 5000, at, 32, None) == "tables"
+    assert costs.choose_path(built_in, 10**6, at, 32, None) == "lattice"
+    assert costs.choose_path(built_in, 10**6, at, 32, True) == "plain"
+    assert costs.choose_path(own, 10**6, at, 32, None) == "plain"
+    assert costs.choose_path(own, 10**6, at, 32, False) == "lattice"
+    # The lattice is too coarse for such a grid.
+    assert costs.choose_path(built_in, 10**6, jc.grid(1001), 32, None) == "plain"
 
 
 def test_expectation_matches_quadrature():

@@ -12,7 +12,8 @@ from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.distribution.bandwidth.rules import monotone_bandwidth
 from jaxcop.distribution.estimator import estimate_each
 from jaxcop.distribution.smoothers import Smoother
-from jaxcop.distribution.sweeps.sweep import Sweep, choose_path
+from jaxcop.distribution.sweeps.costs import choose_path
+from jaxcop.distribution.sweeps.sweep import Sweep
 from jaxcop.inference.bands.calibrations import Calibration, Refitting, calibrate
 from jaxcop.inference.bands.envelope import envelope, identified_points
 from jaxcop.inference.bands.scale import Pilot, Shape, Style, shape_of
@@ -129,7 +130,7 @@ def bootstrap_limits(
         centres = estimate_each(smoother, sample, known, bandwidths)
 
     if plan.raw_data is None:
-        path = choose_path(smoother, len(sample), known, plan.exact)
+        path = choose_path(smoother, len(sample), known, len(narrower), plan.exact)
         sweep = Sweep.of(smoother, known, narrower, sample, path)
         options = plan.calibration, style.clip and style.local
         chosen = calibrate(setup_key, sample, sweep, rougher, plan.block_length, *options)

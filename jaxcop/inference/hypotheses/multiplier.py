@@ -83,7 +83,7 @@ def prepare_multipliers(
         points = edges[None, :-1] + cell_fractions(dtype)[:, None] * jnp.diff(edges)[None]
         pairs = zip(recipe.smoothers, recipe.choose_bandwidths(sample, tau), strict=True)
         means = (
-            cell_weights(s, locator(s, h, sample.weights)(edges, column), points, h, n)
+            cell_weights(s, locator(s, h, sample.weights)(edges, column), points, h, n).T
             for s, h in pairs
         )
         return jnp.stack(list(means))

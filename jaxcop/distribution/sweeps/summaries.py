@@ -1,0 +1,123 @@
+"""What a sweep keeps of its estimates at one bandwidth.
+
+A banded sum makes its estimates one grid row at a time. A summary that can take them so never
+stores them, which saves a third of the time at small n.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+PEAK_CLASSES = 4
+# A peak's last bits hold its sign and its row, so that a plain maximum carries them along.
+_TAG_BITS = 8
+
+
+class Draws(NamedTuple):
+    """Each leaf leads with the samples."""
+
+    permutations: Array  # as from `rank_permutation`
+    weights: Array | None = None  # they multiply the rows' terms
+
+
+class EstimateRows(NamedTuple):
+    """Estimates that are yet to be made. Each row repeats its last column up to `shape[1]`."""
+
+    # Like lax.scan, for a function of (state, the row's index, its values) and a first state.
+    scan: Callable[[Callable[[Any, Array, Array], tuple[Any, Any]], Any], tuple[Any, Any]]
+    shape: tuple[int, int]  # (samples, padded columns)
+    columns: int
+
+    def padded(self, surface: Array) -> Array:
+        return jnp.pad(surface, ((0, 0), (0, self.shape[1] - self.columns)), "edge")
+
+
+class Summary(Protocol):
+    def of_estimates(self, estimates: Array) -> Any: ...
+
+    def of_rows(self, rows: EstimateRows) -> Any: ...
+
+
+class Each(NamedTuple):
+    """Any function of one whole estimate."""
+
+    reduce: Callable[[Array], Any]
+
+    def of_estimates(self, estimates: Array) -> Any:
+        return jax.vmap(self.reduce)(estimates)
+
+    def of_rows(self, rows: EstimateRows) -> Any:
+        estimates = rows.scan(lambda state, index, row: (state, row), None)[1]
+        return jax.vmap(self.reduce, 1)(estimates[..., : rows.columns])
+
+
+class Distance(NamedTuple):
+    """max |estimate - centre|."""
+
+    centre: Array
+
+    def of_estimates(self, estimates: Array) -> Array:
+        return jax.vmap(lambda estimate: jnp.abs(estimate - self.centre).max())(estimates)
+
+    def of_rows(self, rows: EstimateRows) -> Array:
+        centre = rows.padded(self.centre)
+
+        def visit(largest: Array, index: Array, row: Array) -> tuple[Array, None]:
+            distance = jnp.abs(row - _row(centre, index))
+            # Several times quicker on a CPU than jnp.maximum, and a NaN still stays.
+            return jnp.where(largest >= distance, largest, distance + 0 * largest), None
+
+        return rows.scan(visit, jnp.zeros(rows.shape, centre.dtype))[0].max(axis=1)
+
+
+class Peaks(NamedTuple):
+    """About the `number` largest |estimate - centre| on a grid of up to 128 rows, largest first.
+
+    They are chosen among the largest of every fourth row in each column. The result is their
+    (samples, number) signed deviations, good to 15 bits, and their (row, column) places.
+    """
+
+    centre: Array
+    number: int
+
+    def of_estimates(self, estimates: Array) -> Any:
+        samples, rows, columns = estimates.shape
+        tagged = _tagged(estimates - self.centre[None], jnp.arange(rows)[None, :, None])
+        tagged = lax.bitcast_convert_type(tagged, estimates.dtype)
+        tagged = jnp.pad(tagged, ((0, 0), (0, -rows % PEAK_CLASSES), (0, 0)))
+        return self._largest(tagged.reshape(samples, -1, PEAK_CLASSES, columns).max(axis=1))
+
+    def of_rows(self, rows: EstimateRows) -> Any:
+        centre = rows.padded(self.centre)
+
+        def visit(largest: Array, index: Array, row: Array) -> tuple[Array, None]:
+            own, tagged = index % PEAK_CLASSES, _tagged(row - _row(centre, index), index)
+            larger = jnp.maximum(_row(largest, own), tagged[None])
+            return lax.dynamic_update_index_in_dim(largest, larger, own, 0), None
+
+        none = jnp.zeros((PEAK_CLASSES, *rows.shape), _integers_like(centre))
+        largest = rows.scan(visit, none)[0][..., : rows.columns].swapaxes(0, 1)
+        return self._largest(lax.bitcast_convert_type(largest, centre.dtype))
+
+    def _largest(self, tagged: Array) -> Any:
+        best, place = lax.top_k(tagged.reshape(len(tagged), -1), self.number)
+        tag = lax.bitcast_convert_type(best, _integers_like(best)) % 2**_TAG_BITS
+        places = jnp.stack([(tag // 2).astype(place.dtype), place % tagged.shape[-1]], axis=-1)
+        return jnp.where(tag % 2 == 1, -best, best), places
+
+
+def _row(array: Array, index: Array) -> Array:
+    return lax.dynamic_slice_in_dim(array, index, 1, allow_negative_indices=False)
+
+
+def _integers_like(values: Array) -> str:
+    return f"int{8 * values.dtype.itemsize}"
+
+
+def _tagged(deviations: Array, row: Array) -> Array:
+    """The bits of |deviations|, which compare as the numbers do, ending in the row and sign."""
+    bits = lax.bitcast_convert_type(jnp.abs(deviations), _integers_like(deviations))
+    return bits & -(2**_TAG_BITS) | (2 * row + (deviations < 0)).astype(bits.dtype)

@@ -1,0 +1,98 @@
+"""Exact estimates from tables of weights, with a row for each rank, that all samples share."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcop.distribution.sweeps import costs
+from jaxcop.distribution.sweeps.strips import Strip, unrolled_sum, window
+from jaxcop.distribution.sweeps.summaries import Draws, EstimateRows, Summary
+from jaxcop.numerics.batches import map_in_batches
+from jaxcop.numerics.products import matmul
+from jaxcop.numerics.sorting import take
+
+# Both keep a batch's sums in a CPU's cache.
+_BANDED_BATCH = 128
+_DENSE_BATCH_ELEMENTS = 2**19
+
+
+def _summarise_terms(
+    total: Callable[[Array], Array], right: Array, summary: Summary, draws: Draws
+) -> Any:
+    def estimate(permutation: Array, weights: Array | None) -> Array:
+        rows = take(right, permutation)
+        return total(rows if weights is None else rows * weights[:, None]) / len(right)
+
+    estimates = jax.vmap(estimate)(draws.permutations, draws.weights)
+    return summary.of_estimates(estimates)
+
+
+def _in_cache(summarise: Callable[[Draws], Any], right: Array, draws: Draws) -> Any:
+    return map_in_batches(summarise, draws, max(1, _DENSE_BATCH_ELEMENTS // right.size))
+
+
+def at_points(left: Array, right: Array, shape: tuple, summary: Summary, draws: Draws) -> Any:
+    """For (n, points) tables, and estimates of that `shape`."""
+
+    def total(rows: Array) -> Array:
+        return (left * rows).sum(axis=0).reshape(shape)
+
+    summarise = partial(_summarise_terms, total, right, summary)
+    return lax.platform_dependent(
+        draws, cpu=partial(_in_cache, summarise, right), default=summarise
+    )
+
+
+def dense(left: Array, right: Array, summary: Summary, draws: Draws) -> Any:
+    """One wide product for all the samples, from (n, grid size) tables."""
+    return _summarise_terms(partial(matmul, left.T), right, summary, draws)
+
+
+def banded(strip: Strip, right: Array, columns: int, summary: Summary, draws: Draws) -> Any:
+    """The sum over ranks i of outer(left[i], right[permutation[i]]), along the left's strip."""
+    n = len(right)
+    length = strip.changes.shape[1] - n
+
+    def by_rank(values: Array) -> Array:
+        return jnp.pad(values.T, ((0, length), (0, 0)))
+
+    partners, weights = jax.tree.map(by_rank, (draws.permutations, draws.weights))
+
+    def add(total: Array, row: Array, start: Array) -> Array:
+        factors = strip.segment(row, start, length)[:, None] / n
+        factors = factors if weights is None else factors * window(weights, start, length)
+        factors, rows = lax.optimization_barrier((factors, window(partners, start, length)))
+        return total + unrolled_sum(lambda k: factors[k, :, None] * take(right, rows[k]), length)
+
+    shape = len(draws.permutations), right.shape[1]
+
+    def scan(visit: Callable, state: Any) -> tuple[Any, Any]:
+        return strip.scan(length, add, jnp.zeros(shape, right.dtype), visit, state)[1:]
+
+    return summary.of_rows(EstimateRows(scan, shape, columns))
+
+
+def on_cpu(left: Array, right: Array, columns: int, summary: Summary, draws: Draws) -> Any:
+    """The banded sum, or the dense product if the strip is too wide to pay.
+
+    `right` repeats the last of its `columns`, to fill whole vector registers.
+    """
+    n, rows = left.shape
+    strip = Strip.of(left.T, costs.segment_length(n, rows))
+    along_strip = partial(banded, strip, right, columns, summary)
+    return lax.cond(
+        costs.banded_sum(strip.terms, *right.shape) <= costs.dense_sum(n, rows, columns),
+        lambda: map_in_batches(along_strip, draws, _BANDED_BATCH),
+        lambda: _in_cache(partial(dense, left, right[:, :columns], summary), right, draws),
+    )
+
+
+def on_grid(left: Array, right: Array, columns: int, summary: Summary, draws: Draws) -> Any:
+    return lax.platform_dependent(
+        cpu=lambda: on_cpu(left, right, columns, summary, draws),
+        default=lambda: dense(left, right[:, :columns], summary, draws),
+    )
