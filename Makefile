@@ -14,6 +14,8 @@ CUDA ?= cuda
 # `make gpu-check ONLY="sweep_500 functions"` narrows either GPU target.
 ONLY ?=
 GPU_FLAGS := $(if $(ONLY),--only $(ONLY))
+# `make gpu-verify CUDA= REHEARSE=1` is a short trial in which the CPU stands in for the GPU.
+REHEARSE ?=
 
 .PHONY: demo test test-slow lint bench papers gpu-check gpu-verify
 
@@ -39,7 +41,8 @@ gpu-check: .venv-gpu/compiler/.installed
 	JAX_PLATFORMS=cpu $(<D)/bin/python -m experiments.gpu.check $(GPU_FLAGS)
 
 gpu-verify: $(if $(CUDA),.venv-gpu/$(CUDA)/.installed)
-	$(if $(CUDA),$(<D)/bin/python,$(PYTHON)) -m experiments.gpu.verify $(GPU_FLAGS)
+	$(if $(CUDA),$(<D)/bin/python,$(PYTHON)) -m experiments.gpu.verify $(GPU_FLAGS) \
+		$(if $(REHEARSE),--rehearse --quick)
 
 papers: export JAX_COMPILATION_CACHE_DIR ?= .output/cache
 papers: .venv/.plot .venv/.bench

@@ -44,7 +44,8 @@ def _measure(
     except Exception as error:  # One failure must not hide the others.
         print(f"{name}: {type(error).__name__}: {error}", file=sys.stderr)
         figures, status = dict.fromkeys(_FIGURES, ""), "does not compile"
-    print(f"{name} on {count}: {status}", file=sys.stderr, flush=True)
+    so_far = f"{name} on {count}: {status}, {figures['launches'] or 'no'} launches"
+    print(so_far, file=sys.stderr, flush=True)
     jax.clear_caches()  # A hundred programs' traces would fill gigabytes.
     stated = {f"most {figure}": most for figure, most in limits.items()}
     return {"name": name, "devices": count} | figures | stated | {"status": status}

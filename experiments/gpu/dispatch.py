@@ -1,4 +1,4 @@
-"""Making a job one program for devices that are not there. Only this file reaches into jaxcop.
+"""Making a job's programs for devices that are not there. Only this file reaches into jaxcop.
 
 Under jit a simulation stays on one device, and outside it the runner would run what it dispatches.
 So for several devices the runner's loops are replaced by one call each of its own sharded dispatch.
@@ -34,6 +34,18 @@ def compile_for(
     program = jax.jit(job, in_shardings=whole, out_shardings=whole)
     with planning_for(cards[0].platform, memory):
         return program.lower(*jax.eval_shape(lambda *given: given, *arguments)).compile()
+
+
+@contextlib.contextmanager
+def as_an_accelerator(memory: float) -> Iterator[None]:
+    """Have the CPU run the plans and the branches of an accelerator with `memory` bytes."""
+
+    def other_branch(*given: Any, default: Callable[..., Any], **_: Any) -> Any:
+        return default(*given)
+
+    # The plan is in the key of JAX's caches, so these traces are kept apart from the CPU's own.
+    with planning_for("cuda", memory), mock.patch.object(lax, "platform_dependent", other_branch):
+        yield
 
 
 @contextlib.contextmanager

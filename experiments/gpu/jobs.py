@@ -100,6 +100,7 @@ JOBS = {
     "fit_kernel": _estimate(lambda uv: jc.fit_kernel(uv).cdf(jc.grid(101)), 5000, Budget(3000, 1)),
     "power_replicate": _power(150, 8, Budget(5000, 24)),
 }
+QUICK_JOBS = ["sweep_500", "cdf_1e7", "power_replicate"]
 
 
 def shapes(job: Job) -> tuple[Any, Any]:

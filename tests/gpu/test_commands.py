@@ -116,16 +116,27 @@ def test_verify_says_when_there_is_no_gpu():
         verify.main([])
 
 
+def test_a_rehearsal_finds_a_fault_on_the_accelerators_branch_alone(only_job, tmp_path):
+    @jax.jit
+    def run(key, uv):
+        return jax.lax.platform_dependent(cpu=lambda: 0.5, default=lambda: 0.6)
+
+    only_job(run)
+    with pytest.raises(SystemExit, match="accelerator's paths, does not agree"):
+        verify.main(["--rehearse", "--out", str(tmp_path)])
+    assert ",differs" in (tmp_path / "gpu_agreement.csv").read_text()
+    assert run(jax.random.key(0), jnp.zeros((0, 2))) == 0.5
+
+
 @pytest.mark.parametrize("second", [np.ones(3), np.ones(3) + 0.1, np.ones(1)])
 def test_the_benchmark_runs_only_after_agreement(only_job, monkeypatch, tmp_path, second):
     results, started = iter([np.ones(3), second]), []
     only_job(lambda key, uv: jnp.asarray(next(results)))
-    monkeypatch.setattr(verify, "find_devices", lambda: jax.devices()[:1] * 2)
     monkeypatch.setattr(os, "execv", lambda _, command: started.append(command[1:]))
     if np.array_equal(second, np.ones(3)):
-        verify.main(["--out", str(tmp_path)])
+        verify.main(["--rehearse", "--out", str(tmp_path)])
         assert started == [["-m", "experiments.benchmark", "--out", str(tmp_path)]]
     else:
         with pytest.raises(SystemExit, match="does not agree with the CPU on small"):
-            verify.main(["--out", str(tmp_path)])
+            verify.main(["--rehearse", "--out", str(tmp_path)])
         assert started == []
