@@ -17,6 +17,7 @@ from jaxcop.cli.main import main
 from jaxcop.data import engel
 from jaxcop.montecarlo import limits, runner
 from jaxcop.montecarlo.progress import Progress
+from tests.promises import programs
 
 SUP = ["sup", "--parameter", 5, "-n", "1e2", "--bandwidths", 0.1, 0.2, "--replicates", 20]
 SUP += ["--grid", 11]
@@ -132,10 +133,19 @@ def test_band_takes_the_rows_as_a_series(run):
     assert summary["band"]["block_length"] == 7 and "with block length 7." in text
 
 
-def test_gof_prints_the_librarys_test(run):
-    text = run("gof", "--families", "clayton", "--replicates", 99, "--out", "out").out
+@pytest.fixture(params=["untied", pytest.param("engel", marks=pytest.mark.slow)])
+def source(request):
+    """A command's file, if any, and its pseudo-observations. Ties take long to compile."""
+    if request.param == "engel":
+        return [], jc.pseudo_obs(engel())
+    return [write(programs.sample())], programs.sample()
+
+
+def test_gof_prints_the_librarys_test(run, source):
+    file, uv = source
+    text = run("gof", *file, "--families", "clayton", "--replicates", 99, "--out", "out").out
     summary, arrays = saved("gof")
-    test = jc.gof_test(jax.random.key(0), jc.pseudo_obs(engel()), jc.Clayton, replicates=99)
+    test = jc.gof_test(jax.random.key(0), uv, jc.Clayton, replicates=99)
     assert summary["families"][0]["pvalue"] == float(test.pvalue)
     np.testing.assert_array_equal(arrays["null_distribution.clayton"], test.null_distribution)
     assert all(word in text for word in ("theta", "log-likelihood", "AIC", "cvm", "p-value"))
@@ -153,18 +163,21 @@ def test_gof_takes_prices_as_a_series_of_returns(run, flags, serial):
     assert (summary["block_length"], summary["bootstrap"]) == (test.block_length, "multiplier")
 
 
-def test_density_saves_a_copula_that_loads(run):
-    assert "effective degrees of freedom" in run("density", "--bandwidth", 0.5, "--out", "out").out
+def test_density_saves_a_copula_that_loads(run, source):
+    text = run("density", *source[0], "--bandwidth", 0.5, "--out", "out").out
+    assert "effective degrees of freedom" in text
     _, arrays = saved("density")
     copula = jc.KernelCopula.load("out/copula.json")
     expected = copula.pdf(jc.Grid(arrays["u"], arrays["v"]))
     np.testing.assert_allclose(arrays["density"], expected, rtol=1e-5)
 
 
-def test_density_by_another_method(run):
-    summary = json.loads(run("density", "--method", "beta", "--bandwidth", 0.05, "--json").out)
+def test_density_by_another_method(run, source):
+    file, uv = source
+    flags = "--method", "beta", "--bandwidth", 0.05, "--json"
+    summary = json.loads(run("density", *file, *flags).out)
     at = jc.Grid(summary["u"], summary["v"])
-    expected = jc.pdf(jc.pseudo_obs(engel()), at, 0.05, method="beta")
+    expected = jc.pdf(uv, at, 0.05, method="beta")
     np.testing.assert_allclose(summary["density"], expected)
 
 
@@ -227,11 +240,12 @@ def no_chosen_cache():
     compilation_cache.reset_cache()
 
 
-def test_the_cache_is_used_and_the_settings_are_put_back(run, no_chosen_cache):
+def test_the_cache_is_used_and_the_settings_are_put_back(run, no_chosen_cache, monkeypatch):
+    monkeypatch.setattr("jaxcop.cli.band.run", lambda _: jax.jit(lambda x: x + 1)(0))
     before = dict(jax.config.values)
-    run("band", "--band", "lil", "--grid", 3, "--no-cache")
+    run("band", "--no-cache")
     assert not Path("cache").exists()
-    run("band", "--band", "lil", "--grid", 4)
+    run("band")
     assert list(Path("cache/jaxcop").iterdir())
     assert dict(jax.config.values) == before
 
@@ -247,8 +261,10 @@ def test_joined_hosts_take_their_own_devices_and_no_cache(run, no_chosen_cache, 
     assert "distinct numbers from 0" in run(*command, 2, 2, status=1).err
 
 
-@pytest.mark.parametrize("command", ["band --grid 11", "gof", "study spec.toml --out out"])
+@pytest.mark.parametrize("command", ["band --grid 11", "gof data.csv", "study spec.toml --out out"])
 def test_memory_is_in_gigabytes_and_reaches_the_plan(run, capsys, monkeypatch, command):
+    write(programs.sample())
+
     def plan(*_):
         raise ValueError(limits.memory_budget())
 
@@ -314,8 +330,9 @@ def test_help(capsys, command):
     assert "--json" in capsys.readouterr().out
 
 
-def test_a_column_of_weights_reaches_the_estimates(run):
-    x, w = engel(), np.arange(235) % 5 + 1
+def test_a_column_of_weights_reaches_the_estimates(run, source):
+    x = np.asarray(source[1])
+    w = np.arange(len(x)) % 5 + 1
     np.savetxt("survey.csv", np.c_[w, x], delimiter=",", header="w,income,food", comments="")
     given = "survey.csv", "--weights", "w"
     summary = json.loads(run("band", *given, *QUICK_BAND, "--json").out)

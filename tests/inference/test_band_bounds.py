@@ -1,6 +1,7 @@
 """Limits between a band's points, and inside cells of ties."""
 
 import dataclasses
+import functools
 
 import jax
 import numpy as np
@@ -15,10 +16,13 @@ KEY, AT, COPULA = jax.random.key(0), jc.grid(11), jc.Frank(5.0)
 X = np.asarray(COPULA.sample(KEY, 100))
 
 
+@functools.cache
+def any_band():
+    return jc.lil_band(jc.pseudo_obs(X), at=AT)
+
+
 def band_of(lower, upper, at):
-    return dataclasses.replace(
-        jc.lil_band(jc.pseudo_obs(X), at=AT), lower=lower, upper=upper, at=at
-    )
+    return dataclasses.replace(any_band(), lower=lower, upper=upper, at=at)
 
 
 @given(st.floats(-30, 30), st.integers(0, 2**32 - 1))

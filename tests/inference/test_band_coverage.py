@@ -36,7 +36,6 @@ def assert_covers(covers, level=0.93):
     assert stats.binom.cdf(int(covers.sum()), len(covers), level) > 1e-3, covers.mean()
 
 
-@pytest.mark.heavy
 @pytest.mark.parametrize("n", [20, *(pytest.param(n, marks=pytest.mark.slow) for n in (15, 30))])
 def test_independence_in_a_small_sample(n):
     rng, covers, widths = np.random.default_rng(n), [], []

@@ -41,17 +41,18 @@ def assert_rate(hits, lowest, highest):
 
 
 @functools.cache
-def _error(n):
+def _error(n, h):
     def error(at, method, key):
-        return jnp.abs(jc.cdf(sample(key, n), at, method=method) - COPULA.cdf(at))[1:-1, 1:-1].max()
+        estimate = jc.cdf(sample(key, n), at, h, method=method)
+        return jnp.abs(estimate - COPULA.cdf(at))[1:-1, 1:-1].max()
 
     return error
 
 
-def assert_useful(results, n, at, level, method="local_linear_shrunk", allowance=1.25):
+def assert_useful(results, n, at, level, method="local_linear_shrunk", allowance=1.25, h=None):
     """The bands cover, and are hardly wider than the constant band with exactly that level."""
     assert_rate(results["covered"], level - 0.02, 1)
-    errors = jc.simulate(KEY, Partial(_error(n), at, jc.smoother(method)), 512)
+    errors = jc.simulate(KEY, Partial(_error(n, h), at, jc.smoother(method)), 512)
     lowest, highest = frechet(at)
     truth, half_width = np.asarray(COPULA.cdf(at)), np.quantile(errors, level)
     exact = np.minimum(truth + half_width, highest) - np.maximum(truth - half_width, lowest)
@@ -80,22 +81,23 @@ def test_the_normal_band_holds_pointwise():
     assert_rate(jc.simulate(KEY, replicate, 600)["covered"], 0.78, 0.85)
 
 
-@pytest.mark.heavy
-def test_the_default_band_keeps_its_level():
+@pytest.mark.parametrize(
+    ("samples", "yardstick"), [(120, "reference"), pytest.param(400, None, marks=pytest.mark.slow)]
+)
+def test_the_default_band_keeps_its_level(samples, yardstick):
     replicate = jc.coverage_replicate(COPULA, 100, at=AT, level=0.8, replicates=39)
-    results = jc.simulate(KEY, replicate, 400)
+    results = jc.simulate(KEY, replicate, samples, chunk_size=3)  # the saved studies' program
     assert_rate(results["covered"], 0.77, 0.87)
-    assert_useful(results, 100, AT, 0.8)
+    assert_useful(results, 100, AT, 0.8, h=yardstick)
 
 
-@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("constant", "message"), [(3.0, "too wide"), (0.5, "too wide"), (0.1, "^0")]
 )
 def test_a_band_that_is_too_wide_or_too_narrow_is_caught(constant, message):
     replicate = jc.coverage_replicate(COPULA, 100, band="lil", constant=constant, at=AT)
     with pytest.raises(AssertionError, match=message):
-        assert_useful(jc.simulate(KEY, replicate, 200), 100, AT, 0.95)
+        assert_useful(jc.simulate(KEY, replicate, 200), 100, AT, 0.95, h="reference")
 
 
 @pytest.mark.slow
@@ -186,15 +188,16 @@ def test_refitted_margins_have_their_own_variance():
     assert float(result.critical_value) == pytest.approx(exact, rel=0.25)
 
 
-def test_the_smoothed_empirical_copula_gets_a_band_from_raw_data():
+@pytest.mark.parametrize("h", [0.2, pytest.param(None, marks=pytest.mark.slow)])
+def test_the_smoothed_empirical_copula_gets_a_band_from_raw_data(h):
     x = 50 + ndtri(COPULA.sample(KEY, 100))
-    result = band(x, method="smoothed_empirical", replicates=39)
+    result = band(x, method="smoothed_empirical", h=h, replicates=39)
     assert result.contains(COPULA) and not result.contains(jc.Independence())
 
 
 def test_the_beta_sampler_follows_the_empirical_beta_copula():
     permutation = jnp.array([1, 0, 4, 2, 3])
-    draws = jax.vmap(EmpiricalBeta(permutation))(jax.random.split(KEY, 8000))
+    draws = jc.simulate(KEY, EmpiricalBeta(permutation), 8000)
     odds = np.asarray(draws).reshape(-1, 2)
     uv = np.c_[np.arange(5), permutation] + 1
     for point in ([0.3, 0.5], [0.8, 0.6], [0.1, 1]):

@@ -1,7 +1,6 @@
 import jax
 import numpy as np
 import pytest
-from scipy import stats
 
 import jaxcop as jc
 
@@ -28,11 +27,14 @@ def assert_covariance_matches(draws):
 
 def test_variance_and_covariance_agree_with_simulated_samples():
     n, rng = 1000, np.random.default_rng(0)
-    frailty = rng.gamma(0.5, size=(3000, n, 1))
-    uv = stats.rankdata(frailty / rng.exponential(size=(3000, n, 2)), axis=1) / (n + 1)
-    assert_covariance_matches(
-        np.stack([(uv <= p).all(axis=2).mean(axis=1) for p in POINTS], 1) * n**0.5
-    )
+    frailty = rng.gamma(0.5, size=(3000, n))
+    x, y = frailty / rng.exponential(size=(2, 3000, n))
+    quantiles = np.sort(x), np.sort(y)
+    below = [
+        (x <= quantiles[0][:, i - 1, None]) & (y <= quantiles[1][:, j - 1, None])
+        for i, j in np.rint(n * POINTS).astype(int)
+    ]
+    assert_covariance_matches(np.mean(below, axis=2).T * n**0.5)
     covariance = jc.limit_covariance(COPULA, POINTS)
     np.testing.assert_allclose(jc.limit_variance(COPULA, POINTS), np.diag(covariance), atol=1e-6)
 

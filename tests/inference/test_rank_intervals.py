@@ -53,7 +53,7 @@ def at_least(level, hits, count):
     ("rho", "n", "score", "widest"),
     [
         (0.9, 30, jnp.multiply, 2),
-        (0.99, 200, jnp.multiply, 2),
+        pytest.param(0.99, 200, jnp.multiply, 2, marks=slow),
         pytest.param(-0.99, 30, normal_scores, 4, marks=slow),
     ],
 )

@@ -8,6 +8,7 @@ import shutil
 from pathlib import Path
 
 import jax
+import numpy as np
 import pytest
 from jax.tree_util import Partial
 
@@ -55,6 +56,33 @@ def test_version_2_resumes_and_holds_no_private_name(name, tmp_path):
     resumed = study(folder, studies.RESUMED)
     assert resumed.complete and jc.load_study(folder).manifest["format_version"] == 2
     assert not re.search(r"jaxcop\.|\b_\w|0x", json.dumps(resumed.manifest["cases"]))
+
+
+def table(folder):
+    return jc.null_table(KEY, jc.Clayton, 100, [0.25, 0.5], replicates=99, folder=folder)
+
+
+def large_sweep(folder, count):
+    return jc.run_study(KEY, jc.deviation_replicate(FRANK, 60_000), count, folder)
+
+
+def test_a_saved_null_table_is_found_again(tmp_path):
+    folder = shutil.copytree(VERSION_2 / "null_table", tmp_path / "copy")
+    files = sorted(folder.rglob("*.npz"))
+    saved = [np.sort(np.load(path)["value"], axis=0) for path in files]
+    np.testing.assert_array_equal(table(folder).values, saved)
+    assert sorted(folder.rglob("*.npz")) == files
+
+
+@pytest.mark.slow
+def test_an_exact_sweep_is_never_continued_by_a_binned_one(tmp_path):
+    folder = shutil.copytree(VERSION_2 / "large_sweep", tmp_path / "copy")
+    try:
+        resumed = large_sweep(folder, 4).select()["value"]
+    except jc.StudyError as error:
+        assert "has since corrected" in str(error)
+    else:
+        np.testing.assert_allclose(resumed, large_sweep(None, 4).select()["value"], rtol=1e-4)
 
 
 @pytest.mark.parametrize("saved", [VERSION_1, VERSION_2], ids=["version 1", "version 2"])

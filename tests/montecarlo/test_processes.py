@@ -126,14 +126,16 @@ def test_a_killed_power_study_keeps_its_chunks(start, tmp_path, monkeypatch, boo
     np.testing.assert_array_equal(resumed, worker["power"](None, **settings))
 
 
-@pytest.mark.parametrize("kills", [1, pytest.param(12, marks=pytest.mark.slow)])
-def test_a_study_killed_at_random_moments_resumes(start, tmp_path, kills):
+@pytest.mark.parametrize(
+    "signs", [["SIGKILL"], pytest.param(["SIGKILL"] * 12 + ["SIGINT"], marks=pytest.mark.slow)]
+)
+def test_a_study_killed_at_random_moments_resumes(start, tmp_path, signs):
     def saved():
         return len(list(tmp_path.glob("case-*/*.npz")))
 
     replicate = jax.tree_util.Partial(walk, np.float32(0.5))
     moments = random.Random(0)
-    for sign in [signal.SIGKILL] * kills + [signal.SIGINT]:
+    for sign in (signal.Signals[name] for name in signs):
         target = saved() + moments.randint(1, 10)
         process = start(replicates=[10**7], chunk_sizes=[3], folder=tmp_path, slow=True)
         while saved() < target:
@@ -145,7 +147,7 @@ def test_a_study_killed_at_random_moments_resumes(start, tmp_path, kills):
         process.send_signal(sign)
         errors = process.communicate(timeout=300)[1]
         assert process.returncode == -sign
-    assert "Run the same command again to resume" in errors
+        assert ("Run the same command again to resume" in errors) == (sign == signal.SIGINT)
 
     total = len(jc.load_study(tmp_path).select()["end"]) + 50
     resumed = jc.run_study(jax.random.key(5), replicate, total, tmp_path)

@@ -186,8 +186,8 @@ replicates = 20
 COMMANDS = {
     "sup": "sup --parameter 5 -n 100 --bandwidths 0.1 0.2 --replicates 20 --grid 11",
     "band": "band --band lil --constant 0.1 --grid 11",
-    "gof": "gof --families clayton --replicates 99",
-    "density": "density --bandwidth 0.5",
+    "gof": "gof sample.csv --families clayton --replicates 99",
+    "density": "density sample.csv --bandwidth 0.5",
     "study": "study spec.toml",
 }
 
@@ -203,6 +203,7 @@ def output_of(command, folder):
     """The keys of a command's JSON, the files that it writes, and the names of its arrays."""
     with contextlib.chdir(folder), contextlib.redirect_stdout(io.StringIO()) as printed:
         Path("spec.toml").write_text(SPECIFICATION)
+        np.savetxt("sample.csv", sample(), delimiter=",", header="x,y", comments="")
         assert main([*COMMANDS[command].split(), "--json", "--out", "out"]) == 0
         found = _keys(json.loads(printed.getvalue())) | {p.name for p in Path("out").iterdir()}
         for path in Path("out").glob("*.npz"):

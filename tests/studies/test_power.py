@@ -35,19 +35,19 @@ def test_shared_tables_give_the_level_and_the_power():
 
 
 def test_one_replicate_equals_its_row():
-    replicate = jc.power_replicate(KEY, TRUTH, jc.Gumbel, 80)
-    rows = jc.simulate(KEY, replicate, 200)
+    replicate = jc.power_replicate(KEY, TRUTH, jc.Clayton, 100, bootstrap_replicates=99)
+    rows = jc.simulate(KEY, replicate, 9, chunk_size=3)
     alone = jax.jit(lambda replicate: replicate(jax.random.fold_in(KEY, 7)))(replicate)
-    assert alone == pytest.approx(float(rows[7]), abs=1e-3)
+    assert alone == pytest.approx(float(rows[7]), abs=1e-3) and alone not in rows[:7]
 
 
 def test_what_a_table_cannot_serve_is_refused():
-    table = jc.null_table(KEY, jc.Gumbel, 80, [0.2, 0.4])
+    table = jc.null_table(KEY, jc.Clayton, 100, [0.2, 0.4], replicates=99)
     for null, n, options, message in [
-        (table, 80, {}, "must cover tau from"),
+        (table, 100, {}, "must cover tau from"),
         (table, 90, {}, "n is 90"),
-        (table, 80, {"statistic": "ks"}, "brings its own options"),
-        ([table, jc.Frank], 80, {}, "not both"),
+        (table, 100, {"statistic": "ks"}, "brings its own options"),
+        ([table, jc.Frank], 100, {}, "not both"),
         (jc.Student, 80, {}, "depends on tau alone"),
         (jc.Frank, 80, {"by": "likelihood"}, "depends on tau alone"),
         (jc.Frank, 80, {"level": 5}, "level must be in"),

@@ -93,7 +93,19 @@ def test_perfect_dependence_gives_no_nan(name, sign):
     assert np.isfinite([result.statistic, result.pvalue, *result.null_distribution.tolist()]).all()
 
 
-@pytest.mark.heavy
+def test_p_values_of_rounded_data_are_uniform_only_for_the_right_family():
+    def pvalue(copula, seed):
+        x = np.round(np.array(copula.sample(jax.random.key(seed), 80)), 1)
+        key = jax.random.fold_in(KEY, seed)
+        return float(jc.gof_test(key, jc.pseudo_obs(x), jc.Frank, replicates=99).pvalue)
+
+    assert (
+        stats.kstest([pvalue(jc.Frank(5.0), seed) for seed in range(24)], "uniform").pvalue > 0.01
+    )
+    assert np.median([pvalue(jc.Clayton(4.0), seed) for seed in range(3)]) < 0.05
+
+
+@pytest.mark.slow
 def test_the_level_holds_for_continuous_and_rounded_data():
     def replicate(key):
         sample_key, test_key = jax.random.split(key)

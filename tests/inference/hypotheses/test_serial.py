@@ -38,9 +38,10 @@ def is_about_five_percent(rejected, count):
     return stats.binomtest(rejected, count, 0.05).pvalue > 0.002
 
 
-def test_unrelated_persistent_series_are_rejected_at_the_level():
-    samples = ranked(autoregressions(0.9, 400, 200))
-    assert is_about_five_percent(rejections(jc.independence_test, samples, serial=True), 400)
+@pytest.mark.parametrize("count", [100, pytest.param(400, marks=pytest.mark.slow)])
+def test_unrelated_persistent_series_are_rejected_at_the_level(count):
+    samples = ranked(autoregressions(0.9, count, 200))
+    assert is_about_five_percent(rejections(jc.independence_test, samples, serial=True), count)
     assert rejections(jc.independence_test, samples[:50]) > 20
 
 

@@ -31,7 +31,7 @@ def assert_uniform(values):
     )
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_a_wrong_family_is_rejected_though_half_the_rows_are_zero():
     rejected = int((pvalues(jc.Gaussian.from_tau(0.5), 0.5, 30) < 0.051).sum())
     assert stats.binomtest(rejected, 30, 29 / 30, alternative="less").pvalue > 0.01
@@ -56,15 +56,18 @@ def test_the_statistics_are_counts_less_the_fit_where_blocks_end():
     )
 
 
-@pytest.mark.parametrize("samples", [1, pytest.param(100, marks=pytest.mark.slow)])
-def test_the_multiplier_test_takes_returns_with_some_zeros(samples):
+@pytest.mark.parametrize(
+    ("null", "samples"),
+    [(jc.Clayton(2.0), 1), pytest.param(jc.Frank(5.0), 100, marks=pytest.mark.slow)],
+)
+def test_the_multiplier_test_takes_returns_with_some_zeros(null, samples):
     def test(copula, seed):
         z = stats.norm.ppf(copula.sample(jax.random.key(seed), 5000))
         uv = jc.pseudo_obs(np.where(abs(z) < 0.05, 0, z))
         options = {"bootstrap": "multiplier", "replicates": 99, "at": jc.grid(31)}
-        return jc.gof_test(jax.random.fold_in(KEY, seed), uv, "frank", **options).pvalue
+        return jc.gof_test(jax.random.fold_in(KEY, seed), uv, type(null), **options).pvalue
 
-    right = [test(jc.Frank(5.0), seed) for seed in range(samples)]
+    right = [test(null, seed) for seed in range(samples)]
     assert max(right) > 0.011
     if samples > 1:
         assert_uniform(right)
