@@ -81,15 +81,19 @@ class Smoother:
         """Where on the scale of the data column the weights for `u` are centred."""
         return u
 
-    def table(self, located: Array, rows: Array, h: Array, n: int) -> Array:
-        """The weights of some rows of a column of `n`, with shape (len(rows), len(located))."""
-        table = jnp.asarray(self.weight(located[None, :], rows[:, None], h))
-        if table.shape != (len(rows), len(located)):
+    def pairs(self, located: Array, rows: Array, h: Array, n: int) -> Array:
+        """The weights of rows of a column of `n`, at points that broadcast with them."""
+        weights = jnp.asarray(self.weight(located, rows, h))
+        if weights.shape != jnp.broadcast_shapes(located.shape, rows.shape):
             raise ValueError(
                 f"the weight function {self.name} must be elementwise: for u of shape "
-                f"{(1, len(located))} and U of shape {(len(rows), 1)} it gave {table.shape}"
+                f"{located.shape} and U of shape {rows.shape} it gave {weights.shape}"
             )
-        return table.astype(rows.dtype)
+        return weights.astype(rows.dtype)
+
+    def table(self, located: Array, rows: Array, h: Array, n: int) -> Array:
+        """Those of two vectors, with shape (len(rows), len(located))."""
+        return self.pairs(located[None, :], rows[:, None], h, n)
 
     def column_table(self, u: Array, column: Array, h: Array) -> Array:
         """The weights of a whole column, with shape (n, len(u))."""
@@ -131,8 +135,8 @@ class BandwidthFree(Binnable):
     def has_bandwidth(self) -> bool:
         return False
 
-    def table(self, located: Array, rows: Array, h: Array, n: int) -> Array:
-        return super().table(located, rows, jnp.asarray(n, rows.dtype), n)
+    def pairs(self, located: Array, rows: Array, h: Array, n: int) -> Array:
+        return super().pairs(located, rows, jnp.asarray(n, rows.dtype), n)
 
 
 @jax.tree_util.register_static

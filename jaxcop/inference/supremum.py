@@ -1,7 +1,7 @@
-"""How far an estimator strays, at its worst over a grid and over bandwidths."""
+"""How far an estimator strays, at its worst over the square and over bandwidths."""
 
 import math
-from typing import Any
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -10,8 +10,7 @@ from jax import Array, lax
 
 from jaxcop.copulas.base import Copula, check_copula
 from jaxcop.core import check
-from jaxcop.core.points import Points, at_or_default
-from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.core.points import At, Points, at_or_default, grid
 from jaxcop.core.types import Numbers, as_float
 from jaxcop.distribution.bandwidth.rules import check_bandwidths
 from jaxcop.distribution.estimator import estimate_each
@@ -20,14 +19,27 @@ from jaxcop.distribution.smoothers import DEFAULT_METHOD, EMPIRICAL, Method, Smo
 from jaxcop.distribution.sweeps.costs import choose_path
 from jaxcop.distribution.sweeps.summaries import Distance, Draws
 from jaxcop.distribution.sweeps.sweep import Sweep, untied_columns
-from jaxcop.montecarlo.chunks import Batched, Replicate
+from jaxcop.inference.deviations import (
+    SQUARE,
+    Deviation,
+    Estimates,
+    EstimatesAt,
+    WorstPoints,
+    centre_on_grid,
+)
+from jaxcop.inference.square import observed
+from jaxcop.inference.square.bias import bias_on_square
+from jaxcop.inference.square.simulated import Search
+from jaxcop.inference.square.zoom import GRID_SIZE
+from jaxcop.montecarlo.chunks import Replicate
 from jaxcop.montecarlo.runner import average, simulate
-from jaxcop.numerics.sorting import rank_permutation, unsort
-from jaxcop.resampling.schemes import FromCopula
+from jaxcop.numerics.sorting import unsort
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.sample import Sample
 
-_ROWS_RANKED_AT_ONCE = 2**21
+Where = Points | Literal["square"] | None
+# The mean of few estimates is too rough to interpolate, and cheap to compute again at any point.
+_MOST_AVERAGED_AGAIN = 64
 
 
 def lil_rate(n: int) -> float:
@@ -71,54 +83,20 @@ def _as_bandwidths(smoother: Smoother, bandwidths: Any, n: int) -> Array:
     return jnp.atleast_1d(check_bandwidths(smoother, "bandwidths", bandwidths))
 
 
-def ranked_samples(copula: Copula, n: int, keys: Array) -> Array:
-    """A few at a time, since drawing and sorting take ten times the memory of the result."""
-    draw, few = FromCopula(copula, n), 1 << max(_ROWS_RANKED_AT_ONCE // n, 2).bit_length() - 1
-    return lax.map(lambda key: rank_permutation(draw(key)), keys, batch_size=few)
+def _is_square(at: Any) -> bool:
+    if isinstance(at, str) and at != SQUARE:
+        raise ValueError(f'at must be "square", a Grid or (m, 2) points; got {at!r}')
+    return isinstance(at, str)
 
 
-def _distance(estimate: Array, centre: Array) -> Array:
-    return jnp.abs(estimate - centre).max()
-
-
-@pytree_dataclass
-class _Deviation(Batched):
-    """One sample's max |estimate - centre| at each bandwidth, or with no centre its estimates."""
-
-    copula: Copula
-    sweep: Sweep
-    centre: Array | None
-    options: tuple[tuple[str, Any], ...] = static(default=())
-
-    def study_identity(self) -> tuple[str, dict[str, Any]]:
-        sweep, sample = self.sweep, {"copula": self.copula, "n": len(self.sweep.sorted_values)}
-        estimator = {"bandwidths": sweep.bandwidths, "method": sweep.smoother, "at": sweep.at}
-        return "deviation_replicate", sample | estimator | dict(self.options)
-
-    @property
-    def preferred_chunk(self) -> int | None:
-        return None if self.centre is None else self.sweep.preferred_samples
-
-    def batch(self, keys: Array) -> Array:
-        permutations = ranked_samples(self.copula, len(self.sweep.sorted_values), keys)
-        if self.centre is None:
-            return self.sweep(permutations, lambda estimate, _: estimate)
-        return self.sweep.summarise(Draws(permutations), Distance, self.centre)
-
-
-def _centre(center: str, copula: Copula, sweep: Sweep) -> Array:
-    check_copula(copula)
-    h = sweep.bandwidths
-    if center == "smoothed":
-        return expectation(sweep.smoother, copula, sweep.at, h, len(sweep.sorted_values))
-    return lax.broadcast(copula.cdf(sweep.at).astype(h.dtype), h.shape)
+def _first_grid(at: Any, dtype: Any) -> At:
+    return at_or_default(grid(GRID_SIZE) if _is_square(at) else at, dtype)
 
 
 def _untied_sweep(smoother: Smoother, n: int, bandwidths: Any, at: Any, exact: Any) -> Sweep:
     n, dtype = check.count("n", n, 2), jnp.result_type(float)
     check.sample_size(n, dtype)
-    bandwidths = _as_bandwidths(smoother, bandwidths, n)
-    at = at_or_default(at, dtype)
+    bandwidths, at = _as_bandwidths(smoother, bandwidths, n), _first_grid(at, dtype)
     path = choose_path(smoother, n, at, len(bandwidths), exact)
     return Sweep(smoother, at, bandwidths.astype(dtype), untied_columns(n, dtype), path)
 
@@ -129,7 +107,7 @@ def deviation_replicate(
     bandwidths: Numbers | None = None,
     *,
     method: Method = DEFAULT_METHOD,
-    at: Points | None = None,
+    at: Where = None,
     center: str = "smoothed",
     kernel: str | None = None,
     exact: bool | None = None,
@@ -145,9 +123,11 @@ def deviation_replicate(
         (20, 2)
     """
     check.choice("center", center, ("smoothed", "copula"))
+    check_copula(copula)
     sweep = _untied_sweep(as_smoother(method, kernel), n, bandwidths, at, exact)
-    centre = _centre(center, copula, sweep)
-    return _Deviation(copula, sweep, centre, (("center", center), ("exact", exact)))
+    tables = centre_on_grid(center, copula, sweep)
+    centre = Search.of(sweep, copula, tables, center) if _is_square(at) else tables
+    return Deviation(copula, sweep, centre, (("center", center), ("exact", exact)))
 
 
 def sup_deviation(
@@ -158,7 +138,7 @@ def sup_deviation(
     *,
     replicates: int = 1000,
     method: Method = DEFAULT_METHOD,
-    at: Points | None = None,
+    at: Where = None,
     center: str = "smoothed",
     kernel: str | None = None,
     exact: bool | None = None,
@@ -177,7 +157,8 @@ def sup_deviation(
         bandwidths: a vector. The default is `bandwidth_range(n)`.
         replicates: the number of samples.
         method, kernel: as in `cdf`.
-        at: by default `grid(101)`, whose maximum is up to 8% under the square's supremum.
+        at: "square" for the supremum over the whole square, which is found by zooming in on the
+            peaks of `grid(101)`. The default is that grid alone, whose maximum is up to 8% lower.
         center: "smoothed" is E[w(u, U, h) w(v, V, h)] under the copula, "mean" is the average
             estimate over the replicates, and "copula" is the copula itself.
         exact: where it is quicker, from about n = 16,000 on, built-in methods bin the ranks,
@@ -196,10 +177,15 @@ def sup_deviation(
     sweep = _untied_sweep(as_smoother(method, kernel), n, bandwidths, at, exact)
     options: Any = {"chunk_size": chunk_size, "memory": memory, "progress": progress}
     if center == "mean":
-        centre = average(key, _Deviation(copula, sweep, None), replicates, **options)
+        tables = average(key, Estimates(copula, sweep), replicates, **options)
     else:
-        centre = _centre(center, copula, sweep)
-    return simulate(key, _Deviation(copula, sweep, centre), replicates, **options)
+        tables = centre_on_grid(center, copula, sweep)
+    centre = Search.of(sweep, copula, tables, center) if _is_square(at) else tables
+    if isinstance(centre, Search) and center == "mean" and replicates <= _MOST_AVERAGED_AGAIN:
+        worst = simulate(key, WorstPoints(copula, sweep, centre), replicates, **options)
+        means = average(key, EstimatesAt(copula, sweep, worst.point), replicates, **options)
+        return jnp.abs(worst.estimate - means)
+    return simulate(key, Deviation(copula, sweep, centre), replicates, **options)
 
 
 def sup_bias(
@@ -208,7 +194,7 @@ def sup_bias(
     bandwidths: Numbers | None = None,
     *,
     method: Method = DEFAULT_METHOD,
-    at: Points | None = None,
+    at: Where = None,
     kernel: str | None = None,
 ) -> Array:
     """max |E[w(u, U, h) w(v, V, h)] - C(u, v)| over `at`, one value for each bandwidth.
@@ -224,9 +210,10 @@ def sup_bias(
     check_copula(copula)
     smoother, n = as_smoother(method, kernel), check.count("n", n, 2)
     bandwidths = _as_bandwidths(smoother, bandwidths, n)
+    if _is_square(at):
+        return bias_on_square(smoother, copula, bandwidths, n)
     at = at_or_default(at, bandwidths.dtype)
-    smoothed = expectation(smoother, copula, at, bandwidths, n)
-    return jax.vmap(_distance, (0, None))(smoothed, copula.cdf(at))
+    return Distance(copula.cdf(at)).of_estimates(expectation(smoother, copula, at, bandwidths, n))
 
 
 def observed_deviation(
@@ -235,7 +222,7 @@ def observed_deviation(
     bandwidths: Numbers | None = None,
     *,
     method: Method = DEFAULT_METHOD,
-    at: Points | None = None,
+    at: Where = None,
     center: str = "smoothed",
     kernel: str | None = None,
     exact: bool | None = None,
@@ -254,18 +241,26 @@ def observed_deviation(
     """
     check.choice("center", center, ("smoothed", "copula"))
     smoother, sample = as_smoother(method, kernel), as_sample(uv, weights).ranked()
-    n, at = len(sample), at_or_default(at, sample.dtype)
+    n, first = len(sample), _first_grid(at, sample.dtype)
     bandwidths = _as_bandwidths(smoother, bandwidths, n).astype(sample.dtype)
-    path = choose_path(smoother, n, at, len(bandwidths), exact, shared=False)
-    sweep = Sweep.of(smoother, at, bandwidths, sample, path)
-    if copula is not None:
-        return _observed(sweep, sample, _centre(center, copula, sweep))
-    empirical = estimate_each(EMPIRICAL, sample, at, bandwidths[0])
-    return _observed(sweep, sample, lax.broadcast(empirical, bandwidths.shape))
+    path = choose_path(smoother, n, first, len(bandwidths), exact, shared=False)
+    sweep = Sweep.of(smoother, first, bandwidths, sample, path)
+    if copula is None and _is_square(at):
+        return observed.from_empirical(smoother, sample, bandwidths)
+    if copula is None:
+        empirical = estimate_each(EMPIRICAL, sample, first, bandwidths[0])
+        return _observed(sweep, sample, lax.broadcast(empirical, bandwidths.shape))
+    check_copula(copula)
+    tables = centre_on_grid(center, copula, sweep)
+    centre = Search.of(sweep, copula, tables, center) if _is_square(at) else tables
+    return _observed(sweep, sample, centre)
 
 
 @jax.jit
-def _observed(sweep: Sweep, sample: Sample, centre: Array) -> Array:
+def _observed(sweep: Sweep, sample: Sample, centre: Array | Search) -> Array:
     rows = sample.ranks[:, 1], sample.weights
-    permutation, weights = jax.tree.map(lambda x: unsort(x, sample.ranks[:, 0])[None], rows)
-    return sample.unless_missing(sweep.summarise(Draws(permutation, weights), Distance, centre)[0])
+    draws = Draws(*jax.tree.map(lambda x: unsort(x, sample.ranks[:, 0])[None], rows))
+    if not isinstance(centre, Search):
+        return sample.unless_missing(sweep.summarise(draws, Distance, centre)[0])
+    peaks = centre.peaks(sweep, draws)
+    return sample.unless_missing(observed.from_copula(sweep, sample, centre, peaks))

@@ -112,3 +112,31 @@ def rank_permutation(sample: Array) -> Array:
     # The barrier stops XLA from drawing a simulated sample again inside the gather.
     u, v = lax.optimization_barrier((sample[:, 0], sample[:, 1]))
     return argsort(take(u, argsort(v)))
+
+
+def places_of_largest(sizes: Array, most: int, wanted: Array | int, axis: int) -> Array:
+    """Where a table's largest entries are along `axis`, in order, as (most, the other axis).
+
+    Only the first `wanted` are meant. Entries are not negative, and a NaN counts as largest. Their
+    last bits give way to their places, so entries that nearly agree may come in either order.
+    """
+    integers, mask = f"int{8 * sizes.dtype.itemsize}", 2 ** sizes.shape[axis].bit_length() - 1
+    limits = jnp.finfo(sizes.dtype)
+    sizes = jnp.where(sizes < limits.max, sizes + limits.tiny, limits.max)
+    bits = lax.bitcast_convert_type(lax.stop_gradient(sizes), integers)
+    bits = bits & ~mask | lax.broadcasted_iota(integers, sizes.shape, axis)
+    keys = lax.bitcast_convert_type(bits, sizes.dtype)
+
+    def one_by_one() -> Array:
+        # A CPU takes a maximum thirty times faster than it runs top_k.
+        def add(index: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            last = jnp.where(keys < jnp.expand_dims(state[0], axis), keys, 0).max(axis)
+            return last, state[1].at[index].set(last)
+
+        none = jnp.zeros((most, keys.shape[1 - axis]), keys.dtype)
+        return lax.fori_loop(0, wanted, add, (none[0] + jnp.inf, none))[1]
+
+    best = lax.platform_dependent(
+        cpu=one_by_one, default=lambda: lax.top_k(jnp.moveaxis(keys, axis, 1), most)[0].T
+    )
+    return (lax.bitcast_convert_type(best, integers) & mask).astype(jnp.int32)

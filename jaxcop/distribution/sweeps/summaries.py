@@ -11,6 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcop.numerics.sorting import places_of_largest, take
+
 PEAK_CLASSES = 4
 # A peak's last bits hold its sign and its row, so that a plain maximum carries them along.
 _TAG_BITS = 8
@@ -74,14 +76,15 @@ class Distance(NamedTuple):
 
 
 class Peaks(NamedTuple):
-    """About the `number` largest |estimate - centre| on a grid of up to 128 rows, largest first.
+    """About the `wanted` largest |estimate - centre| on a grid of up to 128 rows, largest first.
 
     They are chosen among the largest of every fourth row in each column. The result is their
-    (samples, number) signed deviations, good to 15 bits, and their (row, column) places.
+    (samples, most) signed deviations, good to 15 bits, and their (row, column) places.
     """
 
     centre: Array
-    number: int
+    wanted: Array | int
+    most: int
 
     def of_estimates(self, estimates: Array) -> Any:
         samples, rows, columns = estimates.shape
@@ -103,7 +106,9 @@ class Peaks(NamedTuple):
         return self._largest(lax.bitcast_convert_type(largest, centre.dtype))
 
     def _largest(self, tagged: Array) -> Any:
-        best, place = lax.top_k(tagged.reshape(len(tagged), -1), self.number)
+        flat = tagged.reshape(len(tagged), -1)
+        place = places_of_largest(flat, self.most, self.wanted, axis=1).T
+        best = jax.vmap(take)(flat, place)
         tag = lax.bitcast_convert_type(best, _integers_like(best)) % 2**_TAG_BITS
         places = jnp.stack([(tag // 2).astype(place.dtype), place % tagged.shape[-1]], axis=-1)
         return jnp.where(tag % 2 == 1, -best, best), places

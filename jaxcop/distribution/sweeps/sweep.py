@@ -36,7 +36,7 @@ def untied_columns(n: int, dtype: Any) -> Array:
 
 
 @jax.jit
-def _sorted_columns(sample: Sample) -> tuple[Array, Spreading | None]:
+def sorted_columns(sample: Sample) -> tuple[Array, Spreading | None]:
     """Tied rows take their evenly spaced places."""
     columns = sample.sorted_values()
     if sample.tied is False:
@@ -59,7 +59,7 @@ class Sweep:
     @classmethod
     def of(cls, smoother: Smoother, at: At, bandwidths: Array, sample: Sample, path: str) -> Self:
         """For samples with the margins of this ranked one."""
-        columns, spreading = _sorted_columns(as_smoothed(smoother, sample))
+        columns, spreading = sorted_columns(as_smoothed(smoother, sample))
         return cls(smoother, at, bandwidths, columns, path, spreading)
 
     @property

@@ -1,0 +1,73 @@
+"""A beam search for the largest absolute value of a rough surface.
+
+Each candidate is the middle of a cell. A level cuts the best candidates' cells into 5 x 5, whose
+middles are the next candidates. Cells never overlap, and a cell's own middle stays in the running.
+"""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcop.distribution.sweeps.strips import window
+from jaxcop.numerics.sorting import places_of_largest
+
+GRID_SIZE = 101  # of the grid whose peaks start the search
+STEP = 1 / (GRID_SIZE - 1)
+BEAM = 16  # the most candidates at a level
+SIDE = 5
+MIDDLE = SIDE // 2
+LEVELS = 5
+
+# From the cells' (2, SIDE, candidates, samples) axes and the values at their middles to the
+# (SIDE, SIDE, candidates, samples) values.
+CellValues = Callable[[Array, Array], Array]
+
+
+def zoom(
+    cell_values: CellValues,
+    values: Array,
+    points: Array,
+    beams: Array,
+    group: int = BEAM,
+    step: float = STEP,
+) -> Array:
+    """Each sample's best point, as (2, samples).
+
+    `values` are (BEAM, samples), with the largest in size first, at (2, BEAM, samples) `points`
+    that are `step` apart. Level k takes `beams[k]` candidates, `group` at a time, and the first
+    level with none ends the search.
+    """
+    dtype, samples = values.dtype, values.shape[1]
+
+    def descend(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
+        level, step, values, points = state
+        step, beam = step / SIDE, beams[level]
+        offsets = step * (jnp.arange(SIDE, dtype=dtype) - MIDDLE)
+
+        def cut_cells(index: Array, found: Array) -> Array:
+            first = index * group
+            axes = window(points, first, group, 1)[:, None] + offsets[None, :, None, None]
+            cells = cell_values(jnp.clip(axes, 0, 1), window(values, first, group))
+            # A point outside the square would repeat one on its edge.
+            inside = jnp.abs(axes - 0.5) < 0.5 + step / 2
+            wanted = (first + jnp.arange(group) < beam)[None, None, :, None]
+            cells = jnp.where(wanted & inside[0, :, None] & inside[1, None], cells, 0)
+            return lax.dynamic_update_slice_in_dim(found, cells, first, 2)
+
+        none = jnp.zeros((SIDE, SIDE, BEAM, samples), dtype)
+        found = lax.fori_loop(0, -(-beam // group), cut_cells, none).reshape(-1, samples)
+        best = places_of_largest(jnp.abs(found), BEAM, jnp.maximum(beams[level + 1], 1), axis=0)
+        parents = jnp.take_along_axis(points, best[None] % BEAM, axis=1)
+        moves = jnp.stack([best // (BEAM * SIDE), best // BEAM % SIDE]) - MIDDLE
+        points = jnp.clip(parents + step * moves.astype(dtype), 0, 1)
+        return level + 1, step, jnp.take_along_axis(found, best, axis=0), points
+
+    beams = jnp.pad(beams, (0, 1))
+    start = jnp.zeros((), beams.dtype), jnp.asarray(step, dtype), values, points
+    return lax.while_loop(lambda state: beams[state[0]] > 0, descend, start)[3][:, 0]
+
+
+def from_peaks(values: Array, places: Array) -> tuple[Array, Array]:
+    """One bandwidth's `Peaks`, as `zoom` takes them."""
+    return values.T, places.T.astype(values.dtype) / (GRID_SIZE - 1)
