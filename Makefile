@@ -4,10 +4,11 @@ BIN := .venv/bin
 SETTING ?= quick
 # The path of the Loss-ALAE data, which cannot be shipped. Without it that analysis is skipped.
 LOSS_ALAE ?=
-EXPERIMENTS := ba_coverage ba_bands ba_supremum omelka_bandwidths omelka_figures omelka_power \
-	fermanian_limits geenens_figures geenens_mise geenens_diagnosis band_coverage \
-	band_constants bandwidth_rules bandwidth_constants gof_level ties density_accuracy density_shapes density_ties \
-	density_constants interval_coverage serial_tests standard_errors
+EXPERIMENTS := ba_coverage ba_bands ba_supremum square_accuracy omelka_bandwidths \
+	omelka_figures omelka_power fermanian_limits geenens_figures geenens_mise geenens_diagnosis \
+	band_coverage band_constants bandwidth_rules bandwidth_constants gof_level ties \
+	density_accuracy density_shapes density_ties density_constants interval_coverage serial_tests \
+	standard_errors
 FLAGS := $(if $(filter full,$(SETTING)),,--quick)
 # The extra that `make gpu-verify` installs: cuda or cuda12. If empty, it uses $(PYTHON) as it is.
 CUDA ?= cuda

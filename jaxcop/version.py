@@ -8,4 +8,5 @@ CORRECTIONS: tuple[str, ...] = (
     "estimates, fits and tests on tied data",
     "the default bandwidth of cdf, the limits of bands and intervals, and standard errors",
     "resamples that favoured low ranks, in fewer than n / 2**32 of their draws",
+    "the sample sizes and the cells at which a sweep bins its ranks",
 )

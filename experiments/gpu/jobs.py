@@ -89,6 +89,7 @@ JOBS = {
     "sweep_5000": _sweep(5000, 1000, Budget(5000, 24)),
     "sweep_1e6": _sweep(10**6, 64, Budget(5000, 24)),
     "sweep_points": _sweep(5000, 512, Budget(2000, 24), at=_SCATTERED),
+    "sweep_square": _sweep(5000, 1000, Budget(40_000, 24), at="square"),
     "sweep_mean": _sweep(500, 1000, Budget(4000, 24), center="mean"),
     "gof_test": _test(jc.gof_test, 30_000, Budget(20_000, 24), family=jc.Clayton),
     "multiplier_test": _test(

@@ -40,8 +40,12 @@ def add_method(group: Group, default: str, known: Collection[str] = METHODS) -> 
     group.add_argument("--method", choices=known, default=default, metavar="NAME", help=text)
 
 
-def add_smoothing(group: Group) -> None:
+def add_kernel(group: Group) -> None:
     group.add_argument("--kernel", choices=KERNELS, help="default: epanechnikov")
+
+
+def add_smoothing(group: Group) -> None:
+    add_kernel(group)
     add_count(group, "--grid", 101, "G", "points a side")
 
 

@@ -1,4 +1,4 @@
-"""Simulate how far a kernel copula estimator strays, over a grid and over bandwidths.
+"""Simulate how far a kernel copula estimator strays, over the square and over bandwidths.
 
 Prints R_n sup |estimate - centre|, where R_n = sqrt(n / (2 log log n)), at each bandwidth and
 over all of them, with Monte Carlo errors.
@@ -15,7 +15,9 @@ from jaxcop.copulas.base import Copula
 from jaxcop.copulas.family import Family, make_copula
 from jaxcop.core.points import grid
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, as_smoother
+from jaxcop.inference.deviations import SQUARE
 from jaxcop.inference.limit import limit_variance
+from jaxcop.inference.square.zoom import GRID_SIZE
 from jaxcop.inference.supremum import bandwidth_range, lil_rate, sup_bias, sup_deviation
 from jaxcop.montecarlo.limits import check_size, key_from_seed
 from jaxcop.montecarlo.results import mean_and_error
@@ -40,7 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_count(sweep, "--bandwidth-count", 32, "K", text)
     sweep.add_argument("--bandwidths", type=float, nargs="+", metavar="H", help="these instead")
     arguments.add_method(parser, DEFAULT_METHOD)
-    arguments.add_smoothing(parser)
+    arguments.add_kernel(parser)
+    text = "take the maximum on a grid of G points a side (default: over the whole square)"
+    parser.add_argument("--grid", type=whole_number, metavar="G", help=text)
     parser.add_argument("--center", choices=_CENTRES, default="smoothed", help="default: smoothed")
     parser.add_argument("--exact", action="store_const", const=True, help="never bin the ranks")
     arguments.add_seed_and_out(parser)
@@ -66,10 +70,11 @@ def _lines(summary: dict[str, Any]) -> list[str]:
 
     rows = [row(f"{r['h']:.4g}" if r["h"] else "none", r) for r in summary["by_bandwidth"]]
     overall, size = summary["overall"], summary["grid"]
+    where = "over the square" if size is None else f"on a {size} x {size} grid"
     return [
         f"{summary['copula']}, tau = {summary['tau']:.4f}, n = {summary['n']}, "
         f"{summary['replicates']} replicates",
-        f"R_n sup |estimate - the {_CENTRES[summary['center']]}| on a {size} x {size} grid, "
+        f"R_n sup |estimate - the {_CENTRES[summary['center']]}| {where}, "
         f"for {summary['method']}; R_n = {summary['rate']:.3f}",
         "",
         *report.table([*rows, row("all", overall)]),
@@ -83,16 +88,18 @@ def _lines(summary: dict[str, Any]) -> list[str]:
 def run(options: argparse.Namespace) -> None:
     n, smooths = options.n, as_smoother(options.method, options.kernel).has_bandwidth
     count = len(options.bandwidths or ()) or (options.bandwidth_count if smooths else 1)
-    check_size(n, options.grid, count)
+    size = GRID_SIZE if options.grid is None else options.grid
+    check_size(n, size, count)
     key, copula, rate = key_from_seed(options.seed), _copula(options), lil_rate(n)
     h = np.sort(options.bandwidths or bandwidth_range(n, count))
-    shared = {"method": options.method, "kernel": options.kernel, "at": grid(options.grid)}
+    at = SQUARE if options.grid is None else grid(size)
+    shared = {"method": options.method, "kernel": options.kernel, "at": at}
     report.prepare_folder(options)
 
     simulation = {name: getattr(options, name) for name in ("replicates", "center", "exact")}
     deviations = np.asarray(sup_deviation(key, copula, n, h, **simulation, **shared))
     bias = np.asarray(sup_bias(copula, n, h, **shared))
-    largest_sd = float(np.sqrt(np.max(np.asarray(limit_variance(copula, shared["at"])))))
+    largest_sd = float(np.sqrt(np.max(np.asarray(limit_variance(copula, grid(size))))))
     scaled = rate * deviations
     summary: dict[str, Any] = {"copula": repr(copula), "tau": float(copula.tau())}
     summary |= {name: getattr(options, name) for name in _SETTINGS} | {"rate": rate}

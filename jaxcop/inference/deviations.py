@@ -1,6 +1,6 @@
 """The replicates of a supremum study: draw a sample, rank it, sweep it, and keep the worst."""
 
-from typing import Any
+from typing import Any, Final
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -17,7 +17,7 @@ from jaxcop.montecarlo.limits import planned_device
 from jaxcop.numerics.sorting import rank_permutation
 from jaxcop.resampling.schemes import FromCopula
 
-SQUARE = "square"
+SQUARE: Final = "square"
 _ROWS_RANKED_ON_CPU = 2**21
 
 

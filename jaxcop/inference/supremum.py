@@ -200,7 +200,8 @@ def sup_bias(
     """max |E[w(u, U, h) w(v, V, h)] - C(u, v)| over `at`, one value for each bandwidth.
 
     This is the bias in Bâ, Seck and Lô (2015, theorem 2). The arguments are those of
-    `sup_deviation`. `n` sets the default bandwidths and the accuracy of the integration.
+    `sup_deviation`. `n` sets the default bandwidths and the accuracy of the integration. For
+    `at="square"` it takes a grid that is graded towards the edges, where a bias peaks sharply.
 
     Example:
         >>> bias = jc.sup_bias(jc.Frank(5.0), 100, [0.1, 0.2], at=jc.grid(11))
@@ -232,7 +233,8 @@ def observed_deviation(
 
     `uv` is (n, 2) pseudo-observations, and the centre comes from `copula`,
     smoothed or not as `center` says. With no copula it is the sample's empirical copula, and
-    the result shows how far smoothing moves the estimate. Ties and `weights` are as in `cdf`.
+    the result shows how far smoothing moves the estimate. Ties and `weights` are as in `cdf`,
+    and `at`, which may be "square", is as in `sup_deviation`.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))

@@ -14,6 +14,8 @@ from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import as_float
 from jaxcop.distribution.smoothers import as_smoother
 from jaxcop.inference.bands.kinds import band_options
+from jaxcop.inference.deviations import SQUARE
+from jaxcop.inference.square.zoom import GRID_SIZE
 from jaxcop.inference.supremum import bandwidth_range, deviation_replicate, lil_rate
 from jaxcop.montecarlo.chunks import Batched, Replicate
 from jaxcop.montecarlo.limits import key_from_seed
@@ -60,11 +62,19 @@ def _rejections(places: dict[str, int], level: Array, results: Array) -> dict[st
     return named | {f"rejected.{label}": rejects(p, level) for label, p in pvalues.items()}
 
 
+def _where(settings: Settings) -> Any:
+    at = settings.get("at", "grid")
+    check.choice("at", at, ("grid", SQUARE))
+    if at == SQUARE and settings["grid"] != GRID_SIZE:
+        raise ValueError('give at = "square" or grid, not both')
+    return SQUARE if at == SQUARE else grid(settings["grid"])
+
+
 def _supremum(copula: Copula, n: int, method: str, settings: Settings) -> Replicate:
     smooths, (h, options) = as_smoother(method).has_bandwidth, _shared(method, settings)
     h = h or bandwidth_range(n, settings["bandwidth_count"] if smooths else 1)
     options |= {"center": settings["center"], "exact": settings.get("exact")}
-    deviation = deviation_replicate(copula, n, h, at=grid(settings["grid"]), **options)
+    deviation = deviation_replicate(copula, n, h, at=_where(settings), **options)
     return _Named(deviation, Partial(_scaled_suprema, as_float(h) * smooths, as_float(lil_rate(n))))
 
 
@@ -102,6 +112,7 @@ def _mise(copula: Copula, n: int, method: str, settings: Settings) -> Replicate:
 _GRID = {"grid": Setting(int, 101)}
 _SMOOTHING = _GRID | {"kernel": Setting(str), "bandwidths": Setting(float, many=True)}
 _SUPREMUM = {"bandwidth_count": Setting(int, 32), "center": Setting(str, "smoothed")}
+_SUPREMUM |= {"exact": Setting(bool), "at": Setting(str)}
 _COVERAGE = {"band": Setting(str, "bootstrap"), "level": Setting(float), "constant": Setting(float)}
 _COVERAGE |= {"calibration": Setting(str), "width": Setting(str)}
 _POWER = {
@@ -115,7 +126,7 @@ _POWER = {
 _MISE = {"rule": Setting(str), "grid": Setting(int, 64), "target": Setting(str, "cdf")}
 # For each: its keys, and its replicate for a copula, n, a method's name and the settings.
 EXPERIMENTS = {
-    "supremum": (_SMOOTHING | _SUPREMUM | {"exact": Setting(bool)}, _supremum),
+    "supremum": (_SMOOTHING | _SUPREMUM, _supremum),
     "coverage": (_SMOOTHING | _COVERAGE | {"bootstrap_replicates": Setting(int)}, _coverage),
     "power": (_GRID | _POWER, _power),
     "mise": (_SMOOTHING | _MISE, _mise),

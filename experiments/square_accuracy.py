@@ -1,0 +1,91 @@
+"""How much of the supremum `at="square"` and the default grid find, against a far finer grid."""
+
+from collections import defaultdict
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import jaxcop as jc
+from experiments import common
+from experiments.fine_grid import FineGrid, cell_masses
+
+COPULAS = {
+    "frank": jc.Frank(5.0),
+    "independence": jc.Independence(),
+    "clayton": jc.Clayton(6.0),
+    "gumbel": jc.Gumbel(1.5),
+    "gaussian": jc.Gaussian(-0.8),
+}
+SIZES = (100, 500, 2000, 10_000, 100_000)
+BANDWIDTHS = 6
+
+
+def logistic(u, rows, h):
+    """A user's smoother, which is nowhere exactly 0 or 1."""
+    return jax.nn.sigmoid((u - rows) / h)
+
+
+# Each method's sample sizes, and its replicates for each copula and bandwidth.
+DESIGN = {
+    "local_linear_shrunk": (SIZES, 20),
+    "transformation": (SIZES[::2], 4),
+    "mirror": ((100, 10_000), 4),
+    "empirical": ((100, 10_000), 20),
+    "checkerboard": ((100, 10_000), 20),
+    "logistic": ((100, 10_000), 4),
+}
+
+
+def shares(key, name: str, n: int, replicates: int, copulas: dict, masses: dict) -> dict:
+    """For the square and the grid: shares of the fine grid's, as (copulas, replicates, h)."""
+    method = jc.Smoother(logistic) if name == "logistic" else jc.smoother(name)
+    bandwidths = jc.bandwidth_range(n, BANDWIDTHS if method.has_bandwidth else 1)
+    found, samples = defaultdict(list), {}
+    for index, (label, copula) in enumerate(copulas.items()):
+        own = jax.random.fold_in(key, index)
+        samples[label] = [
+            np.asarray(copula.sample(jax.random.fold_in(own, i), n)) for i in range(replicates)
+        ]
+        options = {"replicates": replicates, "method": method, "progress": False}
+        for where, at in {"square": "square", "grid": None}.items():
+            found[where].append(jc.sup_deviation(own, copula, n, bandwidths, at=at, **options))
+
+    def finest(h) -> list[list[float]]:
+        fine = FineGrid(method.weight, h if method.has_bandwidth else jnp.float32(n), n)
+        centres = ((label, fine.centre_steps(masses[label])) for label in copulas)
+        return [[fine.largest(uv, centre) for uv in samples[label]] for label, centre in centres]
+
+    reference = np.stack([finest(h) for h in bandwidths], axis=-1)
+    return {where: np.array(values) / reference for where, values in found.items()}
+
+
+def summary(square: np.ndarray, grid: np.ndarray) -> dict:
+    return {
+        "suprema": square.size,
+        "mean": float(square.mean()),
+        "worst_mean_of_a_copula": float(square.mean(axis=(1, 2)).min()),
+        "worst_mean_of_a_bandwidth": float(square.mean(axis=(0, 1)).min()),
+        "share_above_0.97": float((square >= 0.97).mean()),
+        "least": float(square.min()),
+        "grid_mean": float(grid.mean()),
+        "grid_mean_at_smallest_h": float(grid[..., 0].mean()),
+    }
+
+
+def main() -> None:
+    options = common.parser(__doc__).parse_args()
+    design = {"local_linear_shrunk": ((500,), 2)} if options.quick else DESIGN
+    copulas = {"frank": COPULAS["frank"]} if options.quick else COPULAS
+    masses = {label: cell_masses(copula) for label, copula in copulas.items()}
+    rows = []
+    for name, (sizes, replicates) in design.items():
+        for n in sizes:
+            key = jax.random.fold_in(jax.random.key(options.seed), len(rows))
+            found = shares(key, name, n, replicates, copulas, masses)
+            rows.append({"method": name, "n": n} | summary(**found))
+    common.report(options, "square_accuracy", rows)
+
+
+if __name__ == "__main__":
+    main()
