@@ -4,9 +4,15 @@ It takes only a weight function and a copula's values from jaxcop. A weight is f
 row, so its differences along the grid are short, and their products are summed tile by tile.
 """
 
+from collections.abc import Callable
+
 import jax
 import numpy as np
+from jax import Array
 
+import jaxcop as jc
+
+Weight = Callable[..., Array]
 SIZE = 3001
 _AXIS = np.linspace(0, 1, SIZE, dtype=np.float32)
 # The centre takes the copula's density as constant on each cell, and averages weights inside it.
@@ -14,7 +20,7 @@ _CELLS, _POINTS_A_CELL = 1500, 16
 _ROWS_A_TILE = 2000
 
 
-def cell_masses(copula) -> np.ndarray:
+def cell_masses(copula: jc.Copula) -> np.ndarray:
     edges = np.linspace(0, 1, _CELLS + 1)
     with jax.enable_x64():
         points = np.stack(np.meshgrid(edges, edges, indexing="ij"), axis=-1).reshape(-1, 2)
@@ -23,7 +29,7 @@ def cell_masses(copula) -> np.ndarray:
 
 
 @jax.jit(static_argnums=0)
-def _weights(weight, rows, h):
+def _weights(weight: Weight, rows: Array, h: Array) -> Array:
     return weight(_AXIS[None, :], rows[:, None], h).astype(np.float32)
 
 
@@ -38,7 +44,7 @@ def _steps(weights: np.ndarray) -> tuple[slice, np.ndarray]:
 class FineGrid:
     """For one weight function, bandwidth and sample size."""
 
-    def __init__(self, weight, h: float, n: int) -> None:
+    def __init__(self, weight: Weight, h: Array, n: int) -> None:
         ranks = (np.arange(1, n + 1) / (n + 1)).astype(np.float32)
         self.n, self.length = n, max(-(-n // 16), min(n, _ROWS_A_TILE))
         parts = np.split(ranks, range(self.length, n, self.length))
