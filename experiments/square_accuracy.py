@@ -5,6 +5,7 @@ from collections import defaultdict
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 import jaxcop as jc
 from experiments import common
@@ -21,7 +22,7 @@ SIZES = (100, 500, 2000, 10_000, 100_000)
 BANDWIDTHS = 6
 
 
-def logistic(u, rows, h):
+def logistic(u: Array, rows: Array, h: Array) -> Array:
     """A user's smoother, which is nowhere exactly 0 or 1."""
     return jax.nn.sigmoid((u - rows) / h)
 
@@ -37,7 +38,7 @@ DESIGN = {
 }
 
 
-def shares(key, name: str, n: int, replicates: int, copulas: dict, masses: dict) -> dict:
+def shares(key: Array, name: str, n: int, replicates: int, copulas: dict, masses: dict) -> dict:
     """For the square and the grid: shares of the fine grid's, as (copulas, replicates, h)."""
     method = jc.Smoother(logistic) if name == "logistic" else jc.smoother(name)
     bandwidths = jc.bandwidth_range(n, BANDWIDTHS if method.has_bandwidth else 1)
@@ -51,7 +52,7 @@ def shares(key, name: str, n: int, replicates: int, copulas: dict, masses: dict)
         for where, at in {"square": "square", "grid": None}.items():
             found[where].append(jc.sup_deviation(own, copula, n, bandwidths, at=at, **options))
 
-    def finest(h) -> list[list[float]]:
+    def finest(h: Array) -> list[list[float]]:
         fine = FineGrid(method.weight, h if method.has_bandwidth else jnp.float32(n), n)
         centres = ((label, fine.centre_steps(masses[label])) for label in copulas)
         return [[fine.largest(uv, centre) for uv in samples[label]] for label, centre in centres]

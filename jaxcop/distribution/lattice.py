@@ -12,11 +12,13 @@ from jax import Array, lax
 from jaxcop.copulas.base import Copula
 from jaxcop.core.points import At, Grid
 from jaxcop.distribution.smoothers import Smoother
+from jaxcop.numerics.batches import map_in_batches
 from jaxcop.numerics.products import matmul
 
 _POINTS_PER_CELL = 8
 _EDGE_REACH = 0.015
 _ROWS_AT_ONCE = 64
+_POINTS_ON_ACCELERATOR = 128  # at once, each with a lattice of its own
 
 
 def graded_edges(axis: Array, cells: int) -> Array:
@@ -54,12 +56,16 @@ def cell_weights(
 ) -> Array:
     """The (len(located), cells) means of weight**power, from (points a cell, cells) `points`."""
 
-    # A loop, because XLA's CPU reduction over a stored table is twenty times slower.
-    def add(total: Array, rows: Array) -> tuple[Array, None]:
-        return total + smoother.table(located, rows, h, n).T ** power, None
+    def term(rows: Array) -> Array:
+        return smoother.table(located, rows, h, n).T ** power
 
-    zero = jnp.zeros((len(located), points.shape[1]), points.dtype)
-    return lax.scan(add, zero, points)[0] / len(points)
+    # XLA's CPU reduction over a stored table is twenty times slower than this loop.
+    def in_turn() -> Array:
+        zero = jnp.zeros((len(located), points.shape[1]), points.dtype)
+        return lax.scan(lambda total, rows: (total + term(rows), None), zero, points)[0]
+
+    total = lax.platform_dependent(cpu=in_turn, default=lambda: jax.vmap(term)(points).sum(axis=0))
+    return total / len(points)
 
 
 def weight_moments(
@@ -105,4 +111,9 @@ def expectation(smoother: Smoother, copula: Copula, at: At, bandwidths: Array, n
         single = Grid(point[:1], point[1:])
         return weight_moments(smoother, copula, single, bandwidths, n, cells // 2)[:, 0, 0]
 
-    return lax.map(at_point, at.reshape(-1, 2)).T.reshape(len(bandwidths), *at.shape[:-1])
+    means = lax.platform_dependent(
+        at.reshape(-1, 2),
+        cpu=lambda points: lax.map(at_point, points),
+        default=lambda points: map_in_batches(jax.vmap(at_point), points, _POINTS_ON_ACCELERATOR),
+    )
+    return means.T.reshape(len(bandwidths), *at.shape[:-1])

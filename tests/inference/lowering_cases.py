@@ -25,6 +25,13 @@ def band(**options):
 CASES = {
     "sup_deviation": sweep(40, center="mean"),
     "sup_deviation/lattice": sweep(10**6),
+    "sup_deviation/square": case(
+        lambda k, c, uv, at: jc.sup_deviation(k, c, 40, replicates=4, at="square", center="mean")
+    ),
+    "sup_bias/square": case(lambda k, c, uv, at: jc.sup_bias(c, 40, at="square")),
+    "observed_deviation/square": case(
+        lambda k, c, uv, at: [jc.observed_deviation(uv, x, at="square") for x in (c, None)]
+    ),
     "deviation_replicate": case(lambda k, c, uv, at: jc.deviation_replicate(c, 40, at=at)(k)),
     "sup_bias": case(lambda k, c, uv, at: jc.sup_bias(c, 40, at=at.points())),
     "observed_deviation": case(lambda k, c, uv, at: jc.observed_deviation(uv, c, at=at)),

@@ -40,8 +40,7 @@ def zoom(
     """
     dtype, samples = values.dtype, values.shape[1]
 
-    def descend(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
-        level, step, values, points = state
+    def descend(level: Array, step: Array, values: Array, points: Array) -> tuple[Array, ...]:
         step, beam = step / SIDE, beams[level]
         offsets = step * (jnp.arange(SIDE, dtype=dtype) - MIDDLE)
 
@@ -56,16 +55,19 @@ def zoom(
             return lax.dynamic_update_slice_in_dim(found, cells, first, 2)
 
         none = jnp.zeros((SIDE, SIDE, BEAM, samples), dtype)
-        found = lax.fori_loop(0, -(-beam // group), cut_cells, none).reshape(-1, samples)
+        groups = 1 if group == BEAM else -(-beam // group)
+        found = lax.fori_loop(0, groups, cut_cells, none).reshape(-1, samples)
         best = places_of_largest(jnp.abs(found), BEAM, jnp.maximum(beams[level + 1], 1), axis=0)
         parents = jnp.take_along_axis(points, best[None] % BEAM, axis=1)
         moves = jnp.stack([best // (BEAM * SIDE), best // BEAM % SIDE]) - MIDDLE
         points = jnp.clip(parents + step * moves.astype(dtype), 0, 1)
-        return level + 1, step, jnp.take_along_axis(found, best, axis=0), points
+        return step, jnp.take_along_axis(found, best, axis=0), points
 
-    beams = jnp.pad(beams, (0, 1))
-    start = jnp.zeros((), beams.dtype), jnp.asarray(step, dtype), values, points
-    return lax.while_loop(lambda state: beams[state[0]] > 0, descend, start)[3][:, 0]
+    def take_level(level: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        return lax.cond(beams[level] > 0, lambda: descend(level, *state), lambda: state)
+
+    levels, beams = len(beams), jnp.pad(beams * jnp.cumprod(beams > 0, dtype=beams.dtype), (0, 1))
+    return lax.fori_loop(0, levels, take_level, (jnp.asarray(step, dtype), values, points))[2][:, 0]
 
 
 def from_peaks(values: Array, places: Array) -> tuple[Array, Array]:
