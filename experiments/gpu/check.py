@@ -25,8 +25,8 @@ def for_h100(count: int, function: Callable[..., Any], arguments: Sequence[Any])
     return compile_for(h100.devices(count), h100.MEMORY, function, arguments)
 
 
-def _figures(program: jax.stages.Compiled) -> dict[str, Any]:
-    cost, usage = counting.count(program.as_text() or ""), program.memory_analysis()
+def _figures(program: jax.stages.Compiled, open_trips: int) -> dict[str, Any]:
+    cost, usage = counting.count(program.as_text() or "", open_trips), program.memory_analysis()
     assert usage is not None
     held = usage.argument_size_in_bytes + usage.output_size_in_bytes + usage.temp_size_in_bytes
     figures = cost.launches, cost.assumed, cost.flops / 1e9, held / 1e9
@@ -37,8 +37,9 @@ def _measure(
     compiler: Compiler, name: str, count: int, case: lowering.Case, budget: Budget | None = None
 ) -> dict[str, Any]:
     limits = {} if budget is None else {"launches": budget.launches, "GB": budget.gigabytes}
+    open_trips = counting.OPEN_LOOP_TRIPS if budget is None else budget.open_trips
     try:
-        figures = _figures(compiler(count, *case()))
+        figures = _figures(compiler(count, *case()), open_trips)
         past = [figure for figure, most in limits.items() if figures[figure] > most]
         status = f"too many {' and '.join(past)}" if past else _PASSED
     except Exception as error:  # One failure must not hide the others.
@@ -92,7 +93,7 @@ def main(argv: Sequence[str] | None = None, compiler: Compiler = for_h100) -> No
 
     print(
         "\nThese are compile-time counts for each device. A loop whose length is decided as it runs"
-        f"\nis counted as {counting.OPEN_LOOP_TRIPS} trips, whose launches are 'assumed'."
+        f"\nis counted as {counting.OPEN_LOOP_TRIPS} trips, or as its job states: see 'assumed'."
     )
     failed = [row for row in of_jobs + of_functions if row["status"] != _PASSED]
     if failed:

@@ -25,7 +25,7 @@ _ONE_FLOP_AN_ELEMENT = {
 
 
 class Cost(NamedTuple):
-    """`assumed` is how many of the launches are in open loops, and so rest on `OPEN_LOOP_TRIPS`."""
+    """`assumed` is how many of the launches are in open loops, whose trips are not known."""
 
     launches: int = 0
     flops: int = 0
@@ -63,7 +63,7 @@ def _trips(loop: Instruction) -> int | None:
     return None if trips is None else int(trips)
 
 
-def count(text: str) -> Cost:
+def count(text: str, open_trips: int = OPEN_LOOP_TRIPS) -> Cost:
     """The cost of optimised HLO. A sort or a library call is one launch, though it may be a few."""
     module = hlo.parse(text)
 
@@ -78,7 +78,7 @@ def count(text: str) -> Cost:
         body, condition = of_called(loop, "body", "condition")
         if (trips := _trips(loop)) is not None:
             return body.times(trips)
-        cost = Cost.total([body, condition]).times(OPEN_LOOP_TRIPS)
+        cost = Cost.total([body, condition]).times(open_trips)
         return cost._replace(assumed=cost.launches)
 
     def of_instruction(step: Instruction) -> Cost:

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 import jaxcop as jc
+from experiments.gpu.counting import OPEN_LOOP_TRIPS
 
 
 class Budget(NamedTuple):
@@ -17,6 +18,7 @@ class Budget(NamedTuple):
 
     launches: int
     gigabytes: float
+    open_trips: int = OPEN_LOOP_TRIPS  # counted for a loop whose length is decided as it runs
 
 
 class Tolerance(NamedTuple):
@@ -89,7 +91,8 @@ JOBS = {
     "sweep_5000": _sweep(5000, 1000, Budget(5000, 24)),
     "sweep_1e6": _sweep(10**6, 64, Budget(5000, 24)),
     "sweep_points": _sweep(5000, 512, Budget(2000, 24), at=_SCATTERED),
-    "sweep_square": _sweep(5000, 1000, Budget(40_000, 24), at="square"),
+    # Its open loop crosses a window of ranks, 96 at a time. The widest window has about 920.
+    "sweep_square": _sweep(5000, 1000, Budget(30_000, 24, open_trips=10), at="square"),
     "sweep_mean": _sweep(500, 1000, Budget(4000, 24), center="mean"),
     "gof_test": _test(jc.gof_test, 30_000, Budget(20_000, 24), family=jc.Clayton),
     "multiplier_test": _test(

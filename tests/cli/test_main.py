@@ -71,6 +71,16 @@ def test_sup_prints_the_librarys_numbers(run):
     assert json.loads(run(*SUP, "--seed", 3, "--json").out) == summary
 
 
+def test_sup_takes_the_square_unless_it_is_given_a_grid(run):
+    text = run(*SUP[:-2], "--out", "out").out
+    summary, arrays = saved("sup")
+    expected = jc.sup_deviation(
+        jax.random.key(0), jc.Frank(5.0), 100, [0.1, 0.2], replicates=20, at="square"
+    )
+    np.testing.assert_array_equal(arrays["deviations"], expected)
+    assert "over the square" in text and summary["grid"] is None
+
+
 def test_band_defaults_to_the_calibrated_band_on_engels_data(run):
     text = run("band", "--grid", 11, "--out", "out").out
     summary, arrays = saved("band")

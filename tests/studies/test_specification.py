@@ -21,6 +21,18 @@ def test_the_supremum_study_is_sup_deviation_scaled():
     np.testing.assert_allclose(study.select()["supremum"], expected.max(axis=1), atol=1e-5)
 
 
+@pytest.mark.slow
+def test_a_supremum_study_can_ask_for_the_square(tmp_path):
+    keys = SMALL | {"experiment": "supremum", "bandwidths": [0.1, 0.2], "grid": 101}
+    study = run_specification(keys | {"at": "square"}, tmp_path)
+    expected = jc.lil_rate(100) * jc.sup_deviation(
+        jax.random.key(0), jc.Frank(5.0), 100, [0.1, 0.2], replicates=20, at="square"
+    )
+    np.testing.assert_allclose(study.select()["by_bandwidth"], expected, atol=1e-5)
+    with pytest.raises(jc.StudyError, match="at"):
+        run_specification(keys, tmp_path)
+
+
 def test_coverage_follows_the_width_of_the_band():
     def coverage(constant):
         changes = {"experiment": "coverage", "band": "lil", "constant": constant}
@@ -94,6 +106,8 @@ def test_dtype():
         ({"seed": True}, "seed must be a whole number"),
         ({"seed": 2**32}, "seed must be from"),
         ({"bandwidths": -1}, "positive"),
+        ({"experiment": "supremum", "at": "square"}, "or grid, not both"),
+        ({"experiment": "supremum", "at": "sqare"}, "at must be one of"),
         ({"rule": "cv"}, "bandwidths or rule"),
         ({"experiment": "coverage", "band": "lil", "level": 0.9}, "lil band takes no level"),
         ({"sizes": [100, 10**8]}, "use float64 or lower n"),

@@ -45,14 +45,18 @@ class SquareCentre(NamedTuple):
     # only their difference is interpolated.
     follows_copula: Array
     rest: Array
+    without_steps: Array  # `table`, less the steps that a mean takes from the ranks
 
     @classmethod
-    def of(cls, table: Array, plain: Array | None, reach: Array) -> Self:
-        """`plain` is the copula on the grid, or None if that is what `table` holds."""
-        if plain is None:
-            return cls(table, jnp.ones((), bool), jnp.zeros_like(table))
+    def of(cls, table: Array, plain: Array | None, copula: Array | None, reach: Array) -> Self:
+        """`plain` and `copula` are the copula at the grid's margins and on the grid itself.
+
+        They are None if that is what `table` holds.
+        """
+        if plain is None or copula is None:
+            return cls(table, jnp.ones((), bool), jnp.zeros_like(table), table)
         follows = reach < _SMOOTHING_REACH
-        return cls(table, follows, jnp.where(follows, table - plain, table))
+        return cls(table, follows, jnp.where(follows, table - plain, table), table - plain + copula)
 
     def at(self, copula: Copula, points: Array, margins: Array) -> Array:
         """For (2, ...) `points`. The copula is taken at `margins`, as it was on the grid."""

@@ -36,7 +36,7 @@ def from_copula(sweep: Sweep, sample: Sample, search: Search, peaks: tuple) -> A
 
     def at_bandwidth(each: tuple) -> Array:
         h, centre, effort, peaks = each
-        fixed_sample, fixed_h, table = lax.stop_gradient((sample, h, centre.table))
+        fixed_sample, fixed_h, table = lax.stop_gradient((sample, h, centre.without_steps))
         surface = partial(estimate, smoother, fixed_sample, h=fixed_h)
         values, points = from_peaks(*peaks)
         # All the candidates cost no more than a few.

@@ -9,13 +9,14 @@ from jax import Array, lax
 from jaxcop.copulas.base import Copula
 from jaxcop.core.points import Grid
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.distribution.smoothers import SmoothedMargins
+from jaxcop.distribution.smoothers import EMPIRICAL, SmoothedMargins
 from jaxcop.distribution.sweeps.summaries import Draws, Peaks
 from jaxcop.distribution.sweeps.sweep import Sweep
 from jaxcop.inference.square import sums
+from jaxcop.inference.square.cells import cell_of, centre_place, middle_of_cell
 from jaxcop.inference.square.centre import SquareCentre, interpolate
 from jaxcop.inference.square.effort import Effort
-from jaxcop.inference.square.zoom import BEAM, MIDDLE, from_peaks, zoom
+from jaxcop.inference.square.zoom import BEAM, GRID_SIZE, MIDDLE, from_peaks, zoom
 from jaxcop.montecarlo.limits import planned_device
 
 # Most bandwidths need few candidates, and a CPU saves the time of those that it skips.
@@ -74,21 +75,29 @@ class Search:
         peaks: tuple[Array, Array],
     ) -> Supremum:
         smoother, moves = sweep.smoother, isinstance(sweep.smoother, SmoothedMargins)
-        fixed_h, table, reach, located = lax.stop_gradient((h, centre.table, effort.reach, located))
+        n, has_steps = partners.shape[-1], smoother == EMPIRICAL
+        fixed_h, fixed, reach, located = lax.stop_gradient((h, centre, effort.reach, located))
 
         def locate(points: Array) -> Array:
-            return (
-                jnp.interp(points, jnp.linspace(0, 1, len(located), dtype=h.dtype), located)
-                if moves
-                else points
-            )
+            if moves:
+                return jnp.interp(points, jnp.linspace(0, 1, len(located), dtype=h.dtype), located)
+            return middle_of_cell(points, n) if has_steps else points
+
+        def centres_on(axes: Array, middles: Array) -> Array:
+            if not has_steps:
+                return interpolate(fixed.table, axes)
+            places = centre_place(cell_of(axes, n), middles[None, None] > 0, n, self.center)
+            return interpolate(fixed.without_steps, places)
 
         def cell_values(axes: Array, middles: Array) -> Array:
-            centres = interpolate(table, axes)
+            centres = centres_on(axes, middles)
             changes = sums.changes(smoother, fixed_h, reach, partners, locate(axes))
             return (middles + centres[MIDDLE, MIDDLE])[None, None] - centres + changes
 
         values, points = from_peaks(*peaks)
+        if has_steps:
+            alone = points[:, None]
+            values += (interpolate(fixed.table, alone) - centres_on(alone, values))[0, 0]
         group = _GROUP_ON_CPU if planned_device().is_cpu else BEAM
         found = zoom(cell_values, values, points, effort.beams, group)
 
@@ -98,6 +107,9 @@ class Search:
         estimates, margins = sums.estimates(smoother, h, partners, on_data_scale)
         points = margins if moves else points
         centres = centre.at(self.copula, points, margins if self.center == "mean" else points)
+        if has_steps and self.center != "mean":
+            corners = centre_place(cell_of(points, n), (estimates > centres)[None], n, self.center)
+            centres = centre.at(self.copula, corners, corners)
         both = Supremum(jnp.abs(estimates - centres), estimates, jnp.moveaxis(on_data_scale, 0, -1))
         is_found = (both.deviation[0] >= both.deviation[1]) | jnp.isnan(both.deviation[0])
         return jax.tree.map(lambda x: jax.vmap(jnp.where)(is_found, x[0], x[1]), both)
@@ -109,7 +121,7 @@ def _prepare(
 ) -> tuple[SquareCentre, Effort, Array]:
     smoother, at, column = sweep.smoother, sweep.at, sweep.sorted_values[:, 0]
     assert isinstance(at, Grid)
-    on_grid = copula.cdf(at).astype(tables.dtype) if center == "smoothed" else None
+    on_grid = None if center == "copula" else copula.cdf(at).astype(tables.dtype)
 
     def prepare(h: Array, table: Array) -> tuple[SquareCentre, Effort, Array]:
         located, plain = smoother.locate(at.u, column, h), on_grid
@@ -118,6 +130,11 @@ def _prepare(
             margins = sums.estimates(smoother, h, column[None, None], points)[1][..., 0]
             plain = copula.cdf(Grid(*jnp.clip(margins, 0, 1))).astype(table.dtype)
         effort = Effort.of(smoother, lax.stop_gradient(h), len(column))
-        return SquareCentre.of(table, plain, effort.reach), effort, located
+        centre = SquareCentre.of(table, plain, on_grid, effort.reach)
+        # Where the grid has few points in each cell, its peaks must favour neither corner.
+        if smoother == EMPIRICAL and center != "mean" and len(column) > GRID_SIZE // 2:
+            middles = middle_of_cell(at.u, len(column))
+            centre = centre._replace(table=copula.cdf(Grid(middles, middles)).astype(table.dtype))
+        return centre, effort, located
 
     return lax.map(lambda x: prepare(*x), (sweep.bandwidths, tables))

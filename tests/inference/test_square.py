@@ -1,0 +1,199 @@
+"""`at="square"`, against sums on fine grids and the exact supremum of a step function."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import jaxcop as jc
+from experiments.fine_grid import FineGrid, cell_masses
+from experiments.gpu.dispatch import as_an_accelerator
+from experiments.square_accuracy import logistic, shares
+from jaxcop.inference.square.zoom import BEAM, LEVELS, STEP, zoom
+
+KEY, N, H, COPULA = jax.random.key(3), 600, jnp.array([0.003, 0.03]), jc.Frank(5.0)
+FINE = jc.grid(1201)
+slow = pytest.mark.slow
+
+
+def sweep(at, h=H, copula=COPULA, key=KEY, **options):
+    options = {"replicates": 6, "center": "copula", **options}
+    return jc.sup_deviation(key, copula, N, h, at=at, **options)
+
+
+def sample(index, n=N):
+    return jc.pseudo_obs(COPULA.sample(jax.random.fold_in(KEY, index), n))
+
+
+def assert_finds(found, reference, most=1.005):
+    """The reference is on a grid, so the square may pass it by what that grid misses."""
+    share = np.asarray(found / reference)
+    assert share.mean() > 0.995 and share.min() > 0.97 and share.max() < most, share
+
+
+def frank(u, v):
+    return -np.log1p(np.expm1(-5 * u) * np.expm1(-5 * v) / np.expm1(-5)) / 5
+
+
+def counts_below(uv):
+    """n times the empirical copula, on each cell between the ranks."""
+    counts = np.zeros((len(uv) + 1,) * 2)
+    counts[tuple(np.rint(np.asarray(uv).T * len(counts)).astype(int))] = 1
+    return counts.cumsum(axis=0).cumsum(axis=1)
+
+
+@pytest.mark.heavy
+def test_it_finds_what_the_default_grid_misses():
+    axis = np.linspace(0, 1, 1201)[:, None]
+
+    def direct(uv, h, axis):
+        reach = np.maximum(h * np.sqrt(np.minimum(axis, 1 - axis)), 1e-12)
+        x = np.clip((axis - np.asarray(uv).T[:, None]) / reach, -1, 1)
+        a, b = 0.5 + x * (0.75 - 0.25 * x * x)
+        return np.abs(a @ b.T / N - frank(axis, axis.T)).max()
+
+    fine, coarse = (
+        np.array([[direct(sample(i), h, points) for h in H.tolist()] for i in range(6)])
+        for points in (axis, axis[::12])
+    )
+    found = sweep("square")
+    assert_finds(found, fine, most=1.02)
+    assert (found >= coarse - 1e-6).all() and (coarse / fine)[:, 0].mean() < 0.98
+
+
+@slow
+@pytest.mark.parametrize("n", [30, 499, 600])
+def test_the_empirical_copula_gets_its_exact_supremum(n):
+    """A copula increases, so on each cell of a step function the worst point is a corner."""
+    edges = np.arange(n + 2)[:, None] / (n + 1)
+    truth = frank(edges, edges.T)
+    steps = np.stack([counts_below(sample(i, n)) / n for i in range(20)])
+    exact = np.maximum(steps - truth[:-1, :-1], truth[1:, 1:] - steps).max(axis=(1, 2))
+    found = jc.sup_deviation(KEY, COPULA, n, replicates=20, method="empirical", at="square")
+    assert_finds(found[:, 0], exact, most=1.0001)
+
+
+@slow
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"center": "smoothed"},
+        {"center": "mean"},
+        {"center": "mean", "replicates": 70},
+        {"center": "smoothed", "copula": jc.Clayton(40.0)},
+        {"center": "smoothed", "copula": jc.Gaussian(-0.999)},
+        {"center": "smoothed", "method": "smoothed_empirical"},
+        {"method": "kernel", "kernel": "uniform"},
+        {"method": "local_linear"},
+        {"method": "mirror_shrunk"},
+        {"method": "transformation", "kernel": "gaussian"},
+        {"method": "empirical", "h": None, "center": "mean", "replicates": 70},
+        {"method": "beta", "h": None},
+        {"method": "checkerboard", "h": None},
+        {"method": jc.Smoother(logistic), "center": "smoothed"},
+    ],
+    ids=lambda options: " ".join(str(x)[:20] for x in options.values()),
+)
+def test_every_method_and_centre(options):
+    assert_finds(sweep("square", **options), sweep(FINE, **options), most=1.03)
+
+
+@slow
+@pytest.mark.parametrize("n", [3000, 40_000])
+def test_large_samples_against_the_finest_grid(n):
+    masses = {"frank": cell_masses(COPULA)}
+    found = shares(KEY, "local_linear_shrunk", n, 4, {"frank": COPULA}, masses)
+    assert_finds(found["square"], 1, most=1.03)
+    assert found["grid"][..., 0].mean() < 0.98
+
+
+@slow
+def test_the_finest_grid_is_the_librarys_sum_on_that_grid():
+    fine = FineGrid(jc.smoother("local_linear_shrunk").weight, H[0], N)
+    found = fine.largest(np.asarray(sample(0)), fine.centre_steps(cell_masses(COPULA)))
+    expected = sweep(jc.grid(3001), H[:1], center="smoothed", replicates=1)
+    assert found == pytest.approx(expected.item(), rel=1e-3)
+
+
+@slow
+@pytest.mark.parametrize("kind", ["untied", "tied", "weighted"])
+def test_an_observed_sample(kind):
+    x, weights = COPULA.sample(KEY, N), None
+    if kind == "tied":
+        x = jnp.round(x * jnp.array([7, 30]))
+    if kind == "weighted":
+        weights = jax.random.exponential(jax.random.key(0), (N,))
+    uv = jc.pseudo_obs(x, weights=weights)
+
+    def observed(copula, at):
+        return jc.observed_deviation(uv, copula, H, at=at, weights=weights)
+
+    assert_finds(observed(COPULA, "square"), observed(COPULA, FINE), most=1.02)
+    jumps = jc.Grid(*(np.sort(np.r_[column, column - 1e-6]) for column in np.asarray(uv).T))
+    found, reference = observed(None, "square"), observed(None, FINE)
+    assert (found > 0.97 * reference).all()
+    if kind == "untied":
+        assert_finds(found, observed(None, jumps))
+
+
+@slow
+@pytest.mark.parametrize("method", ["local_linear_shrunk", "kernel", "transformation"])
+def test_the_bias(method):
+    found, fine = (
+        jc.sup_bias(jc.Clayton(3.0), N, [0.05, 0.15], at=at, method=method)
+        for at in ("square", FINE)
+    )
+    assert_finds(found, fine, most=1.02)
+
+
+@slow
+def test_it_is_a_pure_function_of_keys_and_bandwidths():
+    def one(key, h):
+        return jc.deviation_replicate(COPULA, N, h, at="square", center="copula")(key)[0]
+
+    keys = jax.vmap(jax.random.fold_in, (None, 0))(KEY, jnp.arange(6))
+    mapped = jax.jit(jax.vmap(jax.vmap(one, (None, 0)), (0, None)))(keys, H)
+    np.testing.assert_allclose(mapped, sweep("square"), rtol=1e-4)
+    np.testing.assert_allclose(sweep("square", chunk_size=4), sweep("square"), rtol=1e-4)
+
+
+@slow
+def test_its_gradient_in_float64(x64):
+    def total(h):
+        return sweep("square", h[None]).sum()
+
+    h, step = jnp.asarray(0.05), 1e-5
+    assert total(h).dtype == jnp.float64
+    slope = (total(h + step) - total(h - step)) / (2 * step)
+    np.testing.assert_allclose(jax.grad(total)(h), slope, rtol=0.02)
+
+
+@slow
+def test_an_accelerators_paths_agree():
+    points = np.random.default_rng(0).random((130, 2))
+    for at in ("square", points):
+        with as_an_accelerator(2e9):
+            found = sweep(at, center="smoothed")
+        np.testing.assert_allclose(found, sweep(at, center="smoothed"), rtol=2e-4, atol=1e-5)
+
+
+@jax.jit
+def top_of_a_cone(top, sign):
+    def cone(u, v):
+        return sign * (2 - jnp.abs(u - top[0]) - jnp.abs(v - top[1]))
+
+    points = jnp.broadcast_to((jnp.round(top / STEP) * STEP)[:, None, None], (2, BEAM, 1))
+    beams = jnp.ones(LEVELS, int)
+    return zoom(lambda x, _: cone(x[0, :, None], x[1, None]), cone(*points), points, beams)[:, 0]
+
+
+@given(st.floats(0, 1), st.floats(0, 1), st.sampled_from([-1.0, 1.0]))
+def test_zooming_reaches_any_peak_or_trough(u, v, sign):
+    np.testing.assert_allclose(top_of_a_cone(jnp.array([u, v]), sign), [u, v], atol=1e-4)
+
+
+def test_other_words_are_refused():
+    with pytest.raises(ValueError, match='at must be "square"'):
+        sweep("everywhere")
