@@ -35,7 +35,7 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/.bench
+bench: .venv/.bench .venv/.plot
 	$(BIN)/python -m experiments.benchmark
 
 gpu-check: .venv-gpu/compiler/.installed

@@ -9,22 +9,22 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 from experiments import common
-from experiments.benchmark import cases, resuming
+from experiments.benchmark import cases, resuming, sweeping
 from experiments.benchmark.cases import Figures
 
-Rows = Iterator[dict[str, Any]]
+Row = dict[str, Any]
+Rows = Iterator[Row]
 
 
-def fresh(function: Callable[..., Figures], *arguments: Any) -> Figures:
+def fresh(function: Callable[..., Any], *arguments: Any) -> Any:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
 
 
-def row(
-    case: str, figures: Figures, measure: str, value: float, target: str = ""
-) -> dict[str, Any]:
+def row(case: str, figures: Figures, measure: str, value: float, target: str = "") -> Row:
     """`target` is a comparison and a number, such as ">= 0.5"."""
     met = ""
     if target:
@@ -34,53 +34,73 @@ def row(
     return {"case": case, **times, "measure": measure, "value": value, "target": target, "met": met}
 
 
-def speed(case: str, figures: Figures, beside: str, target: str = "") -> dict[str, Any]:
+def speed(case: str, figures: Figures, beside: str, target: str = "") -> Row:
     return row(case, figures, f"speed / {beside}", figures["beside"] / figures["seconds"], target)
 
 
-def memory(case: str, figures: Figures, target: str) -> dict[str, Any]:
+def memory(case: str, figures: Figures, target: str) -> Row:
     return row(case, {}, "peak GB", figures["gigabytes"], target)
 
 
 def sweeps() -> Rows:
-    for n, target in ((500, ">= 0.5"), (5000, ">= 1")):
-        case, figures = f"sweep n={n} x1000", fresh(cases.sweep, n, 1000, 3 if n == 500 else 1)
-        yield speed(case, figures, "dense limit", target)
-        loop = 1000 * fresh(cases.numpy_sweep, n)["seconds"]
+    for n in sweeping.SIZES:
+        replicates = sweeping.replicates_at(n)
+        figures = fresh(sweeping.sweep, n, replicates, 3)
+        found = speed(f"sweep x{replicates}", figures, "dense limit", f">= {sweeping.target(n)}")
+        yield {"n": n} | found
+        yield {"n": n} | memory(found["case"], figures, "<= 1.5")
+
+
+def numpy_loop(n: int, environment: dict[str, str]) -> float:
+    with mock.patch.dict(os.environ, environment):
+        return fresh(sweeping.numpy_sweep, n)["seconds"]
+
+
+def baseline() -> Rows:
+    for n in (500, 5000):
+        case, figures = f"sweep n={n} x1000", fresh(sweeping.sweep, n, 1000, 3)
+        yield speed(case, figures, "dense limit", f">= {sweeping.target(n)}")
+        loop = 1000 * min(numpy_loop(n, settings) for settings in sweeping.blas_settings())
         yield speed(case, figures | {"beside": loop}, "NumPy loop")
-        yield memory(case, figures, "<= 1.5")
-    yield memory("sweep n=500 x10000", fresh(cases.sweep_memory, 500, 10_000), "<= 1.5")
+    yield memory("sweep n=500 x10000", fresh(sweeping.sweep_memory, 500, 10_000), "<= 1.5")
+
+
+def slowdown(case: str, figures: Figures, beside: Figures, name: str, most: float) -> Row:
+    ratio, figures = figures["seconds"] / beside["seconds"], figures | {"beside": beside["seconds"]}
+    return row(case, figures, f"time / {name}", ratio, f"<= {most}")
+
+
+def square() -> Rows:
+    for n in sweeping.SIZES[::2]:
+        replicates = sweeping.replicates_at(n)
+        times = fresh(sweeping.in_turns, n, replicates, "at", (None, "square"))
+        yield slowdown(f"square n={n} x{replicates}", times["square"], times[None], "the grid's", 3)
+
+
+def paths() -> Rows:
+    """Around the n from which the cost model bins the ranks."""
+    for n in sweeping.SIZES[7:12]:
+        replicates = sweeping.replicates_at(n)
+        times = fresh(sweeping.in_turns, n, replicates, "exact", (None, True, False))
+        quicker = min(times[True], times[False], key=lambda figures: figures["seconds"])
+        yield slowdown(f"sweep n={n} x{replicates}", times[None], quicker, "the best path's", 1.5)
 
 
 def methods() -> Rows:
-    names = (
-        "local_linear_shrunk",
-        "kernel",
-        "local_linear",
-        "mirror",
-        "mirror_shrunk",
-        "transformation",
-    )
+    default = "local_linear_shrunk"
+    others = "kernel", "local_linear", "mirror", "mirror_shrunk", "transformation"
     for n, replicates in ((500, 512), (5000, 128)):
-        times = fresh(cases.other_methods, n, replicates, names)
-        for name in names[1:]:
-            figures = {"seconds": times[name], "beside": times[names[0]]}
-            ratio = times[name] / times[names[0]]
-            yield row(f"{name} n={n} x{replicates}", figures, "time / default's", ratio, "<= 1.5")
+        times = fresh(sweeping.in_turns, n, replicates, "method", (default, *others))
+        for name in others:
+            case = f"{name} n={n} x{replicates}"
+            yield slowdown(case, times[name], times[default], "default's", 1.5)
 
 
 def large() -> Rows:
-    results = {
-        power: fresh(cases.sweep, 10**power, 8, 2 if power == 6 else 1) for power in (5, 6, 7)
-    }
-    yield speed("sweep n=1e6 x8", results[6], "dense limit", ">= 5")
-    yield memory("sweep n=1e6 x8", results[6], "<= 2")
+    results = {power: fresh(sweeping.sweep, 10**power, 8, 1) for power in (5, 6, 7)}
     for power in (6, 7):
-        figures = results[power] | {"beside": results[power - 1]["seconds"]}
-        growth = figures["seconds"] / figures["beside"]
-        yield row(
-            f"sweep n=1e{power} x8", figures, f"time / that at 1e{power - 1}", growth, "<= 13"
-        )
+        case, smaller = f"sweep n=1e{power} x8", f"that at 1e{power - 1}"
+        yield slowdown(case, results[power], results[power - 1], smaller, 13)
 
 
 def bands() -> Rows:
@@ -143,10 +163,8 @@ def studies() -> Rows:
         yield row(f"resume {name}", figures, "time / the study's", share, "<= 0.05")
 
 
-SECTIONS = {
-    section.__name__: section
-    for section in (sweeps, methods, large, bands, tests, densities, ties, studies)
-}
+_SWEEPS = sweeps, baseline, square, paths, methods, large
+SECTIONS = {each.__name__: each for each in (*_SWEEPS, bands, tests, densities, ties, studies)}
 
 
 def processor() -> str:
@@ -166,7 +184,11 @@ def main() -> None:
     report = functools.partial(common.report, options)
     report("benchmark_device", [fresh(cases.device) | {"host": processor()}])
     for name in ["bands"] if options.quick else options.only:
-        report(f"benchmark_{name}", list(SECTIONS[name]()))
+        rows = list(SECTIONS[name]())
+        report(f"benchmark_{name}", rows)
+        if name == "sweeps":
+            speeds = {each["n"]: each["value"] for each in rows if each["seconds"]}
+            common.save_figure(options, "benchmark_sweeps", sweeping.curve(speeds))
 
 
 if __name__ == "__main__":

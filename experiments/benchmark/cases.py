@@ -25,55 +25,6 @@ def sample(n: int, family: str = "frank") -> jax.Array:
     return jc.pseudo_obs(jc.Family(family).from_tau(0.5).sample(jax.random.key(1), n))
 
 
-def sweep_call(n: int, replicates: int, method: str = "local_linear_shrunk") -> Any:
-    arguments = jax.random.key(0), jc.Frank(5.0), n, jc.bandwidth_range(n)
-    return functools.partial(
-        jc.sup_deviation, *arguments, replicates=replicates, method=method, progress=False
-    )
-
-
-def sweep(n: int, replicates: int, repeats: int) -> Figures:
-    call = sweep_call(n, replicates)
-    first = once(call)
-    figures = {"first": first, "seconds": best(call, repeats), "gigabytes": peak_gigabytes()}
-    return figures | {"beside": dense_limit(n, 32 * replicates)}
-
-
-def sweep_memory(n: int, replicates: int) -> Figures:
-    once(sweep_call(n, replicates))
-    return {"gigabytes": peak_gigabytes()}
-
-
-def other_methods(n: int, replicates: int, methods: tuple[str, ...]) -> Figures:
-    """Each method's best time. They take turns, so that a slow spell hits all alike."""
-    calls = {method: sweep_call(n, replicates, method) for method in methods}
-    rounds = [{method: once(call) for method, call in calls.items()} for _ in range(3)]
-    return {method: min(times[method] for times in rounds[1:]) for method in methods}
-
-
-def numpy_sweep(n: int) -> Figures:
-    """One replicate as a direct loop over bandwidths, less the centre's cost."""
-    rng, axis = np.random.default_rng(0), np.linspace(0, 1, 101, dtype=np.float32)[:, None]
-    bandwidths = np.asarray(jc.bandwidth_range(n))
-
-    def weights(column: np.ndarray, h: float) -> np.ndarray:
-        # At these h the shrunk kernel seldom reaches an edge, so the peer may skip that correction.
-        x = np.clip(
-            (axis - column) / np.maximum(h * np.sqrt(np.minimum(axis, 1 - axis)), 1e-9), -1, 1
-        )
-        return 0.5 + x * (0.75 - 0.25 * x * x)
-
-    def replicate() -> list[float]:
-        u, p = rng.random((2, n))
-        v = -np.log1p(p * np.expm1(-5) / (p + (1 - p) * np.exp(-5 * u))) / 5
-        u, v = ((np.argsort(np.argsort([u, v])) + 1) / (n + 1)).astype(np.float32)
-        return [
-            np.abs(weights(u, h) @ weights(v, h).T / n - axis * axis.T).max() for h in bandwidths
-        ]
-
-    return {"seconds": best(replicate, 10)}
-
-
 def band(n: int, replicates: int) -> Figures:
     uv, key = sample(n), jax.random.key(0)
     first, seconds = timed(lambda: jc.bootstrap_band(key, uv, replicates=replicates), 10)
