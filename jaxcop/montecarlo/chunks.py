@@ -12,8 +12,10 @@ from jax import Array, lax
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.types import is_concrete
+from jaxcop.montecarlo.cores import calls_python
 from jaxcop.montecarlo.limits import (
     check_fits,
+    chunks_that_fit,
     memory_budget,
     peak_bytes,
     planned_device,
@@ -93,10 +95,11 @@ def add_chunk(
 
 
 class Plan(NamedTuple):
-    """The size of a chunk, and the shapes and dtypes of one replicate's results."""
+    """The size of a chunk, one replicate's shapes and dtypes, and the cores that take a chunk."""
 
     chunk_size: int
     row: Any
+    cores: int = 1
 
     @property
     def row_bytes(self) -> int:
@@ -107,7 +110,9 @@ def _power_of_two_below(value: float) -> int:
     return 1 << (max(int(value), 1).bit_length() - 1)
 
 
-def plan_chunks(key: Array, replicate: Replicate, replicates: int, chunk_size: int | None) -> Plan:
+def plan_chunks(
+    key: Array, replicate: Replicate, replicates: int, chunk_size: int | None, cores: int = 1
+) -> Plan:
     """Choose the chunk size for the budget in force, or refuse work that cannot fit.
 
     Sizes are rounded to powers of two, so that most new counts of replicates reuse a program.
@@ -128,7 +133,9 @@ def plan_chunks(key: Array, replicate: Replicate, replicates: int, chunk_size: i
             preferred = 1
         elif not device.is_cpu:
             preferred = _WIDEST_ON_ACCELERATOR
-        size = min(preferred or _WIDEST_ON_CPU, _power_of_two_below(2 * replicates - 1))
+        # A wide preferred chunk would leave the other cores nothing to do.
+        share = -(-replicates // cores) if preferred else replicates
+        size = min(preferred or _WIDEST_ON_CPU, _power_of_two_below(2 * share - 1))
         traced, needed = trace(size)
         target = memory if preferred else min(memory, _COMFORTABLE_BYTES_ON_CPU)
         while size > 1 and needed > target:
@@ -144,4 +151,5 @@ def plan_chunks(key: Array, replicate: Replicate, replicates: int, chunk_size: i
         check_fits("one replicate", needed, available, "lower n, the grid size or the bandwidths")
     check_fits(f"a chunk of {size} replicates", needed, available, "lower chunk_size or memory")
     row = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), traced.out_info)
-    return Plan(size, row)
+    cores = 1 if calls_python(traced.jaxpr.jaxpr) else min(cores, -(-replicates // size))
+    return Plan(size, row, chunks_that_fit(needed, cores))

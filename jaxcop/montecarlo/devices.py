@@ -3,6 +3,7 @@
 import functools
 import time
 from collections.abc import Callable, Iterator
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -13,18 +14,28 @@ from jax.experimental import multihost_utils
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
 from jaxcop.montecarlo.chunks import Plan, Replicate, add_chunk, run_chunk, zero_sums
-from jaxcop.montecarlo.limits import default_device
+from jaxcop.montecarlo.cores import core_count, side_by_side
+from jaxcop.montecarlo.limits import default_device, planned_device
 
 _AXIS = "replicates"
 # A dispatch runs many chunks, but returns often enough for Ctrl-C, progress and saving.
 _DISPATCH_SECONDS = 0.3
 _DISPATCH_BYTES = 2**20
 _DISPATCH_ROWS = 4096
+_DEBUGGING = "jax_disable_jit", "jax_debug_nans", "jax_debug_infs"
 
 
 def device_count() -> int:
     """How many devices share the work: all those of the default device's platform."""
     return jax.device_count(default_device().platform)
+
+
+def usable_cores() -> int:
+    """How many threads share the work, if it falls to one CPU. Debugging needs plain calls."""
+    is_debugged = any(getattr(jax.config, name) for name in _DEBUGGING)
+    return (
+        core_count() if planned_device().is_cpu and device_count() == 1 and not is_debugged else 1
+    )
 
 
 def _mesh() -> Mesh:
@@ -99,6 +110,16 @@ def _dispatch(job: Callable, replicate: Replicate, key: Array, shares: Any, size
     return run(replicate, key, shares)
 
 
+def _run(job: Callable, replicate: Replicate, key: Array, shares: Any, sizes: tuple) -> Any:
+    """`_dispatch`, with a row of `shares` for each device or for each core."""
+    count = len(jax.tree.leaves(shares)[0])
+    if count == device_count():
+        return _dispatch(job, replicate, key, shares, sizes)
+    calls = [(replicate, key, jax.tree.map(itemgetter([k]), shares)) for k in range(count)]
+    program = _dispatch.trace(job, *calls[0], sizes).lower().compile()
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *side_by_side(program, calls))
+
+
 def _on_every_device(value: Any) -> Any:
     """A copy on each device, made once rather than at every dispatch."""
     if not isinstance(value, Array):
@@ -152,26 +173,27 @@ def run_range(
     key: Array, replicate: Replicate, plan: Plan, start: int, stop: int
 ) -> Iterator[tuple[int, Any]]:
     """Compute replicates start, ..., stop - 1 in order. Yields (count, stacked NumPy results)."""
-    (key, replicate), devices, size = _shared(key, replicate), device_count(), plan.chunk_size
-    capacity = _capacity(plan)
-    for first, chunks, count in _paced(start, stop, size * devices, capacity):
-        firsts = first + chunks * size * np.arange(devices)
+    (key, replicate), size = _shared(key, replicate), plan.chunk_size
+    workers, capacity = device_count() * plan.cores, _capacity(plan)
+    for first, chunks, count in _paced(start, stop, size * workers, capacity):
+        firsts = first + chunks * size * np.arange(workers)
         needed = np.clip(-(-(stop - firsts) // size), 0, chunks)
         spans = np.stack([firsts, needed], axis=1).astype(np.uint32)
-        buffers = _dispatch(_stack_chunks, replicate, key, spans, (size, capacity))
+        buffers = _run(_stack_chunks, replicate, key, spans, (size, capacity))
         yield count, jax.tree.map(functools.partial(_rows, chunks=chunks, count=count), buffers)
 
 
 def sum_range(key: Array, replicate: Replicate, plan: Plan, stop: int) -> Iterator[tuple[int, Any]]:
-    """Add up replicates 0, ..., stop - 1. Yields (count, each device's running sums).
+    """Add up replicates 0, ..., stop - 1. Yields (count, each device's or core's running sums).
 
-    Chunks are dealt to the devices in turn, so the timing of dispatches changes no rounding.
+    Chunks are dealt to them in turn, so the timing of dispatches changes no rounding.
     """
-    (key, replicate), devices, size = _shared(key, replicate), device_count(), plan.chunk_size
-    sums, stride = zero_sums(plan.row, devices), size * devices
+    (key, replicate), size = _shared(key, replicate), plan.chunk_size
+    workers = device_count() * plan.cores
+    sums, stride = zero_sums(plan.row, workers), size * workers
     for first, _, count in _paced(0, stop, stride, _DISPATCH_ROWS):
-        firsts = first + size * np.arange(devices)
+        firsts = first + size * np.arange(workers)
         needed = np.maximum(-(-(first + count - firsts) // stride), 0)
-        spans = np.stack([firsts, needed, np.full(devices, stop)], axis=1).astype(np.uint32)
-        sums = jax.device_get(_dispatch(_add_chunks, replicate, key, (spans, sums), (size, stride)))
+        spans = np.stack([firsts, needed, np.full(workers, stop)], axis=1).astype(np.uint32)
+        sums = jax.device_get(_run(_add_chunks, replicate, key, (spans, sums), (size, stride)))
         yield count, sums

@@ -158,6 +158,12 @@ def memory_budget() -> float:
     return _ENCLOSING_BUDGET.value or default
 
 
+def chunks_that_fit(needed: float, cores: int) -> int:
+    """How many of a CPU's cores may each hold a chunk. A budget that was asked for covers all."""
+    total = _ENCLOSING_BUDGET.value or min(cores * _BUDGET_ON_CPU, host_memory() / 4)
+    return int(min(max(total // max(needed, 1), 1), cores))
+
+
 def check_fits(what: str, needed: float, available: float, advice: str) -> None:
     if needed > available:
         raise MemoryError(

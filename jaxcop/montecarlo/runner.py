@@ -19,7 +19,13 @@ from jaxcop.montecarlo.chunks import (
     run_chunk,
     zero_sums,
 )
-from jaxcop.montecarlo.devices import device_count, least_of_any_process, run_range, sum_range
+from jaxcop.montecarlo.devices import (
+    device_count,
+    least_of_any_process,
+    run_range,
+    sum_range,
+    usable_cores,
+)
 from jaxcop.montecarlo.limits import check_fits, host_memory, within_budget
 from jaxcop.montecarlo.progress import Progress
 
@@ -38,9 +44,9 @@ def simulate(
 ) -> Results:
     """Stack `replicate(jax.random.fold_in(key, i))` for i = 0, ..., replicates - 1.
 
-    Replicates run in vectorised chunks, spread over all of JAX's devices and hosts. Up to
-    rounding, the result depends neither on the chunk size nor on the number of devices. Under
-    jit, vmap or grad the chunks run in one loop on one device, and there is no progress bar.
+    Replicates run in vectorised chunks, spread over all of JAX's devices and hosts, or over the
+    cores of a lone CPU. Up to rounding, the result depends neither on these nor on the chunk size.
+    Under jit, vmap or grad the chunks run in one loop on one device, and there is no progress bar.
 
     Args:
         replicate: A function of a key that returns an array or a pytree of arrays. If it is
@@ -50,9 +56,9 @@ def simulate(
             `runs_alone`, which is True if one replicate fills any device, as a bootstrap does.
         replicates: How many to run.
         chunk_size: How many each device computes at once. By default `memory` decides.
-        memory: The bytes a chunk may use on each device: by default 2**28 on a CPU, and a quarter
-            of an accelerator's memory. A larger replicate runs alone. Simulations inside a
-            replicate get the same budget, unless they name their own.
+        memory: The bytes chunks may use on each device: by default 2**28 for each core of a CPU,
+            and a quarter of an accelerator's memory. A larger replicate runs alone. Simulations
+            inside a replicate get the same budget, unless they name their own.
         progress: Whether to show a bar on stderr. By default only long work gets one.
 
     Returns:
@@ -98,7 +104,7 @@ def check_replicates(replicates: Any) -> int:
 
 def plan_run(key: Array, replicate: Replicate, replicates: int, chunk_size: int | None) -> Plan:
     """Plan a run over all devices. Hosts may differ in memory, but must run one program."""
-    plan = plan_chunks(key, replicate, -(-replicates // device_count()), chunk_size)
+    plan = plan_chunks(key, replicate, -(-replicates // device_count()), chunk_size, usable_cores())
     return plan._replace(chunk_size=least_of_any_process(plan.chunk_size))
 
 
@@ -139,7 +145,7 @@ def average(
     key, replicate, replicates = check.key(key), as_pytree(replicate), check_replicates(replicates)
     with within_budget(memory):
         if is_transformed():
-            size, row = plan_chunks(key, replicate, replicates, chunk_size)
+            size, row, _ = plan_chunks(key, replicate, replicates, chunk_size)
             return _average_chunks(replicate, key, zero_sums(row), replicates, size)
 
         plan = plan_run(key, replicate, replicates, chunk_size)

@@ -1,0 +1,64 @@
+"""Chunks that run side by side on a CPU's cores."""
+
+import threading
+
+import jax
+import numpy as np
+import pytest
+
+import jaxcop as jc
+from jaxcop.montecarlo import devices, runner
+
+KEY = jax.random.key(0)
+
+
+@pytest.fixture(autouse=True)
+def three_cores(monkeypatch):
+    monkeypatch.setattr(devices, "core_count", lambda: 3)
+
+
+def million_floats(key):
+    return jax.random.uniform(key, (10**6,)).max()
+
+
+def cores(replicate, replicates=50, memory=None):
+    with runner.within_budget(memory):
+        return runner.plan_run(KEY, runner.as_pytree(replicate), replicates, 1).cores
+
+
+@pytest.mark.parametrize("x64", [False, True])
+def test_rows_and_means_are_those_of_a_plain_loop(x64):
+    with jax.enable_x64(x64):
+        expected = np.array([jax.random.uniform(jax.random.fold_in(KEY, i)) for i in range(50)])
+        rows = jc.simulate(KEY, jax.random.uniform, 50, chunk_size=4)
+        mean = runner.average(KEY, jax.random.uniform, 50, chunk_size=4)
+    np.testing.assert_array_equal(rows, expected, strict=True)
+    np.testing.assert_allclose(mean, expected.mean(), rtol=1e-12 if x64 else 1e-6)
+
+
+def test_a_budget_covers_all_the_cores():
+    assert cores(million_floats) == cores(million_floats, memory=1e9) == 3
+    assert cores(million_floats, memory=1e7) == 1
+    assert cores(million_floats, replicates=2) == 2
+
+
+def test_python_callbacks_never_run_at_once():
+    busy = threading.Lock()
+
+    def alone(x):
+        assert busy.acquire(blocking=False)
+        threading.Event().wait(0.002)
+        busy.release()
+        return x
+
+    def replicate(key):
+        x = jax.random.uniform(key)
+        return jax.pure_callback(alone, x, x, vmap_method="sequential")
+
+    assert cores(replicate) == 1
+    assert jc.simulate(KEY, replicate, 12, chunk_size=2).shape == (12,)
+
+
+def test_debugging_keeps_to_one_thread():
+    with jax.debug_nans(True):
+        assert cores(jax.random.uniform) == 1
