@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import partial
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxcop.distribution.bandwidth.pairing import pairing
 from jaxcop.distribution.engine import locator
@@ -34,7 +34,9 @@ def rank_criterion(
     step = size**-0.5
     step = jnp.ceil(step / units.cell_width) * units.cell_width if units.cell_width else step
     low, high = jnp.maximum(axis - step, 0), jnp.minimum(axis + step, 1)
-    tables = (units.table(unsmoothed, jnp.concatenate([axis, low, high]), j) for j in (0, 1))
+    tables = [units.table(unsmoothed, jnp.concatenate([axis, low, high]), j) for j in (0, 1)]
+    # Fused with their products, weighted tables make XLA's GPU emitter fail (JAX 0.10.2).
+    tables = lax.optimization_barrier(tables)
     (i_u, low_u, high_u), (i_v, low_v, high_v) = (jnp.split(x, 3, axis=1) for x in tables)
     c_u = jnp.clip(mean(high_u - low_u, i_v) / (high - low)[:, None], 0, 1)
     c_v = jnp.clip(mean(i_u, high_v - low_v) / (high - low)[None], 0, 1)
