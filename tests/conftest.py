@@ -2,6 +2,7 @@ import gc
 import json
 import os
 from pathlib import Path
+from unittest import mock
 
 os.environ["JAX_PLATFORMS"] = "cpu"
 os.environ["MPLBACKEND"] = "Agg"
@@ -43,6 +44,13 @@ def optimization(request):
     marks = {mark.name for mark in request.node.iter_markers()}
     optimize = request.config.getoption("optimize") or marks & {"slow", "heavy"}
     jax.config.update("jax_disable_most_optimizations", not optimize)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def two_cores():
+    """Plans follow the number of cores, and tests should not."""
+    with mock.patch("jaxcop.montecarlo.devices.core_count", lambda: 2):
+        yield
 
 
 @pytest.fixture(autouse=True, scope="module")

@@ -29,7 +29,7 @@ def centre_on_grid(center: str, copula: Copula, sweep: Sweep) -> Array:
 
 
 @pytree_dataclass
-class Estimates(Batched):
+class SweptSample(Batched):
     """One sample's estimate at each bandwidth."""
 
     copula: Copula
@@ -47,7 +47,7 @@ class Estimates(Batched):
 
 
 @pytree_dataclass
-class Deviation(Estimates):
+class Deviation(SweptSample):
     """Its max |estimate - centre| at each bandwidth. A `Search` as the centre means the square."""
 
     centre: Array | Search
@@ -79,7 +79,7 @@ class WorstPoints(Deviation):
 
 
 @pytree_dataclass
-class EstimatesAt(Estimates):
+class SampleAtPoints(SweptSample):
     """Its (points, bandwidths) estimates at (points, bandwidths, 2) `points`."""
 
     points: Array

@@ -22,8 +22,8 @@ from jaxcop.distribution.sweeps.sweep import Sweep, untied_columns
 from jaxcop.inference.deviations import (
     SQUARE,
     Deviation,
-    Estimates,
-    EstimatesAt,
+    SampleAtPoints,
+    SweptSample,
     WorstPoints,
     centre_on_grid,
 )
@@ -177,13 +177,13 @@ def sup_deviation(
     sweep = _untied_sweep(as_smoother(method, kernel), n, bandwidths, at, exact)
     options: Any = {"chunk_size": chunk_size, "memory": memory, "progress": progress}
     if center == "mean":
-        tables = average(key, Estimates(copula, sweep), replicates, **options)
+        tables = average(key, SweptSample(copula, sweep), replicates, **options)
     else:
         tables = centre_on_grid(center, copula, sweep)
     centre = Search.of(sweep, copula, tables, center) if _is_square(at) else tables
     if isinstance(centre, Search) and center == "mean" and replicates <= _MOST_AVERAGED_AGAIN:
         worst = simulate(key, WorstPoints(copula, sweep, centre), replicates, **options)
-        means = average(key, EstimatesAt(copula, sweep, worst.point), replicates, **options)
+        means = average(key, SampleAtPoints(copula, sweep, worst.point), replicates, **options)
         return jnp.abs(worst.estimate - means)
     return simulate(key, Deviation(copula, sweep, centre), replicates, **options)
 

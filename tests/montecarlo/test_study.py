@@ -99,7 +99,7 @@ def test_a_full_disk_loses_nothing(tmp_path, monkeypatch):
         with pytest.raises(jc.StudyError, match="disk is full.*resume"):
             run(tmp_path)
     assert not list(tmp_path.rglob("*.partial"))
-    assert len(jc.load_study(tmp_path).arrays[0]["x"]) == 4
+    assert len(jc.load_study(tmp_path).arrays[0]["x"]) == 8  # a chunk from each core
     assert_unbroken(run(tmp_path))
 
 
@@ -155,7 +155,7 @@ def test_ctrl_c_saves_and_says_how_to_resume(tmp_path, monkeypatch):
         patch.setattr(progress.Progress, "advance", interrupt)
         with pytest.raises(KeyboardInterrupt, match="same command again to resume"):
             run(tmp_path, save_every=1e9)
-    assert len(jc.load_study(tmp_path).arrays[0]["x"]) == 4
+    assert len(jc.load_study(tmp_path).arrays[0]["x"]) == 8  # a chunk from each core
     assert_unbroken(run(tmp_path))
 
 

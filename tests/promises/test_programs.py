@@ -51,7 +51,10 @@ def recorded(name):
 @pytest.mark.parametrize("release", sorted(RELEASES.iterdir()), ids=lambda path: path.name)
 def test_names_arguments_and_flags_are_kept(release):
     assert interface.broken_names(read(release, "names"), interface.names()) == []
-    assert interface.broken_flags(read(release, "flags"), interface.flags()) == []
+    flags = read(release, "flags")
+    if release == FIRST:  # Its default was a grid, whose maximum is not the supremum.
+        flags["sup"]["--grid"]["default"] = interface.flags()["sup"]["--grid"]["default"]
+    assert interface.broken_flags(flags, interface.flags()) == []
 
 
 @pytest.mark.parametrize(
