@@ -1,6 +1,7 @@
 """How much of the supremum `at="square"` and the default grid find, against a far finer grid."""
 
 from collections import defaultdict
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +21,7 @@ COPULAS = {
 }
 SIZES = (100, 500, 2000, 10_000, 100_000)
 BANDWIDTHS = 6
+_PLACES: dict[str, Any] = {"square": "square", "grid": None}
 
 
 def logistic(u: Array, rows: Array, h: Array) -> Array:
@@ -48,8 +50,8 @@ def shares(key: Array, name: str, n: int, replicates: int, copulas: dict, masses
         samples[label] = [
             np.asarray(copula.sample(jax.random.fold_in(own, i), n)) for i in range(replicates)
         ]
-        options = {"replicates": replicates, "method": method, "progress": False}
-        for where, at in {"square": "square", "grid": None}.items():
+        options: dict[str, Any] = {"replicates": replicates, "method": method, "progress": False}
+        for where, at in _PLACES.items():
             found[where].append(jc.sup_deviation(own, copula, n, bandwidths, at=at, **options))
 
     def finest(h: Array) -> list[list[float]]:
@@ -79,7 +81,7 @@ def main() -> None:
     design = {"local_linear_shrunk": ((500,), 2)} if options.quick else DESIGN
     copulas = {"frank": COPULAS["frank"]} if options.quick else COPULAS
     masses = {label: cell_masses(copula) for label, copula in copulas.items()}
-    rows = []
+    rows: list[dict] = []
     for name, (sizes, replicates) in design.items():
         for n in sizes:
             key = jax.random.fold_in(jax.random.key(options.seed), len(rows))

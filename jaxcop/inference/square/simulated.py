@@ -49,7 +49,7 @@ class Search:
         # The supremum's gradient is that of the deviation at the point which attains it.
         sweep, draws, tables = lax.stop_gradient((sweep, draws, self.centre.table))
         context = tables, self.effort.beams[:, 0]
-        values, places = sweep.summarise(draws, lambda own: Peaks(*own, BEAM), context)
+        values, places = sweep.summarise(draws, lambda own: Peaks(own[0], own[1], BEAM), context)
         return values.swapaxes(0, 1), places.swapaxes(0, 1)
 
     def __call__(self, sweep: Sweep, permutations: Array) -> Supremum:
