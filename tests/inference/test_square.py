@@ -194,6 +194,14 @@ def test_zooming_reaches_any_peak_or_trough(u, v, sign):
     np.testing.assert_allclose(top_of_a_cone(jnp.array([u, v]), sign), [u, v], atol=1e-4)
 
 
+@slow
+def test_a_weight_that_is_nan_at_an_edge_gives_nan():
+    def weight(u, rows, h):
+        return jax.nn.sigmoid((u - rows) / h) + 0 * jnp.log(u)
+
+    assert jnp.isnan(sweep("square", method=weight)).all()
+
+
 def test_other_words_are_refused():
     with pytest.raises(ValueError, match='at must be "square"'):
         sweep("everywhere")

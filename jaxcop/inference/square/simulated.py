@@ -110,6 +110,8 @@ class Search:
         if has_steps and self.center != "mean":
             corners = centre_place(cell_of(points, n), (estimates > centres)[None], n, self.center)
             centres = centre.at(self.copula, corners, corners)
+        # A NaN on the grid leaves the search blind, so no value that it finds can be trusted.
+        estimates = jnp.where(jnp.isnan(values[:1]), jnp.nan, estimates)
         both = Supremum(jnp.abs(estimates - centres), estimates, jnp.moveaxis(on_data_scale, 0, -1))
         is_found = (both.deviation[0] >= both.deviation[1]) | jnp.isnan(both.deviation[0])
         return jax.tree.map(lambda x: jax.vmap(jnp.where)(is_found, x[0], x[1]), both)
