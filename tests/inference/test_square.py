@@ -195,11 +195,14 @@ def test_zooming_reaches_any_peak_or_trough(u, v, sign):
 
 
 @slow
-def test_a_weight_that_is_nan_at_an_edge_gives_nan():
+@pytest.mark.parametrize("at", [None, "square"])
+def test_a_weight_that_is_nan_at_an_edge_gives_nan(at):
     def weight(u, rows, h):
         return jax.nn.sigmoid((u - rows) / h) + 0 * jnp.log(u)
 
-    assert jnp.isnan(sweep("square", method=weight)).all()
+    assert jnp.isnan(sweep(at, method=weight)).all()
+    for copula in (COPULA, None):
+        assert jnp.isnan(jc.observed_deviation(sample(0), copula, H, at=at, method=weight)).all()
 
 
 def test_other_words_are_refused():

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcop.numerics.maxima import largest
 from jaxcop.numerics.sorting import places_of_largest, take
 
 PEAK_CLASSES = 4
@@ -62,17 +63,17 @@ class Distance(NamedTuple):
     centre: Array
 
     def of_estimates(self, estimates: Array) -> Array:
-        return jax.vmap(lambda estimate: jnp.abs(estimate - self.centre).max())(estimates)
+        return jax.vmap(lambda estimate: largest(jnp.abs(estimate - self.centre)))(estimates)
 
     def of_rows(self, rows: EstimateRows) -> Array:
         centre = rows.padded(self.centre)
 
-        def visit(largest: Array, index: Array, row: Array) -> tuple[Array, None]:
+        def visit(so_far: Array, index: Array, row: Array) -> tuple[Array, None]:
             distance = jnp.abs(row - _row(centre, index))
             # Several times quicker on a CPU than jnp.maximum, and a NaN still stays.
-            return jnp.where(largest >= distance, largest, distance + 0 * largest), None
+            return jnp.where(so_far >= distance, so_far, distance + 0 * so_far), None
 
-        return rows.scan(visit, jnp.zeros(rows.shape, centre.dtype))[0].max(axis=1)
+        return largest(rows.scan(visit, jnp.zeros(rows.shape, centre.dtype))[0], axis=1)
 
 
 class Peaks(NamedTuple):
@@ -91,21 +92,21 @@ class Peaks(NamedTuple):
         tagged = _tagged(estimates - self.centre[None], jnp.arange(rows)[None, :, None])
         tagged = lax.bitcast_convert_type(tagged, estimates.dtype)
         tagged = jnp.pad(tagged, ((0, 0), (0, -rows % PEAK_CLASSES), (0, 0)))
-        return self._largest(tagged.reshape(samples, -1, PEAK_CLASSES, columns).max(axis=1))
+        return self._best(largest(tagged.reshape(samples, -1, PEAK_CLASSES, columns), axis=1))
 
     def of_rows(self, rows: EstimateRows) -> Any:
         centre = rows.padded(self.centre)
 
-        def visit(largest: Array, index: Array, row: Array) -> tuple[Array, None]:
+        def visit(so_far: Array, index: Array, row: Array) -> tuple[Array, None]:
             own, tagged = index % PEAK_CLASSES, _tagged(row - _row(centre, index), index)
-            larger = jnp.maximum(_row(largest, own), tagged[None])
-            return lax.dynamic_update_index_in_dim(largest, larger, own, 0), None
+            larger = jnp.maximum(_row(so_far, own), tagged[None])
+            return lax.dynamic_update_index_in_dim(so_far, larger, own, 0), None
 
         none = jnp.zeros((PEAK_CLASSES, *rows.shape), _integers_like(centre))
-        largest = rows.scan(visit, none)[0][..., : rows.columns].swapaxes(0, 1)
-        return self._largest(lax.bitcast_convert_type(largest, centre.dtype))
+        tagged = rows.scan(visit, none)[0][..., : rows.columns].swapaxes(0, 1)
+        return self._best(lax.bitcast_convert_type(tagged, centre.dtype))
 
-    def _largest(self, tagged: Array) -> Any:
+    def _best(self, tagged: Array) -> Any:
         flat = tagged.reshape(len(tagged), -1)
         place = places_of_largest(flat, self.most, self.wanted, axis=1).T
         best = jax.vmap(take)(flat, place)

@@ -18,6 +18,7 @@ from jaxcop.inference.bands.calibrations import Calibration, Refitting, calibrat
 from jaxcop.inference.bands.envelope import envelope, identified_points
 from jaxcop.inference.bands.scale import Pilot, Shape, Style, shape_of
 from jaxcop.montecarlo.runner import average, simulate
+from jaxcop.numerics.maxima import largest
 from jaxcop.resampling.conclusions import order_statistic
 from jaxcop.resampling.schemes import Resampled, Rows
 from jaxcop.samples.margins import Fit
@@ -68,11 +69,11 @@ class _Statistic:
     def __call__(self, draws: Array) -> Array:
         if self.shape is None:
             return self.errors(draws, lambda error, _: jnp.stack([error, error**2]), None)
-        return self.errors(draws, _largest, self.shape).max(axis=1)
+        return largest(self.errors(draws, _scaled_worst, self.shape), axis=1)
 
 
-def _largest(error: Array, shape: Shape) -> Array:
-    return jnp.max(jnp.abs(error - shape.shift) * shape.inverse)
+def _scaled_worst(error: Array, shape: Shape) -> Array:
+    return largest(jnp.abs(error - shape.shift) * shape.inverse)
 
 
 @jax.jit

@@ -17,6 +17,7 @@ from jaxcop.distribution.engine import estimate
 from jaxcop.distribution.smoothers import EMPIRICAL, Method, Smoother, as_smoother
 from jaxcop.fitting.estimation import ESTIMATORS, Estimate, estimate_parameters, member_at
 from jaxcop.fitting.tied_tau import TauScale, latent_tau
+from jaxcop.numerics.maxima import largest
 from jaxcop.samples.pairs import concordance, rank_draws, widest_batch
 from jaxcop.samples.sample import Sample, by_row
 from jaxcop.samples.ties import Ties
@@ -103,7 +104,7 @@ class Recipe:
         """The statistics, from each method's `cvm` and its deviations on the grid."""
         known = {"cvm": cvm}
         if gaps is not None:
-            known |= {"ks": jnp.abs(gaps).max((1, 2)), "ise": jnp.mean(gaps**2, (1, 2))}
+            known |= {"ks": largest(jnp.abs(gaps), (1, 2)), "ise": jnp.mean(gaps**2, (1, 2))}
         return jnp.stack([known[name] for name in self.statistics], axis=-1)
 
 

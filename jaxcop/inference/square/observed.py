@@ -13,6 +13,7 @@ from jaxcop.distribution.sweeps.sweep import Sweep, sorted_columns
 from jaxcop.inference.square.centre import interpolate
 from jaxcop.inference.square.simulated import Search
 from jaxcop.inference.square.zoom import BEAM, LEVELS, SIDE, from_peaks, zoom
+from jaxcop.numerics.maxima import largest
 from jaxcop.samples.sample import Sample
 
 # The empirical copula's jumps that are looked at along an axis, and the lines that cross them.
@@ -25,10 +26,6 @@ def _on_cells(surface: partial[Array], axes: Array) -> Array:
     """A function of a `Grid` on each cell, for one sample. One grid holds them all."""
     values = surface(Grid(axes[0].ravel(), axes[1].ravel())).reshape(SIDE, BEAM, SIDE, BEAM)
     return jnp.diagonal(values, axis1=1, axis2=3)[..., None]
-
-
-def _largest(deviations: Array) -> Array:
-    return jnp.abs(deviations).max()
 
 
 def from_copula(sweep: Sweep, sample: Sample, search: Search, peaks: tuple) -> Array:
@@ -46,7 +43,7 @@ def from_copula(sweep: Sweep, sample: Sample, search: Search, peaks: tuple) -> A
         )
         points = jnp.hstack([found, points[:, 0]])
         estimates = estimate(smoother, sample, points.T, h)
-        return _largest(estimates - centre.at(search.copula, points, points))
+        return largest(jnp.abs(estimates - centre.at(search.copula, points, points)))
 
     return lax.map(at_bandwidth, (sweep.bandwidths, search.centre, search.effort, peaks))
 
@@ -86,6 +83,6 @@ def from_empirical(smoother: Smoother, sample: Sample, bandwidths: Array) -> Arr
             beams, values = jnp.full(LEVELS - 2, BEAM), table.ravel()[best, None]
             found = zoom(lambda x, _: _on_cells(surface, x), values, points, beams, step=stride / n)
             points = jnp.hstack([found[:, None], points])
-        return _largest(difference(sample, h, points[:, :2, 0].T))
+        return largest(jnp.abs(difference(sample, h, points[:, :2, 0].T)))
 
     return sample.unless_missing(lax.map(at_bandwidth, bandwidths))
