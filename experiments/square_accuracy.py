@@ -1,5 +1,6 @@
 """How much of the supremum `at="square"` and the default grid find, against a far finer grid."""
 
+import functools
 from collections import defaultdict
 from typing import Any
 
@@ -29,14 +30,13 @@ def logistic(u: Array, rows: Array, h: Array) -> Array:
     return jax.nn.sigmoid((u - rows) / h)
 
 
-# Each method's sample sizes, and its replicates for each copula and bandwidth.
-DESIGN = {
-    "local_linear_shrunk": (SIZES, 20),
-    "transformation": (SIZES[::2], 4),
-    "mirror": ((100, 10_000), 4),
-    "empirical": ((100, 10_000), 20),
-    "checkerboard": ((100, 10_000), 20),
-    "logistic": ((100, 10_000), 4),
+# Each method's sample sizes, its copulas, and its replicates for each copula and bandwidth.
+_FEW = SIZES[::3], ("frank", "clayton")
+DESIGN: dict[str, Any] = {
+    "local_linear_shrunk": (SIZES, tuple(COPULAS), 20),
+    "transformation": (*_FEW, 5),
+    "empirical": (*_FEW, 30),
+    "logistic": (*_FEW, 5),
 }
 
 
@@ -77,15 +77,17 @@ def summary(square: np.ndarray, grid: np.ndarray) -> dict:
 
 
 def main() -> None:
-    options = common.parser(__doc__).parse_args()
-    design = {"local_linear_shrunk": ((500,), 2)} if options.quick else DESIGN
-    copulas = {"frank": COPULAS["frank"]} if options.quick else COPULAS
-    masses = {label: cell_masses(copula) for label, copula in copulas.items()}
-    rows: list[dict] = []
-    for name, (sizes, replicates) in design.items():
-        for n in sizes:
-            key = jax.random.fold_in(jax.random.key(options.seed), len(rows))
-            found = shares(key, name, n, replicates, copulas, masses)
+    parser = common.parser(__doc__)
+    parser.add_argument("--methods", nargs="+", choices=DESIGN, default=list(DESIGN))
+    options = parser.parse_args()
+    design = {"local_linear_shrunk": ((500,), ("frank",), 2)} if options.quick else DESIGN
+    cases = [(name, n, *rest) for name, (sizes, *rest) in design.items() for n in sizes]
+    masses, rows = functools.cache(lambda label: cell_masses(COPULAS[label])), []
+    for index, (name, n, labels, replicates) in enumerate(cases):
+        if name in options.methods:
+            key = jax.random.fold_in(jax.random.key(options.seed), index)
+            copulas = {label: COPULAS[label] for label in labels}
+            found = shares(key, name, n, replicates, copulas, {x: masses(x) for x in labels})
             rows.append({"method": name, "n": n} | summary(**found))
     common.report(options, "square_accuracy", rows)
 
