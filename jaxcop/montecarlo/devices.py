@@ -103,10 +103,11 @@ def _dispatch(job: Callable, replicate: Replicate, key: Array, shares: Any, size
         return jax.tree.map(lambda x: x[None], do_share(replicate, key, shares, 0))
 
     def on_device(replicate: Replicate, key: Array, shares: Any) -> Any:
-        return lax.all_gather(do_share(replicate, key, shares, lax.axis_index(_AXIS)), _AXIS)
+        results = do_share(replicate, key, shares, lax.axis_index(_AXIS))
+        return jax.tree.map(lambda x: x[None], results)
 
-    whole = PartitionSpec()
-    run = jax.shard_map(on_device, mesh=_mesh(), in_specs=whole, out_specs=whole, check_vma=False)
+    whole, split = PartitionSpec(), PartitionSpec(_AXIS)
+    run = jax.shard_map(on_device, mesh=_mesh(), in_specs=whole, out_specs=split, check_vma=False)
     return run(replicate, key, shares)
 
 
@@ -114,7 +115,11 @@ def _run(job: Callable, replicate: Replicate, key: Array, shares: Any, sizes: tu
     """`_dispatch`, with a row of `shares` for each device or for each core."""
     count = len(jax.tree.leaves(shares)[0])
     if count == device_count():
-        return _dispatch(job, replicate, key, shares, sizes)
+        results = _dispatch(job, replicate, key, shares, sizes)
+        if jax.process_count() == 1:
+            return results
+        # A gather inside the program can deadlock the hosts on JAX 0.12.1.
+        return multihost_utils.process_allgather(jax.block_until_ready(results), tiled=True)
     calls = [(replicate, key, jax.tree.map(itemgetter([k]), shares)) for k in range(count)]
     program = _dispatch.trace(job, *calls[0], sizes).lower().compile()
     return jax.tree.map(lambda *parts: np.concatenate(parts), *side_by_side(program, calls))
