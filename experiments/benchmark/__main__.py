@@ -71,7 +71,7 @@ def slowdown(case: str, figures: Figures, beside: Figures, name: str, most: floa
 
 
 def square() -> Rows:
-    for n in sweeping.SIZES[::2]:
+    for n in sweeping.SIZES[::4]:
         replicates = sweeping.replicates_at(n)
         times = fresh(sweeping.in_turns, n, replicates, "at", (None, "square"))
         yield slowdown(f"square n={n} x{replicates}", times["square"], times[None], "the grid's", 3)

@@ -102,7 +102,7 @@ def test_float32_is_accurate_out_to_the_corners(uv, bandwidth, kernel):
     np.testing.assert_allclose(single, double, rtol=2e-3, atol=1e-6)
 
 
-@pytest.mark.parametrize("kernel", ["gaussian", "tricube"])
+@pytest.mark.parametrize("kernel", ["gaussian", pytest.param("tricube", marks=pytest.mark.slow)])
 def test_gradients_match_finite_differences(x64, uv, points, kernel):
     @jax.jit
     @jax.value_and_grad

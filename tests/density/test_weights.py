@@ -114,6 +114,7 @@ def assert_padding_is_ignored(estimate, x, rtol=2e-3):
             np.testing.assert_allclose(ours[index], expected, rtol=rtol)
 
 
+@pytest.mark.slow
 def test_traced_weights_drop_rows_from_tied_data(raw_sample):
     x = np.column_stack([raw_sample[:, 0].round(1), raw_sample[:, 1].clip(10)])
     assert_padding_is_ignored(lambda uv, w: jc.pdf(uv, POINTS, H, weights=w), x)

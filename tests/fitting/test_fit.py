@@ -93,7 +93,7 @@ def test_perfect_dependence_gives_a_finite_fit(name, sign):
     [
         pytest.param("clayton", "tau", True, marks=pytest.mark.slow),
         pytest.param("clayton", "likelihood", True, marks=pytest.mark.slow),
-        ("gumbel90", "likelihood", False),
+        pytest.param("gumbel90", "likelihood", False, marks=pytest.mark.slow),
         pytest.param("clayton", "tau", False, marks=pytest.mark.slow),
         pytest.param("clayton", "likelihood", False, marks=pytest.mark.slow),
         pytest.param("frank", "likelihood", False, marks=pytest.mark.slow),

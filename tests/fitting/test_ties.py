@@ -47,7 +47,7 @@ def gaussian_log_likelihood(x, rho, weights):
     return weights @ np.log([row(i) for i in first])[index.ravel()]
 
 
-@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("weighted", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_the_fit_maximises_the_likelihood_of_the_intervals(weighted):
     x, w = mixed(normal_pair(0, 0.6)), np.random.default_rng(1).gamma(2, size=N) ** weighted
     w /= w.mean()
@@ -101,7 +101,7 @@ def test_a_copulas_tau_b_is_that_of_a_large_sample_with_those_ties(tie, tau):
     assert population_tau_b(copula, rank_data(x)) == pytest.approx(expected, abs=0.003)
 
 
-@pytest.mark.parametrize("by", ["tau", "likelihood"])
+@pytest.mark.parametrize("by", ["tau", pytest.param("likelihood", marks=pytest.mark.slow)])
 def test_row_order_tie_rule_rotation_and_jit_change_no_fit(by):
     x = mixed(normal_pair(3, 0.7))
     shuffled = x[np.random.default_rng(0).permutation(N)]

@@ -130,6 +130,7 @@ def test_a_call_ranks_its_data_once(name, rankings):
         assert len(rankings) == (name not in ("fit_kernel", "pdf") or call is not CALLS[name])
 
 
+@pytest.mark.slow
 def test_a_command_ranks_its_data_once(rankings):
     assert main(["gof", "--families", "clayton", "clayton", "--replicates", "99"]) == 0
     assert len(rankings) == 1
