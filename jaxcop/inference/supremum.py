@@ -158,7 +158,7 @@ def sup_deviation(
         replicates: the number of samples.
         method, kernel: as in `cdf`.
         at: "square" for the supremum over the whole square, which is found by zooming in on the
-            peaks of `grid(101)`. The default is that grid alone, whose maximum is up to 8% lower.
+            peaks of `grid(101)`. The default is that grid alone, whose maximum is up to 10% less.
         center: "smoothed" is E[w(u, U, h) w(v, V, h)] under the copula, "mean" is the average
             estimate over the replicates, and "copula" is the copula itself.
         exact: where it is quicker, from about n = 16,000 on, built-in methods bin the ranks,
