@@ -81,7 +81,7 @@ def main() -> None:
     parser.add_argument("--methods", nargs="+", choices=DESIGN, default=list(DESIGN))
     options = parser.parse_args()
     design = {"local_linear_shrunk": ((500,), ("frank",), 2)} if options.quick else DESIGN
-    cases = [(name, n, *rest) for name, (sizes, *rest) in design.items() for n in sizes]
+    cases: list = [(name, n, *rest) for name, (sizes, *rest) in design.items() for n in sizes]
     masses, rows = functools.cache(lambda label: cell_masses(COPULAS[label])), []
     for index, (name, n, labels, replicates) in enumerate(cases):
         if name in options.methods:
