@@ -1,87 +1,29 @@
 """Nonparametric inference on bivariate copulas, in pure JAX."""
 
-from jaxcop import data as data
-from jaxcop import specification as specification
-from jaxcop.copulas.archimedean.clayton import Clayton
-from jaxcop.copulas.archimedean.frank import Frank
-from jaxcop.copulas.archimedean.gumbel import Gumbel
-from jaxcop.copulas.archimedean.joe import Joe
-from jaxcop.copulas.base import Copula
-from jaxcop.copulas.elliptical.gaussian import Gaussian
-from jaxcop.copulas.elliptical.student import Student
-from jaxcop.copulas.family import Family
-from jaxcop.copulas.plackett import Plackett
-from jaxcop.copulas.rotated import Rotated
-from jaxcop.copulas.weak import AMH, FGM, Independence
+import importlib
+import importlib.util
+from typing import TYPE_CHECKING, Any
+
 from jaxcop.core import plugins as _plugins
-from jaxcop.core.points import Grid, grid
-from jaxcop.density.asymptotics import pdf_bias, pdf_variance
-from jaxcop.density.bandwidth.forms import NearestNeighbors
-from jaxcop.density.estimate import LocalFit, local_likelihood, pdf, pdf_bandwidth, pdf_cv_score
-from jaxcop.density.intervals import DensityInterval, pdf_interval
-from jaxcop.density.kernel_copula.adaptive import AdaptiveBandwidth
-from jaxcop.density.kernel_copula.copula import KernelCopula
-from jaxcop.density.kernel_copula.fit import fit_kernel
-from jaxcop.density.methods.spline import SplinePenalty
-from jaxcop.distribution.bandwidth.rules import cdf_bandwidth, cdf_cv_score
-from jaxcop.distribution.estimator import cdf
-from jaxcop.distribution.smoothers import Smoother, smoother
-from jaxcop.fitting.fit import fit_parametric
-from jaxcop.inference.bands.band import Band, lil_band, normal_band
-from jaxcop.inference.bands.bootstrap import bootstrap_band
-from jaxcop.inference.fit_summary import FitSummary, fit_summary
-from jaxcop.inference.hypotheses.goodness import GofResult, gof_test
-from jaxcop.inference.hypotheses.independence import independence_test
-from jaxcop.inference.limit import (
-    limit_covariance,
-    limit_process,
-    limit_variance,
-    partial_derivatives,
-)
-from jaxcop.inference.rank_intervals import Interval, rank_interval
-from jaxcop.inference.rank_statistics import rank_statistic
-from jaxcop.inference.selection import FamilySelection, select_family
-from jaxcop.inference.supremum import (
-    bandwidth_range,
-    deviation_replicate,
-    lil_rate,
-    observed_deviation,
-    sup_bias,
-    sup_deviation,
-)
-from jaxcop.io.table import Table, read_table
-from jaxcop.montecarlo.results import Study, load_study
-from jaxcop.montecarlo.runner import simulate
-from jaxcop.montecarlo.store.storage import StudyError
-from jaxcop.montecarlo.study import Case, run_study
-from jaxcop.samples.margins import parametric_pseudo_obs, smoothed_pseudo_obs
-from jaxcop.samples.pairs import kendall_tau, spearman_rho
-from jaxcop.samples.ranks import pseudo_obs
-from jaxcop.studies.coverage import coverage_replicate
-from jaxcop.studies.error import mise_replicate
-from jaxcop.studies.null_table import NullTable, null_table
-from jaxcop.studies.power import PowerReplicate, PowerResult, power_replicate, power_study
-from jaxcop.studies.specification.run import run_specification
 from jaxcop.version import __version__ as __version__
 
 _plugins.warn_of_stale_plugin()
 
-# fmt: off
-__all__ = [
-    "Grid", "Table", "grid", "read_table",
-    "kendall_tau", "parametric_pseudo_obs", "pseudo_obs", "smoothed_pseudo_obs", "spearman_rho",
-    "AMH", "Clayton", "Copula", "FGM", "Family", "Frank", "Gaussian", "Gumbel", "Independence",
-    "Joe", "Plackett", "Rotated", "Student",
-    "Smoother", "cdf", "cdf_bandwidth", "cdf_cv_score", "smoother",
-    "AdaptiveBandwidth", "DensityInterval", "KernelCopula", "LocalFit", "NearestNeighbors",
-    "SplinePenalty", "fit_kernel", "local_likelihood", "pdf", "pdf_bandwidth", "pdf_bias",
-    "pdf_cv_score", "pdf_interval", "pdf_variance",
-    "FamilySelection", "FitSummary", "fit_parametric", "fit_summary", "select_family",
-    "bandwidth_range", "lil_rate", "observed_deviation", "sup_bias", "sup_deviation",
-    "limit_covariance", "limit_process", "limit_variance", "partial_derivatives",
-    "Band", "Interval", "bootstrap_band", "lil_band", "normal_band", "rank_interval",
-    "GofResult", "gof_test", "independence_test", "rank_statistic",
-    "Case", "Study", "StudyError", "load_study", "run_specification", "run_study", "simulate",
-    "NullTable", "PowerReplicate", "PowerResult", "null_table", "power_replicate", "power_study",
-    "coverage_replicate", "deviation_replicate", "mise_replicate",
-]
+if TYPE_CHECKING:
+    from jaxcop import data as data
+    from jaxcop import specification as specification
+    from jaxcop.namespace import *  # noqa: F403
+else:
+    # JAX takes a second to import, and `jaxcop --help` does not need it.
+
+    def __getattr__(name: str) -> Any:
+        if name.isidentifier() and importlib.util.find_spec(f"{__name__}.{name}"):
+            return importlib.import_module(f"{__name__}.{name}")
+        public = vars(importlib.import_module(f"{__name__}.namespace"))
+        globals().update({own: public[own] for own in [*public["__all__"], "__all__"]})
+        if name not in globals():
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return [*__getattr__("__all__"), "__version__", "data", "specification"]

@@ -1,5 +1,9 @@
 """The version, apart so that any layer can record it."""
 
+import functools
+import hashlib
+from pathlib import Path
+
 __version__ = "0.1.0"
 # A few words for each correction of a seeded result, oldest first. Add to the end, and remove none:
 # a study records their number, and after a later one it resumes only if it is untouched by it.
@@ -10,3 +14,10 @@ CORRECTIONS: tuple[str, ...] = (
     "resamples that favoured low ranks, in fewer than n / 2**32 of their draws",
     "the sample sizes and the cells at which a sweep bins its ranks",
 )
+
+
+@functools.cache
+def source_digests() -> list[str]:
+    """Of each file of the package, to tell apart two states of the code that share a version."""
+    files = sorted(Path(__file__).parent.rglob("*.py"))
+    return [hashlib.sha256(path.read_bytes()).hexdigest()[:32] for path in files]

@@ -12,8 +12,12 @@ import hypothesis
 import jax
 import numpy as np
 import pytest
+from _pytest import runner
 
-# Compiling is most of the suite's time, so workers share their programs.
+from jaxcop.programs import effort
+from jaxcop.programs.frames import in_deep_frame
+
+# Workers, and later runs, share their compiled programs.
 CACHE = Path(__file__).parent.parent / ".output" / "test-cache"
 jax.config.update("jax_compilation_cache_dir", str(CACHE))
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
@@ -38,12 +42,37 @@ def pytest_configure(config):
         os.environ.setdefault("XLA_FLAGS", flags)
 
 
+def pytest_sessionfinish():
+    """pytest would search JAX's caches for garbage five more times."""
+    gc.collect()
+    gc.freeze()
+
+
+def pytest_runtest_protocol(item, nextitem):
+    """Tracing is much of the suite's time too."""
+    return in_deep_frame(runner.pytest_runtest_protocol, item, nextitem)
+
+
 @pytest.fixture(autouse=True)
 def optimization(request):
     """Skip the compiler's machine-code optimisation unless the test computes enough to repay it."""
     marks = {mark.name for mark in request.node.iter_markers()}
     optimize = request.config.getoption("optimize") or marks & {"slow", "heavy"}
     jax.config.update("jax_disable_most_optimizations", not optimize)
+
+
+@pytest.fixture(autouse=True)
+def as_first_calls(request, monkeypatch):
+    """What a test interprets, and what it prints, must not depend on earlier tests or the clock."""
+    effort.account_of.cache_clear()
+    monkeypatch.setattr("jaxcop.cli.messages.PATIENCE_SECONDS", float("inf"))
+    marks = {mark.name for mark in request.node.iter_markers()}
+    if "interpreted" not in marks:  # The workers fill the cores, so more threads would only queue.
+        monkeypatch.setattr("jaxcop.montecarlo.interpreting.map_on_cores", map)
+    is_compiled = request.config.getoption("optimize") or "compilations" in request.fixturenames
+    is_compiled = (is_compiled or "compiled" in marks) and "interpreted" not in marks
+    with effort.always_compile() if is_compiled else effort.one_job():
+        yield
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -82,12 +111,12 @@ def raw_sample():
 
 @pytest.fixture
 def compilations():
-    """A list that grows by one at each compilation by XLA."""
+    """A list that grows by one at each compilation by XLA. It implies the mark `compiled`."""
     events = []
 
-    def record(event, duration, **_):
+    def record(event, duration, fun_name=None, **_):
         if event == "/jax/core/compile/backend_compile_duration":
-            events.append(event)
+            events.append(fun_name)
 
     jax.monitoring.register_event_duration_secs_listener(record)
     yield events

@@ -28,7 +28,7 @@ def modules(package=PACKAGE):
     """The layer and the syntax of each module. The namespace and the entry point are above all."""
     for path in sorted(package.rglob("*.py")):
         layer = path.relative_to(package).parts[0].removesuffix(".py")
-        if layer not in ("__init__", "__main__"):
+        if layer not in ("__init__", "__main__", "namespace"):
             yield layer, path, ast.parse(path.read_text(encoding="utf-8"))
 
 
@@ -134,7 +134,7 @@ def test_no_public_argument_or_result_is_typed_any():
 def test_importing_starts_no_backend_and_changes_no_setting():
     """`jax.distributed.initialize` must still be possible afterwards."""
     script = (
-        "import sys, jax; before = dict(jax.config.values); import jaxcop;"
+        "import sys, jax; before = dict(jax.config.values); from jaxcop import *;"
         "assert all(jax.config.values[name] == value for name, value in before.items());"
         "assert 'matplotlib' not in sys.modules;"
         "jax.config.update('jax_num_cpu_devices', 3); assert jax.device_count() == 3"

@@ -72,6 +72,6 @@ def test_the_api_page_gives_the_codes_signatures():
         parameters = inspect.signature(getattr(jc, name)).parameters.values()
         positional = [p.name for p in parameters if p.kind == p.POSITIONAL_OR_KEYWORD]
         before, _, after = (part.strip(", ") for part in shown.partition("*"))
-        assert before.split(", ") == positional, name
+        assert before == ", ".join(positional), name
         keywords = [p.name for p in parameters if p.kind == p.KEYWORD_ONLY]
         assert set(filter(None, after.split(", "))) <= set(keywords), name

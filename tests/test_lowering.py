@@ -8,23 +8,31 @@ import jaxcop as jc
 from experiments.gpu import lowering
 
 CASES = lowering.cases()
+# Long to trace. `programs/test_calls.py` looks for the same faults in what these options run.
+SLOW = {"fit_summary", "gof_test", "select_family/serial", "pdf_interval/tied_weighted"}
+SLOW |= {"gof_test/multiplier", "gof_test/weights", "fit_kernel/tied_weighted", "fit_kernel/matrix"}
+SLOW |= {"sup_deviation/square", "observed_deviation/square"}
+SLOW |= {x for x in CASES if x.startswith(("bootstrap_band/", "pdf/", "cdf_bandwidth/"))}
+SLOW -= {"pdf/spline_weighted"}
 
 
 def faults(function, arguments):
-    text = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments).mlir_module()
-    lines = [line for line in text.splitlines() if not line.startswith("#loc")]
+    text = jax.jit(function).trace(*arguments).lower(lowering_platforms=("cuda",)).as_text()
+    lines = text.splitlines()
     products = [line for line in lines if "dot_general" in line or ".convolution" in line]
     callbacks = [line for line in lines if "custom_call" in line and "callback" in line]
     return callbacks + [line for line in products if line.count("HIGHEST") < 2]
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.slow if name in SLOW else ()) for name in CASES]
+)
 def test_lowers_for_cuda(name):
     assert faults(*CASES[name]()) == []
 
 
 def test_every_public_function_has_a_case():
-    on_the_host = {"bandwidth_range", "grid", "lil_rate", "smoother"}
+    on_the_host = {"always_compile", "bandwidth_range", "grid", "lil_rate", "smoother"}
     on_the_host |= {"load_study", "read_table", "run_specification", "run_study"}
     functions = {name for name in jc.__all__ if not isinstance(getattr(jc, name), type)}
     assert functions - on_the_host - {name.split("/")[0] for name in CASES} == set()

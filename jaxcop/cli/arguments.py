@@ -6,9 +6,8 @@ import math
 from collections.abc import Collection
 from pathlib import Path
 
-from jaxcop.distribution.smoothers import METHODS
+from jaxcop.cli.choices import KERNELS, METHODS
 from jaxcop.io.splitting import SEPARATORS
-from jaxcop.numerics.kernels import KERNELS
 
 Group = argparse._ActionsContainer
 

@@ -1,7 +1,4 @@
-"""Estimate the copula of two columns, with a confidence band.
-
-Also fits Clayton, Frank and Gumbel by Kendall's tau, and says which leave the band and where.
-"""
+"""`jaxcop band`: a band, and three families against it."""
 
 import argparse
 import dataclasses
@@ -10,44 +7,21 @@ from typing import Any
 import numpy as np
 
 from jaxcop.cli import arguments, report
-from jaxcop.cli.arguments import whole_number
-from jaxcop.cli.source import Source, load_source
+from jaxcop.cli.inputs import Columns
+from jaxcop.cli.source import Source, as_source
 from jaxcop.copulas.base import Copula
+from jaxcop.core.activity import doing
 from jaxcop.core.points import Grid, grid
-from jaxcop.distribution.smoothers import DEFAULT_METHOD
 from jaxcop.fitting.fit import fit_parametric
 from jaxcop.inference.bands.band import Band
-from jaxcop.inference.bands.calibrations import CALIBRATIONS
 from jaxcop.inference.bands.kinds import BANDS, band_options
-from jaxcop.montecarlo.limits import check_size, key_from_seed
+from jaxcop.montecarlo.keys import key_from_seed
+from jaxcop.montecarlo.limits import check_size
 
 _SLICES = (0.25, 0.5, 0.75)
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    arguments.add_file(parser)
-    group = parser.add_argument_group("the band")
-    add = group.add_argument
-    text = "bootstrap (the default) holds at every point of the grid at once, normal at each "
-    text += "point alone, and lil is +- A / R_n with no level"
-    add("--band", choices=BANDS, default="bootstrap", help=text)
-    add("--level", type=float, help="default: 0.95")
-    text = "of the bootstrap (default: 1000)"
-    add("--replicates", type=whole_number, dest="bootstrap_replicates", metavar="B", help=text)
-    text = "default: beta, or multiplier with --weights or --serial"
-    add("--calibration", choices=CALIBRATIONS, help=text)
-    add("--width", choices=("local", "constant"), help="default: local")
-    arguments.add_serial(group)
-    add("--constant", type=float, metavar="A", help="of the lil band (default: 0.5)")
-    add("--no-clip", action="store_true", help="do not cut to the Frechet bounds")
-    text = "default: chosen from the data; with several, one band holds for them all"
-    add("--bandwidths", type=float, nargs="+", metavar="H", help=text)
-    arguments.add_method(group, DEFAULT_METHOD)
-    arguments.add_smoothing(group)
-    arguments.add_memory(parser)
-    arguments.add_seed_and_out(parser)
-
-
+@doing("making the band")
 def _band(options: argparse.Namespace, source: Source, at: Grid) -> Band:
     given = vars(options) | {"serial": arguments.serial(options) or None}
     h, keywords = options.bandwidths, band_options(options.band, given)
@@ -61,6 +35,7 @@ def _band(options: argparse.Namespace, source: Source, at: Grid) -> Band:
     return BANDS[options.band].make(key, data, **keywords)
 
 
+@doing("fitting the families")
 def _families(source: Source) -> dict[str, Copula]:
     names = "clayton", "frank", "gumbel" if source.tau >= 0 else "gumbel90"
     return {name: fit_parametric(source.sample, name) for name in names}
@@ -81,6 +56,7 @@ def _exits(band: Band, at: Grid, copula: Copula) -> list[dict[str, Any]]:
     return exits
 
 
+@doing("comparing the families with the band")
 def _summary(band: Band, at: Grid, families: dict[str, Copula]) -> dict[str, Any]:
     width = np.asarray(band.upper) - np.asarray(band.lower)
     exits = {name: _exits(band, at, copula) for name, copula in families.items()}
@@ -130,8 +106,8 @@ def _middle_bandwidth(band: Band) -> Band:
     return dataclasses.replace(band, **{name: getattr(band, name)[middle] for name in names})
 
 
-def run(options: argparse.Namespace) -> None:
-    source = load_source(options, is_series=bool(arguments.serial(options)))
+def run(options: argparse.Namespace, columns: Columns) -> None:
+    source = as_source(options, columns)
     check_size(source.n, options.grid, len(options.bandwidths or [None]))
     report.prepare_folder(options)
     at = grid(options.grid)

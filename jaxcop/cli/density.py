@@ -1,9 +1,4 @@
-"""Estimate the copula density of two columns.
-
-The default estimator, fit_kernel, gives a true copula. With --out it is saved too, for
-jaxcop.KernelCopula.load, with a surface and contours on the uniform and the normal scale.
-Under ties the estimate is of the latent copula, and what rests on smoothness alone is marked.
-"""
+"""`jaxcop density`: estimate the density."""
 
 import argparse
 from collections.abc import Sequence
@@ -12,29 +7,19 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from jaxcop.cli import arguments, report
-from jaxcop.cli.source import load_source
+from jaxcop.cli import report
+from jaxcop.cli.inputs import Columns
+from jaxcop.cli.messages import warn
+from jaxcop.cli.source import as_source
+from jaxcop.core.activity import doing
 from jaxcop.core.points import Grid, midpoints
-from jaxcop.density.estimate import DENSITY_METHODS
-from jaxcop.density.estimators import DEFAULT_ESTIMATOR, DENSITY_ESTIMATORS
+from jaxcop.density.estimators import DENSITY_ESTIMATORS
 from jaxcop.density.wide_blocks import WIDE_SHARE, wide_blocks
 from jaxcop.montecarlo.limits import check_size
 
 _SHOWN = (0.05, 0.25, 0.5, 0.75, 0.95)
 # A corner's peak is cut where it would flatten the rest of the surface.
 _CEILING_QUANTILE = 0.998
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    arguments.add_file(parser)
-    group = parser.add_argument_group("the estimator")
-    arguments.add_method(group, DEFAULT_ESTIMATOR, DENSITY_ESTIMATORS)
-    rules = dict.fromkeys(rule for own in DENSITY_METHODS.values() for rule in own.rules())
-    choice = group.add_mutually_exclusive_group()
-    choice.add_argument("--rule", choices=rules, metavar="NAME", help=f"one of {', '.join(rules)}")
-    choice.add_argument("--bandwidth", type=float, metavar="H", help="a fixed one instead")
-    arguments.add_count(group, "--grid", 64, "G", "cells a side")
-    arguments.add_seed_and_out(parser, "has no effect, as these estimators draw nothing")
 
 
 def _describe(bandwidth: Any) -> str:
@@ -63,8 +48,9 @@ def _note_on_ties(names: Sequence[str], blocks: list[np.ndarray]) -> list[str]:
     ]
 
 
-def run(options: argparse.Namespace) -> None:
-    source = load_source(options)
+@doing("estimating the density")
+def run(options: argparse.Namespace, columns: Columns) -> None:
+    source = as_source(options, columns)
     check_size(source.n, options.grid)
     report.prepare_folder(options)
     given = options.rule or options.bandwidth
@@ -112,4 +98,4 @@ def run(options: argparse.Namespace) -> None:
     report.save(options, summary, arrays, draw)
     if fit is not None:
         fit.save(options.out / "copula.json")
-        report.warn(f"wrote {options.out / 'copula.json'}")
+        warn(f"wrote {options.out / 'copula.json'}")

@@ -1,22 +1,17 @@
 """The `jaxcop` command."""
 
 import argparse
-import contextlib
+import inspect
 import io
 import os
 import sys
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 
-import jax
-from jax.experimental.compilation_cache import compilation_cache
-
-from jaxcop.cli import band, density, gof, study, sup
-from jaxcop.cli.report import warn
-from jaxcop.montecarlo.store.storage import StudyError
+from jaxcop.cli.commands import COMMANDS
+from jaxcop.cli.messages import telling_the_activity, warn
+from jaxcop.core.activity import doing
 from jaxcop.version import __version__
 
-_COMMANDS = {"sup": sup, "band": band, "gof": gof, "density": density, "study": study}
 _REFUSED, _INTERRUPTED = 1, 130
 
 
@@ -24,55 +19,26 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("jaxcop", description="Nonparametric inference on copulas.")
     parser.add_argument("--version", action="version", version=f"jaxcop {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
-    for name, module in _COMMANDS.items():
-        summary = (module.__doc__ or "").partition("\n")[0]
-        command = commands.add_parser(name, help=summary, description=module.__doc__)
-        module.add_arguments(command)
+    for name, add_flags in COMMANDS.items():
+        text = inspect.getdoc(add_flags) or ""
+        command = commands.add_parser(name, help=text.partition("\n")[0], description=text)
+        add_flags(command)
         command.add_argument("--json", action="store_true", help="print JSON instead of text")
         command.add_argument("--float64", action="store_true", help="compute in double precision")
-        command.add_argument("--no-cache", action="store_true", help="keep no compiled programs")
+        command.add_argument("--no-cache", action="store_true", help="keep no programs on disk")
     return parser
 
 
-def _cache_folder(options: argparse.Namespace) -> str | None:
-    """Where compiled programs are kept, if anywhere."""
-    if options.no_cache:
-        return None
-    if chosen := jax.config.values["jax_compilation_cache_dir"]:
-        return chosen
-    # Only process 0 writes the cache, and GPUs tune a program together. If it alone found one in
-    # its home folder, the others would wait for it for ever.
-    if (getattr(options, "processes", None) or 1) > 1:
-        return None
-    try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxcop"
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return None
-    return str(folder) if os.access(folder, os.W_OK) else None
+def _run(options: argparse.Namespace) -> None:
+    """Each step imports only what it needs, so that a mistake is answered at once."""
+    with doing("reading the file"):
+        from jaxcop.cli.inputs import read_inputs
 
-
-@contextlib.contextmanager
-def _configured(options: argparse.Namespace) -> Iterator[None]:
-    """JAX's settings for one command. They are put back, for the sake of callers in Python."""
-    wanted = {
-        "jax_enable_x64": options.float64 or jax.config.values["jax_enable_x64"],
-        "jax_compilation_cache_dir": _cache_folder(options),
-        # A command compiles many small programs, which the default threshold would skip.
-        "jax_persistent_cache_min_compile_time_secs": 0.0,
-    }
-    before = {name: jax.config.values[name] for name in wanted}
-
-    def apply(settings: dict[str, object]) -> None:
-        for name, value in settings.items():
-            jax.config.update(name, value)
-        compilation_cache.reset_cache()
-
-    apply(wanted)
-    try:
-        yield
-    finally:
-        apply(before)
+        inputs = read_inputs(options)
+    with doing("starting JAX"):
+        from jaxcop.cli import session
+    with doing("preparing"):
+        session.run(options, inputs)
 
 
 def _fail(message: str, status: int) -> int:
@@ -90,8 +56,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the console's code page
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with _configured(options):
-            _COMMANDS[options.command].run(options)
+        with telling_the_activity():
+            _run(options)
     except KeyboardInterrupt as interrupt:
         return _fail(f"interrupted; {interrupt}" if interrupt.args else "interrupted", _INTERRUPTED)
     except BrokenPipeError:  # the reader, such as head, has seen enough
@@ -99,10 +65,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         return _fail(f"error: {place}{error.strerror or error}", _REFUSED)
-    except (ValueError, FloatingPointError, MemoryError, StudyError) as error:
+    except (ValueError, FloatingPointError, MemoryError) as error:
         return _fail(f"error: {str(error) or 'out of memory'}", _REFUSED)
-    except jax.errors.JaxRuntimeError as error:
-        if "RESOURCE_EXHAUSTED" not in str(error):
-            raise
-        return _fail("error: out of memory; lower n, --grid or the number of bandwidths", _REFUSED)
     return 0

@@ -3,7 +3,6 @@
 import argparse
 import json
 import math
-import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -11,18 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from jaxcop.cli.messages import printable, warn
+from jaxcop.core.activity import doing
 from jaxcop.core.text import aligned
 
 Draw = Callable[[Any, Any], None]  # takes the module jaxcop.plot and a matplotlib figure
-
-
-def printable(text: str) -> str:
-    """Text from a file, with control characters spelt out so that they cannot drive a terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-
-
-def warn(message: str) -> None:
-    print(f"jaxcop: {printable(message)}", file=sys.stderr)
 
 
 def table(rows: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -49,13 +41,12 @@ def show(options: argparse.Namespace, summary: Mapping[str, Any], lines: Sequenc
 
 
 def prepare_folder(options: argparse.Namespace) -> None:
-    """Find a bad --out before the work rather than after it."""
+    """Find an --out that cannot be made before the work rather than after it."""
     if options.out is not None:
-        if options.out.is_file():
-            raise ValueError(f"--out must be a folder, but {options.out} is a file")
         options.out.mkdir(parents=True, exist_ok=True)
 
 
+@doing("drawing the picture")
 def _save_picture(path: Path, draw: Draw) -> bool:
     try:
         from jaxcop import plot

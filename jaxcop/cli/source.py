@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcop.cli.report import warn
-from jaxcop.data import ENGEL_FILE
+from jaxcop.cli.inputs import Columns
+from jaxcop.core.activity import doing
 from jaxcop.distribution.smoothers import SmoothedMargins, as_smoother
-from jaxcop.io.ordering import order_warning, persistence_warning
 from jaxcop.io.rows import list_lines
-from jaxcop.io.table import Table, read_table
+from jaxcop.io.table import Table
 from jaxcop.samples.pairs import sample_tau
 from jaxcop.samples.ranks import rank_data
 from jaxcop.samples.sample import Sample
@@ -77,21 +76,9 @@ class Source(NamedTuple):
         ]
 
 
-def load_source(options: argparse.Namespace, is_series: bool = False) -> Source:
-    flags = {name: getattr(options, name) for name in read_table.__kwdefaults__ or ()}
-    table = read_table(options.file or ENGEL_FILE, **flags)
-    for note in table.notes:
-        warn(f"note: {note}")
-    if options.json and table.dropped_lines:
-        warn(f"note: dropped {len(table.dropped_lines)} row(s) with missing values")
-    ranks = table.ranks()
-    if len(ranks) < 3:
-        rows = "log-returns" if options.log_returns else "complete rows"
-        raise ValueError(f"at least 3 {rows} are needed; there are {len(ranks)}")
-    check = persistence_warning if is_series else order_warning
-    warnings = list(filter(None, [check(ranks, table.names, options.log_returns)]))
-    for warning in warnings:
-        warn(f"warning: {warning}")
+@doing("ranking the rows")
+def as_source(options: argparse.Namespace, columns: Columns) -> Source:
+    table, ranks, warnings = columns
     distinct = (ranks.max(axis=0) + 1).tolist()
     sample, name = rank_data(ranks, weights=table.weights), str(options.file or _ENGEL)
     tau = float(sample_tau(sample))

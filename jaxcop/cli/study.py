@@ -1,40 +1,20 @@
-"""Run the study in a TOML file, saving as it goes. The same command again resumes it.
-
-A study is a product of copulas, sample sizes and methods, for the supremum, coverage, power or
-MISE experiment. Raise its replicates to add more. DIR/table.csv gets every mean and its error.
-"""
+"""`jaxcop study`: run or resume a study."""
 
 import argparse
 import csv
 import io
-from pathlib import Path
 from typing import Any
 
 import jax
 
 from jaxcop.cli import report
-from jaxcop.cli.arguments import add_memory, whole_number
+from jaxcop.cli.messages import warn
+from jaxcop.core.activity import doing
 from jaxcop.montecarlo.store.storage import write_atomically
-from jaxcop.studies.specification.run import read_toml, run_specification
+from jaxcop.studies.specification.run import run_specification
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("specification", type=Path, metavar="SPEC.toml")
-    add("--out", type=Path, metavar="DIR", required=True, help="the study's folder")
-    add("--replicates", type=whole_number, help="instead of the file's")
-    add("--seed", type=whole_number, help="instead of the file's")
-    add_memory(parser)
-    add("--chunk-size", type=whole_number, metavar="K", help="replicates at once on each device")
-    add = parser.add_argument_group("several hosts, each running the same command").add_argument
-    add("--coordinator", metavar="HOST:PORT", help="the address of process 0")
-    add("--processes", type=whole_number, metavar="N")
-    add("--process-id", type=whole_number, metavar="I", help="from 0 to N - 1")
-    add("--bind", metavar="HOST:PORT", help="where process 0 listens (default: --coordinator)")
-    text = "the host's GPUs that this process takes, counted from 0 (default: all that it sees)"
-    add("--local-devices", type=whole_number, nargs="+", metavar="I", help=text)
-
-
+@doing("waiting for the other hosts")
 def _join_other_hosts(options: argparse.Namespace) -> None:
     given = [x is not None for x in (options.coordinator, options.processes, options.process_id)]
     if not any(given):
@@ -77,8 +57,8 @@ def _brief(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [{name: value for name, value in row.items() if name not in idle} for row in rows]
 
 
-def run(options: argparse.Namespace) -> None:
-    specification = read_toml(options.specification)
+@doing("compiling and running the study's cases")
+def run(options: argparse.Namespace, specification: dict[str, Any]) -> None:
     for name in ("replicates", "seed"):
         if getattr(options, name) is not None:
             specification[name] = getattr(options, name)
@@ -92,4 +72,4 @@ def run(options: argparse.Namespace) -> None:
         write_atomically(path, _as_csv(rows))
         summary = {"specification": study.manifest["specification"], "table": rows}
         report.show(options, summary, report.table(_brief(rows)))
-        report.warn(f"wrote {path}")
+        warn(f"wrote {path}")

@@ -1,60 +1,33 @@
-"""Simulate how far a kernel copula estimator strays, over the square and over bandwidths.
-
-Prints R_n sup |estimate - centre|, where R_n = sqrt(n / (2 log log n)), at each bandwidth and
-over all of them, with Monte Carlo errors.
-"""
+"""`jaxcop sup`: simulate the supremum."""
 
 import argparse
 from typing import Any
 
 import numpy as np
 
-from jaxcop.cli import arguments, report
-from jaxcop.cli.arguments import whole_number
+from jaxcop.cli import report
+from jaxcop.cli.choices import CENTRES, DEFAULT_TAU
 from jaxcop.copulas.base import Copula
 from jaxcop.copulas.family import Family, make_copula
+from jaxcop.core.activity import doing
 from jaxcop.core.points import grid
-from jaxcop.distribution.smoothers import DEFAULT_METHOD, as_smoother
+from jaxcop.distribution.smoothers import as_smoother
 from jaxcop.inference.deviations import SQUARE
 from jaxcop.inference.limit import limit_variance
 from jaxcop.inference.square.zoom import GRID_SIZE
 from jaxcop.inference.supremum import bandwidth_range, lil_rate, sup_bias, sup_deviation
-from jaxcop.montecarlo.limits import check_size, key_from_seed
+from jaxcop.montecarlo.keys import key_from_seed
+from jaxcop.montecarlo.limits import check_size
 from jaxcop.montecarlo.results import mean_and_error
 
-_DEFAULT_TAU = 0.5
 _SETTINGS = ("n", "replicates", "seed", "method", "center", "grid")
-_CENTRES = {"smoothed": "smoothed copula", "mean": "mean estimate", "copula": "copula"}
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    truth = parser.add_argument_group("the true copula")
-    text = "such as gumbel, gaussian, student4 or, rotated, clayton90 (default: frank)"
-    truth.add_argument("--family", default="frank", metavar="NAME", help=text)
-    strength = truth.add_mutually_exclusive_group()
-    strength.add_argument("--tau", type=float, help=f"Kendall's tau (default: {_DEFAULT_TAU})")
-    strength.add_argument("--parameter", type=float, metavar="X", help="theta or rho")
-
-    parser.add_argument("-n", "--n", type=whole_number, default=500, help="default: 500")
-    parser.add_argument("--replicates", type=whole_number, default=1000, help="default: 1000")
-    sweep = parser.add_mutually_exclusive_group()
-    text = "bandwidths from log(n) / n to 1 / log(n), spaced geometrically"
-    arguments.add_count(sweep, "--bandwidth-count", 32, "K", text)
-    sweep.add_argument("--bandwidths", type=float, nargs="+", metavar="H", help="these instead")
-    arguments.add_method(parser, DEFAULT_METHOD)
-    arguments.add_kernel(parser)
-    text = "take the maximum on a grid of G points a side (default: over the whole square)"
-    parser.add_argument("--grid", type=whole_number, metavar="G", help=text)
-    parser.add_argument("--center", choices=_CENTRES, default="smoothed", help="default: smoothed")
-    parser.add_argument("--exact", action="store_const", const=True, help="never bin the ranks")
-    arguments.add_seed_and_out(parser)
 
 
 def _copula(options: argparse.Namespace) -> Copula:
     tau = options.tau
     if tau is None and options.parameter is None:
         low, high = Family(options.family).tau_range
-        tau = min(_DEFAULT_TAU, high) if high > 0 else max(-_DEFAULT_TAU, low)
+        tau = min(DEFAULT_TAU, high) if high > 0 else max(-DEFAULT_TAU, low)
     return make_copula(options.family, tau, options.parameter)
 
 
@@ -74,7 +47,7 @@ def _lines(summary: dict[str, Any]) -> list[str]:
     return [
         f"{summary['copula']}, tau = {summary['tau']:.4f}, n = {summary['n']}, "
         f"{summary['replicates']} replicates",
-        f"R_n sup |estimate - the {_CENTRES[summary['center']]}| {where}, "
+        f"R_n sup |estimate - the {CENTRES[summary['center']]}| {where}, "
         f"for {summary['method']}; R_n = {summary['rate']:.3f}",
         "",
         *report.table([*rows, row("all", overall)]),
@@ -97,8 +70,10 @@ def run(options: argparse.Namespace) -> None:
     report.prepare_folder(options)
 
     simulation = {name: getattr(options, name) for name in ("replicates", "center", "exact")}
-    deviations = np.asarray(sup_deviation(key, copula, n, h, **simulation, **shared))
-    bias = np.asarray(sup_bias(copula, n, h, **shared))
+    with doing(f"compiling and running {options.replicates} replicates"):
+        deviations = np.asarray(sup_deviation(key, copula, n, h, **simulation, **shared))
+    with doing("finding the largest bias"):
+        bias = np.asarray(sup_bias(copula, n, h, **shared))
     largest_sd = float(np.sqrt(np.max(np.asarray(limit_variance(copula, grid(size))))))
     scaled = rate * deviations
     summary: dict[str, Any] = {"copula": repr(copula), "tau": float(copula.tau())}

@@ -14,6 +14,7 @@ from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.batches import draw
 from jaxcop.numerics.elementary import clamp
 from jaxcop.numerics.roots import bisect
+from jaxcop.programs.program import program
 
 
 class Copula(abc.ABC):
@@ -60,6 +61,10 @@ class Copula(abc.ABC):
         zero = jnp.zeros_like(self.tail_dependence()[0])
         return zero, zero
 
+    def _for_programs(self) -> "Copula":
+        """The same copula without its labels, which would each have a program of their own."""
+        return self
+
     @property
     def sample_dtype(self) -> np.dtype:
         return jnp.result_type(float, *jax.tree.leaves(self))
@@ -86,11 +91,11 @@ class Copula(abc.ABC):
             >>> print(f"{jc.Clayton(2.0).cdf([0.5, 0.5]):.4f}")
             0.3780
         """
-        return _evaluate(self, as_at(at), "_cdf", 0)
+        return _evaluate(self._for_programs(), as_at(at), "_cdf", 0)
 
     def logpdf(self, at: Points) -> Array:
         """The logarithm of `pdf`, which stays finite where the density underflows."""
-        return _evaluate(self, as_at(at), "_logpdf", 0)
+        return _evaluate(self._for_programs(), as_at(at), "_logpdf", 0)
 
     def pdf(self, at: Points) -> Array:
         """The density c(u, v), shaped like `cdf`.
@@ -98,21 +103,21 @@ class Copula(abc.ABC):
         On an edge, where it may have no limit, a parametric family gives its value just inside:
         0 is read as 1e-31 and 1 as 1 - 6e-8 in float32, and as 1e-292 and 1 - 1e-16 in float64.
         """
-        return jnp.exp(self.logpdf(at))
+        return _exp(self.logpdf(at))
 
     def conditional(self, at: Points, *, given: int = 0) -> Array:
         """P(V <= v | U = u), or P(U <= u | V = v) with `given=1`. Shaped like `cdf`."""
         check.choice("given", given, (0, 1))
-        return _evaluate(self, as_at(at), "_conditional", given)
+        return _evaluate(self._for_programs(), as_at(at), "_conditional", given)
 
     def conditional_inverse(self, at: Points, *, given: int = 0) -> Array:
         """At (u, p) the v with conditional (u, v) = p. With `given=1`, at (p, v) the u."""
         check.choice("given", given, (0, 1))
-        return _evaluate(self, as_at(at), "_conditional_inverse", given)
+        return _evaluate(self._for_programs(), as_at(at), "_conditional_inverse", given)
 
     def sample(self, key: Array, n: int) -> Array:
         """An (n, 2) array of independent draws, strictly inside the unit square."""
-        return _sample(self, check.key(key), check.count("n", n))
+        return _sample(self._for_programs(), check.key(key), check.count("n", n))
 
 
 @pytree_dataclass
@@ -171,7 +176,7 @@ def with_exact_edges(cdf: Array, u: Array, v: Array) -> Array:
     return lax.stop_gradient(clip_to_frechet(fixed, u, v)) + (cdf - fixed)
 
 
-@jax.jit(static_argnums=(2, 3))
+@program(static=["function", "given"])
 def _evaluate(copula: Copula, at: At, function: str, given: int) -> Array:
     copula.check_single()
     u, v = coordinates(at)
@@ -180,10 +185,15 @@ def _evaluate(copula: Copula, at: At, function: str, given: int) -> Array:
     return jnp.broadcast_to(getattr(copula, function)(u, v), jnp.broadcast_shapes(u.shape, v.shape))
 
 
-@jax.jit(static_argnums=2)
+@program(static=["n"])
 def _sample(copula: Copula, key: Array, n: int) -> Array:
     copula.check_single()
     return interior(copula._sample(key, n))
+
+
+@program
+def _exp(logarithms: Array) -> Array:
+    return jnp.exp(logarithms)
 
 
 def check_copula(copula: Any) -> None:

@@ -7,6 +7,7 @@ the density. Each is trusted as far as its difference is well above its rounding
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -20,7 +21,8 @@ from jaxcop.numerics.quadrature import gauss_legendre
 
 # Stands for log 0, whose gradient would spread NaN through a sum.
 _IMPOSSIBLE = -1e30
-_BATCHES, _SMALLEST_BATCH, _LARGEST_BATCH = 16, 32, 4096
+# Small batches skip more of the formulas that they do not need, but each has a fixed cost.
+_ROWS, _BATCH_SIZES = (128, 1024, 4096, 65_536), (32, 256, 256, 4096)
 
 
 def _off_edges(x: Array) -> tuple[Array, Array]:
@@ -29,18 +31,24 @@ def _off_edges(x: Array) -> tuple[Array, Array]:
     return inside, jnp.where(inside, x, 0.5)
 
 
+@jax.jit(static_argnums=1)
+def _formula(copula: Copula, name: str, u: Array, v: Array) -> Array:
+    """Jitted, because JAX differentiates each enclosing branch twice."""
+    return getattr(copula, name)(u, v)
+
+
 def corner_values(copula: Copula, u: Array, v: Array) -> Array:
     """C(u, v) for arrays that broadcast, with exact values and gradients on the edges."""
     (u_inside, safe_u), (v_inside, safe_v) = _off_edges(u), _off_edges(v)
-    return jnp.where(u_inside & v_inside, copula._cdf(safe_u, safe_v), u * v)
+    return jnp.where(u_inside & v_inside, _formula(copula, "_cdf", safe_u, safe_v), u * v)
 
 
 def _either_way(copula: Copula, function: str, across: Array, along: Array, swap: Array) -> Array:
     """A function of (across, along), of the transposed copula where `swap`."""
-    other, values = copula._transposed(), getattr(copula, function)(across, along)
+    other, values = copula._transposed(), _formula(copula, function, across, along)
     if other is copula:
         return values
-    return jnp.where(swap, getattr(other, function)(across, along), values)
+    return jnp.where(swap, _formula(other, function, across, along), values)
 
 
 def _trusted_or(
@@ -113,13 +121,14 @@ def _log_mean_densities(copula: Copula, lower: Array, upper: Array, spread: Arra
     return _trusted_or(mass, scale, area, needed, by_strips)
 
 
+@jax.jit
 def log_mean_densities(copula: Copula, lower: Array, upper: Array, spread: Array) -> Array:
     """The log of the mean density over each of m cells. The arguments are (m, 2).
 
     A side that is not `spread` is the point `upper`. The result means nothing for a row with no
     spread side. Such rows cost nothing if they come together, and likewise those with only one.
     """
-    batch = int(np.clip(len(lower) // _BATCHES, _SMALLEST_BATCH, _LARGEST_BATCH))
+    batch = int(np.interp(len(lower), _ROWS, _BATCH_SIZES))
     values = map_in_batches(
         lambda x: _log_mean_densities(copula, *x), (lower, upper, spread), batch
     )

@@ -21,7 +21,8 @@ from jaxcop.copulas.rotated import Rotated, check_degrees
 from jaxcop.copulas.weak import AMH, FGM, Independence
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import describe
-from jaxcop.core.types import Numbers, Scalar, as_float
+from jaxcop.core.types import Numbers, Scalar, as_array, as_float
+from jaxcop.programs.program import program
 
 _BUILT_IN = (Independence, Clayton, Frank, Gumbel, Joe, Plackett, FGM, AMH, Gaussian, Student)
 _KINDS: dict[str, type[Parametric]] = {kind.__name__.lower(): kind for kind in _BUILT_IN}
@@ -87,6 +88,11 @@ class Family:
         return self.held.get("df")
 
     @property
+    def is_built_in(self) -> bool:
+        """Only then is it known how its sampler uses random numbers."""
+        return self.kind in _BUILT_IN and (self.only is None or type(self.only) in _BUILT_IN)
+
+    @property
     def name(self) -> str:
         """A name such as "clayton90", which `Family` reads back, or "fixed"."""
         if self.only is not None:
@@ -122,7 +128,7 @@ class Family:
         given |= dict(zip(given, values, strict=False)) | self.held
         copula = self.kind(**given)
         dtypes = [leaf.dtype for leaf in jax.tree.leaves(copula)]  # The first rules.
-        return jax.tree.map(lambda leaf: leaf.astype(dtypes[0]), copula)
+        return jax.tree.map(lambda leaf: as_array(leaf, dtypes[0]), copula)
 
     def member(self, *values: Scalar) -> Copula:
         """The copula with these values of `parameter_names`. Those left out take defaults."""
@@ -133,7 +139,7 @@ class Family:
         """The member with this Kendall's tau. Student takes 4 for a `df` that is not fixed."""
         if self.only is not None:
             raise ValueError("a fixed family has one member, so it cannot be chosen by tau")
-        own = tau if self.tau_sign > 0 else -as_float(tau)
+        own = tau if self.tau_sign > 0 else _negated(as_float(tau))
         try:
             return self.member(*jax.tree.leaves(self.kind.from_tau(own, **self.held))[:1])
         except ValueError as error:
@@ -148,6 +154,11 @@ class Family:
 
 
 FamilyLike = Family | Copula | type[Parametric] | str
+
+
+@program
+def _negated(tau: Array) -> Array:
+    return -tau
 
 
 def _shapes(kind: type[Parametric]) -> list[str]:

@@ -18,6 +18,7 @@ from jaxcop.core.text import describe
 from jaxcop.core.types import Numbers, is_concrete
 from jaxcop.numerics.elementary import clamp
 from jaxcop.numerics.roots import bisect
+from jaxcop.programs.program import program
 
 # Where a family reaches perfect dependence only in the limit, estimates of tau stop here.
 # Beyond it a correlation would be within a few float32 steps of 1.
@@ -109,6 +110,7 @@ class Parametric(Copula):
         """Kendall's tau, 4 E[C(U, V)] - 1, in the shape of the parameter."""
         return _tau(self)
 
+    @program
     def tail_dependence(self) -> tuple[Array, Array]:
         """The limits of C(t, t) / t at 0 and of (1 - 2t + C(t, t)) / (1 - t) at 1."""
         zero = jnp.zeros_like(self.tau())
@@ -130,13 +132,14 @@ class Parametric(Copula):
         """The least and the greatest first parameter that a fit may give."""
         if self._invert_tau is None:
             return jnp.asarray(next(iter(self.declared_parameters().values())).search, dtype)
-        return self._invert_tau(jnp.asarray(self.tau_limits(), dtype))
+        ends = (jnp.asarray(end, dtype) for end in self.tau_limits())
+        return jnp.stack([_inverted(type(self), end) for end in ends])
 
     def first_for_tau(self, tau: Array, largest: float = _LARGEST_TAU) -> tuple[Array, Array]:
         """The first parameter that comes nearest to `tau`, and whether `tau` is out of reach."""
         if self._invert_tau is not None:
             low, high = self.tau_limits(largest)
-            return self._invert_tau(clamp(tau, low, high)), (tau < low) | (tau > high)
+            return _inverted(type(self), clamp(tau, low, high)), (tau < low) | (tau > high)
 
         def tau_at(x: Array) -> Array:
             return self.with_first(jnp.sinh(x))._like(tau)._tau()
@@ -179,11 +182,17 @@ class Parametric(Copula):
         return f"{type(self).__name__}({', '.join(values)})"
 
 
-@jax.jit
+@jax.jit(static_argnums=0)
+def _inverted(kind: type[Parametric], tau: Array) -> Array:
+    """A solver is slow to trace, and a fit calls this one three times."""
+    return kind._invert_tau(tau)
+
+
+@program
 def _tau(copula: Parametric) -> Array:
     return copula._tau()
 
 
-@jax.jit
+@program
 def _first_for_tau(copula: Parametric, tau: Array) -> tuple[Array, Array]:
     return copula.first_for_tau(tau, 1 - float(jnp.finfo(tau.dtype).epsneg))

@@ -3,6 +3,7 @@
 import functools
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -101,6 +102,7 @@ def _chebyshev_series(degree: int) -> list[float]:
     return np.polynomial.chebyshev.chebinterpolate(ratio, degree).tolist()
 
 
+@jax.jit
 def _atanh_tau(log_theta: Array) -> Array:
     size = sign_of(log_theta) * log_theta
     x = jnp.minimum(2 / _LAST_Z * size / (size + _SCALE) - 1, 1)

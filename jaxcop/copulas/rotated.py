@@ -8,6 +8,7 @@ from jax import Array
 from jaxcop.copulas.base import Copula, with_exact_edges
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.programs.program import program
 
 
 def check_degrees(degrees: Any) -> int:
@@ -93,6 +94,7 @@ class Rotated(Copula):
         sample = self._unflipped.sample_for_ranks(key, n)
         return jnp.where(jnp.array([self._flips]), -sample, sample)
 
+    @program
     def tau(self) -> Array:
         return -self.copula.tau() if self._quarter_turn else self.copula.tau()
 
@@ -102,6 +104,7 @@ class Rotated(Copula):
         upper_left, lower_right = self.copula._opposite_tail_dependence()
         return [lower, lower_right, upper, upper_left][place - self.degrees // 90]
 
+    @program
     def tail_dependence(self) -> tuple[Array, Array]:
         return self._corner(0), self._corner(2)
 

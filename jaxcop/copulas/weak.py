@@ -10,6 +10,7 @@ from jaxcop.copulas.parametric import Parametric
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.elementary import by_precision, clamp, polynomial
 from jaxcop.numerics.roots import newton
+from jaxcop.programs.program import program
 
 
 @pytree_dataclass
@@ -127,6 +128,7 @@ class AMH(Parametric, exchangeable=True):
         steps = by_precision(tau.dtype, 4, 6)
         return clamp(newton(lambda theta: _amh_tau(theta) - tau, start, steps), -1, 1)
 
+    @program
     def tail_dependence(self) -> tuple[Array, Array]:
         zero = jnp.zeros_like(self.theta)
         return jnp.where(self.theta == 1, 0.5, zero), zero

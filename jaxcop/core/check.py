@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.core.types import is_concrete
+from jaxcop.core.types import as_array, is_concrete
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
@@ -77,7 +77,7 @@ def key(value: Any) -> Array:
         if jnp.issubdtype(value.dtype, jax.dtypes.prng_key) and value.shape == ():
             return value  # type: ignore[return-value]
         if value.dtype == jnp.uint32 and value.ndim == 1:
-            return jax.random.wrap_key_data(jnp.asarray(value))
+            return jax.random.wrap_key_data(as_array(value, jnp.uint32))
     got = type(value).__name__
     if getattr(value, "shape", None):
         got = f"an array of {value.dtype} with shape {value.shape}. For several, use jax.vmap"

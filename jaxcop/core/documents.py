@@ -6,17 +6,22 @@ import uuid
 from pathlib import Path
 from typing import Any
 
+FilePath = str | os.PathLike[str]
 UNFINISHED = ".partial"
 
 
-def replace_file(path: Path, content: bytes) -> None:
-    """Write beside `path` and rename, so that a failure leaves any old file as it was."""
+def replace_file(path: Path, content: bytes, *, sync: bool = True) -> None:
+    """Write beside `path` and rename, so that a failure leaves any old file as it was.
+
+    Without `sync` it is quicker, but a power cut may leave the new file damaged.
+    """
     unfinished = path.with_name(f"{path.name}.{uuid.uuid4().hex}{UNFINISHED}")
     try:
         with unfinished.open("xb") as file:
             file.write(content)
             file.flush()
-            os.fsync(file.fileno())
+            if sync:
+                os.fsync(file.fileno())
         os.replace(unfinished, path)
     finally:
         unfinished.unlink(missing_ok=True)

@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.core.types import Numbers, as_float
+from jaxcop.core.types import Numbers, as_array, as_float, is_placed, is_transformed
 
 
 def _check_unit(name: str, value: Any) -> None:
@@ -41,7 +41,9 @@ class Grid:
 
     def points(self) -> Array:
         """The same points as a (len(u) * len(v), 2) array, row by row."""
-        return jnp.stack(jnp.meshgrid(self.u, self.v, indexing="ij"), axis=-1).reshape(-1, 2)
+        xp: Any = jnp if is_transformed() or is_placed(self.u) else np
+        mesh = xp.stack(xp.meshgrid(self.u, self.v, indexing="ij"), axis=-1)
+        return as_array(mesh.reshape(-1, 2), mesh.dtype)
 
     def __repr__(self) -> str:
         return f"Grid({np.size(self.u)} x {np.size(self.v)})"
@@ -68,12 +70,12 @@ def as_at(at: Any, dtype: Any = None) -> At:
     if isinstance(at, Grid):
         if dtype is None or at.u.dtype == at.v.dtype == dtype:
             return at
-        return Grid(at.u.astype(dtype), at.v.astype(dtype))
+        return Grid(as_array(at.u, dtype), as_array(at.v, dtype))
     _check_unit("at", at)
     points = as_float(at)
     if points.ndim not in (1, 2) or points.shape[-1] != 2:
         raise ValueError(f"at must be a Grid or have shape (m, 2); got shape {points.shape}")
-    return points if dtype is None else points.astype(dtype)
+    return points if dtype is None else as_array(points, dtype)
 
 
 def coordinates(at: At) -> tuple[Array, Array]:

@@ -1,6 +1,5 @@
 """What public functions accept, and how it is converted."""
 
-import os
 from collections.abc import Sequence
 from typing import Any, Protocol
 
@@ -8,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.extend.core import find_top_trace
 from jax.typing import ArrayLike
 
 
@@ -21,7 +21,6 @@ class SupportsArray(Protocol):
 Scalar = ArrayLike
 Numbers = ArrayLike | SupportsArray | Sequence[float] | Sequence[Sequence[float]]
 Bandwidths = Scalar | Sequence[Scalar | None] | None  # one for each of several methods
-FilePath = str | os.PathLike[str]
 
 
 def is_concrete(*values: Any) -> bool:
@@ -29,15 +28,42 @@ def is_concrete(*values: Any) -> bool:
     return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
 
 
+def is_transformed() -> bool:
+    """Whether jit, vmap or grad is active. Arguments cannot tell: a closure may hide a tracer."""
+    current = find_top_trace(())
+    with jax.core.eval_context():
+        return current is not find_top_trace(())
+
+
+def is_placed(value: Any) -> bool:
+    """Whether results should go where `value` is, as it is traced or the user chose its device."""
+    return isinstance(value, jax.Array) and (isinstance(value, jax.core.Tracer) or value.committed)
+
+
+def as_array(value: Any, dtype: Any) -> Array:
+    """`jnp.asarray`, which would compile a program for each new shape of a concrete value."""
+    if isinstance(value, jax.Array) and value.dtype == dtype and not value.weak_type:
+        return value
+    if is_transformed() or is_placed(value) or not is_concrete(value):
+        return jnp.asarray(value, dtype)
+    with np.errstate(over="ignore"):
+        return jax.device_put(np.array(value, dtype))
+
+
+def reshaped(array: Array, shape: Any) -> Array:
+    """`array.reshape`, with nothing compiled for a concrete one."""
+    if is_transformed() or is_placed(array):
+        return array.reshape(shape)
+    return jax.device_put(np.asarray(array).reshape(shape))
+
+
 def as_float(value: Any) -> Array:
     """`value` as a JAX array that keeps float32 or float64, and otherwise takes the default."""
-    if isinstance(value, jax.Array) and value.dtype == jnp.float32 and not value.weak_type:
-        return value
-    on_host = not isinstance(value, jax.Array) and is_concrete(value)
-    array = jnp.asarray(np.asarray(value) if on_host else value)
-    if array.dtype in (jnp.float32, jnp.float64) and not array.weak_type:
-        return array
-    return array.astype(array.dtype if array.dtype == jnp.float32 else jnp.result_type(float))
+    if not isinstance(value, jax.Array):
+        value = np.asarray(value) if is_concrete(value) else jnp.asarray(value)
+        if value.dtype.kind in "OSUMm":
+            raise TypeError(f"expected real numbers; got dtype {value.dtype}")
+    return as_array(value, jnp.float32 if value.dtype == jnp.float32 else jnp.result_type(float))
 
 
 def as_tuple(name: str, value: Any) -> tuple[tuple[Any, ...], bool]:

@@ -18,6 +18,7 @@ from jaxcop.density import probit
 from jaxcop.density.bandwidth.forms import as_matrix
 from jaxcop.density.methods.local import PROBIT_METHODS, LocalLikelihood
 from jaxcop.numerics import plane
+from jaxcop.programs.program import program
 
 
 def roughness(method: LocalLikelihood) -> float:
@@ -36,7 +37,7 @@ def _along(function: Callable[[Array], Array], direction: Array) -> Callable[[Ar
     return lambda z: jax.jvp(function, (z,), (direction,))[1]
 
 
-@jax.jit(static_argnums=3)
+@program(static=["method"])
 def _bias(copula: Copula, at: At, bandwidth: Array, method: LocalLikelihood) -> Array:
     # Derivatives along the rows of this root turn the theorems for h²·I into those for H.
     directions = plane.square_root(bandwidth)
@@ -96,6 +97,11 @@ def pdf_variance(
     """
     at, matrix, chosen = _checked(copula, at, bandwidth, method)
     check.positive("n", n)
+    return _variance(copula, at, matrix, n, chosen)
+
+
+@program(static=["method"])
+def _variance(copula: Copula, at: At, matrix: Array, n: Any, method: LocalLikelihood) -> Array:
     log_area = jnp.log(plane.determinant(matrix)) / 2
     log_scale = -probit.log_normal(probit.probit_points(at)) - log_area
-    return roughness(chosen) * jnp.exp(copula.logpdf(at) + log_scale) / n
+    return roughness(method) * jnp.exp(copula.logpdf(at) + log_scale) / n

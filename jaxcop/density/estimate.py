@@ -2,23 +2,23 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 from jax import Array
 
 from jaxcop.core import check
-from jaxcop.core.points import Points, as_at
+from jaxcop.core.points import At, Points, as_at
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import Numbers, is_concrete
 from jaxcop.density.bandwidth.cross_validation import CRITERIA, EXACT_UP_TO, cv_score
 from jaxcop.density.bandwidth.forms import Bandwidth, BandwidthLike, as_matrix
 from jaxcop.density.latent import latent_points
-from jaxcop.density.local.radial_kernels import Profile, as_kernel
+from jaxcop.density.local.radial_kernels import Profile, RadialKernel, as_kernel
 from jaxcop.density.methods import competitors
 from jaxcop.density.methods.base import DensityMethod
 from jaxcop.density.methods.local import LOCAL_METHODS, PROBIT_METHODS, LocalLikelihood
 from jaxcop.density.methods.spline import Spline, SplinePenalty
 from jaxcop.density.probit import on_probit_scale
+from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.sample import Sample
 
@@ -30,12 +30,15 @@ DENSITY_METHODS: dict[str, DensityMethod] = {
     "spline": Spline("spline"),
     "empirical_beta": competitors.EmpiricalBetaDensity("empirical_beta"),
 }
-_local_fit = jax.jit(LocalLikelihood.fit, static_argnums=(0, 4, 5))
+_on_probit_scale = program(on_probit_scale)
+_local_fit = program(static=["self", "kernel", "newton"])(LocalLikelihood.fit)
 
 
-@jax.jit(static_argnums=(0, 4))
-def _density(method: DensityMethod, sample: Sample, *arguments: Any) -> Array:
-    return sample.unless_missing(method.density(sample, *arguments))
+@program(static=["method", "kernel"])
+def _density(
+    method: DensityMethod, sample: Sample, at: At, bandwidth: Any, kernel: RadialKernel
+) -> Array:
+    return sample.unless_missing(method.density(sample, at, bandwidth, kernel))
 
 
 @pytree_dataclass
@@ -227,7 +230,7 @@ def pdf_cv_score(
     """
     check.choice("method", method, LOCAL_METHODS)
     check.choice("criterion", criterion, CRITERIA)
-    z = on_probit_scale(latent_points(as_sample(uv, weights)))
+    z = _on_probit_scale(latent_points(as_sample(uv, weights)))
     binned = len(z) > EXACT_UP_TO if binned is None else bool(binned)
     matrix, degree = as_matrix(bandwidth, z.dtype), LOCAL_METHODS[method].degree
     return cv_score(z, matrix, degree, criterion, binned)

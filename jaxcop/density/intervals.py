@@ -13,7 +13,7 @@ from jaxcop.core import check
 from jaxcop.core.points import At, Points, as_at
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.text import describe
-from jaxcop.core.types import Numbers, Scalar, is_concrete
+from jaxcop.core.types import Numbers, Scalar, as_array, is_concrete
 from jaxcop.density import probit
 from jaxcop.density.asymptotics import roughness
 from jaxcop.density.bandwidth.forms import Bandwidth, BandwidthLike
@@ -22,6 +22,7 @@ from jaxcop.density.local.moments import closed_form, local_moments, log_varianc
 from jaxcop.density.local.radial_kernels import GAUSSIAN
 from jaxcop.density.methods.local import PROBIT_METHODS, LocalLikelihood
 from jaxcop.numerics import plane
+from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.sample import Sample
 
@@ -113,7 +114,7 @@ def _is_sound(count: _Count, finer: _Count, default: Array, degree: int) -> Arra
     return narrow & agrees & (count.rows >= math.comb(degree + 2, 2))
 
 
-@jax.jit(static_argnums=6)
+@program(static=["method"])
 def _interval(
     sample: Sample,
     latent: Sample,
@@ -177,7 +178,7 @@ def pdf_interval(
     latent = latent_points(sample)
     given = None if bandwidth is None else chosen.resolve(latent, bandwidth, GAUSSIAN)
     default = chosen.resolve(latent, "undersmoothed", GAUSSIAN)
-    at, level = as_at(at, sample.dtype), jnp.asarray(level, sample.dtype)
+    at, level = as_at(at, sample.dtype), as_array(level, sample.dtype)
     return _interval(
         sample, latent, at, default if given is None else given, default, level, chosen
     )

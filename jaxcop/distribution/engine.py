@@ -82,7 +82,7 @@ def _sum_in_steps(block_sum: Callable[[Terms], Any], rows: Terms, steps: Steps) 
     return lax.scan(add, (zero, zero), parts)[0][0]
 
 
-def _mean_product(
+def _summed_product(
     table: Table, rows: Terms, spreading: Spreading | None, at: At, locate: Any
 ) -> Array:
     n, on_grid = len(rows.values), isinstance(at, Grid)
@@ -101,9 +101,9 @@ def _mean_product(
         return sum_in_blocks(block_sum, rows, max(len(u), len(v)))
 
     if isinstance(at, Grid):
-        return total(u, v) / n
+        return total(u, v)
     room = len(u) if spreading is None else max(1, _MOST_BLOCK_MEANS // most_spread_blocks(n))
-    return map_in_batches(lambda axes: total(*axes), (u, v), room).reshape(at.shape[:-1]) / n
+    return map_in_batches(lambda axes: total(*axes), (u, v), room).reshape(at.shape[:-1])
 
 
 def mean_product(
@@ -116,15 +116,22 @@ def mean_product(
 
     `locate` first moves each axis. A tied row takes the function's mean over its block.
     """
-    return sample.branch(lambda known: _mean_product(table, *Terms.of(known), at, locate))
+
+    def mean(known: Sample) -> Array:
+        (rows, spreading), n = Terms.of(known), len(known)
+        if known.only_padding and known.weights is not None:  # Weights of 1 keep a count exact.
+            rows, n = rows._replace(weights=jnp.sign(known.weights)), known.count
+        return _summed_product(table, rows, spreading, at, locate) / n
+
+    return sample.branch(mean)
 
 
 def estimate_terms(
     smoother: Smoother, rows: Terms, spreading: Spreading | None, at: At, h: Array, n: Any
 ) -> Array:
     """The estimator at one bandwidth, for rows of which `n` count."""
-    table = partial(smoother.table, h=h, n=n)
-    return _mean_product(table, rows, spreading, at, locator(smoother, h, rows.weights))
+    table, locate = partial(smoother.table, h=h, n=n), locator(smoother, h, rows.weights)
+    return _summed_product(table, rows, spreading, at, locate) / len(rows.values)
 
 
 def locator(smoother: Smoother, h: Array, weights: Array | None) -> Callable[[Array, Array], Array]:
@@ -138,8 +145,12 @@ def as_smoothed(smoother: Smoother, sample: Sample) -> Sample:
     return sample.as_points() if isinstance(smoother, SmoothedMargins) else sample
 
 
+def padded_for(smoother: Smoother, sample: Sample) -> Sample:
+    return sample.padded() if smoother.takes_padding else sample
+
+
 def estimate(smoother: Smoother, sample: Sample, at: At, h: Array) -> Array:
     """The estimator at one bandwidth."""
-    return as_smoothed(smoother, sample).branch(
-        lambda known: estimate_terms(smoother, *Terms.of(known), at, h, sample.count)
-    )
+    table = partial(smoother.table, h=h, n=sample.count)
+    locate = locator(smoother, h, sample.weights)
+    return mean_product(table, as_smoothed(smoother, sample), at, locate)

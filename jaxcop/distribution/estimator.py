@@ -4,15 +4,14 @@ import dataclasses
 import functools
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.core import check
 from jaxcop.core.points import At, Points, as_at
-from jaxcop.core.types import Numbers
+from jaxcop.core.types import Numbers, as_array
 from jaxcop.distribution.bandwidth.rules import check_bandwidths, select_bandwidth
-from jaxcop.distribution.engine import estimate
+from jaxcop.distribution.engine import estimate, padded_for
 from jaxcop.distribution.smoothers import (
     DEFAULT_METHOD,
     Method,
@@ -20,13 +19,14 @@ from jaxcop.distribution.smoothers import (
     Smoother,
     as_smoother,
 )
+from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.margins import as_raw_data
 from jaxcop.samples.ranks import rank_data
 from jaxcop.samples.sample import Sample
 
 
-@jax.jit
+@program
 def _estimate_each(smoother: Smoother, sample: Sample, at: At, h: Array) -> Array:
     one = functools.partial(estimate, smoother, sample, at)
     return sample.unless_missing(lax.map(one, h) if h.ndim else one(h))
@@ -34,9 +34,15 @@ def _estimate_each(smoother: Smoother, sample: Sample, at: At, h: Array) -> Arra
 
 def estimate_each(smoother: Smoother, sample: Sample, at: At, h: Array) -> Array:
     """The estimator for a scalar `h`, or stacked for each element of a vector."""
-    if sample.tied is False:  # It reads no ranks, so ranked and unranked samples share a program.
-        sample = Sample(sample.values, sample.weights)
-    return _estimate_each(smoother, sample, at, h)
+    sample = sample.unranked() if sample.tied is False else sample
+    return _estimate_each(smoother, padded_for(smoother, sample), at, h)
+
+
+@program
+def _with_uniform_variance(raw: Sample) -> Array:
+    """A rule for h supposes uniform margins."""
+    x = raw.values
+    return x / jnp.sqrt(12 * raw.mean((x - raw.mean(x)[None]) ** 2))[None]
 
 
 def sample_and_bandwidth(
@@ -51,15 +57,14 @@ def sample_and_bandwidth(
         if h is not None:
             smoother.check_rule(h)
         sample = sample.ranked() if smoother.has_bandwidth else sample
-        bandwidth = select_bandwidth(smoother, sample, h)
+        bandwidth = select_bandwidth(smoother, padded_for(smoother, sample), h)
     else:
         bandwidth = check_bandwidths(smoother, "h", h)
     if is_raw:
         x = as_raw_data(data)
-        if by_rule:  # The rule is for uniform margins, so give each column their variance.
-            x /= jnp.sqrt(12 * sample.mean((x - sample.mean(x)[None]) ** 2))[None]
-        sample = dataclasses.replace(sample, values=x)
-    return sample, bandwidth.astype(sample.dtype)
+        values = _with_uniform_variance(Sample(x, sample.weights)) if by_rule else x
+        sample = dataclasses.replace(sample, values=values)
+    return sample, as_array(bandwidth, sample.dtype)
 
 
 def cdf(

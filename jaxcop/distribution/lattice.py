@@ -14,6 +14,7 @@ from jaxcop.core.points import At, Grid
 from jaxcop.distribution.smoothers import Smoother
 from jaxcop.numerics.batches import map_in_batches
 from jaxcop.numerics.products import matmul
+from jaxcop.programs.program import program
 
 _POINTS_PER_CELL = 8
 _EDGE_REACH = 0.015
@@ -100,7 +101,7 @@ def weight_moments(
     return lax.map(at_bandwidth, bandwidths)
 
 
-@jax.jit(static_argnames="n")
+@program(static=["n"])
 def expectation(smoother: Smoother, copula: Copula, at: At, bandwidths: Array, n: int) -> Array:
     """E[w(u, U, h) w(v, V, h)] for each h, stacked. Its error is far below 0.01 / sqrt(n)."""
     cells = 1024 if n <= 100_000 else 2048

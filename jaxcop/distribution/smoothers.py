@@ -68,6 +68,11 @@ class Smoother:
         return True
 
     @property
+    def takes_padding(self) -> bool:
+        """A user's rule or subclass may need n as an int, or read the whole column."""
+        return type(self) is Smoother and self.reference is None
+
+    @property
     def test_rule(self) -> str:
         """The default in a test, whose every replicate chooses h again from a monotone family."""
         return "finite_sample" if self.rule == "adaptive" else self.rule
@@ -81,7 +86,7 @@ class Smoother:
         """Where on the scale of the data column the weights for `u` are centred."""
         return u
 
-    def pairs(self, located: Array, rows: Array, h: Array, n: int) -> Array:
+    def pairs(self, located: Array, rows: Array, h: Array, n: int | Array) -> Array:
         """The weights of rows of a column of `n`, at points that broadcast with them."""
         weights = jnp.asarray(self.weight(located, rows, h))
         if weights.shape != jnp.broadcast_shapes(located.shape, rows.shape):
@@ -91,7 +96,7 @@ class Smoother:
             )
         return weights.astype(rows.dtype)
 
-    def table(self, located: Array, rows: Array, h: Array, n: int) -> Array:
+    def table(self, located: Array, rows: Array, h: Array, n: int | Array) -> Array:
         """Those of two vectors, with shape (len(rows), len(located))."""
         return self.pairs(located[None, :], rows[:, None], h, n)
 
@@ -109,10 +114,17 @@ class BuiltIn(Smoother):
     def study_identity(self) -> tuple[str, dict[str, Any]]:
         return "smoother", {"method": self.name, **dict(self.options)}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _built_in, (self.name, self.options)
+
 
 @jax.tree_util.register_static
 class Binnable(BuiltIn):
     """A built-in smoother, whose weights change fastest at U = u as the lattice assumes."""
+
+    @property
+    def takes_padding(self) -> bool:
+        return True
 
 
 @jax.tree_util.register_static
@@ -135,7 +147,7 @@ class BandwidthFree(Binnable):
     def has_bandwidth(self) -> bool:
         return False
 
-    def pairs(self, located: Array, rows: Array, h: Array, n: int) -> Array:
+    def pairs(self, located: Array, rows: Array, h: Array, n: int | Array) -> Array:
         return super().pairs(located, rows, jnp.asarray(n, rows.dtype), n)
 
 

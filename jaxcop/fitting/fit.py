@@ -1,6 +1,5 @@
 """Fitting a parametric family to pseudo-observations."""
 
-import jax
 import jax.numpy as jnp
 
 from jaxcop.copulas.base import Copula
@@ -9,6 +8,7 @@ from jaxcop.core import check
 from jaxcop.core.types import Numbers
 from jaxcop.fitting.estimation import ESTIMATORS, Estimate, estimate_parameters, member_at
 from jaxcop.fitting.tied_tau import latent_tau, tau_scale
+from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.pairs import sample_tau
 from jaxcop.samples.ranks import off_edges
@@ -22,7 +22,7 @@ def fit_sample(family: Family, sample: Sample, by: str) -> Estimate:
     return Estimate(point, fit.clamped, fit.converged & ~jnp.isnan(point).any())
 
 
-@jax.jit(static_argnames="by")
+@program(static=["by"])
 def _fit(family: Family, sample: Sample, by: str) -> Copula:
     return member_at(family, fit_sample(family, off_edges(sample), by).point)
 
@@ -49,4 +49,4 @@ def fit_parametric(
         True
     """
     check.choice("by", by, ESTIMATORS)
-    return _fit(Family(family), as_sample(uv, weights).ranked(), by)
+    return _fit(Family(family), as_sample(uv, weights).ranked().padded(), by)

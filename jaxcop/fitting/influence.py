@@ -1,5 +1,7 @@
 """Each row's influence on a fit, from which its standard errors and multipliers follow."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -40,7 +42,15 @@ def influence(
         along = jnp.eye(len(point), dtype=point.dtype).at[0].add(-normal / normal[0])
         terms = matmul(terms, along).at[:, 0].set(matched)
         slopes = matmul(along.T, slopes).at[0].set(slope)
-    return terms / slopes if len(point) == 1 else matmul(terms, jnp.linalg.inv(slopes).T)
+    return terms / slopes if len(point) == 1 else matmul(terms, _inverse(slopes).T)
+
+
+def _inverse(matrix: Array) -> Array:
+    if len(matrix) > 2:
+        return jnp.linalg.inv(matrix)
+    # Written out, since a call to LAPACK would send all of a long program to the compiler.
+    (a, b), (c, d) = matrix
+    return jnp.array([[d, -b], [-c, a]]) / (a * d - b * c)
 
 
 def _tau_equation(family: Family, point: Array, sample: Sample) -> tuple[Array, Array]:
@@ -70,19 +80,23 @@ def _scores(
     count, likelihood = len(point), Likelihood.of(sample)
     start = jnp.pad(point, (0, 4 if sample.tied else 2))
 
-    def log_densities(x: Array) -> Array:
-        moved = likelihood.moved(x[count : count + 2], x[count + 2 :])
-        return moved.terms(member_at(family, x[:count]))
+    def log_densities(point: Array, shifts: Array) -> Array:
+        return likelihood.moved(shifts[:2], shifts[2:]).terms(member_at(family, point))
 
-    def first_derivatives(point: Array) -> tuple[Array, Array]:
-        return (jax.jacfwd(log_densities)(start.at[:count].set(point)),) * 2
+    def scores_at(x: Array) -> Array:
+        in_point = partial(log_densities, shifts=x[count:])
+        if count > 1:
+            return jax.jacfwd(in_point)(x[:count])
+        return jax.jvp(in_point, (x[:1],), (jnp.ones_like(point),))[1][:, None]
 
     if family_is_true:  # Products then have the same means (Kojadinovic and Yan, 2011).
-        slopes = first_derivatives(point)[0]
+        slopes = jax.jacfwd(lambda x: log_densities(x[:count], x[count:]))(start)
         falls = slopes[:, :count, None] * slopes[:, None, :]
     else:
-        second, slopes = jax.jacfwd(first_derivatives, has_aux=True)(point)
-        falls = -second.swapaxes(1, 2)
+        # A loop, since vmap would trace these long formulas once more.
+        units = jnp.eye(len(start), dtype=start.dtype)
+        scores, second = lax.map(lambda unit: jax.jvp(scores_at, (start,), (unit,)), units)
+        slopes, falls = scores[0], -jnp.moveaxis(second, 0, -1)
     return likelihood.by_row(slopes[:, :count]), likelihood.by_row(falls)
 
 

@@ -18,6 +18,7 @@ from jaxcop.copulas.family import Family
 from jaxcop.core.points import Grid
 from jaxcop.fitting.estimation import estimate_parameters, rescaled, search_limits
 from jaxcop.numerics.products import matmul
+from jaxcop.programs.program import program
 from jaxcop.samples.pairs import sample_tau
 from jaxcop.samples.sample import Sample
 
@@ -109,7 +110,7 @@ def _tabulate(family: Family, cuts: Cuts, later: list[Array]) -> TauScale:
     return TauScale(observed, taus - observed)
 
 
-@jax.jit
+@program
 def _scale_if_tied(family: Family, sample: Sample) -> TauScale:
     def tabulate(sample: Sample) -> TauScale:
         cuts = Cuts.of(sample)

@@ -15,12 +15,14 @@ from jaxcop.inference.square.simulated import Search, Supremum
 from jaxcop.montecarlo.chunks import Batched
 from jaxcop.montecarlo.limits import planned_device
 from jaxcop.numerics.sorting import rank_permutation
+from jaxcop.programs.program import program
 from jaxcop.resampling.schemes import FromCopula
 
 SQUARE: Final = "square"
 _ROWS_RANKED_ON_CPU = 2**21
 
 
+@program(static=["center"])
 def centre_on_grid(center: str, copula: Copula, sweep: Sweep) -> Array:
     h = sweep.bandwidths
     if center == "smoothed":

@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxcop.copulas.base import Copula
@@ -10,10 +11,11 @@ from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import describe, is_plain, table
 from jaxcop.core.types import Numbers
-from jaxcop.fitting.estimation import ESTIMATORS, member_at, rescaled
+from jaxcop.fitting.estimation import ESTIMATORS, Estimate, member_at, rescaled
 from jaxcop.fitting.fit import fit_sample
 from jaxcop.fitting.influence import influence
 from jaxcop.fitting.likelihood import Likelihood
+from jaxcop.programs.program import program
 from jaxcop.resampling.serial import variances_of_means
 from jaxcop.resampling.serial_length import Serial, block_length, check_serial, length_for_mean
 from jaxcop.samples.boundary import as_sample
@@ -60,7 +62,8 @@ class FitSummary:
         if not is_plain(self.aic):
             return f"{title}: log-likelihood {describe(self.log_likelihood, 6)}"
         lines = [f"{title}: log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}"]
-        rows = zip(self.family.parameter_names, self.parameters, self.standard_errors, strict=True)
+        numbers = np.asarray(self.parameters), np.asarray(self.standard_errors)
+        rows = zip(self.family.parameter_names, *numbers, strict=True)
         if self.family.parameter_names:
             lines.append(table(["parameter", "estimate", "standard error"], rows))
         if self.block_length is not None:
@@ -72,13 +75,11 @@ class FitSummary:
         return "\n".join(lines)
 
 
-@jax.jit(static_argnames=("by", "may_lengthen"))
-def _summarise(
-    family: Family, sample: Sample, by: str, length: Array | None, may_lengthen: bool
-) -> FitSummary:
-    sample = off_edges(sample)
-    point, clamped, converged = fit_sample(family, sample, by)
-    terms = influence(family, point, sample, by)
+def _standard_errors(
+    family: Family, sample: Sample, fit: Estimate, by: str, length: Array | None, may_lengthen: bool
+) -> tuple[Array, Array | None]:
+    """Those of the fit's point, and the block length that they used."""
+    terms = influence(family, fit.point, sample, by)
     if length is None:
         variances = jnp.mean(weighted(terms, sample.weights) ** 2, axis=0) / len(sample)
     else:
@@ -86,7 +87,23 @@ def _summarise(
         variances = variances_of_means(terms, length, sample.weights)
     errors = jnp.sqrt(variances)
     # A few cells can leave the likelihood flat, which gives 0 / 0.
-    errors = jnp.where(jnp.isnan(errors) & converged, jnp.inf, errors)
+    return jnp.where(jnp.isnan(errors) & fit.converged, jnp.inf, errors), length
+
+
+@program(static=["by", "may_lengthen", "with_errors"])
+def _summarise(
+    family: Family,
+    sample: Sample,
+    by: str,
+    length: Array | None,
+    may_lengthen: bool,
+    with_errors: bool,
+) -> FitSummary:
+    sample = off_edges(sample)
+    point, clamped, converged = fit = fit_sample(family, sample, by)
+    errors = jnp.full_like(point, jnp.nan)
+    if with_errors:
+        errors, length = _standard_errors(family, sample, fit, by, length, may_lengthen)
     values, errors = jax.jvp(lambda x: jnp.array(rescaled(family, x), x.dtype), (point,), (errors,))
     copula = member_at(family, point)
     log_likelihood = sample.count * sample.branch(lambda known: Likelihood.of(known).mean(copula))
@@ -120,6 +137,12 @@ def fit_summary(
         True
     """
     check.choice("by", by, ESTIMATORS)
-    family, sample, serial = Family(family), as_sample(uv, weights).ranked(), check_serial(serial)
-    length = block_length(sample, serial) if serial else None
-    return _summarise(family, sample, by, length, may_lengthen=serial is True)
+    return summarise_fit(Family(family), as_sample(uv, weights).ranked(), by, serial)
+
+
+def summarise_fit(
+    family: Family, sample: Sample, by: str, serial: Serial, with_errors: bool = True
+) -> FitSummary:
+    """Of a ranked sample. If nobody will read the standard errors, they can be left as NaN."""
+    length = block_length(sample, serial) if (serial := check_serial(serial)) else None
+    return _summarise(family, sample.padded(), by, length, serial is True, with_errors)

@@ -15,12 +15,13 @@ from jaxcop.copulas.base import Copula, check_copula
 from jaxcop.core import check
 from jaxcop.core.points import At, Grid, Points, as_at, at_or_default, coordinates
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.core.types import Numbers, Scalar
+from jaxcop.core.types import Numbers, Scalar, as_array, reshaped
 from jaxcop.distribution.engine import Terms, estimate, estimate_terms
 from jaxcop.distribution.smoothers import EMPIRICAL
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.numerics.batches import draw
 from jaxcop.numerics.products import matmul
+from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.sample import Sample
 
@@ -55,7 +56,7 @@ def split_margins(values: Array, shape: tuple[int, ...]) -> Sequence[Array]:
     return list(values.reshape(3, *shape))
 
 
-@jax.jit
+@program
 def weighted_variance(sample: Sample, at: At, slopes: tuple[Array, Array]) -> Array:
     """`variance_formula` over the squared weights, which may be larger in some quadrants."""
 
@@ -78,6 +79,11 @@ def _values_and_slopes(copula: Copula, at: At) -> tuple[Array, Array, Array]:
     return copula.cdf(at), copula.conditional(at), copula.conditional(at, given=1)
 
 
+@program
+def _variance(copula: Copula, at: At) -> Array:
+    return variance_formula(at, *_values_and_slopes(copula, at))
+
+
 def limit_variance(copula: Copula, at: Points | None = None) -> Array:
     """The variance of the limit process, on a `Grid` (by default `grid(101)`) or at points.
 
@@ -91,16 +97,15 @@ def limit_variance(copula: Copula, at: Points | None = None) -> Array:
         [0.0625]
     """
     check_copula(copula)
-    at = at_or_default(at)
-    return variance_formula(at, *_values_and_slopes(copula, at))
+    return _variance(copula, at_or_default(at))
 
 
 def _as_points(at: Any) -> Array:
     at = as_at(at)
-    return at.points() if isinstance(at, Grid) else at.reshape(-1, 2)
+    return at.points() if isinstance(at, Grid) else reshaped(at, (-1, 2))
 
 
-@jax.jit
+@program
 def _covariance(copula: Copula, first: Array, second: Array) -> Array:
     def terms(points: Array) -> list[tuple[Array, Array]]:
         """G at the points, as coefficients and the places where they multiply B."""
@@ -155,7 +160,7 @@ class _LimitDraw:
         return joint - c_u * along_u - c_v * along_v - (c - u * c_u - v * c_v) * noise.sum()
 
 
-@jax.jit
+@program
 def _limit_draw(copula: Copula, at: At) -> _LimitDraw:
     u, v = (axis.ravel() for axis in coordinates(at))
     edges = Grid(*(jnp.pad(jnp.sort(axis), 1, constant_values=(0, 1)) for axis in (u, v)))
@@ -187,7 +192,7 @@ def limit_process(
     return simulate(key, _limit_draw(copula, at_or_default(at)), replicates, memory=memory)
 
 
-@jax.jit
+@program
 def estimated_slopes(sample: Sample, at: At, step: Array) -> tuple[Array, Array]:
     def empirical(u: Array, v: Array) -> Array:
         moved = Grid(u[:, 0], v[0]) if isinstance(at, Grid) else jnp.stack([u, v], axis=-1)
@@ -224,4 +229,4 @@ def partial_derivatives(
     step = sample.effective_size**-0.5 if step is None else step
     check.positive("step", step)
     at = at_or_default(at, sample.dtype)
-    return estimated_slopes(sample, at, jnp.asarray(step, sample.dtype))
+    return estimated_slopes(sample.padded(), at, as_array(step, sample.dtype))

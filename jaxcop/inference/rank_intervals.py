@@ -14,11 +14,12 @@ from jax.scipy.special import ndtri
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import is_plain
-from jaxcop.core.types import Numbers, Scalar, is_concrete
+from jaxcop.core.types import Numbers, Scalar, as_array, is_concrete
 from jaxcop.inference.rank_statistics import Score, rank_statistic, scores_at
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.numerics.sorting import invert, take
 from jaxcop.numerics.student import score_quantile
+from jaxcop.programs.program import program
 from jaxcop.resampling.conclusions import check_replicates_for_level, order_statistic
 from jaxcop.resampling.schemes import Multipliers, Resampled, Scheme
 from jaxcop.resampling.serial import DependentMultipliers
@@ -65,7 +66,7 @@ class Interval:
         if not (is_concrete(self) and is_plain(self.estimate)):
             return f"Interval(shape={getattr(self.estimate, 'shape', None)})"
         return (
-            f"Interval({self.estimate:.4g}, {100 * self.level:.4g}% from {self.lower:.4g} "
+            f"Interval({self.estimate:.4g}, {100 * float(self.level):.4g}% from {self.lower:.4g} "
             f"to {self.upper:.4g}, standard error {self.standard_error:.2g})"
         )
 
@@ -121,14 +122,14 @@ class _Checkerboard:
         return jax.vmap(self.integral)(multipliers > 0)
 
 
-@jax.jit(static_argnums=2)
+@program(static=["score"])
 def _prepare(key: Array, sample: Sample, score: Score) -> tuple[Array, _Checkerboard, Array]:
     key, shift_key = jax.random.split(key)
     statistic = _Checkerboard.of(shift_key, sample, score)
     return key, statistic, statistic.integral(jnp.ones(len(sample), bool))
 
 
-@jax.jit
+@program
 def _lengthened(sample: Sample, length: Array) -> Array:
     """A score averages over the square, so it feels lasting changes of dependence or volatility."""
     u, v = sample.values.T - 0.5
@@ -145,7 +146,7 @@ def _degrees_of_freedom(sample: Sample, length: Array | None) -> Array:
     return jnp.maximum(jnp.asarray(count - 1, sample.dtype), 1)
 
 
-@jax.jit
+@program
 def _conclude(
     sample: Sample, estimate: Array, center: Array, halves: Array, level: Array, length: Any
 ) -> Interval:
@@ -200,7 +201,7 @@ def rank_interval(
     key, serial = check.key(key), check_serial(serial)
     replicates = check_replicates_for_level(replicates, level, tails=2)
     sample = as_sample(uv, weights).ranked()
-    estimate, level = rank_statistic(sample, score), jnp.asarray(level, sample.dtype)
+    estimate, level = rank_statistic(sample, score), as_array(level, sample.dtype)
     length, rows = block_length(sample, serial) if serial else None, (len(sample), sample.dtype)
     if length is not None and serial is True:
         length = _lengthened(sample, length)

@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from functools import partial
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxcop.core import check
 from jaxcop.core.points import Grid
-from jaxcop.core.types import Numbers
+from jaxcop.core.types import Numbers, as_array
 from jaxcop.numerics.quadrature import gauss_legendre
+from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.sample import Sample
 
@@ -20,13 +20,13 @@ _NODES = 8
 
 
 def scores_at(score: Score, u: Array, v: Array) -> Array:
-    scores = jnp.asarray(score(u, v), u.dtype)
+    scores = as_array(score(u, v), u.dtype)
     if scores.shape != u.shape:
         raise ValueError(f"score must give one value for each row; got shape {scores.shape}")
     return scores
 
 
-@jax.jit(static_argnums=0)
+@program(static=["score"])
 def _cell_scores(score: Score, sample: Sample) -> Array:
     """Each row's mean score over its intervals, on the scale of rank / (n + 1)."""
     (lower, upper), count = sample.cells(), sample.count
@@ -41,6 +41,16 @@ def _cell_scores(score: Score, sample: Sample) -> Array:
     return lax.scan(add, jnp.zeros(len(sample), sample.dtype), rule)[0]
 
 
+@program
+def _columns(sample: Sample) -> tuple[Array, ...]:
+    return tuple(sample.values.T)
+
+
+@program
+def _mean_score(sample: Sample, scores: Array) -> Array:
+    return sample.unless_missing(sample.mean(scores))
+
+
 def rank_statistic(uv: Numbers, score: Score, *, weights: Numbers | None = None) -> Array:
     """(1/n) sum J(U_i, V_i) for (n, 2) pseudo-observations and an elementwise function J.
 
@@ -52,6 +62,6 @@ def rank_statistic(uv: Numbers, score: Score, *, weights: Numbers | None = None)
         0.1875
     """
     sample = as_sample(uv, weights)
-    scores = sample.by_ties(partial(_cell_scores, score), lambda x: scores_at(score, *x.values.T))
+    scores = sample.by_ties(partial(_cell_scores, score), lambda x: scores_at(score, *_columns(x)))
     check.values("each value of score", scores, np.isfinite, "finite")
-    return sample.unless_missing(sample.mean(scores))
+    return _mean_score(sample, scores)

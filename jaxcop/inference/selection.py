@@ -11,12 +11,15 @@ from jax import Array
 from jaxcop.copulas.base import Copula
 from jaxcop.copulas.family import Family, FamilyLike
 from jaxcop.core import check
+from jaxcop.core.activity import doing
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.text import is_plain, table
 from jaxcop.core.types import Numbers, as_tuple, is_concrete
-from jaxcop.inference.fit_summary import FitSummary, fit_summary
+from jaxcop.inference.fit_summary import FitSummary, summarise_fit
 from jaxcop.inference.hypotheses.goodness import GofResult, gof_test
 from jaxcop.inference.hypotheses.statistics import StatisticOptions
+from jaxcop.programs.effort import one_job
+from jaxcop.programs.program import program
 from jaxcop.resampling.serial_length import Serial
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.pairs import sample_tau
@@ -50,11 +53,11 @@ class FamilySelection:
 
     @property
     def aic(self) -> Array:
-        return jnp.stack([fit.aic for fit in self.fits], axis=-1)
+        return _stacked([fit.aic for fit in self.fits])
 
     @property
     def pvalue(self) -> Array:
-        return jnp.stack([test.pvalue for test in self.tests], axis=-1)
+        return _stacked([test.pvalue for test in self.tests])
 
     @property
     def block_length(self) -> Array | None:
@@ -64,7 +67,7 @@ class FamilySelection:
     @property
     def best(self) -> Copula:
         """The fitted copula with the least AIC. Under jit, use `aic.argmin()`."""
-        return self.fits[int(np.nanargmin(self.aic))].copula
+        return self.fits[int(np.nanargmin(np.asarray(self.aic)))].copula
 
     def rows(self) -> list[dict[str, Any]]:
         """One row of plain Python values for each family, in the order given."""
@@ -78,6 +81,11 @@ class FamilySelection:
         if self.block_length is not None:
             lines.append(f"The rows are a series, with block length {self.block_length}.")
         return "\n".join(lines)
+
+
+@program
+def _stacked(values: list[Array]) -> Array:
+    return jnp.stack(values, axis=-1)
 
 
 def _row(fit: FitSummary, test: GofResult) -> dict[str, Any]:
@@ -103,8 +111,8 @@ def _cells(row: dict[str, Any]) -> list[Any]:
 def _default_families(sample: Sample) -> list[str]:
     if not is_concrete(sample):
         raise ValueError("under jit, pass families: the default ones depend on the sign of tau")
-    with jax.ensure_compile_time_eval():
-        rotation = "90" if sample_tau(sample) < 0 else ""
+    with jax.core.eval_context():
+        rotation = "90" if float(sample_tau(sample)) < 0 else ""
     return [*(name + rotation for name in _ONE_TAILED), *_SYMMETRIC]
 
 
@@ -138,12 +146,26 @@ def select_family(
         'Frank'
     """
     key, sample = check.key(key), as_sample(uv, weights).ranked()
+    return compare_families(key, sample, families, True, serial, memory=memory, **options)
+
+
+@one_job()
+def compare_families(
+    key: Array,
+    sample: Sample,
+    families: Sequence[FamilyLike] | None,
+    with_errors: bool,
+    serial: Serial,
+    **options: Any,
+) -> FamilySelection:
+    """`select_family` for a ranked sample. `with_errors` is as in `summarise_fit`."""
     for name in ("method", "statistic"):
         if as_tuple(name, options.get(name))[1]:
             raise ValueError(f"select_family takes one {name}; gof_test takes several")
     listed, _ = as_tuple("families", _default_families(sample) if families is None else families)
     fits, tests = [], []
-    for family in [Family(family) for family in listed]:
-        tests.append(gof_test(key, sample, family, serial=serial, memory=memory, **options))
-        fits.append(fit_summary(sample, family, by="likelihood", serial=serial))
+    for number, family in enumerate([Family(family) for family in listed], start=1):
+        with doing(f"testing and fitting {family.name}, {number} of {len(listed)}"):
+            tests.append(gof_test(key, sample, family, serial=serial, **options))
+            fits.append(summarise_fit(family, sample, "likelihood", serial, with_errors))
     return FamilySelection(tuple(fits), tuple(tests))

@@ -11,7 +11,7 @@ from jax import Array, lax
 from jaxcop.copulas.base import Copula, check_copula
 from jaxcop.core import check
 from jaxcop.core.points import At, Points, at_or_default, grid
-from jaxcop.core.types import Numbers, as_float
+from jaxcop.core.types import Numbers, as_array, as_float, reshaped
 from jaxcop.distribution.bandwidth.rules import check_bandwidths
 from jaxcop.distribution.estimator import estimate_each
 from jaxcop.distribution.lattice import expectation
@@ -34,6 +34,8 @@ from jaxcop.inference.square.zoom import GRID_SIZE
 from jaxcop.montecarlo.chunks import Replicate
 from jaxcop.montecarlo.runner import average, simulate
 from jaxcop.numerics.sorting import unsort
+from jaxcop.programs.effort import one_job
+from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.sample import Sample
 
@@ -80,7 +82,7 @@ def bandwidth_range(
 def _as_bandwidths(smoother: Smoother, bandwidths: Any, n: int) -> Array:
     if bandwidths is None:
         return bandwidth_range(n, 32 if smoother.has_bandwidth else 1)
-    return jnp.atleast_1d(check_bandwidths(smoother, "bandwidths", bandwidths))
+    return reshaped(check_bandwidths(smoother, "bandwidths", bandwidths), -1)
 
 
 def _is_square(at: Any) -> bool:
@@ -98,7 +100,7 @@ def _untied_sweep(smoother: Smoother, n: int, bandwidths: Any, at: Any, exact: A
     check.sample_size(n, dtype)
     bandwidths, at = _as_bandwidths(smoother, bandwidths, n), _first_grid(at, dtype)
     path = choose_path(smoother, n, at, len(bandwidths), exact)
-    return Sweep(smoother, at, bandwidths.astype(dtype), untied_columns(n, dtype), path)
+    return Sweep(smoother, at, as_array(bandwidths, dtype), untied_columns(n, dtype), path)
 
 
 def deviation_replicate(
@@ -130,6 +132,7 @@ def deviation_replicate(
     return Deviation(copula, sweep, centre, (("center", center), ("exact", exact)))
 
 
+@one_job()
 def sup_deviation(
     key: Array,
     copula: Copula,
@@ -184,8 +187,13 @@ def sup_deviation(
     if isinstance(centre, Search) and center == "mean" and replicates <= _MOST_AVERAGED_AGAIN:
         worst = simulate(key, WorstPoints(copula, sweep, centre), replicates, **options)
         means = average(key, SampleAtPoints(copula, sweep, worst.point), replicates, **options)
-        return jnp.abs(worst.estimate - means)
+        return _distance(worst.estimate, means)
     return simulate(key, Deviation(copula, sweep, centre), replicates, **options)
+
+
+@program
+def _distance(first: Array, second: Array) -> Array:
+    return jnp.abs(first - second)
 
 
 def sup_bias(
@@ -214,7 +222,12 @@ def sup_bias(
     if _is_square(at):
         return bias_on_square(smoother, copula, bandwidths, n)
     at = at_or_default(at, bandwidths.dtype)
-    return Distance(copula.cdf(at)).of_estimates(expectation(smoother, copula, at, bandwidths, n))
+    return _worst_of_each(expectation(smoother, copula, at, bandwidths, n), copula.cdf(at))
+
+
+@program
+def _worst_of_each(estimates: Array, centre: Array) -> Array:
+    return Distance(centre).of_estimates(estimates)
 
 
 def observed_deviation(
@@ -244,21 +257,26 @@ def observed_deviation(
     check.choice("center", center, ("smoothed", "copula"))
     smoother, sample = as_smoother(method, kernel), as_sample(uv, weights).ranked()
     n, first = len(sample), _first_grid(at, sample.dtype)
-    bandwidths = _as_bandwidths(smoother, bandwidths, n).astype(sample.dtype)
+    bandwidths = as_array(_as_bandwidths(smoother, bandwidths, n), sample.dtype)
     path = choose_path(smoother, n, first, len(bandwidths), exact, shared=False)
     sweep = Sweep.of(smoother, first, bandwidths, sample, path)
     if copula is None and _is_square(at):
         return observed.from_empirical(smoother, sample, bandwidths)
     if copula is None:
-        empirical = estimate_each(EMPIRICAL, sample, first, bandwidths[0])
-        return _observed(sweep, sample, lax.broadcast(empirical, bandwidths.shape))
+        return _observed(sweep, sample, _empirical_centre(sweep, sample))
     check_copula(copula)
     tables = centre_on_grid(center, copula, sweep)
     centre = Search.of(sweep, copula, tables, center) if _is_square(at) else tables
     return _observed(sweep, sample, centre)
 
 
-@jax.jit
+@program
+def _empirical_centre(sweep: Sweep, sample: Sample) -> Array:
+    h = sweep.bandwidths
+    return lax.broadcast(estimate_each(EMPIRICAL, sample, sweep.at, h[0]), h.shape)
+
+
+@program
 def _observed(sweep: Sweep, sample: Sample, centre: Array | Search) -> Array:
     rows = sample.ranks[:, 1], sample.weights
     draws = Draws(*jax.tree.map(lambda x: unsort(x, sample.ranks[:, 0])[None], rows))

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from jaxcop.core.types import FilePath
+from jaxcop.core.documents import FilePath
 
 LARGEST_FILE_BYTES = 2 * 10**9
 BLOCK_BYTES = 2**16

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcop.core.types import FilePath
+from jaxcop.core.documents import FilePath
 from jaxcop.io.choosing import default_columns, find_column
 from jaxcop.io.decoding import decode
 from jaxcop.io.filtering import Condition, incomplete_rows, rows_with

@@ -21,6 +21,7 @@ from jaxcop.montecarlo.limits import (
     planned_device,
     size_in_bytes,
 )
+from jaxcop.programs.program import program
 
 Replicate = Callable[[Array], Any]
 
@@ -39,7 +40,12 @@ class Batched(abc.ABC):
     def batch(self, keys: Array) -> Any: ...
 
     def __call__(self, key: Array) -> Any:
-        return jax.tree.map(lambda x: x[0], self.batch(key[None]))
+        return _alone(self, key)
+
+
+@program
+def _alone(replicate: Batched, key: Array) -> Any:
+    return jax.tree.map(lambda x: x[0], replicate.batch(key[None]))
 
 
 @pytree_dataclass
@@ -63,7 +69,7 @@ def _offered(replicate: Replicate, name: str) -> Any:
     return getattr(own, name, None)
 
 
-@jax.jit(static_argnums=3)
+@program(static=["size"])
 def run_chunk(replicate: Replicate, key: Array, first: Array, size: int) -> Any:
     """Replicates first, ..., first + size - 1, stacked."""
     indices = first + jnp.arange(size, dtype=jnp.uint32)
@@ -110,6 +116,25 @@ def _power_of_two_below(value: float) -> int:
     return 1 << (max(int(value), 1).bit_length() - 1)
 
 
+def _preferred_size(replicate: Replicate) -> int | None:
+    if _offered(replicate, "runs_alone"):
+        return 1
+    on_cpu = planned_device().is_cpu
+    return _offered(replicate, "preferred_chunk") if on_cpu else _WIDEST_ON_ACCELERATOR
+
+
+def first_chunk_size(
+    replicate: Replicate, replicates: int, chunk_size: int | None, cores: int
+) -> int:
+    """The size to take if memory allows."""
+    if chunk_size is not None:
+        return min(check.count("chunk_size", chunk_size), replicates)
+    preferred = _preferred_size(replicate)
+    # A wide preferred chunk would leave the other cores nothing to do.
+    share = -(-replicates // cores) if preferred else replicates
+    return min(preferred or _WIDEST_ON_CPU, _power_of_two_below(2 * share - 1))
+
+
 def plan_chunks(
     key: Array, replicate: Replicate, replicates: int, chunk_size: int | None, cores: int = 1
 ) -> Plan:
@@ -124,20 +149,10 @@ def plan_chunks(
         traced = run_chunk.trace(replicate, key, jax.ShapeDtypeStruct((), jnp.uint32), size)
         return traced, peak_bytes(traced.jaxpr.jaxpr, device.platform)
 
-    if chunk_size is not None:
-        size = min(check.count("chunk_size", chunk_size), replicates)
-        traced, needed = trace(size)
-    else:
-        preferred = _offered(replicate, "preferred_chunk")
-        if _offered(replicate, "runs_alone"):
-            preferred = 1
-        elif not device.is_cpu:
-            preferred = _WIDEST_ON_ACCELERATOR
-        # A wide preferred chunk would leave the other cores nothing to do.
-        share = -(-replicates // cores) if preferred else replicates
-        size = min(preferred or _WIDEST_ON_CPU, _power_of_two_below(2 * share - 1))
-        traced, needed = trace(size)
-        target = memory if preferred else min(memory, _COMFORTABLE_BYTES_ON_CPU)
+    size = first_chunk_size(replicate, replicates, chunk_size, cores)
+    traced, needed = trace(size)
+    if chunk_size is None:
+        target = memory if _preferred_size(replicate) else min(memory, _COMFORTABLE_BYTES_ON_CPU)
         while size > 1 and needed > target:
             size = _power_of_two_below(size * target / needed)
             traced, needed = trace(size)

@@ -4,9 +4,10 @@ XLA splits each step of a program among the cores, which gains almost nothing wh
 Calls from different threads run side by side, and so keep every core busy.
 """
 
+import contextvars
 import functools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -35,12 +36,16 @@ def _threads(count: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(count, thread_name_prefix="jaxcop")
 
 
+def map_on_cores(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    x64, context = jax.enable_x64.value, contextvars.copy_context()
+
+    def run(item: Any) -> Any:
+        with jax.enable_x64(x64):  # JAX's settings belong to the thread that made them.
+            return context.copy().run(function, item)
+
+    return list(_threads(core_count()).map(run, items))
+
+
 def side_by_side(program: Callable[..., Any], calls: Sequence[tuple]) -> list[Any]:
     """A compiled program's results, in NumPy, for each tuple of arguments."""
-    x64 = jax.enable_x64.value
-
-    def run(arguments: tuple) -> Any:
-        with jax.enable_x64(x64):  # JAX's settings belong to the thread that made them.
-            return jax.device_get(program(*arguments))
-
-    return list(_threads(core_count()).map(run, calls))
+    return map_on_cores(lambda arguments: jax.device_get(program(*arguments)), calls)

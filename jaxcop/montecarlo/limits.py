@@ -15,6 +15,7 @@ from jax.extend.core import Jaxpr, JaxprEqn, Var, jaxprs_in_params
 
 from jaxcop.core import check
 from jaxcop.core.types import is_concrete
+from jaxcop.programs.effort import default_device
 
 _BUDGET_ON_CPU = 2**28
 # The rest is for a replicate's tables, the results, and the error of an estimate of memory.
@@ -115,12 +116,6 @@ def planning_for(platform: str, memory_bytes: float) -> contextlib.AbstractConte
     return _PRETENDED_DEVICE(PlannedDevice(platform, memory_bytes))
 
 
-def default_device() -> Any:
-    """Where JAX puts new arrays, which `jax.default_device` may have changed."""
-    chosen = jax.default_device.value
-    return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
-
-
 def planned_device() -> PlannedDevice:
     if _PRETENDED_DEVICE.value is not None:
         return _PRETENDED_DEVICE.value
@@ -170,13 +165,6 @@ def check_fits(what: str, needed: float, available: float, advice: str) -> None:
             f"{what} would need about {needed / 1e9:,.1f} GB, "
             f"but there are only {available / 1e9:,.1f} GB; {advice}"
         )
-
-
-def key_from_seed(seed: int) -> jax.Array:
-    # Without float64, JAX would silently keep only the low 32 bits of a larger seed.
-    if not 0 <= seed < 2**32:
-        raise ValueError(f"seed must be from 0 to {2**32 - 1}; got {seed}")
-    return jax.random.key(seed)
 
 
 def check_size(n: int, grid_size: int, bandwidths: int = 1, cases: int = 1) -> None:

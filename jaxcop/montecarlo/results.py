@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcop.core.types import FilePath
+from jaxcop.core.documents import FilePath
 from jaxcop.montecarlo.store import storage
 from jaxcop.montecarlo.store.storage import Arrays, StudyError
 

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.extend.core import find_top_trace
 
 from jaxcop.core import check
+from jaxcop.core.types import is_transformed
 from jaxcop.montecarlo.chunks import (
     Plan,
     Replicate,
@@ -26,6 +26,7 @@ from jaxcop.montecarlo.devices import (
     sum_range,
     usable_cores,
 )
+from jaxcop.montecarlo.interpreting import interpreted_rows
 from jaxcop.montecarlo.limits import check_fits, host_memory, within_budget
 from jaxcop.montecarlo.progress import Progress
 
@@ -77,6 +78,8 @@ def simulate(
         if is_transformed():
             plan = plan_chunks(key, replicate, replicates, chunk_size)
             return _map_chunks(replicate, key, replicates, plan.chunk_size)
+        if not progress and (rows := interpreted_rows(key, replicate, replicates, chunk_size)):
+            return jax.device_put(rows.stacked)
 
         plan = plan_run(key, replicate, replicates, chunk_size)
         check_results_fit(replicates * plan.row_bytes)
@@ -91,7 +94,11 @@ def simulate(
 def first_row(key: Array, replicate: Replicate, replicates: int, memory: float | None) -> Any:
     """Row 0 of `simulate`, in NumPy, by the program that it would compile for `replicates`."""
     with within_budget(memory):
-        ((_, rows),) = run_range(key, replicate, plan_run(key, replicate, replicates, None), 0, 1)
+        if found := interpreted_rows(key, replicate, replicates, None, wanted=1):
+            rows = found.stacked
+        else:
+            plan = plan_run(key, replicate, replicates, None)
+            ((_, rows),) = run_range(key, replicate, plan, 0, 1)
     return jax.tree.map(lambda leaf: leaf[0], rows)
 
 
@@ -118,13 +125,6 @@ def concatenate(pieces: Iterable[Any]) -> Any:
     return jax.tree.map(lambda *leaves: np.concatenate(leaves), *pieces)
 
 
-def is_transformed() -> bool:
-    """Whether jit, vmap or grad is active. Arguments cannot tell: a closure may hide a tracer."""
-    current = find_top_trace(())
-    with jax.core.eval_context():
-        return current is not find_top_trace(())
-
-
 @jax.jit(static_argnums=(2, 3))
 def _map_chunks(replicate: Replicate, key: Array, replicates: int, size: int) -> Any:
     firsts = jnp.arange(0, replicates, size, dtype=jnp.uint32)
@@ -147,6 +147,8 @@ def average(
         if is_transformed():
             size, row, _ = plan_chunks(key, replicate, replicates, chunk_size)
             return _average_chunks(replicate, key, zero_sums(row), replicates, size)
+        if not progress and (rows := interpreted_rows(key, replicate, replicates, chunk_size)):
+            return jax.device_put(rows.mean())
 
         plan = plan_run(key, replicate, replicates, chunk_size)
         with Progress(replicates, progress) as bar:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from jax import Array
 
 from jaxcop.core import check
-from jaxcop.core.types import FilePath
+from jaxcop.core.documents import FilePath
 from jaxcop.montecarlo.chunks import Replicate
 from jaxcop.montecarlo.limits import within_budget
 from jaxcop.montecarlo.results import TABLE_COLUMNS, Study

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxcop import version
-from jaxcop.core.types import FilePath
+from jaxcop.core.documents import FilePath
 from jaxcop.montecarlo.chunks import Plan, Replicate, as_pytree
 from jaxcop.montecarlo.devices import run_range, trace_range
 from jaxcop.montecarlo.progress import Progress

@@ -38,6 +38,32 @@ def map_blocks(function: Callable[[Any], Any], points: Any, cost: int) -> Any:
     return lax.platform_dependent(points, cpu=cpu, default=other)
 
 
+class _PaddedCount(int):
+    length: Array
+
+
+def padded_count(n: int, length: Array | None) -> int:
+    """n, in a form that tells `draw` that only the first `length` rows are wanted."""
+    if length is None:
+        return n
+    count = _PaddedCount(n)
+    count.length = length
+    return count
+
+
 def draw(sampler: Callable[..., Array], key: Array, shape: tuple[int, ...], dtype: Any) -> Array:
-    """`sampler(key, shape, dtype)`, drawn flat: XLA compiles that three times faster on a CPU."""
-    return sampler(key, (math.prod(shape),), dtype).reshape(shape)
+    """`sampler(key, shape, dtype)`, drawn flat: XLA compiles that three times faster on a CPU.
+
+    A longer flat draw begins with the shorter one. So for a shape of (k, `padded_count`), each of
+    the k series can begin with what it would be without padding.
+    """
+    flat, n = sampler(key, (math.prod(shape),), dtype), shape[-1]
+    if not isinstance(n, _PaddedCount):
+        return flat.reshape(shape)
+    series = partial(lax.dynamic_slice_in_dim, slice_size=int(n), allow_negative_indices=False)
+    return jnp.stack([series(flat, k * n.length) for k in range(shape[0])])
+
+
+def draws_survive_padding(key: Array) -> bool:
+    """Whether a longer draw from this key begins with the shorter one, as by default."""
+    return jax.threefry_partitionable.value and str(jax.random.key_impl(key)) == "threefry2x32"

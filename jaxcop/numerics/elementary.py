@@ -1,9 +1,13 @@
-"""Elementary functions whose values and derivatives stay accurate at removable singularities."""
+"""Elementary functions whose values and derivatives stay accurate at removable singularities.
+
+The longer ones are jitted, so that they and their derivatives are traced once for each shape.
+"""
 
 import math
 from collections.abc import Iterable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -32,6 +36,7 @@ def ordered(x: Array, y: Array) -> tuple[Array, Array]:
     return jnp.where(x < y, x, y), jnp.where(x < y, y, x)
 
 
+@jax.jit
 def exprel(x: Array) -> Array:
     """(exp(x) - 1) / x."""
     small = jnp.abs(x) < 0.5
@@ -40,6 +45,7 @@ def exprel(x: Array) -> Array:
     return jnp.where(small, polynomial(terms, jnp.where(small, x, 0)), (jnp.exp(large) - 1) / large)
 
 
+@jax.jit
 def log1prel(x: Array) -> Array:
     """log(1 + x) / x."""
     small = jnp.abs(x) < 0.4
@@ -51,6 +57,7 @@ def log1prel(x: Array) -> Array:
     return jnp.where(small, series, jnp.log(1 + large) / large)
 
 
+@jax.jit
 def log_cosh(x: Array) -> Array:
     size = sign_of(x) * x
     small = size < 1
@@ -60,6 +67,7 @@ def log_cosh(x: Array) -> Array:
     return jnp.where(small, 0, size) + jnp.log1p(excess)
 
 
+@jax.jit
 def scaled_sinh(x: Array, shift: Array | float) -> Array:
     """sinh(x) * exp(-shift), with no overflow on the way."""
     sign = sign_of(x)

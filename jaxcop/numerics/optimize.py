@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import optax
 from jax import Array, lax
 from jax.typing import ArrayLike
 
@@ -26,6 +25,8 @@ def minimize(
     Rprop uses only the signs of the gradient and halves its step at each change of sign. That
     suits cross-validation, which has a few parameters and a scale that depends on n.
     """
+    import optax  # slow to import, and seldom needed
+
     rates = {"eta_minus": 0.5, "eta_plus": 1.2, "max_step_size": 4 * step_size}
     optimizer = optax.scale_by_rprop(step_size, **rates)
 

@@ -14,7 +14,7 @@ from jaxcop.copulas.family import Family
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.fitting.estimation import member_at
 from jaxcop.montecarlo.chunks import Batched
-from jaxcop.numerics.batches import draw
+from jaxcop.numerics.batches import draw, padded_count
 from jaxcop.numerics.products import matmul
 from jaxcop.numerics.sorting import take
 from jaxcop.samples.weights import weighted
@@ -54,9 +54,11 @@ class FromFit:
     family: Family
     point: ArrayLike
     n: int = static()
+    length: Array | None = None  # Here and below, the rows that are not padding.
 
     def __call__(self, key: Array) -> Array:
-        return member_at(self.family, jnp.asarray(self.point)).sample_for_ranks(key, self.n)
+        copula = member_at(self.family, jnp.asarray(self.point))
+        return copula.sample_for_ranks(key, padded_count(self.n, self.length))
 
 
 @pytree_dataclass
@@ -128,17 +130,19 @@ def _cholesky(matrix: Array) -> Array:
     return root
 
 
-def _rows_from_bits(bits: Array) -> Array:
+def _rows_from_bits(bits: Array, length: Array | None = None) -> Array:
     """n rows out of n, in which each row is expected exactly once.
 
     The highest 2**32 % n values of the bits would all favour the first rows. Moving each on by its
-    own position spreads them evenly, and needs no second call of the generator.
+    own position spreads them evenly, and needs no second call of the generator. Padding, after the
+    first `length` rows, stays where it is.
     """
-    n = len(bits)
-    is_surplus = bits > jnp.uint32(2**32 - 1 - 2**32 % n)
-    shifts = jnp.where(is_surplus, jnp.arange(n, dtype=jnp.uint32), 0)
-    rows = bits % jnp.uint32(n) + shifts
-    return jnp.where(rows < n, rows, rows - n).astype(jnp.int32)
+    places = jnp.arange(len(bits), dtype=jnp.uint32)
+    n = jnp.uint32(len(bits) if length is None else length)
+    is_surplus = bits > ~(-n % n)  # In 32 bits, -n is 2**32 - n.
+    rows = bits % n + jnp.where(is_surplus, places, 0)
+    rows = jnp.where(rows < n, rows, rows - n)
+    return (rows if length is None else jnp.where(places < n, rows, places)).astype(jnp.int32)
 
 
 @pytree_dataclass
@@ -146,10 +150,11 @@ class Rows:
     """Draw the rows of a table with replacement."""
 
     table: Array
+    length: Array | None = None
 
     def __call__(self, key: Array) -> Array:
         bits = jax.random.bits(key, (len(self.table),), jnp.uint32)
-        return take(self.table, _rows_from_bits(bits))
+        return take(self.table, _rows_from_bits(bits, self.length))
 
 
 def _beta_odds(a: Array, b: Array, z: Array) -> Array:
@@ -169,13 +174,15 @@ class EmpiricalBeta:
     """
 
     permutation: Array
+    length: Array | None = None
 
     def __call__(self, key: Array) -> Array:
-        n = len(self.permutation)
-        bits = draw(jax.random.bits, key, (3, n), jnp.uint32)
-        rows = _rows_from_bits(bits[0])
+        size, length = len(self.permutation), self.length
+        bits = draw(jax.random.bits, key, (3, padded_count(size, length)), jnp.uint32)
+        n, rows = size if length is None else length, _rows_from_bits(bits[0], length)
         a = jnp.stack([rows, take(self.permutation, rows)]).astype(jnp.float32) + 1
         b = n + 1 - a
         z = math.sqrt(2) * lax.erf_inv(((bits[1:] >> 9).astype(jnp.float32) + 0.5) / 2**22 - 1)
         odds = _beta_odds(jnp.minimum(a, b), jnp.maximum(a, b), z)
-        return jnp.where(a <= b, odds, 1 / odds).T
+        odds = jnp.where(a <= b, odds, 1 / odds).T
+        return odds if length is None else jnp.where(rows[:, None] < n, odds, jnp.inf)

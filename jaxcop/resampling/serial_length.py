@@ -9,7 +9,9 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import ndtri
 
+from jaxcop.core.types import as_array
 from jaxcop.numerics.products import einsum
+from jaxcop.programs.program import program
 from jaxcop.resampling.serial import close_gaps, longest_block, padded_size
 from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
@@ -41,16 +43,16 @@ def check_serial(serial: Any) -> bool | int:
 def block_length(sample: Sample, serial: bool | int) -> Array:
     """The int32 length that a checked `serial`, other than False, stands for."""
     if serial is True:
-        return _automatic_length(sample.ranked())
+        return _automatic_length(sample.ranked().padded())
     if serial > (longest := longest_block(len(sample))):
         raise ValueError(
             f"the block length can be at most {longest}, half of the {len(sample)} rows; "
             f"got serial={serial}"
         )
-    return jnp.asarray(np.int32(serial))
+    return as_array(serial, jnp.int32)
 
 
-@jax.jit
+@program
 def _automatic_length(sample: Sample) -> Array:
     """The nearest odd number, so that the window has a middle."""
     odd = 2 * jnp.round((optimal_length(sample) + 1) / 2) - 1
@@ -74,7 +76,7 @@ def length_for_mean(sample: Sample, terms: Array, least: Array) -> Array:
     return jnp.maximum(least, wanted.astype(jnp.int32))
 
 
-@jax.jit
+@program
 def length_for_band(sample: Sample, automatic: Array) -> Array:
     """The `automatic` length, or a longer one if the columns show volatility but no memory.
 

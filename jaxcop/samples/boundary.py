@@ -29,7 +29,7 @@ def as_sample(uv: Any, weights: Any = None) -> Sample:
     weights, rows = check_weights(weights, len(array)), None
     if weights is not None and is_concrete(weights) and not weights.all():
         rows = np.flatnonzero(weights)
-        array = jnp.asarray(np.asarray(array)[rows]) if is_concrete(array) else array[rows]
+        array = as_float(np.asarray(array)[rows]) if is_concrete(array) else array[rows]
         weights = weights[rows]
     weights = scale_weights(weights, array.dtype)
     if weights is not None and not is_concrete(weights):
@@ -96,6 +96,6 @@ def _warn_unless_uniform(sample: Sample, ordered: np.ndarray) -> None:
 
 def refuse_weights(sample: Sample, function: str, reason: str) -> Sample:
     """`sample`, if its weights are equal or only drop rows."""
-    if sample.weights is not None:
+    if sample.is_weighted:
         raise ValueError(f"{function} cannot use weights, as {reason}")
     return sample

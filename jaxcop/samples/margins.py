@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -12,6 +11,7 @@ from jax.scipy.special import ndtr
 from jaxcop.core import check
 from jaxcop.core.types import Numbers, as_float, is_concrete
 from jaxcop.numerics.kernels import KERNELS, Kernel
+from jaxcop.programs.program import program
 from jaxcop.samples.columns import as_columns
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.weights import weighted
@@ -49,6 +49,10 @@ def as_raw_data(x: Any, centre: Sequence[bool] = (True, True)) -> Array:
     return as_float(np.stack(shifted, axis=-1))
 
 
+def _column(data: Array, index: int) -> Any:
+    return (np.asarray(data) if is_concrete(data) else data)[:, index]
+
+
 def data_and_fits(x: Any, margins: Margins) -> tuple[Array, tuple[Fit, ...]]:
     """The checked data, and for each column the function that fits and applies its margin."""
     pair = [margins] * 2 if isinstance(margins, str) or callable(margins) else list(margins)
@@ -60,14 +64,17 @@ def data_and_fits(x: Any, margins: Margins) -> tuple[Array, tuple[Fit, ...]]:
         if not callable(margin):
             check.choice("margins", margin, _FITS)
         if margin == "lognormal":
-            check.positive(name, data[:, index])
+            check.positive(name, _column(data, index))
         if margin == "exponential":
-            check.values(name, data[:, index], lambda x: x >= 0, "zero or more")
+            check.values(name, _column(data, index), lambda x: x >= 0, "zero or more")
     return data, tuple(margin if callable(margin) else _FITS[margin] for margin in pair)
 
 
 def apply_fits(fits: tuple[Fit, ...], x: Array) -> Array:
     return jnp.stack([fit(column) for fit, column in zip(fits, x.T, strict=True)], axis=-1)
+
+
+_apply_own_fits = program(static=["fits"])(apply_fits)
 
 
 def parametric_pseudo_obs(x: Numbers, margins: Margins = "normal") -> Array:
@@ -88,7 +95,8 @@ def parametric_pseudo_obs(x: Numbers, margins: Margins = "normal") -> Array:
          [0.84 0.78]]
     """
     data, fits = data_and_fits(x, margins)
-    uv = apply_fits(fits, data)
+    # A user's function may need concrete values.
+    uv = (_apply_own_fits if set(fits) <= set(_FITS.values()) else apply_fits)(fits, data)
     check.values("a margin's result", uv, lambda p: (p >= 0) & (p <= 1), "in [0, 1]")
     return uv
 
@@ -103,8 +111,9 @@ def smoothed_margin(
     )
 
 
-@jax.jit(static_argnums=0)
+@program(static=["kernel"])
 def _smoothed(kernel: Kernel, x: Array, bandwidths: Array) -> Array:
+    bandwidths = jnp.broadcast_to(bandwidths.astype(x.dtype), (2,))
     return lax.map(lambda c: smoothed_margin(kernel, c[0], c[0], c[1]), (x.T, bandwidths)).T
 
 
@@ -129,9 +138,8 @@ def smoothed_pseudo_obs(
     check.choice("kernel", kernel, KERNELS)
     data = as_raw_data(x)
     if bandwidth is None:
-        bandwidth = data.std(axis=0) / len(data) ** 0.5
+        bandwidth = (np.asarray(data) if is_concrete(data) else data).std(axis=0) / len(data) ** 0.5
     check.positive("bandwidth", bandwidth)
     if np.shape(bandwidth) not in ((), (2,)):
         raise ValueError(f"bandwidth must be a number or a pair; got shape {np.shape(bandwidth)}")
-    pair = jnp.broadcast_to(as_float(bandwidth).astype(data.dtype), (2,))
-    return _smoothed(KERNELS[kernel], data, pair)
+    return _smoothed(KERNELS[kernel], data, as_float(bandwidth))

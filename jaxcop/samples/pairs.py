@@ -18,14 +18,16 @@ from jaxcop.numerics.sorting import (
     take,
     unsort,
 )
+from jaxcop.programs.program import program, shared
 from jaxcop.samples.ranks import rank_data
 from jaxcop.samples.sample import Sample, by_place, by_row
 from jaxcop.samples.ties import Ties
 from jaxcop.samples.weights import weighted
 
 # Up to this n, comparing all pairs beats sorting for a batch; up to half of it, for one sample.
-# Two counts share an int32, so it is below 2**15.
+# A count must fit in 16 bits, so it is below 2**15.
 PAIRWISE_LIMIT = 2048
+_ROWS_IN_A_STEP = 4  # It divides every padded size.
 
 
 class Concordance(NamedTuple):
@@ -36,29 +38,68 @@ class Concordance(NamedTuple):
 def widest_batch(n: int) -> int:
     """How many samples these counts keep in a CPU's cache. Comparing needs a full vector."""
     fitting = 1 << max((2**15 // n).bit_length() - 1, 0)
-    return min(max(fitting, 32), 128) if n <= PAIRWISE_LIMIT else fitting
+    return min(max(2 * fitting, 32), 128) if n <= PAIRWISE_LIMIT else fitting
 
 
-def _sum_over_rows(terms: Callable[..., tuple[Array, Array]], x: Array, y: Array) -> list[Array]:
-    """Sum the two `terms` of each row of x and y. A batch is the last axis, so it vectorises."""
+def _sum_over_rows(terms: Callable[..., Any], x: Array, y: Array, length: Array | None) -> Any:
+    """Sum the `terms` of each row of x and y. A batch is the last axis, so it vectorises.
 
-    def add(k: Array, total: Array) -> Array:
+    Rows of padding may be read too. They are above all the others, and must add nothing.
+    """
+
+    def add(k: Array, total: Any) -> Any:
         row = (lax.dynamic_index_in_dim(z, k, allow_negative_indices=False) for z in (x, y))
-        # Packing both in one integer keeps the loop in one kernel.
-        low, high = terms(*row)
-        return total + low.astype(jnp.int32) + (high.astype(jnp.int32) << 16)
+        return jax.tree.map(jnp.add, total, terms(*row))
 
-    total = lax.fori_loop(0, len(x), add, jnp.zeros(x.shape, jnp.int32), unroll=5)
+    def add_several(step: Array, total: Any) -> Any:
+        for k in range(_ROWS_IN_A_STEP):
+            total = add(_ROWS_IN_A_STEP * step + k, total)
+        return total
+
+    if x.ndim == 1 and length is not None:  # A padded sample is alone, so all its pairs fit.
+        pairs = jax.vmap(terms)(x, y)
+        return jax.tree.map(lambda leaf: leaf.sum(axis=0, dtype=leaf.dtype), pairs)
+    zero = jax.tree.map(jnp.zeros_like, terms(x, y))
+    if length is None:
+        return lax.fori_loop(0, len(x), add, zero, unroll=5)
+    return lax.fori_loop(jnp.int32(0), -(-length // _ROWS_IN_A_STEP), add_several, zero)
+
+
+@shared
+def _count_smaller(x: Array, y: Array, length: Array | None) -> list[Array]:
+    def terms(a: Array, b: Array) -> Array:  # Packed in one integer, they make one kernel.
+        return (a < x).astype(jnp.int32) + ((b < y).astype(jnp.int32) << 16)
+
+    total = _sum_over_rows(terms, x, y, length)
     return [(total & 0xFFFF).T, (total >> 16).T]
 
 
-def rank_draws(draws: Array) -> Array:
-    """The ranks, from 0, of (batch, n, 2) draws. Values that rounded together may share one."""
+@shared
+def _count_concordant(x: Array, y: Array, length: Array | None) -> list[Array]:
+    """Each row's dominated count, and of those to its left the concordant less the discordant."""
+    x, y = x.astype(jnp.int16), y.astype(jnp.int16)  # A vector holds twice as many.
+
+    def terms(a: Array, b: Array) -> tuple[Array, Array]:
+        return ((a <= x) & (b <= y)).astype(x.dtype), jnp.where(a < x, jnp.clip(y - b, -1, 1), 0)
+
+    return [total.astype(jnp.int32).T for total in _sum_over_rows(terms, x, y, length)]
+
+
+def rank_draws(draws: Array, length: Array | None = None) -> Array:
+    """The ranks, from 0, of (batch, n, 2) draws. Values that rounded together may share one.
+
+    Rows after the first `length` are padding, and are ranked last.
+    """
     chex.assert_shape(draws, (None, None, 2))
+    rows = lax.broadcasted_iota(jnp.int32, draws.shape, 1)
+    if length is not None:
+        is_float = jnp.issubdtype(draws.dtype, jnp.floating)
+        top = draws.dtype.type(jnp.inf if is_float else jnp.iinfo(draws.dtype).max)
+        draws = jnp.where(rows < length, draws, top)
     if draws.shape[1] > PAIRWISE_LIMIT:
         return jax.vmap(jax.vmap(lambda x: invert(argsort(x)), 1, 1))(draws)
-    x, y = lax.stop_gradient(draws).T
-    return jnp.stack(_sum_over_rows(lambda a, b: (a < x, b < y), x, y), axis=-1)
+    ranks = jnp.stack(_count_smaller(*lax.stop_gradient(draws).T, length), axis=-1)
+    return ranks if length is None else jnp.where(rows < length, ranks, rows)
 
 
 def _last_duplicates(x: Array, y: Array) -> Array:
@@ -100,7 +141,7 @@ def agreements(sample: Sample) -> Array:
 
 def untied_pairs(ties: Ties, dtype: Any) -> Array:
     """The denominator of tau-b."""
-    first, second = (ties.least - 1).astype(dtype).sum(axis=1)
+    first, second = ties.without_padding(ties.least - 1).astype(dtype).sum(axis=1)
     return jnp.maximum(jnp.sqrt(first * second), 1)
 
 
@@ -109,14 +150,12 @@ def concordance(ranks: Array, ties: Ties, dtype: Any) -> Concordance:
     chex.assert_shape(ranks, (..., ties.n, 2))
     x, y = (take(ties.greatest[j], ranks.T[j]) for j in (0, 1))
     if ties.n <= (PAIRWISE_LIMIT if ranks.ndim > 2 else PAIRWISE_LIMIT // 2):
-        dominated, twice = _sum_over_rows(
-            lambda a, b: ((a <= x) & (b <= y), jnp.clip((a - x) * (b - y), -1, 1)), x, y
-        )
-        score = twice.sum(axis=-1).astype(dtype) / 2
+        dominated, terms = _count_concordant(x, y, ties.length)
+        score = ties.without_padding(terms).sum(axis=-1).astype(dtype)
     else:
         count = jnp.vectorize(count_by_sorting, signature="(n),(n),(n)->(n),(n)")
         dominated, terms = count(x.T, y.T, ranks[..., 1])
-        score = terms.astype(dtype).sum(axis=-1)
+        score = ties.without_padding(terms).astype(dtype).sum(axis=-1)
     return Concordance(dominated, jnp.clip(score / untied_pairs(ties, dtype), -1, 1))
 
 
@@ -126,16 +165,16 @@ def _weighted_tau(sample: Sample) -> Array:
     return jnp.clip(sample.mean(below - above) / jnp.sqrt(jnp.where(untied > 0, untied, 1)), -1, 1)
 
 
-@jax.jit
+@program
 def _sample_tau(sample: Sample) -> Array:
-    if sample.weights is not None:
+    if sample.is_weighted:
         return sample.unless_missing(_weighted_tau(sample))
     return sample.unless_missing(concordance(sample.ranks, sample.ties, sample.dtype).tau)
 
 
 def sample_tau(sample: Sample) -> Array:
     """Kendall's tau-b of a ranked sample. Tied and untied ones share a program."""
-    return _sample_tau(sample.as_points())
+    return _sample_tau(sample.as_points().padded())
 
 
 def kendall_tau(uv: Numbers, *, weights: Numbers | None = None) -> Array:
@@ -155,8 +194,9 @@ def kendall_tau(uv: Numbers, *, weights: Numbers | None = None) -> Array:
 
 def _centred_ranks(sample: Sample) -> Array:
     n, (least, greatest) = len(sample), sample.rank_ranges()
-    if sample.weights is None:
-        return (least + greatest - (n + 1)).astype(sample.dtype) / (2 * n)
+    if sample.weights is None or sample.only_padding:
+        rows = sample.ties.rows
+        return (least + greatest - (rows + 1)).astype(sample.dtype) / (2 * sample.count)
     weights, blocks = by_place(sample.weights, sample.ranks) / n, sample.blocks()
     below, up_to, _ = sample.ties.totals(weights**2)
     width = blocks.upper - blocks.lower
@@ -166,7 +206,7 @@ def _centred_ranks(sample: Sample) -> Array:
     return ranks - sample.mean(ranks)[None]
 
 
-@jax.jit
+@program
 def _sample_rho(sample: Sample) -> Array:
     u, v = _centred_ranks(sample).T
     spread = jnp.sqrt(sample.mean(u * u) * sample.mean(v * v))
@@ -184,4 +224,4 @@ def spearman_rho(uv: Numbers, *, weights: Numbers | None = None) -> Array:
         >>> print(f"{jc.spearman_rho([[1, 1], [2, 3], [3, 2], [4, 4]]):.4f}")
         0.8000
     """
-    return _sample_rho(rank_data(uv, weights=weights).as_points())
+    return _sample_rho(rank_data(uv, weights=weights).as_points().padded())

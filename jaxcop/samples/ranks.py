@@ -8,9 +8,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcop.core import check
-from jaxcop.core.types import Numbers, is_concrete
+from jaxcop.core.types import Numbers, as_array, is_concrete
 from jaxcop.io.table import Table
 from jaxcop.numerics.division import divide
+from jaxcop.programs.program import program
 from jaxcop.samples.columns import as_columns
 from jaxcop.samples.sample import Sample, by_place, by_row, rank_on_host
 from jaxcop.samples.ties import Ties
@@ -32,10 +33,11 @@ def _scaled_ranks(ranking: Any, weights: Any, rule: str, scaling: str, dtype: An
     xp, (shift, extra), along = ranks.__array_namespace__(), _SCALINGS[scaling], _TIE_RULES[rule]
     if along is None:
         places = xp.ones_like(ties.least).cumsum(axis=1)
-        ties, along = Ties(places, places), 1.0
+        ties, along = Ties(places, places, ties.length), 1.0
     if weights is None:
         rank = ties.least.astype(dtype) + along * (ties.greatest - ties.least).astype(dtype)
-        return by_row(divide(rank - shift, len(ranks) + extra), ranks)
+        rank = rank if ties.length is None else xp.minimum(rank, ties.length.astype(dtype))
+        return by_row(divide(rank - shift, ties.rows + extra), ranks)
     weights = by_place(weights, ranks)
     below, up_to, running = ties.totals(weights)
     before, through, so_far = ties.totals((weights > 0).astype(xp.int32))
@@ -47,13 +49,14 @@ def _scaled_ranks(ranking: Any, weights: Any, rule: str, scaling: str, dtype: An
     return by_row(xp.clip(scaled, 0, 1), ranks)
 
 
-@jax.jit(static_argnames=("rule", "scaling", "dtype"))
+@program(static=["rule", "scaling", "dtype"])
 def _scaled_on_device(sample: Sample, key: Any, rule: str, scaling: str, dtype: Any) -> Array:
     ranks, (n, d) = sample.ranks, sample.ranks.shape
     if key is not None:
         shuffles = (jax.random.permutation(jax.random.fold_in(key, j), n) for j in range(d))
         ranks = jnp.stack([sample.untied_ranks(*pair) for pair in enumerate(shuffles)], axis=-1)
-    uv = _scaled_ranks((ranks, sample.ties), sample.weights, rule, scaling, dtype)
+    weights = sample.weights if sample.is_weighted else None
+    uv = _scaled_ranks((ranks, sample.ties), weights, rule, scaling, dtype)
     # A missing value must not pass for the largest one, unless its row counts for nothing.
     counts = True if sample.weights is None else (sample.weights != 0)[:, None]
     return jnp.where(jnp.isnan(sample.values) & counts, jnp.nan, uv)
@@ -89,7 +92,7 @@ def rank_data(
         check.sample_size(len(columns[0]), dtype)
         ranking, weights = rank_on_host(columns), scale_weights(given, dtype)
         uv = _scaled_ranks(ranking, scale_weights(given, float), ties, scaling, float)
-        sample = Sample(jnp.asarray(uv.astype(dtype)), weights, ranking)
+        sample = Sample(as_array(uv, dtype), weights, ranking)
         tied: bool | None = sample.is_tied_on_host()
         if key is None:
             return dataclasses.replace(sample, tied=tied)

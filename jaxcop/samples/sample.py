@@ -11,9 +11,12 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.core.types import is_concrete
+from jaxcop.core.types import is_concrete, is_placed, is_transformed
+from jaxcop.numerics.batches import padded_count
 from jaxcop.numerics.branches import if_any
 from jaxcop.numerics.sorting import argsort, invert, run_starts, sort_positive, take, unsort
+from jaxcop.programs.program import program
+from jaxcop.samples.sizes import shared_size
 from jaxcop.samples.ties import Blocks, Ties, largest_chance_block
 from jaxcop.samples.weights import weighted
 
@@ -38,7 +41,7 @@ def rank_on_host(columns: Iterable[np.ndarray]) -> Any:
     return ranks.T, Ties(least, greatest)  # type: ignore[arg-type]
 
 
-@jax.jit
+@program
 def _rank_on_device(values: Array) -> tuple[Array, Ties]:
     def rank(column: Array) -> tuple[Array, Ties]:
         n, order = len(column), argsort(column)
@@ -61,22 +64,58 @@ class Sample:
             For concrete values it is in NumPy, so compute with it under jit.
         tied: whether some rows are intervals. If False, every row is the point in `values`. It is
             None for traced data, where `by_ties` finds out as the program runs.
+        length: if it is `padded`, the rows that it had before. They come first, in the ranks too.
+        only_padding: whether `weights` do no more than mark the padding.
     """
 
     values: Array
     weights: Array | None = None
     ranking: tuple[Array, Ties] | None = None
     tied: bool | None = static(default=False)
+    length: Array | None = None
+    only_padding: bool = static(default=False)
 
     @classmethod
     def from_ranks(cls, ranks: Array, ties: Ties, dtype: Any, tied: bool | None = False) -> Self:
         """The sample that has these (n, d) ranks, once it is given these ties."""
-        return cls(by_row(ties.middles(dtype), ranks), None, (ranks, ties), tied)
+        values, length = by_row(ties.middles(dtype), ranks), ties.length
+        if length is None:
+            return cls(values, None, (ranks, ties), tied)
+        weights = ties.without_padding(jnp.full(ties.n, ties.n / length.astype(dtype)))
+        return cls(values, weights, (ranks, ties), tied, length, only_padding=True)
+
+    def padded(self) -> Self:
+        """This sample with rows of weight 0 up to a `shared_size`, which changes no result.
+
+        Rank it first, if ranks are needed. Under jit the size is fixed anyway, so nothing is added.
+        """
+        n, size = len(self), shared_size(len(self))
+        if size is None or self.length is not None or is_placed(self.values) or is_transformed():
+            return self
+        length: Any = np.int32(n)
+        # Whatever is finite for the sample is finite for copies of its first row.
+        values: Any = np.empty((size, self.values.shape[1]), self.dtype)
+        values[:n] = self.values
+        values[n:] = values[0]
+        weights: Any = np.zeros(size, self.dtype)
+        weights[:n] = size / n * (1 if self.weights is None else np.asarray(self.weights))
+        ranking: Any = None
+        if self.ranking is not None:
+            places = np.tile(np.arange(n, size, dtype=np.int32), (values.shape[1], 1))
+            least, greatest = (np.hstack([ends, places + 1]) for ends in self.ties[:2])
+            ties: Any = least, greatest, length if self.weights is None else None
+            ranking = np.vstack([self.ranks, places.T]), Ties(*ties)
+        return type(self)(values, weights, ranking, self.tied, length, self.weights is None)
+
+    def unranked(self) -> Self:
+        """For work that reads no ranks, so that ranked and unranked samples share its program."""
+        return dataclasses.replace(self, ranking=None, tied=False)
 
     def ranked(self) -> Self:
         """This sample with its ranking, which is made only if it is missing."""
         if self.ranking is not None:
             return self
+        assert self.length is None, "rank a sample before it is padded"
         values, on_host = self.values, is_concrete(self.values)
         ranking = rank_on_host(np.asarray(values).T) if on_host else _rank_on_device(values)
         return dataclasses.replace(self, ranking=ranking)
@@ -133,14 +172,27 @@ class Sample:
         return self.values.dtype
 
     @property
+    def is_weighted(self) -> bool:
+        return self.weights is not None and not self.only_padding
+
+    @property
+    def slots(self) -> int:
+        """n for `draw`, so that padding changes no random number."""
+        return padded_count(len(self), self.length)
+
+    @property
     def count(self) -> Any:
         """How many rows have a positive weight: an int, or a scalar array if there are weights."""
+        if self.length is not None:
+            return self.length.astype(self.dtype)
         return len(self) if self.weights is None else (self.weights > 0).sum().astype(self.dtype)
 
     @property
     def effective_size(self) -> Any:
         """Kish's (Σw)² / Σw², the size of an unweighted sample that is as precise. As `count`."""
-        return len(self) if self.weights is None else len(self) / (self.weights**2).mean()
+        if self.weights is None or self.only_padding:
+            return self.count
+        return len(self) / (self.weights**2).mean()
 
     def __len__(self) -> int:
         return len(self.values)
@@ -163,8 +215,9 @@ class Sample:
         return by_row(self.ties.least, self.ranks), by_row(self.ties.greatest, self.ranks)
 
     def blocks(self) -> Blocks:
-        weights = None if self.weights is None else by_place(self.weights, self.ranks)
-        return self.ties.blocks(self.dtype, weights)
+        if self.weights is None or self.only_padding:
+            return self.ties.blocks(self.dtype)
+        return self.ties.blocks(self.dtype, by_place(self.weights, self.ranks))
 
     def cells(self) -> tuple[Array, Array]:
         """The (n, d) lower and upper ends of the rows' intervals. A point's are its value."""

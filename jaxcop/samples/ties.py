@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxcop.core.types import is_concrete
 from jaxcop.numerics.division import divide
@@ -64,10 +64,12 @@ class Ties(NamedTuple):
     """For each place in each sorted column, the least and greatest rank, from 1, of its block.
 
     Both are (d, n). Nothing here depends on the order of the rows, so resamples can share it.
+    If rows of equal weight were padded, the first `length` places are theirs.
     """
 
     least: Array
     greatest: Array
+    length: Array | None = None
 
     @classmethod
     def none(cls, n: int, d: int = 2) -> Self:
@@ -78,17 +80,35 @@ class Ties(NamedTuple):
     def n(self) -> int:
         return self.least.shape[-1]
 
+    @property
+    def rows(self) -> Any:
+        """n without the padding."""
+        return self.n if self.length is None else self.length
+
+    def without_padding(self, terms: Array, fill: Any = 0) -> Array:
+        """`terms`, whose last axis is the rows or the places, with `fill` for the padding."""
+        if self.length is None:
+            return terms
+        places = lax.broadcasted_iota(jnp.int32, terms.shape, terms.ndim - 1)
+        return jnp.where(places < self.length, terms, fill)
+
+    def _scaled(self, ranks: Array) -> Array:
+        ranks = (
+            ranks if self.length is None else jnp.minimum(ranks, self.length.astype(ranks.dtype))
+        )
+        return scale_ranks(ranks, self.rows + 1)
+
     def middles(self, dtype: Any) -> Array:
         """Pseudo-observations from average ranks."""
-        return scale_ranks((self.least + self.greatest).astype(dtype) / 2, self.n + 1)
+        return self._scaled((self.least + self.greatest).astype(dtype) / 2)
 
     def tops(self, dtype: Any) -> Array:
         """Pseudo-observations from greatest ranks. Only there do ties not bias an estimate of C."""
-        return scale_ranks(self.greatest.astype(dtype), self.n + 1)
+        return self._scaled(self.greatest.astype(dtype))
 
     def totals(self, terms: Array) -> tuple[Array, Array, Array]:
         """Sums of (d, n) `terms`: below each place's block, to its end, and to the place."""
-        xp: Any = np if all(isinstance(x, np.ndarray) for x in (terms, *self)) else jnp
+        xp: Any = np if all(isinstance(x, np.ndarray) for x in (terms, *self[:2])) else jnp
         running = xp.pad(xp.cumsum(terms, axis=1), ((0, 0), (1, 0)))
         below, up_to = (xp.take_along_axis(running, x, 1) for x in (self.least - 1, self.greatest))
         return below, up_to, running[:, 1:]
@@ -101,12 +121,13 @@ class Ties(NamedTuple):
         if weights is None:
             rows = self.greatest - self.least + 1
             ends = (xp.asarray(x).astype(dtype) for x in (self.least - 1, self.greatest))
-            lower, upper = (scale_ranks(end, self.n) for end in ends)
-            spread = (rows > _largest_point_block(self.n)) & (
-                rows.max() > largest_chance_block(self.n)
-            )
+            lower, upper = (self.without_padding(scale_ranks(x, self.rows), 1) for x in ends)
+            chance: Any = largest_chance_block(self.n)
+            if self.length is not None:
+                chance = jnp.where(self.length < _CHANCE_PAIRS_FROM, 1, chance)
+            spread = (rows > _largest_point_block(self.n)) & (rows.max() > chance)
             shares = 1 / xp.asarray(rows, dtype)
-            places = scale_ranks(place.astype(dtype), self.n + 1)
+            places = self._scaled(place.astype(dtype))
         else:
             before, through, so_far = self.totals((weights > 0).astype(xp.int32))
             rows, count = (

@@ -15,6 +15,7 @@ from jaxcop.distribution.smoothers import Method
 from jaxcop.inference.bands.band import Band
 from jaxcop.inference.bands.kinds import BANDS
 from jaxcop.montecarlo.chunks import Replicate
+from jaxcop.montecarlo.keys import key_from_seed
 from jaxcop.montecarlo.limits import check_memory
 from jaxcop.samples.margins import Margins
 from jaxcop.samples.ranks import rank_data
@@ -95,6 +96,6 @@ def coverage_replicate(
             raise ValueError(f"the {band} band simulates nothing; give memory to simulate instead")
         given["memory"] = check_memory(given["memory"])
     # Trace once with the options concrete, so that a bad one is named now.
-    jax.eval_shape(_Coverage(copula, given, n, band, ()).make_band, jax.random.key(0))
+    jax.eval_shape(_Coverage(copula, given, n, band, ()).make_band, key_from_seed(0))
     traced = {name: given.pop(name) for name in _TRACED if name in given}
     return _Coverage(copula, traced, n, band, tuple(sorted(given.items())))

@@ -18,6 +18,7 @@ from jaxcop.distribution.bandwidth.rules import cdf_bandwidth
 from jaxcop.distribution.estimator import cdf
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method
 from jaxcop.montecarlo.chunks import Replicate
+from jaxcop.montecarlo.keys import key_from_seed
 from jaxcop.samples.ranks import rank_data
 
 DEFAULT_METHODS = {"cdf": DEFAULT_METHOD, "pdf": DEFAULT_ESTIMATOR}
@@ -93,5 +94,5 @@ def mise_replicate(
     chosen = options if kernel is None else (*options, ("kernel", kernel))
     replicate = _SquaredError(copula, at, truth, bandwidth, n, target, rule, chosen)
     # Trace once with the bandwidth concrete, so that a bad one is named now.
-    jax.eval_shape(lambda key: replicate(key), jax.random.key(0))
+    jax.eval_shape(lambda key: replicate(key), key_from_seed(0))
     return replicate

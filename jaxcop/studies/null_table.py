@@ -13,18 +13,21 @@ from jax import Array
 
 from jaxcop.copulas.family import Family, FamilyLike
 from jaxcop.core import check
+from jaxcop.core.documents import FilePath
 from jaxcop.core.points import Grid
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.core.types import Bandwidths, FilePath, Numbers, as_float, is_concrete
+from jaxcop.core.types import Bandwidths, Numbers, as_float, is_concrete, is_transformed
 from jaxcop.distribution.smoothers import Method
 from jaxcop.fitting.estimation import estimate_parameters
 from jaxcop.inference.hypotheses.statistics import Distances, Recipe
 from jaxcop.montecarlo.chunks import Batched
 from jaxcop.montecarlo.limits import within_budget
-from jaxcop.montecarlo.runner import is_transformed, simulate
+from jaxcop.montecarlo.runner import simulate
 from jaxcop.montecarlo.store.fingerprint import digest
 from jaxcop.montecarlo.store.identity import identity
 from jaxcop.montecarlo.tasks import Task, run_tasks
+from jaxcop.programs.effort import one_job
+from jaxcop.programs.program import program
 from jaxcop.resampling.conclusions import monte_carlo_pvalue
 from jaxcop.resampling.schemes import FromFit, Resampled
 from jaxcop.samples.sample import Sample
@@ -68,7 +71,7 @@ class NullTable:
         return f"NullTable({self.family.name}, n={self.n}, {shape[0]} taus, {shape[1]} replicates)"
 
 
-@jax.jit
+@program
 def _point_at(family: Family, tau: Array) -> Array:
     """The fit to any sample with this tau."""
     return estimate_parameters(family, Sample(jnp.zeros((2, 2), tau.dtype)), tau, "tau").point
@@ -110,7 +113,7 @@ def tables_for_study(folder: FilePath | None, progress: bool | None = None) -> I
 
 def _simulate_knots(keys: Array, knots: list[_AtTau], size: int) -> list[Any]:
     folder, progress = _STUDY_OPTIONS.get()
-    pairs = list(zip(keys, knots, strict=True))
+    pairs = list(zip(_unstacked(keys), knots, strict=True))
     if folder is None:
         return [simulate(key, knot, size, progress=progress) for key, knot in pairs]
     # A table is named for all that defines it, so that any number can share a folder.
@@ -120,16 +123,32 @@ def _simulate_knots(keys: Array, knots: list[_AtTau], size: int) -> list[Any]:
     return [arrays["value"] for arrays in study.arrays]
 
 
+@program(static=["n"])
+def _prepare(key: Array, taus: Array, n: int) -> tuple[Ties, list[Array], Array]:
+    return Ties.none(n), list(taus), jax.random.split(key, len(taus))
+
+
+@program
+def _unstacked(keys: Array) -> list[Array]:
+    return list(keys)
+
+
+@program
+def _sorted(values: list[Array]) -> Array:
+    return jnp.sort(jnp.stack(values), axis=1)
+
+
+@one_job()
 def tabulate(key: Array, recipe: Recipe, family: Family, n: int, taus: Any, size: int) -> NullTable:
     if recipe.by != "tau" or len(family.parameters) > 1:
         raise ValueError(
             "a null distribution can be tabulated only if the fit depends on tau alone: use "
             'by="tau" and a fixed df, as in "student4", or else bootstrap="nested"'
         )
-    statistic = Distances(recipe, (family,), Ties.none(n))
-    knots = [_AtTau(tau, FromFit(family, _point_at(family, tau), n), statistic) for tau in taus]
-    values = _simulate_knots(jax.random.split(key, len(taus)), knots, size)
-    return NullTable(taus, jnp.sort(jnp.stack(values), axis=1), family, recipe, n)
+    ties, each_tau, keys = _prepare(key, taus, n)
+    statistic = Distances(recipe, (family,), ties)
+    knots = [_AtTau(tau, FromFit(family, _point_at(family, tau), n), statistic) for tau in each_tau]
+    return NullTable(taus, _sorted(_simulate_knots(keys, knots, size)), family, recipe, n)
 
 
 def null_table(
@@ -168,6 +187,7 @@ def null_table(
         return tabulate(check.key(key), recipe, family, check.count("n", n, 2), knots, replicates)
 
 
+@program(static=["n", "spread"])
 def likely_taus(tau: Array, family: Family, n: int, spread: float) -> Array:
     """The ends of a range for fitted taus. No copula's variance exceeds 2 (1 - tau²) / n."""
     reach = spread * jnp.sqrt(2 * (1 - tau**2) / n)
@@ -187,5 +207,7 @@ def check_tables(tables: tuple[Any, ...], tau: Array, n: int) -> None:
         if item.n != n:
             raise ValueError(f"n is {n}, but {item!r} is for another")
         ends = likely_taus(tau, item.family, n, 2.0)
-        if is_concrete(ends, item.taus) and (ends[0] < item.taus[0] or ends[1] > item.taus[-1]):
-            raise ValueError(f"{item!r} must cover tau from {ends[0]:.3f} to {ends[1]:.3f}")
+        if is_concrete(ends, item.taus):
+            (low, high), taus = np.asarray(ends), np.asarray(item.taus)
+            if low < taus[0] or high > taus[-1]:
+                raise ValueError(f"{item!r} must cover tau from {low:.3f} to {high:.3f}")

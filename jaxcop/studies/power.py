@@ -12,16 +12,19 @@ from jax import Array, lax
 from jaxcop.copulas.base import Copula, check_copula
 from jaxcop.copulas.family import Family, FamilyLike
 from jaxcop.core import check
+from jaxcop.core.documents import FilePath
 from jaxcop.core.points import Grid
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import describe, is_plain, table
-from jaxcop.core.types import Bandwidths, FilePath, as_float, as_tuple
+from jaxcop.core.types import Bandwidths, as_float, as_tuple
 from jaxcop.distribution.smoothers import Method
 from jaxcop.inference.hypotheses.statistics import Distances, Measured, Recipe, StatisticOptions
 from jaxcop.montecarlo.chunks import Batched
+from jaxcop.montecarlo.keys import split_key
 from jaxcop.montecarlo.limits import check_memory, within_budget
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.montecarlo.study import run_study
+from jaxcop.programs.program import program
 from jaxcop.resampling.conclusions import check_replicates_for_test, monte_carlo_pvalue, rejects
 from jaxcop.resampling.schemes import FromCopula, FromFit, Resampled
 from jaxcop.samples.ties import Ties
@@ -110,6 +113,15 @@ class PowerReplicate(Batched):
         return f"PowerReplicate({self.truth!r} against {names}, n={self.n})"
 
 
+@program(static=["n", "dtype"])
+def _key_and_knots(
+    key: Array, index: int, tau: Array, family: Family, n: int, dtype: Any
+) -> tuple[Array, Array]:
+    low, high = likely_taus(tau, family, n, 3.0).astype(dtype)
+    taus = jnp.linspace(low, high, _KNOTS if family.parameter_names else 1)
+    return jax.random.fold_in(key, index), taus
+
+
 def power_replicate(
     key: Array,
     truth: Copula,
@@ -175,10 +187,9 @@ def power_replicate(
         return PowerReplicate(truth, recipe, families, None, n, count, several, memory)
     tables = []
     for index, family in enumerate(families):
-        low, high = likely_taus(truth.tau(), family, n, 3.0).astype(recipe.dtype)
-        taus = jnp.linspace(low, high, _KNOTS if family.parameter_names else 1)
+        own_key, taus = _key_and_knots(key, index, truth.tau(), family, n, recipe.dtype)
         with within_budget(memory), tables_for_study(folder):
-            tables.append(tabulate(jax.random.fold_in(key, index), recipe, family, n, taus, count))
+            tables.append(tabulate(own_key, recipe, family, n, taus, count))
     return PowerReplicate(truth, recipe, families, tuple(tables), n, count, several)
 
 
@@ -213,6 +224,12 @@ class PowerResult:
         return f"{title}\n{table(['null', 'method', 'statistic', 'power', 'standard error'], rows)}"
 
 
+@program
+def _power_and_error(pvalues: Array, level: Any) -> tuple[Array, Array]:
+    power = jnp.mean(rejects(pvalues, level), axis=0, dtype=pvalues.dtype)
+    return power, jnp.sqrt(power * (1 - power)) / math.sqrt(len(pvalues))
+
+
 def power_study(
     key: Array,
     truth: Copula,
@@ -240,7 +257,7 @@ def power_study(
     """
     check.level(level)
     count = check.count("replicates", replicates)
-    table_key, key = jax.random.split(check.key(key))
+    table_key, key = split_key(check.key(key))
     with tables_for_study(folder, progress):
         replicate = power_replicate(table_key, truth, null, n, memory=memory, **options)
     check_replicates_for_test(replicate.bootstrap_replicates, level)
@@ -248,7 +265,7 @@ def power_study(
         pvalues = simulate(key, replicate, count, memory=memory, progress=progress)
     else:
         study = run_study(key, replicate, count, folder, memory=memory, progress=progress)
-        pvalues = jnp.asarray(study.select()["value"])
-    power = jnp.mean(rejects(pvalues, level), axis=0, dtype=pvalues.dtype)
-    error = jnp.sqrt(power * (1 - power)) / math.sqrt(count)
-    return PowerResult(power, error, pvalues, as_float(level), replicate.labels)
+        pvalues = as_float(study.select()["value"])
+    return PowerResult(
+        *_power_and_error(pvalues, level), pvalues, as_float(level), replicate.labels
+    )

@@ -7,7 +7,8 @@ import pytest
 from scipy import signal
 
 from jaxcop.cli.arguments import add_file
-from jaxcop.cli.source import load_source
+from jaxcop.cli.inputs import read_columns
+from jaxcop.cli.source import as_source
 
 RETURNS = np.random.default_rng(0).normal(0, 0.01, size=(235, 2))
 PRICES = 1600 * np.exp(np.r_[[[0, 0]], RETURNS].cumsum(axis=0))
@@ -18,8 +19,9 @@ def load(tmp_path):
     def load(rows, header, *flags, is_series=False):
         np.savetxt(tmp_path / "data.csv", rows, delimiter=",", header=header, comments="")
         add_file(parser := argparse.ArgumentParser())
-        parser.set_defaults(json=False)
-        return load_source(parser.parse_args([str(tmp_path / "data.csv"), *flags]), is_series)
+        parser.set_defaults(json=False, serial=is_series, block_length=None)
+        options = parser.parse_args([str(tmp_path / "data.csv"), *flags])
+        return as_source(options, read_columns(options))
 
     return load
 

@@ -251,7 +251,7 @@ def no_chosen_cache():
 
 
 def test_the_cache_is_used_and_the_settings_are_put_back(run, no_chosen_cache, monkeypatch):
-    monkeypatch.setattr("jaxcop.cli.band.run", lambda _: jax.jit(lambda x: x + 1)(0))
+    monkeypatch.setattr("jaxcop.cli.band.run", lambda *_: jax.jit(lambda x: x + 1)(0))
     before = dict(jax.config.values)
     run("band", "--no-cache")
     assert not Path("cache").exists()
@@ -271,6 +271,7 @@ def test_joined_hosts_take_their_own_devices_and_no_cache(run, no_chosen_cache, 
     assert "distinct numbers from 0" in run(*command, 2, 2, status=1).err
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize("command", ["band --grid 11", "gof data.csv", "study spec.toml --out out"])
 def test_memory_is_in_gigabytes_and_reaches_the_plan(run, capsys, monkeypatch, command):
     write(programs.sample())

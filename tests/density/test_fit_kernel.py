@@ -113,9 +113,15 @@ def test_the_chosen_bandwidth_gives_the_fit_again(fit):
     )
 
 
-def test_vmap_and_no_recompilation(fit, compilations):
-    jc.fit_kernel(clayton(3.0, seed=1))
+@pytest.mark.slow
+def test_no_recompilation(compilations):
+    jc.fit_kernel(clayton(2.0))
+    compilations.clear()
+    jc.fit_kernel(clayton(3.0, seed=1)[:-3])
     assert not compilations
+
+
+def test_vmap(fit):
     fits = jax.vmap(jc.fit_kernel)(np.stack([clayton(1.0), clayton(2.0)]))
     np.testing.assert_allclose(fits.values[1], fit.values, rtol=2e-3, atol=1e-5)
     assert "array" in repr(fits)

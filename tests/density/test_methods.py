@@ -18,10 +18,10 @@ def test_a_method_under_another_name_is_the_same_program(name, monkeypatch):
     renamed = dataclasses.replace(DENSITY_METHODS[name], name="renamed")
     monkeypatch.setitem(DENSITY_METHODS, "renamed", renamed)
     first, second = (
-        jax.jit(lambda uv, method=method: jc.pdf(uv, UV, method=method)).lower(UV).as_text()
+        jax.jit(lambda uv, method=method: jc.pdf(uv, UV, method=method)).trace(UV).jaxpr
         for method in (name, "renamed")
     )
-    assert first == second
+    assert str(first) == str(second)
 
 
 def test_fit_kernel_is_an_estimator_and_no_method_of_pdf():

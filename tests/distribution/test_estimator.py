@@ -101,7 +101,10 @@ def test_smoothed_empirical_copula_has_uniform_margins_and_ignores_units(raw_sam
     np.testing.assert_allclose(rescaled, values, atol=2e-5)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(  # A shrunk method runs all the code of its plain form.
+    "method",
+    [pytest.param(x, marks=pytest.mark.slow) if f"{x}_shrunk" in METHODS else x for x in METHODS],
+)
 def test_jit_vmap_and_grad(x64, raw_sample, method):
     samples = jnp.stack([jc.pseudo_obs(raw_sample[:40]), jc.pseudo_obs(raw_sample[40:])])
     bandwidths, axis = jnp.array([0.05, 0.3]), np.array([0, 0.03, 0.5, 1])

@@ -92,8 +92,10 @@ def lattice_error(copula, n, method, at, count, decimals=None):
     ("method", "at", "decimals"),
     [
         ("local_linear_shrunk", jc.grid(101), None),
-        ("local_linear_shrunk", jc.grid(101), 3),
-        ("transformation", jc.Grid([0.01, 0.02, 0.5], [0.9, 0.4]), None),
+        pytest.param("local_linear_shrunk", jc.grid(101), 3, marks=pytest.mark.slow),
+        pytest.param(
+            "transformation", jc.Grid([0.01, 0.02, 0.5], [0.9, 0.4]), None, marks=pytest.mark.slow
+        ),
     ],
 )
 def test_the_lattice_keeps_its_stated_error(method, at, decimals):

@@ -41,7 +41,9 @@ def test_a_built_in_replicate_is_known_by_its_call():
     }
 
 
-@pytest.mark.parametrize("name", KINDS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=pytest.mark.slow) if x == "coverage" else x for x in KINDS]
+)
 def test_version_2_resumes_and_holds_no_private_name(name, tmp_path):
     folder = shutil.copytree(VERSION_2 / name, tmp_path / "copy")
     study, changes = studies.STUDIES[name]

@@ -145,7 +145,7 @@ def test_a_specified_power_study_keeps_its_tables(tmp_path, computed, monkeypatc
     # While jaxcop's source is the same, a finished study needs no cases.
     monkeypatch.setattr(specifications, "_cases", None)
     assert run() == 0
-    monkeypatch.setattr(fingerprint, "_source_digests", lambda: ["edited"])
+    monkeypatch.setattr(fingerprint.version, "source_digests", lambda: ["edited"])
     with pytest.raises(TypeError, match="not callable"):
         run()
 

@@ -96,7 +96,7 @@ def test_the_chunk_keeps_to_the_budget_by_the_compilers_count():
     replicate = chunks.as_pytree(lambda key: jnp.sort(jax.random.uniform(key, (10_000,)))[5])
     with limits.within_budget(2e6):
         size = chunks.plan_chunks(KEY, replicate, 1000, None).chunk_size
-    compiled = chunks.run_chunk.lower(replicate, KEY, np.uint32(0), size).compile()
+    compiled = chunks.run_chunk.trace(replicate, KEY, np.uint32(0), size).lower().compile()
     assert 2e6 / 16 < compiled.memory_analysis().temp_size_in_bytes <= 2e6
 
 
@@ -123,6 +123,7 @@ def test_bad_arguments_are_named(arguments, message):
         jc.simulate(**{"key": KEY, "replicate": jax.random.bits, "replicates": 5} | arguments)
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize(
     ("show", "patience", "shown"),
     [(None, 1e9, False), (None, 0, True), (True, 1e9, True), (False, 0, False)],

@@ -51,7 +51,15 @@ def test_a_study_opens(saved):
     assert study.table()
 
 
-@pytest.mark.parametrize("saved", SAVED, ids=label)
+# The same studies, written as specifications, stay quick.
+SLOW = {"coverage", "mise_of_a_density", "power"}
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [pytest.param(x, marks=pytest.mark.slow) if x.name in SLOW else x for x in SAVED],
+    ids=label,
+)
 def test_a_study_resumes_as_itself_and_as_no_other(saved, tmp_path):
     folder = shutil.copytree(saved, tmp_path / "copy")
     study, changes = studies.STUDIES[saved.name]

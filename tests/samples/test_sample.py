@@ -105,15 +105,15 @@ def rankings(monkeypatch):
 
 CALLS = {
     "cdf": lambda uv: jc.cdf(uv, AT),
-    "bootstrap_band": lambda uv: jc.bootstrap_band(KEY, uv, at=AT),
+    "bootstrap_band": lambda uv: jc.bootstrap_band(KEY, uv, at=AT, replicates=39),
     "normal_band": lambda uv: jc.normal_band(uv, at=AT, method="smoothed_empirical", h=0.1),
     "observed_deviation": lambda uv: jc.observed_deviation(uv, FRANK, [0.1, 0.2], at=AT),
-    "gof_test": lambda uv: jc.gof_test(KEY, uv, jc.Frank),
+    "gof_test": lambda uv: jc.gof_test(KEY, uv, jc.Frank, replicates=19),
     "multiplier": lambda uv: jc.gof_test(
         KEY, uv, jc.Gumbel, bootstrap="multiplier", at=AT, replicates=39
     ),
-    "independence_test": lambda uv: jc.independence_test(KEY, uv),
-    "select_family": lambda uv: jc.select_family(KEY, uv, [jc.Frank, jc.Frank]),
+    "independence_test": lambda uv: jc.independence_test(KEY, uv, replicates=19),
+    "select_family": lambda uv: jc.select_family(KEY, uv, [jc.Frank, jc.Frank], replicates=19),
     "fit_kernel": jc.fit_kernel,
     "pdf": lambda uv: jc.pdf(uv, AT, "reference"),
     "kendall_tau": jc.kendall_tau,

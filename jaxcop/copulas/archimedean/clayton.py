@@ -7,6 +7,7 @@ from jaxcop.copulas.parameters import Parameter
 from jaxcop.copulas.parametric import Parametric
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.elementary import exprel, log1prel, ordered
+from jaxcop.programs.program import program
 
 
 @pytree_dataclass
@@ -64,6 +65,7 @@ class Clayton(Parametric, exchangeable=True):
     def _invert_tau(tau: Array) -> Array:
         return 2 * tau / (1 - tau)
 
+    @program
     def tail_dependence(self) -> tuple[Array, Array]:
         positive = self.theta > 0
         lower = jnp.where(positive, jnp.exp2(-1 / jnp.where(positive, self.theta, 1)), 0)

@@ -4,6 +4,7 @@ import functools
 import math
 from fractions import Fraction
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -101,6 +102,7 @@ def _tau_series(terms: int) -> list[float]:
     return [float(4 * series[2 * j] / (2 * j + 1)) for j in range(1, terms + 1)]
 
 
+@jax.jit
 def _tau(theta: Array) -> Array:
     small = jnp.abs(theta) < 3
     near, far = jnp.where(small, theta, 0), jnp.where(small, 3, jnp.abs(theta))

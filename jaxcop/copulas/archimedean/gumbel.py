@@ -9,6 +9,7 @@ from jaxcop.copulas.parametric import Parametric
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.elementary import by_precision, ordered
 from jaxcop.numerics.roots import newton
+from jaxcop.programs.program import program
 
 
 @pytree_dataclass
@@ -69,6 +70,7 @@ class Gumbel(Parametric, exchangeable=True):
     def _invert_tau(tau: Array) -> Array:
         return 1 / (1 - tau)
 
+    @program
     def tail_dependence(self) -> tuple[Array, Array]:
         upper = 2 - jnp.exp2(1 / self.theta)
         return jnp.zeros_like(upper), upper

@@ -2,6 +2,7 @@
 
 import functools
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -12,6 +13,7 @@ from jaxcop.copulas.parametric import Parametric
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.elementary import by_precision, clamp, inverse_softplus, ordered, polynomial
 from jaxcop.numerics.roots import newton
+from jaxcop.programs.program import program
 
 
 @pytree_dataclass
@@ -72,6 +74,7 @@ class Joe(Parametric, exchangeable=True):
         gumbel_tau = newton(lambda x: _tau(x) - tau, tau, by_precision(tau.dtype, 4, 6))
         return 1 / (1 - clamp(gumbel_tau, 0, 1 - jnp.finfo(tau.dtype).epsneg))
 
+    @program
     def tail_dependence(self) -> tuple[Array, Array]:
         upper = 2 - jnp.exp2(1 / self.theta)
         return jnp.zeros_like(upper), upper
@@ -84,6 +87,7 @@ def _tail_series(terms: int) -> list[float]:
     return [np.sum(k**-j / (k + 1)) + (k[-1] + 1) ** -j / j for j in range(2, terms + 2)]
 
 
+@jax.jit
 def _tau(x: Array) -> Array:
     """Tau at x = 1 - 1/θ. The usual formula in digamma functions is 0 / 0 at θ = 2."""
     d = 2 * x - 1

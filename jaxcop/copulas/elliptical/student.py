@@ -12,6 +12,7 @@ from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import Numbers
 from jaxcop.numerics.elementary import log_cosh, scaled_sinh, sign_of
 from jaxcop.numerics.student import half_mass, score_cdf, score_of_radius, score_quantile
+from jaxcop.programs.program import program
 
 
 def _excess(size: Array, limit: float = 20.0) -> Array:
@@ -102,6 +103,7 @@ class Student(Elliptical):
     def _corner(self, rho: Array | float) -> Array:
         return 2 * score_cdf(*_matched(-jnp.arcsinh(jnp.sqrt((1 - rho) / (1 + rho))), self.df + 1))
 
+    @program
     def tail_dependence(self) -> tuple[Array, Array]:
         return (self._corner(self.rho),) * 2
 

@@ -1,6 +1,5 @@
 """Least-squares and likelihood cross-validation of the whole bandwidth matrix."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -9,6 +8,7 @@ from jaxcop.density.local.moments import closed_form, local_moments
 from jaxcop.density.local.radial_kernels import GAUSSIAN
 from jaxcop.numerics import plane
 from jaxcop.numerics.optimize import minimize
+from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample
 
 CRITERIA = ("least_squares", "likelihood")
@@ -41,7 +41,7 @@ def _binned_terms(sample: Sample, bandwidth: Array, degree: int) -> tuple[Array,
     return whole, jnp.exp(binned.log_cell_area), without, binned.counts
 
 
-@jax.jit(static_argnums=(2, 3, 4))
+@program(static=["degree", "criterion", "binned"])
 def cv_score(sample: Sample, bandwidth: Array, degree: int, criterion: str, binned: bool) -> Array:
     terms = _binned_terms if binned else _exact_terms
     whole, area, without, counts = terms(sample, bandwidth, degree)

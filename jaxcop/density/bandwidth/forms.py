@@ -9,7 +9,8 @@ from jax import Array
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.text import describe
-from jaxcop.core.types import Numbers, Scalar, as_float, is_concrete
+from jaxcop.core.types import Numbers, Scalar, as_array, as_float, is_concrete
+from jaxcop.programs.program import program
 
 
 @pytree_dataclass
@@ -44,14 +45,19 @@ Bandwidth = Array | NearestNeighbors
 BandwidthLike = Numbers | NearestNeighbors | str | None
 
 
+@program
+def _round_matrix(h: Array) -> Array:
+    return h**2 * jnp.eye(2, dtype=h.dtype)
+
+
 def as_matrix(bandwidth: Any, dtype: np.dtype) -> Array:
     """A checked 2 x 2 bandwidth matrix. A number h stands for h² times the identity."""
     if isinstance(bandwidth, str) or hasattr(bandwidth, "__dataclass_fields__"):
         raise TypeError(f"bandwidth must be a number or a 2 x 2 matrix here; got {bandwidth!r}")
-    matrix = as_float(bandwidth).astype(dtype)
+    matrix = as_array(as_float(bandwidth), dtype)
     if matrix.shape == ():
         check.positive("bandwidth", bandwidth)
-        return matrix**2 * jnp.eye(2, dtype=dtype)
+        return _round_matrix(matrix)
     if matrix.shape != (2, 2):
         raise ValueError(f"bandwidth must be a number or a 2 x 2 matrix; got shape {matrix.shape}")
     if is_concrete(bandwidth):

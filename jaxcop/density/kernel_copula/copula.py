@@ -3,17 +3,20 @@
 import dataclasses
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxcop.copulas.base import Copula, with_exact_edges
+from jaxcop.core.documents import FilePath
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import describe
-from jaxcop.core.types import FilePath
+from jaxcop.core.types import as_array
 from jaxcop.density.bandwidth.forms import Bandwidth
 from jaxcop.density.kernel_copula import storage
 from jaxcop.density.kernel_copula.adaptive import AdaptiveBandwidth
 from jaxcop.numerics import bilinear
 from jaxcop.numerics.products import matmul
+from jaxcop.programs.program import program
 
 
 @pytree_dataclass
@@ -50,6 +53,9 @@ class KernelCopula(Copula):
     def check_single(self) -> None:
         if self.values.ndim != 2:
             raise ValueError("this is a batch of fits; evaluate it with jax.vmap")
+
+    def _for_programs(self) -> "KernelCopula":
+        return dataclasses.replace(self, n=0)
 
     def _along_v(self, table: Array, rows: list[Array], v: Array) -> list[Array]:
         """The integrals from 0 to `v` of the given rows of `table`."""
@@ -100,11 +106,12 @@ class KernelCopula(Copula):
     def tau(self) -> Array:
         """Kendall's tau, 4 ∬ C dC - 1."""
         self.check_single()
-        return 4 * bilinear.concordance(self.knots, self.values) - 1
+        return _tau(self.knots, self.values)
 
     def tail_dependence(self) -> tuple[Array, Array]:
         """Both are 0, as for any bounded density."""
-        return jnp.zeros_like(self.log_likelihood), jnp.zeros_like(self.log_likelihood)
+        likelihood = self.log_likelihood
+        return (as_array(np.zeros(likelihood.shape), likelihood.dtype),) * 2
 
     def save(self, path: FilePath) -> None:
         """Write the fit to one JSON file. A failed write leaves any earlier file as it was."""
@@ -119,3 +126,8 @@ class KernelCopula(Copula):
     def __repr__(self) -> str:
         likelihood, dof = describe(self.log_likelihood), describe(self.effective_dof)
         return f"KernelCopula(n={self.n}, log_likelihood={likelihood}, effective_dof={dof})"
+
+
+@program
+def _tau(knots: Array, values: Array) -> Array:
+    return 4 * bilinear.concordance(knots, values) - 1

@@ -1,10 +1,12 @@
 """The kernel estimate of a copula, as a copula."""
 
+import dataclasses
+
 import jax
 
 from jaxcop.core import check
-from jaxcop.core.types import Numbers
-from jaxcop.density.bandwidth.forms import BandwidthLike
+from jaxcop.core.types import Numbers, as_array
+from jaxcop.density.bandwidth.forms import BandwidthLike, NearestNeighbors
 from jaxcop.density.kernel_copula.adaptive import AdaptiveBandwidth
 from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.density.kernel_copula.tied import fit_to_cells
@@ -68,13 +70,16 @@ def fit_with_tuning(
     size = None if knots is None else check.count("knots", knots, 8)
     if size is not None and size > _MAX_KNOTS:
         raise ValueError(f"knots must be at most {_MAX_KNOTS}; got {size}")
-    sample = sample if sample.tied is False else sample.ranked()
+    n, sample = len(sample), sample.unranked() if sample.tied is False else sample.ranked()
+    if not isinstance(bandwidth, str | NearestNeighbors):  # Those count rows.
+        sample = sample.padded()
     latent = latent_points(sample, tuning)
     if isinstance(bandwidth, AdaptiveBandwidth):
         if bandwidth.widths.ndim != 3:
             raise ValueError("bandwidth belongs to a batch of fits; pass it through jax.vmap")
-        bandwidth = jax.tree.map(lambda leaf: leaf.astype(sample.dtype), bandwidth)
+        bandwidth = jax.tree.map(lambda leaf: as_array(leaf, sample.dtype), bandwidth)
     elif bandwidth is not None:
         bandwidth = LOG_QUADRATIC.resolve(latent, bandwidth, GAUSSIAN)
     fit = fit_untied(latent, bandwidth, size, tuning)
-    return fit if sample.tied is False else fit_to_cells(fit, sample, tuning)
+    fit = fit if sample.tied is False else fit_to_cells(fit, sample, tuning)
+    return dataclasses.replace(fit, n=n)

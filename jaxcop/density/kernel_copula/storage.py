@@ -5,11 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxcop.core.documents import parse_document, replace_file
-from jaxcop.core.types import FilePath
+from jaxcop.core.documents import FilePath, parse_document, replace_file
+from jaxcop.core.types import as_array
 from jaxcop.density.bandwidth.forms import NearestNeighbors
 from jaxcop.density.kernel_copula.adaptive import AdaptiveBandwidth
 from jaxcop.version import __version__
@@ -54,9 +53,9 @@ def _fields(document: dict[str, Any]) -> dict[str, Any]:
     dtype = jax.dtypes.canonicalize_dtype(saved)
     stored = dict(document["bandwidth"])
     kind = stored.pop("kind")
-    parts = {name: jnp.asarray(part, dtype) for name, part in stored.items()}
+    parts = {name: as_array(part, dtype) for name, part in stored.items()}
     return {
-        **{name: jnp.asarray(document[name], dtype) for name in _ARRAYS},
+        **{name: as_array(document[name], dtype) for name in _ARRAYS},
         "bandwidth": parts["matrix"] if kind == "matrix" else _BANDWIDTHS[kind](**parts),
         "n": int(document["n"]),
     }

@@ -1,6 +1,5 @@
 """The kernel estimate from an untied sample, as a table of values with uniform margins."""
 
-import jax
 import jax.numpy as jnp
 
 from jaxcop.density import probit
@@ -12,6 +11,7 @@ from jaxcop.density.kernel_copula.knots import Knots
 from jaxcop.density.kernel_copula.scaling import match_margins
 from jaxcop.density.tuning import Tuning
 from jaxcop.numerics import bilinear
+from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample
 
 
@@ -22,7 +22,7 @@ def default_knots(n: int, bandwidth: Bandwidth | AdaptiveBandwidth | None = None
     return resolution.for_given_bandwidth(n).knots
 
 
-@jax.jit(static_argnums=2)
+@program(static=["size"])
 def fit_untied(
     sample: Sample,
     bandwidth: Bandwidth | AdaptiveBandwidth | None,

@@ -11,8 +11,9 @@ from jax import Array
 
 from jaxcop.core import check
 from jaxcop.core.points import At
-from jaxcop.core.types import as_float
+from jaxcop.core.types import as_array, as_float
 from jaxcop.density.local.radial_kernels import RadialKernel
+from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample
 
 Rule = Callable[[Sample, RadialKernel], Any]
@@ -40,7 +41,7 @@ class DensityMethod(abc.ABC):
         if np.shape(bandwidth) != ():
             raise ValueError(f"{self.label} must be one number; got shape {np.shape(bandwidth)}")
         check.positive(self.label, bandwidth)
-        return as_float(bandwidth).astype(dtype)
+        return as_array(as_float(bandwidth), dtype)
 
     @property
     def label(self) -> str:
@@ -58,6 +59,6 @@ class DensityMethod(abc.ABC):
         return self.as_bandwidth(bandwidth, sample.dtype, kernel)
 
 
-@jax.jit(static_argnums=(0, 2, 3))
+@program(static=["method", "rule", "kernel"])
 def _choose(method: DensityMethod, sample: Sample, rule: str, kernel: RadialKernel) -> Any:
     return jax.tree.map(sample.unless_missing, method.rules()[rule](sample, kernel))

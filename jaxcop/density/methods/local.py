@@ -23,6 +23,7 @@ from jaxcop.density.local.solver import newton_fit
 from jaxcop.density.methods.base import DensityMethod, Rule
 from jaxcop.numerics import plane
 from jaxcop.numerics.batches import map_blocks
+from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample
 
 
@@ -108,6 +109,11 @@ class LocalLikelihood(DensityMethod):
         return plane.definite(self._apply(rule, sample)) / kernel.variance(sample.dtype)
 
 
+@program(static=["kernel"])
+def _kernel_trace(matrix: Array, kernel: RadialKernel) -> Array:
+    return jnp.trace(matrix) * kernel.variance(matrix.dtype)
+
+
 class Amended(LocalLikelihood):
     """The kernel estimate over 1 + (zᵀHz - tr H) / 2, which removes a part of its bias."""
 
@@ -132,8 +138,12 @@ class Amended(LocalLikelihood):
     def as_bandwidth(self, bandwidth: Any, dtype: np.dtype, kernel: RadialKernel) -> Array:
         matrix = as_matrix(bandwidth, dtype)
         name = f"the trace of the kernel's covariance for method {self.name!r}"
-        trace = jnp.trace(matrix) * kernel.variance(dtype)
-        check.values(name, trace, lambda x: x < 2, "below 2, so use a smaller bandwidth")
+        check.values(
+            name,
+            _kernel_trace(matrix, kernel),
+            lambda x: x < 2,
+            "below 2, so use a smaller bandwidth",
+        )
         return matrix
 
     def rules(self) -> Mapping[str, Rule]:
@@ -142,7 +152,7 @@ class Amended(LocalLikelihood):
     def _matrix(self, rule: Callable[..., Array], sample: Sample, kernel: RadialKernel) -> Array:
         # A guard: the amendment divides by 1 - tr(H) / 2 at the centre, so that stays above 1/4.
         matrix = super()._matrix(rule, sample, kernel)
-        return matrix / jnp.maximum(jnp.trace(matrix) * kernel.variance(sample.dtype) / 1.5, 1)
+        return matrix / jnp.maximum(_kernel_trace(matrix, kernel) / 1.5, 1)
 
 
 LOG_QUADRATIC = LocalLikelihood("log_quadratic", 2)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -12,6 +11,7 @@ from jaxcop.distribution.bandwidth.rank_criterion import rank_criterion
 from jaxcop.distribution.engine import as_smoothed
 from jaxcop.distribution.smoothers import CHECKERBOARD, Smoother
 from jaxcop.numerics.optimize import minimize
+from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample
 
 CRITERIA = ("leave_one_out", "ranks")
@@ -21,7 +21,7 @@ CHARGE = 1.3
 _SCANNED = 10
 
 
-@jax.jit(static_argnames="criterion")
+@program(static=["criterion"])
 def cv_scores(smoother: Smoother, sample: Sample, h: Array, criterion: str) -> Array:
     def scores(sample: Sample) -> Array:
         if criterion == "ranks":

@@ -56,7 +56,7 @@ def rank_criterion(
         product += c_v * (c_v * mean(ones, p_v, 2) - mean(w_u + i_u, p_v, 2))
         own, other = mean_influence(w_u, w_v, smooth, 1), mean_influence(i_u, i_v, rough, 1)
         covariance = product - own * other
-        if sample.weights is not None:
+        if sample.is_weighted:
             covariance -= own * (mean_influence(i_u, i_v, mean(i_u, i_v, 2), 2) - other)
             covariance -= other * (mean_influence(w_u, w_v, mean(w_u, w_v, 2), 2) - own)
         return jnp.mean((smooth - rough) ** 2 + 2 * charge * covariance / jnp.maximum(size - 1, 1))

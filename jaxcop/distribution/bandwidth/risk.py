@@ -19,6 +19,7 @@ from jaxcop.distribution.bandwidth.reference import MIN_TAU
 from jaxcop.distribution.lattice import weight_moments
 from jaxcop.distribution.smoothers import Smoother
 from jaxcop.numerics.quadrature import gauss_legendre
+from jaxcop.programs.program import program
 
 _TAUS = np.array([MIN_TAU, 0.1, 0.17, 0.27, 0.4, 0.55, 0.7, 0.82, 0.92])
 # A tau, and how many rows it counts for. experiments/bandwidth_constants.py scans them.
@@ -30,7 +31,7 @@ _BANDWIDTHS = 32
 _LARGEST_N = 20_000
 
 
-@jax.jit
+@program
 def _integrated_errors(smoother: Smoother, bandwidths: Array) -> tuple[Array, Array]:
     """The integrals of squared bias and of n times the variance, by tau and bandwidth."""
     nodes, weights = (jnp.asarray(x, bandwidths.dtype) for x in gauss_legendre(_NODES))
@@ -56,7 +57,7 @@ def _error_tables(smoother: Smoother) -> tuple[np.ndarray, np.ndarray, np.ndarra
     bandwidths = np.geomspace(1e-3, min(0.9 * smoother.max_bandwidth, 4.0), _BANDWIDTHS)
     # The tables are constants of whichever program is being traced.
     with jax.core.eval_context():
-        tables = _integrated_errors(smoother, jnp.asarray(bandwidths, jnp.float32))
+        tables = _integrated_errors(smoother, jax.device_put(bandwidths.astype(np.float32)))
     bias, variance = (np.asarray(table, float) for table in tables)
     if not np.isfinite(bias + variance).any(axis=1).all():
         raise ValueError(f"the weights of {smoother.name} are not finite, so h cannot be chosen")

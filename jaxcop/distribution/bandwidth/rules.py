@@ -3,12 +3,11 @@
 from functools import partial
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.core import check
-from jaxcop.core.types import Numbers, as_float
+from jaxcop.core.types import Numbers, as_array, as_float
 from jaxcop.distribution.bandwidth.cross_validation import (
     CRITERIA,
     at_most,
@@ -16,7 +15,9 @@ from jaxcop.distribution.bandwidth.cross_validation import (
     cv_scores,
 )
 from jaxcop.distribution.bandwidth.risk import finite_sample_rule
+from jaxcop.distribution.engine import padded_for
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, LocalLinear, Method, Smoother, as_smoother
+from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.pairs import sample_tau
 from jaxcop.samples.sample import Sample
@@ -64,8 +65,8 @@ def cdf_cv_score(
     """
     smoother, sample = _with_bandwidth(method, kernel), as_sample(uv, weights)
     check.choice("criterion", criterion, CRITERIA)
-    bandwidths = check_bandwidths(smoother, "h", h).astype(sample.dtype)
-    return cv_scores(smoother, sample, bandwidths, criterion)
+    bandwidths = as_array(check_bandwidths(smoother, "h", h), sample.dtype)
+    return cv_scores(smoother, padded_for(smoother, sample), bandwidths, criterion)
 
 
 def _largest_for_ties(sample: Sample) -> Array:
@@ -81,7 +82,7 @@ def monotone_bandwidth(smoother: Smoother, tau: Array, n: Any, share: Any = OPTI
     return finite_sample_rule(smoother, tau, n)
 
 
-@jax.jit(static_argnames="rule")
+@program(static=["rule"])
 def select_bandwidth(
     smoother: Smoother, sample: Sample, rule: str | None = None, tau: Array | None = None
 ) -> Array:
@@ -152,4 +153,4 @@ def cdf_bandwidth(
     smoother = _with_bandwidth(method, kernel)
     if rule is not None:
         smoother.check_rule(rule)
-    return select_bandwidth(smoother, as_sample(uv, weights).ranked(), rule)
+    return select_bandwidth(smoother, padded_for(smoother, as_sample(uv, weights).ranked()), rule)

@@ -21,6 +21,7 @@ from jaxcop.distribution.spreading import Spreading
 from jaxcop.distribution.sweeps import binned, costs, tables
 from jaxcop.distribution.sweeps.summaries import Draws, Each, Summary
 from jaxcop.numerics.sorting import take
+from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.ties import scale_ranks
 
@@ -28,14 +29,14 @@ from jaxcop.samples.ties import scale_ranks
 SummaryOf = Callable[[Any], Summary]
 
 
-@jax.jit(static_argnums=(0, 1))
+@program(static=["n", "dtype"])
 def untied_columns(n: int, dtype: Any) -> Array:
     """The sorted columns of any sample without ties."""
     column = scale_ranks(jnp.arange(1, n + 1, dtype=dtype), n + 1)
     return jnp.stack([column, column], axis=-1)
 
 
-@jax.jit
+@program
 def sorted_columns(sample: Sample) -> tuple[Array, Spreading | None]:
     """Tied rows take their evenly spaced places."""
     columns = sample.sorted_values()
@@ -55,12 +56,14 @@ class Sweep:
     sorted_values: Array
     path: str = static()
     spreading: Spreading | None = None
+    length: Array | None = None  # The ranks after these are padding, which only tables allow.
 
     @classmethod
     def of(cls, smoother: Smoother, at: At, bandwidths: Array, sample: Sample, path: str) -> Self:
         """For samples with the margins of this ranked one."""
         columns, spreading = sorted_columns(as_smoothed(smoother, sample))
-        return cls(smoother, at, bandwidths, columns, path, spreading)
+        assert sample.length is None or path == "tables"
+        return cls(smoother, at, bandwidths, columns, path, spreading, sample.length)
 
     @property
     def preferred_samples(self) -> int:
@@ -111,9 +114,17 @@ class Sweep:
 
     def _from_tables(self, h: Array, summary: Summary, draws: Draws) -> Any:
         def table(index: int, axis: Array) -> Array:
-            weights = self.smoother.column_table(axis, self.sorted_values[:, index], h)
-            ties = self._ties(index)
-            return weights if ties is None else ties.spread(weights)
+            column, ties = self.sorted_values[:, index], self._ties(index)
+            if self.length is None:
+                weights = self.smoother.column_table(axis, column, h)
+            else:
+                weights = self.smoother.table(axis, column, h, self.length)
+            weights = weights if ties is None else ties.spread(weights)
+            if self.length is None or index:
+                return weights
+            # Sums are divided by the padded size. The weights of draws already allow for that.
+            scale = len(column) / self.length.astype(h.dtype) if draws.weights is None else 1
+            return jnp.where(jnp.arange(len(column))[:, None] < self.length, weights * scale, 0)
 
         if isinstance(self.at, Grid):
             columns = len(self.at.v)

@@ -15,12 +15,13 @@ from jaxcop.core import check
 from jaxcop.core.points import At, Points, as_at, at_or_default, coordinates
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import is_plain
-from jaxcop.core.types import Numbers, Scalar, is_concrete
+from jaxcop.core.types import Numbers, Scalar, as_array, is_concrete
 from jaxcop.distribution.estimator import estimate_each, sample_and_bandwidth
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method, SmoothedMargins, as_smoother
 from jaxcop.inference.bands.envelope import envelope
 from jaxcop.inference.limit import estimated_slopes, variance_formula, weighted_variance
 from jaxcop.inference.supremum import lil_rate
+from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
@@ -85,15 +86,11 @@ class Band:
     def excess(self, copula: Copula) -> Array:
         """How far the copula lies above the band (positive) or below it (negative), else 0."""
         check_copula(copula)
-        values = copula.cdf(self.at)
-        beyond = values - jnp.clip(values, self.lower, self.upper)
-        # A band closes on the Fréchet bounds, where a copula may differ from them by rounding.
-        rounding = 8 * max(jnp.finfo(values.dtype).eps, jnp.finfo(self.lower.dtype).eps)
-        return jnp.where(jnp.abs(beyond) <= rounding, 0, beyond)
+        return _excess(copula.cdf(self.at), self.lower, self.upper)
 
     def contains(self, copula: Copula) -> Array:
         """Whether the copula lies in the band at every point, and for every bandwidth."""
-        return jnp.all(self.excess(copula) == 0)
+        return _is_zero(self.excess(copula))
 
     def __repr__(self) -> str:
         title = f"Band({self.kind}, {self.method}, n={self.n}"
@@ -107,7 +104,20 @@ class Band:
         return f"{title}{level}{bandwidth}, {widths})"
 
 
-@jax.jit
+@program
+def _excess(values: Array, lower: Array, upper: Array) -> Array:
+    beyond = values - jnp.clip(values, lower, upper)
+    # A band closes on the Fréchet bounds, where a copula may differ from them by rounding.
+    rounding = 8 * max(jnp.finfo(values.dtype).eps, jnp.finfo(lower.dtype).eps)
+    return jnp.where(jnp.abs(beyond) <= rounding, 0, beyond)
+
+
+@program
+def _is_zero(excess: Array) -> Array:
+    return jnp.all(excess == 0)
+
+
+@program
 def _bounds(lower: Array, upper: Array, known: At, at: At) -> tuple[Array, Array]:
     def one(lower: Array, upper: Array) -> tuple[Array, Array]:
         least, most = (
@@ -121,7 +131,6 @@ def _bounds(lower: Array, upper: Array, known: At, at: At) -> tuple[Array, Array
     return one(lower, upper)
 
 
-@jax.jit(static_argnames="clip")
 def _limits(estimate: Array, half_width: Array, at: At, clip: bool) -> tuple[Array, Array]:
     lower, upper = estimate - half_width, estimate + half_width
     u, v = coordinates(at)
@@ -130,9 +139,29 @@ def _limits(estimate: Array, half_width: Array, at: At, clip: bool) -> tuple[Arr
 
 def _log_size(sample: Sample) -> Any:
     """Of at least 3 rows, so that its own logarithm is positive."""
-    if sample.weights is None:
-        return math.log(max(len(sample), 3))
-    return jnp.log(jnp.maximum(sample.effective_size, 3))
+    size = sample.effective_size
+    return math.log(max(size, 3)) if is_concrete(size) else jnp.log(jnp.maximum(size, 3))
+
+
+@program(static=["clip"])
+def _lil_limits(estimate: Array, constant: Array, rate: Array, at: At, clip: bool) -> tuple:
+    return *_limits(estimate, constant / rate, at, clip), constant / rate
+
+
+@program(static=["are_raw", "clip"])
+def _normal_limits(
+    sample: Sample, estimate: Array, at: At, level: Array, are_raw: bool, clip: bool
+) -> tuple[Array, Array, Array]:
+    if are_raw:
+        sample = from_own_ranks(dataclasses.replace(sample, tied=None))
+    size = sample.effective_size
+    slopes = estimated_slopes(sample, at, jnp.asarray(size**-0.5, sample.dtype))
+    if sample.is_weighted:
+        variance = weighted_variance(sample, at, slopes)
+    else:
+        variance = variance_formula(at, clip_to_frechet(estimate, *coordinates(at)), *slopes)
+    z = -ndtri((1 - level) / 2)
+    return *_limits(estimate, z * jnp.sqrt(variance / size), at, clip), z
 
 
 def lil_band(
@@ -176,10 +205,12 @@ def lil_band(
     n, at = len(sample), at_or_default(at, sample.dtype)
     rate: Any = lil_rate(n)
     if sample.weights is not None:
-        rate = (sample.effective_size / (2 * jnp.log(_log_size(sample)))) ** 0.5
-    half_width = jnp.asarray(constant, sample.dtype) / rate
-    estimate = estimate_each(smoother, sample, at, h)
-    lower, upper = _limits(estimate, half_width, at, clip)
+        xp: Any = np if is_concrete(sample.weights) else jnp
+        rate = (sample.effective_size / (2 * xp.log(_log_size(sample)))) ** 0.5
+    estimate, constant = estimate_each(smoother, sample, at, h), as_array(constant, sample.dtype)
+    lower, upper, half_width = _lil_limits(
+        estimate, constant, as_array(rate, sample.dtype), at, clip
+    )
     return Band(estimate, lower, upper, at, h, half_width, None, "lil", smoother.name, n)
 
 
@@ -211,15 +242,6 @@ def normal_band(
     sample, h = sample_and_bandwidth(smoother, uv, h, weights)
     n, at = len(sample), at_or_default(at, sample.dtype)
     estimate = estimate_each(smoother, sample, at, h)
-    if isinstance(smoother, SmoothedMargins):
-        sample = from_own_ranks(dataclasses.replace(sample, tied=None))
-    size = sample.effective_size
-    slopes = estimated_slopes(sample, at, jnp.asarray(size**-0.5, sample.dtype))
-    if sample.weights is None:
-        variance = variance_formula(at, clip_to_frechet(estimate, *coordinates(at)), *slopes)
-    else:
-        variance = weighted_variance(sample, at, slopes)
-    level = jnp.asarray(level, sample.dtype)
-    z = -ndtri((1 - level) / 2)
-    lower, upper = _limits(estimate, z * jnp.sqrt(variance / size), at, clip)
+    level, are_raw = as_array(level, sample.dtype), isinstance(smoother, SmoothedMargins)
+    lower, upper, z = _normal_limits(sample.padded(), estimate, at, level, are_raw, clip)
     return Band(estimate, lower, upper, at, h, z, level, "pointwise normal", smoother.name, n, True)

@@ -1,11 +1,11 @@
 """Simultaneous confidence bands with a nominal level."""
 
-import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxcop.core import check
 from jaxcop.core.points import Points, at_or_default
-from jaxcop.core.types import Numbers, Scalar, is_concrete
+from jaxcop.core.types import Numbers, Scalar, as_array, is_concrete, reshaped
 from jaxcop.distribution.estimator import sample_and_bandwidth
 from jaxcop.distribution.smoothers import (
     DEFAULT_METHOD,
@@ -18,6 +18,7 @@ from jaxcop.inference.bands.band import Band
 from jaxcop.inference.bands.calibrations import CALIBRATIONS
 from jaxcop.inference.bands.limits import BandPlan, bootstrap_limits
 from jaxcop.inference.bands.scale import Style
+from jaxcop.programs.effort import one_job
 from jaxcop.resampling.conclusions import check_replicates_for_level
 from jaxcop.resampling.serial_length import Serial, block_length, check_serial, length_for_band
 from jaxcop.samples.boundary import refuse_weights
@@ -42,6 +43,7 @@ def _calibration(name: str | None, sample: Sample, is_raw: bool, is_serial: bool
     return name
 
 
+@one_job()
 def bootstrap_band(
     key: Array,
     uv: Numbers,
@@ -108,25 +110,23 @@ def bootstrap_band(
     pseudo = uv if margins is None else parametric_pseudo_obs(uv, margins)
     sample, h = sample_and_bandwidth(smoother, pseudo, h, weights, spread=not is_raw)
     calibration = _calibration(calibration, sample, is_raw, bool(serial))
-    at, level = at_or_default(at, sample.dtype), jnp.asarray(level, sample.dtype)
+    at, level = at_or_default(at, sample.dtype), as_array(level, sample.dtype)
     style, length = Style(width == "local", clip), block_length(sample, serial) if serial else None
-    if serial is True:
-        length = length_for_band(sample.ranked(), length)
+    if serial is True and length is not None:
+        length = length_for_band(sample.ranked().padded(), length)
     plan = BandPlan(level, replicates, calibration, style, exact, progress, on_known_scale, length)
     plan = plan._replace(memory=memory)
     if is_raw:
         data, fits = (sample.values, None) if margins is None else data_and_fits(uv, margins)
         plan = plan._replace(raw_data=data, fits=fits)
 
-    *arrays, critical, suprema = bootstrap_limits(
-        key, smoother, sample, at, jnp.atleast_1d(h), plan
-    )
-    if is_concrete(critical) and not jnp.isfinite(critical):
+    *arrays, critical, suprema = bootstrap_limits(key, smoother, sample, at, reshaped(h, -1), plan)
+    if is_concrete(critical) and not np.isfinite(critical):
         raise FloatingPointError(
-            f"{int((~jnp.isfinite(suprema)).sum())} of {replicates} bootstrap replicates were not "
+            f"{int((~np.isfinite(suprema)).sum())} of {replicates} bootstrap replicates were not "
             "finite; check the weight function and the margins"
         )
-    estimate, lower, upper = arrays if h.ndim else (array[0] for array in arrays)
+    estimate, lower, upper = (reshaped(x, h.shape + x.shape[1:]) for x in arrays)
     kind = f"{'dependent ' if serial else ''}{calibration} bootstrap, {width} width"
     labels = kind, smoother.name, len(sample)
     return Band(estimate, lower, upper, at, h, critical, level, *labels, block_length=length)

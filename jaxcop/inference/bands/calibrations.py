@@ -13,15 +13,17 @@ from jaxcop.core.points import At, coordinates
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.distribution.engine import estimate
 from jaxcop.distribution.smoothers import EMPIRICAL, BandwidthFree, Smoother
-from jaxcop.distribution.sweeps.sweep import Sweep, untied_columns
+from jaxcop.distribution.sweeps.sweep import Sweep
 from jaxcop.distribution.weight_functions import approximate_beta
 from jaxcop.inference.limit import estimated_slopes, split_margins, with_margins
 from jaxcop.numerics.batches import draw
 from jaxcop.numerics.sorting import argsort, invert, rank_permutation, take, unsort
+from jaxcop.programs.program import program
 from jaxcop.resampling.schemes import EmpiricalBeta, Multipliers, Rows, Scheme
 from jaxcop.resampling.serial import DependentMultipliers
 from jaxcop.samples.margins import Fit, apply_fits
 from jaxcop.samples.sample import Sample
+from jaxcop.samples.ties import Ties
 
 _BETA_COPULA = BandwidthFree(approximate_beta)
 # Takes one bandwidth's simulated error and that bandwidth's slice of a context.
@@ -115,11 +117,11 @@ class _Given(NamedTuple):
 
 def _beta(given: _Given) -> Calibration:
     sample, sweep, permutation = given.sample, given.sweep, _permutation(given.ranks)
-    column = untied_columns(len(sample), sample.dtype)[:, 0]
-    untied = Sample(jnp.stack([column, take(column, permutation)], axis=-1))
+    ties = Ties.none(len(sample))._replace(length=sample.length)
+    untied = Sample.from_ranks(_sorted_ranks(permutation), ties, sample.dtype)
     truth = estimate(_BETA_COPULA, untied, sweep.at, sweep.bandwidths[0])
     errors = _Reranking(sweep, jnp.broadcast_to(truth, given.estimates.shape), given.clip)
-    return Calibration(EmpiricalBeta(permutation), errors)
+    return Calibration(EmpiricalBeta(permutation, sample.length), errors)
 
 
 def _slopes_and_bias(given: _Given) -> tuple[tuple[Array, Array], Array]:
@@ -148,8 +150,7 @@ def _multiplier(given: _Given) -> Calibration:
 
 
 def _resample(given: _Given) -> Calibration:
-    places = jnp.arange(len(given.sample), dtype=jnp.int32)
-    rows = Rows(jnp.stack([places, _permutation(given.ranks)], axis=-1))
+    rows = Rows(_sorted_ranks(_permutation(given.ranks)), given.sample.length)
     return Calibration(rows, _Reranking(given.sweep, given.estimates), _slopes_and_bias(given)[1])
 
 
@@ -157,10 +158,14 @@ def _permutation(ranks: Array) -> Array:
     return unsort(ranks[:, 1], ranks[:, 0])
 
 
+def _sorted_ranks(permutation: Array) -> Array:
+    return jnp.stack([jnp.arange(len(permutation), dtype=jnp.int32), permutation], axis=-1)
+
+
 CALIBRATIONS = {"beta": _beta, "multiplier": _multiplier, "resample": _resample}
 
 
-@jax.jit(static_argnames=("name", "clip"))
+@program(static=["name", "clip"])
 def calibrate(
     key: Array,
     sample: Sample,
@@ -171,7 +176,10 @@ def calibrate(
     clip: bool,
 ) -> Calibration:
     """The calibration `name` of the sweep's estimator, whose estimates for the sample are given."""
-    first, second = argsort(draw(jax.random.bits, key, (2, len(sample)), jnp.uint32))
+    bits = draw(jax.random.bits, key, (2, sample.slots), jnp.uint32)
+    if sample.length is not None:  # Padding is shuffled to the end.
+        bits = jnp.where(jnp.arange(len(sample))[None] < sample.length, bits, ~jnp.uint32(0))
+    first, second = argsort(bits)
     v = sample.untied_ranks(1, first)
     u = sample.untied_ranks(0, take(invert(v), second))
     return CALIBRATIONS[name](

@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxcop.core.points import At, Grid
 from jaxcop.numerics.batches import map_in_batches
+from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.ties import Blocks
 
@@ -57,7 +58,7 @@ def _informative_end(x: Array, blocks: Blocks) -> Array:
     return jnp.where((upper >= 1) | ((x - lower < upper - x) & (lower > 0)), lower, upper)
 
 
-@jax.jit
+@program
 def identified_points(sample: Sample, at: At) -> At:
     """Points near `at` where the ranked sample's ties leave the copula identified.
 

@@ -10,6 +10,7 @@ from jaxcop.copulas.base import clip_to_frechet
 from jaxcop.core.points import At, Grid, coordinates
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.distribution.bandwidth.rules import monotone_bandwidth
+from jaxcop.distribution.engine import padded_for
 from jaxcop.distribution.estimator import estimate_each
 from jaxcop.distribution.smoothers import Smoother
 from jaxcop.distribution.sweeps.costs import choose_path
@@ -17,8 +18,11 @@ from jaxcop.distribution.sweeps.sweep import Sweep
 from jaxcop.inference.bands.calibrations import Calibration, Refitting, calibrate
 from jaxcop.inference.bands.envelope import envelope, identified_points
 from jaxcop.inference.bands.scale import Pilot, Shape, Style, shape_of
+from jaxcop.montecarlo.keys import split_key
 from jaxcop.montecarlo.runner import average, simulate
+from jaxcop.numerics.batches import draws_survive_padding
 from jaxcop.numerics.maxima import largest
+from jaxcop.programs.program import program
 from jaxcop.resampling.conclusions import order_statistic
 from jaxcop.resampling.schemes import Resampled, Rows
 from jaxcop.samples.margins import Fit
@@ -64,7 +68,8 @@ class _Statistic:
 
     @property
     def preferred_chunk(self) -> int | None:
-        return self.errors.sweep.preferred_samples if hasattr(self.errors, "sweep") else None
+        sweep = getattr(self.errors, "sweep", None)
+        return sweep and min(sweep.preferred_samples, _PILOT_REPLICATES)
 
     def __call__(self, draws: Array) -> Array:
         if self.shape is None:
@@ -76,7 +81,7 @@ def _scaled_worst(error: Array, shape: Shape) -> Array:
     return largest(jnp.abs(error - shape.shift) * shape.inverse)
 
 
-@jax.jit
+@program
 def _undersmoothed(smoother: Smoother, bandwidths: Array, n: Any, tau: Any) -> Array:
     limit = monotone_bandwidth(smoother, jnp.asarray(tau, bandwidths.dtype), n)
     return jnp.minimum(bandwidths, limit.astype(bandwidths.dtype))
@@ -89,7 +94,7 @@ def _stayed(known: Any, at: At) -> Array:
     return jnp.all(known.reshape(4, *at.shape) == at[None], axis=(0, -1))
 
 
-@jax.jit(static_argnames="tied")
+@program(static=["tied"])
 def _around(
     style: Style, estimates: tuple, q: Array, shape: Shape, known: At, at: At, tied: bool
 ) -> tuple[Array, Array, Array]:
@@ -115,13 +120,26 @@ def _around(
     )
 
 
+def _padded_with_path(
+    key: Array, smoother: Smoother, sample: Sample, at: At, bandwidths: int, plan: BandPlan
+) -> tuple[Sample, str]:
+    """The sweep's path, and the sample, which is padded if that is the path of tables."""
+    if sample.tied is not False and not isinstance(at, Grid):
+        at = identified_points(sample.padded(), at)
+    path = choose_path(smoother, len(sample), at, bandwidths, plan.exact)
+    padded = padded_for(smoother, sample)
+    fits = path == choose_path(smoother, len(padded), at, bandwidths, exact=True) == "tables"
+    return padded if fits and draws_survive_padding(key) else sample, path
+
+
 def bootstrap_limits(
     key: Array, smoother: Smoother, sample: Sample, at: At, bandwidths: Array, plan: BandPlan
 ) -> Limits:
     """The errors are simulated only where the copula is identified, and carried from there."""
-    setup_key, pilot_key, key = jax.random.split(key, 3)
+    setup_key, pilot_key, key = split_key(key, 3)
     n, tied, style = sample.effective_size, sample.tied is not False, plan.style
-    sample = sample.ranked() if plan.raw_data is None else sample
+    if plan.raw_data is None:
+        sample, path = _padded_with_path(key, smoother, sample.ranked(), at, len(bandwidths), plan)
     known, narrower = identified_points(sample, at) if tied else at, bandwidths
     if plan.may_undersmooth and smoother.has_bandwidth:
         narrower = _undersmoothed(smoother, bandwidths, n, style.allowances.tau)
@@ -131,7 +149,6 @@ def bootstrap_limits(
         centres = estimate_each(smoother, sample, known, bandwidths)
 
     if plan.raw_data is None:
-        path = choose_path(smoother, len(sample), known, len(narrower), plan.exact)
         sweep = Sweep.of(smoother, known, narrower, sample, path)
         options = plan.calibration, style.clip and style.local
         chosen = calibrate(setup_key, sample, sweep, rougher, plan.block_length, *options)

@@ -2,12 +2,12 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.core.points import At, coordinates
 from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.programs.program import program
 from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.ties import Blocks
@@ -109,10 +109,10 @@ def _hidden_variance(u: Array, v: Array, sample: Sample) -> Array:
         step, blocks = 0.5 / jnp.asarray(sample.count, sample.dtype), sample.blocks()
         by_u, by_v = (_hidden_slope(x, blocks.column(j), step) for j, x in enumerate((u, v)))
         variance += (by_u**2 + by_v**2) * 4 * u * (1 - u) * v * (1 - v) / sample.effective_size
-    return variance if sample.weights is None else variance + _row_share(sample) ** 2
+    return variance + _row_share(sample) ** 2 if sample.is_weighted else variance
 
 
-@jax.jit
+@program
 def shape_of(style: Style, pilot: Pilot, centres: tuple, at: At, sample: Sample) -> Shape:
     """A local scale is the root mean squared error with a floor, and a constant one is flat.
 

@@ -20,7 +20,10 @@ from jaxcop.fitting.estimation import member_at
 from jaxcop.inference.hypotheses.multiplier import prepare_multipliers
 from jaxcop.inference.hypotheses.parametric import parametric_bootstrap
 from jaxcop.inference.hypotheses.statistics import Measured, Recipe
+from jaxcop.montecarlo.keys import split_key
 from jaxcop.montecarlo.runner import simulate
+from jaxcop.numerics.batches import draws_survive_padding
+from jaxcop.programs.effort import one_job
 from jaxcop.resampling.conclusions import monte_carlo_pvalue
 from jaxcop.resampling.serial_length import Serial, block_length, check_serial
 from jaxcop.samples.boundary import as_sample, refuse_weights
@@ -102,6 +105,7 @@ def conclude(
     return jax.device_put(GofResult(statistic, pvalue, draws, copula, *status, labels, length))
 
 
+@one_job()
 def gof_test(
     key: Array,
     uv: Numbers,
@@ -160,6 +164,8 @@ def gof_test(
     check.choice("bootstrap", bootstrap, BOOTSTRAPS)
     recipe = Recipe.of(method, statistic, by, h, at, sample.dtype)
     length = block_length(sample, serial) if (serial := check_serial(serial)) else None
+    takes_padding = family.is_built_in and all(x.takes_padding for x in recipe.smoothers)
+    sample = sample.padded() if takes_padding and draws_survive_padding(key) else sample
     options: Any = {"memory": memory, "progress": progress}
     if bootstrap == "parametric" and not serial:
         reason = 'its samples have equal ones; use bootstrap="multiplier" (--bootstrap multiplier)'
@@ -167,5 +173,5 @@ def gof_test(
         observed, null = parametric_bootstrap(key, recipe, family, sample, replicates, **options)
     else:
         observed, replicate = prepare_multipliers(recipe, family, sample, length)
-        null = simulate(jax.random.split(key)[1], replicate, replicates, **options)
+        null = simulate(split_key(key)[1], replicate, replicates, **options)
     return conclude(recipe, family, sample.values, observed, null, length)

@@ -4,20 +4,21 @@ from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxcop.copulas.family import Family
 from jaxcop.copulas.weak import Independence
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.core.types import Numbers, as_tuple
+from jaxcop.core.types import Numbers, as_array, as_tuple
 from jaxcop.distribution.smoothers import EMPIRICAL
 from jaxcop.fitting.estimation import no_fit
 from jaxcop.inference.hypotheses.goodness import GofResult, conclude
 from jaxcop.inference.hypotheses.statistics import Measured, Recipe
 from jaxcop.montecarlo.runner import simulate
+from jaxcop.numerics.batches import draws_survive_padding
 from jaxcop.numerics.products import matmul
+from jaxcop.programs.program import program
 from jaxcop.resampling.schemes import Permutations, Resampled, Scheme
 from jaxcop.resampling.serial import ShiftedBlocks
 from jaxcop.resampling.serial_length import Serial, check_serial
@@ -40,18 +41,20 @@ class _Departures:
         return min(widest_batch(self.ties.n), 8 if "ks" in self.recipe.statistics else 128)
 
     def __call__(self, draws: Array) -> Measured:
-        return self.of_ranks(rank_draws(draws))
+        return self.of_ranks(rank_draws(draws, self.ties.length))
 
-    @jax.jit
+    @program
     def of_data(self, ranks: Array) -> Measured:
         return jax.tree.map(lambda leaf: leaf[0], self.of_ranks(ranks[None]))
 
     def of_ranks(self, ranks: Array) -> Measured:
-        n, dtype = float(self.ties.n), self.recipe.dtype
+        dtype = self.recipe.dtype
+        n = jnp.asarray(self.ties.rows, dtype)
 
         def one(ranks: Array, dominated: Array) -> Measured:
             tops = by_row(self.ties.greatest, ranks).astype(dtype)
-            cvm = jnp.sum((n * dominated.astype(dtype) - tops[:, 0] * tops[:, 1]) ** 2) / n**4
+            gaps = self.ties.without_padding(n * dominated.astype(dtype) - tops[:, 0] * tops[:, 1])
+            cvm = jnp.sum(gaps**2) / n**4
             values = [cvm if x == "cvm" else self._ks(tops - 0.5) for x in self.recipe.statistics]
             return Measured(no_fit(dtype), None, jnp.array([values]))
 
@@ -70,7 +73,7 @@ class _Departures:
 def _block_length(serial: bool | int, n: int) -> Array | None:
     if serial > n:
         raise ValueError(f"the block length can be at most the {n} rows; got serial={serial}")
-    return jnp.asarray(np.int32(n if serial is True else serial)) if serial else None
+    return as_array(n if serial is True else serial, jnp.int32) if serial else None
 
 
 def independence_test(
@@ -112,8 +115,10 @@ def independence_test(
         check.choice("statistic", name, ("cvm", "ks"))
     recipe = Recipe.of(EMPIRICAL, statistic, "tau", None, None, sample.dtype)
     levels = min(len(sample), check.count("resolution", resolution, 2))
-    departures = _Departures(sample.ties, recipe, levels)
     length = _block_length(check_serial(serial), len(sample))
+    if "ks" not in recipe.statistics and length is None and draws_survive_padding(key):
+        sample, levels = sample.padded(), 0
+    departures = _Departures(sample.ties, recipe, levels)
     scheme: Scheme = (
         Permutations(len(sample)) if length is None else ShiftedBlocks(sample.ranks, length)
     )

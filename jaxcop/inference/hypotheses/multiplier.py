@@ -19,6 +19,7 @@ from jaxcop.fitting.fit import fit_sample
 from jaxcop.fitting.influence import influence
 from jaxcop.inference.hypotheses.statistics import Measured, Recipe, identified_grid
 from jaxcop.numerics.products import einsum
+from jaxcop.programs.program import program
 from jaxcop.resampling.schemes import CellMultipliers, Resampled, Scheme
 from jaxcop.resampling.serial import DependentCellMultipliers, DependentMultipliers
 from jaxcop.samples.pairs import sample_tau
@@ -62,7 +63,7 @@ class _Expansion:
         return jax.vmap(one)(*draws)
 
 
-@jax.jit
+@program
 def prepare_multipliers(
     recipe: Recipe, family: Family, sample: Sample, block_length: Array | None
 ) -> tuple[Measured, Resampled]:
@@ -77,13 +78,14 @@ def prepare_multipliers(
     cell = tuple(map(jnp.searchsorted, axes, middles.T))
     counts = jnp.zeros((len(axes[0]) + 1, len(axes[1]) + 1), dtype)
     counts = counts.at[cell].add(weighted(jnp.ones(n, dtype), sample.weights))
-    padded = jnp.pad(counts, 1)
+    # Weights have a mean of 1 over the padding too, but `cvm` is a sum over the true rows.
+    padded = jnp.pad(counts * (1 if sample.length is None else sample.count / n), 1)
 
     def tables(edges: Array, column: Array) -> Array:
         points = edges[None, :-1] + cell_fractions(dtype)[:, None] * jnp.diff(edges)[None]
         pairs = zip(recipe.smoothers, recipe.choose_bandwidths(sample, tau), strict=True)
         means = (
-            cell_weights(s, locator(s, h, sample.weights)(edges, column), points, h, n).T
+            cell_weights(s, locator(s, h, sample.weights)(edges, column), points, h, sample.count).T
             for s, h in pairs
         )
         return jnp.stack(list(means))

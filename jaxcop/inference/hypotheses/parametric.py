@@ -10,9 +10,10 @@ from jax.typing import ArrayLike
 
 from jaxcop.copulas.family import Family
 from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.core.types import is_transformed
 from jaxcop.fitting.tied_tau import tau_scale
 from jaxcop.inference.hypotheses.statistics import Distances, Measured, Recipe
-from jaxcop.montecarlo.runner import first_row, is_transformed, simulate
+from jaxcop.montecarlo.runner import first_row, simulate
 from jaxcop.resampling.schemes import FromFit, Resampled
 from jaxcop.samples.pairs import rank_draws
 from jaxcop.samples.sample import Sample
@@ -30,7 +31,8 @@ class _DrawsOrData(Distances):
     is_data: ArrayLike
 
     def __call__(self, draws: Array) -> list[Measured]:
-        return self.of_ranks(jnp.where(self.is_data, self.ranks[None], rank_draws(draws)))
+        drawn = rank_draws(draws, self.ties.length)
+        return self.of_ranks(jnp.where(self.is_data, self.ranks[None], drawn))
 
 
 def parametric_bootstrap(
@@ -43,7 +45,8 @@ def parametric_bootstrap(
     progress: bool | None,
 ) -> tuple[Measured, Measured]:
     """The data's fit and statistics, and those of each replicate."""
-    scheme = FromFit(family, np.zeros(len(family.parameters), sample.dtype), len(sample))
+    point = np.zeros(len(family.parameters), sample.dtype)
+    scheme = FromFit(family, point, len(sample), sample.length)
     given = recipe, (family,), sample.ties, sample.tied, (tau_scale(family, sample, recipe.by),)
     statistic = _DrawsOrData(*given, ranks=sample.ranks, is_data=np.True_)
     if is_transformed():

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple, Self, TypedDict
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxcop.copulas.family import Family
 from jaxcop.core import check
 from jaxcop.core.points import Grid, at_or_default
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.core.types import Bandwidths, as_tuple
+from jaxcop.core.types import Bandwidths, as_array, as_tuple
 from jaxcop.distribution.bandwidth.rules import check_bandwidths, select_bandwidth
 from jaxcop.distribution.engine import estimate
 from jaxcop.distribution.smoothers import EMPIRICAL, Method, Smoother, as_smoother
@@ -60,10 +61,10 @@ class Recipe:
             raise TypeError("at must be a Grid, such as jc.grid(101)")
         smoothers = tuple(map(as_smoother, methods))
         given = h if isinstance(h, list | tuple) else [h] * len(methods)
-        if len(given) != len(methods) or any(x is not None and jnp.ndim(x) for x in given):
+        if len(given) != len(methods) or any(x is not None and np.ndim(x) for x in given):
             raise ValueError(f"h must be None, a number, or a list of one for each method; got {h}")
         bandwidths = tuple(
-            None if x is None else check_bandwidths(smoother, "h", x).astype(dtype)
+            None if x is None else as_array(check_bandwidths(smoother, "h", x), dtype)
             for smoother, x in zip(smoothers, given, strict=True)
         )
         return cls(bandwidths, at, smoothers, statistics, by, (many_methods, many_statistics))
@@ -139,7 +140,7 @@ class Distances:
         return self.recipe.widest_batch(self.ties.n)
 
     def __call__(self, draws: Array) -> list[Measured]:
-        return self.of_ranks(rank_draws(draws))
+        return self.of_ranks(rank_draws(draws, self.ties.length))
 
     @jax.jit
     def of_ranks(self, ranks: Array) -> list[Measured]:
@@ -158,7 +159,7 @@ class Distances:
             if recipe.needs_grid:
                 on_grid.append(estimate(smoother, sample, at, h))
             if smoother == EMPIRICAL:
-                at_points.append(dominated.astype(dtype) / len(sample))
+                at_points.append(dominated.astype(dtype) / sample.count)
             else:
                 at_points.append(estimate(smoother, sample, by_row(tops, ranks), h))
 
@@ -166,7 +167,7 @@ class Distances:
             fit = estimate_parameters(family, sample, latent_tau(scale, tau), recipe.by)
             copula = member_at(family, fit.point)
             fitted = copula.cdf_at_indices(*tops, *ranks.T)
-            cvm = jnp.sum((jnp.stack(at_points) - fitted[None]) ** 2, axis=1)
+            cvm = self.ties.without_padding((jnp.stack(at_points) - fitted[None]) ** 2).sum(axis=1)
             gaps = jnp.stack(on_grid) - copula.cdf(at)[None] if on_grid else None
             return Measured(fit, tau, recipe.summarise(cvm, gaps))
 

@@ -11,7 +11,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcop.core.types import FilePath
+from jaxcop.core.documents import FilePath
 from jaxcop.montecarlo.devices import bytes_from_first_process
 from jaxcop.montecarlo.runner import concatenate
 from jaxcop.montecarlo.store import storage

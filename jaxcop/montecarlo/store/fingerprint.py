@@ -4,12 +4,10 @@ Equal fingerprints prove that. Different ones prove nothing, since another JAX o
 changes them too.
 """
 
-import functools
 import hashlib
 import json
 import re
 import weakref
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -51,17 +49,11 @@ def program_fingerprint(traced: Any, inputs: Any) -> str | None:
     return program and digest(program, described, len(version.CORRECTIONS))
 
 
-@functools.cache
-def _source_digests() -> list[str]:
-    files = sorted(Path(version.__file__).parent.rglob("*.py"))
-    return [_digest_of_bytes(path.read_bytes()) for path in files]
-
-
 def source_fingerprint(manifest: dict[str, Any]) -> str | None:
     """Of a study that jaxcop's own code makes from a specification. It needs no cases built."""
-    if not _source_digests():  # such as in a zipped package
+    if not version.source_digests():  # such as in a zipped package
         return None
-    return digest(_source_digests(), manifest, jax.threefry_partitionable.value)
+    return digest(version.source_digests(), manifest, jax.threefry_partitionable.value)
 
 
 def known_fingerprints(manifest: dict[str, Any]) -> list[list[str]]:

@@ -18,7 +18,7 @@ from jaxcop.inference.deviations import SQUARE
 from jaxcop.inference.square.zoom import GRID_SIZE
 from jaxcop.inference.supremum import bandwidth_range, deviation_replicate, lil_rate
 from jaxcop.montecarlo.chunks import Batched, Replicate
-from jaxcop.montecarlo.limits import key_from_seed
+from jaxcop.montecarlo.keys import key_from_seed
 from jaxcop.resampling.conclusions import check_replicates_for_test, rejects
 from jaxcop.studies.coverage import coverage_replicate
 from jaxcop.studies.error import mise_replicate

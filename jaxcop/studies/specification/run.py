@@ -1,10 +1,7 @@
 """From a specification to a study."""
 
 import itertools
-import os
-import tomllib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -12,10 +9,12 @@ import jax.numpy as jnp
 
 from jaxcop.copulas.family import Family, make_copula
 from jaxcop.core import check
-from jaxcop.core.types import FilePath
+from jaxcop.core.documents import FilePath
 from jaxcop.density.estimators import DENSITY_ESTIMATORS
 from jaxcop.distribution.smoothers import METHODS
-from jaxcop.montecarlo.limits import check_size, key_from_seed, within_budget
+from jaxcop.io.toml import read_toml
+from jaxcop.montecarlo.keys import key_from_seed
+from jaxcop.montecarlo.limits import check_size, within_budget
 from jaxcop.montecarlo.results import Study
 from jaxcop.montecarlo.runner import check_replicates
 from jaxcop.montecarlo.store.archive import Archive
@@ -42,15 +41,6 @@ _COPULA_KEYS = {
     "tau": Setting(float, many=True),
     "parameter": Setting(float, many=True),
 }
-
-
-def read_toml(path: FilePath) -> dict[str, Any]:
-    content = Path(path).read_bytes()
-    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    try:
-        return tomllib.loads(content.decode(encoding))
-    except ValueError as error:
-        raise ValueError(f"{os.fspath(path)} is not valid TOML: {error}") from None
 
 
 def _read(specification: Mapping[str, Any]) -> dict[str, Any]:

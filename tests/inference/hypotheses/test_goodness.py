@@ -25,7 +25,14 @@ def logistic(u, U, h):
     return jax.nn.sigmoid((u - U) / h)
 
 
-@pytest.mark.parametrize("name", ["clayton", "frank", "gumbel", "gaussian"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "gumbel",
+        "gaussian",
+        *(pytest.param(x, marks=pytest.mark.slow) for x in ("clayton", "frank")),
+    ],
+)
 def test_matches_r(name, reference, raw_sample):
     expected = reference("rank_inference")["gof"][name]
     result = jc.gof_test(KEY, jc.pseudo_obs(raw_sample), name, replicates=9999)

@@ -1,0 +1,43 @@
+"""What a command says on stderr."""
+
+import contextlib
+import sys
+import threading
+import time
+from collections.abc import Iterator
+
+from jaxcop.core.activity import current_activity
+
+PATIENCE_SECONDS = 2.0
+_LOOK_SECONDS = 0.1
+
+
+def printable(text: str) -> str:
+    """Text from a file, with control characters spelt out so that they cannot drive a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def warn(message: str) -> None:
+    sys.stderr.write(f"jaxcop: {printable(message)}\n")  # in one piece, as two threads write
+
+
+@contextlib.contextmanager
+def telling_the_activity() -> Iterator[None]:
+    """After each two seconds of silence, say what is being done, unless that has been said."""
+    finished = threading.Event()
+
+    def watch() -> None:
+        said, since = None, time.monotonic()
+        while not finished.wait(_LOOK_SECONDS):
+            activity = current_activity()
+            if activity and activity != said and time.monotonic() - since >= PATIENCE_SECONDS:
+                warn(f"{activity} ...")
+                said, since = activity, time.monotonic()
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        watcher.join()

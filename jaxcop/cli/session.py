@@ -1,0 +1,87 @@
+"""Running a command in JAX: its settings, its caches and its errors."""
+
+import argparse
+import contextlib
+import gc
+import importlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import jax
+from jax.experimental.compilation_cache import compilation_cache
+
+from jaxcop.montecarlo.store.storage import StudyError
+from jaxcop.programs.effort import one_job
+from jaxcop.programs.saved import keeping_scripts
+
+# Tracing makes many objects and few cycles, so the default collects far too often.
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 200_000
+
+
+def _own_folder() -> Path | None:
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxcop"
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+def _cache_folder(options: argparse.Namespace) -> str | None:
+    """Where compiled programs are kept, if anywhere."""
+    if options.no_cache:
+        return None
+    if chosen := jax.config.values["jax_compilation_cache_dir"]:
+        return chosen
+    # Only process 0 writes the cache, and GPUs tune a program together. If it alone found one in
+    # its home folder, the others would wait for it for ever.
+    if (getattr(options, "processes", None) or 1) > 1:
+        return None
+    folder = _own_folder()
+    return str(folder) if folder else None
+
+
+@contextlib.contextmanager
+def _configured(options: argparse.Namespace, cache: str | None) -> Iterator[None]:
+    """The settings for one command. They are put back, for the sake of callers in Python."""
+    wanted = {
+        "jax_enable_x64": options.float64 or jax.config.values["jax_enable_x64"],
+        "jax_compilation_cache_dir": cache,
+        # A command compiles many small programs, which the default threshold would skip.
+        "jax_persistent_cache_min_compile_time_secs": 0.0,
+    }
+    before = {name: jax.config.values[name] for name in wanted}
+
+    def apply(settings: dict[str, object]) -> None:
+        for name, value in settings.items():
+            jax.config.update(name, value)
+        compilation_cache.reset_cache()
+
+    thresholds = gc.get_threshold()
+    apply(wanted)
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        apply(before)
+        gc.set_threshold(*thresholds)
+
+
+def _script_folder(cache: str | None) -> Path | None:
+    """JAX's cache may be a bucket's address, which only JAX can read."""
+    return None if cache is None or "://" in cache else Path(cache) / "scripts"
+
+
+def run(options: argparse.Namespace, inputs: list[Any]) -> None:
+    cache = _cache_folder(options)
+    try:
+        with _configured(options, cache), keeping_scripts(_script_folder(cache)), one_job():
+            importlib.import_module(f"jaxcop.cli.{options.command}").run(options, *inputs)
+    except StudyError as error:
+        raise ValueError(str(error)) from error
+    except jax.errors.JaxRuntimeError as error:
+        if "RESOURCE_EXHAUSTED" not in str(error):
+            raise
+        raise MemoryError("out of memory; lower n, --grid or the number of bandwidths") from error
