@@ -14,6 +14,7 @@ from unittest import mock
 from experiments import common
 from experiments.benchmark import cases, resuming, sweeping
 from experiments.benchmark.cases import Figures
+from experiments.benchmark.first_answers import first_answers
 
 Row = dict[str, Any]
 Rows = Iterator[Row]
@@ -115,7 +116,7 @@ def tests() -> Rows:
         first = figures["beside"] / figures["first"]
         yield row(f"gof {family}", figures, "first call's speed / rcopula", first, ">= 1")
     mean = statistics.geometric_mean(r["beside"] / r["seconds"] for r in results.values())
-    yield row("gof, geometric mean", {}, "speed / rcopula", mean, ">= 50")
+    yield row("gof, geometric mean", {}, "speed / rcopula", mean, ">= 100")
     for family, target in (("student4", "<= 3"), ("student", "")):  # the second fits df too
         figures = fresh(cases.gof, family, None) | {"beside": results["gaussian"]["seconds"]}
         ratio = figures["seconds"] / figures["beside"]
@@ -164,7 +165,8 @@ def studies() -> Rows:
 
 
 _SWEEPS = sweeps, baseline, square, paths, methods, large
-SECTIONS = {each.__name__: each for each in (*_SWEEPS, bands, tests, densities, ties, studies)}
+_OTHERS = bands, tests, densities, ties, studies
+SECTIONS = {each.__name__: each for each in (first_answers, *_SWEEPS, *_OTHERS)}
 
 
 def processor() -> str:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 
 
 class Timing(NamedTuple):
-    """Seconds for the first call, compilation included, and for the best later call."""
+    """Seconds for the first call and the best later one. A small job is compiled at its fourth."""
 
     first: float
     best: float
