@@ -48,7 +48,9 @@ def process_seconds(*arguments: Any, source: Path = _ROOT, cache: str = "") -> f
     environment = {name: x for name, x in os.environ.items() if "COMPILATION_CACHE" not in name}
     environment |= {"XDG_CACHE_HOME": cache, "PYTHONPATH": str(source)}
     command, start = [sys.executable, *map(str, arguments)], time.perf_counter()
-    subprocess.run(command, cwd=source, env=environment, stdout=subprocess.DEVNULL, check=True)
+    done = subprocess.run(command, cwd=source, env=environment, capture_output=True, check=False)
+    if done.returncode:
+        raise RuntimeError(f"{command} failed:\n{done.stderr.decode(errors='replace')}")
     return time.perf_counter() - start
 
 
@@ -58,8 +60,8 @@ def in_a_row(command: str, files: list[Path], source: Path) -> list[float]:
         return [process_seconds(*run, file, source=source, cache=cache) for file in files]
 
 
-def peer_figures(command: str, file: Path) -> dict[str, Any]:
-    if command not in PEERS:
+def peer_figures(command: str, file: Path, is_wanted: bool) -> dict[str, Any]:
+    if command not in PEERS or not is_wanted:
         return {"peer": "", "peer's": ""}
     seconds = process_seconds("-m", "experiments.benchmark.peer_jobs", command, file)
     return {"peer": PEERS[command][0], "peer's": seconds}
@@ -72,14 +74,14 @@ def compare(command: str, files: list[Path], release: Path | None) -> Iterator[d
         starts.append(process_seconds("-c", "import jax"))
         rounds.append([in_a_row(command, files, source) for source in sources])
     start, (ours, *released) = min(starts), np.min(rounds, axis=0).tolist()
-    for index, (file, target) in enumerate(zip(files, TARGETS[command], strict=True)):
+    for index, target in enumerate(TARGETS[command]):
         row: dict[str, Any] = {"seconds": ours[index], "import jax": start}
         row |= dict.fromkeys([RELEASE, "share", "target", "met"], "")
         for theirs in released:
             share = (ours[index] - start) / (theirs[index] - start)
             row |= {RELEASE: theirs[index], "share": share, "target": f"<= {target}"}
             row |= {"met": "yes" if share <= target else "NO"}
-        yield {"rows": ROWS[index]} | row | peer_figures("" if index else command, file)
+        yield {"rows": ROWS[index]} | row
 
 
 def first_answers() -> Iterator[dict[str, Any]]:
@@ -91,4 +93,7 @@ def first_answers() -> Iterator[dict[str, Any]]:
             files = [write_file(Path(name), n, is_tied) for n in ROWS]
             for command in TARGETS:
                 case = f"{command}, {'tied' if is_tied else 'untied'}"
-                yield from ({"case": case} | row for row in compare(command, files, release))
+                for file, row in zip(files, compare(command, files, release), strict=True):
+                    # A peer keeps nothing between runs, so one file is enough.
+                    peer = peer_figures(command, file, file == files[0] and not is_tied)
+                    yield {"case": case} | row | peer

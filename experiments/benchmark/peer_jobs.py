@@ -9,10 +9,13 @@ import numpy as np
 
 
 def gof(x: np.ndarray) -> None:
-    """The seven default families, each fitted by likelihood and tested with 999 replicates."""
+    """The default families, each fitted by likelihood and tested with 999 replicates.
+
+    Plackett is left out, because inverting its tau in each replicate takes rcopula half an hour.
+    """
     import rcopula
 
-    names = "Clayton", "Gumbel", "Joe", "Frank", "Plackett", "Gaussian"
+    names = "Clayton", "Gumbel", "Joe", "Frank", "Gaussian"
     families = [getattr(rcopula, f"{name}Copula")() for name in names]
     uv = rcopula.pseudo_obs(x)
     for family in [*families, rcopula.StudentCopula(df=4, df_fixed=True)]:
