@@ -166,8 +166,11 @@ class Distances:
         def against(family: Family, scale: TauScale | None) -> Measured:
             fit = estimate_parameters(family, sample, latent_tau(scale, tau), recipe.by)
             copula = member_at(family, fit.point)
-            fitted = copula.cdf_at_indices(*tops, *ranks.T)
-            cvm = self.ties.without_padding((jnp.stack(at_points) - fitted[None]) ** 2).sum(axis=1)
+            # Padding is moved to where C is 0. Masking the terms would keep XLA from vectorising.
+            fitted = copula.cdf_at_indices(*self.ties.without_padding(tops), *ranks.T)
+            cvm = jnp.sum(
+                (self.ties.without_padding(jnp.stack(at_points)) - fitted[None]) ** 2, axis=1
+            )
             gaps = jnp.stack(on_grid) - copula.cdf(at)[None] if on_grid else None
             return Measured(fit, tau, recipe.summarise(cvm, gaps))
 
