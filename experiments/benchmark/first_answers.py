@@ -19,7 +19,6 @@ RELEASE = "81bbc6e"
 # The greatest shares of the release's time beyond `import jax`, for the first file and the next.
 TARGETS = {"band": (0.5, 0.25), "gof": (0.25, 0.12), "density": (0.5, 0.25)}
 ROWS = 400, 430
-_ROUNDS = 2
 _ROOT = Path(__file__).parents[2]
 
 
@@ -68,12 +67,13 @@ def peer_figures(command: str, file: Path, is_wanted: bool) -> dict[str, Any]:
 
 
 def compare(command: str, files: list[Path], release: Path | None) -> Iterator[dict[str, Any]]:
-    sources = [_ROOT] if release is None else [_ROOT, release]
-    starts, rounds = [], []
-    for _ in range(_ROUNDS):
-        starts.append(process_seconds("-c", "import jax"))
-        rounds.append([in_a_row(command, files, source) for source in sources])
-    start, (ours, *released) = min(starts), np.min(rounds, axis=0).tolist()
+    def our_round() -> list[float]:
+        return [process_seconds("-c", "import jax"), *in_a_row(command, files, _ROOT)]
+
+    # The release takes minutes, so it runs once, between two rounds of ours.
+    before = our_round()
+    released = [] if release is None else [in_a_row(command, files, release)]
+    start, *ours = np.mean([before, our_round()], axis=0).tolist()
     for index, target in enumerate(TARGETS[command]):
         row: dict[str, Any] = {"seconds": ours[index], "import jax": start}
         row |= dict.fromkeys([RELEASE, "share", "target", "met"], "")
@@ -96,4 +96,5 @@ def first_answers() -> Iterator[dict[str, Any]]:
                 for file, row in zip(files, compare(command, files, release), strict=True):
                     # A peer keeps nothing between runs, so one file is enough.
                     peer = peer_figures(command, file, file == files[0] and not is_tied)
+                    print(f"{case}, {row['rows']} rows: {row['seconds']:.1f} s", flush=True)
                     yield {"case": case} | row | peer
