@@ -1,6 +1,8 @@
 """The `jaxcop` command."""
 
 import argparse
+import atexit
+import gc
 import inspect
 import io
 import os
@@ -53,6 +55,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if options.command is None:
         parser.print_help()
         return 0
+    if arguments is None:  # The process is ours. Its last search for garbage takes half a second.
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the console's code page
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
