@@ -91,11 +91,13 @@ class Program:
         mapping: Callable[..., Iterable[Any]] = map,
     ) -> list[Any] | None:
         """The results of `calls`, of one shape, or None if `planned` such calls repay compiling."""
+        if not may_interpret():
+            return None
         calls, keywords = iter(calls), keywords or {}
         first = next(calls)
         leaves, signature = self._flatten(first, keywords)
         account = account_of(self, signature)
-        if account.is_closed or not may_interpret() or any(map(is_placed, leaves)):
+        if account.is_closed or any(map(is_placed, leaves)):
             return None
         try:
             if not account.admits(current_job()):
