@@ -12,7 +12,6 @@ from jax.tree_util import Partial
 import jaxcop as jc
 from experiments import geenens_design as design
 from experiments.common import parser, report, study_folder
-from experiments.constructions import Khoudraji, Mixture
 from experiments.vinecopulib import density_peer
 
 N = 500
@@ -25,11 +24,11 @@ def other_copulas() -> dict[str, jc.Copula]:
         "joe 3 turned 180": jc.Rotated(jc.Joe(3.0), 180),
         "gaussian -0.7": jc.Gaussian(-0.7),
         "plackett 0.1": jc.Plackett(0.1),
-        "khoudraji gumbel 3": Khoudraji(jc.Gumbel(3.0), 0.5, 0.95),
-        "khoudraji clayton 4": Khoudraji(jc.Clayton(4.0), 0.9, 0.6),
-        "khoudraji gaussian -0.8": Khoudraji(jc.Gaussian(-0.8), 0.7, 0.95),
-        "clayton 2 + gumbel 2": Mixture(jc.Clayton(2.0), jc.Gumbel(2.0), 0.5),
-        "gumbel 2 + frank -4": Mixture(jc.Gumbel(2.0), jc.Frank(-4.0), 0.7),
+        "khoudraji gumbel 3": jc.Khoudraji(jc.Independence(), jc.Gumbel(3.0), 0.5, 0.95),
+        "khoudraji clayton 4": jc.Khoudraji(jc.Independence(), jc.Clayton(4.0), 0.9, 0.6),
+        "khoudraji gaussian -0.8": jc.Khoudraji(jc.Independence(), jc.Gaussian(-0.8), 0.7, 0.95),
+        "clayton 2 + gumbel 2": jc.Mixture([jc.Clayton(2.0), jc.Gumbel(2.0)], [0.5, 0.5]),
+        "gumbel 2 + frank -4": jc.Mixture([jc.Gumbel(2.0), jc.Frank(-4.0)], [0.7, 0.3]),
     }
 
 

@@ -1,15 +1,23 @@
 """The public names, which the package loads when the first of them is used."""
 
+from jaxcop.copulas.archimedean.base import Archimedean
+from jaxcop.copulas.archimedean.bb import BB1, BB6, BB7, BB8
 from jaxcop.copulas.archimedean.clayton import Clayton
 from jaxcop.copulas.archimedean.frank import Frank
 from jaxcop.copulas.archimedean.gumbel import Gumbel
 from jaxcop.copulas.archimedean.joe import Joe
 from jaxcop.copulas.base import Copula
+from jaxcop.copulas.constructions.khoudraji import Khoudraji
+from jaxcop.copulas.constructions.mixture import Mixture
+from jaxcop.copulas.constructions.rotated import Rotated
 from jaxcop.copulas.elliptical.gaussian import Gaussian
 from jaxcop.copulas.elliptical.student import Student
+from jaxcop.copulas.extreme_value.base import ExtremeValue
+from jaxcop.copulas.extreme_value.families import Galambos, HuslerReiss, Tawn
 from jaxcop.copulas.family import Family
+from jaxcop.copulas.parameters import Parameter
+from jaxcop.copulas.parametric import Parametric
 from jaxcop.copulas.plackett import Plackett
-from jaxcop.copulas.rotated import Rotated
 from jaxcop.copulas.weak import AMH, FGM, Independence
 from jaxcop.core.points import Grid, grid
 from jaxcop.density.asymptotics import pdf_bias, pdf_variance
@@ -22,6 +30,7 @@ from jaxcop.density.kernel_copula.fit import fit_kernel
 from jaxcop.density.methods.spline import SplinePenalty
 from jaxcop.distribution.bandwidth.rules import cdf_bandwidth, cdf_cv_score
 from jaxcop.distribution.estimator import cdf
+from jaxcop.distribution.extremes import pickands, tail_coefficient
 from jaxcop.distribution.smoothers import Smoother, smoother
 from jaxcop.fitting.fit import fit_parametric
 from jaxcop.inference.bands.band import Band, lil_band, normal_band
@@ -67,6 +76,8 @@ __all__ = [
     "kendall_tau", "parametric_pseudo_obs", "pseudo_obs", "smoothed_pseudo_obs", "spearman_rho",
     "AMH", "Clayton", "Copula", "FGM", "Family", "Frank", "Gaussian", "Gumbel", "Independence",
     "Joe", "Plackett", "Rotated", "Student",
+    "BB1", "BB6", "BB7", "BB8", "Galambos", "HuslerReiss", "Khoudraji", "Mixture", "Tawn",
+    "Archimedean", "ExtremeValue", "Parameter", "Parametric", "pickands", "tail_coefficient",
     "Smoother", "cdf", "cdf_bandwidth", "cdf_cv_score", "smoother",
     "AdaptiveBandwidth", "DensityInterval", "KernelCopula", "LocalFit", "NearestNeighbors",
     "SplinePenalty", "fit_kernel", "local_likelihood", "pdf", "pdf_bandwidth", "pdf_bias",

@@ -13,6 +13,7 @@ SLOW = {"fit_summary", "gof_test", "select_family/serial", "pdf_interval/tied_we
 SLOW |= {"gof_test/multiplier", "gof_test/weights", "fit_kernel/tied_weighted", "fit_kernel/matrix"}
 SLOW |= {"sup_deviation/square", "observed_deviation/square"}
 SLOW |= {x for x in CASES if x.startswith(("bootstrap_band/", "pdf/", "cdf_bandwidth/"))}
+SLOW |= {"BB6", "BB7", "BB8", "Galambos", "HuslerReiss", "Khoudraji"}
 SLOW -= {"pdf/spline_weighted"}
 
 

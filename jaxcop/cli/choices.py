@@ -19,6 +19,7 @@ KERNELS = ("epanechnikov", "biweight", "uniform", "gaussian")
 BANDS = ("bootstrap", "lil", "normal")
 CALIBRATIONS = ("beta", "multiplier", "resample")
 STATISTICS = ("cvm", "ks", "ise")
+ESTIMATORS = ("tau", "rho", "likelihood")
 BOOTSTRAPS = ("parametric", "multiplier")
 
 CENTRES = {"smoothed": "smoothed copula", "mean": "mean estimate", "copula": "copula"}

@@ -14,7 +14,7 @@ def sup(parser: argparse.ArgumentParser) -> None:
     over all of them, with Monte Carlo errors.
     """
     truth = parser.add_argument_group("the true copula")
-    text = "such as gumbel, gaussian, student4 or, rotated, clayton90 (default: frank)"
+    text = "such as gumbel, student4, bb1:delta=2 or, rotated, clayton90 (default: frank)"
     truth.add_argument("--family", default="frank", metavar="NAME", help=text)
     strength = truth.add_mutually_exclusive_group()
     strength.add_argument(
@@ -76,13 +76,13 @@ def gof(parser: argparse.ArgumentParser) -> None:
     arguments.add_file(parser)
     group = parser.add_argument_group("the tests")
     add = group.add_argument
-    text = "such as gumbel, student4 or, rotated, clayton180 (default: clayton, gumbel and joe, "
+    text = "such as gumbel, bb1, tawn or, rotated, clayton180 (default: clayton, gumbel and joe, "
     text += "rotated if tau is negative, and frank, plackett, gaussian and student4)"
     add("--families", nargs="+", metavar="NAME", help=text)
     arguments.add_method(group, "empirical")
     add("--statistic", choices=choices.STATISTICS, default="cvm", help="default: cvm")
     arguments.add_count(group, "--replicates", 999, "B", "of the bootstrap")
-    add("--by", choices=("tau", "likelihood"), default="tau", help="how tests fit (default: tau)")
+    add("--by", choices=choices.ESTIMATORS, default="tau", help="how tests fit (default: tau)")
     text = "multiplier suits large samples, --weights needs it, and --serial always takes it "
     text += "(default: parametric)"
     add("--bootstrap", choices=choices.BOOTSTRAPS, default="parametric", help=text)

@@ -1,19 +1,24 @@
 """The interface that parametric families and fitted copulas share."""
 
 import abc
-from typing import Any
+import math
+from collections.abc import Callable
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcop.copulas.integrals import integrated_rho, integrated_tau
+from jaxcop.copulas.rho import RhoAttribute
 from jaxcop.core import check
 from jaxcop.core.points import At, Points, as_at, coordinates
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.batches import draw
-from jaxcop.numerics.elementary import clamp
-from jaxcop.numerics.roots import bisect
+from jaxcop.numerics.elementary import clamp, moved
+from jaxcop.numerics.roots import bisect, bracketed_newton
+from jaxcop.programs.effort import one_job
 from jaxcop.programs.program import program
 
 
@@ -48,9 +53,25 @@ class Copula(abc.ABC):
         """The copula of (V, U). An exchangeable copula saves work by returning itself."""
         return _Transposed(self)
 
-    @abc.abstractmethod
+    def _ridges(self, u: Array, p: Array) -> Array:
+        """For a column of u and a row of probabilities, the v between which the mass lies."""
+        return lax.stop_gradient(self)._conditional_inverse(u, p)
+
+    def _slopes(self, u: Array, v: Array) -> Array:
+        return self._conditional(u, v) * self._transposed()._conditional(v, u)
+
     def tau(self) -> Array:
-        """Kendall's tau."""
+        """Kendall's tau, 4 E[C(U, V)] - 1."""
+        return _tau(self._for_programs())
+
+    def spearman_rho(self) -> Array:
+        """Spearman's rho, 12 E[UV] - 3. `rho()` is the same.
+
+        Where `rho` is a parameter too, as in `Gaussian`, only this name works under jit.
+        """
+        return _rho(self._for_programs())
+
+    rho = cast(Any, RhoAttribute())
 
     @abc.abstractmethod
     def tail_dependence(self) -> tuple[Array, Array]:
@@ -60,6 +81,17 @@ class Copula(abc.ABC):
         """Tail dependence at (0, 1) and at (1, 0), which a quarter turn brings to the diagonal."""
         zero = jnp.zeros_like(self.tail_dependence()[0])
         return zero, zero
+
+    @one_job()
+    def corner_dependence(self) -> Array:
+        """Tail dependence in all four corners: element [i, j] is that at (u, v) = (i, j).
+
+        Example:
+            >>> print(jc.Rotated(jc.Clayton(1.0), 90).corner_dependence())
+            [[0.  0. ]
+             [0.5 0. ]]
+        """
+        return _as_table(*self.tail_dependence(), *self._opposite_tail_dependence())
 
     def _for_programs(self) -> "Copula":
         """The same copula without its labels, which would each have a program of their own."""
@@ -134,6 +166,9 @@ class _Transposed(Copula):
         _, slope = jax.jvp(lambda u: self._cdf(u, v), (interior(u),), (jnp.ones_like(u),))
         return fix_ends(slope, v)
 
+    def _conditional_inverse(self, u: Array, p: Array) -> Array:
+        return inverted_conditional(self, u, p)
+
     def _transposed(self) -> Copula:
         return self.copula
 
@@ -145,6 +180,34 @@ class _Transposed(Copula):
 
     def tail_dependence(self) -> tuple[Array, Array]:
         return self.copula.tail_dependence()
+
+    def _opposite_tail_dependence(self) -> tuple[Array, Array]:
+        return self.copula._opposite_tail_dependence()[::-1]
+
+
+def solve_for_v(deficit: Callable[[Array], Array], u: Array, p: Array) -> Array:
+    """The v at which -log P(V <= v | U = u), a `deficit` in -log v, is -log p.
+
+    On the scale of log(-log), a conditional is nearly a line in both tails.
+    """
+    limits, target = jnp.finfo(p.dtype), -jnp.log(p)
+
+    def residual(z: Array) -> Array:
+        return jnp.log(clamp(deficit(jnp.exp(z)), limits.tiny**0.5, jnp.inf) / target)
+
+    start = jnp.broadcast_to(jnp.log(-jnp.log(u)), jnp.broadcast_shapes(u.shape, p.shape))
+    ends = math.log(limits.epsneg), math.log(math.log(limits.eps / limits.tiny))
+    return jnp.exp(-jnp.exp(bracketed_newton(residual, start, *ends, 2 * limits.eps / target)[0]))
+
+
+def inverted_conditional(copula: Copula, u: Array, p: Array) -> Array:
+    """`_conditional_inverse` for a conditional that can be differentiated."""
+    least = jnp.finfo(p.dtype).tiny
+
+    def deficit(y: Array) -> Array:
+        return -jnp.log(clamp(copula._conditional(u, jnp.exp(-y)), least, 1))
+
+    return fix_ends(solve_for_v(deficit, interior(u), interior(p)), p)
 
 
 def fix_ends(probability: Array, argument: Array) -> Array:
@@ -172,8 +235,7 @@ def clip_to_frechet(values: Array, u: Array, v: Array) -> Array:
 def with_exact_edges(cdf: Array, u: Array, v: Array) -> Array:
     """`cdf` with rounding errors kept within the Fréchet bounds, which meet on the edges."""
     # Only the value is corrected: the derivatives of the formula are the better ones.
-    fixed = lax.stop_gradient(cdf)
-    return lax.stop_gradient(clip_to_frechet(fixed, u, v)) + (cdf - fixed)
+    return moved(cdf, clip_to_frechet(lax.stop_gradient(cdf), u, v))
 
 
 @program(static=["function", "given"])
@@ -189,6 +251,24 @@ def _evaluate(copula: Copula, at: At, function: str, given: int) -> Array:
 def _sample(copula: Copula, key: Array, n: int) -> Array:
     copula.check_single()
     return interior(copula._sample(key, n))
+
+
+@program
+def _tau(copula: Copula) -> Array:
+    copula.check_single()
+    return integrated_tau(copula._slopes, copula._ridges, copula.sample_dtype)
+
+
+@program
+def _rho(copula: Copula) -> Array:
+    copula.check_single()
+    return integrated_rho(copula._cdf, copula._ridges, copula.sample_dtype)
+
+
+@program
+def _as_table(lower: Array, upper: Array, upper_left: Array, lower_right: Array) -> Array:
+    rows = [jnp.stack(row, axis=-1) for row in ((lower, upper_left), (lower_right, upper))]
+    return jnp.stack(rows, axis=-2)
 
 
 @program

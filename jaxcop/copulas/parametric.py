@@ -1,4 +1,4 @@
-"""What the parametric families share: declared parameters, edges, and the inversion of tau."""
+"""The base of every family: declared parameters, edges, and what follows from a formula for C."""
 
 import abc
 import dataclasses
@@ -11,74 +11,99 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.copulas.base import Copula, fix_ends, interior, with_exact_edges
+from jaxcop.copulas import validity
+from jaxcop.copulas.base import Copula, fix_ends, interior, inverted_conditional, with_exact_edges
+from jaxcop.copulas.declaring import adopt
+from jaxcop.copulas.integrals import integrated_rho, integrated_tau
+from jaxcop.copulas.matching import LARGEST_TAU, leading, with_tau
 from jaxcop.copulas.parameters import Parameter, as_parameter
+from jaxcop.copulas.tails import in_double, ray_limits
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.text import describe
 from jaxcop.core.types import Numbers, is_concrete
-from jaxcop.numerics.elementary import clamp
-from jaxcop.numerics.roots import bisect
+from jaxcop.numerics.elementary import moved
 from jaxcop.programs.program import program
 
-# Where a family reaches perfect dependence only in the limit, estimates of tau stop here.
-# Beyond it a correlation would be within a few float32 steps of 1.
-_LARGEST_TAU = 0.999
-# Shortcuts hold for the formulas beside which they were written, so new formulas inherit none.
-_SHORTCUTS = {
-    "_interior_cdf": ("_exchangeable", "cdf_at_indices", "_sample", "sample_for_ranks"),
-    "_interior_logpdf": ("logpdf_in_first",),
-    "_interior_conditional": ("_interior_inverse",),
-    "_tau": ("_invert_tau",),
-}
+# A derived density that is negative by less than this is rounding. Otherwise it is no density.
+_ROUNDING = 1e-3
 
 
 @pytree_dataclass
 class Parametric(Copula):
-    """A `pytree_dataclass` whose fields are `Parameter`s. Tau is monotone in the first.
+    """The base of all families. To make one, declare `Parameter`s and write `distribution`.
 
-    Subclasses write `_tau` and the `_interior` methods, which never see 0 or 1, and whose
-    parameters have the dtype of the points. They may say `exchangeable=True` beside their base.
+    The density and the conditionals are its derivatives, samples invert the conditional, tau and
+    rho are quadratures, and tail dependence is an extrapolated limit. The subclass is a frozen
+    dataclass and a pytree. Tau must be monotone in the first parameter, or in the one that `leads`.
+    `class Mine(Parametric, exchangeable=True)` saves work if C(u, v) = C(v, u).
+
+    A member is checked as it is made, and a formula that is no copula is a `ValueError`.
+
+    Example:
+        >>> class Tilted(jc.Parametric):
+        ...     theta = jc.Parameter(-1, 1, closed=True)
+        ...
+        ...     def distribution(self, u, v):
+        ...         return u * v * (1 + self.theta * (1 - u) ** 2 * (1 - v))
+        >>> print(f"{Tilted(0.9).tau():.4f}")
+        0.1000
     """
 
-    # The attainable values of Kendall's tau. -1 and 1 are never included; other ends are.
+    # The method that defines a family on this base.
+    _definition: ClassVar[str] = "distribution"
+    # Whether a user wrote it, so that members need checking.
+    _is_custom: ClassVar[bool] = False
+    # Bounds on Kendall's tau. -1 and 1 are never included; other ends are.
     _tau_range: ClassVar[tuple[float, float]] = (-1.0, 1.0)
     # The first parameter as a function of tau, if tau depends on no other.
     _invert_tau: ClassVar[Any] = None
     _exchangeable: ClassVar[bool] = False
 
     def __init_subclass__(cls, exchangeable: bool = False) -> None:
-        # A dataclass replaces an inherited repr, but keeps one that the class itself holds.
-        cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
-        for formula in _SHORTCUTS.keys() & vars(cls).keys():
-            for name in _SHORTCUTS[formula] - vars(cls).keys():
-                setattr(cls, name, getattr(Parametric, name))
+        adopt(cls, Parametric)
         cls._exchangeable |= exchangeable
 
     def __post_init__(self) -> None:
         for name, parameter in self.declared_parameters().items():
-            value = parameter.checked(f"{type(self).__name__}'s {name}", getattr(self, name))
+            value = parameter.checked(f"{type(self).__name__}'s {name}", vars(self)[name])
             object.__setattr__(self, name, value)
+        self.check_definition()
 
     @abc.abstractmethod
-    def _interior_cdf(self, u: Array, v: Array) -> Array: ...
+    def distribution(self, u: Array, v: Array) -> Array:
+        """C(u, v) in `jax.numpy`, elementwise in arrays inside (0, 1)."""
 
-    @abc.abstractmethod
-    def _interior_logpdf(self, u: Array, v: Array) -> Array: ...
+    def check_definition(self) -> None:
+        """Raise if this is of your own family and no copula. Under jit, check the family."""
+        if self._is_custom:
+            validity.check_member(self)
 
-    @abc.abstractmethod
-    def _interior_conditional(self, u: Array, v: Array) -> Array: ...
+    def _faults(self) -> list[validity.Fault]:
+        return validity.distribution_faults(self.distribution, self._exchangeable)
+
+    # The `_interior` methods never see 0 or 1, and their parameters have the dtype of the points.
+    def _interior_cdf(self, u: Array, v: Array) -> Array:
+        return self.distribution(*jnp.broadcast_arrays(_off_the_edge(u), _off_the_edge(v)))
+
+    def _interior_conditional(self, u: Array, v: Array) -> Array:
+        return jax.jvp(lambda u: self._interior_cdf(u, v), (u,), (jnp.ones_like(u),))[1]
+
+    def _interior_logpdf(self, u: Array, v: Array) -> Array:
+        _, density = jax.jvp(lambda v: self._interior_conditional(u, v), (v,), (jnp.ones_like(v),))
+        none = (density == 0) | (density < -_ROUNDING)
+        return jnp.where(none, -jnp.inf, jnp.log(jnp.abs(jnp.where(none, 1, density))))
 
     def _interior_inverse(self, u: Array, p: Array) -> Array:
-        return super()._conditional_inverse(u, p)
+        return inverted_conditional(self, u, p)
 
-    @abc.abstractmethod
-    def _tau(self) -> Array: ...
+    def _tau(self) -> Array:
+        return each(lambda x: integrated_tau(x._slopes, x._ridges, x.sample_dtype), self)
+
+    def _rho(self) -> Array:
+        return each(lambda x: integrated_rho(x._cdf, x._ridges, x.sample_dtype), self)
 
     def _like(self, u: Array) -> Self:
         return jax.tree.map(lambda leaf: jnp.asarray(leaf, u.dtype), self)
-
-    def with_first(self, value: Array) -> Self:
-        return dataclasses.replace(self, **{next(iter(self.declared_parameters())): value})
 
     def _cdf(self, u: Array, v: Array) -> Array:
         return with_exact_edges(self._like(u)._interior_cdf(interior(u), interior(v)), u, v)
@@ -102,19 +127,24 @@ class Parametric(Copula):
                 "jax.vmap, as in jax.vmap(lambda copula: copula.cdf(at))(copulas)"
             )
 
-    def logpdf_in_first(self, u: Array, v: Array) -> Callable[[Array], Array]:
-        """log c(u, v) as a function of the first parameter, with other work done only once."""
-        return lambda value: self.with_first(value)._logpdf(u, v)
+    def logpdf_in(self, name: str, u: Array, v: Array) -> Callable[[Array], Array]:
+        """log c(u, v) as a function of one parameter, with other work done only once."""
+        return lambda value: dataclasses.replace(self, **{name: value})._logpdf(u, v)
 
     def tau(self) -> Array:
-        """Kendall's tau, 4 E[C(U, V)] - 1, in the shape of the parameter."""
+        """Kendall's tau, 4 E[C(U, V)] - 1, in the shape of the parameters."""
         return _tau(self)
 
-    @program
+    def spearman_rho(self) -> Array:
+        """Spearman's rho, 12 E[UV] - 3, in the shape of the parameters. `rho()` is the same."""
+        return _rho(self)
+
     def tail_dependence(self) -> tuple[Array, Array]:
         """The limits of C(t, t) / t at 0 and of (1 - 2t + C(t, t)) / (1 - t) at 1."""
-        zero = jnp.zeros_like(self.tau())
-        return zero, zero
+        return in_double(_corners, self)[::2]
+
+    def _opposite_tail_dependence(self) -> tuple[Array, Array]:
+        return in_double(_corners, self)[::-2]
 
     @classmethod
     @functools.cache
@@ -124,38 +154,16 @@ class Parametric(Copula):
         return {field.name: Parameter.of(field) for field in fields}
 
     @classmethod
-    def tau_limits(cls, largest: float = _LARGEST_TAU) -> tuple[float, float]:
+    def tau_limits(cls, largest: float = LARGEST_TAU) -> tuple[float, float]:
         """The closed range to which estimates of tau are clamped."""
         return max(cls._tau_range[0], -largest), min(cls._tau_range[1], largest)
-
-    def first_limits(self, dtype: np.dtype) -> Array:
-        """The least and the greatest first parameter that a fit may give."""
-        if self._invert_tau is None:
-            return jnp.asarray(next(iter(self.declared_parameters().values())).search, dtype)
-        ends = (jnp.asarray(end, dtype) for end in self.tau_limits())
-        return jnp.stack([_inverted(type(self), end) for end in ends])
-
-    def first_for_tau(self, tau: Array, largest: float = _LARGEST_TAU) -> tuple[Array, Array]:
-        """The first parameter that comes nearest to `tau`, and whether `tau` is out of reach."""
-        if self._invert_tau is not None:
-            low, high = self.tau_limits(largest)
-            return _inverted(type(self), clamp(tau, low, high)), (tau < low) | (tau > high)
-
-        def tau_at(x: Array) -> Array:
-            return self.with_first(jnp.sinh(x))._like(tau)._tau()
-
-        limits = self.first_limits(tau.dtype)
-        ends = [jnp.full_like(tau, end) for end in jnp.arcsinh(limits)]
-        sign = jnp.sign(tau_at(ends[1]) - tau_at(ends[0]))
-        target = clamp(sign * tau, *(sign * tau_at(end) for end in ends))
-        root = jnp.sinh(bisect(lambda x: sign * tau_at(x) - target, *ends))
-        return clamp(root, *limits), target != sign * tau
 
     @classmethod
     def from_tau(cls, tau: Numbers, **others: Numbers) -> Self:
         """The member of the family with this Kendall's tau, and these `others` of its parameters.
 
-        A `tau` out of the family's range is an error; under jit it goes to the nearer end.
+        Tau sets the leading parameter, and any that are left take their defaults. A `tau` out of
+        reach is an error; under jit it goes to the nearer end.
 
         Example:
             >>> jc.Clayton.from_tau(0.5)
@@ -168,24 +176,58 @@ class Parametric(Copula):
             allowed += " (rotate it by 90 degrees for negative dependence)"
         low, high = low - 1e-7, high + 1e-7  # An end may have been rounded to float32.
         tau = as_parameter("tau", tau, lambda x: (x >= low) & (x <= high) & (abs(x) < 1), allowed)
-        defaults = [(name, own.default) for name, own in cls.declared_parameters().items()]
-        copula = cls(*(value for _, value in defaults[:1]), **dict(defaults[1:]) | others)
-        if not defaults:
+        declared = cls.declared_parameters()
+        copula = cls(**{name: own.default for name, own in declared.items()} | others)
+        if not declared:
             return copula
-        first, beyond = _first_for_tau(copula, tau)
-        if cls._invert_tau is None and is_concrete(beyond) and np.any(beyond):
-            raise ValueError(f"tau = {tau} is out of reach; nearest is {copula.with_first(first)}")
-        return copula.with_first(first)
+        if not (free := {name: own for name, own in declared.items() if name not in others}):
+            raise TypeError(f"leave one of {cls.__name__}'s parameters for tau to set")
+        value, beyond = with_tau(copula, name := leading(free), tau)
+        copula = dataclasses.replace(copula, **{name: value})
+        if is_concrete(beyond) and np.asarray(beyond).any():
+            advice = f"; set {' or '.join(x for x in declared if x != name)}" * (len(declared) > 1)
+            raise ValueError(f"tau = {tau} is out of reach; nearest is {copula}{advice}")
+        return copula
 
     def __repr__(self) -> str:
-        values = (f"{x}={describe(getattr(self, x), 6)}" for x in self.declared_parameters())
+        values = (f"{x}={describe(vars(self)[x], 6)}" for x in self.declared_parameters())
         return f"{type(self).__name__}({', '.join(values)})"
 
 
-@jax.jit(static_argnums=0)
-def _inverted(kind: type[Parametric], tau: Array) -> Array:
-    """A solver is slow to trace, and a fit calls this one three times."""
-    return kind._invert_tau(tau)
+@pytree_dataclass
+class ClosedForm(Parametric):
+    """A family that writes out the `_interior` methods, and any tail dependence that it has."""
+
+    def distribution(self, u: Array, v: Array) -> Array:
+        """C(u, v), elementwise, for use in a formula of your own."""
+        return self._cdf(u, v)
+
+    @program
+    def tail_dependence(self) -> tuple[Array, Array]:
+        zero = jnp.zeros_like(self.tau())
+        return zero, zero
+
+    @program
+    def _opposite_tail_dependence(self) -> tuple[Array, Array]:
+        return Copula._opposite_tail_dependence(self)
+
+
+def each(function: Callable[[Any], Any], copula: Parametric) -> Any:
+    """`function` of each member of a batch, in the shape of the parameters."""
+    leaves, structure = jax.tree.flatten(copula)
+    if not any(map(jnp.ndim, leaves)):
+        return function(copula)
+    leaves = jnp.broadcast_arrays(*leaves)
+    results = jax.vmap(function)(jax.tree.unflatten(structure, [leaf.ravel() for leaf in leaves]))
+    return jax.tree.map(lambda x: x.reshape(leaves[0].shape), results)
+
+
+def _off_the_edge(u: Array) -> Array:
+    """A plain formula would overflow at the values that `interior` gives for 0 and 1."""
+    limits = jnp.finfo(u.dtype)
+    step = limits.eps ** (2 / 3)
+    safe = jnp.where(u <= limits.tiny / limits.eps, step, u)
+    return moved(u, jnp.where(u >= 1 - limits.epsneg, 1 - step, safe))
 
 
 @program
@@ -194,5 +236,10 @@ def _tau(copula: Parametric) -> Array:
 
 
 @program
-def _first_for_tau(copula: Parametric, tau: Array) -> tuple[Array, Array]:
-    return copula.first_for_tau(tau, 1 - float(jnp.finfo(tau.dtype).epsneg))
+def _rho(copula: Parametric) -> Array:
+    return copula._rho()
+
+
+@program
+def _corners(copula: Parametric) -> tuple[Array, Array, Array, Array]:
+    return each(lambda member: tuple(ray_limits(member)), copula)

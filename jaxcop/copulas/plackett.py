@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxcop.copulas.parameters import Parameter
-from jaxcop.copulas.parametric import Parametric
+from jaxcop.copulas.parametric import ClosedForm
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.elementary import by_precision, sign_of
 from jaxcop.numerics.quadrature import gauss_legendre
@@ -17,7 +17,7 @@ from jaxcop.numerics.roots import newton
 
 
 @pytree_dataclass
-class Plackett(Parametric, exchangeable=True):
+class Plackett(ClosedForm, exchangeable=True):
     """The copula whose odds ratio C (1 - u - v + C) / ((u - C)(v - C)) is θ > 0 (Plackett, 1965).
 
     θ = 1 is independence, and 1/θ is the mirror image of θ. There is no tail dependence.

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcop.copulas.parameters import Parameter
-from jaxcop.copulas.parametric import Parametric
+from jaxcop.copulas.parametric import ClosedForm
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.elementary import by_precision, clamp, polynomial
 from jaxcop.numerics.roots import newton
@@ -14,7 +14,7 @@ from jaxcop.programs.program import program
 
 
 @pytree_dataclass
-class Independence(Parametric, exchangeable=True):
+class Independence(ClosedForm, exchangeable=True):
     """C(u, v) = uv.
 
     Example:
@@ -39,9 +39,11 @@ class Independence(Parametric, exchangeable=True):
     def _tau(self) -> Array:
         return jnp.zeros(())
 
+    _rho = _tau
+
 
 @pytree_dataclass
-class FGM(Parametric, exchangeable=True):
+class FGM(ClosedForm, exchangeable=True):
     """C(u, v) = uv (1 + θ (1 - u)(1 - v)), for -1 <= θ <= 1 (Morgenstern, 1956). τ = 2θ / 9.
 
     Example:
@@ -75,13 +77,16 @@ class FGM(Parametric, exchangeable=True):
     def _tau(self) -> Array:
         return jnp.asarray(2 * self.theta / 9)
 
+    def _rho(self) -> Array:
+        return jnp.asarray(self.theta / 3)
+
     @staticmethod
     def _invert_tau(tau: Array) -> Array:
         return clamp(4.5 * tau, -1, 1)
 
 
 @pytree_dataclass
-class AMH(Parametric, exchangeable=True):
+class AMH(ClosedForm, exchangeable=True):
     """C(u, v) = uv / (1 - θ (1 - u)(1 - v)), for -1 <= θ <= 1 (Ali, Mikhail and Haq, 1978).
 
     θ = 0 is independence, and τ runs from -0.1817 to 1/3. Only θ = 1 has tail dependence.

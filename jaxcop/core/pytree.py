@@ -7,6 +7,7 @@ from typing import Any, TypeVar, dataclass_transform
 import jax
 
 T = TypeVar("T")
+_REGISTERED: set[type] = set()
 
 
 def static(**options: Any) -> Any:
@@ -21,13 +22,16 @@ def pytree_dataclass(cls: type[T]) -> type[T]:
     Unlike `jax.tree_util.register_dataclass`, rebuilding an instance skips `__post_init__`.
     JAX rebuilds pytrees from gradients and placeholders, which need not be valid arguments.
     """
+    if cls in _REGISTERED:  # A family registers itself as it is defined.
+        return cls
+    _REGISTERED.add(cls)
     cls = dataclasses.dataclass(frozen=True, eq=False)(cls)
     fields = dataclasses.fields(cls)  # type: ignore[arg-type]
     fixed = [field.name for field in fields if field.metadata.get("static")]
     traced = [field.name for field in fields if field.name not in fixed]
 
     def flatten(instance: T) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
-        leaves = [(jax.tree_util.GetAttrKey(name), getattr(instance, name)) for name in traced]
+        leaves = [(jax.tree_util.GetAttrKey(name), vars(instance)[name]) for name in traced]
         return leaves, tuple(getattr(instance, name) for name in fixed)
 
     def unflatten(constants: tuple[Any, ...], leaves: Iterable[Any]) -> T:

@@ -3,21 +3,32 @@
 A fit works on a point: the vector of the family's parameters, each on its search scale.
 """
 
+import itertools
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import chex
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxcop.copulas.base import Copula
 from jaxcop.copulas.family import Family
+from jaxcop.copulas.matching import (
+    MEASURES,
+    follows_from_tau,
+    matching,
+    measure_of,
+    parameter_limits,
+)
+from jaxcop.copulas.parametric import Parametric
+from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.fitting.likelihood import Likelihood
-from jaxcop.numerics.optimize import maximize
+from jaxcop.numerics.ascent import Objective, maximize
 from jaxcop.samples.sample import Sample
 
-ESTIMATORS = ("tau", "likelihood")
+ESTIMATORS = (*MEASURES, "likelihood")
 
 
 class Estimate(NamedTuple):
@@ -41,65 +52,124 @@ def member_at(family: Family, point: Sequence[Array] | Array) -> Copula:
 
 def search_limits(family: Family, dtype: Any) -> Array:
     """The least and the greatest point, with shape (2, parameters)."""
-    ends = [jnp.asarray(parameter.search, dtype) for parameter in family.parameters.values()]
-    if not ends:
+    if not family.parameters:
         return jnp.zeros((2, 0), dtype)
-    ends = rescaled(family, [family.unrotated().first_limits(dtype), *ends[1:]])
+    copula = family.unrotated()
+    ends = rescaled(family, [parameter_limits(copula, name, dtype) for name in family.parameters])
     return jnp.array([[end.min() for end in ends], [end.max() for end in ends]])
 
 
-def estimate_parameters(family: Family, sample: Sample, tau: Array, by: str) -> Estimate:
-    """Fit `family` to a sample, given the tau of its copula before any ties.
+def other_starts(family: Family, dtype: Any) -> Array:
+    """Every combination of the starts of all but the leading parameter, one in each row."""
+    others = [p for i, p in enumerate(family.parameters.values()) if i != family.leading_index]
+    lists = (own.searched_starts for own in others)
+    return jnp.asarray(np.array(list(itertools.product(*lists))), dtype)
 
-    The first parameter follows from tau or from the likelihood, and each later one maximises the
-    likelihood that is left when those before it are fitted.
+
+def _unrotated_at(family: Family, point: Sequence[Array] | Array) -> Parametric:
+    return family.unrotated(*rescaled(family, point))
+
+
+@pytree_dataclass
+class Constraint:
+    """A family's members whose tau or rho is `target`."""
+
+    family: Family
+    target: Array
+    measure: str = static()
+
+    def solve(self, rest: Array, index: int | None = None) -> tuple[Array, Array]:
+        """The point that has `rest` for its other coordinates, and whether it misses the target."""
+        index = self.family.leading_index if index is None else index
+        name, own = list(self.family.parameters.items())[index]
+        point = [*rest[:index], jnp.asarray(own.searched_starts[0], rest.dtype), *rest[index:]]
+        target = self.family.tau_sign * self.target
+        value, missed = matching(_unrotated_at(self.family, point), name, self.measure, target)
+        point[index] = own.searched(value)
+        return jnp.stack(point), missed
+
+    def start(self, rest: Array) -> Array:
+        """For a climb. At a limit the other parameters may have no effect, or a wild one."""
+        (point, missed), lead = self.solve(rest), self.family.leading_index
+        if not len(rest):
+            return point
+        own = list(self.family.parameters.values())[lead]
+        return point.at[lead].set(jnp.where(missed, own.searched_starts[0], point[lead]))
+
+    def other_limits(self, limits: Array, start: Array) -> Array:
+        """Those of the other parameters. A lone one keeps to where the target can be reached."""
+        family, lead = self.family, self.family.leading_index
+        others = jnp.concatenate([limits[:, :lead], limits[:, lead + 1 :]], axis=1)
+        is_free = follows_from_tau(family.unrotated(), family.parameter_names[lead])
+        if len(start) > 1 or is_free:
+            return others
+        ends = jax.vmap(lambda end: self.solve(end[None], 1 - lead)[0])(limits[:, lead])[
+            :, 1 - lead
+        ]
+
+        def measure(other: Array) -> Array:
+            point = [other, other]
+            point[lead] = jnp.sinh(jnp.arcsinh(limits[:, lead]).mean())
+            return measure_of(_unrotated_at(family, point), self.measure)
+
+        if not family.is_built_in:  # Its measure may not depend on that parameter.
+            _, slope = jax.jvp(measure, (start[0],), (jnp.ones_like(start[0]),))
+            ends = jnp.where(jnp.abs(lax.stop_gradient(slope)) < 1e-5, others[:, 0], ends)
+        return jnp.stack([ends.min(), ends.max()])[:, None]
+
+
+def _free_objective(given: tuple[Family, Likelihood]) -> Objective:
+    family, likelihood = given
+    if len(family.parameters) > 1:
+        return likelihood.objective(lambda point: likelihood.terms(_unrotated_at(family, point)))
+    ((name, own),) = family.parameters.items()
+    copula = family.unrotated(jnp.asarray(own.start, likelihood.upper.dtype))
+    terms = likelihood.terms_in(name, copula)
+    return likelihood.objective(lambda point: terms(own.searched(point[0])))
+
+
+def _constrained_objective(given: tuple[Constraint, Likelihood]) -> Objective:
+    constraint, likelihood = given
+
+    def terms(rest: Array) -> Array:
+        return likelihood.terms(_unrotated_at(constraint.family, constraint.solve(rest)[0]))
+
+    return likelihood.objective(terms)
+
+
+def estimate_parameters(family: Family, sample: Sample, target: Array, by: str) -> Estimate:
+    """Fit `family` to a sample, given its copula's rho if `by` that, and otherwise its tau.
+
+    A fit by tau or rho sets the leading parameter, and the others maximise the likelihood that is
+    left. A fit by likelihood starts from the members that have the sample's tau.
     """
-    chex.assert_rank(tau, 0)
+    chex.assert_rank(target, 0)
     if not family.parameters:
         return no_fit(sample.dtype)
-    if by == "tau" and len(family.parameters) == 1:
-        sample = sample.as_points()  # Its rows are not read.
-    return sample.branch(lambda known: _search(family, Likelihood.of(known), tau, by))
+    constraint = Constraint(family, target.astype(sample.dtype), "rho" if by == "rho" else "tau")
+    if by in MEASURES and len(family.parameters) == 1:
+        return Estimate(*constraint.solve(jnp.zeros(0, sample.dtype)), jnp.asarray(True))
+    return sample.branch(lambda known: _search(constraint, Likelihood.of(known), by))
 
 
-def _search(family: Family, likelihood: Likelihood, tau: Array, by: str) -> Estimate:
-    declared, dtype, yes = (
-        list(family.parameters.values()),
-        likelihood.upper.dtype,
-        jnp.asarray(True),
-    )
+def _search(constraint: Constraint, likelihood: Likelihood, by: str) -> Estimate:
+    family, dtype = constraint.family, likelihood.upper.dtype
     # Turning the data back lets the loops work on the family's own scores, computed once.
-    likelihood = lax.stop_gradient(likelihood).turned_back(family.degrees)
-    search = partial(maximize, weights=likelihood.weights, digits=likelihood.digits)
-    tau, limits = family.tau_sign * tau.astype(dtype), search_limits(family, dtype)
-    starts = [jnp.asarray(p.searched(p.start), dtype) for p in declared]
-
-    def fit_first(later: list[Array]) -> tuple[Array, Array, Array]:
-        copula = family.unrotated(*rescaled(family, [starts[0], *later]))
-        value, clamped = copula.first_for_tau(tau)
-        scale = declared[0].searched
-        if by == "tau":
-            return scale(value), clamped, yes
-        terms = likelihood.terms_in_first(copula)
-        return search(lambda x: terms(scale(x)), scale(value), limits[:, 0])
-
-    def fit(later: list[Array]) -> tuple[list[Array], Array, Array]:
-        index = len(declared) - len(later) - 1
-        if index == 0:
-            first, clamped, converged = fit_first(later)
-            return [first, *later], clamped, converged
-
-        def profile(x: Array) -> Array:
-            # The likelihood is flat in the earlier ones at their best, so they need no gradient.
-            point = fit(lax.stop_gradient([x, *later]))[0]
-            point[index] = x
-            if by == "tau":
-                point[0] = fit_first(point[1:])[0]
-            return likelihood.terms(family.unrotated(*rescaled(family, point)))
-
-        best, at_limit, found = search(profile, starts[index], limits[:, index])
-        point, clamped, converged = fit([best, *later])
-        return point, clamped | (at_limit & (not declared[index].shape)), converged & found
-
-    point, clamped, converged = fit([])
-    return Estimate(jnp.stack(point), clamped, converged)
+    likelihood = likelihood.turned_back(family.degrees)
+    limits, starts = search_limits(family, dtype), other_starts(family, dtype)
+    is_shape = np.array([own.shape for own in family.parameters.values()])
+    if by == "likelihood":
+        start, missed = lax.stop_gradient(constraint).start, jnp.asarray(False)
+        starts = jax.vmap(start)(starts) if len(starts) > 1 else start(starts[0])[None]
+        lead = family.leading_index
+        restarts = list(family.parameters.values())[lead].searched_starts[1:]
+        starts = jnp.concatenate([starts, *(starts.at[:, lead].set(x) for x in restarts)])
+        peak = maximize(_free_objective, (family, likelihood), starts, limits)
+        point = peak.point
+    else:
+        limits = constraint.other_limits(limits, starts[0])
+        peak = maximize(_constrained_objective, (constraint, likelihood), starts, limits)
+        point, missed = constraint.solve(peak.point)
+        is_shape = np.delete(is_shape, family.leading_index)
+    at_limit = (peak.point <= limits[0]) | (peak.point >= limits[1])
+    return Estimate(point, missed | (at_limit & ~is_shape).any(), peak.converged)

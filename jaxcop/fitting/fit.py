@@ -3,23 +3,32 @@
 import jax.numpy as jnp
 
 from jaxcop.copulas.base import Copula
+from jaxcop.copulas.constructions.rotated import Rotated
 from jaxcop.copulas.family import Family, FamilyLike
+from jaxcop.copulas.parametric import Parametric
 from jaxcop.core import check
 from jaxcop.core.types import Numbers
 from jaxcop.fitting.estimation import ESTIMATORS, Estimate, estimate_parameters, member_at
-from jaxcop.fitting.tied_tau import latent_tau, tau_scale
+from jaxcop.fitting.tied_concordance import latent, sample_measure, tie_scale
 from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
-from jaxcop.samples.pairs import sample_tau
 from jaxcop.samples.ranks import off_edges
 from jaxcop.samples.sample import Sample
 
 
 def fit_sample(family: Family, sample: Sample, by: str) -> Estimate:
-    tau = latent_tau(tau_scale(family, sample, by), sample_tau(sample))
-    fit = estimate_parameters(family, sample, tau, by)
+    target = latent(tie_scale(family, sample, by), sample_measure(sample, by))
+    fit = estimate_parameters(family, sample, target, by)
     point = sample.unless_missing(fit.point)
     return Estimate(point, fit.clamped, fit.converged & ~jnp.isnan(point).any())
+
+
+def checked(copula: Copula) -> Copula:
+    """A fit, if it is a copula. A user's ranges may allow parameters that do not go together."""
+    inner = copula.copula if isinstance(copula, Rotated) else copula
+    if isinstance(inner, Parametric):
+        inner.check_definition()
+    return copula
 
 
 @program(static=["by"])
@@ -32,13 +41,14 @@ def fit_parametric(
 ) -> Copula:
     """The member of `family` that fits (n, 2) pseudo-observations.
 
-    `by="tau"` solves tau(θ) = Kendall's tau-b of the sample. `by="likelihood"` maximises the sum
-    of log c_θ(U_i, V_i) (Genest, Ghoudi and Rivest, 1995). Student's df, unless the `Family` fixes
-    it, is fitted by likelihood in [0.5, 200] either way.
+    `by="tau"` solves tau(θ) = Kendall's tau-b of the sample, and `by="rho"` does so for Spearman's
+    rho. That sets the family's leading parameter, and any others, such as Student's df, maximise
+    the likelihood that is left. `by="likelihood"` maximises the sum of log c_θ(U_i, V_i) in all of
+    them (Genest, Ghoudi and Rivest, 1995).
 
     A tied value stands for an interval of ranks. Its likelihood is the copula's mass there, and
-    tau(θ) is the tau-b that the copula gives with the same ties. If a value is exactly 0 or 1,
-    the fit is that of rank / (n + 1). `weights` are (n,) sampling weights, as in `pseudo_obs`.
+    tau or rho is what the copula gives with the same ties. If a value is exactly 0 or 1, the
+    fit is that of rank / (n + 1). `weights` are (n,) sampling weights, as in `pseudo_obs`.
 
     An estimate beyond the family's range, or beyond |tau| = 0.999, goes to the nearer end.
     `fit_summary` reports that, and gives standard errors.
@@ -49,4 +59,4 @@ def fit_parametric(
         True
     """
     check.choice("by", by, ESTIMATORS)
-    return _fit(Family(family), as_sample(uv, weights).ranked().padded(), by)
+    return checked(_fit(Family(family), as_sample(uv, weights).ranked().padded(), by))

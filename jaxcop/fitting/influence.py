@@ -1,5 +1,6 @@
 """Each row's influence on a fit, from which its standard errors and multipliers follow."""
 
+from collections.abc import Callable
 from functools import partial
 
 import jax
@@ -7,12 +8,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.copulas.family import Family
+from jaxcop.copulas.matching import MEASURES, measure_of
 from jaxcop.fitting.estimation import member_at
 from jaxcop.fitting.likelihood import Likelihood
-from jaxcop.fitting.tied_tau import Cuts
+from jaxcop.fitting.tied_concordance import Cuts
 from jaxcop.numerics.products import matmul
+from jaxcop.numerics.small_matrices import inverse
 from jaxcop.numerics.sorting import take, unsort
-from jaxcop.samples.pairs import agreements
+from jaxcop.samples.pairs import agreements, rho_terms
 from jaxcop.samples.sample import Sample, by_row
 from jaxcop.samples.weights import weighted
 
@@ -26,46 +29,42 @@ def influence(
     """
     if not len(point):
         return jnp.zeros((len(sample), 0), sample.dtype)
-    if by == "tau":
-        matched, slope = _tau_equation(family, point, sample)
+    if by in MEASURES:
+        matched, slope = _moment_equation(family, point, sample, by)
         if len(point) == 1:
             return matched[:, None] / slope[0]
     terms, slopes, mean_score = sample.branch(
         lambda known: _rank_adjusted_scores(family, point, known, family_is_true)
     )
-    if by == "tau":
-        # The first equation matches tau. The others are scores in directions that keep it matched.
-        gradient = jax.grad(lambda x: member_at(family, x).tau())
+    if by in MEASURES:
+        # One equation matches tau or rho. The others are scores in directions that keep it matched.
+        gradient, lead = _measure_gradient(family, by), family.leading_index
         normal = gradient(point)
-        if not family_is_true:  # The first score is then not 0, so it matters that these turn.
-            slopes += mean_score[0] / normal[0] * jax.jacfwd(gradient)(point)
-        along = jnp.eye(len(point), dtype=point.dtype).at[0].add(-normal / normal[0])
-        terms = matmul(terms, along).at[:, 0].set(matched)
-        slopes = matmul(along.T, slopes).at[0].set(slope)
-    return terms / slopes if len(point) == 1 else matmul(terms, _inverse(slopes).T)
+        if not family_is_true:  # The leading score is then not 0, so it matters that these turn.
+            slopes += mean_score[lead] / normal[lead] * jax.jacfwd(gradient)(point)
+        along = jnp.eye(len(point), dtype=point.dtype).at[lead].add(-normal / normal[lead])
+        terms = matmul(terms, along).at[:, lead].set(matched)
+        slopes = matmul(along.T, slopes).at[lead].set(slope)
+    return terms / slopes if len(point) == 1 else matmul(terms, inverse(slopes).T)
 
 
-def _inverse(matrix: Array) -> Array:
-    if len(matrix) > 2:
-        return jnp.linalg.inv(matrix)
-    # Written out, since a call to LAPACK would send all of a long program to the compiler.
-    (a, b), (c, d) = matrix
-    return jnp.array([[d, -b], [-c, a]]) / (a * d - b * c)
+def _measure_gradient(family: Family, measure: str) -> Callable[[Array], Array]:
+    return jax.jacfwd(lambda point: measure_of(member_at(family, point), measure))
 
 
-def _tau_equation(family: Family, point: Array, sample: Sample) -> tuple[Array, Array]:
+def _moment_equation(family: Family, point: Array, sample: Sample, by: str) -> tuple[Array, Array]:
     """Hoeffding's projection of the sample's concordance less the fit's, and the latter's slope."""
-    terms = 2 * agreements(sample) / (len(sample) * (1 - 1 / sample.effective_size))
+    if by == "rho":
+        terms = rho_terms(sample)
+    else:
+        terms = 2 * agreements(sample) / (len(sample) * (1 - 1 / sample.effective_size))
 
     def tied(sample: Sample) -> tuple[Array, Array]:
-        cuts, tops = Cuts.of(sample), by_row(sample.blocks().upper, sample.ranks)
+        cuts, tops = Cuts.of(sample, by), by_row(sample.blocks().upper, sample.ranks)
         slope = jax.jacfwd(lambda point: cuts.concordance(member_at(family, point)))(point)
         return terms - cuts.margins_influence(member_at(family, point), tops), slope
 
-    def untied(_: Sample) -> tuple[Array, Array]:
-        return terms, jax.grad(lambda point: member_at(family, point).tau())(point)
-
-    matched, slope = sample.by_ties(tied, untied)
+    matched, slope = sample.by_ties(tied, lambda _: (terms, _measure_gradient(family, by)(point)))
     return matched - sample.mean(matched), slope
 
 

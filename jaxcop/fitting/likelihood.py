@@ -1,5 +1,6 @@
 """The likelihood of a sample: a density for an untied row, and a mean density for a tied one."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import NamedTuple, Self
 
@@ -9,6 +10,7 @@ from jax import Array
 from jaxcop.copulas.base import Copula
 from jaxcop.copulas.cells import log_mean_densities
 from jaxcop.copulas.parametric import Parametric
+from jaxcop.numerics.ascent import Objective
 from jaxcop.numerics.sorting import argsort_by, run_starts, take, unsort
 from jaxcop.samples.sample import Sample, by_row
 from jaxcop.samples.weights import weighted
@@ -82,10 +84,10 @@ class Likelihood(NamedTuple):
     def terms(self, copula: Copula) -> Array:
         return self._with_cells(copula, copula.logpdf(self._points))
 
-    def terms_in_first(self, copula: Parametric) -> Callable[[Array], Array]:
-        """`terms` as a function of the first parameter."""
-        logpdf = copula.logpdf_in_first(*self._points.T)
-        return lambda value: self._with_cells(copula.with_first(value), logpdf(value))
+    def terms_in(self, name: str, copula: Parametric) -> Callable[[Array], Array]:
+        """`terms` as a function of one parameter."""
+        logpdf = copula.logpdf_in(name, *self._points.T)
+        return lambda x: self._with_cells(dataclasses.replace(copula, **{name: x}), logpdf(x))
 
     def mean(self, copula: Copula) -> Array:
         return weighted(self.terms(copula), self.weights).mean()
@@ -93,7 +95,6 @@ class Likelihood(NamedTuple):
     def by_row(self, terms: Array) -> Array:
         return terms if self.term_of_row is None else take(terms, self.term_of_row)
 
-    @property
-    def digits(self) -> float:
-        """The share of a dtype's digits to search for. A cell's term keeps only half of them."""
-        return 2 / 3 if self.spread is None else 1 / 2
+    def objective(self, terms: Callable[[Array], Array]) -> Objective:
+        """A cell's term keeps only half of a dtype's digits."""
+        return Objective(terms, self.weights, 2 / 3 if self.spread is None else 1 / 2)

@@ -12,7 +12,7 @@ from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import describe, is_plain, table
 from jaxcop.core.types import Numbers
 from jaxcop.fitting.estimation import ESTIMATORS, Estimate, member_at, rescaled
-from jaxcop.fitting.fit import fit_sample
+from jaxcop.fitting.fit import checked, fit_sample
 from jaxcop.fitting.influence import influence
 from jaxcop.fitting.likelihood import Likelihood
 from jaxcop.programs.program import program
@@ -145,4 +145,6 @@ def summarise_fit(
 ) -> FitSummary:
     """Of a ranked sample. If nobody will read the standard errors, they can be left as NaN."""
     length = block_length(sample, serial) if (serial := check_serial(serial)) else None
-    return _summarise(family, sample.padded(), by, length, serial is True, with_errors)
+    summary = _summarise(family, sample.padded(), by, length, serial is True, with_errors)
+    checked(summary.copula)
+    return summary

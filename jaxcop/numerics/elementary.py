@@ -3,13 +3,17 @@
 The longer ones are jitted, so that they and their derivatives are traced once for each shape.
 """
 
+import functools
 import math
 from collections.abc import Iterable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
+
+# Its exponential can be squared in float32.
+_LARGEST_EXPONENT = 40.0
 
 
 def by_precision(dtype: Any, single: int, double: int) -> int:
@@ -81,3 +85,44 @@ def inverse_softplus(x: Array) -> Array:
 def clamp(x: Array, low: Any, high: Any) -> Array:
     """Like `clip`, which would halve the derivative at an end, such as independence."""
     return jnp.where(x < low, low, jnp.where(x > high, high, x))
+
+
+@jax.jit
+def log1mexp(x: Array) -> Array:
+    """log(1 - exp(-x)) for x > 0 (Mächler, 2012)."""
+    small = x < math.log(2)
+    near = jnp.where(small, x, 1)
+    far = jnp.log1p(-jnp.exp(-jnp.where(small, 1, x)))
+    return jnp.where(small, jnp.log(near * exprel(-near)), far)
+
+
+def log1pexp(x: Array) -> Array:
+    """log(1 + exp(x)). The derivative of JAX's softplus loses digits as |x| grows."""
+    return jnp.where(x < 0, 0, x) + jnp.log1p(jnp.exp(-sign_of(x) * x))
+
+
+@jax.jit
+def log_log1pexp(x: Array) -> Array:
+    """log(log(1 + exp(x))), with no underflow."""
+    negative = x < 0
+    small = jnp.exp(jnp.where(negative, x, 0))
+    inner = jnp.where(negative, log1prel(small), log1pexp(jnp.where(negative, 0, x)))
+    return jnp.where(negative, x, 0) + jnp.log(inner)
+
+
+def log_of_sum(*terms: tuple[Any, Any]) -> Array:
+    """The log of the sum of factor * exp(exponent) over such pairs. A factor may be 0.
+
+    The derivative in a factor that is 0, as at an end of a parameter's range, is kept.
+    """
+    sizes = (jnp.where(factor > 0, exponent, -jnp.inf) for factor, exponent in terms)
+    shift = lax.stop_gradient(functools.reduce(jnp.maximum, sizes))
+    possible = shift != -jnp.inf
+    shift = jnp.where(possible, shift, 0)
+    parts = (factor * jnp.exp(clamp(x - shift, -1e4, _LARGEST_EXPONENT)) for factor, x in terms)
+    return jnp.where(possible, shift + jnp.log(jnp.where(possible, sum(parts), 1)), -jnp.inf)
+
+
+def moved(x: Array, to: Array) -> Array:
+    """The value `to` with the derivatives of `x`, so that a formula is read at a safer place."""
+    return lax.stop_gradient(to) + (x - lax.stop_gradient(x))

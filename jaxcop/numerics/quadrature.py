@@ -1,7 +1,7 @@
 """Quadrature. The rules are float64 constants, to cast where they are used."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax
@@ -38,3 +38,19 @@ def graded_integral(integrand: Callable, *, size: int, power: int, dtype: Any) -
 
     result = jax.eval_shape(integrand, jax.ShapeDtypeStruct((), dtype))
     return lax.scan(add, jnp.zeros(result.shape, dtype), rule, unroll=2)[0]
+
+
+@functools.cache
+def tanh_sinh(size: int, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Nodes t, 1 - t and weights on [0, 1] (Takahasi and Mori, 1974), with logits up to `reach`.
+
+    They crowd at both ends, so powers and thin layers there cost no accuracy.
+    """
+    steps = np.linspace(-1, 1, size) * np.arcsinh(reach / np.pi)
+    nodes, rests = (1 / (1 + np.exp(sign * np.pi * np.sinh(steps))) for sign in (-1, 1))
+    weights = np.cosh(steps) * nodes * rests
+    return nodes, rests, weights / weights.sum()
+
+
+def constants(arrays: Iterable[np.ndarray], dtype: Any) -> list[Array]:
+    return [jnp.asarray(array, dtype) for array in arrays]

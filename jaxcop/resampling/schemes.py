@@ -16,6 +16,7 @@ from jaxcop.fitting.estimation import member_at
 from jaxcop.montecarlo.chunks import Batched
 from jaxcop.numerics.batches import draw, padded_count
 from jaxcop.numerics.products import matmul
+from jaxcop.numerics.small_matrices import cholesky
 from jaxcop.numerics.sorting import take
 from jaxcop.samples.weights import weighted
 
@@ -108,7 +109,7 @@ class CellMultipliers:
         means = sums.at[cell].add(weighted(terms, squares))
         means /= jnp.where(variances > 0, variances, 1)[..., None]
         residuals = weighted(terms - means[cell], weights)
-        root = _cholesky(matmul(residuals.T, residuals)) / n
+        root = cholesky(matmul(residuals.T, residuals)) / n
         return cls(counts / n, jnp.sqrt(variances) / n, means, root)
 
     def __call__(self, key: Array) -> tuple[Array, Array]:
@@ -118,16 +119,6 @@ class CellMultipliers:
         between = jnp.sum(noise[..., None] * self.means, axis=(0, 1))
         within = matmul(self.residual_root, draws[:count])
         return noise - self.shares * noise.sum(), between + within
-
-
-def _cholesky(matrix: Array) -> Array:
-    """For a few rows, and also for a singular matrix, where LAPACK's would be NaN."""
-    root = jnp.zeros_like(matrix)
-    for j in range(len(matrix)):
-        pivot = jnp.sqrt(jnp.where(matrix[j, j] > 0, matrix[j, j], jnp.inf))
-        root = root.at[j:, j].set(matrix[j:, j] / pivot)
-        matrix -= jnp.outer(root[:, j], root[:, j])
-    return root
 
 
 def _rows_from_bits(bits: Array, length: Array | None = None) -> Array:

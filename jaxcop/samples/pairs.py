@@ -214,6 +214,22 @@ def _sample_rho(sample: Sample) -> Array:
     return sample.unless_missing(jnp.clip(rho, -1, 1))
 
 
+def sample_rho(sample: Sample) -> Array:
+    """Spearman's rho of a ranked sample."""
+    return _sample_rho(sample.as_points().padded())
+
+
+def rho_terms(sample: Sample) -> Array:
+    """Each row's influence on 12 times the covariance of the ranks, as shares of the rows."""
+    ranks = _centred_ranks(sample)
+    terms = ranks[:, 0] * ranks[:, 1]
+    for axis in (0, 1):  # A row raises the ranks above it, and those in its block by half.
+        other = by_place(weighted(ranks[:, 1 - axis], sample.weights), sample.ranks)
+        below, up_to, _ = sample.ties.totals(other / len(sample))
+        terms -= take((below + up_to)[axis], sample.ranks[:, axis]) / 2
+    return 12 * terms
+
+
 def spearman_rho(uv: Numbers, *, weights: Numbers | None = None) -> Array:
     """Spearman's rho: the correlation of the average ranks (Spearman 1904).
 
@@ -224,4 +240,4 @@ def spearman_rho(uv: Numbers, *, weights: Numbers | None = None) -> Array:
         >>> print(f"{jc.spearman_rho([[1, 1], [2, 3], [3, 2], [4, 4]]):.4f}")
         0.8000
     """
-    return _sample_rho(rank_data(uv, weights=weights).as_points().padded())
+    return sample_rho(rank_data(uv, weights=weights))

@@ -13,6 +13,7 @@ from jaxcop.core.activity import doing
 from jaxcop.density.estimate import DENSITY_METHODS
 from jaxcop.density.estimators import DEFAULT_ESTIMATOR, DENSITY_ESTIMATORS
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, METHODS
+from jaxcop.fitting.estimation import ESTIMATORS
 from jaxcop.inference.bands.calibrations import CALIBRATIONS
 from jaxcop.inference.bands.kinds import BANDS
 from jaxcop.inference.hypotheses.goodness import BOOTSTRAPS
@@ -53,7 +54,7 @@ def test_the_written_choices_are_the_packages_own():
     rules = dict.fromkeys(rule for own in DENSITY_METHODS.values() for rule in own.rules())
     known = {"METHODS": METHODS, "DENSITY_ESTIMATORS": DENSITY_ESTIMATORS, "DENSITY_RULES": rules}
     known |= {"KERNELS": KERNELS, "BANDS": BANDS, "CALIBRATIONS": CALIBRATIONS}
-    known |= {"STATISTICS": STATISTICS, "BOOTSTRAPS": BOOTSTRAPS}
+    known |= {"STATISTICS": STATISTICS, "BOOTSTRAPS": BOOTSTRAPS, "ESTIMATORS": ESTIMATORS}
     written = {name: x for name, x in vars(choices).items() if isinstance(x, tuple)}
     assert written == {name: tuple(names) for name, names in known.items()}
     assert (DEFAULT_METHOD, DEFAULT_ESTIMATOR) == (

@@ -7,9 +7,6 @@ import pytest
 from scipy import optimize, stats
 
 import jaxcop as jc
-from experiments.constructions import Khoudraji, Mixture
-from jaxcop.copulas.parameters import Parameter
-from jaxcop.copulas.parametric import Parametric
 from jaxcop.core.pytree import pytree_dataclass, static
 
 KEY = jax.random.key(0)
@@ -28,21 +25,14 @@ def bb1_terms(xp, theta, delta, u, v):
     return cdf, slope, logpdf + (delta - 1) * xp.log(x * y) - (theta + 1) * xp.log(u * v)
 
 
-@pytree_dataclass
-class BB1(Parametric, exchangeable=True):
-    theta: float = Parameter(0, search=(0.01, 7)).field()
-    delta: float = Parameter(1, closed=True, start=1.5, search=(1, 7)).field()
+class BB1(jc.Parametric, exchangeable=True):
+    theta = jc.Parameter(0, search=(0.01, 7))
+    delta = jc.Parameter(1, closed=True, start=1.5, search=(1, 7))
 
-    def _interior_cdf(self, u, v):
+    def distribution(self, u, v):
         return bb1_terms(jnp, self.theta, self.delta, u, v)[0]
 
-    def _interior_conditional(self, u, v):
-        return bb1_terms(jnp, self.theta, self.delta, u, v)[1]
-
-    def _interior_logpdf(self, u, v):
-        return bb1_terms(jnp, self.theta, self.delta, u, v)[2]
-
-    def _tau(self):
+    def tau(self):
         return 1 - 2 / (self.delta * (self.theta + 2))
 
 
@@ -106,18 +96,18 @@ def test_a_second_parameter_at_its_limit_is_reported():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("by", ["tau", "likelihood"])
+@pytest.mark.parametrize("by", ["tau", "rho", "likelihood"])
 def test_both_standard_errors_and_the_tests_level_hold(by):
     def replicate(key):
         sample_key, key = jax.random.split(key)
         uv = draw(BB1(0.8, 1.6), 1000, sample_key)
-        fit = jc.fit_summary(uv, BB1, by=by)
+        fit = jc.fit_summary(uv, jc.BB1, by=by)
         options = {"by": by, "bootstrap": "multiplier", "replicates": 99, "at": jc.grid(21)}
         return (
             fit.parameters,
             fit.standard_errors,
             fit.converged,
-            jc.gof_test(key, uv, BB1, **options).pvalue,
+            jc.gof_test(key, uv, jc.BB1, **options).pvalue,
         )
 
     estimates, errors, converged, pvalues = map(np.asarray, jc.simulate(KEY, replicate, 400))
@@ -140,8 +130,9 @@ def test_tau_is_inverted_at_the_other_parameters():
     assert BB1.from_tau(0.6, delta=2.0).theta == pytest.approx(0.5, rel=1e-4)
     with pytest.raises(ValueError, match="out of reach; nearest is BB1"):
         BB1.from_tau(0.2, delta=2.0)
-    with pytest.raises(TypeError, match="multiple values"):
-        BB1.from_tau(0.6, theta=2.0)
+    assert BB1.from_tau(0.6, theta=2.0).delta == pytest.approx(1.25, rel=1e-4)
+    with pytest.raises(TypeError, match="leave one"):
+        BB1.from_tau(0.6, theta=2.0, delta=2.0)
 
 
 def test_declarations_give_the_checks_the_names_and_the_refusals():
@@ -187,12 +178,14 @@ def test_a_fit_keeps_the_precision_of_its_data(x64):
     [
         Skewed(0.3, 0.6),
         jc.Rotated(Skewed(0.3, 0.6), 90),
-        Khoudraji(jc.Gumbel(3.0), 0.5, 0.95),
+        jc.Khoudraji(jc.Frank(2.0), jc.Gumbel(3.0), 0.5, 0.95),
+        jc.Rotated(jc.Tawn(0.4, 0.9, 3.0), 270),
         pytest.param(
-            Mixture(jc.Rotated(jc.Clayton(2.0), 90), jc.Frank(4.0), 0.7), marks=pytest.mark.slow
+            jc.Mixture([jc.Rotated(jc.Clayton(2.0), 90), jc.Frank(4.0)], [0.7, 0.3]),
+            marks=pytest.mark.slow,
         ),
     ],
-    ids=["skewed", "rotated", "khoudraji", "mixture"],
+    ids=["skewed", "rotated", "khoudraji", "tawn", "mixture"],
 )
 def test_an_asymmetric_copula_is_transposed(copula):
     @jax.jit

@@ -24,6 +24,8 @@ CASES = {
     "cdf_cv_score": lambda: (jc.cdf_cv_score, [UV, H]),
     "parametric_pseudo_obs": lambda: (jc.parametric_pseudo_obs, [UV]),
     "smoothed_pseudo_obs": lambda: (jc.smoothed_pseudo_obs, [UV]),
+    "pickands": lambda: (jc.pickands, [UV, H]),
+    "tail_coefficient": lambda: (jc.tail_coefficient, [UV]),
     "pseudo_obs": lambda: (jc.pseudo_obs, [UV]),
     "kendall_tau": lambda: (jc.kendall_tau, [UV]),
     "kendall_tau/large": lambda: (jc.kendall_tau, [LARGE]),

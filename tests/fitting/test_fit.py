@@ -131,3 +131,43 @@ def test_loss_alae():
         0.25, abs=3 * np.sqrt(0.25 * 0.75 * (1 / 500 + 1 / 999))
     )
     assert (selection.pvalue[1:] < 0.005).all()
+
+
+@pytest.mark.parametrize("name", ["clayton", "gumbel90", "plackett", "gaussian", "galambos"])
+def test_a_fit_by_rho_has_the_samples_rho(name, raw_sample):
+    x = raw_sample * [1, -1 if name.endswith("90") else 1]
+    fit = jc.fit_parametric(jc.pseudo_obs(x), name, by="rho")
+    assert float(fit.rho()) == pytest.approx(stats.spearmanr(x)[0], abs=2e-6)
+
+
+def test_a_fit_by_rho_sees_through_ties():
+    x = np.asarray(jc.Clayton(2.0).sample(jax.random.key(0), 6000))
+    tied = jc.pseudo_obs(np.c_[np.floor(3 * x[:, 0]), np.maximum(x[:, 1], 0.5)])
+    fit = jc.fit_summary(tied, jc.Clayton, by="rho")
+    assert abs(fit.parameters[0] - 2) < 3 * fit.standard_errors[0] < 0.4
+    assert jc.spearman_rho(tied) < jc.Clayton(2.0).rho() - 0.1
+
+
+@pytest.mark.parametrize(
+    "truth", [jc.Tawn(0.5, 0.9, 3.0), pytest.param(jc.BB8(4.0, 0.7), marks=pytest.mark.slow)]
+)
+def test_several_parameters_reach_the_peak_that_scipy_finds(truth):
+    uv = jc.pseudo_obs(truth.sample(jax.random.key(1), 120))
+    fit, kind = jc.fit_summary(uv, type(truth), by="likelihood"), type(truth)
+    bounds = [own.search for own in kind.declared_parameters().values()]
+
+    def loss(values):
+        return -np.sum(np.asarray(kind(*values).logpdf(uv)), dtype=float)
+
+    best = optimize.minimize(
+        loss, jax.tree.leaves(truth), method="Nelder-Mead", bounds=bounds, tol=1e-3
+    )
+    assert fit.converged and float(fit.log_likelihood) == pytest.approx(-best.fun, abs=5e-3)
+    assert np.isfinite(fit.standard_errors).all()
+
+
+def test_tau_is_matched_though_the_leading_parameter_is_at_its_limit():
+    uv = jc.pseudo_obs(jc.Joe(3.0).sample(jax.random.key(0), 120))
+    fit = jc.fit_summary(uv, jc.BB1)
+    assert fit.parameters[0] < 1e-4 and fit.clamped and fit.converged
+    assert float(fit.copula.tau()) == pytest.approx(float(jc.kendall_tau(uv)), abs=1e-5)

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 import jaxcop as jc
 from experiments.tied_design import MARGINS
-from jaxcop.fitting.tied_tau import Cuts
+from jaxcop.fitting.tied_concordance import Cuts
 from jaxcop.samples.ranks import rank_data
 
 KEY, N = jax.random.key(0), 500
@@ -76,8 +76,8 @@ def test_counts_and_categories_give_the_latent_correlation(margin, by):
 
 
 @jax.jit
-def population_tau_b(copula, sample):
-    return Cuts.of(sample).tau_b(copula)
+def population_tau_b_and_rho(copula, sample):
+    return [Cuts.of(sample, measure).observed(copula) for measure in ("tau", "rho")]
 
 
 @pytest.mark.parametrize("tau", [-0.5, 0.3, 0.9])
@@ -92,13 +92,13 @@ def population_tau_b(copula, sample):
     ],
     ids=["few zeros", "one column", "binary", "fine rounding", "counts"],
 )
-def test_a_copulas_tau_b_is_that_of_a_large_sample_with_those_ties(tie, tau):
+def test_a_copulas_tau_b_and_rho_are_those_of_a_large_sample_with_those_ties(tie, tau):
     copula = jc.Clayton.from_tau(tau)
     # Points of a Fibonacci lattice have far less noise than random draws.
     lattice = (np.arange(17711)[:, None] * [1, 10946] % 17711 + 0.5) / 17711
     x = tie(np.c_[lattice[:, 0], copula.conditional_inverse(lattice)])
-    expected = stats.kendalltau(*x.T).statistic
-    assert population_tau_b(copula, rank_data(x)) == pytest.approx(expected, abs=0.003)
+    expected = stats.kendalltau(*x.T).statistic, stats.spearmanr(*x.T).statistic
+    np.testing.assert_allclose(population_tau_b_and_rho(copula, rank_data(x)), expected, atol=0.003)
 
 
 @pytest.mark.parametrize("by", ["tau", pytest.param("likelihood", marks=pytest.mark.slow)])

@@ -55,6 +55,8 @@ PADDED = {
     "cdf_cv_score/ranks": of_sample(jc.cdf_cv_score, 0.2, criterion="ranks"),
     "kendall_tau": of_sample(jc.kendall_tau),
     "spearman_rho": of_sample(jc.spearman_rho),
+    "pickands": of_sample(jc.pickands, [0, 0.3, 1]),
+    "tail_coefficient": of_sample(jc.tail_coefficient, 0.45),
     "partial_derivatives": of_sample(jc.partial_derivatives, AT),
     "lil_band": of_sample(jc.lil_band, at=AT),
     "normal_band": of_sample(jc.normal_band, at=AT),
@@ -64,6 +66,7 @@ PADDED = {
     "fit_parametric": of_sample(jc.fit_parametric, "frank"),
     "fit_summary": of_sample(jc.fit_summary, "gumbel"),
     "fit_summary/likelihood": of_sample(jc.fit_summary, "clayton", by="likelihood"),
+    "fit_summary/rho": of_sample(jc.fit_summary, "clayton", by="rho"),
     "fit_summary/serial": of_sample(jc.fit_summary, "gumbel", serial=True),
     "bootstrap_band": band(),
     "bootstrap_band/beta": band(method="beta", width="constant"),
@@ -84,10 +87,15 @@ def every_method(name):
     def call(key, uv, w):
         copula = jc.fit_kernel(uv, 0.6) if name == "kernel" else jc.Family(name).from_tau(tau)
         functions = copula.cdf, copula.pdf, copula.conditional, copula.conditional_inverse
-        summaries = copula.tau(), copula.tail_dependence(), copula.sample(key, 5)
+        summaries = (
+            copula.tau(),
+            copula.spearman_rho(),
+            copula.corner_dependence(),
+            copula.sample(key, 5),
+        )
         return [function(POINTS) for function in functions], summaries
 
-    tau = {"independence": 0.0, "clayton90": -0.4}.get(name, 0.2)
+    tau = {"independence": 0.0, "clayton90": -0.4, "bb1": 0.5}.get(name, 0.2)
     return call
 
 
@@ -115,6 +123,8 @@ larger = program(lambda u, v: jax.numpy.maximum(u, v))  # A user's own steps are
 
 OTHERS = {
     **{name: every_method(name) for name in (*FAMILIES, "amh", "fgm", "independence", "clayton90")},
+    "bb1": every_method("bb1"),
+    "tawn": every_method("tawn"),
     "KernelCopula": every_method("kernel"),
     "Band": against_copula,
     "pseudo_obs": lambda key, uv, w: jc.pseudo_obs(uv, ties="random", key=key),

@@ -4,14 +4,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcop.copulas.parameters import Parameter
-from jaxcop.copulas.parametric import Parametric
+from jaxcop.copulas.parametric import ClosedForm
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.elementary import exprel, log1prel, ordered
 from jaxcop.programs.program import program
 
 
 @pytree_dataclass
-class Clayton(Parametric, exchangeable=True):
+class Clayton(ClosedForm, exchangeable=True):
     """C(u, v) = max(u^-θ + v^-θ - 1, 0)^(-1/θ), for θ > -1 (Clayton, 1978).
 
     θ = 0 is independence and τ = θ / (θ + 2). For θ > 0 the lower tail dependence is 2^(-1/θ).

@@ -9,14 +9,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcop.copulas.parameters import Parameter
-from jaxcop.copulas.parametric import Parametric
+from jaxcop.copulas.parametric import ClosedForm
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.elementary import by_precision, exprel, log1prel, polynomial, sign_of
 from jaxcop.numerics.roots import newton
 
 
 @pytree_dataclass
-class Frank(Parametric, exchangeable=True):
+class Frank(ClosedForm, exchangeable=True):
     """C(u, v) = -log(1 + (e^-θu - 1)(e^-θv - 1) / (e^-θ - 1)) / θ, for any θ (Frank, 1979).
 
     θ = 0 is independence, and τ = 1 - 4 (1 - D(θ)) / θ with Debye's function D. There is no tail

@@ -5,15 +5,16 @@ from jax import Array
 
 from jaxcop.copulas.base import open_uniform
 from jaxcop.copulas.parameters import Parameter
-from jaxcop.copulas.parametric import Parametric
+from jaxcop.copulas.parametric import ClosedForm
 from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.core.types import Numbers, as_float
 from jaxcop.numerics.elementary import by_precision, ordered
 from jaxcop.numerics.roots import newton
 from jaxcop.programs.program import program
 
 
 @pytree_dataclass
-class Gumbel(Parametric, exchangeable=True):
+class Gumbel(ClosedForm, exchangeable=True):
     """C(u, v) = exp(-((-log u)^θ + (-log v)^θ)^(1/θ)), for θ >= 1 (Gumbel, 1960).
 
     θ = 1 is independence, τ = 1 - 1/θ, and the upper tail dependence is 2 - 2^(1/θ).
@@ -63,6 +64,10 @@ class Gumbel(Parametric, exchangeable=True):
         shares = jnp.stack([share, 1 - share], axis=-1)
         return jnp.exp(-radius[:, None] * jnp.exp(jnp.log(shares) / self.theta))
 
+    def pickands(self, t: Numbers) -> Array:
+        """A(t) = ((1 - t)^θ + t^θ)^(1/θ), as Gumbel's is an extreme-value copula too."""
+        return _pickands(self, as_float(t))
+
     def _tau(self) -> Array:
         return jnp.asarray((self.theta - 1) / self.theta)
 
@@ -74,3 +79,9 @@ class Gumbel(Parametric, exchangeable=True):
     def tail_dependence(self) -> tuple[Array, Array]:
         upper = 2 - jnp.exp2(1 / self.theta)
         return jnp.zeros_like(upper), upper
+
+
+@program
+def _pickands(copula: Gumbel, t: Array) -> Array:
+    low, high = ordered(t, 1 - t)
+    return high * (1 + (low / high) ** copula.theta) ** (1 / copula.theta)

@@ -9,7 +9,7 @@ from jax import Array
 from jax.nn import softplus
 
 from jaxcop.copulas.parameters import Parameter
-from jaxcop.copulas.parametric import Parametric
+from jaxcop.copulas.parametric import ClosedForm
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.elementary import by_precision, clamp, inverse_softplus, ordered, polynomial
 from jaxcop.numerics.roots import newton
@@ -17,7 +17,7 @@ from jaxcop.programs.program import program
 
 
 @pytree_dataclass
-class Joe(Parametric, exchangeable=True):
+class Joe(ClosedForm, exchangeable=True):
     """C(u, v) = 1 - (a + b - ab)^(1/θ), a = (1 - u)^θ, b = (1 - v)^θ, for θ >= 1 (Joe, 1993).
 
     θ = 1 is independence, and the upper tail dependence is 2 - 2^(1/θ).

@@ -13,7 +13,7 @@ from jax.custom_derivatives import SymbolicZero
 
 from jaxcop.copulas.base import interior, with_exact_edges
 from jaxcop.copulas.parameters import Parameter
-from jaxcop.copulas.parametric import Parametric
+from jaxcop.copulas.parametric import ClosedForm
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.elementary import by_precision, clamp, sign_of
 from jaxcop.numerics.quadrature import graded_integral
@@ -23,7 +23,7 @@ Radial = tuple[Array, Array, Callable[[Array], Array]]
 
 
 @pytree_dataclass
-class Elliptical(Parametric, exchangeable=True):
+class Elliptical(ClosedForm, exchangeable=True):
     """The copula of an elliptical distribution with correlation `rho`."""
 
     rho: Array | float = Parameter(-1, 1, note=", short of perfect dependence").field()
@@ -80,9 +80,11 @@ class Elliptical(Parametric, exchangeable=True):
     def _interior_logpdf(self, u: Array, v: Array) -> Array:
         return self._score_logpdf(*self._scores(u, v))
 
-    def logpdf_in_first(self, u: Array, v: Array) -> Callable[[Array], Array]:
+    def logpdf_in(self, name: str, u: Array, v: Array) -> Callable[[Array], Array]:
+        if name != "rho":
+            return super().logpdf_in(name, u, v)
         x, y = self._scores(interior(u), interior(v))
-        return lambda rho: self.with_first(rho)._score_logpdf(x, y)
+        return lambda rho: dataclasses.replace(self, rho=rho)._score_logpdf(x, y)
 
     def _sample(self, key: Array, n: int) -> Array:
         return self._probability(self.sample_for_ranks(key, n))

@@ -54,6 +54,9 @@ class Gaussian(Elliptical):
         x, residual = self._scores(u, p)
         return self._probability(self.rho * x + self._sigma * residual)
 
+    def _rho(self) -> Array:
+        return 6 / jnp.pi * jnp.arcsin(self.rho / 2)
+
     def sample_for_ranks(self, key: Array, n: int) -> Array:
         x, residual = draw(jax.random.normal, key, (2, n), self.sample_dtype)
         return jnp.stack([x, self.rho * x + self._sigma * residual], axis=-1)

@@ -107,6 +107,7 @@ class Student(Elliptical):
     def tail_dependence(self) -> tuple[Array, Array]:
         return (self._corner(self.rho),) * 2
 
+    @program
     def _opposite_tail_dependence(self) -> tuple[Array, Array]:
         return (self._corner(-self.rho),) * 2
 

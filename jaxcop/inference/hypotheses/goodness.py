@@ -141,7 +141,7 @@ def gof_test(
         method: as in `cdf`, or a list of methods that share the bootstrap.
         statistic: "cvm", "ks" or "ise", or a list of them.
         replicates: the number of bootstrap samples.
-        by: "tau" or "likelihood", as in `fit_parametric`.
+        by: "tau", "rho" or "likelihood", as in `fit_parametric`.
         bootstrap: "parametric", or "multiplier" for large samples (Kojadinovic and Yan, 2011).
             That one bins the data on the grid.
         h: a fixed bandwidth, or a list with one for each method. None is the method's rule

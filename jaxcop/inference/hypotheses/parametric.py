@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 from jaxcop.copulas.family import Family
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import is_transformed
-from jaxcop.fitting.tied_tau import tau_scale
+from jaxcop.fitting.tied_concordance import tie_scale
 from jaxcop.inference.hypotheses.statistics import Distances, Measured, Recipe
 from jaxcop.montecarlo.runner import first_row, simulate
 from jaxcop.resampling.schemes import FromFit, Resampled
@@ -47,7 +47,7 @@ def parametric_bootstrap(
     """The data's fit and statistics, and those of each replicate."""
     point = np.zeros(len(family.parameters), sample.dtype)
     scheme = FromFit(family, point, len(sample), sample.length)
-    given = recipe, (family,), sample.ties, sample.tied, (tau_scale(family, sample, recipe.by),)
+    given = recipe, (family,), sample.ties, sample.tied, (tie_scale(family, sample, recipe.by),)
     statistic = _DrawsOrData(*given, ranks=sample.ranks, is_data=np.True_)
     if is_transformed():
         (observed,) = jax.tree.map(lambda leaf: leaf[0], statistic.of_ranks(sample.ranks[None]))

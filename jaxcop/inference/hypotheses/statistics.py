@@ -17,9 +17,9 @@ from jaxcop.distribution.bandwidth.rules import check_bandwidths, select_bandwid
 from jaxcop.distribution.engine import estimate
 from jaxcop.distribution.smoothers import EMPIRICAL, Method, Smoother, as_smoother
 from jaxcop.fitting.estimation import ESTIMATORS, Estimate, estimate_parameters, member_at
-from jaxcop.fitting.tied_tau import TauScale, latent_tau
+from jaxcop.fitting.tied_concordance import TieScale, latent
 from jaxcop.numerics.maxima import largest
-from jaxcop.samples.pairs import concordance, rank_draws, widest_batch
+from jaxcop.samples.pairs import concordance, rank_draws, sample_rho, widest_batch
 from jaxcop.samples.sample import Sample, by_row
 from jaxcop.samples.ties import Ties
 
@@ -133,7 +133,7 @@ class Distances:
     families: tuple[Family, ...]
     ties: Ties
     tied: bool | None = static(default=False)
-    scales: tuple[TauScale | None, ...] | None = None  # for each family, under ties
+    scales: tuple[TieScale | None, ...] | None = None  # for each family, under ties
 
     @property
     def preferred_chunk(self) -> int:
@@ -163,8 +163,10 @@ class Distances:
             else:
                 at_points.append(estimate(smoother, sample, by_row(tops, ranks), h))
 
-        def against(family: Family, scale: TauScale | None) -> Measured:
-            fit = estimate_parameters(family, sample, latent_tau(scale, tau), recipe.by)
+        measure = sample_rho(sample) if recipe.by == "rho" else tau
+
+        def against(family: Family, scale: TieScale | None) -> Measured:
+            fit = estimate_parameters(family, sample, latent(scale, measure), recipe.by)
             copula = member_at(family, fit.point)
             # Padding is moved to where C is 0. Masking the terms would keep XLA from vectorising.
             fitted = copula.cdf_at_indices(*self.ties.without_padding(tops), *ranks.T)

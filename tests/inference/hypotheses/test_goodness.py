@@ -218,7 +218,7 @@ def test_every_method_tells_a_wrong_family():
         ({"statistic": "ad"}, "statistic must be one of 'cvm', 'ks', 'ise'"),
         ({"statistic": []}, "statistic must not be empty"),
         ({"method": "magic"}, "method must be one of"),
-        ({"by": "rho"}, "by must be one of"),
+        ({"by": "moments"}, "by must be one of"),
         ({"bootstrap": "wild"}, "bootstrap must be one of"),
         ({"replicates": 0}, "replicates must be at least 1"),
         ({"method": "local_linear", "h": 1.5}, r"h must be in \(0, 1\)"),

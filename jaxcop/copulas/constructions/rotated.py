@@ -98,13 +98,19 @@ class Rotated(Copula):
     def tau(self) -> Array:
         return -self.copula.tau() if self._quarter_turn else self.copula.tau()
 
+    @program
+    def spearman_rho(self) -> Array:
+        return (-1 if self._quarter_turn else 1) * self.copula.spearman_rho()
+
+    def _ridges(self, u: Array, p: Array) -> Array:
+        return self._flip(1, self._unflipped._ridges(self._flip(0, u), p))
+
     def _corner(self, place: int) -> Array:
         """Tail dependence at (0, 0), (1, 0), (1, 1) or (0, 1), counting anticlockwise from 0."""
         lower, upper = self.copula.tail_dependence()
         upper_left, lower_right = self.copula._opposite_tail_dependence()
         return [lower, lower_right, upper, upper_left][place - self.degrees // 90]
 
-    @program
     def tail_dependence(self) -> tuple[Array, Array]:
         return self._corner(0), self._corner(2)
 

@@ -1,0 +1,141 @@
+"""Joe's (1997) two-parameter families, in the notation of Joe (2014, chapter 4)."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcop.copulas.archimedean.base import Archimedean
+from jaxcop.copulas.archimedean.curves import Curve, Exponential, JoeCurve, Logarithm, Power
+from jaxcop.copulas.base import interior
+from jaxcop.copulas.parameters import Parameter
+from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.core.types import as_float
+from jaxcop.programs.program import program
+
+
+def _lower(power: Array | float) -> Array:
+    return jnp.where(power > 0, jnp.exp2(-1 / jnp.where(power > 0, power, 1)), 0)
+
+
+def _upper(power: Array | float) -> Array:
+    return 2 - jnp.exp2(1 / power)
+
+
+@pytree_dataclass
+class _TwoParameters(Archimedean):
+    """The generator is a `Curve`, so no derivative of it cancels."""
+
+    theta: Array | float
+    delta: Array | float
+    _tau_range = (0.0, 1.0)
+
+    def generator(self, t: Array) -> Array:
+        """φ(t), elementwise."""
+        return _generator(self, as_float(t))
+
+
+@program
+def _generator(copula: _TwoParameters, t: Array) -> Array:
+    size = copula._like(t)._curve(t.dtype).at(-jnp.log(interior(t))).size
+    return jnp.where(t >= 1, 0, jnp.where(t <= 0, jnp.inf, jnp.exp(size)))
+
+
+@pytree_dataclass
+class BB1(_TwoParameters):
+    """The generator ((t^-θ - 1) / θ)^δ, for θ >= 0 and δ >= 1: dependence in both tails.
+
+    δ = 1 is Clayton's family and θ = 0 is Gumbel's. τ = 1 - 2 / (δ (θ + 2)), and the tail
+    coefficients are 2^(-1/(θδ)) and 2 - 2^(1/δ).
+
+    Example:
+        >>> print(jc.BB1(2.0, 2.0).tau())
+        0.75
+    """
+
+    theta: Array | float = Parameter(0, closed=True, search=(0, 30)).field()
+    delta: Array | float = Parameter(1, closed=True, start=1.3, search=(1, 20)).field()
+
+    def _curve(self, dtype: Any) -> Curve:
+        return Power(Exponential(Logarithm(), self.theta), self.delta)
+
+    def _tau(self) -> Array:
+        return jnp.asarray(1 - 2 / (self.delta * (self.theta + 2)))
+
+    @program
+    def tail_dependence(self) -> tuple[Array, Array]:
+        lower = _lower(self.theta * self.delta)
+        return lower, _upper(self.delta) + jnp.zeros_like(lower)
+
+
+@pytree_dataclass
+class BB6(_TwoParameters):
+    """The generator (-log(1 - (1 - t)^θ))^δ, for θ >= 1 and δ >= 1.
+
+    δ = 1 is Joe's family and θ = 1 is Gumbel's. The upper tail coefficient is 2 - 2^(1/(θδ)).
+
+    Example:
+        >>> print(f"{jc.BB6(1.0, 2.0).tau():.4f}")
+        0.5000
+    """
+
+    theta: Array | float = Parameter(1, closed=True, search=(1, 30)).field()
+    delta: Array | float = Parameter(1, closed=True, start=1.3, search=(1, 20)).field()
+
+    def _curve(self, dtype: Any) -> Curve:
+        return Power(JoeCurve(self.theta), self.delta)
+
+    @program
+    def tail_dependence(self) -> tuple[Array, Array]:
+        upper = _upper(self.theta * self.delta)
+        return jnp.zeros_like(upper), upper
+
+
+@pytree_dataclass
+class BB7(_TwoParameters):
+    """The generator ((1 - (1 - t)^θ)^-δ - 1) / δ, for θ >= 1 and δ >= 0: Joe-Clayton.
+
+    θ = 1 is Clayton's family and δ = 0 is Joe's. Each tail has a parameter of its own: the
+    coefficients are 2^(-1/δ) and 2 - 2^(1/θ).
+
+    Example:
+        >>> print(jc.BB7(2.0, 1.0).tail_dependence()[0])
+        0.5
+    """
+
+    theta: Array | float = Parameter(1, closed=True, search=(1, 30)).field()
+    delta: Array | float = Parameter(0, closed=True, start=0.5, search=(0, 75)).field()
+
+    def _curve(self, dtype: Any) -> Curve:
+        return Exponential(JoeCurve(self.theta), self.delta)
+
+    @program
+    def tail_dependence(self) -> tuple[Array, Array]:
+        lower, upper = jnp.broadcast_arrays(_lower(self.delta), _upper(self.theta))
+        return lower, upper
+
+
+@pytree_dataclass
+class BB8(_TwoParameters):
+    """The generator -log((1 - (1 - δt)^θ) / (1 - (1 - δ)^θ)), for θ >= 1 and 0 <= δ <= 1.
+
+    δ = 1 is Joe's family, and no other δ has tail dependence. θ = 1 and δ = 0 are independence,
+    and Frank's family is the limit for a large θ.
+
+    Example:
+        >>> print(f"{jc.BB8(3.0, 1.0).tau():.4f}")
+        0.5180
+    """
+
+    theta: Array | float = Parameter(1, closed=True, search=(1, 100), reciprocal=True).field()
+    delta: Array | float = Parameter(
+        0, 1, closed=True, start=0.8, search=(1e-4, 1), restarts=(0.98,)
+    ).field()
+
+    def _curve(self, dtype: Any) -> Curve:
+        return JoeCurve(self.theta, self.delta)
+
+    @program
+    def tail_dependence(self) -> tuple[Array, Array]:
+        upper = jnp.where(self.delta == 1, _upper(self.theta), 0)
+        return jnp.zeros_like(upper), upper

@@ -1,0 +1,149 @@
+"""Generators φ in logarithms, as functions of x = -log t, and ways to make one from another.
+
+Nothing here overflows or cancels, so float32 keeps its digits into both corners.
+"""
+
+import abc
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxcop.numerics.elementary import (
+    clamp,
+    exprel,
+    log1mexp,
+    log1pexp,
+    log1prel,
+    log_log1pexp,
+    log_of_sum,
+    moved,
+)
+
+
+class Growth(NamedTuple):
+    """The logarithms of three properties of a generator at t = exp(-x)."""
+
+    size: Array  # φ
+    rate: Array  # -t φ' / φ, which is the derivative of log φ in x
+    bend: Array  # φ φ'' / φ'²
+
+
+class Curve(abc.ABC):
+    @abc.abstractmethod
+    def at(self, x: Array) -> Growth: ...
+
+    @abc.abstractmethod
+    def place(self, size: Array) -> Array:
+        """The x at which log φ = size. It is infinite if φ(0) is less."""
+
+    def reaching(self, size: Array) -> tuple[Array, Growth]:
+        """`place`, and the growth there."""
+        x = self.place(size)
+        return x, self.at(jnp.maximum(x, jnp.finfo(x.dtype).eps ** 2))
+
+
+class Logarithm(Curve):
+    """φ = -log t, which generates independence."""
+
+    def at(self, x: Array) -> Growth:
+        return Growth(jnp.log(x), -jnp.log(x), jnp.log(x))
+
+    def place(self, size: Array) -> Array:
+        return jnp.exp(size)
+
+
+class Power(Curve):
+    """φ = inner^δ for δ >= 1, which adds upper tail dependence."""
+
+    def __init__(self, inner: Curve, delta: ArrayLike) -> None:
+        self.inner, self.delta = inner, jnp.asarray(delta)
+
+    def at(self, x: Array) -> Growth:
+        (size, rate, bend), log_delta = self.inner.at(x), jnp.log(self.delta)
+        bend = log_of_sum((self.delta - 1, 0.0), (1.0, bend))
+        return Growth(self.delta * size, rate + log_delta, bend - log_delta)
+
+    def place(self, size: Array) -> Array:
+        return self.inner.place(size / self.delta)
+
+
+class Exponential(Curve):
+    """φ = (exp(δ inner) - 1) / δ for δ >= 0, which adds lower tail dependence."""
+
+    def __init__(self, inner: Curve, delta: ArrayLike) -> None:
+        self.inner, self.delta = inner, jnp.asarray(delta)
+
+    def at(self, x: Array) -> Growth:
+        size, rate, bend = self.inner.at(x)
+        exponent = self.delta * jnp.exp(size)
+        damping = jnp.log(exprel(-exponent))
+        bend = log_of_sum((self.delta, size), (1.0, bend))
+        return Growth(exponent + (size + damping), rate - damping, bend + damping)
+
+    def place(self, size: Array) -> Array:
+        # inner = log(1 + δ φ) / δ, and φ itself may overflow.
+        large = (size > 20) & (self.delta > 0)
+        direct = jnp.log(log1prel(self.delta * jnp.exp(jnp.where(size > 60, 60, size))))
+        log_delta = jnp.log(jnp.where(large, self.delta, 1))
+        factored = log_log1pexp(size + log_delta) - log_delta
+        return self.inner.place(jnp.where(large, factored, size + direct))
+
+
+# m(y) = -log(1 - exp(-y)) takes -log t to -log(1 - t), and so is its own inverse.
+def _log_m(y: Array) -> Array:
+    return log_log1pexp(-y - log1mexp(y))
+
+
+def _m_of_exp(s: Array) -> Array:
+    small = s < 0
+    near = -s - jnp.log(exprel(-jnp.exp(jnp.where(small, s, 0))))
+    return jnp.where(small, near, -log1mexp(jnp.exp(clamp(jnp.where(small, 0, s), 0, 20))))
+
+
+class JoeCurve(Curve):
+    """φ = J(δt) - J(δ) for Joe's generator J(t) = -log(1 - (1 - t)^θ), θ >= 1 and 0 <= δ <= 1."""
+
+    def __init__(self, theta: ArrayLike, delta: ArrayLike | None = None) -> None:
+        self.theta, self.truncated = jnp.asarray(theta), delta is not None
+        if delta is not None:  # Both ends are limits.
+            least, delta = jnp.finfo(self.theta.dtype).eps ** 2, jnp.asarray(delta)
+            self.delta, self.rest = (moved(x, jnp.maximum(x, least)) for x in (delta, 1 - delta))
+
+    def at(self, x: Array) -> Growth:
+        log_theta, scaled, gap = jnp.log(self.theta), x, jnp.zeros_like(x)
+        if self.truncated:
+            scaled = x - self._log_delta
+            gap = log1mexp(self.theta * jnp.log1p(-jnp.expm1(-x) * self.delta / self.rest))
+        # (1 - δt)^θ = exp(-power), and φ = log(1 + exp(odds - power)).
+        depth = -log1mexp(scaled)
+        power, joe = self.theta * depth, _m_of_exp(log_theta + _log_m(scaled))
+        odds, size = joe + gap, log_log1pexp(joe + gap - power)
+        small = odds < power
+        ratio = log1prel(jnp.exp(jnp.where(small, odds - power, 0)))
+        excess = jnp.where(small, odds + jnp.log(ratio), size + power)
+        bend = excess + log_of_sum((self.theta - 1, 0.0), (1.0, -power)) - log_theta
+        return Growth(size, log_theta + depth + (joe - scaled) - excess, bend)
+
+    @property
+    def _log_delta(self) -> Array:
+        near = self.rest < 0.5
+        return jnp.where(near, jnp.log1p(-jnp.where(near, self.rest, 0)), jnp.log(self.delta))
+
+    def _untruncated_place(self, size: Array) -> Array:
+        small = size < 0
+        near = jnp.log(_m_of_exp(jnp.where(small, size, 0)))
+        far = _log_m(jnp.exp(jnp.where(small, 0, size)))
+        return _m_of_exp(jnp.where(small, near, far) - jnp.log(self.theta))
+
+    def place(self, size: Array) -> Array:
+        if not self.truncated:
+            return self._untruncated_place(size)
+        power = -self.theta * log1mexp(-self._log_delta)
+        whole = size + log1pexp(_log_m(power) - size)
+        far = self._untruncated_place(whole) + self._log_delta
+        # That cancels near t = 1, where 1 - t has a formula of its own.
+        stretch = log1pexp(power + log1mexp(power) - _m_of_exp(size)) / self.theta
+        rest = jnp.expm1(stretch) * self.rest / self.delta
+        return jnp.where(rest < 0.5, -jnp.log1p(-jnp.where(rest < 0.5, rest, 0)), far)

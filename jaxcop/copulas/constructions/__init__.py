@@ -1,0 +1,1 @@
+"""Copulas that are made of other copulas."""

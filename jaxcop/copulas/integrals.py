@@ -1,0 +1,56 @@
+"""Kendall's tau and Spearman's rho of any copula, by a quadrature that follows its ridges.
+
+Strong dependence puts the mass in a thin band, which a fixed grid would miss. So for each u, the
+panels in v end at conditional quantiles as well as at fixed places.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcop.numerics.elementary import by_precision
+from jaxcop.numerics.quadrature import constants, gauss_legendre
+
+# From a column of u and a row of probabilities, the places in v at which panels should end.
+Ridges = Callable[[Array, Array], Array]
+
+
+def _graded(x: np.ndarray) -> np.ndarray:
+    return x * x * (3 - 2 * x)
+
+
+def _rule(ridges: Ridges, dtype: Any) -> tuple[Array, Array, Array]:
+    """A column of u, and tables of v and of weights."""
+    roots, shares = gauss_legendre(by_precision(dtype, 32, 96))
+    u, across = constants([_graded(roots), 6 * roots * (1 - roots) * shares], dtype)
+    logits = np.linspace(-1, 1, by_precision(dtype, 11, 25)) * by_precision(dtype, 9, 15)
+    fixed = _graded(_graded(np.linspace(0, 1, by_precision(dtype, 7, 17))))
+    levels, fixed_ends = constants([1 / (1 + np.exp(-logits)), fixed], dtype)
+    moving = jnp.nan_to_num(lax.stop_gradient(ridges(u[:, None], levels[None])))
+    ends = jnp.sort(jnp.concatenate([moving, jnp.tile(fixed_ends, (len(u), 1))], axis=1), axis=1)
+    nodes, along = constants(gauss_legendre(by_precision(dtype, 4, 8)), dtype)
+    widths = jnp.diff(ends, axis=1)[..., None]
+    v, weights = ends[:, :-1, None] + widths * nodes[None, None], widths * along[None, None]
+    return u[:, None], v.reshape(len(u), -1), across[:, None] * weights.reshape(len(u), -1)
+
+
+def _integral(values: Array, weights: Array, comonotone: Array | float) -> Array:
+    """A user's formula overflows where dependence is strongest, so there it is taken as perfect."""
+    known = jnp.isfinite(values)
+    total = jnp.sum(weights * jnp.where(known, values, comonotone))
+    return jnp.where(jnp.sum(weights * known) > 0.5, total, jnp.nan)
+
+
+def integrated_tau(slopes: Callable[[Array, Array], Array], ridges: Ridges, dtype: Any) -> Array:
+    """1 - 4 ∬ C_u C_v, given that product of `slopes`."""
+    u, v, weights = _rule(ridges, dtype)
+    return 1 - 4 * _integral(slopes(u, v), weights, 0.0)
+
+
+def integrated_rho(cdf: Callable[[Array, Array], Array], ridges: Ridges, dtype: Any) -> Array:
+    """12 ∬ (C - uv)."""
+    u, v, weights = _rule(ridges, dtype)
+    return 12 * _integral(cdf(u, v) - u * v, weights, jnp.minimum(u, v) - u * v)
