@@ -47,6 +47,10 @@ from jaxcop.inference.limit import (
 from jaxcop.inference.rank_intervals import Interval, rank_interval
 from jaxcop.inference.rank_statistics import rank_statistic
 from jaxcop.inference.selection import FamilySelection, select_family
+from jaxcop.inference.structure.change_point import ChangePointResult, change_point_test
+from jaxcop.inference.structure.extreme_value import extreme_value_test
+from jaxcop.inference.structure.running import StructureResult
+from jaxcop.inference.structure.symmetry import exchangeability_test, radial_symmetry_test
 from jaxcop.inference.supremum import (
     bandwidth_range,
     deviation_replicate,
@@ -87,6 +91,8 @@ __all__ = [
     "limit_covariance", "limit_process", "limit_variance", "partial_derivatives",
     "Band", "Interval", "bootstrap_band", "lil_band", "normal_band", "rank_interval",
     "GofResult", "gof_test", "independence_test", "rank_statistic",
+    "ChangePointResult", "StructureResult", "change_point_test", "exchangeability_test",
+    "extreme_value_test", "radial_symmetry_test",
     "Case", "Study", "StudyError", "load_study", "run_specification", "run_study", "simulate",
     "NullTable", "PowerReplicate", "PowerResult", "null_table", "power_replicate", "power_study",
     "coverage_replicate", "deviation_replicate", "mise_replicate",

@@ -18,7 +18,7 @@ from jaxcop.numerics.batches import draw, padded_count
 from jaxcop.numerics.products import matmul
 from jaxcop.numerics.small_matrices import cholesky
 from jaxcop.numerics.sorting import take
-from jaxcop.samples.weights import weighted
+from jaxcop.samples.weights import as_multipliers, weighted
 
 # A pytree. Multipliers draw weights, and the rest (n, 2) rows whose ranks are the resample's.
 Scheme = Callable[[Array], Any]
@@ -73,16 +73,29 @@ class Permutations:
 
 
 @pytree_dataclass
+class Flips:
+    """Replace each row of a table by its mirror image, with probability 1/2."""
+
+    table: Array
+    mirrored: Array
+
+    def __call__(self, key: Array) -> Array:
+        bits = jax.random.bits(key, (len(self.table),), jnp.uint32)
+        return jnp.where(bits[:, None] & 1 == 1, self.mirrored, self.table)
+
+
+@pytree_dataclass
 class Multipliers:
-    """Centred normal weights for the rows, times their own `weights`."""
+    """Normal weights for the rows, `centred` to the mean 0, times their own `weights`."""
 
     n: int = static()
     dtype: Any = static()
     weights: Array | None = None
+    centred: bool = static(default=True)
 
     def __call__(self, key: Array) -> Array:
         noise = jax.random.normal(key, (self.n,), self.dtype)
-        return weighted(noise - weighted(noise, self.weights).mean(), self.weights)
+        return as_multipliers(noise, self.weights, self.centred)
 
 
 @pytree_dataclass

@@ -16,7 +16,7 @@ from jax import Array
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.numerics.products import matmul
 from jaxcop.numerics.sorting import argsort, take
-from jaxcop.samples.weights import weighted
+from jaxcop.samples.weights import as_multipliers, weighted
 
 
 def longest_block(n: Any) -> Any:
@@ -75,19 +75,20 @@ def variances_of_means(terms: Array, length: Array, weights: Array | None) -> Ar
 
 @pytree_dataclass
 class DependentMultipliers:
-    """Centred normal weights for the rows in time order, times their own `weights`."""
+    """As `Multipliers`, for rows in time order."""
 
     length: Array  # of a block, from `block_length`
     n: int = static()
     dtype: Any = static()
     weights: Array | None = None
+    centred: bool = static(default=True)
 
     def __call__(self, key: Array) -> Array:
         size = padded_size(self.n + longest_block(self.n))
         noise = moving_average(jax.random.normal(key, (size,), self.dtype), self.length, self.n)
         if self.weights is not None:
             noise = take(noise, jnp.maximum(jnp.cumsum(self.weights != 0) - 1, 0))
-        return weighted(noise - weighted(noise, self.weights).mean(), self.weights)
+        return as_multipliers(noise, self.weights, self.centred)
 
 
 @pytree_dataclass

@@ -139,6 +139,11 @@ def agreements(sample: Sample) -> Array:
     return (quadrants[0] - quadrants[1]) + (quadrants[2] - quadrants[3])
 
 
+def weight_above(sample: Sample) -> Array:
+    """For each row, the weight of the rows that are at least it in both columns."""
+    return _quadrants(sample, [(-1, -1)])[0]
+
+
 def untied_pairs(ties: Ties, dtype: Any) -> Array:
     """The denominator of tau-b."""
     first, second = ties.without_padding(ties.least - 1).astype(dtype).sum(axis=1)

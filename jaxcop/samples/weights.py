@@ -44,3 +44,8 @@ def weighted(terms: Any, weights: Any) -> Any:
         return terms
     weights = weights.reshape(-1, *[1] * (terms.ndim - 1))
     return weights * jnp.where((weights == 0) & ~jnp.isfinite(terms), 0, terms)
+
+
+def as_multipliers(noise: Any, weights: Any, centred: bool) -> Any:
+    """One random number for each row times its weight. If `centred`, they add up to 0."""
+    return weighted(noise - weighted(noise, weights).mean() if centred else noise, weights)

@@ -118,6 +118,10 @@ def selection(key, uv, w):
     return chosen, chosen.aic, chosen.pvalue, chosen.best
 
 
+def structure(test, **options):
+    return lambda key, uv, w: test(key, uv, replicates=12, weights=w, **options)
+
+
 larger = program(lambda u, v: jax.numpy.maximum(u, v))  # A user's own steps are not ours to count.
 
 
@@ -159,6 +163,11 @@ OTHERS = {
     "rank_statistic": of_sample(jc.rank_statistic, larger),
     "rank_interval": lambda key, uv, w: jc.rank_interval(key, uv, larger, replicates=40),
     "select_family": selection,
+    "exchangeability_test": structure(jc.exchangeability_test),
+    "radial_symmetry_test/flip": structure(jc.radial_symmetry_test, bootstrap="flip"),
+    "extreme_value_test": structure(jc.extreme_value_test, serial=5),
+    "extreme_value_test/kendall": structure(jc.extreme_value_test, method="kendall"),
+    "change_point_test": structure(jc.change_point_test),
     "null_table": lambda key, uv, w: jc.null_table(key, "clayton", 30, [0.2, 0.4], replicates=8),
     "power_study": lambda key, uv, w: jc.power_study(
         key, jc.Frank(4.0), "clayton", 30, replicates=8, bootstrap_replicates=20

@@ -1,0 +1,1 @@
+"""Tests of a copula's structure, which name no family: symmetry, extremes and change."""

@@ -1,0 +1,147 @@
+"""The test for a change in the copula."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcop.core import check
+from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.core.types import Numbers, is_concrete
+from jaxcop.inference.structure.contrasts import by_own_ties
+from jaxcop.inference.structure.cusum import cusum
+from jaxcop.inference.structure.parts import MOST_ROWS, SeparateParts, exact_path
+from jaxcop.inference.structure.points import row_points
+from jaxcop.inference.structure.process import RankedRows
+from jaxcop.inference.structure.running import Request, StructureResult, judge
+from jaxcop.programs.effort import one_job
+from jaxcop.programs.program import program
+from jaxcop.resampling.serial_length import Serial
+from jaxcop.samples.boundary import refuse_weights
+from jaxcop.samples.sample import Sample
+
+
+@pytree_dataclass
+class ChangePointResult(StructureResult):
+    """The result of `change_point_test`: the fields of a `StructureResult`, and three more.
+
+    Attributes:
+        cuts: for each place at which the series was cut, how many rows of `uv` come before it.
+        path: the distance between the two parts at each cut. `statistic` is its maximum.
+        location: the cut where that is. The parts are `uv[:location]` and `uv[location:]`.
+
+    Example:
+        >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
+        >>> jc.change_point_test(jax.random.key(1), uv).path.shape
+        (99,)
+    """
+
+    cuts: Array
+    path: Array
+    location: Array
+
+    def notes(self) -> list[str]:
+        return [f"The two parts differ most after row {self.location}.", *super().notes()]
+
+    __repr__ = StructureResult.__repr__
+
+
+class _Scanned(NamedTuple):
+    statistic: Array
+    replicate: Callable[[Array], Array]
+    unidentified: Array
+    cuts: Array
+    path: Array
+    location: Array
+
+
+@program(static=["linear", "bootstrap", "resolution"])
+def observe_change(
+    sample: Sample, numbers: Array, linear: bool, bootstrap: str, resolution: int
+) -> _Scanned:
+    """`numbers` are the rows' own, from 1, which differ if some were dropped."""
+    rows, n = RankedRows.of(sample), len(sample)
+    (at, masses), step = row_points(rows, resolution), -(-n // resolution)
+    sums = cusum(rows, at, masses, step)
+
+    def linearised(_: Sample) -> Array:
+        return sums.paths(rows.weights[None] * (n / rows.count))[:, 0]
+
+    if linear or step > 1 or sample.weights is not None:
+        path = linearised(sample)
+    else:
+        path = by_own_ties(sample, linearised, lambda own: exact_path(own.ranks, own.dtype))
+    path, cuts = sample.unless_missing(path), numbers[step - 1 : -1 : step]
+    replicate = SeparateParts.of(sample, at) if bootstrap == "seq" else sums
+    return _Scanned(
+        path.max(), replicate, jnp.zeros((), path.dtype), cuts, path, cuts[path.argmax()]
+    )
+
+
+@one_job()
+def change_point_test(
+    key: Array,
+    uv: Numbers,
+    *,
+    replicates: int = 999,
+    linear: bool = False,
+    bootstrap: str = "nonseq",
+    resolution: int = 1024,
+    progress: bool | None = None,
+    weights: Numbers | None = None,
+    serial: Serial = False,
+    memory: float | None = None,
+) -> ChangePointResult:
+    """Test whether rows in time order keep one copula (Bücher, Kojadinovic, Rohmer, Segers 2014).
+
+    Cut the rows after a share s of them, and let C₁ and C₂ be the empirical copulas of the two
+    parts, each ranked on its own. The statistic is the greatest n s²(1 - s)² Σ (C₁ - C₂)² over the
+    cuts, with the sum taken at the pseudo-observations. The null is that the margins stay the same
+    too, so a change in them can also lead to a rejection.
+
+    Args:
+        linear: whether to replace C₁ - C₂ by its first-order expansion, in which the rows keep
+            their ranks in the whole sample. That is always done under ties, with weights, and
+            above `resolution` rows.
+        bootstrap: the multipliers act on the rows' influences in the whole sample ("nonseq"), or
+            in their own part ("seq"). The second takes time n³, so at most `resolution` rows, and
+            no weights.
+        resolution: the most cuts, and the most pseudo-observations, to look at.
+
+    The other arguments are as in `exchangeability_test`. Without `serial`, the rows must be
+    independent.
+
+    Example:
+        >>> before = jc.Frank(1.0).sample(jax.random.key(0), 120)
+        >>> after = jc.Frank(12.0).sample(jax.random.key(1), 80)
+        >>> uv = jc.pseudo_obs(np.vstack([before, after]))
+        >>> test = jc.change_point_test(jax.random.key(2), uv)
+        >>> bool(test.pvalue < 0.01), bool(100 < test.location < 140)
+        (True, True)
+    """
+    request = Request.of(key, uv, weights, serial, replicates, resolution, memory, progress)
+    sample, resolution = request.sample, request.resolution
+    check.choice("linear", linear, (False, True))
+    check.choice("bootstrap", bootstrap, ("nonseq", "seq"))
+    if min(len(sample), resolution) >= MOST_ROWS:
+        raise ValueError(f"resolution must be below {MOST_ROWS} in this test; got {resolution}")
+    if bootstrap == "seq":
+        refuse_weights(sample, 'bootstrap="seq"', 'a part may have too little weight; use "nonseq"')
+        if len(sample) > resolution:
+            raise ValueError(
+                f'bootstrap="seq" takes time n³, and {len(sample)} rows are over '
+                f'resolution={resolution}: use "nonseq", or raise the resolution'
+            )
+    found = observe_change(sample, _row_numbers(sample, weights), linear, bootstrap, resolution)
+    # The influences have the mean 0 already, and the published multipliers are not centred.
+    null = request.simulate(request.multipliers(centred=False), found.replicate)
+    common = *judge(sample, found.statistic, null), null, found.unidentified, request.length
+    return ChangePointResult(*common, "a constant copula", found.cuts, found.path, found.location)
+
+
+def _row_numbers(sample: Sample, weights: Numbers | None) -> np.ndarray:
+    if weights is None or not is_concrete(weights):
+        return np.arange(1, len(sample) + 1, dtype=np.int32)
+    return np.flatnonzero(np.asarray(weights)).astype(np.int32) + 1

@@ -1,0 +1,124 @@
+"""What the tests of structure share: their arguments, their multipliers and their result."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
+
+from jax import Array
+
+from jaxcop.core import check
+from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.core.text import describe, is_plain
+from jaxcop.inference.structure.contrasts import Observed
+from jaxcop.montecarlo.runner import check_replicates, simulate
+from jaxcop.programs.program import program
+from jaxcop.resampling.conclusions import monte_carlo_pvalue
+from jaxcop.resampling.schemes import Multipliers, Resampled, Scheme
+from jaxcop.resampling.serial import DependentMultipliers
+from jaxcop.resampling.serial_length import block_length, check_serial
+from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.sample import Sample
+
+# With fewer, the window for a slope is most of the square.
+FEWEST_ROWS = 10
+
+
+@pytree_dataclass
+class StructureResult:
+    """The result of a test of exchangeability, radial symmetry or extreme-value dependence.
+
+    Attributes:
+        statistic: the distance T of the data from the null.
+        pvalue: (1 + #{T* >= T}) / (replicates + 1), unless the test says otherwise.
+        null_distribution: the (replicates,) values T*.
+        unidentified: the share of the points that ties put out of use. At 1 nothing is left to
+            test, and the p-value is 1.
+        block_length: that of the replicates with `serial`, and otherwise None.
+        null: the null hypothesis, in words.
+
+    Example:
+        >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
+        >>> jc.exchangeability_test(jax.random.key(1), uv).null_distribution.shape
+        (999,)
+    """
+
+    statistic: Array
+    pvalue: Array
+    null_distribution: Array
+    unidentified: Array
+    block_length: Array | None
+    null: str = static()
+
+    def notes(self) -> list[str]:
+        """What a reader of one concrete result should know besides its p-value."""
+        notes = []
+        if self.block_length is not None:
+            notes += [f"The rows are a series, with block length {self.block_length}."]
+        if (share := float(self.unidentified)) == 1:
+            notes += ["The ties are too coarse to show a departure, so nothing was tested."]
+        elif share >= 0.5:
+            notes += [f"Ties put {share:.0%} of the points out of use, which costs power."]
+        return notes
+
+    def __repr__(self) -> str:
+        title = f"Test of {self.null}: statistic {describe(self.statistic)}, "
+        title += f"p-value {describe(self.pvalue)}"
+        if not is_plain(self.pvalue):
+            return title
+        return "\n".join([f"{title}, {len(self.null_distribution)} replicates", *self.notes()])
+
+
+@program
+def judge(sample: Sample, statistic: Array, null: Array) -> tuple[Array, Array]:
+    """The statistic and its p-value."""
+    statistic = sample.unless_missing(statistic)
+    return statistic, monte_carlo_pvalue(statistic, null)
+
+
+class Request(NamedTuple):
+    """A test's checked arguments."""
+
+    key: Array
+    sample: Sample
+    length: Array | None  # of a block
+    replicates: int
+    resolution: int
+    memory: float | None
+    progress: bool | None
+
+    @classmethod
+    def of(
+        cls,
+        key: Any,
+        uv: Any,
+        weights: Any,
+        serial: Any,
+        replicates: Any,
+        resolution: Any,
+        *rest: Any,
+    ) -> Self:
+        key, sample, serial = check.key(key), as_sample(uv, weights), check_serial(serial)
+        if len(sample) < FEWEST_ROWS:
+            raise ValueError(
+                f"uv needs at least {FEWEST_ROWS} rows for this test; got {len(sample)}"
+            )
+        check.sample_size(len(sample), sample.dtype)
+        counts = check_replicates(replicates), check.count("resolution", resolution, FEWEST_ROWS)
+        sample = sample.ranked()
+        length = block_length(sample, serial) if serial else None
+        return cls(key, sample, length, *counts, *rest)
+
+    def multipliers(self, centred: bool = True) -> Scheme:
+        rows = len(self.sample), self.sample.dtype, self.sample.weights, centred
+        return (
+            Multipliers(*rows) if self.length is None else DependentMultipliers(self.length, *rows)
+        )
+
+    def simulate(self, scheme: Scheme, statistic: Callable[[Any], Array]) -> Array:
+        options: Any = {"memory": self.memory, "progress": self.progress}
+        return simulate(self.key, Resampled(scheme, statistic), self.replicates, **options)
+
+    def result(self, name: str, found: Observed, scheme: Scheme | None = None) -> StructureResult:
+        """By multipliers, unless another `scheme` is given."""
+        null = self.simulate(scheme or self.multipliers(), found.replicate)
+        judged = judge(self.sample, found.statistic, null)
+        return StructureResult(*judged, null, found.unidentified, self.length, name)
