@@ -14,7 +14,7 @@ import jaxcop as jc
 from experiments.common import parser, report
 
 FAMILIES = ("bb1", "bb6", "bb7", "bb8", "tawn")
-SIZES = (12, 25, 100, 1000)
+SIZES = (12, 30, 150, 1000)
 TRUTHS = (
     *(jc.BB1(0.2, 1.1), jc.BB1(5.0, 4.0), jc.BB6(1.3, 1.2), jc.BB6(4.0, 5.0), jc.BB7(1.2, 3.0)),
     *(jc.BB7(5.0, 15.0), jc.BB8(2.0, 0.95), jc.BB8(7.0, 0.4), jc.Tawn(0.6, 1.0, 2.0)),
@@ -45,20 +45,17 @@ def main() -> None:
     rows = []
     for name in FAMILIES[:1] if options.quick else FAMILIES:
         for samples in parts:
-            gains, unfinished = [], 0
+            gains = []
             for uv in (np.asarray(jc.pseudo_obs(x, ties="ordinal")) for x in samples):
-                ours = jc.fit_summary(uv, name, by="likelihood")
+                ours = jc.fit_parametric(uv, name, by="likelihood")
                 theirs = pv.Bicop(family=getattr(pv.BicopFamily, name))
                 theirs.fit(np.asfortranarray(uv, float))
-                found = np.asarray(ours.parameters), theirs.parameters.ravel()
+                found = np.array(jax.tree.leaves(ours)), theirs.parameters.ravel()
                 first, second = (log_likelihood(name, x, uv) for x in found)
                 gains.append(first - second)
-                unfinished += not ours.converged
             row = {"family": name, "n": samples.shape[1], "samples": len(samples)}
-            row |= {"least_gain": float(min(gains)), "mean_gain": float(np.mean(gains))}
-            rows.append(
-                row | {"under_by_0.1": sum(x < -0.1 for x in gains), "unfinished": unfinished}
-            )
+            row |= {"least_gain": min(gains), "mean_gain": float(np.mean(gains))}
+            rows.append(row | {"under_by_0.1": sum(gain < -0.1 for gain in gains)})
     report(options, "family_fits", rows)
 
 

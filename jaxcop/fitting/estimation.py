@@ -121,7 +121,9 @@ class Constraint:
 def _free_objective(given: tuple[Family, Likelihood]) -> Objective:
     family, likelihood = given
     if len(family.parameters) > 1:
-        return likelihood.objective(lambda point: likelihood.terms(_unrotated_at(family, point)))
+        # Chance peaks matter in small samples. The limit is a padded size, so padding moves none.
+        climbs = 8 if len(likelihood.upper) <= 128 else 3
+        return likelihood.objective(lambda x: likelihood.terms(_unrotated_at(family, x)), climbs)
     ((name, own),) = family.parameters.items()
     copula = family.unrotated(jnp.asarray(own.start, likelihood.upper.dtype))
     terms = likelihood.terms_in(name, copula)

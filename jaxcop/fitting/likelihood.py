@@ -95,6 +95,6 @@ class Likelihood(NamedTuple):
     def by_row(self, terms: Array) -> Array:
         return terms if self.term_of_row is None else take(terms, self.term_of_row)
 
-    def objective(self, terms: Callable[[Array], Array]) -> Objective:
+    def objective(self, terms: Callable[[Array], Array], climbs: int = 1) -> Objective:
         """A cell's term keeps only half of a dtype's digits."""
-        return Objective(terms, self.weights, 2 / 3 if self.spread is None else 1 / 2)
+        return Objective(terms, self.weights, 2 / 3 if self.spread is None else 1 / 2, climbs)

@@ -12,7 +12,6 @@ from jax import Array, lax
 from jaxcop.numerics.small_matrices import solve_for
 
 _MOST_STEPS = 80
-_MOST_CLIMBS = 8
 # A step moves each coordinate by at most this times 1 + its size, at first.
 _FIRST_RADIUS = 0.25
 
@@ -23,6 +22,7 @@ class Objective(NamedTuple):
     terms: Callable[[Array], Array]
     weights: Array | None = None  # with mean 1
     digits: float = 2 / 3  # the share of the dtype's digits that is sought
+    climbs: int = 1  # from how many of the best starts
 
     def mean(self, terms: Array) -> Array:
         """Over the last axis. A term of weight 0 may be anything."""
@@ -166,7 +166,7 @@ def _in_a_box(objective: Objective, start: Array, limits: Array) -> Peak:
         return _Climb(trial, *state, radius, jnp.sum(slopes * direction), old.steps + 1)
 
     def unfinished(state: _Climb) -> Array:
-        return (state.gain > precision) & (state.radius > eps) & (state.steps < 2 * _MOST_STEPS)
+        return (state.gain > precision) & (state.radius > eps) & (state.steps < _MOST_STEPS)
 
     zeros, far = jnp.zeros((count, count), start.dtype), jnp.asarray(jnp.inf, start.dtype)
     radius = jnp.asarray(_FIRST_RADIUS, start.dtype)
@@ -185,11 +185,11 @@ def maximize(problem: Callable[[Any], Objective], given: Any, starts: Array, lim
     """
     objective, climb = problem(given), _on_a_line if starts.shape[1] == 1 else _in_a_box
     starts = jnp.clip(starts, limits[:1], limits[1:])
+    if len(starts) > objective.climbs:
+        heights = lax.map(lambda start: objective.mean(objective.terms(start)), starts)
+        starts = starts[lax.top_k(jnp.nan_to_num(heights, nan=-jnp.inf), objective.climbs)[1]]
     if len(starts) == 1:
         return climb(objective, starts[0], limits)
-    if len(starts) > _MOST_CLIMBS:
-        heights = lax.map(lambda start: objective.mean(objective.terms(start)), starts)
-        starts = starts[lax.top_k(jnp.nan_to_num(heights, nan=-jnp.inf), _MOST_CLIMBS)[1]]
     peaks = lax.map(lambda start: climb(objective, start, limits), starts)
     # Of two climbs to one peak, prefer one that finished.
     chosen = jnp.argmax(peaks.height + 1e-5 * peaks.converged)

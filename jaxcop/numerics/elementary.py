@@ -87,27 +87,28 @@ def clamp(x: Array, low: Any, high: Any) -> Array:
     return jnp.where(x < low, low, jnp.where(x > high, high, x))
 
 
-@jax.jit
+# These three have their derivatives written out, which keeps long formulas quick to compile.
+@jax.custom_jvp
 def log1mexp(x: Array) -> Array:
     """log(1 - exp(-x)) for x > 0 (Mächler, 2012)."""
-    small = x < math.log(2)
-    near = jnp.where(small, x, 1)
-    far = jnp.log1p(-jnp.exp(-jnp.where(small, 1, x)))
-    return jnp.where(small, jnp.log(near * exprel(-near)), far)
+    return jnp.where(x < math.log(2), jnp.log(-jnp.expm1(-x)), jnp.log1p(-jnp.exp(-x)))
 
 
+@jax.custom_jvp
 def log1pexp(x: Array) -> Array:
     """log(1 + exp(x)). The derivative of JAX's softplus loses digits as |x| grows."""
-    return jnp.where(x < 0, 0, x) + jnp.log1p(jnp.exp(-sign_of(x) * x))
+    return jnp.maximum(x, 0) + jnp.log1p(jnp.exp(-jnp.abs(x)))
 
 
-@jax.jit
+@jax.custom_jvp
 def log_log1pexp(x: Array) -> Array:
     """log(log(1 + exp(x))), with no underflow."""
-    negative = x < 0
-    small = jnp.exp(jnp.where(negative, x, 0))
-    inner = jnp.where(negative, log1prel(small), log1pexp(jnp.where(negative, 0, x)))
-    return jnp.where(negative, x, 0) + jnp.log(inner)
+    return jnp.where(x < -_LARGEST_EXPONENT, x, jnp.log(log1pexp(x)))
+
+
+log1mexp.defjvps(lambda x_dot, value, x: x_dot * jnp.exp(-x - value))
+log1pexp.defjvps(lambda x_dot, _, x: x_dot * jax.nn.sigmoid(x))
+log_log1pexp.defjvps(lambda x_dot, value, x: x_dot * jnp.exp(-log1pexp(-x) - value))
 
 
 def log_of_sum(*terms: tuple[Any, Any]) -> Array:

@@ -21,6 +21,13 @@ from jaxcop.numerics.roots import bracketed_newton
 from jaxcop.programs.program import program
 
 
+def _at_both(curve: Curve, x: Array, y: Array) -> tuple[Growth, Growth]:
+    """One evaluation for both axes halves the time to compile."""
+    both = curve.at(jnp.concatenate([x.ravel(), y.ravel()]))
+    first = Growth(*(field[: x.size].reshape(x.shape) for field in both))
+    return first, Growth(*(field[x.size :].reshape(y.shape) for field in both))
+
+
 def _joined(curve: Curve, first: Growth, second: Growth) -> tuple[Array, Growth, Array]:
     """-log C, the growth there, and where C > 0."""
     low, high = ordered(first.size, second.size)
@@ -30,7 +37,7 @@ def _joined(curve: Curve, first: Growth, second: Growth) -> tuple[Array, Growth,
 
 def _log_conditional(curve: Curve, x: Array, y: Array) -> Array:
     """log(φ'(u) / φ'(C)), from x = -log u and y = -log v."""
-    first, second = curve.at(x), curve.at(y)
+    first, second = _at_both(curve, x, y)
     depth, joint, supported = _joined(curve, first, second)
     value = (first.rate - joint.rate) + (x - depth) - log1pexp(second.size - first.size)
     return jnp.where(supported, value, math.log(jnp.finfo(x.dtype).tiny) - 20)
@@ -80,12 +87,12 @@ class Archimedean(ClosedForm, exchangeable=True):
 
     def _interior_cdf(self, u: Array, v: Array) -> Array:
         curve = self._curve(u.dtype)
-        depth, _, supported = _joined(curve, curve.at(-jnp.log(u)), curve.at(-jnp.log(v)))
+        depth, _, supported = _joined(curve, *_at_both(curve, -jnp.log(u), -jnp.log(v)))
         return jnp.where(supported, jnp.exp(-depth), 0)
 
     def _interior_logpdf(self, u: Array, v: Array) -> Array:
         curve, x, y = self._curve(u.dtype), -jnp.log(u), -jnp.log(v)
-        first, second = curve.at(x), curve.at(y)
+        first, second = _at_both(curve, x, y)
         depth, joint, supported = _joined(curve, first, second)
         shares = -log1pexp(first.size - second.size) - log1pexp(second.size - first.size)
         value = shares + (first.rate + second.rate - joint.rate) + (x + y - depth) + joint.bend

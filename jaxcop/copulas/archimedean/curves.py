@@ -21,6 +21,9 @@ from jaxcop.numerics.elementary import (
     moved,
 )
 
+# Below exp(-_DEEP), 1 - exp(-y) is y in any precision.
+_DEEP = 37
+
 
 class Growth(NamedTuple):
     """The logarithms of three properties of a generator at t = exp(-x)."""
@@ -97,9 +100,7 @@ def _log_m(y: Array) -> Array:
 
 
 def _m_of_exp(s: Array) -> Array:
-    small = s < 0
-    near = -s - jnp.log(exprel(-jnp.exp(jnp.where(small, s, 0))))
-    return jnp.where(small, near, -log1mexp(jnp.exp(clamp(jnp.where(small, 0, s), 0, 20))))
+    return -log1mexp(jnp.exp(clamp(s, -_DEEP, 20))) - jnp.where(s < -_DEEP, s + _DEEP, 0)
 
 
 class JoeCurve(Curve):
@@ -120,9 +121,7 @@ class JoeCurve(Curve):
         depth = -log1mexp(scaled)
         power, joe = self.theta * depth, _m_of_exp(log_theta + _log_m(scaled))
         odds, size = joe + gap, log_log1pexp(joe + gap - power)
-        small = odds < power
-        ratio = log1prel(jnp.exp(jnp.where(small, odds - power, 0)))
-        excess = jnp.where(small, odds + jnp.log(ratio), size + power)
+        excess = jnp.where(power - odds > _DEEP / 2, odds - jnp.exp(size) / 2, size + power)
         bend = excess + log_of_sum((self.theta - 1, 0.0), (1.0, -power)) - log_theta
         return Growth(size, log_theta + depth + (joe - scaled) - excess, bend)
 
@@ -132,10 +131,11 @@ class JoeCurve(Curve):
         return jnp.where(near, jnp.log1p(-jnp.where(near, self.rest, 0)), jnp.log(self.delta))
 
     def _untruncated_place(self, size: Array) -> Array:
-        small = size < 0
-        near = jnp.log(_m_of_exp(jnp.where(small, size, 0)))
-        far = _log_m(jnp.exp(jnp.where(small, 0, size)))
-        return _m_of_exp(jnp.where(small, near, far) - jnp.log(self.theta))
+        large = size > 3  # m(y) is then exp(-y), which may underflow.
+        direct = jnp.log(_m_of_exp(jnp.where(large, 0, size)))
+        far = jnp.exp(jnp.where(large, size, 0))
+        log_power = jnp.where(large, jnp.exp(-far) / 2 - far, direct)
+        return _m_of_exp(log_power - jnp.log(self.theta))
 
     def place(self, size: Array) -> Array:
         if not self.truncated:
