@@ -13,6 +13,7 @@ CORRECTIONS: tuple[str, ...] = (
     "the default bandwidth of cdf, the limits of bands and intervals, and standard errors",
     "resamples that favoured low ranks, in fewer than n / 2**32 of their draws",
     "the sample sizes and the cells at which a sweep bins its ranks",
+    "cross-validated and plug-in bandwidths, whose searches stopped short of the minimum",
 )
 
 

@@ -174,7 +174,9 @@ def pdf_bandwidth(
       ks::Hpi. It is derived for "probit", and is the default there and for "probit_amended".
     - "plug_in_symmetric": the same with the second pilot bandwidth as they derive it. Unlike
       that of ks it treats both columns alike. H is about a tenth smaller.
-    - "cv" and "likelihood_cv": the whole matrix that minimises `pdf_cv_score`.
+    - "cv" and "likelihood_cv": the whole matrix that minimises `pdf_cv_score`. Above 200 rows the
+      score is binned, and the matrix has no gradient.
+    - "unbinned_cv" and "unbinned_likelihood_cv": the same with a gradient at any n, in O(n²) time.
     - "component_cv": section 4 of Geenens, Charpentier and Paindaveine (2017), which
       cross-validates each principal component on its own.
     - "nearest_neighbors": the same for a `NearestNeighbors` bandwidth. It is the default for

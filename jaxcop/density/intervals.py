@@ -22,6 +22,7 @@ from jaxcop.density.local.moments import closed_form, local_moments, log_varianc
 from jaxcop.density.local.radial_kernels import GAUSSIAN
 from jaxcop.density.methods.local import PROBIT_METHODS, LocalLikelihood
 from jaxcop.numerics import plane
+from jaxcop.numerics.derivatives import safe_sqrt
 from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.sample import Sample
@@ -133,9 +134,9 @@ def _interval(
     )
     # On the scale of √c the variance does not depend on c. As in the exact interval for a Poisson
     # mean, the upper limit starts from one more count.
-    margin = jnp.where(hidden[1], jnp.inf, ndtri((1 + level) / 2) * jnp.sqrt(count.unit) / 2)
-    lower = jnp.maximum(jnp.sqrt(count.estimate) - margin, 0) ** 2
-    upper = (jnp.sqrt(count.estimate + count.unit) + margin) ** 2
+    margin = ndtri((1 + level) / 2) * jnp.sqrt(count.unit) / 2
+    lower = jnp.where(hidden[1], 0, jnp.maximum(safe_sqrt(count.estimate) - margin, 0) ** 2)
+    upper = jnp.where(hidden[1], jnp.inf, (jnp.sqrt(count.estimate + count.unit) + margin) ** 2)
     bounds = sample.unless_missing(jnp.stack([count.estimate, lower, upper]))
     reliable = _is_sound(count, finer, default, method.degree) & ~hidden.any(axis=0)
     reliable &= jnp.isfinite(bounds[2])

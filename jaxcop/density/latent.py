@@ -80,13 +80,12 @@ def _quantile(masses: Array, row: Array, lower: Array, upper: Array, level: Arra
 
 
 def _impute(sample: Sample, tuning: Tuning) -> Sample:
-    fixed = lax.stop_gradient(sample)
-    lower, upper = fixed.cells()
-    order = _cell_order(fixed, lower < upper)
+    lower, upper = sample.cells()
+    order = _cell_order(sample, lower < upper)
     lower, upper = take(lower, order), take(upper, order)
     weights = None if sample.weights is None else take(sample.weights, order)
-    table = CellTable.tally(lower, upper, lax.stop_gradient(weights))
-    pilot = fit_pilot(table, fixed.effective_size, tuning)
+    table = CellTable.tally(lower, upper, weights)
+    pilot = fit_pilot(table, sample.effective_size, tuning)
 
     first, second = _even_levels((lower < upper).all(axis=1), sample.dtype)
     given_class, v_class = (
@@ -96,7 +95,7 @@ def _impute(sample: Sample, tuning: Tuning) -> Sample:
     u = _quantile(given_class, v_class, lower[:, 0], upper[:, 0], first)
     v = _quantile(pilot, grid_step(u), lower[:, 1], upper[:, 1], second)
     # As with ranks over n + 1, no point comes nearer to an edge than one row's share.
-    margin = 1 / (fixed.count + 1)
+    margin = 1 / (sample.count + 1)
     drawn = jnp.clip(jnp.stack([u, v], axis=1), margin, 1 - margin)
     values = jnp.where(lower < upper, drawn, take(sample.values, order))
     return Sample(sample.unless_missing(values), weights)

@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from jaxcop.density.cells import GRID, CellTable
 from jaxcop.density.tuning import Tuning
+from jaxcop.numerics.maxima import max_over, min_over
 from jaxcop.numerics.products import matmul
 
 _AREAS = np.diff(GRID)
@@ -52,7 +53,7 @@ def _matching_gaussian(table: CellTable, overlaps: Array, n: Any, tuning: Tuning
     products, between = (s[:, None] * t[None]).ravel(), _BETWEEN.astype(s.dtype)
     gaussians = jax.vmap(_gaussian)(ladder).reshape(len(ladder), -1)
     expected, squares = (matmul(between, matmul(gaussians, x)) for x in (products, products**2))
-    gaps = expected - jnp.clip(observed, expected.min(), expected.max())
+    gaps = expected - jnp.clip(observed, min_over(expected), max_over(expected))
     transforms = matmul(between, ladder)
     # With the margins given, the noise falls as the correlation nears 1 or -1.
     unexplained = 1 / jnp.cosh(transforms) ** 2

@@ -5,6 +5,8 @@ proportional to sqrt(x), then treating weights as constant in each cell costs th
 every bandwidth. One lattice therefore serves a whole sweep, however small its bandwidths.
 """
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -95,6 +97,7 @@ def weight_moments(
         return -jnp.diff(means, append=0)
 
     # Summing by parts weighs values of C, not its second differences, which float32 would lose.
+    @partial(jax.checkpoint, prevent_cse=False)
     def at_bandwidth(h: Array) -> Array:
         return matmul(matmul(drops(at.u, edges_u, h), values), drops(at.v, edges_v, h).T)
 

@@ -7,6 +7,7 @@ from jax import Array, lax
 
 from jaxcop.numerics.incomplete_beta import approximate_beta_cdf, beta_cdf
 from jaxcop.numerics.kernels import Kernel
+from jaxcop.numerics.maxima import max_over, min_over
 from jaxcop.numerics.roots import bisect
 from jaxcop.samples.margins import smoothed_margin
 
@@ -70,7 +71,8 @@ def _rank(U: Array, n: Array) -> Array:
     rank = U * (n + 1)
     half = jnp.round(2 * rank) / 2
     is_rounding = jnp.abs(rank - half) <= 4 * jnp.finfo(U.dtype).eps * rank
-    return jnp.clip(jnp.where(is_rounding, half, rank), 1, n)
+    # The correction is exact, and leaves the slope in U as it is.
+    return jnp.clip(rank + lax.stop_gradient(jnp.where(is_rounding, half - rank, 0)), 1, n)
 
 
 def beta(u: Array, U: Array, n: Array) -> Array:
@@ -85,14 +87,17 @@ def approximate_beta(u: Array, U: Array, n: Array) -> Array:
 
 
 def checkerboard(u: Array, U: Array, n: Array) -> Array:
-    return jnp.clip(n * u - _rank(U, n) + 1, 0, 1)
+    rank = _rank(U, n)
+    # On an edge no rank changes a weight, but the clip's corner would pass half of its slope.
+    rank = jnp.where((u > 0) & (u < 1), rank, lax.stop_gradient(rank))
+    return jnp.clip(n * u - rank + 1, 0, 1)
 
 
 def smoothed_quantiles(
     kernel: Kernel, u: Array, column: Array, h: Array, weights: Array | None = None
 ) -> Array:
     """The inverse of `smoothed_margin`, at each u."""
-    lowest, highest = column.min() - kernel.radius * h, column.max() + kernel.radius * h
+    lowest, highest = min_over(column) - kernel.radius * h, max_over(column) + kernel.radius * h
     ends = jnp.full_like(u, lowest), jnp.full_like(u, highest)
     inside = bisect(lambda x: smoothed_margin(kernel, x, column, h, weights) - u, *ends)
     return jnp.where(u <= 0, lowest, jnp.where(u >= 1, highest, inside))

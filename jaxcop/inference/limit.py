@@ -20,6 +20,7 @@ from jaxcop.distribution.engine import Terms, estimate, estimate_terms
 from jaxcop.distribution.smoothers import EMPIRICAL
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.numerics.batches import draw
+from jaxcop.numerics.derivatives import safe_sqrt
 from jaxcop.numerics.products import matmul
 from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
@@ -166,7 +167,7 @@ def _limit_draw(copula: Copula, at: At) -> _LimitDraw:
     edges = Grid(*(jnp.pad(jnp.sort(axis), 1, constant_values=(0, 1)) for axis in (u, v)))
     masses = jnp.diff(jnp.diff(copula.cdf(edges), axis=0), axis=1)
     left, below = ((x[1:, None] <= y).astype(masses.dtype) for x, y in ((edges.u, u), (edges.v, v)))
-    scale = jnp.sqrt(jnp.maximum(masses, 0))
+    scale = safe_sqrt(jnp.maximum(masses, 0))
     return _LimitDraw(scale, left, below, at, _values_and_slopes(copula, at))
 
 

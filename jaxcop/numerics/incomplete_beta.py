@@ -3,8 +3,12 @@
 JAX's `betainc` subtracts log-gamma values of size n log n, which leaves no digits in float32.
 """
 
+from functools import partial
+
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 from jax.scipy.special import ndtr
 
 
@@ -66,14 +70,33 @@ def _series(x: Array, a: Array, b: Array, needed: Array) -> Array:
     return jnp.where(far_above_mean, 1, jnp.minimum(partial, 1))
 
 
-def beta_cdf(x: Array, a: Array, b: Array) -> Array:
-    """P(Beta(a, b) <= x) for a, b >= 1, elementwise. It has no reverse-mode gradient."""
+def _beta_cdf(x: Array, a: Array, b: Array) -> Array:
     large = jnp.minimum(a, b) > (1e5 if x.dtype == jnp.float64 else 60)
     flip, inside = x > 0.5, (x > 0) & (x < 1)
     near_zero = jnp.where(inside, jnp.minimum(x, 1 - x), 0.5)
     tail = _series(near_zero, jnp.where(flip, b, a), jnp.where(flip, a, b), inside & ~large)
     exact = jnp.where(flip, 1 - tail, tail)
     return jnp.where(inside & ~large, exact, approximate_beta_cdf(x, a, b))
+
+
+@jax.custom_jvp
+def beta_cdf(x: Array, a: Array, b: Array) -> Array:
+    """P(Beta(a, b) <= x) for a, b >= 1, elementwise."""
+    return _beta_cdf(x, a, b)
+
+
+@partial(beta_cdf.defjvp, symbolic_zeros=True)
+def _beta_cdf_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    """The series has no fixed length to run backwards, so each slope is taken forwards."""
+    x, a, b = primals
+    slopes = (
+        lambda: beta_pdf(*jnp.broadcast_arrays(x, a, b)),
+        lambda: jax.jvp(lambda a: _beta_cdf(x, a, b), (a,), (jnp.ones_like(a),))[1],
+        lambda: jax.jvp(lambda b: _beta_cdf(x, a, b), (b,), (jnp.ones_like(b),))[1],
+    )
+    value, pairs = beta_cdf(x, a, b), zip(slopes, tangents, strict=True)
+    terms = (slope() * change for slope, change in pairs if not isinstance(change, SymbolicZero))
+    return value, sum(terms, jnp.zeros_like(value))
 
 
 def beta_pdf(x: Array, a: Array, b: Array) -> Array:

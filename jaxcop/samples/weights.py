@@ -4,6 +4,7 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from jaxcop.core import check
 from jaxcop.core.types import is_concrete
@@ -34,7 +35,8 @@ def scale_weights(weights: Any, dtype: Any) -> Any:
     if weights is None or (is_concrete(weights) and (weights == weights[0]).all()):
         return None
     xp = weights.__array_namespace__()
-    relative = weights / weights.max()
+    # The scale cancels, so no gradient need pass through it.
+    relative = weights / (weights if xp is np else lax.stop_gradient(weights)).max()
     return xp.where(weights.min() >= 0, relative / relative.mean(), xp.nan).astype(dtype)
 
 

@@ -12,6 +12,7 @@ from jaxcop.density.local.binning import effective_counts, own_counts
 from jaxcop.density.local.moments import neighbor_count
 from jaxcop.density.local.radial_kernels import GAUSSIAN
 from jaxcop.numerics import plane
+from jaxcop.numerics.maxima import max_over, min_over
 from jaxcop.numerics.products import einsum
 from jaxcop.numerics.sorting import argsort, sort_positive, take
 from jaxcop.samples.sample import Sample
@@ -29,7 +30,7 @@ def _scores(sample: Sample) -> tuple[Array, Array, Array]:
     if weights is not None:  # A row that does not count must not stretch the range.
         z = jnp.where(weights[:, None] > 0, z, plane.center(z, weights)[None])
     scores = plane.transform(axes, z).T
-    low, high = scores.min(axis=1, keepdims=True), scores.max(axis=1, keepdims=True)
+    low, high = min_over(scores, 1)[:, None], max_over(scores, 1)[:, None]
     cell = jnp.maximum(high - low, 1e-2) / (_NODES - 9)
     return (scores - low) / cell + 4, axes, cell[:, 0]
 

@@ -7,6 +7,8 @@ from jaxcop.density.local import binning
 from jaxcop.density.local.moments import closed_form, local_moments
 from jaxcop.density.local.radial_kernels import GAUSSIAN
 from jaxcop.numerics import plane
+from jaxcop.numerics.derivatives import without_gradient
+from jaxcop.numerics.minima import Objective, smooth_minimum
 from jaxcop.numerics.optimize import minimize
 from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample
@@ -16,6 +18,12 @@ CRITERIA = ("least_squares", "likelihood")
 EXACT_UP_TO = 200
 _BINS = 96
 _QUADRATURE = 48
+# In the logarithms of the widths. A score is so flat that float32 could not resolve much less.
+_SPACING = 0.04
+_TOO_ROUGH = (
+    f"above {EXACT_UP_TO} rows cross-validation bins the sample, and its bandwidth then has no "
+    'gradient; use the rule "unbinned_cv" or "unbinned_likelihood_cv", or pass a fixed bandwidth'
+)
 # `undersmoothed` tries this many halvings, the last of which is as narrow as the mesh allows.
 _HALVINGS = 5
 # experiments/interval_coverage.py scans this.
@@ -53,23 +61,31 @@ def cv_score(sample: Sample, bandwidth: Array, degree: int, criterion: str, binn
     return area * jnp.sum(jnp.exp(whole)) - 1 - jnp.sum(counts * floored) / n
 
 
-def minimize_score(sample: Sample, start: Array, degree: int, criterion: str) -> Array:
+def _reshaped(root: Array, logs: Array) -> Array:
+    size, stretch, shear = logs
+    middle = jnp.sqrt(1 + stretch**2 + shear**2)
+    shape = plane.symmetric(middle + stretch, shear, middle - stretch)
+    return plane.sandwich(root, shape) * jnp.exp(2 * size)
+
+
+def minimize_score(
+    sample: Sample, start: Array, degree: int, criterion: str, binned: bool
+) -> Array:
     """The best matrix whose two widths are within a factor of about 4 of those of `start`."""
-    root = plane.square_root(start)
 
-    def matrix(logs: Array) -> Array:
-        size, stretch, shear = logs
-        middle = jnp.sqrt(1 + stretch**2 + shear**2)
-        shape = plane.symmetric(middle + stretch, shear, middle - stretch)
-        return plane.sandwich(root, shape) * jnp.exp(2 * size)
-
-    def score(logs: Array) -> Array:
-        return cv_score(sample, matrix(logs), degree, criterion, len(sample) > EXACT_UP_TO)
+    def score_of(data: tuple[Sample, Array]) -> Objective:
+        return lambda logs: cv_score(data[0], _reshaped(data[1], logs), degree, criterion, binned)
 
     # The range of the search is a guard, and its steps are a resolution.
-    bounds = jnp.asarray([1.1, 1.0, 1.0], sample.dtype)
+    root, bounds = plane.square_root(start), jnp.asarray([1.1, 1.0, 1.0], sample.dtype)
+    if not binned:
+        box = -bounds, bounds
+        best = smooth_minimum(score_of, (sample, root), 0 * bounds[None], box, 0.15, _SPACING)
+        return _reshaped(root, best)
+    # The mesh turns with the matrix, which gives the score many shallow minima and small jumps.
+    score = score_of(lax.stop_gradient((sample, root)))
     best, _ = minimize(score, 0 * bounds, lower=-bounds, upper=bounds, steps=25, step_size=0.15)
-    return matrix(best)
+    return without_gradient(_reshaped(root, best), _TOO_ROUGH)
 
 
 def undersmoothed(sample: Sample, start: Array, degree: int) -> Array:

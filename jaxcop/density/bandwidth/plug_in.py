@@ -9,11 +9,11 @@ from jax import Array
 
 from jaxcop.density.local.binning import REACH, bin_sample, node_offsets
 from jaxcop.numerics import plane
-from jaxcop.numerics.optimize import minimize
+from jaxcop.numerics.minima import Objective, smooth_minimum
 from jaxcop.numerics.products import einsum
 from jaxcop.samples.sample import Sample
 
-# A resolution, as are the steps of the search.
+# A resolution.
 _BINS = 96
 
 
@@ -51,6 +51,19 @@ def _functionals(shares: Array, order: int, pilot: Array) -> Array:
     return jnp.sum(left * right, axis=(1, 2)) / (2 * math.pi * width ** (order + 2))
 
 
+def _unit_matrix(shape: Array) -> Array:
+    middle = jnp.sqrt(1 + jnp.sum(shape**2))
+    return plane.symmetric(middle + shape[0], shape[1], middle - shape[0])
+
+
+def _squared_bias(psi: Array) -> Objective:
+    def of_shape(shape: Array) -> Array:
+        (a, b), (_, c) = _unit_matrix(shape)
+        return jnp.sum(psi * jnp.stack([a * a, 4 * a * b, 2 * a * c + 4 * b * b, 4 * b * c, c * c]))
+
+    return of_shape
+
+
 def plug_in(sample: Sample, like_ks: bool) -> Array:
     """The minimiser of the estimated asymptotic mean integrated squared error, on sphered data.
 
@@ -64,16 +77,9 @@ def plug_in(sample: Sample, like_ks: bool) -> Array:
     sixth = _functionals(shares, 6, _pilot(6, eighth, n))
     chosen = np.array([0, 1, 1, 2] if like_ks else [0, 2, 4, 6])
     psi = _functionals(shares, 4, _pilot(4, sixth[chosen], n))
-
-    def unit_matrix(shape: Array) -> Array:
-        middle = jnp.sqrt(1 + jnp.sum(shape**2))
-        return plane.symmetric(middle + shape[0], shape[1], middle - shape[0])
-
-    def squared_bias(shape: Array) -> Array:
-        (a, b), (_, c) = unit_matrix(shape)
-        return jnp.sum(psi * jnp.stack([a * a, 4 * a * b, 2 * a * c + 4 * b * b, 4 * b * c, c * c]))
-
-    start = jnp.zeros(2, sample.dtype)
-    shape, bias = minimize(squared_bias, start, lower=-5, upper=5, steps=50, step_size=0.1)
+    # The bias has no kinks, so its differences are as fine as rounding allows.
+    bounds, spacing = jnp.full(2, 5, sample.dtype), float(jnp.finfo(sample.dtype).eps) ** 0.25
+    shape = smooth_minimum(_squared_bias, psi, 0 * bounds[None], (-bounds, bounds), 0.1, spacing)
     # With H = size · unit_matrix, the error is 1 / (4πn·size) + size² · bias / 4.
-    return plane.sandwich(root, unit_matrix(shape)) * (2 * math.pi * n * bias) ** (-1 / 3)
+    size = (2 * math.pi * n * _squared_bias(psi)(shape)) ** (-1 / 3)
+    return plane.sandwich(root, _unit_matrix(shape)) * size

@@ -5,7 +5,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxcop.density.cells import SIDE, CellTable
 from jaxcop.density.kernel_copula.copula import KernelCopula
@@ -64,7 +64,7 @@ def _mean_densities(knots: Array, values: Array, sample: Sample) -> Array:
 
 
 def _for_intervals(fit: KernelCopula, sample: Sample, tuning: Tuning) -> KernelCopula:
-    table = lax.stop_gradient(CellTable.tally(*sample.cells(), sample.weights))
+    table = CellTable.tally(*sample.cells(), sample.weights)
     values = _keep_masses(fit, table, sample.effective_size, tuning)
     terms = jnp.log(_mean_densities(fit.knots, values, sample))
     return dataclasses.replace(fit, values=values, log_likelihood=sample.mean(terms) * sample.count)

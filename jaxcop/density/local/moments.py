@@ -12,6 +12,7 @@ from jaxcop.density.bandwidth.forms import Bandwidth, NearestNeighbors
 from jaxcop.density.local.radial_kernels import RadialKernel
 from jaxcop.numerics import plane
 from jaxcop.numerics.batches import map_blocks
+from jaxcop.numerics.maxima import max_over
 from jaxcop.samples.sample import Sample
 
 # Comparisons added up in one fused loop before a reduction, which is the slow part on a CPU.
@@ -127,7 +128,7 @@ def _kth_smallest(values: Array, k: Array, weights: Array | None = None) -> Arra
     places = jnp.asarray([1 << place for place in reversed(range(width - 1))], bits.dtype)
     found, _ = lax.scan(settle, jnp.zeros_like(bits[0]), places)
     # Reading the value back from `values` restores its gradient.
-    return jnp.max(jnp.where(bits == found[None], values, 0), axis=0)
+    return max_over(jnp.where(bits == found[None], values, 0), 0)
 
 
 def neighbor_count(alpha: Array, n: Any) -> Array:

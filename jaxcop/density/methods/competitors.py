@@ -10,12 +10,14 @@ from jax import Array
 
 from jaxcop.core import check
 from jaxcop.core.points import At, Grid
+from jaxcop.core.types import is_concrete
 from jaxcop.density.bandwidth.forms import as_matrix
 from jaxcop.density.local.moments import moments_at
 from jaxcop.density.local.radial_kernels import RadialKernel
 from jaxcop.density.methods.base import DensityMethod, Rule
 from jaxcop.density.probit import EDGE, inside
 from jaxcop.distribution.engine import mean_product
+from jaxcop.numerics.derivatives import without_gradient
 from jaxcop.numerics.incomplete_beta import beta_pdf
 from jaxcop.numerics.plane import mesh
 from jaxcop.samples.sample import Sample, by_row
@@ -106,6 +108,12 @@ class Bernstein(DensityMethod):
     def as_bandwidth(self, bandwidth: Any, dtype: np.dtype, kernel: RadialKernel) -> Array:
         check.values(self.label, bandwidth, lambda k: k == k.clip(1).round(), "a whole degree >= 1")
         return super().as_bandwidth(bandwidth, dtype, kernel)
+
+    def resolve(self, sample: Sample, bandwidth: Any, kernel: RadialKernel) -> Array:
+        degree = super().resolve(sample, bandwidth, kernel)
+        if is_concrete(bandwidth):
+            return degree
+        return without_gradient(degree, f"the {self.label} is a whole number, so has no gradient")
 
     def rules(self) -> Mapping[str, Rule]:
         return {

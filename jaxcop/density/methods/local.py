@@ -14,7 +14,7 @@ from jaxcop.core import check
 from jaxcop.core.points import At
 from jaxcop.density import probit
 from jaxcop.density.bandwidth.components import fixed_rule, nearest_neighbor_rule
-from jaxcop.density.bandwidth.cross_validation import minimize_score, undersmoothed
+from jaxcop.density.bandwidth.cross_validation import EXACT_UP_TO, minimize_score, undersmoothed
 from jaxcop.density.bandwidth.forms import NearestNeighbors, as_matrix
 from jaxcop.density.bandwidth.plug_in import plug_in
 from jaxcop.density.local.moments import closed_form, has_maximum, moments_at
@@ -34,8 +34,9 @@ def _reference_matrix(sample: Sample, degree: int) -> Array:
     return spread * (2.25 * n ** (-1 / 5) if degree == 2 else n ** (-1 / 3))
 
 
-def _cross_validated(criterion: str, sample: Sample, degree: int) -> Array:
-    return minimize_score(sample, _reference_matrix(sample, degree), degree, criterion)
+def _cross_validated(criterion: str, sample: Sample, degree: int, may_bin: bool = True) -> Array:
+    binned = may_bin and len(sample) > EXACT_UP_TO
+    return minimize_score(sample, _reference_matrix(sample, degree), degree, criterion, binned)
 
 
 # Each takes the sample on the probit scale, and the degree.
@@ -45,6 +46,8 @@ _MATRIX_RULES: dict[str, Callable[[Sample, int], Array]] = {
     "reference": _reference_matrix,
     "cv": partial(_cross_validated, "least_squares"),
     "likelihood_cv": partial(_cross_validated, "likelihood"),
+    "unbinned_cv": partial(_cross_validated, "least_squares", may_bin=False),
+    "unbinned_likelihood_cv": partial(_cross_validated, "likelihood", may_bin=False),
     "component_cv": fixed_rule,
     "undersmoothed": lambda x, degree: undersmoothed(x, _reference_matrix(x, degree), degree),
 }

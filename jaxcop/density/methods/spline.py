@@ -18,6 +18,7 @@ from jaxcop.density.local.binning import effective_counts
 from jaxcop.density.local.radial_kernels import RadialKernel
 from jaxcop.density.methods.base import DensityMethod, Rule
 from jaxcop.numerics.bilinear import even_corners
+from jaxcop.numerics.maxima import max_over
 from jaxcop.numerics.products import einsum, matmul
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.weights import weighted
@@ -112,7 +113,7 @@ def _fit(sample: Sample, smoothing: SplinePenalty) -> Array:
         return solve_triangular(factor, projected, lower=True, trans=1), jnp.sum(projected**2)
 
     def advance(positive: Array, change: Array) -> Array:
-        return positive + change / jnp.maximum(jnp.max(-change / positive) / 0.95, 1)
+        return positive + change / jnp.maximum(max_over(-change / positive) / 0.95, 1)
 
     State = tuple[Array, Array, Array, Array, int]
 

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxcop.core import check
 from jaxcop.core.types import Numbers, as_array, as_float
@@ -17,6 +17,7 @@ from jaxcop.distribution.bandwidth.cross_validation import (
 from jaxcop.distribution.bandwidth.risk import finite_sample_rule
 from jaxcop.distribution.engine import padded_for
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, LocalLinear, Method, Smoother, as_smoother
+from jaxcop.numerics.maxima import max_over
 from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.pairs import sample_tau
@@ -71,8 +72,8 @@ def cdf_cv_score(
 
 def _largest_for_ties(sample: Sample) -> Array:
     blocks = sample.blocks()
-    widest = jnp.where(blocks.spread, blocks.upper - blocks.lower, 1e-9).max()
-    return lax.stop_gradient(_MOST_SMOOTHING_OF_TIES / (widest * sample.effective_size**0.5))
+    widest = max_over(jnp.where(blocks.spread, blocks.upper - blocks.lower, 1e-9))
+    return _MOST_SMOOTHING_OF_TIES / (widest * sample.effective_size**0.5)
 
 
 def monotone_bandwidth(smoother: Smoother, tau: Array, n: Any, share: Any = OPTIMUM_SHARE) -> Array:
@@ -137,7 +138,7 @@ def cdf_bandwidth(
     `rule="finite_sample"` minimises the mean integrated squared error under that Frank copula
     with no expansion in h, so it suits any weight function. Like "reference", it sees only tau, and
     smooths far too much if the dependence is not monotone.
-    `rule="cv"` minimises `cdf_cv_score` with `criterion="ranks"`, by optax.
+    `rule="cv"` minimises `cdf_cv_score` with `criterion="ranks"`.
     `rule="leave_one_out"` minimises its other criterion, which oversmooths ranked data.
     None takes the method's default.
 

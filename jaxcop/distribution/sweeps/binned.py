@@ -1,6 +1,7 @@
 """Estimates from ranks that are binned on a lattice, whose tables do not grow with n."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -47,27 +48,33 @@ class BinnedColumn(NamedTuple):
         return cls(bounds, cells, jax.vmap(means))
 
 
-def counted(u: BinnedColumn, v: BinnedColumn, h: Array, draws: Draws, finish: Finish) -> Any:
-    """Count each sample in the cells. One wide product then serves all the bandwidths."""
-    left, right = u.weights(h), v.weights(h)
+def _from_counts(left: Array, right: Array, cells: tuple[Array, Array], draws: Draws) -> Array:
+    """The (samples, bandwidths, grid) estimates, from the columns' weights and cells."""
 
+    @partial(jax.checkpoint, prevent_cse=False)
     def estimates(sample: tuple[Array, Array | None]) -> Array:
         permutation, weights = sample
-        counts = jnp.zeros((left.shape[2], right.shape[2]), h.dtype)
-        places = counts.at[u.cells, take(v.cells, permutation)]
+        counts = jnp.zeros((left.shape[2], right.shape[2]), left.dtype)
+        places = counts.at[cells[0], take(cells[1], permutation)]
         counts = places.add(1 if weights is None else weights, mode="promise_in_bounds")
         return einsum("hgc,hfc->hgf", matmul(left, counts), right) / len(permutation)
 
-    return finish(jnp.arange(len(h)), lax.map(estimates, (draws.permutations, draws.weights)))
+    return lax.map(estimates, (draws.permutations, draws.weights))
+
+
+def counted(u: BinnedColumn, v: BinnedColumn, h: Array, draws: Draws, finish: Finish) -> Any:
+    """Count each sample in the cells. One wide product then serves all the bandwidths."""
+    estimates = _from_counts(u.weights(h), v.weights(h), (u.cells, v.cells), draws)
+    return finish(jnp.arange(len(h)), estimates)
 
 
 def _along_strips(
-    u: BinnedColumn, left: Strip, right: Strip, partners: Array, weights: Array | None
+    bounds: Array, own: Array, left: Strip, right: Strip, partners: Array, weights: Array | None
 ) -> Array:
     """One sample's (bandwidths, grid) estimates. `partners` are its cells of V, by rank of U."""
     (rows, cells, lanes), n = left.changes.shape, len(partners)
     length, columns = costs.ranks_at_once(n, rows), right.changes.shape[1]
-    own = jnp.pad(u.cells, (0, length), constant_values=cells - 1)  # whose changes are zero
+    own = jnp.pad(own, (0, length), constant_values=cells - 1)  # whose changes are zero
     partners, weights = jax.tree.map(lambda x: jnp.pad(x, (0, length)), (partners, weights))
 
     def add_ranks(sums: Array, row: Array, start: Array) -> Array:
@@ -78,7 +85,7 @@ def _along_strips(
         changes, places = lax.optimization_barrier((changes, places))
         return sums.at[places].add(changes, mode="promise_in_bounds", wrap_negative_indices=False)
 
-    ranks = left._replace(first=take(u.bounds, left.first), end=take(u.bounds, left.end))
+    ranks = left._replace(first=take(bounds, left.first), end=take(bounds, left.end))
     sums = ranks.scan(length, add_ranks, jnp.zeros((rows * columns, lanes), left.changes.dtype))[0]
     sums = sums.reshape(rows, columns, lanes)
 
@@ -92,6 +99,22 @@ def _along_strips(
     return einsum("gr,frh->hgf", jnp.tri(rows, dtype=sums.dtype), steps) / n
 
 
+@jax.custom_jvp
+def _from_strips(
+    left: Array, right: Array, cells: tuple[Array, Array], samples: tuple, bounds: Array
+) -> Array:
+    """As `_from_counts`. `samples` are the draws, and their cells of V by rank of U."""
+    strips, (draws, partners) = [Strip.of(x, _CELLS_AT_ONCE) for x in (left, right)], samples
+    along = partial(_along_strips, bounds, cells[0], *strips)
+    return lax.map(lambda x: along(*x), (partners, draws.weights))
+
+
+@_from_strips.defjvp
+def _from_strips_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    """A strip's loops have no fixed length, so they cannot run backwards."""
+    return jax.jvp(lambda *x: _from_counts(*x[:3], x[3][0]), primals, tangents)
+
+
 def banded(u: BinnedColumn, v: BinnedColumn, h: Array, draws: Draws, finish: Finish) -> Any:
     """Add each row to the few grid rows that it reaches, for a register of like bandwidths at once.
 
@@ -99,11 +122,12 @@ def banded(u: BinnedColumn, v: BinnedColumn, h: Array, draws: Draws, finish: Fin
     """
     order, lanes = argsort(h), min(len(h), costs.LANES)
     groups = jnp.pad(order, (-len(h) % lanes, 0), "edge").reshape(-1, lanes)
-    samples = take(v.cells, draws.permutations), draws.weights
+    samples = draws, take(v.cells, draws.permutations)
 
+    @partial(jax.checkpoint, prevent_cse=False)
     def for_group(indices: Array) -> Any:
-        left, right = (Strip.of(x.weights(take(h, indices)), _CELLS_AT_ONCE) for x in (u, v))
-        return finish(indices, lax.map(lambda x: _along_strips(u, left, right, *x), samples))
+        left, right = (x.weights(take(h, indices)) for x in (u, v))
+        return finish(indices, _from_strips(left, right, (u.cells, v.cells), samples, u.bounds))
 
     def unsorted(leaf: Array) -> Array:
         return take(lax.collapse(leaf, 0, 2)[-len(h) :], invert(order))

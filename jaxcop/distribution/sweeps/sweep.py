@@ -20,6 +20,7 @@ from jaxcop.distribution.smoothers import Smoother
 from jaxcop.distribution.spreading import Spreading
 from jaxcop.distribution.sweeps import binned, costs, tables
 from jaxcop.distribution.sweeps.summaries import Draws, Each, Summary
+from jaxcop.numerics.derivatives import is_differentiated
 from jaxcop.numerics.sorting import take
 from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample
@@ -87,7 +88,9 @@ class Sweep:
         chex.assert_shape(draws.permutations, (None, len(self.sorted_values)))
 
         def by_bandwidth(one: Callable[[Array, Summary, Draws], Any]) -> Any:
-            return lax.map(lambda x: one(x[0], summary_of(x[1]), draws), (self.bandwidths, context))
+            # A gradient makes each bandwidth's tables again rather than keep them for every sample.
+            each = jax.checkpoint(lambda x: one(x[0], summary_of(x[1]), draws), prevent_cse=False)
+            return lax.map(each, (self.bandwidths, context))
 
         if self.path.startswith("lattice"):
             results = self._on_lattice(draws, summary_of, context, by_bandwidth)
@@ -129,7 +132,9 @@ class Sweep:
         if isinstance(self.at, Grid):
             columns = len(self.at.v)
             padded = jnp.pad(self.at.v, (0, -columns % costs.LANES), "edge")
-            return tables.on_grid(table(0, self.at.u), table(1, padded), columns, summary, draws)
+            left, right = table(0, self.at.u), table(1, padded)
+            for_gradient = is_differentiated((left, right, draws.weights))
+            return tables.on_grid(left, right, columns, summary, draws, for_gradient)
         left, right = (table(j, self.at[..., j].ravel()) for j in (0, 1))
         return tables.at_points(left, right, self.at.shape[:-1], summary, draws)
 

@@ -76,23 +76,31 @@ def banded(strip: Strip, right: Array, columns: int, summary: Summary, draws: Dr
     return summary.of_rows(EstimateRows(scan, shape, columns))
 
 
-def on_cpu(left: Array, right: Array, columns: int, summary: Summary, draws: Draws) -> Any:
+def on_cpu(
+    left: Array, right: Array, columns: int, summary: Summary, draws: Draws, for_gradient: Array
+) -> Any:
     """The banded sum, or the dense product if the strip is too wide to pay.
+
+    A gradient takes the product too: a strip's loops have no fixed length to run backwards.
 
     `right` repeats the last of its `columns`, to fill whole vector registers.
     """
     n, rows = left.shape
-    strip = Strip.of(left.T, costs.segment_length(n, rows))
-    along_strip = partial(banded, strip, right, columns, summary)
+    fixed_left, fixed_right, fixed_draws = lax.stop_gradient((left, right, draws))
+    strip = Strip.of(fixed_left.T, costs.segment_length(n, rows))
+    along_strip = partial(banded, strip, fixed_right, columns, summary)
+    pays = costs.banded_sum(strip.terms, *right.shape) <= costs.dense_sum(n, rows, columns)
     return lax.cond(
-        costs.banded_sum(strip.terms, *right.shape) <= costs.dense_sum(n, rows, columns),
-        lambda: map_in_batches(along_strip, draws, _BANDED_BATCH),
+        pays & ~for_gradient,
+        lambda: map_in_batches(along_strip, fixed_draws, _BANDED_BATCH),
         lambda: _in_cache(partial(dense, left, right[:, :columns], summary), right, draws),
     )
 
 
-def on_grid(left: Array, right: Array, columns: int, summary: Summary, draws: Draws) -> Any:
+def on_grid(
+    left: Array, right: Array, columns: int, summary: Summary, draws: Draws, for_gradient: Array
+) -> Any:
     return lax.platform_dependent(
-        cpu=lambda: on_cpu(left, right, columns, summary, draws),
+        cpu=lambda: on_cpu(left, right, columns, summary, draws, for_gradient),
         default=lambda: dense(left, right[:, :columns], summary, draws),
     )

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.scipy.special import ndtri
 
 from jaxcop.copulas.base import Copula, check_copula, clip_to_frechet
@@ -21,6 +21,7 @@ from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method, SmoothedMargin
 from jaxcop.inference.bands.envelope import envelope
 from jaxcop.inference.limit import estimated_slopes, variance_formula, weighted_variance
 from jaxcop.inference.supremum import lil_rate
+from jaxcop.numerics.derivatives import safe_sqrt
 from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.ranks import from_own_ranks
@@ -160,8 +161,11 @@ def _normal_limits(
         variance = weighted_variance(sample, at, slopes)
     else:
         variance = variance_formula(at, clip_to_frechet(estimate, *coordinates(at)), *slopes)
+    # In a corner only rounding is left of the variance, and its root would have any slope.
+    is_rounding = variance < (16 * jnp.finfo(sample.dtype).eps) ** 2
+    variance = jnp.where(is_rounding, lax.stop_gradient(variance), variance)
     z = -ndtri((1 - level) / 2)
-    return *_limits(estimate, z * jnp.sqrt(variance / size), at, clip), z
+    return *_limits(estimate, z * safe_sqrt(variance / size), at, clip), z
 
 
 def lil_band(

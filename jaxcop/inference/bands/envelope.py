@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxcop.core.points import At, Grid
 from jaxcop.numerics.batches import map_in_batches
+from jaxcop.numerics.maxima import min_over
 from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.ties import Blocks
@@ -21,7 +22,7 @@ def _along(values: Array, known: Array, wanted: Array) -> Array:
     """The least upper bounds at `wanted`, from `values` whose first axis is at `known`."""
 
     def some(wanted: Array) -> Array:
-        return jnp.min(values[None] + jnp.maximum(wanted[:, None] - known[None], 0)[..., None], 1)
+        return min_over(values[None] + jnp.maximum(wanted[:, None] - known[None], 0)[..., None], 1)
 
     return map_in_batches(some, wanted, max(1, _MOST_PAIRS // values.size))
 
@@ -35,7 +36,7 @@ def _least_upper(upper: Array, known: At, wanted: At) -> Array:
 
     def some(targets: Array) -> Array:
         u, v = (jnp.maximum(targets[:, None, j] - sources[None, :, j], 0) for j in (0, 1))
-        return jnp.min(upper.reshape(1, -1) + u + v, axis=1)
+        return min_over(upper.reshape(1, -1) + u + v, 1)
 
     bounds = map_in_batches(some, targets, max(1, _MOST_PAIRS // upper.size))
     return bounds.reshape(wanted.shape if isinstance(wanted, Grid) else wanted.shape[:-1])

@@ -21,7 +21,7 @@ from jaxcop.inference.bands.scale import Pilot, Shape, Style, shape_of
 from jaxcop.montecarlo.keys import split_key
 from jaxcop.montecarlo.runner import average, simulate
 from jaxcop.numerics.batches import draws_survive_padding
-from jaxcop.numerics.maxima import largest
+from jaxcop.numerics.maxima import largest, max_over
 from jaxcop.programs.program import program
 from jaxcop.resampling.conclusions import order_statistic
 from jaxcop.resampling.schemes import Resampled, Rows
@@ -116,7 +116,7 @@ def _around(
     return (
         jnp.minimum(lower, estimate),
         jnp.maximum(upper, estimate),
-        q if style.local else half_width.max(),
+        q if style.local else max_over(half_width),
     )
 
 

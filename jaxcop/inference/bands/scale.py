@@ -7,6 +7,8 @@ from jax import Array, lax
 
 from jaxcop.core.points import At, coordinates
 from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.numerics.derivatives import safe_sqrt
+from jaxcop.numerics.maxima import max_over
 from jaxcop.programs.program import program
 from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
@@ -121,7 +123,7 @@ def shape_of(style: Style, pilot: Pilot, centres: tuple, at: At, sample: Sample)
     """
     (u, v), allowances, mean = coordinates(at), style.allowances, pilot.moments[:, 0]
     inside = jnp.minimum(jnp.minimum(u, 1 - u), jnp.minimum(v, 1 - v)) > 0
-    spread = jnp.sqrt(jnp.maximum(pilot.moments[:, 1] - mean**2, 0))
+    spread = safe_sqrt(jnp.maximum(pilot.moments[:, 1] - mean**2, 0))
     noise = allowances.bias_noise * spread
     bias = mean + pilot.bias - jnp.clip(mean + pilot.bias, -noise, noise)
     hidden = jnp.where(inside, _hidden_variance(u, v, sample), 0)[None]
@@ -129,13 +131,13 @@ def shape_of(style: Style, pilot: Pilot, centres: tuple, at: At, sample: Sample)
         share = _row_share(sample)
         floor = jnp.where(inside, allowances.empty_rows * jnp.log(jnp.maximum(1 / share, 3)), 0)
         seen, scale = (
-            jnp.sqrt(spread**2 + bias**2 + x) + (floor * share)[None] for x in (0, hidden)
+            safe_sqrt(spread**2 + bias**2 + x) + (floor * share)[None] for x in (0, hidden)
         )
         scale *= _widening(u, v, sample, pilot, allowances)[None]
     else:
         bias += centres[0] - centres[1]
         seen = jnp.ones_like(spread)
-        more = jnp.sqrt((spread**2 + hidden).max() / jnp.maximum(spread.max() ** 2, 1e-30))
+        more = safe_sqrt(max_over(spread**2 + hidden) / jnp.maximum(max_over(spread) ** 2, 1e-30))
         scale = seen * jnp.maximum(more, 1) * _widening(0.5, 0.5, sample, pilot, allowances)
     # On the edges a clipped band is the copula itself, so errors there cost nothing.
     counts = inside[None] | ((seen > 1e-6) & (not style.clip))

@@ -58,7 +58,8 @@ def from_empirical(smoother: Smoother, sample: Sample, bandwidths: Array) -> Arr
     """
     n, dtype = len(sample), sample.dtype
     stride = -(-n // _MOST_JUMPS)
-    jumps = lax.stop_gradient(sorted_columns(sample)[0][stride // 2 :: stride].T)
+    # The supremum sits on a jump, and so moves with that row.
+    jumps = sorted_columns(sample)[0][stride // 2 :: stride].T
     edges = jnp.broadcast_to(jnp.arange(2, dtype=dtype)[None], (2, 2))
     fine = jnp.hstack([jumps, jumps * (1 - 4 * jnp.finfo(dtype).eps), edges])
     lines = min(_LINES, fine.shape[1])

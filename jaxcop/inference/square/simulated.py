@@ -77,7 +77,7 @@ class Search:
     ) -> Supremum:
         smoother, moves = sweep.smoother, isinstance(sweep.smoother, SmoothedMargins)
         n, has_steps = partners.shape[-1], smoother == EMPIRICAL
-        fixed_h, fixed, reach, located = lax.stop_gradient((h, centre, effort.reach, located))
+        fixed_h, fixed, reach = lax.stop_gradient((h, centre, effort.reach))
 
         def locate(points: Array) -> Array:
             if moves:
@@ -92,7 +92,9 @@ class Search:
 
         def cell_values(axes: Array, middles: Array) -> Array:
             centres = centres_on(axes, middles)
-            changes = sums.changes(smoother, fixed_h, reach, partners, locate(axes))
+            changes = sums.changes(
+                smoother, fixed_h, reach, partners, lax.stop_gradient(locate(axes))
+            )
             return (middles + centres[MIDDLE, MIDDLE])[None, None] - centres + changes
 
         values, points = from_peaks(*peaks)
