@@ -104,7 +104,8 @@ def _from_strips(
     left: Array, right: Array, cells: tuple[Array, Array], samples: tuple, bounds: Array
 ) -> Array:
     """As `_from_counts`. `samples` are the draws, and their cells of V by rank of U."""
-    strips, (draws, partners) = [Strip.of(x, _CELLS_AT_ONCE) for x in (left, right)], samples
+    strips = Strip.of(left, _CELLS_AT_ONCE), Strip.of(right, _CELLS_AT_ONCE)
+    draws, partners = samples
     along = partial(_along_strips, bounds, cells[0], *strips)
     return lax.map(lambda x: along(*x), (partners, draws.weights))
 
@@ -112,7 +113,7 @@ def _from_strips(
 @_from_strips.defjvp
 def _from_strips_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     """A strip's loops have no fixed length, so they cannot run backwards."""
-    return jax.jvp(lambda *x: _from_counts(*x[:3], x[3][0]), primals, tangents)
+    return jax.jvp(lambda *x: _from_counts(x[0], x[1], x[2], x[3][0]), primals, tangents)
 
 
 def banded(u: BinnedColumn, v: BinnedColumn, h: Array, draws: Draws, finish: Finish) -> Any:

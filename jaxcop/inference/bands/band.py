@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import ndtri
 
-from jaxcop.copulas.base import Copula, check_copula, clip_to_frechet
+from jaxcop.copulas.base import Copula, check_copula
 from jaxcop.core import check
 from jaxcop.core.points import At, Points, as_at, at_or_default, coordinates
 from jaxcop.core.pytree import pytree_dataclass, static
@@ -18,7 +18,7 @@ from jaxcop.core.text import is_plain
 from jaxcop.core.types import Numbers, Scalar, as_array, is_concrete
 from jaxcop.distribution.estimator import estimate_each, sample_and_bandwidth
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method, SmoothedMargins, as_smoother
-from jaxcop.inference.bands.envelope import envelope
+from jaxcop.inference.bands.envelope import envelope, within_frechet
 from jaxcop.inference.limit import estimated_slopes, variance_formula, weighted_variance
 from jaxcop.inference.supremum import lil_rate
 from jaxcop.numerics.derivatives import safe_sqrt
@@ -122,7 +122,7 @@ def _is_zero(excess: Array) -> Array:
 def _bounds(lower: Array, upper: Array, known: At, at: At) -> tuple[Array, Array]:
     def one(lower: Array, upper: Array) -> tuple[Array, Array]:
         least, most = (
-            clip_to_frechet(x, *coordinates(at)) for x in envelope(lower, upper, known, at)
+            within_frechet(x, *coordinates(at)) for x in envelope(lower, upper, known, at)
         )
         # They cross only if no copula lies in the band.
         return jnp.minimum(least, most), jnp.maximum(least, most)
@@ -135,7 +135,7 @@ def _bounds(lower: Array, upper: Array, known: At, at: At) -> tuple[Array, Array
 def _limits(estimate: Array, half_width: Array, at: At, clip: bool) -> tuple[Array, Array]:
     lower, upper = estimate - half_width, estimate + half_width
     u, v = coordinates(at)
-    return (clip_to_frechet(lower, u, v), clip_to_frechet(upper, u, v)) if clip else (lower, upper)
+    return (within_frechet(lower, u, v), within_frechet(upper, u, v)) if clip else (lower, upper)
 
 
 def _log_size(sample: Sample) -> Any:
@@ -160,7 +160,7 @@ def _normal_limits(
     if sample.is_weighted:
         variance = weighted_variance(sample, at, slopes)
     else:
-        variance = variance_formula(at, clip_to_frechet(estimate, *coordinates(at)), *slopes)
+        variance = variance_formula(at, within_frechet(estimate, *coordinates(at)), *slopes)
     # In a corner only rounding is left of the variance, and its root would have any slope.
     is_rounding = variance < (16 * jnp.finfo(sample.dtype).eps) ** 2
     variance = jnp.where(is_rounding, lax.stop_gradient(variance), variance)

@@ -8,13 +8,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcop.copulas.base import clip_to_frechet
 from jaxcop.core.points import At, coordinates
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.distribution.engine import estimate
 from jaxcop.distribution.smoothers import EMPIRICAL, BandwidthFree, Smoother
 from jaxcop.distribution.sweeps.sweep import Sweep
 from jaxcop.distribution.weight_functions import approximate_beta
+from jaxcop.inference.bands.envelope import within_frechet
 from jaxcop.inference.limit import estimated_slopes, split_margins, with_margins
 from jaxcop.numerics.batches import draw
 from jaxcop.numerics.sorting import argsort, invert, rank_permutation, take, unsort
@@ -49,7 +49,7 @@ class _Reranking:
 
     def __call__(self, draws: Array, summary: Summary, context: Any) -> Array:
         def summarise(values: Array, context: tuple[Array, Any]) -> Array:
-            values = clip_to_frechet(values, *coordinates(self.sweep.at)) if self.clip else values
+            values = within_frechet(values, *coordinates(self.sweep.at)) if self.clip else values
             return summary(values - context[0], context[1])
 
         return self.sweep(jax.vmap(rank_permutation)(draws), summarise, (self.centre, context))

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcop.copulas.base import clip_to_frechet
 from jaxcop.core.points import At, Grid
 from jaxcop.numerics.batches import map_in_batches
 from jaxcop.numerics.maxima import min_over
@@ -16,6 +17,22 @@ from jaxcop.samples.sample import Sample
 from jaxcop.samples.ties import Blocks
 
 _MOST_PAIRS = 2**22
+
+
+@jax.custom_jvp
+def within_frechet(values: Array, u: Array, v: Array) -> Array:
+    """`clip_to_frechet`, with no gradient in `values` on the edges, where the bounds meet."""
+    return clip_to_frechet(values, u, v)
+
+
+@within_frechet.defjvp
+def _within_frechet_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    # An estimate's margin is often exactly on the bounds, and the clip would then share its slope.
+    values, u, v = primals
+    on_edge = (jnp.minimum(u, v) <= 0) | (jnp.maximum(u, v) >= 1)
+    return jax.jvp(
+        clip_to_frechet, (jnp.where(on_edge, jnp.abs(values) + 2, values), u, v), tangents
+    )
 
 
 def _along(values: Array, known: Array, wanted: Array) -> Array:

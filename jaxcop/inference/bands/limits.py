@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.copulas.base import clip_to_frechet
 from jaxcop.core.points import At, Grid, coordinates
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.distribution.bandwidth.rules import monotone_bandwidth
@@ -16,7 +15,7 @@ from jaxcop.distribution.smoothers import Smoother
 from jaxcop.distribution.sweeps.costs import choose_path
 from jaxcop.distribution.sweeps.sweep import Sweep
 from jaxcop.inference.bands.calibrations import Calibration, Refitting, calibrate
-from jaxcop.inference.bands.envelope import envelope, identified_points
+from jaxcop.inference.bands.envelope import envelope, identified_points, within_frechet
 from jaxcop.inference.bands.scale import Pilot, Shape, Style, shape_of
 from jaxcop.montecarlo.keys import split_key
 from jaxcop.montecarlo.runner import average, simulate
@@ -101,8 +100,8 @@ def _around(
     """Limits at `at` and the critical value, from estimates there and the centres at `known`."""
     estimate, centre = estimates
     if style.clip:
-        estimate = clip_to_frechet(estimate, *coordinates(at))
-        centre = clip_to_frechet(centre, *coordinates(known)) if style.local else centre
+        estimate = within_frechet(estimate, *coordinates(at))
+        centre = within_frechet(centre, *coordinates(known)) if style.local else centre
     half_width = jnp.where(shape.scale == 0, 0, q * shape.scale)
     lower, upper = centre - half_width, centre + half_width
     if tied:
@@ -112,7 +111,7 @@ def _around(
             lower, upper = (x.reshape(len(x), 4, *stayed.shape)[:, 0] for x in (lower, upper))
         lower, upper = (jnp.where(stayed, *x) for x in zip((lower, upper), carried, strict=True))
     if style.clip:
-        lower, upper = (clip_to_frechet(x, *coordinates(at)) for x in (lower, upper))
+        lower, upper = (within_frechet(x, *coordinates(at)) for x in (lower, upper))
     return (
         jnp.minimum(lower, estimate),
         jnp.maximum(upper, estimate),

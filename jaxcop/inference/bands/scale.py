@@ -123,7 +123,10 @@ def shape_of(style: Style, pilot: Pilot, centres: tuple, at: At, sample: Sample)
     """
     (u, v), allowances, mean = coordinates(at), style.allowances, pilot.moments[:, 0]
     inside = jnp.minimum(jnp.minimum(u, 1 - u), jnp.minimum(v, 1 - v)) > 0
-    spread = safe_sqrt(jnp.maximum(pilot.moments[:, 1] - mean**2, 0))
+    square = pilot.moments[:, 1]
+    # Where all the errors agree only rounding is left, and its root would be large.
+    agree = square - mean**2 <= 8 * jnp.finfo(mean.dtype).eps * square
+    spread = safe_sqrt(jnp.where(agree, 0, square - mean**2))
     noise = allowances.bias_noise * spread
     bias = mean + pilot.bias - jnp.clip(mean + pilot.bias, -noise, noise)
     hidden = jnp.where(inside, _hidden_variance(u, v, sample), 0)[None]

@@ -1,0 +1,106 @@
+"""Each copula's methods, in its parameters and in the points."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import jaxcop as jc
+from tests.gradients.checking import AXES, POINTS, Case, sample
+
+# Those of a base apply only to the copulas that have them.
+METHODS = {
+    "cdf": lambda method, at: (method(at), method(jc.Grid(*AXES))),
+    **dict.fromkeys(["pdf", "logpdf"], lambda method, at: method(at)),
+    **dict.fromkeys(
+        ["conditional", "conditional_inverse"], lambda method, at: (method(at), method(at, given=1))
+    ),
+    **dict.fromkeys(
+        ["sample", "sample_for_ranks"], lambda method, at: method(jax.random.key(0), 3)
+    ),
+    **dict.fromkeys(
+        ["tau", "spearman_rho", "tail_dependence", "corner_dependence"], lambda method, at: method()
+    ),
+    # The elliptical copulas have a parameter of this name.
+    "rho": lambda method, at: method() if callable(method) else (),
+    **dict.fromkeys(["generator", "pickands"], lambda method, at: method(at[:, 0])),
+    "distribution": lambda method, at: method(*at.T),
+    "cdf_at_indices": lambda method, at: method(*at.T, np.array([0, 2]), np.array([1, 1])),
+}
+
+
+def every_method(make, **parameters):
+    def call(at, **parameters):
+        copula, at = make(**parameters), jnp.asarray(at)
+        return [use(getattr(copula, x), at) for x, use in METHODS.items() if hasattr(copula, x)]
+
+    return Case(call, {"at": POINTS, **parameters})
+
+
+class Tilted(jc.Parametric):
+    theta = jc.Parameter(-1, 1, closed=True)
+
+    def distribution(self, u, v):
+        return u * v * (1 + self.theta * (1 - u) ** 2 * (1 - v))
+
+
+class Power(jc.Archimedean):
+    theta = jc.Parameter(0)
+
+    def generator(self, t):
+        return t**-self.theta - 1
+
+
+class Quadratic(jc.ExtremeValue):
+    theta = jc.Parameter(0, 1, closed=True)
+
+    def pickands(self, t):
+        return 1 - self.theta * t * (1 - t)
+
+
+def mixture(theta, share):
+    return jc.Mixture([jc.Clayton(theta), jc.FGM(-0.4)], jnp.stack([share, 1 - share]))
+
+
+def khoudraji(theta, a, b):
+    return jc.Khoudraji(jc.Independence(), jc.Gumbel(theta), a, b)
+
+
+def kernel_copula(bandwidth):
+    return jc.fit_kernel(sample(30)["uv"].astype(bandwidth.dtype), bandwidth, knots=16)
+
+
+def from_tau(tau, delta):
+    built_in = [jc.Family(name).from_tau(tau) for name in ("frank", "joe180", "plackett")]
+    return built_in, jc.Gaussian.from_tau(tau), jc.BB1.from_tau(tau, delta=delta)
+
+
+PARAMETERS = {
+    "Independence": (),
+    **dict.fromkeys(["Clayton", "Frank", "Gumbel", "Joe", "Plackett"], (2.3,)),
+    **dict.fromkeys(["FGM", "AMH", "Gaussian"], (0.43,)),
+    **dict.fromkeys(["Galambos", "HuslerReiss"], (1.3,)),
+    **dict.fromkeys(["BB1", "BB6", "BB7"], (1.3, 1.7)),
+    "BB8": (2.3, 0.7),
+    "Student": (0.43, 4.7),
+    "Tawn": (0.43, 0.83, 2.3),
+}
+
+
+def family(name):
+    kind = getattr(jc, name)
+    return every_method(
+        kind, **dict(zip(kind.declared_parameters(), PARAMETERS[name], strict=True))
+    )
+
+
+COPULAS = {
+    **{name: family(name) for name in PARAMETERS},
+    "Parametric": every_method(Tilted, theta=0.43),
+    "Archimedean": every_method(Power, theta=1.3),
+    "ExtremeValue": every_method(Quadratic, theta=0.43),
+    "Rotated": every_method(lambda theta: jc.Rotated(jc.Clayton(theta), 90), theta=2.3),
+    "Mixture": every_method(mixture, theta=2.3, share=0.37),
+    "Khoudraji": every_method(khoudraji, theta=2.3, a=0.43, b=0.83),
+    "KernelCopula": every_method(kernel_copula, bandwidth=0.83),
+    "Copula.from_tau": Case(from_tau, {"tau": 0.43, "delta": 1.3}),
+}

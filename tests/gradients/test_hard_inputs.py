@@ -1,0 +1,102 @@
+"""Gradients that were errors, NaN or wrong: in float32, in one argument, with the rest concrete."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxcop as jc
+from jaxcop.numerics.maxima import max_over
+from jaxcop.numerics.minima import smooth_minimum
+from tests.gradients.checking import POINTS, sample
+
+EDGES = jc.grid(9)
+
+
+@pytest.fixture(scope="module")
+def uv():
+    return sample(40)["uv"]
+
+
+def assert_slope(function, x, step, rel):
+    expected = (float(function(x + step)) - float(function(x - step))) / (2 * step)
+    assert abs(expected) > 1e-3
+    assert float(jax.jit(jax.grad(function))(x)) == pytest.approx(expected, rel=rel)
+
+
+def test_sup_deviation_in_h_on_a_grid():
+    def total(h):
+        options = {"replicates": 2, "at": jc.grid(24), "center": "copula", "method": "mirror"}
+        return jc.sup_deviation(jax.random.key(0), jc.Independence(), 40, h, **options).sum()
+
+    assert_slope(total, 0.06, 2e-4, 5e-3)
+
+
+def test_bootstrap_band_in_h_on_a_grid(uv):
+    def area(h):
+        options = {"replicates": 19, "at": EDGES, "method": "mirror"}
+        band = jc.bootstrap_band(jax.random.key(0), uv, h=h, **options)
+        return jnp.sum(band.upper - band.lower)
+
+    assert_slope(area, 0.11, 2e-4, 1e-2)
+
+
+def test_normal_band_in_h_on_a_grid_with_edges(uv):
+    assert_slope(lambda h: jc.normal_band(uv, h=h, at=EDGES).upper.sum(), 0.21, 1e-3, 1e-2)
+
+
+def test_the_beta_copula_in_its_points(uv):
+    assert_slope(lambda x: jc.cdf(uv, x * POINTS, method="beta").sum(), 0.9, 2e-3, 1e-3)
+
+
+def test_a_plug_in_bandwidth_in_its_data(x64):
+    uv, direction = sample(500)["uv"], np.random.default_rng(0).normal(size=(500, 2))
+
+    def entry(x):
+        return jc.pdf_bandwidth(uv + x * direction * uv * (1 - uv), method="probit")[0, 0]
+
+    assert_slope(entry, 0.0, 1e-5, 1e-3)
+
+
+def test_a_binned_cross_validation_refuses_and_says_what_to_do():
+    with pytest.raises(TypeError, match='no gradient; use the rule "unbinned_cv"'):
+        jax.eval_shape(jax.grad(lambda x: jc.pdf(x, POINTS, "cv").sum()), sample(201)["uv"])
+
+
+def test_a_degree_refuses(uv):
+    with pytest.raises(TypeError, match="whole number, so has no gradient"):
+        jax.eval_shape(jax.grad(lambda k: jc.pdf(uv, POINTS, k, method="bernstein").sum()), 4.0)
+
+
+def test_a_minimum_follows_its_data_and_its_bounds(x64):
+    def objective_of(centre):
+        return lambda x: jnp.cosh(x[0] - centre) + (x[1] - x[0]) ** 2
+
+    def minimum(centre, highest):
+        box = jnp.full(2, -3.0), jnp.array([3.0, highest])
+        return smooth_minimum(objective_of, centre, jnp.full((1, 2), -1.0), box, 0.1, 1e-3)
+
+    slopes = jax.jit(jax.jacfwd(minimum, (0, 1)))
+    np.testing.assert_allclose(slopes(0.5, 2.0), [[1, 1], [0, 0]], atol=1e-6)
+    # With x[1] held at 0, x[0] solves sinh(x - centre) + 2x = 0.
+    bend = np.cosh(minimum(0.5, 0.0)[0] - 0.5)
+    expected = [[bend / (bend + 2), 0], [2 / (bend + 2), 1]]
+    np.testing.assert_allclose(slopes(0.5, 0.0), expected, atol=1e-5)
+
+
+def test_a_search_that_finds_no_minimum_has_no_gradient():
+    def stuck(scale):
+        box = -jnp.ones(1), jnp.ones(1)
+        return smooth_minimum(
+            lambda s: lambda x: -s * x[0] ** 2, scale, jnp.zeros((1, 1)), box, 0.1, 0.04
+        )[0]
+
+    value, slope = jax.jit(jax.value_and_grad(stuck))(1.0)
+    assert value == 0 and np.isnan(slope)
+
+
+@pytest.mark.parametrize("axis", [None, 1, (0, 2), -1])
+def test_a_maximum_has_the_usual_gradient(axis):
+    x = np.random.default_rng(0).random((2, 3, 4), np.float32)
+    found = jax.jit(jax.grad(lambda x: jnp.sum(max_over(x, axis) ** 2)))(x)
+    np.testing.assert_allclose(found, 2 * x * (x == x.max(axis, keepdims=True)), rtol=1e-6)
