@@ -38,11 +38,16 @@ def cases() -> list[Case]:
     # Here the edge of Clayton's support moves with its parameter.
     result += [Case("clayton", "likelihood", truth, -0.15) for truth in ("clayton", "gaussian")]
     sizes = [(name, 500) for name in series.SERIES] + [("ar0.9", 5000), ("garch", 5000)]
-    return result + [
+    result += [
         Case(family, by, family, series=name, n=n)
         for family, by in (("clayton", "tau"), ("gaussian", "likelihood"))
         for name, n in sizes
     ]
+    result += [Case("clayton", "rho", "joe"), Case("gaussian", "rho", "student3")]
+    result += [Case("gumbel", "rho", "clayton", data="rounded")]
+    result += [Case("bb1", by, "bb1") for by in (*METHODS, "rho")]
+    several = {"bb7": "student3", "tawn": "tawn:psi1=0.6,psi2=0.8"}
+    return result + [Case(family, "likelihood", truth) for family, truth in several.items()]
 
 
 def draw(case: Case, key: Array, count: int) -> np.ndarray:

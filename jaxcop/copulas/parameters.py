@@ -83,6 +83,8 @@ class Parameter(NamedTuple):
             strictly = f"finite and above {low:g}" if low else "positive and finite"
             allowed = f"finite and at least {low:g}" if self.closed else strictly
         allowed += self.note
+        if self.closed:  # An end may have been rounded to float32.
+            low, high = min(low, float(np.float32(low))), max(high, float(np.float32(high)))
         return as_parameter(label, value, lambda x: above(x, low) & above(high, x), allowed)
 
     @property

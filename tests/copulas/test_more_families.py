@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import jaxcop as jc
+from jaxcop.programs.program import program
 
 KEY = jax.random.key(0)
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference/more_families.json").read_text())
@@ -30,7 +31,7 @@ RANGES = {
     "bb1": ([0, 1e-4, 0.5, 7, 30], [1, 1.0001, 2, 7, 20]),
     "bb6": ([1, 1.0001, 2, 6, 30], [1, 1.0001, 2, 8, 20]),
     "bb7": ([1, 1.0001, 2, 6, 30], [0, 1e-4, 1, 25, 75]),
-    "bb8": ([1, 1.0001, 2, 8, 100], [0, 1e-4, 0.5, 0.9999, 1]),
+    "bb8": ([1, 1.0001, 2, 8, 100], [1e-4, 0.01, 0.5, 0.9999, 1]),
     "tawn": ([0, 1e-3, 0.4, 1], [0, 0.3, 1], [1, 1.0001, 3, 60]),
     "galambos": ([1e-3, 0.05, 0.5, 5, 100],),
     "husler_reiss": ([1e-3, 0.2, 1, 5, 100],),
@@ -76,7 +77,7 @@ def exact_cdf(name, *parameters):
 
     def bb8(theta, delta, u, v):
         e = [1 - (1 - delta * t) ** theta for t in (u, v, 1)]
-        return (1 - (1 - e[0] * e[1] / e[2]) ** (1 / theta)) / delta if delta else u * v
+        return (1 - (1 - e[0] * e[1] / e[2]) ** (1 / theta)) / delta
 
     def husler_reiss(theta, u, v):
         x, y = -mp.log(u), -mp.log(v)
@@ -142,6 +143,34 @@ def test_scores_are_finite_over_the_whole_range(name):
         return jc.Family(name).member(*parameters).logpdf(jc.Grid(AXIS, AXIS)).sum()
 
     assert np.isfinite(jax.jit(jax.vmap(jax.grad(likelihood)))(np.array(members(name)))).all()
+
+
+@pytest.mark.parametrize(
+    ("kind", "values", "inwards"),
+    [
+        (jc.BB1, [0, 2], [1, 0]),
+        (jc.BB1, [2, 1], [0, 1]),
+        (jc.BB6, [1, 1], [1, 2]),
+        (jc.BB7, [1, 0], [1, 2]),
+        (jc.BB8, [2.5, 1], [0, -1]),
+        (jc.BB8, [1, 0.6], [1, 0]),
+        (jc.Tawn, [1, 1, 2.5], [-1, -2, 0]),
+        (jc.Tawn, [0, 0.7, 2.5], [1, 0, 0]),
+        (jc.Tawn, [0.4, 0.7, 1], [0, 0, 1]),
+    ],
+)
+def test_a_score_at_an_end_of_a_range_is_the_one_sided_slope(kind, values, inwards):
+    """A fit that arrives there must know whether to stay."""
+    axis = np.array([0.02, 0.31, 0.7, 0.93])
+
+    def logpdf(step):
+        moved = (x + step * direction for x, direction in zip(values, inwards, strict=True))
+        return kind(*moved).logpdf(jc.Grid(axis, axis))
+
+    found = program(lambda step: jax.jvp(logpdf, (step,), (1.0,))[1])(np.float32(0))
+    with jax.enable_x64(True):
+        expected = (np.asarray(logpdf(1e-9)) - np.asarray(logpdf(0.0))) / 1e-9
+    np.testing.assert_allclose(found, expected, rtol=2e-3, atol=2e-4)
 
 
 MIXTURE = jc.Mixture([jc.Gumbel(6.0), jc.Rotated(jc.Clayton(3.0), 90)], [0.7, 0.3])
@@ -242,7 +271,7 @@ def test_a_product_has_a_lower_tail_only_if_its_exponents_are_equal(a, b, expect
     ("kind", "arguments", "message"),
     [
         (jc.BB1, [1, 0.5], "BB1's delta must be finite and at least 1"),
-        (jc.BB8, [2, 1.5], r"BB8's delta must be in \[0, 1\]"),
+        (jc.BB8, [2, 1.5], r"BB8's delta must be in \[0.0001, 1\]"),
         (jc.Galambos, [0], "positive"),
         (jc.Mixture, [[jc.Frank(1)], [0.5]], "add up to 0.5"),
         (jc.Mixture, [[jc.Frank(1)] * 2, [1.5, -0.5]], "at least 0"),

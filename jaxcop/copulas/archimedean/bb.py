@@ -117,10 +117,10 @@ class BB7(_TwoParameters):
 
 @pytree_dataclass
 class BB8(_TwoParameters):
-    """The generator -log((1 - (1 - δt)^θ) / (1 - (1 - δ)^θ)), for θ >= 1 and 0 <= δ <= 1.
+    """The generator -log((1 - (1 - δt)^θ) / (1 - (1 - δ)^θ)), for θ >= 1 and δ in [1e-4, 1].
 
-    δ = 1 is Joe's family, and no other δ has tail dependence. θ = 1 and δ = 0 are independence,
-    and Frank's family is the limit for a large θ.
+    δ = 1 is Joe's family, and no other δ has tail dependence. θ = 1 is independence, and
+    Frank's family is the limit for a large θ and a small δ.
 
     Example:
         >>> print(f"{jc.BB8(3.0, 1.0).tau():.4f}")
@@ -128,9 +128,7 @@ class BB8(_TwoParameters):
     """
 
     theta: Array | float = Parameter(1, closed=True, search=(1, 100), reciprocal=True).field()
-    delta: Array | float = Parameter(
-        0, 1, closed=True, start=0.8, search=(1e-4, 1), restarts=(0.98,)
-    ).field()
+    delta: Array | float = Parameter(1e-4, 1, closed=True, start=0.8, restarts=(0.98,)).field()
 
     def _curve(self, dtype: Any) -> Curve:
         return JoeCurve(self.theta, self.delta)

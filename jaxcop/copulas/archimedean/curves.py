@@ -19,6 +19,7 @@ from jaxcop.numerics.elementary import (
     log_log1pexp,
     log_of_sum,
     moved,
+    ordered,
 )
 
 # Below exp(-_DEEP), 1 - exp(-y) is y in any precision.
@@ -104,13 +105,13 @@ def _m_of_exp(s: Array) -> Array:
 
 
 class JoeCurve(Curve):
-    """φ = J(δt) - J(δ) for Joe's generator J(t) = -log(1 - (1 - t)^θ), θ >= 1 and 0 <= δ <= 1."""
+    """φ = J(δt) - J(δ) for Joe's generator J(t) = -log(1 - (1 - t)^θ), θ >= 1 and 0 < δ <= 1."""
 
     def __init__(self, theta: ArrayLike, delta: ArrayLike | None = None) -> None:
         self.theta, self.truncated = jnp.asarray(theta), delta is not None
-        if delta is not None:  # Both ends are limits.
-            least, delta = jnp.finfo(self.theta.dtype).eps ** 2, jnp.asarray(delta)
-            self.delta, self.rest = (moved(x, jnp.maximum(x, least)) for x in (delta, 1 - delta))
+        if delta is not None:
+            self.delta, least = jnp.asarray(delta), jnp.finfo(self.theta.dtype).eps ** 2
+            self.rest = moved(1 - self.delta, jnp.maximum(1 - self.delta, least))
 
     def at(self, x: Array) -> Growth:
         log_theta, scaled, gap = jnp.log(self.theta), x, jnp.zeros_like(x)
@@ -144,6 +145,8 @@ class JoeCurve(Curve):
         whole = size + log1pexp(_log_m(power) - size)
         far = self._untruncated_place(whole) + self._log_delta
         # That cancels near t = 1, where 1 - t has a formula of its own.
-        stretch = log1pexp(power + log1mexp(power) - _m_of_exp(size)) / self.theta
-        rest = jnp.expm1(stretch) * self.rest / self.delta
+        added = log1mexp(power) - _m_of_exp(size)  # log((1 - δt)^θ - (1 - δ)^θ)
+        low, high = ordered(-power, added)
+        log_share = log1mexp(log1pexp(power + added) / self.theta)
+        rest = jnp.exp((high + log1pexp(low - high)) / self.theta + log_share) / self.delta
         return jnp.where(rest < 0.5, -jnp.log1p(-jnp.where(rest < 0.5, rest, 0)), far)
