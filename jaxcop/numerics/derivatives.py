@@ -43,3 +43,15 @@ def safe_sqrt(x: Array) -> Array:
 def _safe_sqrt_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     root = safe_sqrt(*primals)
     return root, tangents[0] * jnp.where(root == 0, 0, 0.5 / jnp.where(root == 0, 1, root))
+
+
+@jax.custom_jvp
+def share_of(part: Array, total: Any) -> Array:
+    """part / total. The usual slope divides by the square of `total`, which may underflow."""
+    return part / total
+
+
+@share_of.defjvp
+def _share_of_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    share = share_of(*primals)
+    return share, (tangents[0] - share * tangents[1]) / primals[1]

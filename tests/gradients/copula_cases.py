@@ -1,11 +1,13 @@
 """Each copula's methods, in its parameters and in the points."""
 
+import inspect
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 import jaxcop as jc
-from tests.gradients.checking import AXES, POINTS, Case, sample
+from tests.gradients.checking import AXES, POINTS, Case
 
 # Those of a base apply only to the copulas that have them.
 METHODS = {
@@ -21,7 +23,7 @@ METHODS = {
         ["tau", "spearman_rho", "tail_dependence", "corner_dependence"], lambda method, at: method()
     ),
     # The elliptical copulas have a parameter of this name.
-    "rho": lambda method, at: method() if callable(method) else (),
+    "rho": lambda method, at: method() if inspect.ismethod(method) else (),
     **dict.fromkeys(["generator", "pickands"], lambda method, at: method(at[:, 0])),
     "distribution": lambda method, at: method(*at.T),
     "cdf_at_indices": lambda method, at: method(*at.T, np.array([0, 2]), np.array([1, 1])),
@@ -66,7 +68,8 @@ def khoudraji(theta, a, b):
 
 
 def kernel_copula(bandwidth):
-    return jc.fit_kernel(sample(30)["uv"].astype(bandwidth.dtype), bandwidth, knots=16)
+    x = np.random.default_rng(0).normal(size=(30, 2)).cumsum(axis=1)
+    return jc.fit_kernel(jc.pseudo_obs(x.astype(bandwidth.dtype)), bandwidth, knots=16)
 
 
 def from_tau(tau, delta):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import jaxcop as jc
+from jaxcop.numerics.derivatives import share_of
 from jaxcop.numerics.maxima import max_over
 from jaxcop.numerics.minima import smooth_minimum
 from tests.gradients.checking import POINTS, sample
@@ -58,6 +59,13 @@ def test_a_plug_in_bandwidth_in_its_data(x64):
     assert_slope(entry, 0.0, 1e-5, 1e-3)
 
 
+def test_a_share_of_a_tiny_total_has_a_finite_slope():
+    def share(x):
+        return share_of(1e-25 * x, 1e-25 * (1 + x))
+
+    assert float(jax.jit(jax.grad(share))(1.0)) == pytest.approx(0.25)
+
+
 def test_a_binned_cross_validation_refuses_and_says_what_to_do():
     with pytest.raises(TypeError, match='no gradient; use the rule "unbinned_cv"'):
         jax.eval_shape(jax.grad(lambda x: jc.pdf(x, POINTS, "cv").sum()), sample(201)["uv"])
@@ -100,3 +108,44 @@ def test_a_maximum_has_the_usual_gradient(axis):
     x = np.random.default_rng(0).random((2, 3, 4), np.float32)
     found = jax.jit(jax.grad(lambda x: jnp.sum(max_over(x, axis) ** 2)))(x)
     np.testing.assert_allclose(found, 2 * x * (x == x.max(axis, keepdims=True)), rtol=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda uv, w: jc.cdf(uv, EDGES, weights=w),
+        lambda uv, w: jc.cdf(uv, EDGES, method="beta", weights=w),
+        lambda uv, w: jc.cdf(uv, EDGES, 0.3, method="transformation", weights=w),
+        lambda uv, w: jc.normal_band(uv, h=0.2, at=EDGES, weights=w, clip=False).upper,
+        lambda uv, w: jc.pdf(uv, EDGES, "reference", weights=w),
+        lambda uv, w: jc.pdf(uv, EDGES, method="beta", weights=w),
+        lambda uv, w: jc.fit_kernel(uv, 0.8, knots=16, weights=w).log_likelihood,
+    ],
+)
+def test_a_dropped_row_and_a_row_on_the_edge_leave_gradients_finite(call):
+    slopes = jax.jit(jax.grad(lambda uv, w: call(uv, w).sum(), (0, 1)))
+    for tied in (False, True):
+        given = sample(30, tied, weighted=True)
+        weights = np.r_[0, given["weights"][1:]].astype(np.float32)
+        uv = np.array(jc.pseudo_obs(given["x"], scaling="n", weights=weights))
+        uv[0] = np.nan
+        by_data, by_weights = slopes(uv, weights)
+        assert np.isfinite(by_data).all() and np.isfinite(by_weights).all()
+        assert not by_data[0].any() and by_weights.any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda key, uv, h: jc.sup_deviation(key, jc.Frank(4.0), 500, h * jc.bandwidth_range(500)),
+        lambda key, uv, h: jc.bootstrap_band(key, uv, h=h).upper,
+        lambda key, uv, h: jc.bootstrap_band(key, uv, h=h, margins="normal").upper,
+    ],
+)
+def test_a_gradient_keeps_no_table_for_each_replicate(call):
+    """Those of 1000 replicates on the default grid would take gigabytes."""
+    uv = sample(500)["uv"]
+    slope = jax.jit(jax.grad(lambda h: call(jax.random.key(0), uv, h).sum()))
+    assert slope.lower(0.2).compile().memory_analysis().temp_size_in_bytes < 2**30

@@ -11,6 +11,7 @@ from jaxcop.density import probit
 from jaxcop.density.local.binning import effective_counts
 from jaxcop.density.tuning import SHIPPED, Tuning
 from jaxcop.numerics import plane
+from jaxcop.numerics.derivatives import share_of
 from jaxcop.numerics.products import matmul
 from jaxcop.samples.sample import Sample
 
@@ -67,13 +68,13 @@ def _maximize(sums: Array, tuning: Tuning) -> Array:
     """The EM algorithm, in which a cell's observations share their responsibilities."""
     components, prior = itertools.chain(*_layouts(tuning)), tuning.spread_prior
     share, x, r, start_xx, start_rr = jnp.asarray(list(zip(*components, strict=True)), sums.dtype)
-    means = (sums / jnp.maximum(sums[:, :1], 1e-20)).T
+    means = (sums / jnp.where(sums[:, :1] > 0, sums[:, :1], 1)).T
     total = sums[:, 0].sum()
 
     def step(_: int, coefficients: Array) -> Array:
         # A cell beyond the reach of every component is shared equally, which widens them.
         parts = jnp.split(jnp.exp(matmul(coefficients, means)) + 1e-30, np.cumsum(COMPONENTS)[:-1])
-        responsibilities = jnp.concatenate([part / sum(part[:, None]) for part in parts])
+        responsibilities = jnp.concatenate([share_of(part, sum(part[:, None])) for part in parts])
         count, x, r, xx, xr, rr = matmul(responsibilities, sums).T
         count += 1e-6
         x, r = x / count, r / count

@@ -67,7 +67,8 @@ def _by_cells(sample: Sample) -> Pairing:
         """A block of ties falls in one cell, which then stands for its whole share of the axis."""
         ends = jnp.cumsum(margin)[:, None]
         shared = jnp.diff(jnp.clip(edges[None], ends - margin[:, None], ends), axis=1)
-        return shared / jnp.maximum(shared.sum(axis=1, keepdims=True), 1e-30)
+        total = shared.sum(axis=1, keepdims=True)
+        return shared / jnp.where(total > 0, total, 1)
 
     spreads = [overlaps(once.sum(axis=1 - j)) if sample.tied else None for j in (0, 1)]
 

@@ -71,7 +71,7 @@ def _best_log_bandwidths(smoother: Smoother, n: Any) -> Any:
     risk = xp.nan_to_num(xp.minimum(n, _LARGEST_N) * bias + variance, nan=1e30, posinf=1e30)
     best = risk.argmin(axis=1).clip(1, len(log_h) - 2)
     left, middle, right = (risk[np.arange(len(risk)), best + k] for k in (-1, 0, 1))
-    shift = (left - right) / (2 * xp.maximum(left - 2 * middle + right, 1e-30))
+    shift = (left - right) / (2 * xp.maximum(left - 2 * middle + right, 1e-18))
     return log_h[best] + shift.clip(-1, 1) * (log_h[1] - log_h[0])
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -96,6 +97,7 @@ class Refitting:
     fits: tuple[Fit, ...] | None = static()
 
     def __call__(self, draws: Array, summary: Summary, context: Any) -> Array:
+        @partial(jax.checkpoint, prevent_cse=False)  # A gradient keeps no replicate's tables.
         def one(rows: Array) -> Array:
             sample = Sample(rows if self.fits is None else apply_fits(self.fits, rows))
             return lax.map(

@@ -140,7 +140,7 @@ def shape_of(style: Style, pilot: Pilot, centres: tuple, at: At, sample: Sample)
     else:
         bias += centres[0] - centres[1]
         seen = jnp.ones_like(spread)
-        more = safe_sqrt(max_over(spread**2 + hidden) / jnp.maximum(max_over(spread) ** 2, 1e-30))
+        more = safe_sqrt(max_over(spread**2 + hidden) / jnp.maximum(max_over(spread) ** 2, 1e-18))
         scale = seen * jnp.maximum(more, 1) * _widening(0.5, 0.5, sample, pilot, allowances)
     # On the edges a clipped band is the copula itself, so errors there cost nothing.
     counts = inside[None] | ((seen > 1e-6) & (not style.clip))
