@@ -12,7 +12,7 @@ from typing import Any
 from unittest import mock
 
 from experiments import common
-from experiments.benchmark import cases, resuming, sweeping
+from experiments.benchmark import cases, resuming, structure_jobs, sweeping
 from experiments.benchmark.cases import Figures
 from experiments.benchmark.first_answers import first_answers
 
@@ -126,6 +126,17 @@ def tests() -> Rows:
     yield memory("gof multiplier n=5e5", figures, "<= 2")
 
 
+def structure() -> Rows:
+    """The peers take up to half a minute, so they are timed at one size."""
+    for name, (_, peer) in structure_jobs.JOBS.items():
+        for n in (100, 500, 5000, 100_000):
+            case, figures = f"{name} n={n} x1000", fresh(structure_jobs.measure, name, n, n == 500)
+            if n == 500:
+                yield speed(case, figures, peer, ">= 10")
+            else:
+                yield row(case, figures, "peak GB", figures["gigabytes"], "<= 1.5")
+
+
 def densities() -> Rows:
     for n, bandwidth, target in (
         (1000, "given", 10),
@@ -165,7 +176,7 @@ def studies() -> Rows:
 
 
 _SWEEPS = sweeps, baseline, square, paths, methods, large
-_OTHERS = bands, tests, densities, ties, studies
+_OTHERS = bands, tests, structure, densities, ties, studies
 SECTIONS = {each.__name__: each for each in (first_answers, *_SWEEPS, *_OTHERS)}
 
 

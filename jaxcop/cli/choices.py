@@ -21,6 +21,7 @@ CALIBRATIONS = ("beta", "multiplier", "resample")
 STATISTICS = ("cvm", "ks", "ise")
 ESTIMATORS = ("tau", "rho", "likelihood")
 BOOTSTRAPS = ("parametric", "multiplier")
+STRUCTURE_TESTS = ("exchangeability", "radial_symmetry", "extreme_value", "change_point")
 
 CENTRES = {"smoothed": "smoothed copula", "mean": "mean estimate", "copula": "copula"}
 DEFAULT_TAU = 0.5

@@ -91,6 +91,25 @@ def gof(parser: argparse.ArgumentParser) -> None:
     arguments.add_seed_and_out(parser)
 
 
+def structure(parser: argparse.ArgumentParser) -> None:
+    """Test whether the copula of two columns is symmetric, extreme-value, or constant in time.
+
+    These tests name no family, so they help to choose one. A small p-value rejects the property.
+    The change point means something only if the rows are in time order.
+    """
+    arguments.add_file(parser)
+    group, names = parser.add_argument_group("the tests"), choices.STRUCTURE_TESTS
+    text = f"any of {', '.join(names)} (default: all)"
+    group.add_argument(
+        "--tests", nargs="+", choices=names, default=names, metavar="NAME", help=text
+    )
+    arguments.add_count(group, "--replicates", 999, "B", "of the bootstrap")
+    arguments.add_count(group, "--resolution", 1024, "M", "the most points and cuts to look at")
+    arguments.add_serial(group)
+    arguments.add_memory(parser)
+    arguments.add_seed_and_out(parser)
+
+
 def density(parser: argparse.ArgumentParser) -> None:
     """Estimate the copula density of two columns.
 
@@ -131,4 +150,4 @@ def study(parser: argparse.ArgumentParser) -> None:
     add("--local-devices", type=whole_number, nargs="+", metavar="I", help=text)
 
 
-COMMANDS = {command.__name__: command for command in (sup, band, gof, density, study)}
+COMMANDS = {command.__name__: command for command in (sup, band, gof, structure, density, study)}

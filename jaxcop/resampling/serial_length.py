@@ -77,10 +77,11 @@ def length_for_mean(sample: Sample, terms: Array, least: Array) -> Array:
 
 
 @program
-def length_for_band(sample: Sample, automatic: Array) -> Array:
+def length_for_band(sample: Sample, automatic: Array, lead: float = 0.0) -> Array:
     """The `automatic` length, or a longer one if the columns show volatility but no memory.
 
     The published rule follows the columns' own autocorrelations, and finds none in returns.
+    Volatility must be ahead of those by `lead` standard errors.
     """
     ranks = from_own_ranks(sample).values - 0.5
     series = _centred(sample, jnp.concatenate([ranks, jnp.abs(ranks)], axis=1))
@@ -90,7 +91,7 @@ def length_for_band(sample: Sample, automatic: Array) -> Array:
     # For independent rows each of these is about standard normal.
     level, volatility = (sums * (sample.count / _TESTED_LAGS) ** 0.5).reshape(2, 2).max(axis=1)
     longer = length_for_mean(sample, jnp.abs(ranks), automatic)
-    return jnp.where((volatility > _SIGNIFICANT) & (volatility > level), longer, automatic)
+    return jnp.where((volatility > _SIGNIFICANT) & (volatility > level + lead), longer, automatic)
 
 
 def _lagged_products(series: Array, size: int) -> Array:

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import jaxcop as jc
-from jaxcop.cli import choices, messages
+from jaxcop.cli import choices, messages, structure
 from jaxcop.core.activity import doing
 from jaxcop.density.estimate import DENSITY_METHODS
 from jaxcop.density.estimators import DEFAULT_ESTIMATOR, DENSITY_ESTIMATORS
@@ -55,6 +55,7 @@ def test_the_written_choices_are_the_packages_own():
     known = {"METHODS": METHODS, "DENSITY_ESTIMATORS": DENSITY_ESTIMATORS, "DENSITY_RULES": rules}
     known |= {"KERNELS": KERNELS, "BANDS": BANDS, "CALIBRATIONS": CALIBRATIONS}
     known |= {"STATISTICS": STATISTICS, "BOOTSTRAPS": BOOTSTRAPS, "ESTIMATORS": ESTIMATORS}
+    known |= {"STRUCTURE_TESTS": structure.TESTS}
     written = {name: x for name, x in vars(choices).items() if isinstance(x, tuple)}
     assert written == {name: tuple(names) for name, names in known.items()}
     assert (DEFAULT_METHOD, DEFAULT_ESTIMATOR) == (

@@ -18,7 +18,7 @@ from jaxcop.inference.structure.process import RankedRows
 from jaxcop.inference.structure.running import Request, StructureResult, judge
 from jaxcop.programs.effort import one_job
 from jaxcop.programs.program import program
-from jaxcop.resampling.serial_length import Serial
+from jaxcop.resampling.serial_length import Serial, check_serial, length_for_band
 from jaxcop.samples.boundary import refuse_weights
 from jaxcop.samples.sample import Sample
 
@@ -111,7 +111,7 @@ def change_point_test(
         resolution: the most cuts, and the most pseudo-observations, to look at.
 
     The other arguments are as in `exchangeability_test`. Without `serial`, the rows must be
-    independent.
+    independent. With `serial=True`, clustered volatility lengthens the automatic blocks.
 
     Example:
         >>> before = jc.Frank(1.0).sample(jax.random.key(0), 120)
@@ -134,6 +134,10 @@ def change_point_test(
                 f'bootstrap="seq" takes time n³, and {len(sample)} rows are over '
                 f'resolution={resolution}: use "nonseq", or raise the resolution'
             )
+    if request.length is not None and check_serial(serial) is True:
+        # Spells of high volatility pass for changes, unless the blocks span them. Long blocks cost
+        # power, so the published length stays wherever the columns' own memory is as plain.
+        request = request._replace(length=length_for_band(sample.padded(), request.length, 1.0))
     found = observe_change(sample, _row_numbers(sample, weights), linear, bootstrap, resolution)
     # The influences have the mean 0 already, and the published multipliers are not centred.
     null = request.simulate(request.multipliers(centred=False), found.replicate)

@@ -10,11 +10,12 @@ from functools import partial
 from typing import Self
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxcop.copulas.base import Copula
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.batches import map_blocks
+from jaxcop.numerics.products import matmul
 from jaxcop.samples.sample import Sample, by_place, by_row
 
 
@@ -23,12 +24,16 @@ def whole_ranks(x: Array) -> Array:
     return jnp.floor(x + jnp.minimum(4 * jnp.finfo(x.dtype).eps * x, 0.25))
 
 
-def _indicators(lower: Array, upper: Array, at: Array) -> tuple[Array, Array]:
+def _ramps(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Where (n, 2) intervals start and how steeply their indicators rise, each as (2, n)."""
+    # Without the barrier XLA would divide again for each point.
+    return lax.optimization_barrier((lower.T, 1 / jnp.maximum(upper - lower, 1e-6).T))
+
+
+def _indicators(ramps: tuple[Array, Array], at: Array) -> tuple[Array, Array]:
     """For each column, the (m, n) shares of n rows' intervals that are below m points."""
-    steepness = 1 / jnp.maximum(upper - lower, 1e-6)
-    u, v = (
-        jnp.clip((at[:, j, None] - lower[None, :, j]) * steepness[None, :, j], 0, 1) for j in (0, 1)
-    )
+    starts, steepness = ramps
+    u, v = (jnp.clip((at[:, j, None] - starts[j, None]) * steepness[j, None], 0, 1) for j in (0, 1))
     return u, v
 
 
@@ -48,9 +53,9 @@ class Influences:
 
     def of_rows(self, lower: Array, upper: Array) -> Array:
         """The (m, n) table of the rows that have these (n, 2) intervals."""
-        total = jnp.zeros((), lower.dtype)
+        total, ramps = jnp.zeros((), lower.dtype), _ramps(lower, upper)
         for k, at in enumerate(self.at):
-            u, v = _indicators(lower, upper, at)
+            u, v = _indicators(ramps, at)
             terms, slopes, bends = u * v, self.slopes[k], self.bends[k]
             for j, x in enumerate((u, v)):
                 terms -= x * (slopes[:, j, None] + bends[:, j, None] * (1 - x))
@@ -103,10 +108,11 @@ class RankedRows:
 
     def counted(self, at: Array) -> Array:
         """The share of the rows below each of (..., 2) points."""
+        ramps = _ramps(self.lower, self.upper)
 
         def block(at: Array) -> Array:
-            u, v = _indicators(self.lower, self.upper, at)
-            return jnp.sum(u * v * self.weights[None], axis=1)
+            u, v = _indicators(ramps, at)
+            return matmul(u * v, self.weights)  # A CPU takes five times as long over a sum.
 
         sums = map_blocks(block, at.reshape(-1, 2), len(self.weights))
         return sums.reshape(at.shape[:-1]) / self.count

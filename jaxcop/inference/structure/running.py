@@ -50,21 +50,20 @@ class StructureResult:
 
     def notes(self) -> list[str]:
         """What a reader of one concrete result should know besides its p-value."""
-        notes = []
-        if self.block_length is not None:
-            notes += [f"The rows are a series, with block length {self.block_length}."]
         if (share := float(self.unidentified)) == 1:
-            notes += ["The ties are too coarse to show a departure, so nothing was tested."]
-        elif share >= 0.5:
-            notes += [f"Ties put {share:.0%} of the points out of use, which costs power."]
-        return notes
+            return ["The ties are too coarse to show a departure, so nothing was tested."]
+        costly = f"Ties put {share:.0%} of the points out of use, which costs power."
+        return [costly] if share >= 0.5 else []
 
     def __repr__(self) -> str:
         title = f"Test of {self.null}: statistic {describe(self.statistic)}, "
         title += f"p-value {describe(self.pvalue)}"
         if not is_plain(self.pvalue):
             return title
-        return "\n".join([f"{title}, {len(self.null_distribution)} replicates", *self.notes()])
+        lines = [f"{title}, {len(self.null_distribution)} replicates", *self.notes()]
+        if self.block_length is not None:
+            lines += [f"The rows are a series, with block length {self.block_length}."]
+        return "\n".join(lines)
 
 
 @program

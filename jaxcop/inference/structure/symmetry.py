@@ -127,8 +127,8 @@ def exchangeability_test(
         bootstrap: "pooled" is the multiplier bootstrap, with the slopes of C estimated under the
             null. "multiplier" estimates each slope alone, as published, and rejects too seldom
             under strong dependence. "flip" takes the statistic from average ranks, mirrors rows at
-            random and restores the ties (Kojadinovic, 2017), as R does for tied data. It almost
-            never rejects if the blocks are wide and unlike their mirror images.
+            random and restores the ties (Kojadinovic, 2017), as R does for tied data. It rejects
+            too seldom, and almost never if the blocks are wide and unlike their mirror images.
         at: a `Grid` or (m, 2) points, to use in place of the pseudo-observations.
         resolution: the most pseudo-observations to look at. More are thinned evenly, and every row
             still counts in C_n.

@@ -51,7 +51,7 @@ CALLS = [
     ),
     ("continuous", "radSymTest", jc.radial_symmetry_test, {"bootstrap": "flip"}),
     ("continuous", "radSymTest", jc.radial_symmetry_test, {}),
-    ("continuous", "evTestC", jc.extreme_value_test, {}),
+    ("continuous", "evTestC", jc.extreme_value_test, {"bootstrap": "multiplier"}),
     ("tied", "exchTest", jc.exchangeability_test, {"bootstrap": "flip"}),
     ("tied", "exchTest_grid", jc.exchangeability_test, {"bootstrap": "flip", "at": GRID}),
     ("tied", "radSymTest", jc.radial_symmetry_test, {"bootstrap": "flip"}),
