@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from jaxcop.copulas.parameters import Parameter
+from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
 
 # Shortcuts hold for the formulas beside which they were written, so new formulas inherit none.
@@ -17,7 +18,7 @@ _SHORTCUTS = {
 # A new definition replaces all of these, and what its base adds to them.
 _DERIVED = {*_SHORTCUTS, *(name for names in _SHORTCUTS.values() for name in names)}
 _DERIVED |= {"_tau_range", "_transposed", "tail_dependence", "_opposite_tail_dependence"}
-_DERIVED |= {"_definition", "_faults"}
+_DERIVED |= {"_definition", "_faults", "_ridges", "tau", "spearman_rho"}
 
 # Users' families by name. A later definition replaces an earlier one, as in a notebook.
 CUSTOM_KINDS: dict[str, Any] = {}
@@ -67,6 +68,9 @@ def adopt(kind: Any, root: type) -> None:
     if base := is_custom and _defining_base(kind):
         source, stale = base, _DERIVED | {*vars(base).get("_also_derived", ())}
         kind._is_custom = True
+    elif is_custom and (ignored := {"generator", "pickands"} & vars(kind).keys()):
+        advice = "subclass Archimedean for a generator, or ExtremeValue for a Pickands function"
+        check.warn(f"{kind.__name__}.{min(ignored)} does not define this family: {advice}")
     for name in stale - vars(kind).keys():
         setattr(kind, name, inspect.getattr_static(source, name))
     if _declare_fields(kind) or base:

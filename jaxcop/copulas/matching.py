@@ -71,7 +71,9 @@ def _solved(copula: Any, name: str, measure: str, target: Array) -> tuple[Array,
     def value_at(x: Array) -> Array:
         if is_tau:
             return _inverted(type(copula), x)
-        return moved(jnp.sinh(x), clamp(jnp.sinh(x), *limits))  # Rounding must not leave the range.
+        # Rounding must not take it out of its range, nor leave it just short of an end.
+        value = jnp.where(x <= ends[0], limits[0], jnp.where(x >= ends[1], limits[1], jnp.sinh(x)))
+        return moved(jnp.sinh(x), clamp(value, *limits))
 
     def gap(x: Array) -> Array:
         return measure_of(dataclasses.replace(copula, **{name: value_at(x)}), measure) - target

@@ -221,6 +221,7 @@ def plackett_rho(theta):
         (jc.Frank, frank_rho, [-30, 0.5, 5, 150]),
         (jc.Gumbel, gumbel_rho, [1, 1.3, 4, 40]),
         (lambda theta: jc.Tawn(1, 1, theta), gumbel_rho, [1, 1.3, 4, 40]),
+        (lambda delta: jc.BB1(0, delta), gumbel_rho, [1, 1.3, 4, 20]),
         (jc.Plackett, plackett_rho, [1e-3, 0.5, 20, 1e4]),
         (lambda rho: jc.Student(rho, 1e5), lambda rho: 6 / np.pi * np.arcsin(rho / 2), [-0.9, 0.5]),
     ],

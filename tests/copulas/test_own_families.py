@@ -164,6 +164,8 @@ def test_a_new_formula_inherits_nothing_from_a_built_in_parent():
 def test_mistakes_in_the_declaration_are_named():
     with pytest.raises(TypeError, match="call your formula distribution"):
         type("Mine", (jc.Parametric,), {"cdf": lambda self, u, v: u * v})
+    with pytest.warns(UserWarning, match="Mine.generator does not define this family"):
+        type("Mine", (jc.Clayton,), {"generator": lambda self, t: 1 - t})
     with pytest.raises(TypeError, match="tau is a method"):
         type("Mine", (jc.Parametric,), {"tau": jc.Parameter(0, 1)})
     with pytest.raises(TypeError, match="abstract.*generator"):
@@ -195,3 +197,14 @@ def test_it_works_in_a_sweep_a_band_and_a_study_that_resumes(tmp_path):
         for count in (2, 4)
     )
     assert len(more) == 4 and (more[:2] == first).all() and (more > 0).all()
+
+
+@pytest.mark.slow
+def test_a_finished_study_is_not_taken_for_that_of_a_changed_formula(tmp_path):
+    specification = {"experiment": "mise", "copulas": {"family": "mine", "parameter": 0.9}}
+    specification |= {"sizes": 30, "bandwidths": 0.2, "grid": 7, "replicates": 2}
+    family(jc.ExtremeValue, lambda x, t: 1 - x * t * (1 - t))
+    jc.run_specification(specification, tmp_path)
+    family(jc.ExtremeValue, lambda x, t: 1 - x * t * (1 - t) / 2)
+    with pytest.raises(jc.StudyError):
+        jc.run_specification(specification, tmp_path)

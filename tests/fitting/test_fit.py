@@ -171,3 +171,10 @@ def test_tau_is_matched_though_the_leading_parameter_is_at_its_limit():
     fit = jc.fit_summary(uv, jc.BB1)
     assert fit.parameters[0] < 1e-4 and fit.clamped and fit.converged
     assert float(fit.copula.tau()) == pytest.approx(float(jc.kendall_tau(uv)), abs=1e-5)
+
+
+@pytest.mark.parametrize(("sign", "end"), [(1, 100), (-1, 0.05)])
+@pytest.mark.parametrize("by", ["tau", "likelihood"])
+def test_perfect_dependence_stops_at_an_end_of_the_search(sign, end, by):
+    fit = jc.fit_summary(jc.pseudo_obs(np.outer(np.arange(30), [1, sign])), jc.Galambos, by=by)
+    assert fit.clamped and fit.converged and fit.parameters[0] == np.float32(end)

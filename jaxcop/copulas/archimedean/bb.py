@@ -3,7 +3,7 @@
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxcop.copulas.archimedean.base import Archimedean
 from jaxcop.copulas.archimedean.curves import Curve, Exponential, JoeCurve, Logarithm, Power
@@ -33,6 +33,11 @@ class _TwoParameters(Archimedean):
     def generator(self, t: Array) -> Array:
         """φ(t), elementwise."""
         return _generator(self, as_float(t))
+
+    def _ridges(self, u: Array, p: Array) -> Array:
+        # Where dependence is strong, the conditional is near u's share of φ(u) + φ(v).
+        curve = lax.stop_gradient(self)._like(u)._curve(u.dtype)
+        return jnp.exp(-curve.place(curve.at(-jnp.log(interior(u))).size + jnp.log((1 - p) / p)))
 
 
 @program

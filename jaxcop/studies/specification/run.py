@@ -68,6 +68,11 @@ def _expand(entry: Mapping[str, Any]) -> list[dict[str, Any]]:
     return [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
 
 
+def _names_own_family(settings: Mapping[str, Any]) -> bool:
+    truths = (labels["family"] for entry in settings["copulas"] for labels in _expand(entry))
+    return not all(Family(name).is_built_in for name in (*truths, *settings.get("nulls", ())))
+
+
 def _cases(settings: Mapping[str, Any]) -> list[Case]:
     described = [labels for entry in settings["copulas"] for labels in _expand(entry)]
     sizes, methods = settings["sizes"], settings["methods"]
@@ -115,6 +120,8 @@ def run_specification(
     with jax.enable_x64(settings["dtype"] == "float64"), within_budget(memory):
         key = key_from_seed(settings["seed"])
         origin = source_fingerprint(describe_study(key, settings, [], []))
+        if _names_own_family(settings):  # Its formula may have changed, and is not in our source.
+            origin = None
         if study := finished_study(folder, origin, replicates):
             return study
         with tables_for_study(folder, progress):
