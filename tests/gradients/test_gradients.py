@@ -13,7 +13,7 @@ from tests.gradients.checking import Case
 from tests.gradients.copula_cases import METHODS
 from tests.gradients.exemptions import NO_GRADIENT
 
-QUICK = {"pseudo_obs", "kendall_tau", "cdf/own", "cdf/checkerboard", "simulate"}
+QUICK = {"pseudo_obs", "cdf/own", "cdf/checkerboard", "simulate"}
 # Reverse mode transposes forward mode, so it is enough to try those that have rules of their own.
 OWN_RULES = [
     "cdf/beta",

@@ -33,13 +33,19 @@ def test_sup_deviation_in_h_on_a_grid():
     assert_slope(total, 0.06, 2e-4, 5e-3)
 
 
-def test_bootstrap_band_in_h_on_a_grid(uv):
-    def area(h):
-        options = {"replicates": 19, "at": EDGES, "method": "mirror"}
-        band = jc.bootstrap_band(jax.random.key(0), uv, h=h, **options)
-        return jnp.sum(band.upper - band.lower)
+def band_area(uv, h):
+    options = {"replicates": 19, "at": EDGES, "method": "mirror"}
+    band = jc.bootstrap_band(jax.random.key(0), uv, h=h, **options)
+    return jnp.sum(band.upper - band.lower)
 
-    assert_slope(area, 0.11, 2e-4, 1e-2)
+
+def test_bootstrap_band_on_a_grid_can_run_backwards(uv):
+    assert jax.eval_shape(jax.grad(lambda h: band_area(uv, h)), 0.11).shape == ()
+
+
+@pytest.mark.slow
+def test_bootstrap_band_in_h_on_a_grid(uv):
+    assert_slope(lambda h: band_area(uv, h), 0.11, 2e-4, 1e-2)
 
 
 def test_normal_band_in_h_on_a_grid_with_edges(uv):
