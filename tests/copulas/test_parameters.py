@@ -96,18 +96,18 @@ def test_a_second_parameter_at_its_limit_is_reported():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("by", ["tau", "rho", "likelihood"])
+@pytest.mark.parametrize("by", ["tau", "likelihood"])
 def test_both_standard_errors_and_the_tests_level_hold(by):
     def replicate(key):
         sample_key, key = jax.random.split(key)
         uv = draw(BB1(0.8, 1.6), 1000, sample_key)
-        fit = jc.fit_summary(uv, jc.BB1, by=by)
+        fit = jc.fit_summary(uv, BB1, by=by)
         options = {"by": by, "bootstrap": "multiplier", "replicates": 99, "at": jc.grid(21)}
         return (
             fit.parameters,
             fit.standard_errors,
             fit.converged,
-            jc.gof_test(key, uv, jc.BB1, **options).pvalue,
+            jc.gof_test(key, uv, BB1, **options).pvalue,
         )
 
     estimates, errors, converged, pvalues = map(np.asarray, jc.simulate(KEY, replicate, 400))

@@ -178,3 +178,22 @@ def test_tau_is_matched_though_the_leading_parameter_is_at_its_limit():
 def test_perfect_dependence_stops_at_an_end_of_the_search(sign, end, by):
     fit = jc.fit_summary(jc.pseudo_obs(np.outer(np.arange(30), [1, sign])), jc.Galambos, by=by)
     assert fit.clamped and fit.converged and fit.parameters[0] == np.float32(end)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "by", "bootstrap"),
+    [
+        ("clayton", "rho", "multiplier"),
+        ("gaussian", "rho", "parametric"),
+        ("galambos", "tau", "parametric"),
+    ],
+)
+def test_a_test_keeps_its_level_whatever_fits_it(name, by, bootstrap):
+    samples = np.reshape(jc.Family(name).from_tau(0.4).sample(KEY, 400 * 250), (400, 250, 2))
+    options = {"by": by, "bootstrap": bootstrap, "replicates": 39, "at": jc.grid(21)}
+    tests = (
+        jc.gof_test(jax.random.key(i), jc.pseudo_obs(x, ties="ordinal"), name, **options)
+        for i, x in enumerate(samples)
+    )
+    assert stats.binomtest(sum(float(x.pvalue) < 0.051 for x in tests), 400, 0.05).pvalue > 1e-3
