@@ -36,7 +36,7 @@ def as_sample(uv: Any, weights: Any = None) -> Sample:
         # A missing value in a row that does not count must not reach the others.
         array = jnp.where((weights == 0)[:, None] & ~jnp.isfinite(array), 0.5, array)
     if not is_concrete(array):
-        return Sample(array, weights, tied=None)
+        return Sample(array, weights, tied=False if _is_plainly_untied(array, weights) else None)
 
     values = np.asarray(array)
     ordered = values.T.copy()
@@ -51,6 +51,14 @@ def as_sample(uv: Any, weights: Any = None) -> Sample:
         tied = sample.is_tied_on_host()
     _warn_unless_uniform(sample, ordered)
     return dataclasses.replace(sample.ranked(), tied=True) if tied else sample
+
+
+def _is_plainly_untied(traced: Any, weights: Any) -> bool:
+    """Outside jit a gradient knows its values, and can skip the long programs for ties."""
+    values = traced.to_concrete_value()
+    if values is None or weights is not None or not is_concrete(values):
+        return False
+    return bool(np.diff(np.sort(np.asarray(values), axis=0), axis=0).min() > 0)
 
 
 def _check_values(values: np.ndarray, ordered: np.ndarray, rows: np.ndarray | None) -> None:

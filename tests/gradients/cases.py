@@ -273,7 +273,6 @@ FITS = {
     "fit_parametric/two parameters": case(
         jc.fit_parametric, WEIGHTED, family="bb1", by="likelihood"
     ),
-    "fit_parametric/df": case(jc.fit_parametric, DATA, family="student"),
     "fit_parametric/through a sample": case(through_sample, {"truth": 1.7}),
     "fit_summary": case(summary, WEIGHTED, family="clayton", by="likelihood"),
     "fit_summary/tau": case(summary, WEIGHTED, family="frank", serial=3),

@@ -28,14 +28,8 @@ OWN_RULES = [
 ]
 
 
-def each_case(quick, wrong=()):
-    def marks(name):
-        known = [pytest.mark.xfail(strict=True, reason="cdf_at_indices has a NaN slope in rho")] * (
-            name in wrong
-        )
-        return known + [pytest.mark.slow] * (name not in quick)
-
-    return [pytest.param(name, marks=marks(name)) for name in CASES]
+def each_case(quick):
+    return [pytest.param(name, marks=() if name in quick else pytest.mark.slow) for name in CASES]
 
 
 def public_names(namespace):
@@ -75,7 +69,7 @@ def test_gradient_matches_central_differences(x64, name):
     assert {key: error for key, error in errors.items() if not error < checking.TOLERANCE} == {}
 
 
-@pytest.mark.parametrize("name", each_case({"cdf/checkerboard"}, wrong={"Gaussian"}))
+@pytest.mark.parametrize("name", each_case({"cdf/checkerboard"}))
 def test_gradient_is_finite_in_float32(name):
     for gradients in checking.float32_gradients(CASES[name]):
         assert all(np.isfinite(x).all() for x in jax.tree.leaves(gradients)), gradients

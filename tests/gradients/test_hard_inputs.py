@@ -25,6 +25,28 @@ def assert_slope(function, x, step, rel):
     assert float(jax.jit(jax.grad(function))(x)) == pytest.approx(expected, rel=rel)
 
 
+@pytest.mark.parametrize(
+    ("family", "by", "name"),
+    [
+        ("fgm", "likelihood", "theta"),
+        pytest.param("student", "likelihood", "df", marks=pytest.mark.slow),
+        pytest.param("student", "tau", "df", marks=pytest.mark.slow),
+    ],
+)
+def test_a_fit_in_its_data(x64, family, by, name):
+    """Outside jit, where untied data leave out the likelihood for ties."""
+    uv = np.asarray(jc.pseudo_obs(jc.Student(0.1, 3.0).sample(jax.random.key(0), 100)))
+    direction = np.random.default_rng(0).normal(size=uv.shape) * uv * (1 - uv)
+
+    def estimate(x):
+        return getattr(jc.fit_parametric(uv + x * direction, family, by=by), name)
+
+    expected = (float(estimate(1e-5)) - float(estimate(-1e-5))) / 2e-5
+    assert abs(expected) > 1e-3 and float(jax.grad(estimate)(0.0)) == pytest.approx(
+        expected, rel=1e-4
+    )
+
+
 def test_sup_deviation_in_h_on_a_grid():
     def total(h):
         options = {"replicates": 2, "at": jc.grid(24), "center": "copula", "method": "mirror"}

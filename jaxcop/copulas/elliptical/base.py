@@ -58,8 +58,9 @@ class Elliptical(ClosedForm, exchangeable=True):
         end = (1 - sign * self.rho) / (1 + sign * self.rho)
 
         def integrand(fraction: Array) -> Array:
-            square = end * fraction * fraction
-            return survival((1 + 1 / square) * across + (1 + square) * along) * (1 / (1 + square))
+            # Dividing by `square` would overflow the gradient in rho.
+            square, inverse = end * fraction * fraction, (1 / end) * (1 / (fraction * fraction))
+            return survival((1 + inverse) * across + (1 + square) * along) * (1 / (1 + square))
 
         size, power = by_precision(u.dtype, 32, 128), by_precision(u.dtype, 4, 5)
         gap = graded_integral(integrand, size=size, power=power, dtype=u.dtype)

@@ -29,7 +29,7 @@ class EveryCut:
 
     products: Array  # (2, n, n): K, and its diagonal plus twice what is under that
     shares: Array  # (n - 1,): of the weight before each cut
-    preferred_chunk = WIDE_CHUNK
+    preferred_chunk = 2 * WIDE_CHUNK
 
     def paths(self, multipliers: Array) -> Array:
         terms = einsum("kij,bj->kib", self.products, multipliers) * multipliers.T[None]
