@@ -53,7 +53,7 @@ def _leading_counts(ranks: Array) -> Array:
 def exact_path(ranks: Array, dtype: jnp.dtype) -> Array:
     """n s²(1 - s)² Σ (C₁ - C₂)² for the cuts after rows 1 to n - 1, from (n, 2) untied ranks."""
     n = len(ranks)
-    before, after = lax.map(_leading_counts, jnp.stack([ranks, ranks[::-1]]))
+    before, after = jax.vmap(_leading_counts)(jnp.stack([ranks, ranks[::-1]]))
     k = jnp.arange(1, n, dtype=jnp.int32)[:, None]
     gaps = ((n - k) * before - k * after[::-1, ::-1]).astype(dtype) / n
     return jnp.sum(gaps**2, axis=1) / n
