@@ -10,8 +10,8 @@ DENSITY_ESTIMATORS = (
     "bernstein", "spline", "empirical_beta",
 )
 DENSITY_RULES = (
-    "plug_in", "plug_in_symmetric", "reference", "cv", "likelihood_cv", "component_cv",
-    "undersmoothed", "nearest_neighbors",
+    "plug_in", "plug_in_symmetric", "reference", "cv", "likelihood_cv", "unbinned_cv",
+    "unbinned_likelihood_cv", "component_cv", "undersmoothed", "nearest_neighbors",
 )
 # fmt: on
 DEFAULT_METHOD, DEFAULT_ESTIMATOR = "local_linear_shrunk", "fit_kernel"
