@@ -184,6 +184,7 @@ def test_a_copula_of_your_own_may_have_a_field_called_rho():
     assert Mine(0.25, 1.0).rho == 0.25
 
 
+@pytest.mark.slow
 def test_it_works_in_a_sweep_a_band_and_a_study_that_resumes(tmp_path):
     own, built_in, at = Generated(2.0), jc.Clayton(2.0), jc.grid(7)
     biases = [jc.sup_bias(copula, 50, 0.2, at=at) for copula in (own, built_in)]
