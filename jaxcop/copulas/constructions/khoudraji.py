@@ -20,6 +20,7 @@ from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.text import describe
 from jaxcop.core.types import Scalar
+from jaxcop.numerics.derivatives import share_of
 from jaxcop.numerics.elementary import log_of_sum, moved
 from jaxcop.programs.program import program
 
@@ -71,7 +72,7 @@ class Khoudraji(Copula):
 
     def _conditional(self, u: Array, v: Array) -> Array:
         (value, slope), (other, other_slope) = (
-            (copula._cdf(x, y) / x, a * copula._conditional(x, y))
+            (share_of(copula._cdf(x, y), x), a * copula._conditional(x, y))
             for copula, a, _, x, y in self._at(u, v)
         )
         return fix_ends(slope * other + other_slope * value, v)
@@ -79,8 +80,14 @@ class Khoudraji(Copula):
     def _logpdf(self, u: Array, v: Array) -> Array:
         def parts(copula: Copula, a: Array, b: Array, x: Array, y: Array) -> tuple[Any, ...]:
             along_u, along_v = copula._conditional(x, y), copula._transposed()._conditional(y, x)
-            value = copula._cdf(x, y) / x / y
-            return value, a * along_u / y, b * along_v / x, a * b, copula._logpdf(x, y)
+            value = share_of(share_of(copula._cdf(x, y), x), y)
+            return (
+                value,
+                a * share_of(along_u, y),
+                b * share_of(along_v, x),
+                a * b,
+                copula._logpdf(x, y),
+            )
 
         first, second = (parts(*factor) for factor in self._at(u, v))
         crossed = first[1] * second[2] + first[2] * second[1]
