@@ -18,6 +18,7 @@ from jax import Array
 from jaxcop.core.types import as_array, is_concrete
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_MOST_COLUMNS_A_ROW = 10
 
 
 def warn(message: str) -> None:
@@ -84,14 +85,21 @@ def key(value: Any) -> Array:
     raise TypeError(f"the first argument must be one key, such as jax.random.key(0); got {got}")
 
 
-def sample_shape(name: str, shape: tuple[int, ...]) -> None:
-    if len(shape) != 2 or shape[1] != 2:
-        hint = ": transpose it" if len(shape) == 2 and shape[0] == 2 else ""
-        if len(shape) > 2 and shape[-1] == 2:
+def sample_shape(name: str, shape: tuple[int, ...], many: bool = False) -> None:
+    """Two columns, or with `many` two or more."""
+    lies_flat = len(shape) == 2 and shape[0] == 2 != shape[1]
+    if len(shape) != 2 or shape[1] < 2 or lies_flat or (shape[1] > 2 and not many):
+        hint = ": transpose it" if lies_flat else ""
+        if len(shape) > 2:
             hint = ": for a batch of samples, use jax.vmap over the first axis"
-        raise ValueError(f"{name} must have shape (n, 2); got shape {shape}{hint}")
+        elif len(shape) == 2 and shape[1] > 2 and not lies_flat:
+            hint = ": this function is for one pair, so choose two columns"
+        wanted = "(n, 2), or (n, d) for more columns" if many else "(n, 2)"
+        raise ValueError(f"{name} must have shape {wanted}; got shape {shape}{hint}")
     if shape[0] < 2:
         raise ValueError(f"{name} needs at least 2 rows; got shape {shape}")
+    if shape[1] > _MOST_COLUMNS_A_ROW * shape[0]:
+        warn(f"{name} has {shape[1]} columns and only {shape[0]} rows. Should it be transposed?")
 
 
 def sample_size(n: int, dtype: Any) -> None:

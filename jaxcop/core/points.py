@@ -65,16 +65,19 @@ def grid(size: int = 101) -> Grid:
     return Grid(axis, axis)
 
 
-def as_at(at: Any, dtype: Any = None) -> At:
-    """Return a `Grid`, an (m, 2) array of points or one (2,) point, checked and cast."""
+def as_at(at: Any, dtype: Any = None, dim: int = 2) -> At:
+    """Return a `Grid`, an (m, dim) array of points or one (dim,) point, checked and cast."""
     if isinstance(at, Grid):
+        if dim != 2:
+            raise ValueError(f"a Grid has two variables; for {dim}, at must be (m, {dim}) points")
         if dtype is None or at.u.dtype == at.v.dtype == dtype:
             return at
         return Grid(as_array(at.u, dtype), as_array(at.v, dtype))
     _check_unit("at", at)
     points = as_float(at)
-    if points.ndim not in (1, 2) or points.shape[-1] != 2:
-        raise ValueError(f"at must be a Grid or have shape (m, 2); got shape {points.shape}")
+    if points.ndim not in (1, 2) or points.shape[-1] != dim:
+        wanted = "be a Grid or have shape (m, 2)" if dim == 2 else f"have shape (m, {dim})"
+        raise ValueError(f"at must {wanted}; got shape {points.shape}")
     return points if dtype is None else as_array(points, dtype)
 
 
@@ -91,5 +94,7 @@ def midpoints(size: int) -> Grid:
     return Grid(axis, axis)
 
 
-def at_or_default(at: Any, dtype: Any = None) -> At:
-    return as_at(grid(101) if at is None else at, dtype)
+def at_or_default(at: Any, dtype: Any = None, dim: int = 2) -> At:
+    if at is None and dim != 2:
+        raise ValueError(f"with {dim} variables there is no default grid; give (m, {dim}) points")
+    return as_at(grid(101) if at is None else at, dtype, dim)

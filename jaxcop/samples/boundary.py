@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcop.core import check
+from jaxcop.core.labels import Names, column_label, column_names
 from jaxcop.core.types import as_float, is_concrete
 from jaxcop.samples.columns import check_not_constant
 from jaxcop.samples.sample import Sample
@@ -20,12 +21,13 @@ _RARE_DISTANCE = 2.7
 _PROBES = np.linspace(0, 1, 65)
 
 
-def as_sample(uv: Any, weights: Any = None) -> Sample:
-    """Check an (n, 2) array. Rows whose weight is known to be 0 are dropped here."""
+def as_sample(uv: Any, weights: Any = None, *, many: bool = False) -> Sample:
+    """Check an (n, 2) array, or with `many` an (n, d) one. Rows of known weight 0 are dropped."""
     if isinstance(uv, Sample):
+        check.sample_shape("uv", uv.values.shape, many)
         return uv
     array: Any = as_float(uv)
-    check.sample_shape("uv", array.shape)
+    check.sample_shape("uv", array.shape, many)
     weights, rows = check_weights(weights, len(array)), None
     if weights is not None and is_concrete(weights) and not weights.all():
         rows = np.flatnonzero(weights)
@@ -41,7 +43,7 @@ def as_sample(uv: Any, weights: Any = None) -> Sample:
     values = np.asarray(array)
     ordered = values.T.copy()
     ordered.sort()
-    _check_values(values, ordered, rows)
+    _check_values(values, ordered, rows, column_names(uv))
     sample = Sample(array, weights)
     if weights is None:
         run = largest_chance_block(len(values))
@@ -61,16 +63,19 @@ def _is_plainly_untied(traced: Any, weights: Any) -> bool:
     return bool(np.diff(np.sort(np.asarray(values), axis=0), axis=0).min() > 0)
 
 
-def _check_values(values: np.ndarray, ordered: np.ndarray, rows: np.ndarray | None) -> None:
+def _check_values(
+    values: np.ndarray, ordered: np.ndarray, rows: np.ndarray | None, names: Names
+) -> None:
     ends = ordered[:, :: ordered.shape[1] - 1]
     if all(0 <= least < greatest <= 1 for least, greatest in ends.tolist()):
         return
     least, greatest = ends.min(), ends.max()
     if not np.isfinite([least, greatest]).all():
         row, column = np.argwhere(~np.isfinite(values))[0]
-        place = f"row {row if rows is None else rows[row]}, column {column} (counting from 0)"
+        label = column_label(column, names)
+        place = f"row {row if rows is None else rows[row]}, {label} (counting from 0)"
         raise ValueError(f"uv has {values[row, column]} in {place}")
-    check_not_constant("uv", ends)
+    check_not_constant("uv", ends, names)
     raise ValueError(
         f"uv must lie in [0, 1] but runs from {least:g} to {greatest:g}; "
         "pass raw data through jaxcop.pseudo_obs first"

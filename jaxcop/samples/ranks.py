@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcop.core import check
+from jaxcop.core.labels import column_names
 from jaxcop.core.types import Numbers, as_array, is_concrete
 from jaxcop.io.table import Table
 from jaxcop.numerics.division import divide
@@ -82,13 +83,16 @@ def rank_data(
     key: Any = None,
     drop: bool = False,
     weights: Any = None,
+    many: bool = False,
 ) -> Sample:
-    """The boundary for raw data: a ranked `Sample` of `pseudo_obs`."""
+    """The boundary for raw data: a ranked `Sample` of `pseudo_obs`, of two columns or `many`."""
     if isinstance(x, Sample):
+        check.sample_shape("x", x.values.shape, many)
         return x.ranked()
+    names = column_names(x)
     dtype, x = _result_dtype(x), x.ranks() if isinstance(x, Table) else x
     if is_concrete(x) and is_concrete(weights):
-        columns, given = as_columns(x, drop, weights)
+        columns, given = as_columns(x, drop, weights, many, names)
         check.sample_size(len(columns[0]), dtype)
         ranking, weights = rank_on_host(columns), scale_weights(given, dtype)
         uv = _scaled_ranks(ranking, scale_weights(given, float), ties, scaling, float)
@@ -100,8 +104,8 @@ def rank_data(
         raise ValueError("drop_incomplete changes the shape, so it cannot be used under jit")
     else:
         if is_concrete(x):  # Only the weights are traced, so the data keep their precision.
-            x = rank_data(x).values
-        check.sample_shape("x", (x := jnp.asarray(x)).shape)
+            x = rank_data(x, many=many).values
+        check.sample_shape("x", (x := jnp.asarray(x)).shape, many)
         weights, tied = scale_weights(check_weights(weights, len(x)), dtype), None
         sample = Sample(x, weights).ranked()
     uv = _scaled_on_device(sample, key, ties, scaling, dtype)
@@ -117,13 +121,13 @@ def pseudo_obs(
     drop_incomplete: bool = False,
     weights: Numbers | None = None,
 ) -> Array:
-    """Each column's scaled ranks, (n, 2) (Omelka, Gijbels and Veraverbeke 2009, equation 3).
+    """Each column's scaled ranks, (n, d) (Omelka, Gijbels and Veraverbeke 2009, equation 3).
 
     Concrete data are ranked in their own precision, so float64 values and int64 timestamps get
     no false ties when JAX runs in float32. Under jit, a NaN stays a NaN in the result.
 
     Args:
-        x: (n, 2) data: a NumPy or JAX array, a list of rows, a data frame or a `Table`.
+        x: (n, d) data: a NumPy or JAX array, a list of rows, a data frame or a `Table`.
         ties: "average", "max", "min", "ordinal" (order of appearance) or "random".
         scaling: "n+1" for rank / (n + 1), "n" for rank / n, "midpoint" for (2 rank - 1) / 2n.
         key: breaks the ties when `ties="random"`.
@@ -142,4 +146,4 @@ def pseudo_obs(
     if ties == "random" and key is None:
         raise ValueError('ties="random" needs a key, such as key=jax.random.key(0)')
     key = check.key(key) if ties == "random" else None
-    return rank_data(x, ties, scaling, key, drop_incomplete, weights).values
+    return rank_data(x, ties, scaling, key, drop_incomplete, weights, many=True).values
