@@ -20,7 +20,7 @@ from jaxcop.numerics.small_matrices import cholesky
 from jaxcop.numerics.sorting import take
 from jaxcop.samples.weights import as_multipliers, weighted
 
-# A pytree. Multipliers draw weights, and the rest (n, 2) rows whose ranks are the resample's.
+# A pytree. Multipliers draw weights, and the rest (n, d) rows whose ranks are the resample's.
 Scheme = Callable[[Array], Any]
 
 
@@ -67,9 +67,10 @@ class Permutations:
     """Pair the columns at random."""
 
     n: int = static()
+    dim: int = static(default=2)
 
     def __call__(self, key: Array) -> Array:
-        return draw(jax.random.bits, key, (self.n, 2), jnp.uint32)
+        return draw(jax.random.bits, key, (self.n, self.dim), jnp.uint32)
 
 
 @pytree_dataclass

@@ -19,6 +19,7 @@ from jaxcop.numerics.sorting import (
     unsort,
 )
 from jaxcop.programs.program import program, shared
+from jaxcop.samples.pairwise import as_matrix, map_pairs
 from jaxcop.samples.ranks import rank_data
 from jaxcop.samples.sample import Sample, by_place, by_row
 from jaxcop.samples.ties import Ties
@@ -85,12 +86,22 @@ def _count_concordant(x: Array, y: Array, length: Array | None) -> list[Array]:
     return [total.astype(jnp.int32).T for total in _sum_over_rows(terms, x, y, length)]
 
 
+def _count_in_columns(draws: Array, length: Array | None) -> Array:
+    batch, n, d = draws.shape
+    if d == 2:
+        return jnp.stack(_count_smaller(*draws.T, length), axis=-1)
+    # All the columns of all the draws are one longer batch of pairs.
+    columns = jnp.pad(draws.swapaxes(1, 2).reshape(-1, n), ((0, batch * d % 2), (0, 0)))
+    counts = _count_smaller(*(half.T for half in jnp.split(columns, 2)), length)
+    return jnp.concatenate(counts)[: batch * d].reshape(batch, d, n).swapaxes(1, 2)
+
+
 def rank_draws(draws: Array, length: Array | None = None) -> Array:
-    """The ranks, from 0, of (batch, n, 2) draws. Values that rounded together may share one.
+    """The ranks, from 0, of (batch, n, d) draws. Values that rounded together may share one.
 
     Rows after the first `length` are padding, and are ranked last.
     """
-    chex.assert_shape(draws, (None, None, 2))
+    chex.assert_shape(draws, (None, None, None))
     rows = lax.broadcasted_iota(jnp.int32, draws.shape, 1)
     if length is not None:
         is_float = jnp.issubdtype(draws.dtype, jnp.floating)
@@ -98,7 +109,7 @@ def rank_draws(draws: Array, length: Array | None = None) -> Array:
         draws = jnp.where(rows < length, draws, top)
     if draws.shape[1] > PAIRWISE_LIMIT:
         return jax.vmap(jax.vmap(lambda x: invert(argsort(x)), 1, 1))(draws)
-    ranks = jnp.stack(_count_smaller(*lax.stop_gradient(draws).T, length), axis=-1)
+    ranks = _count_in_columns(lax.stop_gradient(draws), length)
     return ranks if length is None else jnp.where(rows < length, ranks, rows)
 
 
@@ -172,13 +183,15 @@ def _weighted_tau(sample: Sample) -> Array:
 
 @program
 def _sample_tau(sample: Sample) -> Array:
+    if sample.dim > 2:
+        return as_matrix(map_pairs(_sample_tau, sample), sample.dim)
     if sample.is_weighted:
         return sample.unless_missing(_weighted_tau(sample))
     return sample.unless_missing(concordance(sample.ranks, sample.ties, sample.dtype).tau)
 
 
 def sample_tau(sample: Sample) -> Array:
-    """Kendall's tau-b of a ranked sample. Tied and untied ones share a program."""
+    """Kendall's tau-b of a ranked sample, or a matrix. Tied and untied ones share a program."""
     return _sample_tau(sample.as_points().padded())
 
 
@@ -188,13 +201,13 @@ def kendall_tau(uv: Numbers, *, weights: Numbers | None = None) -> Array:
     Takes (n, 2) pseudo-observations or raw data and returns a scalar, in O(n log n) time and
     O(n) memory (Kendall 1945). With (n,) `weights`, a pair counts as the product of its two.
     Under jit, a constant column gives 0. Under heavy ties this is not the copula's tau: for that,
-    take the tau of a fit.
+    take the tau of a fit. More than two columns give the (d, d) matrix of their pairs.
 
     Example:
         >>> print(f"{jc.kendall_tau([[1, 1], [2, 3], [3, 2], [4, 4]]):.4f}")
         0.6667
     """
-    return sample_tau(rank_data(uv, weights=weights))
+    return sample_tau(rank_data(uv, weights=weights, many=True))
 
 
 def _centred_ranks(sample: Sample) -> Array:
@@ -213,6 +226,8 @@ def _centred_ranks(sample: Sample) -> Array:
 
 @program
 def _sample_rho(sample: Sample) -> Array:
+    if sample.dim > 2:
+        return as_matrix(map_pairs(_sample_rho, sample), sample.dim)
     u, v = _centred_ranks(sample).T
     spread = jnp.sqrt(sample.mean(u * u) * sample.mean(v * v))
     rho = sample.mean(u * v) / jnp.where(spread > 0, spread, 1)
@@ -220,7 +235,7 @@ def _sample_rho(sample: Sample) -> Array:
 
 
 def sample_rho(sample: Sample) -> Array:
-    """Spearman's rho of a ranked sample."""
+    """Spearman's rho of a ranked sample, or a matrix for more than two columns."""
     return _sample_rho(sample.as_points().padded())
 
 
@@ -240,9 +255,10 @@ def spearman_rho(uv: Numbers, *, weights: Numbers | None = None) -> Array:
 
     Takes (n, 2) pseudo-observations or raw data and returns a scalar. With (n,) `weights` it is
     the weighted correlation of the weight below each row. Under jit, a constant column gives 0.
+    More than two columns give the (d, d) matrix of their pairs.
 
     Example:
         >>> print(f"{jc.spearman_rho([[1, 1], [2, 3], [3, 2], [4, 4]]):.4f}")
         0.8000
     """
-    return sample_rho(rank_data(uv, weights=weights))
+    return sample_rho(rank_data(uv, weights=weights, many=True))

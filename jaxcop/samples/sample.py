@@ -172,6 +172,10 @@ class Sample:
         return self.values.dtype
 
     @property
+    def dim(self) -> int:
+        return self.values.shape[1]
+
+    @property
     def is_weighted(self) -> bool:
         return self.weights is not None and not self.only_padding
 
@@ -228,7 +232,7 @@ class Sample:
     def sorted_values(self) -> Array:
         return jax.vmap(unsort, 1, 1)(self.values, self.ranks)
 
-    def untied_ranks(self, column: int, shuffle: Array) -> Array:
+    def untied_ranks(self, column: int | Array, shuffle: Array) -> Array:
         """A column's `ranks` with its tied rows in the order that they have in `shuffle`."""
         blocks = take(self.ties.least[column], take(self.ranks[:, column], shuffle))
         return invert(take(shuffle, argsort(blocks)))
@@ -240,6 +244,8 @@ def by_row(columns: Array, ranks: Array) -> Array:
     chex.assert_type(ranks, int)
     if isinstance(columns, np.ndarray) and isinstance(ranks, np.ndarray):
         return np.take_along_axis(columns.T, ranks, axis=0)
+    if len(columns) > 2:  # The program must not grow with the columns.
+        return jax.vmap(take, (0, 1), 1)(jnp.asarray(columns), jnp.asarray(ranks))
     pairs = zip(jnp.asarray(columns), ranks.T, strict=True)
     return jnp.stack([take(*pair) for pair in pairs], axis=-1)
 
@@ -250,4 +256,6 @@ def by_place(terms: Array, ranks: Array) -> Array:
         placed = np.empty(ranks.T.shape, terms.dtype)
         np.put_along_axis(placed, ranks.T, terms[None], axis=1)
         return placed
+    if ranks.shape[1] > 2:
+        return jax.vmap(unsort, (None, 1))(terms, ranks)
     return jnp.stack([unsort(terms, column) for column in ranks.T])

@@ -1,0 +1,60 @@
+"""What is written for two columns, applied to each pair of a sample's columns."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcop.numerics.batches import map_in_batches
+from jaxcop.numerics.sorting import take
+from jaxcop.samples.sample import Sample
+
+# An accelerator takes pairs side by side, until their work has this many elements.
+_ACCELERATOR_ELEMENTS = 2**25
+
+
+def column_pairs(d: int) -> np.ndarray:
+    """The (d (d - 1) / 2, 2) indices (0, 1), (0, 2), ..., (1, 2), ..."""
+    return np.stack(np.triu_indices(d, 1), axis=-1).astype(np.int32)
+
+
+def select_columns(sample: Sample, columns: Array) -> Sample:
+    """The sample of these columns. Their indices may be traced."""
+
+    def chosen(by_column: Array) -> Array:
+        return take(jnp.asarray(by_column), columns)
+
+    ranking = None
+    if sample.ranking is not None:
+        least, greatest = map(chosen, sample.ties[:2])
+        ranking = chosen(sample.ranks.T).T, sample.ties._replace(least=least, greatest=greatest)
+    return dataclasses.replace(sample, values=chosen(sample.values.T).T, ranking=ranking)
+
+
+def map_pairs(function: Callable[[Sample], Any], sample: Sample) -> Any:
+    """The results for the `column_pairs`, stacked. It is a loop, so no program grows with d."""
+
+    @jax.checkpoint
+    @jax.jit  # so that it is traced once for both devices
+    def of_pair(columns: Array) -> Any:
+        return function(select_columns(sample, columns))
+
+    # Up to a thousand rows are compared with each other, and other work has tables as wide.
+    batch = max(1, _ACCELERATOR_ELEMENTS // (1024 * len(sample)))
+    return lax.platform_dependent(
+        jnp.asarray(column_pairs(sample.dim)),
+        cpu=lambda pairs: lax.map(of_pair, pairs),
+        default=lambda pairs: map_in_batches(jax.vmap(of_pair), pairs, batch),
+    )
+
+
+def as_matrix(values: Array, d: int) -> Array:
+    """From a last axis for the `column_pairs`, symmetric (d, d) matrices with a diagonal of 1."""
+    first, second = column_pairs(d).T
+    places = np.full((d, d), len(first), np.int32)
+    places[first, second] = places[second, first] = np.arange(len(first))
+    return jnp.concatenate([values, jnp.ones_like(values[..., :1])], axis=-1)[..., places]
