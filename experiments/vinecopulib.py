@@ -1,4 +1,4 @@
-"""pyvinecopulib's quadratic local likelihood, the peer of `fit_kernel`."""
+"""pyvinecopulib's quadratic local likelihood, the peer of `fit_kernel` and `fit_vine`."""
 
 from collections.abc import Callable
 from functools import partial
@@ -38,3 +38,14 @@ def density_peer(at: jc.Grid, discrete: bool = False) -> Callable[[Any], np.ndar
         return copula.pdf(points).reshape(at.shape)
 
     return estimate
+
+
+def quadratic_vine(uv: np.ndarray, *, may_be_independent: bool = False, threads: int = 2) -> Any:
+    """Its vine of such pairs. If a pair `may_be_independent`, AIC decides."""
+    import pyvinecopulib as pv
+
+    families = [pv.BicopFamily.tll, *[pv.BicopFamily.indep] * may_be_independent]
+    controls = pv.FitControlsVinecop(
+        family_set=families, nonparametric_method="quadratic", num_threads=threads
+    )
+    return pv.Vinecop.from_data(np.asarray(uv, float), controls=controls)

@@ -60,6 +60,7 @@ from jaxcop.inference.supremum import (
     sup_deviation,
 )
 from jaxcop.io.table import Table, read_table
+from jaxcop.joint.model import Joint, fit_joint
 from jaxcop.montecarlo.results import Study, load_study
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.montecarlo.store.storage import StudyError
@@ -73,6 +74,9 @@ from jaxcop.studies.error import mise_replicate
 from jaxcop.studies.null_table import NullTable, null_table
 from jaxcop.studies.power import PowerReplicate, PowerResult, power_replicate, power_study
 from jaxcop.studies.specification.run import run_specification
+from jaxcop.vines.conditioning import ConditionalDraws
+from jaxcop.vines.fit import fit_vine
+from jaxcop.vines.vine import Vine, VineEdge
 
 # fmt: off
 __all__ = [
@@ -86,6 +90,7 @@ __all__ = [
     "AdaptiveBandwidth", "DensityInterval", "KernelCopula", "LocalFit", "NearestNeighbors",
     "SplinePenalty", "fit_kernel", "local_likelihood", "pdf", "pdf_bandwidth", "pdf_bias",
     "pdf_cv_score", "pdf_interval", "pdf_variance",
+    "ConditionalDraws", "Joint", "Vine", "VineEdge", "fit_joint", "fit_vine",
     "FamilySelection", "FitSummary", "fit_parametric", "fit_summary", "select_family",
     "bandwidth_range", "lil_rate", "observed_deviation", "sup_bias", "sup_deviation",
     "limit_covariance", "limit_process", "limit_variance", "partial_derivatives",

@@ -64,7 +64,7 @@ def test_every_package_is_a_layer_and_imports_only_from_lower_ones():
 @pytest.mark.parametrize(
     ("name", "text", "fault"),
     [
-        ("vines/tree.py", "import jaxcop.cli", "vines is no layer of docs/architecture.md"),
+        ("forests/tree.py", "import jaxcop.cli", "forests is no layer of docs/architecture.md"),
         ("samples/x.py", "from jaxcop.cli import main", "samples imports cli"),
         ("samples/x.py", "from ..cli import main", "samples imports cli"),
         ("cli/x.py", "from jaxcop import cdf", "cli imports cdf"),

@@ -14,6 +14,7 @@ SLOW |= {"gof_test/multiplier", "gof_test/weights", "fit_kernel/tied_weighted", 
 SLOW |= {"sup_deviation/square", "observed_deviation/square"}
 SLOW |= {x for x in CASES if x.startswith(("bootstrap_band/", "pdf/", "cdf_bandwidth/"))}
 SLOW |= {"BB6", "BB7", "BB8", "Galambos", "HuslerReiss", "Khoudraji"}
+SLOW |= {"fit_vine", "fit_vine/weights", "fit_joint", "fit_joint/family", "Vine/inverse"}
 SLOW -= {"pdf/spline_weighted"}
 
 

@@ -1,10 +1,14 @@
 """What the saved formats share: atomic writes, and a header that names the format."""
 
+import contextlib
 import json
 import os
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+
+from jaxcop.version import __version__
 
 FilePath = str | os.PathLike[str]
 UNFINISHED = ".partial"
@@ -25,6 +29,25 @@ def replace_file(path: Path, content: bytes, *, sync: bool = True) -> None:
         os.replace(unfinished, path)
     finally:
         unfinished.unlink(missing_ok=True)
+
+
+def save_document(path: FilePath, name: str, version: int, content: dict[str, Any]) -> None:
+    header = {"format": name, "format_version": version, "jaxcop": __version__}
+    text, target = json.dumps(header | content, allow_nan=False) + "\n", Path(path)
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot save to {target}: there is no folder {target.parent}")
+    replace_file(target, text.encode())
+
+
+@contextlib.contextmanager
+def reading(path: FilePath) -> Iterator[None]:
+    """Blame the file for whatever is wrong with the document that this block reads."""
+    try:
+        yield
+    except KeyError as error:
+        raise ValueError(f"{path} is damaged: {error} is missing or unknown") from None
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
 
 
 def parse_document(content: bytes, path: Any, name: str, version: int, what: str) -> dict[str, Any]:

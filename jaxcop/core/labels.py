@@ -21,6 +21,15 @@ def column_names(data: Any) -> Names:
     return tuple(map(str, found))
 
 
+def as_names(names: Any, data: Any, count: int) -> Names:
+    """The given `names` of `count` columns, or else those that `data` has."""
+    if names is None:
+        return column_names(data)
+    if isinstance(names, str) or len(names) != count:
+        raise ValueError(f"names must be a list of {count}, one for each column; got {names!r}")
+    return tuple(map(str, names))
+
+
 def column_label(index: int, names: Sequence[str] | None = None) -> str:
     """What a message calls a column."""
     return f"column {index}" if names is None else f"column {index} ({names[index]!r})"

@@ -23,12 +23,14 @@ def describe(value: Any, digits: int = 4) -> str:
     return f"<array {value.shape}>" if is_batch else "<traced>"
 
 
-def aligned(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> list[str]:
-    """The lines of a table: text to the left, and numbers to the right with four digits."""
+def aligned(
+    header: Sequence[str], rows: Iterable[Iterable[Any]], text: Sequence[str] = ()
+) -> list[str]:
+    """The lines of a table: words and the `text` columns to the left, and numbers to the right."""
     columns = []
     for name, *values in zip(header, *rows, strict=True):
         cells = [name, *(describe(x) if isinstance(x, _REALS) else str(x) for x in values)]
-        is_text = any(isinstance(x, str) and x[:1].isalpha() for x in values)
+        is_text = name in text or any(isinstance(x, str) and x[:1].isalpha() for x in values)
         width = max(map(len, cells))
         columns.append([cell.ljust(width) if is_text else cell.rjust(width) for cell in cells])
     return ["  ".join(line).rstrip() for line in zip(*columns, strict=True)]

@@ -13,7 +13,7 @@ from jaxcop.core.labels import Names, column_label, column_names
 from jaxcop.samples.weights import check_weights
 
 
-def _split(x: Any, many: bool) -> list[np.ndarray]:
+def split_columns(x: Any, many: bool) -> list[np.ndarray]:
     if hasattr(x, "columns"):
         check.sample_shape("x", tuple(x.shape), many)
         cells = x.iloc if hasattr(x, "iloc") else x
@@ -55,7 +55,7 @@ def as_columns(
     names: Names = None,
 ) -> tuple[list[np.ndarray], np.ndarray | None]:
     """An array, list of rows or data frame as finite, non-constant columns, and weights."""
-    raw, names = _split(x, many), names or column_names(x)
+    raw, names = split_columns(x, many), names or column_names(x)
     labels = [column_label(j, names) for j in range(len(raw))]
     columns, gaps = zip(*map(_numbers, raw, labels), strict=True)
     weights, complete = check_weights(weights, len(columns[0])), ~np.logical_or.reduce(gaps)

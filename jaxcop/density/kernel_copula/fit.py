@@ -58,6 +58,13 @@ def fit_kernel(
     return fit_with_tuning(SHIPPED, uv, bandwidth, knots, weights)
 
 
+def check_knots(knots: int | None) -> int | None:
+    size = None if knots is None else check.count("knots", knots, 8)
+    if size is not None and size > _MAX_KNOTS:
+        raise ValueError(f"knots must be at most {_MAX_KNOTS}; got {size}")
+    return size
+
+
 def fit_with_tuning(
     tuning: Tuning,
     uv: Numbers,
@@ -67,9 +74,7 @@ def fit_with_tuning(
 ) -> KernelCopula:
     """`fit_kernel` with any constants, for the experiment that scans them."""
     sample = as_sample(uv, weights)
-    size = None if knots is None else check.count("knots", knots, 8)
-    if size is not None and size > _MAX_KNOTS:
-        raise ValueError(f"knots must be at most {_MAX_KNOTS}; got {size}")
+    size = check_knots(knots)
     n, sample = len(sample), sample.unranked() if sample.tied is False else sample.ranked()
     if not isinstance(bandwidth, str | NearestNeighbors):  # Those count rows.
         sample = sample.padded()

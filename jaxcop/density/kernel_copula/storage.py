@@ -1,17 +1,15 @@
 """The file format of a fitted kernel copula: one JSON object."""
 
-import json
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxcop.core.documents import FilePath, parse_document, replace_file
+from jaxcop.core.documents import FilePath, parse_document, reading, save_document
 from jaxcop.core.types import as_array
 from jaxcop.density.bandwidth.forms import NearestNeighbors
 from jaxcop.density.kernel_copula.adaptive import AdaptiveBandwidth
-from jaxcop.version import __version__
 
 FORMAT = "jaxcop-kernel-copula"
 FORMAT_VERSION = 2
@@ -21,36 +19,34 @@ _MARGIN_TOLERANCE = 1e-4
 
 
 def write(path: FilePath, fields: dict[str, Any]) -> None:
-    bandwidth = fields["bandwidth"]
-    kind = next((k for k, cls in _BANDWIDTHS.items() if isinstance(bandwidth, cls)), "matrix")
-    parts = {"matrix": bandwidth} if kind == "matrix" else vars(bandwidth)
-    document = {"format": FORMAT, "format_version": FORMAT_VERSION, "jaxcop": __version__}
-    document |= {"dtype": str(fields["values"].dtype), "n": fields["n"]}
-    document |= {name: fields[name].tolist() for name in _ARRAYS}
-    lists = {name: part.tolist() for name, part in parts.items() if part is not None}
-    document["bandwidth"] = {"kind": kind} | lists
-    text = json.dumps(document, allow_nan=False) + "\n"
-    target = Path(path)
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot save to {target}: there is no folder {target.parent}")
-    replace_file(target, text.encode())
+    save_document(path, FORMAT, FORMAT_VERSION, to_json(fields))
 
 
 def read(path: FilePath) -> dict[str, Any]:
     content = Path(path).read_bytes()
     document = parse_document(content, path, FORMAT, FORMAT_VERSION, "a kernel copula")
-    try:
-        return _fields(document)
-    except KeyError as error:
-        raise ValueError(f"{path} is damaged: {error} is missing or unknown") from None
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{path} is damaged: {error}") from None
+    with reading(path):
+        return from_json(document)
 
 
-def _fields(document: dict[str, Any]) -> dict[str, Any]:
-    _check_copula(np.asarray(document["knots"], float), np.asarray(document["values"], float))
+def to_json(fields: dict[str, Any]) -> dict[str, Any]:
+    bandwidth = fields["bandwidth"]
+    kind = next((k for k, cls in _BANDWIDTHS.items() if isinstance(bandwidth, cls)), "matrix")
+    parts = {"matrix": bandwidth} if kind == "matrix" else vars(bandwidth)
+    document = {"dtype": str(fields["values"].dtype), "n": fields["n"]}
+    document |= {name: fields[name].tolist() for name in _ARRAYS}
+    lists = {name: part.tolist() for name, part in parts.items() if part is not None}
+    return document | {"bandwidth": {"kind": kind} | lists}
+
+
+def saved_dtype(document: dict[str, Any]) -> Any:
     saved = {"float32": np.float32, "float64": np.float64}[document["dtype"]]
-    dtype = jax.dtypes.canonicalize_dtype(saved)
+    return jax.dtypes.canonicalize_dtype(saved)
+
+
+def from_json(document: dict[str, Any]) -> dict[str, Any]:
+    _check_copula(np.asarray(document["knots"], float), np.asarray(document["values"], float))
+    dtype = saved_dtype(document)
     stored = dict(document["bandwidth"])
     kind = stored.pop("kind")
     parts = {name: as_array(part, dtype) for name, part in stored.items()}

@@ -1,13 +1,16 @@
 """The kernel estimate from an untied sample, as a table of values with uniform margins."""
 
+from typing import Any
+
 import jax.numpy as jnp
+import numpy as np
 
 from jaxcop.density import probit
 from jaxcop.density.bandwidth.forms import Bandwidth, NearestNeighbors
-from jaxcop.density.kernel_copula import ensemble, resolution, surfaces
+from jaxcop.density.kernel_copula import ensemble, mixtures, resolution, surfaces
 from jaxcop.density.kernel_copula.adaptive import AdaptiveBandwidth
 from jaxcop.density.kernel_copula.copula import KernelCopula
-from jaxcop.density.kernel_copula.knots import Knots
+from jaxcop.density.kernel_copula.knots import Knots, places
 from jaxcop.density.kernel_copula.scaling import match_margins
 from jaxcop.density.tuning import Tuning
 from jaxcop.numerics import bilinear
@@ -20,6 +23,17 @@ def default_knots(n: int, bandwidth: Bandwidth | AdaptiveBandwidth | None = None
     if mixes or bandwidth is None:
         return resolution.for_chosen_bandwidth(n).knots
     return resolution.for_given_bandwidth(n).knots
+
+
+def independent_fit(n: int, size: int | None, dtype: Any) -> KernelCopula:
+    """Independence, in NumPy and in the shapes of the default fit to n rows."""
+    meshes = resolution.for_chosen_bandwidth(n)
+    knots = places(size or meshes.knots)[0].astype(dtype)
+    widths, shares = (2, meshes.nodes, meshes.nodes), len(mixtures.COMPONENTS) + 2
+    shapes: Any = (), (), 2, 2, 2, widths, shares, meshes.windows + 1
+    zeros: Any = [np.zeros(shape, dtype) for shape in shapes]
+    fields: Any = knots, np.ones((len(knots),) * 2, dtype), *zeros[:2]
+    return KernelCopula(*fields, bandwidth=AdaptiveBandwidth(*zeros[2:]), n=n)  # type: ignore[misc]
 
 
 @program(static=["size"])

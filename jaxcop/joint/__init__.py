@@ -1,0 +1,1 @@
+"""Margins and a copula together, on the scale of the data."""

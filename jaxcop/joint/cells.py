@@ -1,0 +1,58 @@
+"""Draws from a joint model's copula when some of its columns lie in given intervals."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcop.copulas.base import open_uniform
+from jaxcop.core.types import as_float, is_concrete
+from jaxcop.programs.program import program
+from jaxcop.vines.vine import Vine
+
+_CANDIDATES = 256
+
+
+@program
+def _points_in_cells(key: Array, margin: Any, lower: Array, upper: Array) -> Array:
+    """A point of each cell by the density of `margin`, from uniform candidates. None is uniform."""
+
+    def candidate(key: Array) -> tuple[Array, Array]:
+        shares, chance = jnp.split(
+            open_uniform(key, (len(lower), width + 1), lower.dtype), [width], 1
+        )
+        points = lower + shares * (upper - lower)
+        # The largest log weight plus Gumbel noise is a draw by weight.
+        return points, (0 if margin is None else margin.logpdf(points)) - jnp.log(
+            -jnp.log(chance[:, 0])
+        )
+
+    def keep_better(best: tuple[Array, Array], key: Array) -> tuple[tuple[Array, Array], None]:
+        points, score = candidate(key)
+        return (
+            jnp.where((score > best[1])[:, None], points, best[0]),
+            jnp.maximum(score, best[1]),
+        ), None
+
+    width, keys = (
+        lower.shape[1],
+        jax.random.split(jax.random.fold_in(key, 1), 1 if margin is None else _CANDIDATES),
+    )
+    return lax.scan(keep_better, (lower, jnp.full_like(lower[:, 0], -jnp.inf)), keys)[0][0]
+
+
+def draws_in_cells(
+    key: Array, copula: Any, columns: tuple[int, ...], lower: np.ndarray, upper: np.ndarray
+) -> Array:
+    """(n, d) draws whose `columns` lie between the (n, k) `lower` and `upper`."""
+    ends = as_float(lower), as_float(upper)
+    if isinstance(copula, Vine):
+        return copula.sample_in_cells(key, columns, *ends).values
+    points: Any = lower
+    if (lower < upper).any():
+        margin = copula.margin(columns) if len(columns) > 1 else None
+        points = _points_in_cells(key, margin, *ends)
+    points = np.asarray(points) if is_concrete(points) else points
+    return copula.sample(key, len(lower), given=dict(zip(columns, points.T, strict=True)))

@@ -1,0 +1,71 @@
+"""How strongly two columns depend on each other, monotonically or not, and how surely.
+
+Each column is expanded in orthonormal polynomials, and the squared correlations between the two
+expansions are added up to several orders, as in the smooth tests of Kallenberg and Ledwina (1999).
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.linalg import solve_triangular
+from jax.scipy.special import ndtr
+
+from jaxcop.numerics.products import matmul
+from jaxcop.programs.program import program
+from jaxcop.samples.weights import weighted
+
+_ORDERS = np.array([1, 2, 4, 8])
+DEGREE = int(_ORDERS[-1])
+_TERMS = np.outer(_ORDERS, _ORDERS)
+# How the test's level is split among the pairs of orders. Most dependence shows in the lowest.
+_SHARES = np.where(_TERMS == 1, 1, np.where(np.eye(len(_ORDERS)), 2, 1) / _TERMS)
+_SHARES = np.where(_TERMS == 1, 0.6, 0.4 * _SHARES / (_SHARES.sum() - 1))
+# A column with few values has few polynomials. This sends the others to 0.
+_RIDGE = 1e-3
+
+
+class Dependence(NamedTuple):
+    strength: Array  # about ∬ (c - 1)², less what chance adds
+    pvalue: Array  # for independence; it errs on the large side, most of all in small samples
+
+
+def _polynomials(u: Array, weights: Array | None) -> Array:
+    """(n, DEGREE) functions of arcsin(2u - 1), which is bounded but close to the normal score."""
+    x = jnp.arcsin(2 * u - 1) * (2 / np.pi)
+    chebyshev = [jnp.ones_like(x), x]
+    while len(chebyshev) <= DEGREE:
+        chebyshev.append(2 * x * chebyshev[-1] - chebyshev[-2])
+    terms = jnp.stack(chebyshev[1:], axis=1)
+    terms -= weighted(terms, weights).mean(axis=0)[None]
+    products = matmul(weighted(terms, weights).T, terms) / len(u)
+    identity = jnp.eye(DEGREE, dtype=u.dtype)
+    ridge = _RIDGE * jnp.diag(products)[None] + 1e-9
+    root = lax.linalg.cholesky(products + ridge * identity, symmetrize_input=False)
+    return matmul(terms, solve_triangular(root, identity, lower=True).T)
+
+
+@program
+def dependence(pair: Array, weights: Array | None) -> Dependence:
+    """Of (2, n) pseudo-observations, with weights of mean 1."""
+    n = pair.shape[1]
+    first, second = (
+        weighted(_polynomials(pair[0], weights), weights),
+        _polynomials(pair[1], weights),
+    )
+    correlations = matmul(first.T, second) / n
+    # A product of two rare values has a long tail, so each term is judged by its own spread.
+    least: Array | float = 1.0 if weights is None else jnp.mean(weights**2)
+    spread = matmul(first.T**2, second**2) / n - least * correlations**2
+    noise = jnp.maximum(spread, least) / n
+    up_to = jnp.asarray(np.arange(DEGREE) < _ORDERS[:, None], pair.dtype)
+
+    def sums(terms: Array) -> Array:
+        return matmul(matmul(up_to, terms), up_to.T)
+
+    terms, shares = (jnp.asarray(x, pair.dtype) for x in (_TERMS, _SHARES))
+    # The cube root of a chi-squared variable is nearly normal (Wilson and Hilferty 1931).
+    variance = 2 / (9 * terms)
+    scores = (jnp.cbrt(sums(correlations**2 / noise) / terms) - 1 + variance) / jnp.sqrt(variance)
+    return Dependence(sums(correlations**2 - 2 * noise).max(), (ndtr(-scores) / shares).min())

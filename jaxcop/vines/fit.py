@@ -1,0 +1,93 @@
+"""Fitting a vine: the public boundary."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxcop.core import check
+from jaxcop.core.labels import Names, as_names, column_label
+from jaxcop.core.types import Numbers, is_concrete, is_placed, is_transformed
+from jaxcop.density.kernel_copula.fit import check_knots
+from jaxcop.programs.effort import default_device, is_debugged, one_job
+from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.sample import Sample, by_row
+from jaxcop.vines.growing import grow
+from jaxcop.vines.vine import Vine
+
+_grow_as_one_program = jax.jit(grow, static_argnames=["trees", "size"])
+# Fewer rows than this often agree by chance.
+_LEAST_ROWS_FOR_COPIES = 10
+
+
+def copied_columns(sample: Sample) -> dict[int, tuple[int, bool]]:
+    """For each column with an earlier one's ranks: that column, and whether they are reversed."""
+    ranked, seen, copies = sample.ranked(), {}, {}  # type: ignore[var-annotated]
+    if len(sample) < _LEAST_ROWS_FOR_COPIES:
+        return copies
+    doubled = by_row(ranked.ties.least + ranked.ties.greatest, ranked.ranks)
+    for index, ranks in enumerate(np.asarray(doubled).T):
+        if ranks.tobytes() in seen:
+            copies[index] = seen[ranks.tobytes()]
+        else:
+            seen[(2 * len(ranks) + 2 - ranks).tobytes()] = index, True
+            seen[ranks.tobytes()] = index, False
+    return copies
+
+
+def _warn_of_copies(sample: Sample, names: Names) -> None:
+    for index, (source, is_reversed) in copied_columns(sample).items():
+        check.warn(
+            f"{column_label(index, names)} has the ranks of {column_label(source, names)}"
+            f"{', reversed' * is_reversed}, so their copula has no density. The vine takes them as "
+            "nearly equal; drop one, or use fit_joint, which keeps them exactly so."
+        )
+
+
+@one_job()
+def fit_vine(
+    uv: Numbers,
+    *,
+    weights: Numbers | None = None,
+    truncate: int | None = None,
+    knots: int | None = None,
+    names: Sequence[str] | None = None,
+) -> Vine:
+    """Estimate a copula of d columns as a regular vine of `fit_kernel` pairs.
+
+    Each tree is the maximum spanning tree of a measure that also sees dependence that is not
+    monotone (after Dißmann, Brechmann, Czado and Kurowicka 2013). A pair that shows no dependence,
+    with the false discovery rate held to 5% over the vine, is independence. As in any simplified
+    vine, a pair's copula does not change with the values that it is conditioned on.
+
+    Under ties the first tree's pairs are fitted to the intervals, as `fit_kernel` does. The later
+    trees are fitted to one latent point in each row's cell.
+
+    Args:
+        uv: (n, d) pseudo-observations.
+        weights: (n,) sampling weights, as in `fit_kernel`.
+        truncate: how many trees to fit. All later pairs are independence.
+        knots: as in `fit_kernel`. Each pair keeps knots² numbers.
+        names: the columns' names, if `uv` is not a data frame that has them.
+
+    Example:
+        >>> x = np.random.default_rng(0).normal(size=(200, 3))
+        >>> x[:, 2] += 2 * x[:, 0] ** 2
+        >>> [edge.columns for edge in jc.fit_vine(jc.pseudo_obs(x)).edges if edge.is_dependent]
+        [(0, 2)]
+    """
+    sample = as_sample(uv, weights, many=True)
+    names, size, n = as_names(names, uv, sample.dim), check_knots(knots), len(sample)
+    trees = sample.dim - 1
+    trees = trees if truncate is None else min(check.count("truncate", truncate), trees)
+    if is_concrete(sample):
+        _warn_of_copies(sample, names)
+    sample = (sample.unranked() if sample.tied is False else sample.ranked()).padded()
+    is_staged = is_transformed() or is_placed(sample.values) or is_debugged()
+    parts: Any
+    if is_staged or default_device().platform != "cpu":
+        parts = _grow_as_one_program(sample, trees, size)
+    else:
+        parts = jax.device_put(grow(jax.device_get(sample), trees, size))
+    return Vine(*parts, n=n, names=names)  # type: ignore[misc]

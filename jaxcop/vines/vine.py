@@ -1,0 +1,242 @@
+"""A regular vine of kernel pair copulas."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcop.copulas.base import Copula
+from jaxcop.copulas.weak import Independence
+from jaxcop.core import check
+from jaxcop.core.documents import FilePath
+from jaxcop.core.given import Given, as_given
+from jaxcop.core.labels import Names, printable
+from jaxcop.core.points import as_at
+from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.core.text import aligned, describe
+from jaxcop.core.types import Numbers, as_array, is_concrete
+from jaxcop.density.kernel_copula.copula import KernelCopula
+from jaxcop.programs.effort import one_job
+from jaxcop.programs.program import program
+from jaxcop.vines import storage
+from jaxcop.vines.conditioning import (
+    Cells,
+    ConditionalDraws,
+    conditional_draws,
+    free_draws,
+    is_exact_on_host,
+)
+from jaxcop.vines.passes import pass_through
+from jaxcop.vines.structure import Schedule, Structure, schedule
+
+STEPS = 96
+# Drift beyond this, and beyond what √n rows leave by chance, is worth a warning.
+_MOST_DRIFT, _CHANCE_DRIFT = 0.02, 2.5
+
+
+class VineEdge(NamedTuple):
+    """One of a vine's pairs.
+
+    Attributes:
+        tree: its tree, from 1.
+        columns: the two columns, in the order of the copula's u and v.
+        given: the columns that they are conditioned on.
+        is_dependent: whether `copula` is a `KernelCopula`, and not `Independence`.
+        copula: their conditional copula.
+
+    Example:
+        >>> vine = jc.fit_vine(jc.pseudo_obs(np.random.default_rng(0).normal(size=(30, 3))))
+        >>> [(edge.tree, len(edge.given)) for edge in vine.edges]
+        [(1, 0), (1, 0), (2, 1)]
+    """
+
+    tree: int
+    columns: tuple[int, int]
+    given: tuple[int, ...]
+    is_dependent: bool
+    copula: Copula
+
+
+@pytree_dataclass
+class Vine:
+    """The result of `fit_vine`: a copula of d columns, as a product of conditional pairs.
+
+    Attributes:
+        structure, pairs: the arrays that `edges` lists, for use under jit.
+        n: the size of the sample.
+        names: the columns' names, or None.
+
+    Example:
+        >>> vine = jc.fit_vine(jc.pseudo_obs(np.random.default_rng(0).normal(size=(30, 3))))
+        >>> vine.sample(jax.random.key(0), 5, given={1: 0.9}).shape
+        (5, 3)
+    """
+
+    structure: Structure
+    pairs: KernelCopula
+    n: int = static()
+    names: Names = static(default=None)
+
+    @property
+    def dim(self) -> int:
+        return self.structure.dim
+
+    @property
+    def log_likelihood(self) -> Array:
+        """The sum over the pairs. For untied data it is close to that of `logpdf`."""
+        return _total(self.pairs.log_likelihood)
+
+    @property
+    def order(self) -> Array:
+        """The columns, in the order in which `rosenblatt` conditions them."""
+        return self._schedule(False).order
+
+    @property
+    def edges(self) -> list[VineEdge]:
+        """The pairs, tree by tree. Not under jit."""
+        structure, pairs = jax.device_get(self._parts())
+        edges = []
+        for index, (first, second) in enumerate(structure.columns.tolist()):
+            members = np.flatnonzero(structure.members[index]).tolist()
+            given = tuple(column for column in members if column not in (first, second))
+            copula: Copula = Independence()
+            if is_dependent := bool(structure.is_dependent[index]):
+                pair = jax.tree.map(lambda leaf, index=index: jax.device_put(leaf[index]), pairs)
+                copula = dataclasses.replace(pair, n=self.n)
+            edges.append(VineEdge(len(given) + 1, (first, second), given, is_dependent, copula))
+        return edges
+
+    def _parts(self) -> tuple[Structure, KernelCopula]:
+        if self.structure.members.ndim != 2:
+            raise ValueError("this is a batch of vines; evaluate it with jax.vmap")
+        return self.structure, dataclasses.replace(self.pairs, n=0)
+
+    def _schedule(self, is_given: Any) -> Schedule:
+        is_given = np.broadcast_to(is_given, self.dim)
+        return schedule(self._parts()[0], is_given, is_given)
+
+    def _evaluate(self, at: Numbers, result: str) -> Array:
+        points = as_at(at, dim=self.dim)
+        if not isinstance(points, jax.Array):
+            raise ValueError("a vine takes points; pass at.points() for a Grid")
+        return _evaluate(*self._parts(), self._schedule(result != "points"), points, result)
+
+    def logpdf(self, at: Numbers) -> Array:
+        """The log density: (m,) at (m, d) points."""
+        return self._evaluate(at, "log_density")
+
+    def pdf(self, at: Numbers) -> Array:
+        """The density. With many columns it may overflow, where `logpdf` does not."""
+        return self._evaluate(at, "density")
+
+    def rosenblatt(self, at: Numbers) -> Array:
+        """Each column's distribution function given the columns before it in `order`.
+
+        The result has the shape and the columns of `at`. For draws from the vine, its columns are
+        independent and uniform.
+        """
+        return self._evaluate(at, "uniforms")
+
+    def inverse_rosenblatt(self, at: Numbers) -> Array:
+        """The points whose `rosenblatt` is `at`."""
+        return self._evaluate(at, "points")
+
+    def sample(self, key: Array, n: int, *, given: Given | None = None) -> Array:
+        """(n, d) independent draws, strictly inside the unit cube.
+
+        `given` maps columns, by number or name, to one value or n. See `sample_given` for when
+        that is exact.
+        """
+        if given is not None and given != {}:
+            return self.sample_given(key, n, given).values
+        key, n = check.key(key), check.count("n", n)
+        return free_draws(key, *self._parts(), self._schedule(False), n)
+
+    def sample_given(
+        self, key: Array, n: int, given: Given, *, steps: int = STEPS
+    ) -> ConditionalDraws:
+        """`sample(key, n, given=given)`, with an account of how it was drawn.
+
+        The draws are exact for any one given column, and for any set that is all the columns of one
+        edge. Otherwise each row is the end of a Metropolis chain of `steps` moves, and there is a
+        warning if the chains have not settled.
+        """
+        columns, values = as_given(given, self.dim, check.count("n", n), self.names)
+        return self.sample_in_cells(key, columns, values, values, steps)
+
+    @one_job()
+    def sample_in_cells(
+        self, key: Array, columns: tuple[int, ...], lower: Array, upper: Array, steps: int = STEPS
+    ) -> ConditionalDraws:
+        """`sample_given`, for `columns` that lie between the (n, k) `lower` and `upper`."""
+        key, steps = check.key(key), check.count("steps", steps, 2)
+        is_given, dtype = np.isin(np.arange(self.dim), columns), self.pairs.values.dtype
+        xp: Any = np if is_concrete(lower, upper) else jnp
+        places = np.array([columns.index(j) if j in columns else -1 for j in range(self.dim)])
+        ends = (xp.pad(xp.asarray(end), ((0, 0), (0, 1)))[:, places] for end in (lower, upper))
+        cells = Cells(is_given, *(as_array(end, dtype) for end in ends))  # type: ignore[arg-type]
+        plan = self._schedule(is_given)
+        may_chain = len(columns) > 1 and not is_exact_on_host(plan, cells)
+        draws = conditional_draws(key, *self._parts(), plan, cells, np.int32(steps), may_chain)
+        limit = max(_MOST_DRIFT, _CHANCE_DRIFT / len(lower) ** 0.5)
+        if is_concrete(draws) and float(draws.drift) > limit:
+            check.warn(
+                f"the chains behind these draws had not settled after {steps} steps: a "
+                f"distribution function moved by {float(draws.drift):.2f} in their second half. "
+                "The given values are unlikely together; raise `steps` in sample_given."
+            )
+        return draws
+
+    def save(self, path: FilePath) -> None:
+        """Write the vine to one JSON file. A failed write leaves any earlier file as it was."""
+        storage.write(path, *self._parts(), self.n, self.names)
+
+    @classmethod
+    def load(cls, path: FilePath) -> "Vine":
+        """Read a file that `save` wrote, and check that it holds a vine."""
+        return cls(*storage.read(path))
+
+    def __repr__(self) -> str:
+        likelihood = describe(self.log_likelihood) if self._is_plain() else "<array>"
+        return f"Vine(dim={self.dim}, n={self.n}, log_likelihood={likelihood})"
+
+    def _is_plain(self) -> bool:
+        return is_concrete(self) and self.structure.members.ndim == 2
+
+    @one_job()
+    def __str__(self) -> str:
+        if not self._is_plain():
+            return repr(self)
+        edges, names = self.edges, [printable(str(x)) for x in self.names or range(self.dim)]
+        kept = [edge for edge in edges if edge.is_dependent]
+        title = (
+            f"Vine of {self.dim} columns and {edges[-1].tree} of {self.dim - 1} trees, from "
+            f"{self.n} rows. Log-likelihood {describe(self.log_likelihood)}."
+        )
+
+        def row(edge: VineEdge) -> tuple[Any, ...]:
+            fit: Any = edge.copula
+            pair, given = (", ".join(names[j] for j in x) for x in (edge.columns, edge.given))
+            return edge.tree, pair, fit.tau(), fit.log_likelihood, fit.effective_dof, given
+
+        header = "tree", "pair", "tau", "log-likelihood", "dof", "given"
+        lines = aligned(header, map(row, kept), text=("pair", "given")) if kept else []
+        rest = self.dim * (self.dim - 1) // 2 - len(kept)
+        return "\n".join([title, *lines, f"Independent pairs: {rest} of {rest + len(kept)}."])
+
+
+@program
+def _total(terms: Array) -> Array:
+    return terms.sum(axis=-1)
+
+
+@program(static=["result"])
+def _evaluate(
+    structure: Structure, pairs: KernelCopula, plan: Schedule, at: Array, result: str
+) -> Array:
+    passed = pass_through(structure, pairs, plan, jnp.atleast_2d(at), result != "points")
+    found = jnp.exp(passed.log_density) if result == "density" else getattr(passed, result)
+    return found if at.ndim == 2 else found[0]
