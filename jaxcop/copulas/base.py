@@ -11,27 +11,36 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcop.copulas.integrals import integrated_rho, integrated_tau
+from jaxcop.copulas.multivariate import Multivariate, within_bounds
 from jaxcop.copulas.rho import RhoAttribute
 from jaxcop.core import check
-from jaxcop.core.points import At, Points, as_at, coordinates
+from jaxcop.core.given import Given, as_given
+from jaxcop.core.points import At, Grid, Points, as_at, coordinates
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.numerics.batches import draw
+from jaxcop.core.types import Numbers
+from jaxcop.numerics.batches import draw, map_blocks
 from jaxcop.numerics.elementary import clamp, moved
 from jaxcop.numerics.roots import bisect, bracketed_newton
 from jaxcop.programs.effort import one_job
 from jaxcop.programs.program import program
+from jaxcop.samples.sample import by_row
 
 
 class Copula(abc.ABC):
-    """A bivariate copula, and a pytree of its parameters.
+    """A copula, and a pytree of its parameters.
 
     Subclasses write the underscored methods, elementwise in arrays `u` and `v` of equal rank
     that broadcast together. Everything else in the library calls only the public ones.
+
+    Attributes:
+        dim: the number of variables. Only some built-in families can have more than 2.
 
     Example:
         >>> isinstance(jc.Frank(5.0), jc.Copula)
         True
     """
+
+    dim: int = 2
 
     @abc.abstractmethod
     def _cdf(self, u: Array, v: Array) -> Array: ...
@@ -52,6 +61,19 @@ class Copula(abc.ABC):
     def _transposed(self) -> "Copula":
         """The copula of (V, U). An exchangeable copula saves work by returning itself."""
         return _Transposed(self)
+
+    def _multivariate(self) -> Multivariate:
+        """The formulas that take the place of those above if `dim` is more than 2."""
+        raise NotImplementedError
+
+    def _law_at(self, points: Array) -> Multivariate:
+        """`_multivariate` in the dtype of `points`."""
+        return self._multivariate()
+
+    def _check_pair(self, what: str) -> None:
+        if self.dim > 2:
+            name = type(self).__name__
+            raise ValueError(f"{what} is for two variables, but this {name} has {self.dim}")
 
     def _ridges(self, u: Array, p: Array) -> Array:
         """For a column of u and a row of probabilities, the v between which the mass lies."""
@@ -91,6 +113,7 @@ class Copula(abc.ABC):
             [[0.  0. ]
              [0.5 0. ]]
         """
+        self._check_pair("corner_dependence")
         return _as_table(*self.tail_dependence(), *self._opposite_tail_dependence())
 
     def _for_programs(self) -> "Copula":
@@ -110,23 +133,40 @@ class Copula(abc.ABC):
 
     def sample_for_ranks(self, key: Array, n: int) -> Array:
         """`sample` up to an increasing map of each column, which may be cheaper. No checks."""
+        if self.dim > 2:
+            return self._multivariate().sample_for_ranks(key, n)
         return self._sample(key, n)
 
     def cdf_at_indices(self, u: Array, v: Array, i: Array, j: Array) -> Array:
         """C(u[i], v[j]) for vectors u and v, so that work on one axis is done once per value."""
+        self._check_pair("cdf_at_indices")
         return self._cdf(u[i], v[j])
 
+    def cdf_at_ranks(self, values: Array, ranks: Array) -> Array:
+        """C at the n points that (n, d) `ranks` pick from (d, n) `values`, for a test's replicates.
+
+        With more than two variables, an elliptical copula takes coarser rules than in `cdf`.
+        """
+        if self.dim == 2:
+            return self.cdf_at_indices(*values, *ranks.T)
+        cdf = self._law_at(values).cdf_at_ranks(interior(values), ranks)
+        return within_bounds(cdf, by_row(values, ranks))
+
     def cdf(self, at: Points) -> Array:
-        """C(u, v) = P(U <= u, V <= v): (len(u), len(v)) on a `Grid`, (m,) at (m, 2) points.
+        """C(u, v) = P(U <= u, V <= v): (len(u), len(v)) on a `Grid`, (m,) at (m, dim) points.
 
         Example:
             >>> print(f"{jc.Clayton(2.0).cdf([0.5, 0.5]):.4f}")
             0.3780
         """
+        if self.dim > 2:
+            return _at_points(self, as_at(at, dim=self.dim), _cdf)
         return _evaluate(self._for_programs(), as_at(at), "_cdf", 0)
 
     def logpdf(self, at: Points) -> Array:
         """The logarithm of `pdf`, which stays finite where the density underflows."""
+        if self.dim > 2:
+            return _at_points(self, as_at(at, dim=self.dim), _logpdf)
         return _evaluate(self._for_programs(), as_at(at), "_logpdf", 0)
 
     def pdf(self, at: Points) -> Array:
@@ -139,17 +179,44 @@ class Copula(abc.ABC):
 
     def conditional(self, at: Points, *, given: int = 0) -> Array:
         """P(V <= v | U = u), or P(U <= u | V = v) with `given=1`. Shaped like `cdf`."""
+        self._check_pair("conditional (unlike rosenblatt)")
         check.choice("given", given, (0, 1))
         return _evaluate(self._for_programs(), as_at(at), "_conditional", given)
 
     def conditional_inverse(self, at: Points, *, given: int = 0) -> Array:
         """At (u, p) the v with conditional (u, v) = p. With `given=1`, at (p, v) the u."""
+        self._check_pair("conditional_inverse (unlike inverse_rosenblatt)")
         check.choice("given", given, (0, 1))
         return _evaluate(self._for_programs(), as_at(at), "_conditional_inverse", given)
 
-    def sample(self, key: Array, n: int) -> Array:
-        """An (n, 2) array of independent draws, strictly inside the unit square."""
-        return _sample(self._for_programs(), check.key(key), check.count("n", n))
+    def rosenblatt(self, at: Numbers) -> Array:
+        """Each column's distribution function given those before it, at (m, dim) points.
+
+        That takes the copula's own samples to independent uniforms (Rosenblatt, 1952).
+
+        Example:
+            >>> print(jc.Clayton(2.0, dim=3).rosenblatt([0.5, 0.5, 0.5]).round(3))
+            [0.5   0.432 0.41 ]
+        """
+        return _at_points(self._for_programs(), _as_points(at, self.dim), _rosenblatt)
+
+    def inverse_rosenblatt(self, at: Numbers) -> Array:
+        """The (m, dim) points whose `rosenblatt` is `at`."""
+        return _at_points(self._for_programs(), _as_points(at, self.dim), _inverse_rosenblatt)
+
+    def sample(self, key: Array, n: int, *, given: Given | None = None) -> Array:
+        """An (n, dim) array of independent draws, strictly inside the unit cube.
+
+        `given` maps columns, from 0, to one value or to n. The result holds those, and its other
+        columns follow their exact conditional law.
+
+        Example:
+            >>> print(jc.Gumbel(2.0, dim=3).sample(jax.random.key(0), 2, given={1: 0.75})[:, 1])
+            [0.75 0.75]
+        """
+        copula, key, n = self._for_programs(), check.key(key), check.count("n", n)
+        columns, values = ((), None) if given is None else as_given(given, self.dim, n)
+        return _sample_given(copula, key, values, columns) if columns else _sample(copula, key, n)
 
 
 @pytree_dataclass
@@ -250,7 +317,63 @@ def _evaluate(copula: Copula, at: At, function: str, given: int) -> Array:
 @program(static=["n"])
 def _sample(copula: Copula, key: Array, n: int) -> Array:
     copula.check_single()
-    return interior(copula._sample(key, n))
+    return interior((copula._sample if copula.dim == 2 else copula._multivariate().sample)(key, n))
+
+
+def _as_points(at: Any, dim: int) -> Array:
+    if isinstance(points := as_at(at, dim=dim), Grid):
+        raise TypeError("the Rosenblatt transform takes (m, 2) points, such as a Grid's points()")
+    return points
+
+
+@program(static=["function"])
+def _at_points(copula: Copula, at: Array, function: Callable[[Copula, Array], Array]) -> Array:
+    """`function` of (m, d) points, or of one. Its work on a point may take d² elements."""
+    copula.check_single()
+    points = at.reshape(-1, copula.dim)
+    if copula.dim == 2 or function is _cdf:
+        values = function(copula, points)
+    else:
+        values = map_blocks(lambda block: function(copula, block), points, copula.dim**2)
+    return values.reshape(at.shape[:-1] + values.shape[1:])
+
+
+def _cdf(copula: Copula, points: Array) -> Array:
+    return within_bounds(copula._law_at(points).cdf(interior(points)), points)
+
+
+def _logpdf(copula: Copula, points: Array) -> Array:
+    return copula._law_at(points).logpdf(interior(points))
+
+
+def _rosenblatt(copula: Copula, points: Array) -> Array:
+    if copula.dim == 2:
+        return jnp.stack([points[:, 0], copula._conditional(*points.T)], axis=-1)
+    return fix_ends(copula._law_at(points).rosenblatt(interior(points)), points)
+
+
+def _inverse_rosenblatt(copula: Copula, points: Array) -> Array:
+    if copula.dim == 2:
+        return jnp.stack([points[:, 0], copula._conditional_inverse(*points.T)], axis=-1)
+    return fix_ends(copula._law_at(points).completed(interior(points), 1), points)
+
+
+@program(static=["columns"])
+def _sample_given(copula: Copula, key: Array, values: Array, columns: tuple[int, ...]) -> Array:
+    """With the given variables first, the inverse Rosenblatt transform draws the rest."""
+    copula.check_single()
+    (n, known), d = values.shape, copula.dim
+    order = np.array([*columns, *(j for j in range(d) if j not in columns)])
+    values = values.astype(copula.sample_dtype)
+    if known == d:
+        return values
+    points = jnp.concatenate([values, open_uniform(key, (d - known, n), values.dtype).T], axis=1)
+    if d == 2:
+        drawn = _inverse_rosenblatt(copula._transposed() if columns[0] else copula, points)
+    else:
+        law = copula._law_at(points).reordered(jnp.asarray(order))
+        drawn = map_blocks(lambda block: law.completed(block, known), interior(points), d * d)
+    return jnp.concatenate([values, interior(drawn[:, known:])], axis=1)[:, np.argsort(order)]
 
 
 @program
@@ -276,6 +399,9 @@ def _exp(logarithms: Array) -> Array:
     return jnp.exp(logarithms)
 
 
-def check_copula(copula: Any) -> None:
+def check_copula(copula: Any, many: bool = False) -> None:
+    """It must have two variables, unless the caller can take `many`."""
     if not isinstance(copula, Copula):
         raise TypeError(f"give a copula with its parameters, such as Frank(5.0); got {copula!r}")
+    if not many:
+        copula._check_pair("this function")

@@ -10,7 +10,14 @@ from jaxcop.core.pytree import pytree_dataclass
 
 # Shortcuts hold for the formulas beside which they were written, so new formulas inherit none.
 _SHORTCUTS = {
-    "_interior_cdf": ("_exchangeable", "cdf_at_indices", "_sample", "sample_for_ranks", "_rho"),
+    "_interior_cdf": (
+        "_exchangeable",
+        "cdf_at_indices",
+        "_sample",
+        "sample_for_ranks",
+        "_rho",
+        "_extends",
+    ),
     "_interior_logpdf": ("logpdf_in",),
     "_interior_conditional": ("_interior_inverse",),
     "_tau": ("_invert_tau",),

@@ -1,5 +1,6 @@
 """Naming a family to fit or to test: its class, its rotation and its fixed parameters."""
 
+import copy
 import dataclasses
 from typing import Any
 
@@ -9,6 +10,8 @@ from jax import Array
 
 from jaxcop.copulas.base import Copula
 from jaxcop.copulas.constructions.rotated import Rotated, check_degrees
+from jaxcop.copulas.declaring import name_of
+from jaxcop.copulas.extensible import Extensible
 from jaxcop.copulas.matching import leading
 from jaxcop.copulas.names import BUILT_IN, read_name, shapes, write_name
 from jaxcop.copulas.parameters import Parameter
@@ -43,6 +46,7 @@ class Family:
     degrees: int = static()
     held: dict[str, Array]
     only: Copula | None
+    dim: int = static(default=2)
 
     def __init__(
         self,
@@ -53,6 +57,7 @@ class Family:
         fixed: bool = False,
         **values: Scalar,
     ) -> None:
+        dim = family.dim if isinstance(family, Family | Copula) else 2
         only = family.only if isinstance(family, Family) else None
         if only is None and (fixed or _is_nonparametric(family)):
             if not isinstance(family, Copula):
@@ -74,7 +79,36 @@ class Family:
             check.scalar(name, value)
             held[name] = declared[name].checked(f"{kind.__name__}'s {name}", value)
         degrees = (turned + check_degrees(degrees)) % 360
-        vars(self).update(kind=kind, degrees=degrees, held=held, only=only)
+        vars(self).update(kind=kind, degrees=degrees, held=held, only=only, dim=dim)
+        self._check_dim()
+
+    def _check_dim(self) -> None:
+        if self.dim == 2:
+            return
+        fault = f"but there are {self.dim} here"
+        if self.degrees:
+            raise ValueError(f"a rotation, as in {self.name}, is for two variables, {fault}")
+        if self.only is None and not self.kind._extends:
+            others = ", ".join(name_of(kind) for kind in BUILT_IN if kind._extends)
+            raise ValueError(
+                f"{self.name} is for two variables, {fault}; these take more: {others}"
+            )
+
+    def in_dimension(self, dim: int) -> "Family":
+        """This family for data of `dim` columns. One that was named by a pair may grow."""
+        if dim == self.dim:
+            return self
+        if self.dim > 2 or self.only is not None:
+            raise ValueError(f"the copula has {self.dim} variables, but here there are {dim}")
+        family = self.with_dim(dim)
+        family._check_dim()
+        return family
+
+    def with_dim(self, dim: int) -> "Family":
+        """`in_dimension` with no checks, for the family of a pair of its variables."""
+        family = copy.copy(self)
+        vars(family)["dim"] = dim
+        return family
 
     def study_identity(self) -> tuple[str, dict[str, Any]]:
         return "Family", {x: getattr(self, x) for x in ("kind", "degrees", "only")} | self.held
@@ -122,11 +156,15 @@ class Family:
         """-1 if the rotation changes the sign of tau, and otherwise 1."""
         return -1 if self.degrees in (90, 270) else 1
 
+    @property
+    def _options(self) -> Any:
+        return {"dim": self.dim} if self.dim > 2 else {}
+
     def unrotated(self, *values: Scalar) -> Parametric:
         """`member`, before it is rotated."""
         given: Any = {name: own.default for name, own in self.parameters.items()}
         given |= dict(zip(given, values, strict=False)) | self.held
-        copula = self.kind(**given)
+        copula = self.kind(**given, **self._options)
         dtypes = [vars(copula)[name].dtype for name in given]  # The first that is not held rules.
         return jax.tree.map(lambda leaf: as_array(leaf, dtypes[0]), copula)
 
@@ -152,7 +190,7 @@ class Family:
         return self.member(*(vars(copula)[name] for name in self.parameters))
 
     def __repr__(self) -> str:
-        return f"Family({self.name!r})"
+        return f"Family({self.name!r})" + f" of {self.dim} variables" * (self.dim > 2)
 
 
 FamilyLike = Family | Copula | type[Parametric] | str
@@ -178,7 +216,10 @@ def _parts(family: Any) -> tuple[type[Parametric], int, dict[str, Any]]:
         return kind, degrees + family.degrees, held
     if isinstance(family, Parametric):
         for field in dataclasses.fields(family):
-            if field.metadata.get("static") and getattr(family, field.name) != field.default:
+            is_setting = field.metadata.get("static") and not (
+                isinstance(family, Extensible) and field.name == "dim"
+            )
+            if is_setting and getattr(family, field.name) != field.default:
                 raise ValueError(f"a fit would reset {field.name}; make it a subclass's default")
         return type(family), 0, {name: getattr(family, name) for name in shapes(type(family))}
     if isinstance(family, type) and issubclass(family, Parametric):

@@ -9,13 +9,14 @@ from typing import Any, ClassVar, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxcop.copulas import validity
 from jaxcop.copulas.base import Copula, fix_ends, interior, inverted_conditional, with_exact_edges
 from jaxcop.copulas.declaring import adopt
 from jaxcop.copulas.integrals import integrated_rho, integrated_tau
 from jaxcop.copulas.matching import LARGEST_TAU, leading, with_tau
+from jaxcop.copulas.multivariate import Multivariate
 from jaxcop.copulas.parameters import Parameter, as_parameter
 from jaxcop.copulas.tails import in_double, ray_limits
 from jaxcop.core.pytree import pytree_dataclass
@@ -23,6 +24,7 @@ from jaxcop.core.text import describe
 from jaxcop.core.types import Numbers, is_concrete
 from jaxcop.numerics.elementary import moved
 from jaxcop.programs.program import program
+from jaxcop.samples.pairwise import as_matrix, column_pairs
 
 # A derived density that is negative by less than this is rounding. Otherwise it is no density.
 _ROUNDING = 1e-3
@@ -58,16 +60,20 @@ class Parametric(Copula):
     # The first parameter as a function of tau, if tau depends on no other.
     _invert_tau: ClassVar[Any] = None
     _exchangeable: ClassVar[bool] = False
+    # Whether it has members with more than two variables.
+    _extends: ClassVar[bool] = False
 
     def __init_subclass__(cls, exchangeable: bool = False) -> None:
         adopt(cls, Parametric)
         cls._exchangeable |= exchangeable
 
     def __post_init__(self) -> None:
-        for name, parameter in self.declared_parameters().items():
-            value = parameter.checked(f"{type(self).__name__}'s {name}", vars(self)[name])
-            object.__setattr__(self, name, value)
+        for name in self.declared_parameters():
+            object.__setattr__(self, name, self._checked(name, vars(self)[name]))
         self.check_definition()
+
+    def _checked(self, name: str, value: Numbers) -> Array:
+        return self.declared_parameters()[name].checked(f"{type(self).__name__}'s {name}", value)
 
     @abc.abstractmethod
     def distribution(self, u: Array, v: Array) -> Array:
@@ -120,8 +126,19 @@ class Parametric(Copula):
     def _transposed(self) -> Copula:
         return self if self._exchangeable else super()._transposed()
 
+    def _law_at(self, points: Array) -> Multivariate:
+        return self._like(points)._multivariate()
+
+    def _pairs(self) -> Self:
+        """The copula of every pair of variables, or a batch with one for each of `column_pairs`."""
+        return self
+
+    @property
+    def _is_batch(self) -> bool:
+        return any(jnp.ndim(leaf) for leaf in jax.tree.leaves(self))
+
     def check_single(self) -> None:
-        if any(jnp.ndim(leaf) for leaf in jax.tree.leaves(self)):
+        if self._is_batch:
             raise ValueError(
                 f"this {type(self).__name__} holds an array of parameters; evaluate it with "
                 "jax.vmap, as in jax.vmap(lambda copula: copula.cdf(at))(copulas)"
@@ -129,10 +146,14 @@ class Parametric(Copula):
 
     def logpdf_in(self, name: str, u: Array, v: Array) -> Callable[[Array], Array]:
         """log c(u, v) as a function of one parameter, with other work done only once."""
+        self._check_pair("logpdf_in")
         return lambda value: dataclasses.replace(self, **{name: value})._logpdf(u, v)
 
     def tau(self) -> Array:
-        """Kendall's tau, 4 E[C(U, V)] - 1, in the shape of the parameters."""
+        """Kendall's tau, 4 E[C(U, V)] - 1, in the shape of the parameters.
+
+        More than two variables give the (d, d) matrix of their pairs, here and in `spearman_rho`.
+        """
         return _tau(self)
 
     def spearman_rho(self) -> Array:
@@ -190,7 +211,8 @@ class Parametric(Copula):
         return copula
 
     def __repr__(self) -> str:
-        values = (f"{x}={describe(vars(self)[x], 6)}" for x in self.declared_parameters())
+        values = [f"{x}={describe(vars(self)[x], 6)}" for x in self.declared_parameters()]
+        values += [f"dim={self.dim}"] * (self.dim > 2)
         return f"{type(self).__name__}({', '.join(values)})"
 
 
@@ -200,10 +222,12 @@ class ClosedForm(Parametric):
 
     def distribution(self, u: Array, v: Array) -> Array:
         """C(u, v), elementwise, for use in a formula of your own."""
+        self._check_pair("distribution")
         return self._cdf(u, v)
 
     @program
     def tail_dependence(self) -> tuple[Array, Array]:
+        self._check_pair("tail_dependence")
         zero = jnp.zeros_like(self.tau())
         return zero, zero
 
@@ -230,14 +254,26 @@ def _off_the_edge(u: Array) -> Array:
     return moved(u, jnp.where(u >= 1 - limits.epsneg, 1 - step, safe))
 
 
+def _by_pairs(measure: Callable[[Parametric], Array], copula: Parametric) -> Array:
+    if copula.dim == 2:
+        return measure(copula)
+    copula.check_single()
+    pairs, count = copula._pairs(), len(column_pairs(copula.dim))
+    if not pairs._is_batch:
+        return as_matrix(jnp.broadcast_to(measure(pairs), count), copula.dim)
+    # In turn, as a measure may be a quadrature over the square.
+    pairs = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, count), pairs)
+    return as_matrix(lax.map(measure, pairs), copula.dim)
+
+
 @program
 def _tau(copula: Parametric) -> Array:
-    return copula._tau()
+    return _by_pairs(lambda pair: pair._tau(), copula)
 
 
 @program
 def _rho(copula: Parametric) -> Array:
-    return copula._rho()
+    return _by_pairs(lambda pair: pair._rho(), copula)
 
 
 @program

@@ -5,6 +5,9 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcop.copulas.base import open_uniform
+from jaxcop.copulas.extensible import Extensible
+from jaxcop.copulas.multivariate import Multivariate
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.copulas.parametric import ClosedForm
 from jaxcop.core.pytree import pytree_dataclass
@@ -13,9 +16,32 @@ from jaxcop.numerics.roots import newton
 from jaxcop.programs.program import program
 
 
+class _Product(Multivariate):
+    def __init__(self, dim: int) -> None:
+        self.dim = dim
+
+    def cdf(self, points: Array) -> Array:
+        return points.prod(axis=1)
+
+    def logpdf(self, points: Array) -> Array:
+        return jnp.zeros_like(points[:, 0])
+
+    def rosenblatt(self, points: Array) -> Array:
+        return points
+
+    def completed(self, points: Array, known: int) -> Array:
+        return points
+
+    def sample(self, key: Array, n: int) -> Array:
+        return open_uniform(key, (self.dim, n), jnp.result_type(float)).T
+
+    def sample_for_ranks(self, key: Array, n: int) -> Array:
+        return self.sample(key, n)
+
+
 @pytree_dataclass
-class Independence(ClosedForm, exchangeable=True):
-    """C(u, v) = uv.
+class Independence(Extensible, exchangeable=True):
+    """C(u, v) = uv, or with `dim` the product of that many variables.
 
     Example:
         >>> print(jc.Independence().cdf([0.5, 0.5]))
@@ -23,6 +49,10 @@ class Independence(ClosedForm, exchangeable=True):
     """
 
     _tau_range = (0.0, 0.0)
+    _extends = True
+
+    def _multivariate(self) -> Multivariate:
+        return _Product(self.dim)
 
     def _interior_cdf(self, u: Array, v: Array) -> Array:
         return u * v

@@ -112,3 +112,19 @@ def _score_quantile_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
         log_tail, slope = _log_tail_in_df(sign * r, df, jnp.ones_like(df))
         change += sign * jnp.exp(log_tail - log_density) / 2 * slope * df_dot
     return r, change
+
+
+def excess(size: Array, limit: float = 20.0) -> Array:
+    """The exponent to factor out against overflow. Beyond 20, sinh and asinh are exp and log."""
+    return lax.stop_gradient(jnp.maximum(size - limit, 0))
+
+
+def scaled_asinh(x: Array, shift: Array) -> Array:
+    """asinh(x * exp(shift)), where x is huge unless `shift` is 0."""
+    return jnp.arcsinh(x) + sign_of(x) * shift
+
+
+def matched(x: Array, df: Array | float) -> tuple[Array, Array]:
+    """`x` broadcast against `df`, which keeps its shape so that its constants are shared."""
+    shape = jnp.broadcast_shapes(x.shape, jnp.shape(df))
+    return jnp.broadcast_to(x, shape), jnp.asarray(df, x.dtype)

@@ -175,7 +175,7 @@ def null_table(
         >>> jc.null_table(jax.random.key(0), jc.Frank, 100, [0.4, 0.5], replicates=999).values.shape
         (2, 999, 1, 1)
     """
-    family, knots = Family(family), as_float(taus)
+    family, knots = Family(family).in_dimension(2), as_float(taus)
     if knots.ndim != 1 or knots.size == 0:
         raise ValueError(f"taus must be a non-empty vector; got shape {knots.shape}")
     low, high = family.tau_range

@@ -176,7 +176,7 @@ def power_replicate(
         count = nulls[0].values.shape[1]
         return PowerReplicate(truth, nulls[0].recipe, families, nulls, n, count, several)
 
-    families = tuple(map(Family, nulls))
+    families = tuple(Family(item).in_dimension(2) for item in nulls)
     method = "empirical" if method is None else method
     statistic = "cvm" if statistic is None else statistic
     recipe = Recipe.of(method, statistic, by, h, at, truth.sample_dtype)

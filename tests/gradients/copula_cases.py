@@ -12,7 +12,9 @@ from tests.gradients.checking import AXES, POINTS, Case
 # Those of a base apply only to the copulas that have them.
 METHODS = {
     "cdf": lambda method, at: (method(at), method(jc.Grid(*AXES))),
-    **dict.fromkeys(["pdf", "logpdf"], lambda method, at: method(at)),
+    **dict.fromkeys(
+        ["pdf", "logpdf", "rosenblatt", "inverse_rosenblatt"], lambda method, at: method(at)
+    ),
     **dict.fromkeys(
         ["conditional", "conditional_inverse"], lambda method, at: (method(at), method(at, given=1))
     ),
@@ -25,8 +27,10 @@ METHODS = {
     # The elliptical copulas have a parameter of this name.
     "rho": lambda method, at: method() if inspect.ismethod(method) else (),
     **dict.fromkeys(["generator", "pickands"], lambda method, at: method(at[:, 0])),
+    "margin": lambda method, at: method([1, 0]).cdf(at[:, :2]),
     "distribution": lambda method, at: method(*at.T),
     "cdf_at_indices": lambda method, at: method(*at.T, np.array([0, 2]), np.array([1, 1])),
+    "cdf_at_ranks": lambda method, at: method(at.T, (np.indices(at.shape).sum(0)) % len(at)),
 }
 
 

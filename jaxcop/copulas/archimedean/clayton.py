@@ -3,19 +3,22 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcop.copulas.archimedean.extensions import ClaytonMultivariate
+from jaxcop.copulas.extensible import Extensible
+from jaxcop.copulas.multivariate import Multivariate
 from jaxcop.copulas.parameters import Parameter
-from jaxcop.copulas.parametric import ClosedForm
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.elementary import exprel, log1prel, ordered
 from jaxcop.programs.program import program
 
 
 @pytree_dataclass
-class Clayton(ClosedForm, exchangeable=True):
+class Clayton(Extensible, exchangeable=True):
     """C(u, v) = max(u^-θ + v^-θ - 1, 0)^(-1/θ), for θ > -1 (Clayton, 1978).
 
     θ = 0 is independence and τ = θ / (θ + 2). For θ > 0 the lower tail dependence is 2^(-1/θ).
     For θ < 0 the density is 0 near the origin.
+    With `dim` above 2 it has that many variables, and θ >= 0.
 
     Example:
         >>> print(jc.Clayton(2.0).tau())
@@ -23,6 +26,13 @@ class Clayton(ClosedForm, exchangeable=True):
     """
 
     theta: Array | float = Parameter(-1).field()
+    _extends = True
+
+    def _multivariate(self) -> Multivariate:
+        return ClaytonMultivariate(self.theta, self.dim)
+
+    def _check_extension(self) -> None:
+        self._refuse_negative(self.theta)
 
     def _terms(self, u: Array, v: Array) -> tuple[Array, Array, Array, Array]:
         """The lesser and greater of -log u and -log v, log(min(u, v) / C), and where C > 0."""
@@ -67,6 +77,7 @@ class Clayton(ClosedForm, exchangeable=True):
 
     @program
     def tail_dependence(self) -> tuple[Array, Array]:
+        self._check_pair("tail_dependence")
         positive = self.theta > 0
         lower = jnp.where(positive, jnp.exp2(-1 / jnp.where(positive, self.theta, 1)), 0)
         return lower, jnp.zeros_like(lower)

@@ -96,11 +96,11 @@ class Exponential(Curve):
 
 
 # m(y) = -log(1 - exp(-y)) takes -log t to -log(1 - t), and so is its own inverse.
-def _log_m(y: Array) -> Array:
+def log_m(y: Array) -> Array:
     return log_log1pexp(-y - log1mexp(y))
 
 
-def _m_of_exp(s: Array) -> Array:
+def m_of_exp(s: Array) -> Array:
     return -log1mexp(jnp.exp(clamp(s, -_DEEP, 20))) - jnp.where(s < -_DEEP, s + _DEEP, 0)
 
 
@@ -120,7 +120,7 @@ class JoeCurve(Curve):
             gap = log1mexp(self.theta * jnp.log1p(-jnp.expm1(-x) * self.delta / self.rest))
         # (1 - δt)^θ = exp(-power), and φ = log(1 + exp(odds - power)).
         depth = -log1mexp(scaled)
-        power, joe = self.theta * depth, _m_of_exp(log_theta + _log_m(scaled))
+        power, joe = self.theta * depth, m_of_exp(log_theta + log_m(scaled))
         odds, size = joe + gap, log_log1pexp(joe + gap - power)
         excess = jnp.where(power - odds > _DEEP / 2, odds - jnp.exp(size) / 2, size + power)
         bend = excess + log_of_sum((self.theta - 1, 0.0), (1.0, -power)) - log_theta
@@ -133,20 +133,46 @@ class JoeCurve(Curve):
 
     def _untruncated_place(self, size: Array) -> Array:
         large = size > 3  # m(y) is then exp(-y), which may underflow.
-        direct = jnp.log(_m_of_exp(jnp.where(large, 0, size)))
+        direct = jnp.log(m_of_exp(jnp.where(large, 0, size)))
         far = jnp.exp(jnp.where(large, size, 0))
         log_power = jnp.where(large, jnp.exp(-far) / 2 - far, direct)
-        return _m_of_exp(log_power - jnp.log(self.theta))
+        return m_of_exp(log_power - jnp.log(self.theta))
 
     def place(self, size: Array) -> Array:
         if not self.truncated:
             return self._untruncated_place(size)
         power = -self.theta * log1mexp(-self._log_delta)
-        whole = size + log1pexp(_log_m(power) - size)
+        whole = size + log1pexp(log_m(power) - size)
         far = self._untruncated_place(whole) + self._log_delta
         # That cancels near t = 1, where 1 - t has a formula of its own.
-        added = log1mexp(power) - _m_of_exp(size)  # log((1 - δt)^θ - (1 - δ)^θ)
+        added = log1mexp(power) - m_of_exp(size)  # log((1 - δt)^θ - (1 - δ)^θ)
         low, high = ordered(-power, added)
         log_share = log1mexp(log1pexp(power + added) / self.theta)
         rest = jnp.exp((high + log1pexp(low - high)) / self.theta + log_share) / self.delta
         return jnp.where(rest < 0.5, -jnp.log1p(-jnp.where(rest < 0.5, rest, 0)), far)
+
+
+class FrankCurve(Curve):
+    """φ = -log((1 - exp(-θt)) / (1 - exp(-θ))), for θ >= 0."""
+
+    def __init__(self, theta: ArrayLike) -> None:
+        self.theta = jnp.asarray(theta)
+
+    def at(self, x: Array) -> Growth:
+        rest, exponent = -jnp.expm1(-x), self.theta * jnp.exp(-x)
+        slope = -exponent - jnp.log(exprel(-exponent))  # log(-t φ')
+        size = log_log1pexp(slope + x + jnp.log(rest * exprel(-self.theta * rest)))
+        return Growth(size, slope - size, size + exponent)
+
+    def log_rest(self, size: Array) -> Array:
+        """log(1 - z) for z = (1 - exp(-θ)) exp(-φ), as a sum of two positive terms."""
+        low, high = ordered(-m_of_exp(size), -self.theta - jnp.exp(size))
+        return high + log1pexp(low - high)
+
+    def place(self, size: Array) -> Array:
+        log_ratio = jnp.log(exprel(-self.theta)) - jnp.exp(size)  # of z to θ
+        z = self.theta * jnp.exp(log_ratio)
+        direct = z < 0.5
+        near = log_ratio + jnp.log(log1prel(-jnp.where(direct, z, 0)))
+        far = jnp.where(direct, 1, -self.log_rest(size)) / jnp.where(direct, 1, self.theta)
+        return -jnp.where(direct, near, jnp.log(far))

@@ -8,19 +8,22 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcop.copulas.archimedean.extensions import FrankMultivariate
+from jaxcop.copulas.extensible import Extensible
+from jaxcop.copulas.multivariate import Multivariate
 from jaxcop.copulas.parameters import Parameter
-from jaxcop.copulas.parametric import ClosedForm
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.elementary import by_precision, exprel, log1prel, polynomial, sign_of
 from jaxcop.numerics.roots import newton
 
 
 @pytree_dataclass
-class Frank(ClosedForm, exchangeable=True):
+class Frank(Extensible, exchangeable=True):
     """C(u, v) = -log(1 + (e^-θu - 1)(e^-θv - 1) / (e^-θ - 1)) / θ, for any θ (Frank, 1979).
 
     θ = 0 is independence, and τ = 1 - 4 (1 - D(θ)) / θ with Debye's function D. There is no tail
     dependence, and the density is bounded.
+    With `dim` above 2 it has that many variables, and θ >= 0.
 
     Example:
         >>> print(f"{jc.Frank.from_tau(0.5).theta:.3f}")
@@ -28,6 +31,13 @@ class Frank(ClosedForm, exchangeable=True):
     """
 
     theta: Array | float = Parameter().field()
+    _extends = True
+
+    def _multivariate(self) -> Multivariate:
+        return FrankMultivariate(self.theta, self.dim)
+
+    def _check_extension(self) -> None:
+        self._refuse_negative(self.theta)
 
     # A negative θ is the mirror image in u of |θ|, for which no exponential can overflow.
     @property

@@ -3,9 +3,11 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcop.copulas.archimedean.extensions import GumbelMultivariate
 from jaxcop.copulas.base import open_uniform
+from jaxcop.copulas.extensible import Extensible
+from jaxcop.copulas.multivariate import Multivariate
 from jaxcop.copulas.parameters import Parameter
-from jaxcop.copulas.parametric import ClosedForm
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import Numbers, as_float
 from jaxcop.numerics.elementary import by_precision, ordered
@@ -14,10 +16,11 @@ from jaxcop.programs.program import program
 
 
 @pytree_dataclass
-class Gumbel(ClosedForm, exchangeable=True):
+class Gumbel(Extensible, exchangeable=True):
     """C(u, v) = exp(-((-log u)^θ + (-log v)^θ)^(1/θ)), for θ >= 1 (Gumbel, 1960).
 
     θ = 1 is independence, τ = 1 - 1/θ, and the upper tail dependence is 2 - 2^(1/θ).
+    With `dim` above 2 it has that many variables.
 
     Example:
         >>> jc.Gumbel.from_tau(0.5)
@@ -26,6 +29,10 @@ class Gumbel(ClosedForm, exchangeable=True):
 
     theta: Array | float = Parameter(1, closed=True).field()
     _tau_range = (0.0, 1.0)
+    _extends = True
+
+    def _multivariate(self) -> Multivariate:
+        return GumbelMultivariate(self.theta, self.dim)
 
     def _terms(self, u: Array, v: Array) -> tuple[Array, Array, Array]:
         """The lesser and greater of -log u and -log v, and log(-log C / the greater)."""
@@ -66,6 +73,7 @@ class Gumbel(ClosedForm, exchangeable=True):
 
     def pickands(self, t: Numbers) -> Array:
         """A(t) = ((1 - t)^θ + t^θ)^(1/θ), as Gumbel's is an extreme-value copula too."""
+        self._check_pair("pickands")
         return _pickands(self, as_float(t))
 
     def _tau(self) -> Array:
@@ -77,6 +85,7 @@ class Gumbel(ClosedForm, exchangeable=True):
 
     @program
     def tail_dependence(self) -> tuple[Array, Array]:
+        self._check_pair("tail_dependence")
         upper = 2 - jnp.exp2(1 / self.theta)
         return jnp.zeros_like(upper), upper
 

@@ -8,8 +8,10 @@ import numpy as np
 from jax import Array
 from jax.nn import softplus
 
+from jaxcop.copulas.archimedean.extensions import JoeMultivariate
+from jaxcop.copulas.extensible import Extensible
+from jaxcop.copulas.multivariate import Multivariate
 from jaxcop.copulas.parameters import Parameter
-from jaxcop.copulas.parametric import ClosedForm
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.elementary import by_precision, clamp, inverse_softplus, ordered, polynomial
 from jaxcop.numerics.roots import newton
@@ -17,10 +19,11 @@ from jaxcop.programs.program import program
 
 
 @pytree_dataclass
-class Joe(ClosedForm, exchangeable=True):
+class Joe(Extensible, exchangeable=True):
     """C(u, v) = 1 - (a + b - ab)^(1/θ), a = (1 - u)^θ, b = (1 - v)^θ, for θ >= 1 (Joe, 1993).
 
     θ = 1 is independence, and the upper tail dependence is 2 - 2^(1/θ).
+    With `dim` above 2 it has that many variables.
 
     Example:
         >>> print(f"{jc.Joe(3.0).tau():.4f}")
@@ -29,6 +32,10 @@ class Joe(ClosedForm, exchangeable=True):
 
     theta: Array | float = Parameter(1, closed=True).field()
     _tau_range = (0.0, 1.0)
+    _extends = True
+
+    def _multivariate(self) -> Multivariate:
+        return JoeMultivariate(self.theta, self.dim)
 
     def _terms(self, u: Array, v: Array) -> tuple[Array, Array, Array]:
         """The lesser and greater of -log a and -log b, and log((a + b - ab) / max(a, b))."""
@@ -76,6 +83,7 @@ class Joe(ClosedForm, exchangeable=True):
 
     @program
     def tail_dependence(self) -> tuple[Array, Array]:
+        self._check_pair("tail_dependence")
         upper = 2 - jnp.exp2(1 / self.theta)
         return jnp.zeros_like(upper), upper
 

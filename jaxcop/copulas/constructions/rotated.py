@@ -40,6 +40,7 @@ class Rotated(Copula):
                 f"Rotated needs a copula, such as Clayton(2.0); got {self.copula!r}. "
                 "To name a rotated family, write Family(Clayton, degrees=90)"
             )
+        self.copula._check_pair("Rotated")
         object.__setattr__(self, "degrees", check_degrees(self.degrees))
 
     # A rotation is a transposition, for a quarter turn, followed by flips of the axes.

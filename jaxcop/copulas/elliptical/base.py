@@ -4,29 +4,79 @@ import abc
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from jaxcop.copulas.base import interior, with_exact_edges
+from jaxcop.copulas.elliptical.matrices import (
+    as_correlation,
+    from_pairs,
+    is_meant_as_matrix,
+    matrix_text,
+)
+from jaxcop.copulas.extensible import Extensible
 from jaxcop.copulas.parameters import Parameter
-from jaxcop.copulas.parametric import ClosedForm
-from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.core import check
+from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.core.text import describe
+from jaxcop.core.types import Numbers, reshaped
 from jaxcop.numerics.elementary import by_precision, clamp, sign_of
 from jaxcop.numerics.quadrature import graded_integral
+from jaxcop.programs.program import program
+from jaxcop.samples.pairwise import column_pairs
 
 # Two coordinates, and the probability that the squared radius exceeds a quadratic form in them.
 Radial = tuple[Array, Array, Callable[[Array], Array]]
 
 
+class _Unstated(int):
+    """The default `dim`, which gives way to the size of a matrix."""
+
+
 @pytree_dataclass
-class Elliptical(ClosedForm, exchangeable=True):
+class Elliptical(Extensible, exchangeable=True):
     """The copula of an elliptical distribution with correlation `rho`."""
 
     rho: Array | float = Parameter(-1, 1, note=", short of perfect dependence").field()
+    dim: int = static(default=_Unstated(2), kw_only=True)
+    _extends = True
+
+    def __post_init__(self) -> None:
+        rho, is_stated = vars(self)["rho"], not isinstance(self.dim, _Unstated)
+        label, dim = f"{type(self).__name__}'s correlation", check.count("dim", self.dim, 2)
+        if dim > 2 or (not is_stated and is_meant_as_matrix(rho)):
+            rho = as_correlation(label, rho, dim if is_stated else None)
+            dim, rho = len(rho), rho if len(rho) > 2 else _entries(rho, np.arange(2))
+        vars(self).update(rho=rho, dim=dim)
+        super().__post_init__()
+
+    def _checked(self, name: str, value: Numbers) -> Array:
+        if name == "rho" and self.dim > 2:
+            return vars(self)[name]
+        return super()._checked(name, value)
+
+    @property
+    def _is_batch(self) -> bool:
+        ranks = {name: jnp.ndim(vars(self)[name]) for name in self.declared_parameters()}
+        return ranks.pop("rho") > 2 * (self.dim > 2) or any(ranks.values())
+
+    @property
+    def correlation(self) -> Array:
+        """The (dim, dim) matrix. With more than two variables, `rho` is that too."""
+        rho = vars(self)["rho"]
+        return rho if self.dim > 2 else from_pairs(reshaped(rho, (*rho.shape, 1)), 2)
+
+    def _of_columns(self, columns: tuple[int, ...]) -> Self:
+        rho = _entries(self.correlation, np.array(columns))
+        return dataclasses.replace(self, rho=rho, dim=len(columns))
+
+    def _pairs(self) -> Self:
+        return dataclasses.replace(self, rho=self.correlation[*column_pairs(self.dim).T], dim=2)
 
     @abc.abstractmethod
     def _score(self, u: Array) -> Array:
@@ -71,6 +121,7 @@ class Elliptical(ClosedForm, exchangeable=True):
         return _cdf(self, u, v)
 
     def cdf_at_indices(self, u: Array, v: Array, i: Array, j: Array) -> Array:
+        self._check_pair("cdf_at_indices")
         copula = self._like(u)
         x, y = copula._scores(interior(u), interior(v))
         return with_exact_edges(copula._score_cdf(u[i], v[j], x[i], y[j]), u[i], v[j])
@@ -82,10 +133,16 @@ class Elliptical(ClosedForm, exchangeable=True):
         return self._score_logpdf(*self._scores(u, v))
 
     def logpdf_in(self, name: str, u: Array, v: Array) -> Callable[[Array], Array]:
-        if name != "rho":
+        if name != "rho" or self.dim > 2:
             return super().logpdf_in(name, u, v)
         x, y = self._scores(interior(u), interior(v))
         return lambda rho: dataclasses.replace(self, rho=rho)._score_logpdf(x, y)
+
+    def __repr__(self) -> str:
+        text = super().__repr__()
+        if self.dim == 2 or self._is_batch:
+            return text
+        return text.replace(f"rho={describe(self.correlation)}", matrix_text(self.correlation))
 
     def _sample(self, key: Array, n: int) -> Array:
         return self._probability(self.sample_for_ranks(key, n))
@@ -99,11 +156,18 @@ class Elliptical(ClosedForm, exchangeable=True):
         return clamp(jnp.sin(jnp.pi / 2 * tau), -nearly_one, nearly_one)
 
 
+@program
+def _entries(matrix: Array, columns: Array | np.ndarray) -> Array:
+    """The `rho` of some of the variables."""
+    block = matrix[columns][:, columns]
+    return block if len(columns) > 2 else block[0, 1]
+
+
 def _quadrature_cdf(copula: Elliptical, u: Array, v: Array) -> Array:
     return copula._score_cdf(u, v, *copula._scores(u, v))
 
 
-def _cdf_with(copula: Elliptical, u: Array, v: Array, name: str, value: Array) -> Array:
+def _cdf_with(copula: Elliptical, u: Array, v: Array, name: str, value: Any) -> Array:
     return _quadrature_cdf(dataclasses.replace(copula, **{name: value}), u, v)
 
 

@@ -3,26 +3,25 @@
 from typing import Self
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxcop.copulas.base import open_uniform
 from jaxcop.copulas.elliptical.base import Elliptical, Radial
+from jaxcop.copulas.elliptical.student_multivariate import StudentMultivariate
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import Numbers
-from jaxcop.numerics.elementary import log_cosh, scaled_sinh, sign_of
-from jaxcop.numerics.student import half_mass, score_cdf, score_of_radius, score_quantile
+from jaxcop.numerics.elementary import log_cosh, scaled_sinh
+from jaxcop.numerics.student import (
+    excess,
+    half_mass,
+    matched,
+    scaled_asinh,
+    score_cdf,
+    score_of_radius,
+    score_quantile,
+)
 from jaxcop.programs.program import program
-
-
-def _excess(size: Array, limit: float = 20.0) -> Array:
-    """The exponent to factor out against overflow. Beyond 20, sinh and asinh are exp and log."""
-    return lax.stop_gradient(jnp.maximum(size - limit, 0))
-
-
-def _scaled_asinh(x: Array, shift: Array) -> Array:
-    """asinh(x * exp(shift)), where x is huge unless `shift` is 0."""
-    return jnp.arcsinh(x) + sign_of(x) * shift
 
 
 @pytree_dataclass
@@ -31,7 +30,8 @@ class Student(Elliptical):
 
     τ = 2 asin(ρ) / π. Both tail dependence coefficients are
     2 T(-sqrt((df + 1)(1 - ρ) / (1 + ρ))), where T has df + 1 degrees of freedom
-    (Demarta and McNeil, 2005). Every method is differentiable in both parameters.
+    (Demarta and McNeil, 2005). Every method is differentiable in both parameters. A (d, d)
+    correlation matrix in place of ρ gives d variables, and so does one ρ with `dim=d`.
 
     Example:
         >>> jc.Student.from_tau(1 / 3, df=4)
@@ -47,9 +47,12 @@ class Student(Elliptical):
         """The Student copula with this Kendall's tau, which says nothing about `df`."""
         return super().from_tau(tau, df=df, **others)
 
+    def _multivariate(self) -> StudentMultivariate:
+        return StudentMultivariate(self.correlation, jnp.asarray(self.df))
+
     # A score is asinh(t / sqrt(df)) for the quantile t.
     def _score(self, u: Array) -> Array:
-        return score_quantile(*_matched(u, self.df))
+        return score_quantile(*matched(u, self.df))
 
     def _scores(self, u: Array, v: Array) -> tuple[Array, Array]:
         if jnp.ndim(self.df):
@@ -59,10 +62,10 @@ class Student(Elliptical):
         return both[: u.size].reshape(u.shape), both[u.size :].reshape(v.shape)
 
     def _probability(self, score: Array) -> Array:
-        return score_cdf(*_matched(score, self.df))
+        return score_cdf(*matched(score, self.df))
 
     def _radial(self, x: Array, y: Array) -> Radial:
-        shift = _excess(jnp.maximum(jnp.abs(x), jnp.abs(y)), 2.0)
+        shift = excess(jnp.maximum(jnp.abs(x), jnp.abs(y)), 2.0)
         offset = jnp.expm1(-2 * shift)
 
         def survival(form: Array) -> Array:
@@ -72,9 +75,9 @@ class Student(Elliptical):
 
     def _residual(self, x: Array, y: Array) -> Array:
         """The score of y given x, which has df + 1 degrees of freedom."""
-        shift = _excess(jnp.abs(y) - jnp.abs(x))
+        shift = excess(jnp.abs(y) - jnp.abs(x))
         ratio = scaled_sinh(y, log_cosh(x) + shift)
-        return _scaled_asinh((ratio - self.rho * jnp.tanh(x)) / self._sigma, shift)
+        return scaled_asinh((ratio - self.rho * jnp.tanh(x)) / self._sigma, shift)
 
     def _score_logpdf(self, x: Array, y: Array) -> Array:
         df = jnp.asarray(self.df)
@@ -83,36 +86,33 @@ class Student(Elliptical):
         return constant + (df + 1) * log_cosh(y) - log_cosh(x) - joint
 
     def _interior_conditional(self, u: Array, v: Array) -> Array:
-        return score_cdf(*_matched(self._residual(*self._scores(u, v)), self.df + 1))
+        return score_cdf(*matched(self._residual(*self._scores(u, v)), self.df + 1))
 
     def _interior_inverse(self, u: Array, p: Array) -> Array:
-        x, residual = self._score(u), score_quantile(*_matched(p, self.df + 1))
-        outer, inner = _excess(jnp.abs(x)), _excess(jnp.abs(residual))
+        x, residual = self._score(u), score_quantile(*matched(p, self.df + 1))
+        outer, inner = excess(jnp.abs(x)), excess(jnp.abs(residual))
         ratio = self.rho * jnp.tanh(x) + self._sigma * scaled_sinh(residual, inner)
-        return self._probability(_scaled_asinh(ratio * jnp.exp(log_cosh(x) - outer), outer + inner))
+        return self._probability(scaled_asinh(ratio * jnp.exp(log_cosh(x) - outer), outer + inner))
 
     def sample_for_ranks(self, key: Array, n: int) -> Array:
+        if self.dim > 2:
+            return super().sample_for_ranks(key, n)
         # The radius of a bivariate t has a closed-form quantile (Bailey, 1994).
         tail, turn = open_uniform(key, (2, n), self.sample_dtype)
         radius = score_of_radius(jnp.log(tail), jnp.asarray(self.df))[:, None]
         x, residual = jnp.cos(2 * jnp.pi * turn), jnp.sin(2 * jnp.pi * turn)
         direction = jnp.stack([x, self.rho * x + self._sigma * residual], axis=-1)
-        shift = _excess(radius)
-        return _scaled_asinh(scaled_sinh(radius, shift) * direction, shift)
+        shift = excess(radius)
+        return scaled_asinh(scaled_sinh(radius, shift) * direction, shift)
 
     def _corner(self, rho: Array | float) -> Array:
-        return 2 * score_cdf(*_matched(-jnp.arcsinh(jnp.sqrt((1 - rho) / (1 + rho))), self.df + 1))
+        return 2 * score_cdf(*matched(-jnp.arcsinh(jnp.sqrt((1 - rho) / (1 + rho))), self.df + 1))
 
     @program
     def tail_dependence(self) -> tuple[Array, Array]:
+        self._check_pair("tail_dependence")
         return (self._corner(self.rho),) * 2
 
     @program
     def _opposite_tail_dependence(self) -> tuple[Array, Array]:
         return (self._corner(-self.rho),) * 2
-
-
-def _matched(x: Array, df: Array | float) -> tuple[Array, Array]:
-    """`x` broadcast against `df`, which keeps its shape so that its constants are shared."""
-    shape = jnp.broadcast_shapes(x.shape, jnp.shape(df))
-    return jnp.broadcast_to(x, shape), jnp.asarray(df, x.dtype)

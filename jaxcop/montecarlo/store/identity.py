@@ -15,6 +15,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxcop.copulas.extensible import Extensible
+
 _LISTED_VALUES = 64
 
 
@@ -33,11 +35,24 @@ def summary(leaf: Any) -> Any:
     return {"shape": list(array.shape), "weighted_sum": float(weighted.sum())}
 
 
+def _is_pair(value: Any) -> bool:
+    return isinstance(value, Extensible) and value.dim == 2
+
+
+def _fields(value: Any) -> list[dataclasses.Field]:
+    """A copula's `dim` is recorded only above 2, as older studies have none."""
+    return [x for x in dataclasses.fields(value) if not (x.name == "dim" and _is_pair(value))]
+
+
 def children(node: Any) -> tuple[Any, dict[str, Any]]:
     """A pytree's class and settings, or None for a leaf, and its branches by name."""
     top: Any
     found, top = jax.tree.flatten_with_path(node, is_leaf=lambda branch: branch is not node)
-    return top.node_data(), {jax.tree_util.keystr(path, simple=True): x for path, x in found}
+    data = top.node_data()
+    if _is_pair(node):
+        settings = (x.name for x in _fields(node) if x.metadata.get("static"))
+        data = data[0], tuple(getattr(node, name) for name in settings)
+    return data, {jax.tree_util.keystr(path, simple=True): x for path, x in found}
 
 
 def _text(value: Any) -> str:
@@ -55,7 +70,7 @@ def name_and_parts(value: Any) -> tuple[str, Mapping[Any, Any]]:
     if hasattr(value, "study_identity"):
         return value.study_identity()
     if dataclasses.is_dataclass(value):
-        names = enumerate(field.name for field in dataclasses.fields(value))
+        names = enumerate(field.name for field in _fields(value))
         fields = {i if name[0] == "_" else name: getattr(value, name, None) for i, name in names}
         return type(value).__name__, fields
     node, parts = children(value)

@@ -1,0 +1,49 @@
+"""What a family must say to have more than two variables."""
+
+import abc
+from typing import Self
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcop.numerics.elementary import moved
+from jaxcop.samples.sample import by_row
+
+
+class Multivariate(abc.ABC):
+    """The formulas of one copula, at (m, d) points strictly inside the cube."""
+
+    @abc.abstractmethod
+    def cdf(self, points: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def logpdf(self, points: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def rosenblatt(self, points: Array) -> Array:
+        """Each column's distribution function, given the columns before it."""
+
+    @abc.abstractmethod
+    def completed(self, points: Array, known: int) -> Array:
+        """The inverse of `rosenblatt`, but the first `known` columns are values already."""
+
+    @abc.abstractmethod
+    def sample_for_ranks(self, key: Array, n: int) -> Array: ...
+
+    @abc.abstractmethod
+    def sample(self, key: Array, n: int) -> Array: ...
+
+    def reordered(self, order: Array) -> Self:
+        """With its variables in this order, which changes nothing if they are exchangeable."""
+        return self
+
+    def cdf_at_ranks(self, values: Array, ranks: Array) -> Array:
+        """`cdf` at the points that (n, d) `ranks` pick from (d, n) `values`."""
+        return self.cdf(by_row(values, ranks))
+
+
+def within_bounds(cdf: Array, points: Array) -> Array:
+    """`cdf` kept within the Fréchet bounds, which meet on the edges. Its derivatives are kept."""
+    upper = points.min(axis=1)
+    shortfalls = jnp.sum(1 - points, axis=1) - (1 - upper)
+    return moved(cdf, jnp.clip(cdf, jnp.maximum(upper - shortfalls, 0), upper))
