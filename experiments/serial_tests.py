@@ -58,7 +58,7 @@ def draw(case: Case, key: Array, count: int) -> np.ndarray:
 
 def run_tests(case: Case, key: Array, samples: np.ndarray, serial: bool) -> list[jc.GofResult]:
     options: dict[str, Any] = {"replicates": BOOTSTRAP_REPLICATES, "serial": serial}
-    results = []
+    results: list[jc.GofResult] = []
     for test_key, sample in zip(jax.random.split(key, len(samples)), samples, strict=True):
         if case.data == "weighted":
             weights = 0.25 + jax.random.uniform(jax.random.fold_in(test_key, 2), (case.n,))

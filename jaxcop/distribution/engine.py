@@ -16,6 +16,7 @@ from jaxcop.numerics.batches import map_in_batches
 from jaxcop.numerics.products import matmul
 from jaxcop.samples.sample import Sample, by_row
 from jaxcop.samples.ties import most_spread_blocks
+from jaxcop.samples.weights import weighted
 
 _MOST_BLOCK_MEANS = 2**22
 
@@ -36,19 +37,28 @@ class Terms(NamedTuple):
         return cls(sample.values, sample.weights, by_row(spreading.slots, sample.ranks)), spreading
 
 
+def dimension(at: At) -> int:
+    return 2 if isinstance(at, Grid) else at.shape[-1]
+
+
 def column_table(
     table: Table, axis: Array, spreading: Spreading | None, index: int
 ) -> Callable[[Terms], Array]:
     """A function from some rows to their table in one column, with tied ones spread."""
     means = None if spreading is None else spreading.column(index).means(table, axis)
+    return partial(_in_column, table, axis, means, index)
 
-    def of_rows(rows: Terms) -> Array:
-        own = table(axis, rows.values[:, index])
-        if means is None or rows.slots is None:
-            return own
-        return spread_rows(own, means, rows.slots[:, index])
 
-    return of_rows
+def _in_column(table: Table, axis: Array, means: Array | None, index: Any, rows: Terms) -> Array:
+    own = table(axis, rows.values[:, index])
+    if means is None or rows.slots is None:
+        return own
+    return spread_rows(own, means, rows.slots[:, index])
+
+
+def product_over(factor: Callable[[Any], Array], columns: Any, first: Array) -> Array:
+    """`first` times the factor of each of `columns`, in a loop so that no program grows with d."""
+    return lax.scan(lambda product, column: (product * factor(column), None), first, columns)[0]
 
 
 def sum_in_blocks(block_sum: Callable[[Terms], Any], rows: Terms, width: int) -> Any:
@@ -82,11 +92,33 @@ def _sum_in_steps(block_sum: Callable[[Terms], Any], rows: Terms, steps: Steps) 
     return lax.scan(add, (zero, zero), parts)[0][0]
 
 
+def _sum_for_many(table: Table, rows: Terms, spreading: Spreading | None, points: Array) -> Array:
+    """At (m, d) points that are already located."""
+    axes, indices = points.T, jnp.arange(points.shape[1])
+    means = (
+        None if spreading is None else lax.map(lambda x: x[0].means(table, x[1]), (spreading, axes))
+    )
+
+    def block_sum(rows: Terms) -> Array:
+        ones = weighted(jnp.ones((len(rows.values), len(points)), axes.dtype), rows.weights)
+        each = axes, means, indices
+        return product_over(lambda x: _in_column(table, x[0], x[1], x[2], rows), each, ones).sum(
+            axis=0
+        )
+
+    return sum_in_blocks(block_sum, rows, len(points))
+
+
 def _summed_product(
     table: Table, rows: Terms, spreading: Spreading | None, at: At, locate: Any
 ) -> Array:
-    n, on_grid = len(rows.values), isinstance(at, Grid)
-    chex.assert_shape(rows.values, (n, 2))
+    (n, d), on_grid = rows.values.shape, isinstance(at, Grid)
+    chex.assert_equal(d, dimension(at))
+    if d > 2 and not isinstance(at, Grid):
+        points = lax.map(lambda x: locate(*x), (at.reshape(-1, d).T, rows.values.T)).T
+        room = _MOST_BLOCK_MEANS // (d * (1 if spreading is None else most_spread_blocks(n)))
+        some = partial(_sum_for_many, table, rows, spreading)
+        return map_in_batches(some, points, max(1, room)).reshape(at.shape[:-1])
     axes = (at.u, at.v) if isinstance(at, Grid) else at.reshape(-1, 2).T
     u, v = map(locate, axes, rows.values.T)
 
@@ -112,7 +144,7 @@ def mean_product(
     at: At,
     locate: Callable[[Array, Array], Array] = lambda axis, column: axis,
 ) -> Array:
-    """The weighted mean over the rows of a function of (u, U) times the same of (v, V).
+    """The weighted mean over the rows of a function of (u, U) times the same of each other column.
 
     `locate` first moves each axis. A tied row takes the function's mean over its block.
     """

@@ -46,11 +46,16 @@ def _with_uniform_variance(raw: Sample) -> Array:
 
 
 def sample_and_bandwidth(
-    smoother: Smoother, data: Any, h: Any, weights: Any = None, spread: bool = True
+    smoother: Smoother,
+    data: Any,
+    h: Any,
+    weights: Any = None,
+    spread: bool = True,
+    many: bool = False,
 ) -> tuple[Sample, Array]:
     """The sample that `smoother` works on, and `h` in its dtype: given, or chosen by a rule."""
     is_raw = isinstance(smoother, SmoothedMargins)
-    sample = rank_data(data, weights=weights) if is_raw else as_sample(data, weights)
+    sample = (rank_data if is_raw else as_sample)(data, weights=weights, many=many)
     sample = sample if spread and not is_raw else sample.as_points()
     by_rule = h is None or isinstance(h, str)
     if by_rule:
@@ -96,8 +101,8 @@ def cdf(
     for beta and checkerboard. The result is not clipped: `local_linear` can leave [0, 1].
 
     Args:
-        uv: (n, 2) pseudo-observations. "smoothed_empirical" also takes raw data.
-        at: a `Grid` or (m, 2) points.
+        uv: (n, d) pseudo-observations. "smoothed_empirical" also takes raw data.
+        at: (m, d) points or, for two columns, a `Grid`. Each further column adds a factor w.
         h: the bandwidth, a vector of them, the name of a rule of `cdf_bandwidth`, or None for
             the method's default rule.
         method: a name above, a `Smoother`, or a weight function w(u, U, h).
@@ -117,5 +122,5 @@ def cdf(
     """
     check.choice("ties", ties, ("spread", "average"))
     smoother = as_smoother(method, kernel)
-    sample, bandwidth = sample_and_bandwidth(smoother, uv, h, weights, ties == "spread")
-    return estimate_each(smoother, sample, as_at(at, sample.dtype), bandwidth)
+    sample, bandwidth = sample_and_bandwidth(smoother, uv, h, weights, ties == "spread", many=True)
+    return estimate_each(smoother, sample, as_at(at, sample.dtype, sample.dim), bandwidth)

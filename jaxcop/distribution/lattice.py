@@ -13,6 +13,7 @@ from jax import Array, lax
 
 from jaxcop.copulas.base import Copula
 from jaxcop.core.points import At, Grid
+from jaxcop.distribution.sampled import sampled_expectation
 from jaxcop.distribution.smoothers import Smoother
 from jaxcop.numerics.batches import map_in_batches
 from jaxcop.numerics.products import matmul
@@ -106,7 +107,12 @@ def weight_moments(
 
 @program(static=["n"])
 def expectation(smoother: Smoother, copula: Copula, at: At, bandwidths: Array, n: int) -> Array:
-    """E[w(u, U, h) w(v, V, h)] for each h, stacked. Its error is far below 0.01 / sqrt(n)."""
+    """E[w(u, U, h) w(v, V, h)] for each h, stacked. Its error is far below 0.01 / sqrt(n).
+
+    More columns would need too many cells, so for them it is a `sampled_expectation`.
+    """
+    if not isinstance(at, Grid) and at.shape[-1] > 2:
+        return sampled_expectation(smoother, copula, at, bandwidths, n)
     cells = 1024 if n <= 100_000 else 2048
     if isinstance(at, Grid):
         return weight_moments(smoother, copula, at, bandwidths, n, cells)

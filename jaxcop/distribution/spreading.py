@@ -57,7 +57,7 @@ def in_steps(run: Callable[[Steps], T], n: int, width: int) -> T:
 
 
 class Spreading(NamedTuple):
-    """The places of the sorted columns, as in `Blocks`. Each field is (2, n), or (n,) for one."""
+    """The places of the sorted columns, as in `Blocks`. Each field is (d, n), or (n,) for one."""
 
     places: Array
     shares: Array  # 0 at a place that is not spread
@@ -71,7 +71,7 @@ class Spreading(NamedTuple):
         )
         return cls(blocks.places, shares, slots)
 
-    def column(self, index: int) -> "Spreading":
+    def column(self, index: int | Array) -> "Spreading":
         return Spreading(*(field[index] for field in self))
 
     def _sums(self, table: Array, count: int, first: Any = 0) -> Array:

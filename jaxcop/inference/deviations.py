@@ -14,9 +14,9 @@ from jaxcop.inference.square import sums
 from jaxcop.inference.square.simulated import Search, Supremum
 from jaxcop.montecarlo.chunks import Batched
 from jaxcop.montecarlo.limits import planned_device
-from jaxcop.numerics.sorting import rank_permutation
 from jaxcop.programs.program import program
 from jaxcop.resampling.schemes import FromCopula
+from jaxcop.samples.pairwise import pairing
 
 SQUARE: Final = "square"
 _ROWS_RANKED_ON_CPU = 2**21
@@ -38,11 +38,11 @@ class SweptSample(Batched):
     sweep: Sweep
 
     def ranked(self, keys: Array) -> Array:
-        n = len(self.sweep.sorted_values)
+        n, d = self.sweep.sorted_values.shape
         # Drawing and sorting take ten times the memory of their result.
-        few = 1 << max(_ROWS_RANKED_ON_CPU // n, 2).bit_length() - 1
+        few = 1 << max(2 * _ROWS_RANKED_ON_CPU // (n * d), 2).bit_length() - 1
         draw, few = FromCopula(self.copula, n), few if planned_device().is_cpu else len(keys)
-        return lax.map(lambda key: rank_permutation(draw(key)), keys, batch_size=few)
+        return lax.map(lambda key: pairing(draw(key)), keys, batch_size=few)
 
     def batch(self, keys: Array) -> Any:
         return self.sweep(self.ranked(keys), lambda estimate, _: estimate)

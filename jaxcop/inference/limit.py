@@ -9,7 +9,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxcop.copulas.base import Copula, check_copula
 from jaxcop.core import check
@@ -25,6 +25,9 @@ from jaxcop.numerics.products import matmul
 from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.sample import Sample
+
+# The partial derivatives at some points: a pair for two columns, and one stack for more.
+Slopes = tuple[Array, Array] | Array
 
 
 def _mean_square(shares: Sequence[Array], c_u: Array, c_v: Array, mean: Array) -> Array:
@@ -47,6 +50,9 @@ def with_margins(at: At) -> At:
     """`at` with (u, 1) and (1, v) for each of its points, which the effect of ranking needs."""
     if isinstance(at, Grid):
         return Grid(jnp.append(at.u, 1), jnp.append(at.v, 1))
+    if (d := at.shape[-1]) > 2:
+        margins = jnp.where(jnp.eye(d, dtype=bool)[:, None], at.reshape(1, -1, d), 1)
+        return jnp.concatenate([at.reshape(-1, d), margins.reshape(-1, d)])
     return jnp.stack([at, at.at[..., 1].set(1), at.at[..., 0].set(1)]).reshape(-1, 2)
 
 
@@ -55,6 +61,21 @@ def split_margins(values: Array, shape: tuple[int, ...]) -> Sequence[Array]:
     if values.ndim == 2:
         return values[:-1, :-1], values[:-1, -1:], values[-1:, :-1]
     return list(values.reshape(3, *shape))
+
+
+def less_margins(values: Array, slopes: Slopes, at: At | None = None) -> Array:
+    """From values `with_margins`, the joint ones less each margin times its slope.
+
+    Given `at`, only a margin's excess over the uniform one counts.
+    """
+    if not isinstance(slopes, tuple):
+        joint, margins = jnp.split(values.reshape(-1, *slopes.shape[1:]), [1])
+        margins = margins - jnp.moveaxis(at, -1, 0) if isinstance(at, Array) else margins
+        return joint[0] - jnp.sum(slopes * margins, axis=0)
+    joint, along_u, along_v = split_margins(values, slopes[0].shape)
+    if at is not None:
+        along_u, along_v = map(jnp.subtract, (along_u, along_v), coordinates(at))
+    return joint - slopes[0] * along_u - slopes[1] * along_v
 
 
 @program
@@ -205,6 +226,20 @@ def estimated_slopes(sample: Sample, at: At, step: Array) -> tuple[Array, Array]
     c_u = (empirical(right, v) - empirical(left, v)) / (right - left)
     c_v = (empirical(u, above) - empirical(u, below)) / (above - below)
     return sample.unless_missing(jnp.clip(c_u, 0, 1)), sample.unless_missing(jnp.clip(c_v, 0, 1))
+
+
+def slopes_for_any(sample: Sample, at: At, step: Array) -> Slopes:
+    """`estimated_slopes`, for any number of columns."""
+    if isinstance(at, Grid) or sample.dim == 2:
+        return estimated_slopes(sample, at, step)
+
+    def along(is_moved: Array) -> Array:
+        shift = jnp.where(is_moved, step, 0).reshape(*[1] * (at.ndim - 1), -1)
+        ends = jnp.clip(jnp.stack([at - shift, at + shift]), 0, 1)
+        below, above = estimate(EMPIRICAL, sample, ends, step)
+        return (above - below) / (ends[1] - ends[0]).sum(axis=-1)
+
+    return sample.unless_missing(jnp.clip(lax.map(along, jnp.eye(sample.dim, dtype=bool)), 0, 1))
 
 
 def partial_derivatives(

@@ -173,7 +173,7 @@ def _beta_odds(a: Array, b: Array, z: Array) -> Array:
 
 @pytree_dataclass
 class EmpiricalBeta:
-    """Draw the odds of a sample from the empirical beta copula of a `rank_permutation`.
+    """Draw the odds of a sample from the empirical beta copula of a `pairing`.
 
     Exact Beta draws would take ten times as long as all the rest of a band.
     """
@@ -182,10 +182,11 @@ class EmpiricalBeta:
     length: Array | None = None
 
     def __call__(self, key: Array) -> Array:
-        size, length = len(self.permutation), self.length
-        bits = draw(jax.random.bits, key, (3, padded_count(size, length)), jnp.uint32)
+        partners, length = jnp.atleast_2d(self.permutation), self.length
+        others, size = partners.shape
+        bits = draw(jax.random.bits, key, (others + 2, padded_count(size, length)), jnp.uint32)
         n, rows = size if length is None else length, _rows_from_bits(bits[0], length)
-        a = jnp.stack([rows, take(self.permutation, rows)]).astype(jnp.float32) + 1
+        a = jnp.vstack([rows, take(self.permutation.T, rows).T]).astype(jnp.float32) + 1
         b = n + 1 - a
         z = math.sqrt(2) * lax.erf_inv(((bits[1:] >> 9).astype(jnp.float32) + 0.5) / 2**22 - 1)
         odds = _beta_odds(jnp.minimum(a, b), jnp.maximum(a, b), z)

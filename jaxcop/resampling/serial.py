@@ -111,15 +111,22 @@ class DependentCellMultipliers:
 class ShiftedBlocks:
     """Pair two series anew: shift the second round a circle, cut it into blocks, and shuffle them.
 
-    With one block of n rows, each series keeps all of its own dependence.
+    With one block of n rows, each series keeps all of its own dependence. Any further series is
+    moved as the second is, by a draw of its own.
     """
 
     ranks: Array
     length: Array
 
-    def __call__(self, key: Array) -> Array:
+    def _rows(self, key: Array) -> Array:
         n, (shift_key, order_key) = len(self.ranks), jax.random.split(key)
         blocks = jnp.arange(n, dtype=jnp.int32) // self.length
         order = argsort(take(jax.random.bits(order_key, (n,), jnp.uint32), blocks))
-        rows = (order + jax.random.randint(shift_key, (), 0, n, jnp.int32)) % n
-        return jnp.stack([self.ranks[:, 0], take(self.ranks[:, 1], rows)], axis=-1)
+        return (order + jax.random.randint(shift_key, (), 0, n, jnp.int32)) % n
+
+    def __call__(self, key: Array) -> Array:
+        first, others = self.ranks[:, 0], self.ranks[:, 1:]
+        if others.shape[1] == 1:
+            return jnp.stack([first, take(others[:, 0], self._rows(key))], axis=-1)
+        rows = jax.vmap(self._rows)(jax.random.split(key, others.shape[1]))
+        return jnp.column_stack([first, jax.vmap(take, (1, 0), 1)(others, rows)])

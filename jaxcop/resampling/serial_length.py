@@ -13,6 +13,7 @@ from jaxcop.core.types import as_array
 from jaxcop.numerics.products import einsum
 from jaxcop.programs.program import program
 from jaxcop.resampling.serial import close_gaps, longest_block, padded_size
+from jaxcop.samples.pairwise import map_pairs
 from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.weights import weighted
@@ -54,7 +55,9 @@ def block_length(sample: Sample, serial: bool | int) -> Array:
 
 @program
 def _automatic_length(sample: Sample) -> Array:
-    """The nearest odd number, so that the window has a middle."""
+    """The nearest odd number, so that the window has a middle. Of many pairs', the longest."""
+    if sample.dim > 2:
+        return map_pairs(_automatic_length, sample).max()
     odd = 2 * jnp.round((optimal_length(sample) + 1) / 2) - 1
     longest = longest_block(sample.count)
     return jnp.clip(jnp.where(jnp.isnan(odd), 1, odd), 1, longest).astype(jnp.int32)
@@ -89,7 +92,7 @@ def length_for_band(sample: Sample, automatic: Array, lead: float = 0.0) -> Arra
     covariances = _lagged_products(series, size)
     sums = covariances[:, 1 : _TESTED_LAGS + 1].sum(axis=1) / (covariances[:, 0] + 1e-30)
     # For independent rows each of these is about standard normal.
-    level, volatility = (sums * (sample.count / _TESTED_LAGS) ** 0.5).reshape(2, 2).max(axis=1)
+    level, volatility = (sums * (sample.count / _TESTED_LAGS) ** 0.5).reshape(2, -1).max(axis=1)
     longer = length_for_mean(sample, jnp.abs(ranks), automatic)
     return jnp.where((volatility > _SIGNIFICANT) & (volatility > level + lead), longer, automatic)
 

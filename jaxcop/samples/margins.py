@@ -9,6 +9,7 @@ from jax import Array, lax
 from jax.scipy.special import ndtr
 
 from jaxcop.core import check
+from jaxcop.core.labels import column_label, column_names
 from jaxcop.core.types import Numbers, as_float, is_concrete
 from jaxcop.numerics.kernels import KERNELS, Kernel
 from jaxcop.programs.program import program
@@ -35,16 +36,18 @@ def _exponential(x: Array) -> Array:
 _FITS = {"normal": _normal, "lognormal": _lognormal, "exponential": _exponential}
 
 
-def as_raw_data(x: Any, centre: Sequence[bool] = (True, True)) -> Array:
-    """Checked (n, 2) data. Columns are centred first, before float32 can lose their digits."""
+def as_raw_data(x: Any, centre: Sequence[bool] | None = None) -> Array:
+    """Checked (n, d) data. Columns are centred first, before float32 can lose their digits."""
     if not is_concrete(x):
         x = as_float(x.values if isinstance(x, Sample) else x)
-        check.sample_shape("x", x.shape)
+        check.sample_shape("x", x.shape, many=True)
         return x
-    columns = [c.astype(np.int64) if c.dtype.kind in "bu" else c for c in as_columns(x)[0]]
+    columns = [
+        c.astype(np.int64) if c.dtype.kind in "bu" else c for c in as_columns(x, many=True)[0]
+    ]
     shifted = [
         c - np.sort(c)[len(c) // 2] if shift else c
-        for c, shift in zip(columns, centre, strict=True)
+        for c, shift in zip(columns, centre or [True] * len(columns), strict=True)
     ]
     return as_float(np.stack(shifted, axis=-1))
 
@@ -55,19 +58,21 @@ def _column(data: Array, index: int) -> Any:
 
 def data_and_fits(x: Any, margins: Margins) -> tuple[Array, tuple[Fit, ...]]:
     """The checked data, and for each column the function that fits and applies its margin."""
-    pair = [margins] * 2 if isinstance(margins, str) or callable(margins) else list(margins)
-    if len(pair) != 2:
-        raise ValueError(f"margins must be one margin or a pair; got {len(pair)}")
-    data = as_raw_data(x, [margin == "normal" for margin in pair])
-    for index, margin in enumerate(pair):
-        name = f"column {index} of x, for the {margin} margin,"
+    d = as_raw_data(x).shape[1]
+    each = [margins] * d if isinstance(margins, str) or callable(margins) else list(margins)
+    if len(each) != d:
+        wanted = "a pair" if d == 2 else f"one for each of the {d} columns"
+        raise ValueError(f"margins must be one margin or {wanted}; got {len(each)}")
+    data = as_raw_data(x, [margin == "normal" for margin in each])
+    for index, margin in enumerate(each):
+        name = f"{column_label(index, column_names(x))} of x, for the {margin} margin,"
         if not callable(margin):
             check.choice("margins", margin, _FITS)
         if margin == "lognormal":
             check.positive(name, _column(data, index))
         if margin == "exponential":
             check.values(name, _column(data, index), lambda x: x >= 0, "zero or more")
-    return data, tuple(margin if callable(margin) else _FITS[margin] for margin in pair)
+    return data, tuple(margin if callable(margin) else _FITS[margin] for margin in each)
 
 
 def apply_fits(fits: tuple[Fit, ...], x: Array) -> Array:
@@ -84,8 +89,8 @@ def parametric_pseudo_obs(x: Numbers, margins: Margins = "normal") -> Array:
     For its band, which must refit the margins, call `bootstrap_band(key, x, margins=...)`.
 
     Args:
-        x: (n, 2) raw data.
-        margins: "normal", "lognormal", "exponential" or a JAX function, or a pair of these. A
+        x: (n, d) raw data.
+        margins: "normal", "lognormal", "exponential" or a JAX function, or one for each column. A
             function maps a whole column to its probabilities, so it can fit parameters first.
 
     Example:
@@ -113,7 +118,7 @@ def smoothed_margin(
 
 @program(static=["kernel"])
 def _smoothed(kernel: Kernel, x: Array, bandwidths: Array) -> Array:
-    bandwidths = jnp.broadcast_to(bandwidths.astype(x.dtype), (2,))
+    bandwidths = jnp.broadcast_to(bandwidths.astype(x.dtype), x.shape[1:])
     return lax.map(lambda c: smoothed_margin(kernel, c[0], c[0], c[1]), (x.T, bandwidths)).T
 
 
@@ -125,8 +130,8 @@ def smoothed_pseudo_obs(
     This is equation 6 of Omelka, Gijbels and Veraverbeke (2009). It takes O(n^2) time.
 
     Args:
-        x: (n, 2) raw data.
-        bandwidth: b in the data's units, one number or a pair. The default is each column's
+        x: (n, d) raw data.
+        bandwidth: b in the data's units, one number or d of them. The default is each column's
             standard deviation over sqrt(n), small because the paper finds that best.
         kernel: as in `cdf`.
 
@@ -140,6 +145,7 @@ def smoothed_pseudo_obs(
     if bandwidth is None:
         bandwidth = (np.asarray(data) if is_concrete(data) else data).std(axis=0) / len(data) ** 0.5
     check.positive("bandwidth", bandwidth)
-    if np.shape(bandwidth) not in ((), (2,)):
-        raise ValueError(f"bandwidth must be a number or a pair; got shape {np.shape(bandwidth)}")
+    if np.shape(bandwidth) not in ((), data.shape[1:]):
+        wanted = "a pair" if data.shape[1] == 2 else "one for each column"
+        raise ValueError(f"bandwidth must be a number or {wanted}; got shape {np.shape(bandwidth)}")
     return _smoothed(KERNELS[kernel], data, as_float(bandwidth))

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcop.numerics.batches import map_in_batches
-from jaxcop.numerics.sorting import take
+from jaxcop.numerics.sorting import argsort, invert, rank_permutation, take
 from jaxcop.samples.sample import Sample
 
 # An accelerator takes pairs side by side, until their work has this many elements.
@@ -50,6 +50,14 @@ def map_pairs(function: Callable[[Sample], Any], sample: Sample) -> Any:
         cpu=lambda pairs: lax.map(of_pair, pairs),
         default=lambda pairs: map_in_batches(jax.vmap(of_pair), pairs, batch),
     )
+
+
+def pairing(rows: Array) -> Array:
+    """The `rank_permutation` of (n, 2) rows. More columns give a (d - 1, n) stack of them."""
+    if rows.shape[1] == 2:
+        return rank_permutation(rows)
+    rows = lax.optimization_barrier(rows)
+    return jax.vmap(lambda x: invert(argsort(x)), 1)(take(rows[:, 1:], argsort(rows[:, 0])))
 
 
 def as_matrix(values: Array, d: int) -> Array:

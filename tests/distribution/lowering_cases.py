@@ -6,6 +6,7 @@ from jaxcop.distribution.smoothers import METHODS
 
 UV = jax.ShapeDtypeStruct((40, 2), jnp.float32)
 LARGE = jax.ShapeDtypeStruct((10_000, 2), jnp.float32)
+MANY = jax.ShapeDtypeStruct((40, 4), jnp.float32)
 H = jax.ShapeDtypeStruct((), jnp.float32)
 
 CASES = {
@@ -29,5 +30,9 @@ CASES = {
     "pseudo_obs": lambda: (jc.pseudo_obs, [UV]),
     "kendall_tau": lambda: (jc.kendall_tau, [UV]),
     "kendall_tau/large": lambda: (jc.kendall_tau, [LARGE]),
+    "kendall_tau/matrix": lambda: (jc.kendall_tau, [MANY]),
+    "spearman_rho/matrix": lambda: (lambda x: jc.spearman_rho(x, weights=x[:, 0]), [MANY]),
+    "cdf/many": lambda: (lambda uv, h: jc.cdf(uv, uv[:5], h), [MANY, H]),
+    "cdf_bandwidth/many": lambda: (jc.cdf_bandwidth, [MANY]),
     "spearman_rho": lambda: (jc.spearman_rho, [UV]),
 }

@@ -3,6 +3,7 @@ import jax.numpy as jnp
 
 import jaxcop as jc
 
+MANY = jax.ShapeDtypeStruct((40, 4), jnp.float32)
 UV = jax.ShapeDtypeStruct((40, 2), jnp.float32)
 
 
@@ -22,7 +23,22 @@ def band(**options):
     return case(lambda k, c, uv, at: jc.bootstrap_band(k, uv, h=0.1, at=at, **options).contains(c))
 
 
+def many(function):
+    """`function` of a key, a sample of four columns and points."""
+    return lambda: (lambda seed, uv: function(jax.random.key(seed), uv, uv[:5]), [0, MANY])
+
+
 CASES = {
+    "bootstrap_band/many": many(
+        lambda k, uv, at: jc.bootstrap_band(k, uv, h=0.1, at=at).bounds(uv)
+    ),
+    "bootstrap_band/many_serial": many(
+        lambda k, uv, at: jc.bootstrap_band(k, uv, h=0.1, at=at, serial=True).upper
+    ),
+    "independence_test/many": many(lambda k, uv, at: jc.independence_test(k, uv, subsets=True)),
+    "independence_test/blocks": many(
+        lambda k, uv, at: jc.independence_test(k, uv, blocks=[[0, 3], [1]], serial=True)
+    ),
     "sup_deviation": sweep(40, center="mean"),
     "sup_deviation/lattice": sweep(10**6),
     "sup_deviation/square": case(

@@ -17,10 +17,11 @@ from jaxcop.distribution.bandwidth.cross_validation import (
 from jaxcop.distribution.bandwidth.risk import finite_sample_rule
 from jaxcop.distribution.engine import padded_for
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, LocalLinear, Method, Smoother, as_smoother
-from jaxcop.numerics.maxima import max_over
+from jaxcop.numerics.maxima import max_over, min_over
 from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.pairs import sample_tau
+from jaxcop.samples.pairwise import map_pairs
 from jaxcop.samples.sample import Sample
 
 # A spread estimate has a kink where a block ends, so smoothing it adds a bias of about h times the
@@ -90,6 +91,8 @@ def select_bandwidth(
     """The bandwidth by `rule`, or by the smoother's default rule. Pass `tau` if it is known."""
     if not smoother.has_bandwidth:
         return jnp.zeros((), sample.dtype)
+    if sample.dim > 2:  # Each pair's copula is a margin of the estimate, and none may be blurred.
+        return min_over(map_pairs(lambda pair: select_bandwidth(smoother, pair, rule), sample))
 
     def capped(h: Any) -> Array:
         h = jnp.asarray(h, sample.dtype)
@@ -127,7 +130,7 @@ def cdf_bandwidth(
     kernel: str | None = None,
     weights: Numbers | None = None,
 ) -> Array:
-    """A bandwidth for `cdf`, chosen from (n, 2) pseudo-observations.
+    """A bandwidth for `cdf`, chosen from (n, d) pseudo-observations.
 
     `rule="adaptive"`, the default of the built-in methods, suits any shape. It starts from the h
     that is best for a Frank copula with the sample's tau, and lowers it as far as cross-validation
@@ -140,7 +143,7 @@ def cdf_bandwidth(
     smooths far too much if the dependence is not monotone.
     `rule="cv"` minimises `cdf_cv_score` with `criterion="ranks"`.
     `rule="leave_one_out"` minimises its other criterion, which oversmooths ranked data.
-    None takes the method's default.
+    None takes the method's default. More than two columns get the least of their pairs' bandwidths.
 
     With (n,) sampling `weights`, n is the effective size (Σw)² / Σw². Under ties h is at most
     1 / (4 sqrt(n) d), where d is the share of the rows in the largest block, since smoothing
@@ -154,4 +157,5 @@ def cdf_bandwidth(
     smoother = _with_bandwidth(method, kernel)
     if rule is not None:
         smoother.check_rule(rule)
-    return select_bandwidth(smoother, padded_for(smoother, as_sample(uv, weights).ranked()), rule)
+    sample = as_sample(uv, weights, many=True).ranked()
+    return select_bandwidth(smoother, padded_for(smoother, sample), rule)

@@ -22,7 +22,7 @@ _TAG_BITS = 8
 class Draws(NamedTuple):
     """Each leaf leads with the samples."""
 
-    permutations: Array  # as from `rank_permutation`
+    permutations: Array  # as from `pairing`
     weights: Array | None = None  # they multiply the rows' terms
 
 

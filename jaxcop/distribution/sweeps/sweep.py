@@ -30,11 +30,11 @@ from jaxcop.samples.ties import scale_ranks
 SummaryOf = Callable[[Any], Summary]
 
 
-@program(static=["n", "dtype"])
-def untied_columns(n: int, dtype: Any) -> Array:
+@program(static=["n", "dtype", "dim"])
+def untied_columns(n: int, dtype: Any, dim: int = 2) -> Array:
     """The sorted columns of any sample without ties."""
     column = scale_ranks(jnp.arange(1, n + 1, dtype=dtype), n + 1)
-    return jnp.stack([column, column], axis=-1)
+    return jnp.stack([column] * dim, axis=-1)
 
 
 @program
@@ -49,7 +49,7 @@ def sorted_columns(sample: Sample) -> tuple[Array, Spreading | None]:
 
 @pytree_dataclass
 class Sweep:
-    """A smoother, where to evaluate it, its bandwidths and the samples' (n, 2) sorted columns."""
+    """A smoother, where to evaluate it, its bandwidths and the samples' (n, d) sorted columns."""
 
     smoother: Smoother
     at: At
@@ -57,7 +57,8 @@ class Sweep:
     sorted_values: Array
     path: str = static()
     spreading: Spreading | None = None
-    length: Array | None = None  # The ranks after these are padding, which only tables allow.
+    # The ranks after these are padding, which only a pair's tables allow.
+    length: Array | None = None
 
     @classmethod
     def of(cls, smoother: Smoother, at: At, bandwidths: Array, sample: Sample, path: str) -> Self:
@@ -85,7 +86,7 @@ class Sweep:
 
     def summarise(self, draws: Draws, summary_of: SummaryOf, context: Any) -> Any:
         """Results lead with (samples, bandwidths), and the leaves of `context` with the latter."""
-        chex.assert_shape(draws.permutations, (None, len(self.sorted_values)))
+        chex.assert_shape(draws.permutations, (None, ..., len(self.sorted_values)))
 
         def by_bandwidth(one: Callable[[Array, Summary, Draws], Any]) -> Any:
             # A gradient makes each bandwidth's tables again rather than keep them for every sample.
@@ -98,11 +99,13 @@ class Sweep:
             results = by_bandwidth(self._from_tables if self.path == "tables" else self._plain)
         return jax.tree.map(lambda leaf: leaf.swapaxes(0, 1), results)
 
-    def _ties(self, index: int) -> Spreading | None:
+    def _ties(self, index: int | Array) -> Spreading | None:
         return None if self.spreading is None else self.spreading.column(index)
 
     def _plain(self, h: Array, summary: Summary, draws: Draws) -> Any:
         def paired(columns: Array, permutation: Array) -> Array:
+            if permutation.ndim > 1:
+                return jnp.vstack([columns[:1], jax.vmap(take)(columns[1:], permutation)]).T
             return jnp.stack([columns[0], take(columns[1], permutation)], axis=-1)
 
         def estimate(sample: tuple[Array, Array | None]) -> Array:
@@ -110,13 +113,16 @@ class Sweep:
             rows = Terms(paired(self.sorted_values.T, permutation), weights)
             if self.spreading is not None:
                 rows = rows._replace(slots=paired(self.spreading.slots, permutation))
-            return estimate_terms(self.smoother, rows, self.spreading, self.at, h, len(permutation))
+            return estimate_terms(self.smoother, rows, self.spreading, self.at, h, len(rows.values))
 
-        estimates = lax.map(estimate, (draws.permutations, draws.weights))
+        permutations, weights = draws
+        if weights is not None:
+            permutations = jnp.broadcast_to(permutations, (len(weights), *permutations.shape[1:]))
+        estimates = lax.map(estimate, (permutations, weights))
         return summary.of_estimates(estimates)
 
     def _from_tables(self, h: Array, summary: Summary, draws: Draws) -> Any:
-        def table(index: int, axis: Array) -> Array:
+        def table(index: int | Array, axis: Array) -> Array:
             column, ties = self.sorted_values[:, index], self._ties(index)
             if self.length is None:
                 weights = self.smoother.column_table(axis, column, h)
@@ -135,6 +141,9 @@ class Sweep:
             left, right = table(0, self.at.u), table(1, padded)
             for_gradient = is_differentiated((left, right, draws.weights))
             return tables.on_grid(left, right, columns, summary, draws, for_gradient)
+        if (d := self.at.shape[-1]) > 2:
+            each = lax.map(lambda x: table(*x), (jnp.arange(d), self.at.reshape(-1, d).T))
+            return tables.for_many(each, self.at.shape[:-1], summary, draws)
         left, right = (table(j, self.at[..., j].ravel()) for j in (0, 1))
         return tables.at_points(left, right, self.at.shape[:-1], summary, draws)
 

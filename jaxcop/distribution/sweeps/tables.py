@@ -8,12 +8,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcop.distribution.engine import product_over
 from jaxcop.distribution.sweeps import costs
 from jaxcop.distribution.sweeps.strips import Strip, unrolled_sum, window
 from jaxcop.distribution.sweeps.summaries import Draws, EstimateRows, Summary
 from jaxcop.numerics.batches import map_in_batches
 from jaxcop.numerics.products import matmul
 from jaxcop.numerics.sorting import take
+from jaxcop.samples.weights import weighted
 
 # Both keep a batch's sums in a CPU's cache.
 _BANDED_BATCH = 128
@@ -45,6 +47,24 @@ def at_points(left: Array, right: Array, shape: tuple, summary: Summary, draws: 
     return lax.platform_dependent(
         draws, cpu=partial(_in_cache, summarise, right), default=summarise
     )
+
+
+def for_many(each: Array, shape: tuple, summary: Summary, draws: Draws) -> Any:
+    """As `at_points`, for a (d, n, points) table. Draws of weights may share one permutation."""
+
+    def terms(permutations: Array) -> Array:
+        return product_over(lambda x: take(*x), (each[1:], permutations), each[0])
+
+    def of_sums(sums: Array) -> Any:
+        return summary.of_estimates(sums.reshape(-1, *shape) / each.shape[1])
+
+    def summarise(draws: Draws) -> Any:
+        return of_sums(jax.vmap(lambda x, w: weighted(terms(x), w).sum(axis=0))(*draws))
+
+    if draws.weights is not None and len(draws.permutations) == 1:
+        return of_sums(matmul(draws.weights, terms(draws.permutations[0])))
+    in_cache = partial(_in_cache, summarise, each[0])
+    return lax.platform_dependent(draws, cpu=in_cache, default=summarise)
 
 
 def dense(left: Array, right: Array, summary: Summary, draws: Draws) -> Any:

@@ -16,9 +16,10 @@ from jaxcop.core.points import At, Points, as_at, at_or_default, coordinates
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import is_plain
 from jaxcop.core.types import Numbers, Scalar, as_array, is_concrete
+from jaxcop.distribution.engine import dimension
 from jaxcop.distribution.estimator import estimate_each, sample_and_bandwidth
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method, SmoothedMargins, as_smoother
-from jaxcop.inference.bands.envelope import envelope, within_frechet
+from jaxcop.inference.bands.envelope import as_copula, envelope, within_frechet
 from jaxcop.inference.limit import estimated_slopes, variance_formula, weighted_variance
 from jaxcop.inference.supremum import lil_rate
 from jaxcop.numerics.derivatives import safe_sqrt
@@ -66,7 +67,7 @@ class Band:
     block_length: Array | None = None
 
     def bounds(self, at: Points) -> tuple[Array, Array]:
-        """Lower and upper limits on a `Grid` or at (m, 2) points anywhere in the square.
+        """Lower and upper limits on a `Grid` or at (m, d) points anywhere.
 
         A copula rises in each argument, and by no more than that argument does. So one that lies
         in the band lies within these limits everywhere, and they have the band's level.
@@ -82,7 +83,8 @@ class Band:
                 "a pointwise band does not hold at all of its points at once, so it implies "
                 "nothing between them; use bootstrap_band, or pass these points as at"
             )
-        return _bounds(self.lower, self.upper, self.at, as_at(at, self.lower.dtype))
+        at = as_at(at, self.lower.dtype, dimension(self.at))
+        return _bounds(self.lower, self.upper, self.at, at)
 
     def excess(self, copula: Copula) -> Array:
         """How far the copula lies above the band (positive) or below it (negative), else 0."""
@@ -121,9 +123,7 @@ def _is_zero(excess: Array) -> Array:
 @program
 def _bounds(lower: Array, upper: Array, known: At, at: At) -> tuple[Array, Array]:
     def one(lower: Array, upper: Array) -> tuple[Array, Array]:
-        least, most = (
-            within_frechet(x, *coordinates(at)) for x in envelope(lower, upper, known, at)
-        )
+        least, most = (as_copula(x, at) for x in envelope(lower, upper, known, at))
         # They cross only if no copula lies in the band.
         return jnp.minimum(least, most), jnp.maximum(least, most)
 

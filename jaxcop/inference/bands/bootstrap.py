@@ -74,13 +74,13 @@ def bootstrap_band(
     and an infinite `critical_value` says that too many did, or that there were too few for `level`.
 
     Args:
-        uv: (n, 2) pseudo-observations; raw data with `margins` or "smoothed_empirical".
+        uv: (n, d) pseudo-observations; raw data with `margins` or "smoothed_empirical".
         level: in (0, 1).
         replicates: the size of the bootstrap.
         h: a bandwidth, a vector of them, or None for the method's default rule.
         method, kernel: as in `cdf`.
-        at: a `Grid`, by default `grid(101)`, or (m, 2) points. `Band.bounds` gives
-            limits between them.
+        at: (m, d) points or, for two columns, a `Grid`, by default `grid(101)`. `Band.bounds`
+            gives limits between them.
         calibration: "beta", the default and the narrowest, samples the empirical beta copula
             (Kiriliouk, Segers and Tsukahara 2021). "multiplier" weighs the rows at random
             (Rémillard and Scaillet 2009). "resample" draws rows and ranks them again (Fermanian,
@@ -108,9 +108,9 @@ def bootstrap_band(
     is_raw = margins is not None or isinstance(smoother, SmoothedMargins)
     on_known_scale = h is None or isinstance(h, str) or isinstance(smoother, Binnable)
     pseudo = uv if margins is None else parametric_pseudo_obs(uv, margins)
-    sample, h = sample_and_bandwidth(smoother, pseudo, h, weights, spread=not is_raw)
+    sample, h = sample_and_bandwidth(smoother, pseudo, h, weights, spread=not is_raw, many=True)
     calibration = _calibration(calibration, sample, is_raw, bool(serial))
-    at, level = at_or_default(at, sample.dtype), as_array(level, sample.dtype)
+    at, level = at_or_default(at, sample.dtype, sample.dim), as_array(level, sample.dtype)
     style, length = Style(width == "local", clip), block_length(sample, serial) if serial else None
     if serial is True and length is not None:
         length = length_for_band(sample.ranked().padded(), length)

@@ -9,20 +9,21 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcop.core.points import At, coordinates
+from jaxcop.core.points import At
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.distribution.engine import estimate
 from jaxcop.distribution.smoothers import EMPIRICAL, BandwidthFree, Smoother
 from jaxcop.distribution.sweeps.sweep import Sweep
 from jaxcop.distribution.weight_functions import approximate_beta
-from jaxcop.inference.bands.envelope import within_frechet
-from jaxcop.inference.limit import estimated_slopes, split_margins, with_margins
+from jaxcop.inference.bands.envelope import as_copula
+from jaxcop.inference.limit import Slopes, less_margins, slopes_for_any, with_margins
 from jaxcop.numerics.batches import draw
-from jaxcop.numerics.sorting import argsort, invert, rank_permutation, take, unsort
+from jaxcop.numerics.sorting import argsort, invert, take, unsort
 from jaxcop.programs.program import program
 from jaxcop.resampling.schemes import EmpiricalBeta, Multipliers, Rows, Scheme
 from jaxcop.resampling.serial import DependentMultipliers
 from jaxcop.samples.margins import Fit, apply_fits
+from jaxcop.samples.pairwise import pairing
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.ties import Ties
 
@@ -50,10 +51,10 @@ class _Reranking:
 
     def __call__(self, draws: Array, summary: Summary, context: Any) -> Array:
         def summarise(values: Array, context: tuple[Array, Any]) -> Array:
-            values = within_frechet(values, *coordinates(self.sweep.at)) if self.clip else values
+            values = as_copula(values, self.sweep.at) if self.clip else values
             return summary(values - context[0], context[1])
 
-        return self.sweep(jax.vmap(rank_permutation)(draws), summarise, (self.centre, context))
+        return self.sweep(jax.vmap(pairing)(draws), summarise, (self.centre, context))
 
 
 @pytree_dataclass
@@ -73,16 +74,14 @@ class _Reweighting:
 
     sweep: Sweep
     permutation: Array
-    slopes: tuple[Array, Array]
+    slopes: Slopes
 
     def __call__(self, draws: Array, summary: Summary, context: Any) -> Array:
-        c_u, c_v = self.slopes
-
         def summarise(bridge: Array, context: Any) -> Array:
-            joint, along_u, along_v = split_margins(bridge, c_u.shape)
-            return summary(joint - c_u * along_u - c_v * along_v, context)
+            return summary(less_margins(bridge, self.slopes), context)
 
-        permutations = jnp.broadcast_to(self.permutation, draws.shape)
+        shared = self.permutation
+        permutations = shared[None] if shared.ndim > 1 else jnp.broadcast_to(shared, draws.shape)
         return self.sweep(permutations, summarise, context, draws)
 
 
@@ -119,25 +118,23 @@ class _Given(NamedTuple):
 
 def _beta(given: _Given) -> Calibration:
     sample, sweep, permutation = given.sample, given.sweep, _permutation(given.ranks)
-    ties = Ties.none(len(sample))._replace(length=sample.length)
+    ties = Ties.none(len(sample), sample.dim)._replace(length=sample.length)
     untied = Sample.from_ranks(_sorted_ranks(permutation), ties, sample.dtype)
     truth = estimate(_BETA_COPULA, untied, sweep.at, sweep.bandwidths[0])
     errors = _Reranking(sweep, jnp.broadcast_to(truth, given.estimates.shape), given.clip)
     return Calibration(EmpiricalBeta(permutation, sample.length), errors)
 
 
-def _slopes_and_bias(given: _Given) -> tuple[tuple[Array, Array], Array]:
+def _slopes_and_bias(given: _Given) -> tuple[Slopes, Array]:
     """For a scheme that simulates no bias, the estimates less the empirical copula.
 
     Its margins are steps, which are tall if a row is heavy. They are made uniform to first order.
     """
     sample, at = given.sample, given.sweep.at
     step = jnp.asarray(sample.effective_size**-0.5, sample.dtype)
-    (u, v), (c_u, c_v) = coordinates(at), estimated_slopes(sample, at, step)
+    slopes = slopes_for_any(sample, at, step)
     counts = estimate(EMPIRICAL, sample, with_margins(at), step)
-    joint, along_u, along_v = split_margins(counts, c_u.shape)
-    unsmoothed = joint - c_u * (along_u - u) - c_v * (along_v - v)
-    return (c_u, c_v), given.estimates - unsmoothed[None]
+    return slopes, given.estimates - less_margins(counts, slopes, at)[None]
 
 
 def _multiplier(given: _Given) -> Calibration:
@@ -157,11 +154,23 @@ def _resample(given: _Given) -> Calibration:
 
 
 def _permutation(ranks: Array) -> Array:
-    return unsort(ranks[:, 1], ranks[:, 0])
+    """The `pairing` of ranks."""
+    return unsort(ranks[:, 1] if ranks.shape[1] == 2 else ranks[:, 1:], ranks[:, 0]).T
 
 
 def _sorted_ranks(permutation: Array) -> Array:
-    return jnp.stack([jnp.arange(len(permutation), dtype=jnp.int32), permutation], axis=-1)
+    return jnp.column_stack([jnp.arange(permutation.shape[-1], dtype=jnp.int32), permutation.T])
+
+
+def _ties_broken(key: Array, sample: Sample) -> Array:
+    bits = draw(jax.random.bits, key, (sample.dim, sample.slots), jnp.uint32)
+    if sample.length is not None:  # Padding is shuffled to the end.
+        bits = jnp.where(jnp.arange(len(sample))[None] < sample.length, bits, ~jnp.uint32(0))
+    if sample.dim > 2:
+        return jax.vmap(sample.untied_ranks, out_axes=1)(jnp.arange(sample.dim), argsort(bits))
+    first, second = argsort(bits)
+    v = sample.untied_ranks(1, first)
+    return jnp.stack([sample.untied_ranks(0, take(invert(v), second)), v], axis=-1)
 
 
 CALIBRATIONS = {"beta": _beta, "multiplier": _multiplier, "resample": _resample}
@@ -178,12 +187,5 @@ def calibrate(
     clip: bool,
 ) -> Calibration:
     """The calibration `name` of the sweep's estimator, whose estimates for the sample are given."""
-    bits = draw(jax.random.bits, key, (2, sample.slots), jnp.uint32)
-    if sample.length is not None:  # Padding is shuffled to the end.
-        bits = jnp.where(jnp.arange(len(sample))[None] < sample.length, bits, ~jnp.uint32(0))
-    first, second = argsort(bits)
-    v = sample.untied_ranks(1, first)
-    u = sample.untied_ranks(0, take(invert(v), second))
-    return CALIBRATIONS[name](
-        _Given(sample, jnp.stack([u, v], axis=-1), sweep, estimates, block_length, clip)
-    )
+    ranks = _ties_broken(key, sample)
+    return CALIBRATIONS[name](_Given(sample, ranks, sweep, estimates, block_length, clip))

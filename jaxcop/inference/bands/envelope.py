@@ -1,7 +1,8 @@
 """What limits at some points imply at others.
 
 A copula rises in each argument, and by no more than that argument does. So from a to x it gains
-at most (x_u - a_u)⁺ + (x_v - a_v)⁺, and loses at most the same with a and x exchanged.
+at most (x_u - a_u)⁺ + (x_v - a_v)⁺, and loses at most the same with a and x exchanged. Each
+further argument adds a term.
 """
 
 import jax
@@ -9,7 +10,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcop.copulas.base import clip_to_frechet
-from jaxcop.core.points import At, Grid
+from jaxcop.core.points import At, Grid, coordinates
+from jaxcop.distribution.engine import dimension
 from jaxcop.numerics.batches import map_in_batches
 from jaxcop.numerics.maxima import min_over
 from jaxcop.programs.program import program
@@ -35,6 +37,18 @@ def _within_frechet_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     )
 
 
+def as_copula(values: Array, at: At) -> Array:
+    """`values` at `at`, cut to the Fréchet bounds in any dimension."""
+    if isinstance(at, Grid) or dimension(at) == 2:
+        return within_frechet(values, *coordinates(at))
+    # The lower bound is the least coordinate, less what each of the others lacks of 1.
+    ordered = jnp.sort(at, axis=-1)
+    upper = ordered[..., 0]
+    lower = jnp.maximum(upper - jnp.sum(1 - ordered[..., 1:], axis=-1), 0)
+    lower, upper = (jnp.broadcast_to(x, values.shape) for x in (lower, upper))
+    return jnp.where(lower < upper, jnp.clip(values, lower, upper), upper + 0 * values)
+
+
 def _along(values: Array, known: Array, wanted: Array) -> Array:
     """The least upper bounds at `wanted`, from `values` whose first axis is at `known`."""
 
@@ -47,15 +61,19 @@ def _along(values: Array, known: Array, wanted: Array) -> Array:
 def _least_upper(upper: Array, known: At, wanted: At) -> Array:
     if isinstance(known, Grid) and isinstance(wanted, Grid):
         return _along(_along(upper, known.u, wanted.u).T, known.v, wanted.v).T
+    d = dimension(known)
     sources, targets = (
-        at.points() if isinstance(at, Grid) else at.reshape(-1, 2) for at in (known, wanted)
+        at.points() if isinstance(at, Grid) else at.reshape(-1, d) for at in (known, wanted)
     )
 
     def some(targets: Array) -> Array:
+        if d > 2:
+            gains = jnp.maximum(targets[:, None] - sources[None], 0).sum(axis=-1)
+            return min_over(upper.reshape(1, -1) + gains, 1)
         u, v = (jnp.maximum(targets[:, None, j] - sources[None, :, j], 0) for j in (0, 1))
         return min_over(upper.reshape(1, -1) + u + v, 1)
 
-    bounds = map_in_batches(some, targets, max(1, _MOST_PAIRS // upper.size))
+    bounds = map_in_batches(some, targets, max(1, 2 * _MOST_PAIRS // (d * upper.size)))
     return bounds.reshape(wanted.shape if isinstance(wanted, Grid) else wanted.shape[:-1])
 
 
@@ -81,7 +99,14 @@ def identified_points(sample: Sample, at: At) -> At:
     """Points near `at` where the ranked sample's ties leave the copula identified.
 
     A grid keeps its shape. Other points become the four corners of their cells, one after another.
+    In d > 2 dimensions a cell has too many, so they are its lowest, highest and nearest.
     """
+    if not isinstance(at, Grid) and sample.dim > 2:
+
+        def ends(x: Array, blocks: Blocks) -> Array:
+            return jnp.concatenate([*blocks.around(x), _informative_end(x, blocks)])
+
+        return jax.vmap(ends, out_axes=1)(at.reshape(-1, sample.dim).T, sample.blocks())
     first, second = map(sample.blocks().column, (0, 1))
     if isinstance(at, Grid):
         return Grid(_informative_end(at.u, first), _informative_end(at.v, second))

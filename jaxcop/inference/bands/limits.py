@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.core.points import At, Grid, coordinates
+from jaxcop.core.points import At, Grid
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.distribution.bandwidth.rules import monotone_bandwidth
 from jaxcop.distribution.engine import padded_for
@@ -15,7 +15,7 @@ from jaxcop.distribution.smoothers import Smoother
 from jaxcop.distribution.sweeps.costs import choose_path
 from jaxcop.distribution.sweeps.sweep import Sweep
 from jaxcop.inference.bands.calibrations import Calibration, Refitting, calibrate
-from jaxcop.inference.bands.envelope import envelope, identified_points, within_frechet
+from jaxcop.inference.bands.envelope import as_copula, envelope, identified_points
 from jaxcop.inference.bands.scale import Pilot, Shape, Style, shape_of
 from jaxcop.montecarlo.keys import split_key
 from jaxcop.montecarlo.runner import average, simulate
@@ -90,7 +90,7 @@ def _stayed(known: Any, at: At) -> Array:
     """Which of `at` are their own `identified_points`."""
     if isinstance(at, Grid):
         return (known.u == at.u)[:, None] & (known.v == at.v)[None]
-    return jnp.all(known.reshape(4, *at.shape) == at[None], axis=(0, -1))
+    return jnp.all(known.reshape(-1, *at.shape) == at[None], axis=(0, -1))
 
 
 @program(static=["tied"])
@@ -100,18 +100,18 @@ def _around(
     """Limits at `at` and the critical value, from estimates there and the centres at `known`."""
     estimate, centre = estimates
     if style.clip:
-        estimate = within_frechet(estimate, *coordinates(at))
-        centre = within_frechet(centre, *coordinates(known)) if style.local else centre
+        estimate = as_copula(estimate, at)
+        centre = as_copula(centre, known) if style.local else centre
     half_width = jnp.where(shape.scale == 0, 0, q * shape.scale)
     lower, upper = centre - half_width, centre + half_width
     if tied:
         carried = jax.vmap(envelope, (0, 0, None, None))(lower, upper, known, at)
         stayed = _stayed(known, at)
         if not isinstance(at, Grid):
-            lower, upper = (x.reshape(len(x), 4, *stayed.shape)[:, 0] for x in (lower, upper))
+            lower, upper = (x.reshape(len(x), -1, *stayed.shape)[:, 0] for x in (lower, upper))
         lower, upper = (jnp.where(stayed, *x) for x in zip((lower, upper), carried, strict=True))
     if style.clip:
-        lower, upper = (within_frechet(x, *coordinates(at)) for x in (lower, upper))
+        lower, upper = (as_copula(x, at) for x in (lower, upper))
     return (
         jnp.minimum(lower, estimate),
         jnp.maximum(upper, estimate),
@@ -126,6 +126,8 @@ def _padded_with_path(
     if sample.tied is not False and not isinstance(at, Grid):
         at = identified_points(sample.padded(), at)
     path = choose_path(smoother, len(sample), at, bandwidths, plan.exact)
+    if sample.dim > 2:
+        return sample, path
     padded = padded_for(smoother, sample)
     fits = path == choose_path(smoother, len(padded), at, bandwidths, exact=True) == "tables"
     return padded if fits and draws_survive_padding(key) else sample, path

@@ -2,14 +2,16 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcop.core.points import At, coordinates
+from jaxcop.core.points import At, Grid, coordinates
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.numerics.derivatives import safe_sqrt
 from jaxcop.numerics.maxima import max_over
 from jaxcop.programs.program import program
+from jaxcop.samples.pairwise import map_pairs
 from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.ties import Blocks
@@ -86,8 +88,17 @@ def _trend_and_bend(sample: Sample) -> tuple[Array, Array]:
     return rho, jnp.maximum(jnp.sum(bends**2) - bends.size / sample.effective_size, 0)
 
 
+def _leading(at: At) -> tuple[Array, Array]:
+    """The coordinates, or the two least of more. In a pair's margin those are the pair's own."""
+    is_pair = isinstance(at, Grid) or at.shape[-1] == 2
+    return coordinates(at if is_pair else jax.tree.map(jnp.sort, at))
+
+
 def _widening(u: Any, v: Any, sample: Sample, pilot: Pilot, allowances: Allowances) -> Array:
-    rho, bend = _trend_and_bend(sample)
+    if sample.dim == 2:
+        rho, bend = _trend_and_bend(sample)
+    else:
+        rho, bend = (jnp.abs(x).mean() for x in map_pairs(_trend_and_bend, sample))
     rows = allowances.lost_rows * (1 - jnp.abs(rho)) + allowances.bent_rows * bend
     rows *= 16 * u * (1 - u) * v * (1 - v)
     return 1 + (rows + allowances.lost_blocks * pilot.block) * _row_share(sample)
@@ -99,18 +110,24 @@ def _hidden_slope(x: Array, blocks: Blocks, step: Array) -> Array:
     return (right - left) / 2 - step
 
 
-def _hidden_variance(u: Array, v: Array, sample: Sample) -> Array:
+def _hidden_variance(at: At, sample: Sample) -> Array:
     """What the sample does not show, because of its ties or its weights.
 
     Where a block of ties ends is random, and the copula moves there by its slope times the shift.
     The bootstrap gives that slope its mean over the blocks on both sides, and the true one is taken
     to differ by their width. With weights, one heavy row is taken to be missing.
     """
+    u, v = _leading(at)
     variance = jnp.zeros_like(u * v)
     if sample.tied is not False:
         step, blocks = 0.5 / jnp.asarray(sample.count, sample.dtype), sample.blocks()
-        by_u, by_v = (_hidden_slope(x, blocks.column(j), step) for j, x in enumerate((u, v)))
-        variance += (by_u**2 + by_v**2) * 4 * u * (1 - u) * v * (1 - v) / sample.effective_size
+        if isinstance(at, Grid) or sample.dim == 2:
+            by_u, by_v = (_hidden_slope(x, blocks.column(j), step) for j, x in enumerate((u, v)))
+            squares = by_u**2 + by_v**2
+        else:  # An end at 1 does not move, and the further coordinates make every slope smaller.
+            each = jax.vmap(_hidden_slope, (-1, 0, None), -1)(at, blocks, step)
+            squares = jnp.sum(jnp.where(at < 1, each**2, 0), -1) * jnp.sort(at)[..., 2:].prod(-1)
+        variance += squares * 4 * u * (1 - u) * v * (1 - v) / sample.effective_size
     return variance + _row_share(sample) ** 2 if sample.is_weighted else variance
 
 
@@ -121,7 +138,7 @@ def shape_of(style: Style, pilot: Pilot, centres: tuple, at: At, sample: Sample)
     `centres` are the estimate that the band lies round and the one whose errors were simulated.
     They differ only if the scale is constant.
     """
-    (u, v), allowances, mean = coordinates(at), style.allowances, pilot.moments[:, 0]
+    (u, v), allowances, mean = _leading(at), style.allowances, pilot.moments[:, 0]
     inside = jnp.minimum(jnp.minimum(u, 1 - u), jnp.minimum(v, 1 - v)) > 0
     square = pilot.moments[:, 1]
     # Where all the errors agree only rounding is left, and its root would be large.
@@ -129,7 +146,7 @@ def shape_of(style: Style, pilot: Pilot, centres: tuple, at: At, sample: Sample)
     spread = safe_sqrt(jnp.where(agree, 0, square - mean**2))
     noise = allowances.bias_noise * spread
     bias = mean + pilot.bias - jnp.clip(mean + pilot.bias, -noise, noise)
-    hidden = jnp.where(inside, _hidden_variance(u, v, sample), 0)[None]
+    hidden = jnp.where(inside, _hidden_variance(at, sample), 0)[None]
     if style.local:
         share = _row_share(sample)
         floor = jnp.where(inside, allowances.empty_rows * jnp.log(jnp.maximum(1 / share, 3)), 0)
