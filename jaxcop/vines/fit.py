@@ -1,6 +1,7 @@
 """Fitting a vine: the public boundary."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import jax
@@ -10,13 +11,15 @@ from jaxcop.core import check
 from jaxcop.core.labels import Names, as_names, column_label
 from jaxcop.core.types import Numbers, is_concrete, is_placed, is_transformed
 from jaxcop.density.kernel_copula.fit import check_knots
-from jaxcop.programs.effort import default_device, is_debugged, one_job
+from jaxcop.programs.effort import always_compile, default_device, is_debugged, one_job
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.sample import Sample, by_row
 from jaxcop.vines.growing import grow
 from jaxcop.vines.vine import Vine
 
 _grow_as_one_program = jax.jit(grow, static_argnames=["trees", "size"])
+# Interpreting about this many fits takes as long as compiling one.
+_MOST_INTERPRETED_EDGES = 100
 # Fewer rows than this often agree by chance.
 _LEAST_ROWS_FOR_COPIES = 10
 
@@ -89,5 +92,7 @@ def fit_vine(
     if is_staged or default_device().platform != "cpu":
         parts = _grow_as_one_program(sample, trees, size)
     else:
-        parts = jax.device_put(grow(jax.device_get(sample), trees, size))
+        edges = sum(range(sample.dim - trees, sample.dim))
+        with always_compile() if edges > _MOST_INTERPRETED_EDGES else nullcontext():
+            parts = jax.device_put(grow(jax.device_get(sample), trees, size))
     return Vine(*parts, n=n, names=names)  # type: ignore[misc]

@@ -1,6 +1,7 @@
 """A regular vine of kernel pair copulas."""
 
 import dataclasses
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import jax
@@ -19,7 +20,7 @@ from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import aligned, describe
 from jaxcop.core.types import Numbers, as_array, is_concrete
 from jaxcop.density.kernel_copula.copula import KernelCopula
-from jaxcop.programs.effort import one_job
+from jaxcop.programs.effort import always_compile, one_job
 from jaxcop.programs.program import program
 from jaxcop.vines import storage
 from jaxcop.vines.conditioning import (
@@ -33,6 +34,8 @@ from jaxcop.vines.passes import pass_through
 from jaxcop.vines.structure import Schedule, Structure, schedule
 
 STEPS = 96
+# In rows through edges. A script cannot tell beforehand how long the chains are.
+_MOST_INTERPRETED = 2**21
 # Drift beyond this, and beyond what √n rows leave by chance, is worth a warning.
 _MOST_DRIFT, _CHANCE_DRIFT = 0.02, 2.5
 
@@ -180,7 +183,9 @@ class Vine:
         cells = Cells(is_given, *(as_array(end, dtype) for end in ends))  # type: ignore[arg-type]
         plan = self._schedule(is_given)
         may_chain = len(columns) > 1 and not is_exact_on_host(plan, cells)
-        draws = conditional_draws(key, *self._parts(), plan, cells, np.int32(steps), may_chain)
+        work = steps * len(self.structure.columns) * (1000 + len(lower))
+        with always_compile() if may_chain and work > _MOST_INTERPRETED else nullcontext():
+            draws = conditional_draws(key, *self._parts(), plan, cells, np.int32(steps), may_chain)
         limit = max(_MOST_DRIFT, _CHANCE_DRIFT / len(lower) ** 0.5)
         if is_concrete(draws) and float(draws.drift) > limit:
             check.warn(
