@@ -11,6 +11,7 @@ from jax import Array
 from jaxcop.copulas.base import Copula
 from jaxcop.copulas.constructions.rotated import Rotated, check_degrees
 from jaxcop.copulas.declaring import name_of
+from jaxcop.copulas.elliptical.base import Elliptical
 from jaxcop.copulas.extensible import Extensible
 from jaxcop.copulas.matching import leading
 from jaxcop.copulas.names import BUILT_IN, read_name, shapes, write_name
@@ -88,7 +89,9 @@ class Family:
         fault = f"but there are {self.dim} here"
         if self.degrees:
             raise ValueError(f"a rotation, as in {self.name}, is for two variables, {fault}")
-        if self.only is None and not self.kind._extends:
+        if self.has_matrix and "rho" in self.held:
+            raise ValueError(f"rho can be held for two variables, {fault}; pass a fixed copula")
+        if self.only is None and not (self.kind._extends and self.kind in BUILT_IN):
             others = ", ".join(name_of(kind) for kind in BUILT_IN if kind._extends)
             raise ValueError(
                 f"{self.name} is for two variables, {fault}; these take more: {others}"
@@ -139,6 +142,11 @@ class Family:
     def parameter_names(self) -> tuple[str, ...]:
         """The parameters that a fit estimates."""
         return tuple(self.parameters)
+
+    @property
+    def has_matrix(self) -> bool:
+        """Whether a fit estimates the leading parameter once for each of several pairs."""
+        return self.dim > 2 and issubclass(self.kind, Elliptical)
 
     @property
     def leading_index(self) -> int:

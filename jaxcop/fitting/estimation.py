@@ -1,6 +1,7 @@
 """Estimates of a family's parameters.
 
-A fit works on a point: the vector of the family's parameters, each on its search scale.
+A fit works on a point: the vector of the family's parameters, each on its search scale. A
+correlation matrix takes one place for each of its `column_pairs`.
 """
 
 import itertools
@@ -14,6 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcop.copulas.base import Copula
+from jaxcop.copulas.elliptical.matrices import from_pairs
 from jaxcop.copulas.family import Family
 from jaxcop.copulas.matching import (
     MEASURES,
@@ -26,6 +28,7 @@ from jaxcop.copulas.parametric import Parametric
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.fitting.likelihood import Likelihood
 from jaxcop.numerics.ascent import Objective, maximize
+from jaxcop.samples.pairwise import column_pairs
 from jaxcop.samples.sample import Sample
 
 ESTIMATORS = (*MEASURES, "likelihood")
@@ -47,7 +50,14 @@ def rescaled(family: Family, values: Sequence[Any] | Array) -> list[Array]:
 
 
 def member_at(family: Family, point: Sequence[Array] | Array) -> Copula:
+    if family.has_matrix:
+        count = len(column_pairs(family.dim))
+        point = [from_pairs(point[:count], family.dim), *point[count:]]
     return family.member(*rescaled(family, point))
+
+
+def point_size(family: Family) -> int:
+    return len(family.parameters) + family.has_matrix * (len(column_pairs(family.dim)) - 1)
 
 
 def search_limits(family: Family, dtype: Any) -> Array:

@@ -1,14 +1,19 @@
 """Fitting a parametric family to pseudo-observations."""
 
+from typing import Any
+
 import jax.numpy as jnp
+from jax import Array
 
 from jaxcop.copulas.base import Copula
 from jaxcop.copulas.constructions.rotated import Rotated
 from jaxcop.copulas.family import Family, FamilyLike
 from jaxcop.copulas.parametric import Parametric
 from jaxcop.core import check
+from jaxcop.core.labels import column_names
 from jaxcop.core.types import Numbers
 from jaxcop.fitting.estimation import ESTIMATORS, Estimate, estimate_parameters, member_at
+from jaxcop.fitting.multivariate import check_fittable, estimate_from_pairs
 from jaxcop.fitting.tied_concordance import latent, sample_measure, tie_scale
 from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
@@ -16,9 +21,22 @@ from jaxcop.samples.ranks import off_edges
 from jaxcop.samples.sample import Sample
 
 
+def estimate_at(family: Family, sample: Sample, target: Array, by: str) -> Estimate:
+    """The fit for any number of columns, given the `latent` tau or rho of each pair."""
+    estimate = estimate_parameters if sample.dim == 2 else estimate_from_pairs
+    return estimate(family, sample, target, by)
+
+
+def family_for(family: FamilyLike, sample: Sample, by: str, data: Any) -> Family:
+    """A user's family, for the ranked sample that was made from `data`."""
+    sized = Family(family).in_dimension(sample.dim)
+    check_fittable(sized, sample, by, column_names(data))
+    return sized
+
+
 def fit_sample(family: Family, sample: Sample, by: str) -> Estimate:
     target = latent(tie_scale(family, sample, by), sample_measure(sample, by))
-    fit = estimate_parameters(family, sample, target, by)
+    fit = estimate_at(family, sample, target, by)
     point = sample.unless_missing(fit.point)
     return Estimate(point, fit.clamped, fit.converged & ~jnp.isnan(point).any())
 
@@ -39,7 +57,7 @@ def _fit(family: Family, sample: Sample, by: str) -> Copula:
 def fit_parametric(
     uv: Numbers, family: FamilyLike, *, by: str = "tau", weights: Numbers | None = None
 ) -> Copula:
-    """The member of `family` that fits (n, 2) pseudo-observations.
+    """The member of `family` that fits (n, d) pseudo-observations.
 
     `by="tau"` solves tau(θ) = Kendall's tau-b of the sample, and `by="rho"` does so for Spearman's
     rho. That sets the family's leading parameter, and any others, such as Student's df, maximise
@@ -53,10 +71,15 @@ def fit_parametric(
     An estimate beyond the family's range, or beyond |tau| = 0.999, goes to the nearer end.
     `fit_summary` reports that, and gives standard errors.
 
+    With more than two columns, tau or rho is solved for each pair. An Archimedean θ is the mean of
+    those, and a matrix that is not positive definite gives way to the nearest that is (Higham,
+    2002). Under ties the likelihood is the sum of the pairs' likelihoods.
+
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
         >>> bool(3 < jc.fit_parametric(uv, jc.Frank).theta < 7)
         True
     """
     check.choice("by", by, ESTIMATORS)
-    return checked(_fit(Family(family), as_sample(uv, weights).ranked().padded(), by))
+    sample = as_sample(uv, weights, many=True).ranked()
+    return checked(_fit(family_for(family, sample, by, uv), sample.padded(), by))

@@ -28,6 +28,7 @@ from jaxcop.fitting.estimation import (
 from jaxcop.numerics.products import matmul
 from jaxcop.programs.program import program
 from jaxcop.samples.pairs import sample_rho, sample_tau
+from jaxcop.samples.pairwise import column_pairs, map_pairs
 from jaxcop.samples.sample import Sample
 
 _CELLS = 40
@@ -109,6 +110,8 @@ class TieScale(NamedTuple):
     shifts: Array  # the member's less each of them
 
     def latent(self, observed: Array) -> Array:
+        if self.shifts.ndim > 1:  # one scale for each pair of columns
+            return jax.vmap(TieScale.latent)(self, observed)
         return observed + jnp.interp(observed, self.observed, self.shifts)
 
 
@@ -133,12 +136,16 @@ def _tabulate(family: Family, cuts: Cuts, rest: Array) -> TieScale:
 
 
 def sample_measure(sample: Sample, by: str) -> Array:
-    """What a fit `by` this starts from, before ties are allowed for."""
-    return sample_rho(sample) if by == "rho" else sample_tau(sample)
+    """What a fit `by` this starts from, before ties are allowed for: one for each pair."""
+    measure = sample_rho(sample) if by == "rho" else sample_tau(sample)
+    return measure if sample.dim == 2 else measure[*column_pairs(sample.dim).T]
 
 
 @program(static=["by"])
 def _scale_if_tied(family: Family, sample: Sample, by: str) -> TieScale:
+    if sample.dim > 2:
+        return map_pairs(lambda pair: _scale_if_tied(family.with_dim(2), pair, by), sample)
+
     def tabulate(sample: Sample) -> TieScale:
         cuts, rest = Cuts.of(sample, by), other_starts(family, sample.dtype)[0]
         scale = _tabulate(family, cuts, rest)

@@ -144,6 +144,7 @@ def summarise_fit(
     family: Family, sample: Sample, by: str, serial: Serial, with_errors: bool = True
 ) -> FitSummary:
     """Of a ranked sample. If nobody will read the standard errors, they can be left as NaN."""
+    family = family.in_dimension(2)
     length = block_length(sample, serial) if (serial := check_serial(serial)) else None
     summary = _summarise(family, sample.padded(), by, length, serial is True, with_errors)
     checked(summary.copula)

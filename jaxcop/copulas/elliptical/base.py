@@ -19,6 +19,7 @@ from jaxcop.copulas.elliptical.matrices import (
     is_meant_as_matrix,
     matrix_text,
 )
+from jaxcop.copulas.elliptical.multivariate import EllipticalMultivariate
 from jaxcop.copulas.extensible import Extensible
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.core import check
@@ -154,6 +155,11 @@ class Elliptical(Extensible, exchangeable=True):
     def _invert_tau(tau: Array) -> Array:
         nearly_one = 1 - jnp.finfo(tau.dtype).epsneg
         return clamp(jnp.sin(jnp.pi / 2 * tau), -nearly_one, nearly_one)
+
+
+def formulas_of(copula: Any) -> EllipticalMultivariate:
+    """Those of a member with more than two variables, for a fit that works on its scores."""
+    return copula._multivariate()
 
 
 @program

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from jaxcop.copulas.family import Family
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import is_transformed
+from jaxcop.fitting.estimation import point_size
 from jaxcop.fitting.tied_concordance import tie_scale
 from jaxcop.inference.hypotheses.statistics import Distances, Measured, Recipe
 from jaxcop.montecarlo.runner import first_row, simulate
@@ -45,7 +46,7 @@ def parametric_bootstrap(
     progress: bool | None,
 ) -> tuple[Measured, Measured]:
     """The data's fit and statistics, and those of each replicate."""
-    point = np.zeros(len(family.parameters), sample.dtype)
+    point = np.zeros(point_size(family), sample.dtype)
     scheme = FromFit(family, point, len(sample), sample.length)
     given = recipe, (family,), sample.ties, sample.tied, (tie_scale(family, sample, recipe.by),)
     statistic = _DrawsOrData(*given, ranks=sample.ranks, is_data=np.True_)
