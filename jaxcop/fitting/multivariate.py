@@ -143,7 +143,7 @@ def _with_matrix(family: Family, sample: Sample, targets: Array, by: str) -> Est
         point, _, converged = greatest_likelihood(family, Likelihood.of(sample), values)
         return Estimate(point, jnp.asarray(False), converged)
 
-    def turn(rest: Array, _: None) -> tuple[Array, Estimate]:
+    def turn(rest: Array, _turn: None) -> tuple[Array, Estimate]:
         if by == "likelihood":
             values, missed, converged = _pair_likelihoods(family, sample, targets, rest)
         else:

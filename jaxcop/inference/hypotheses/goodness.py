@@ -17,6 +17,7 @@ from jaxcop.core.text import describe, is_plain, table
 from jaxcop.core.types import Bandwidths, Numbers, is_concrete
 from jaxcop.distribution.smoothers import Method
 from jaxcop.fitting.estimation import member_at
+from jaxcop.fitting.fit import family_for
 from jaxcop.inference.hypotheses.multiplier import prepare_multipliers
 from jaxcop.inference.hypotheses.parametric import parametric_bootstrap
 from jaxcop.inference.hypotheses.statistics import Measured, Recipe
@@ -27,6 +28,7 @@ from jaxcop.programs.effort import one_job
 from jaxcop.resampling.conclusions import monte_carlo_pvalue
 from jaxcop.resampling.serial_length import Serial, block_length, check_serial
 from jaxcop.samples.boundary import as_sample, refuse_weights
+from jaxcop.samples.sample import Sample
 
 BOOTSTRAPS = ("parametric", "multiplier")
 
@@ -42,7 +44,8 @@ class GofResult:
         pvalue: (1 + #{T* >= T}) / (replicates + 1).
         null_distribution: the replicates T*, on the first axis.
         copula: the fitted member of the family.
-        clamped: whether its parameter stopped at an end of the family's range.
+        clamped: whether its parameter stopped at an end of the family's range, or its
+            correlation matrix had to be made positive definite.
         clamped_replicates: in how many replicates that happened.
         failures: how many fits, the data's included, did not converge or gave a NaN.
         heavy_ties: always False, since both bootstraps accept any ties.
@@ -105,6 +108,22 @@ def conclude(
     return jax.device_put(GofResult(statistic, pvalue, draws, copula, *status, labels, length))
 
 
+def _refuse_for_many(
+    sample: Sample, recipe: Recipe, at: Grid | None, bootstrap: str, serial: Serial
+) -> None:
+    binned = "the multiplier bootstrap bins the rows on a grid of two variables"
+    reasons = {
+        '"ks" or "ise", which need a grid of two variables; use "cvm"': recipe.needs_grid,
+        'at, since "cvm" is taken at the rows': at is not None,
+        f'bootstrap="multiplier": {binned}': bootstrap == "multiplier",
+        f"weights, which need multipliers: {binned}": sample.is_weighted,
+        f"serial, which needs multipliers: {binned}": serial,
+    }
+    for reason, applies in reasons.items():
+        if applies and sample.dim > 2:
+            raise ValueError(f"with {sample.dim} columns gof_test cannot take {reason}")
+
+
 @one_job()
 def gof_test(
     key: Array,
@@ -135,8 +154,10 @@ def gof_test(
     ranked, and fitted again with its own bandwidth. Under ties D is taken only where blocks end,
     since nothing else is identified: a point inside a block moves to an end.
 
+    More than two columns take "cvm" and the parametric bootstrap, with equal weights.
+
     Args:
-        uv: (n, 2) pseudo-observations. Only their order and ties matter.
+        uv: (n, d) pseudo-observations. Only their order and ties matter.
         family: a class such as `jc.Gumbel`, or anything else that `Family` takes.
         method: as in `cdf`, or a list of methods that share the bootstrap.
         statistic: "cvm", "ks" or "ise", or a list of them.
@@ -159,11 +180,14 @@ def gof_test(
         >>> bool(jc.gof_test(jax.random.key(1), uv, jc.Frank).pvalue > 0.01)
         True
     """
-    key, sample, family = check.key(key), as_sample(uv, weights).ranked(), Family(family)
+    key, sample = check.key(key), as_sample(uv, weights, many=True).ranked()
+    family = family_for(family, sample, by, uv)
     replicates = check.count("replicates", replicates)
     check.choice("bootstrap", bootstrap, BOOTSTRAPS)
     recipe = Recipe.of(method, statistic, by, h, at, sample.dtype)
-    length = block_length(sample, serial) if (serial := check_serial(serial)) else None
+    serial = check_serial(serial)
+    _refuse_for_many(sample, recipe, at, bootstrap, serial)
+    length = block_length(sample, serial) if serial else None
     takes_padding = family.is_built_in and all(x.takes_padding for x in recipe.smoothers)
     sample = sample.padded() if takes_padding and draws_survive_padding(key) else sample
     options: Any = {"memory": memory, "progress": progress}

@@ -16,10 +16,12 @@ from jaxcop.core.types import Bandwidths, as_array, as_tuple
 from jaxcop.distribution.bandwidth.rules import check_bandwidths, select_bandwidth
 from jaxcop.distribution.engine import estimate
 from jaxcop.distribution.smoothers import EMPIRICAL, Method, Smoother, as_smoother
-from jaxcop.fitting.estimation import ESTIMATORS, Estimate, estimate_parameters, member_at
-from jaxcop.fitting.tied_concordance import TieScale, latent
+from jaxcop.fitting.estimation import ESTIMATORS, Estimate, member_at
+from jaxcop.fitting.fit import estimate_at
+from jaxcop.fitting.tied_concordance import TieScale, latent, sample_measure
+from jaxcop.inference.hypotheses.counts import counted
 from jaxcop.numerics.maxima import largest
-from jaxcop.samples.pairs import concordance, rank_draws, sample_rho, widest_batch
+from jaxcop.samples.pairs import rank_draws, widest_batch
 from jaxcop.samples.sample import Sample, by_row
 from jaxcop.samples.ties import Ties
 
@@ -111,7 +113,7 @@ class Recipe:
 
 def identified_grid(sample: Sample, at: Grid) -> Grid:
     """`at` with each line that crosses a block of ties moved to the block's nearer end."""
-    if sample.tied is False:
+    if sample.tied is False or sample.dim > 2:
         return at
     blocks = sample.blocks()
     return Grid(blocks.column(0).nearest_end(at.u), blocks.column(1).nearest_end(at.v))
@@ -144,7 +146,7 @@ class Distances:
 
     @jax.jit
     def of_ranks(self, ranks: Array) -> list[Measured]:
-        return jax.vmap(self._one)(ranks, *concordance(ranks, self.ties, self.recipe.dtype))
+        return jax.vmap(self._one)(ranks, *counted(ranks, self.ties, self.recipe.dtype))
 
     def _one(self, ranks: Array, dominated: Array, tau: Array) -> list[Measured]:
         """The families share the estimates."""
@@ -163,13 +165,13 @@ class Distances:
             else:
                 at_points.append(estimate(smoother, sample, by_row(tops, ranks), h))
 
-        measure = sample_rho(sample) if recipe.by == "rho" else tau
+        measure = sample_measure(sample, "rho") if recipe.by == "rho" else tau
 
         def against(family: Family, scale: TieScale | None) -> Measured:
-            fit = estimate_parameters(family, sample, latent(scale, measure), recipe.by)
+            fit = estimate_at(family, sample, latent(scale, measure), recipe.by)
             copula = member_at(family, fit.point)
             # Padding is moved to where C is 0. Masking the terms would keep XLA from vectorising.
-            fitted = copula.cdf_at_indices(*self.ties.without_padding(tops), *ranks.T)
+            fitted = copula.cdf_at_ranks(self.ties.without_padding(tops), ranks)
             cvm = jnp.sum(
                 (self.ties.without_padding(jnp.stack(at_points)) - fitted[None]) ** 2, axis=1
             )
