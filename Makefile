@@ -4,11 +4,14 @@ BIN := .venv/bin
 SETTING ?= quick
 # The path of the Loss-ALAE data, which cannot be shipped. Without it that analysis is skipped.
 LOSS_ALAE ?=
+# Likewise for the vine's real tables: "--uranium FILE --stocks FILE".
+VINE_DATA ?=
 EXPERIMENTS := ba_coverage ba_bands ba_supremum square_accuracy omelka_bandwidths \
 	omelka_figures omelka_power fermanian_limits geenens_figures geenens_mise geenens_diagnosis \
 	band_coverage band_constants bandwidth_rules bandwidth_constants gof_level ties \
 	density_accuracy density_shapes density_ties density_constants interval_coverage serial_tests \
-	standard_errors structure_tests family_fits
+	standard_errors structure_tests family_fits multivariate_bands multivariate_level \
+	vine_sampling
 FLAGS := $(if $(filter full,$(SETTING)),,--quick)
 # The extra that `make gpu-verify` installs: cuda or cuda12. If empty, it uses $(PYTHON) as it is.
 CUDA ?= cuda
@@ -49,6 +52,7 @@ papers: export JAX_COMPILATION_CACHE_DIR ?= .output/cache
 papers: .venv/.plot .venv/.bench
 	set -e; for name in $(EXPERIMENTS); do $(BIN)/python -m experiments.$$name $(FLAGS); done
 	$(BIN)/python -m experiments.geenens_loss_alae $(LOSS_ALAE) $(FLAGS)
+	$(BIN)/python -m experiments.vine_accuracy $(VINE_DATA) $(FLAGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -37,7 +37,7 @@ from jaxcop.inference.bands.band import Band, lil_band, normal_band
 from jaxcop.inference.bands.bootstrap import bootstrap_band
 from jaxcop.inference.fit_summary import FitSummary, fit_summary
 from jaxcop.inference.hypotheses.goodness import GofResult, gof_test
-from jaxcop.inference.hypotheses.independence import independence_test
+from jaxcop.inference.hypotheses.independence import IndependenceResult, independence_test
 from jaxcop.inference.limit import (
     limit_covariance,
     limit_process,
@@ -95,7 +95,7 @@ __all__ = [
     "bandwidth_range", "lil_rate", "observed_deviation", "sup_bias", "sup_deviation",
     "limit_covariance", "limit_process", "limit_variance", "partial_derivatives",
     "Band", "Interval", "bootstrap_band", "lil_band", "normal_band", "rank_interval",
-    "GofResult", "gof_test", "independence_test", "rank_statistic",
+    "GofResult", "IndependenceResult", "gof_test", "independence_test", "rank_statistic",
     "ChangePointResult", "StructureResult", "change_point_test", "exchangeability_test",
     "extreme_value_test", "radial_symmetry_test",
     "Case", "Study", "StudyError", "load_study", "run_specification", "run_study", "simulate",

@@ -47,8 +47,12 @@ def _polynomials(u: Array, weights: Array | None) -> Array:
 
 
 @program
-def dependence(pair: Array, weights: Array | None) -> Dependence:
-    """Of (2, n) pseudo-observations, with weights of mean 1."""
+def dependence(pair: Array, weights: Array | None, seen: Array) -> Dependence:
+    """Of (2, n) pseudo-observations, with weights of mean 1.
+
+    `seen` has the share of each column's variance that was observed and not imputed. The imputed
+    part repeats the chance correlation of the rest, and adds noise of its own.
+    """
     n = pair.shape[1]
     first, second = (
         weighted(_polynomials(pair[0], weights), weights),
@@ -58,7 +62,7 @@ def dependence(pair: Array, weights: Array | None) -> Dependence:
     # A product of two rare values has a long tail, so each term is judged by its own spread.
     least: Array | float = 1.0 if weights is None else jnp.mean(weights**2)
     spread = matmul(first.T**2, second**2) / n - least * correlations**2
-    noise = jnp.maximum(spread, least) / n
+    noise = (jnp.maximum(spread, least) / n).at[0, 0].multiply(1.5 / seen.prod() - 0.5)
     up_to = jnp.asarray(np.arange(DEGREE) < _ORDERS[:, None], pair.dtype)
 
     def sums(terms: Array) -> Array:

@@ -60,9 +60,9 @@ def fit_vine(
     """Estimate a copula of d columns as a regular vine of `fit_kernel` pairs.
 
     Each tree is the maximum spanning tree of a measure that also sees dependence that is not
-    monotone (after Dißmann, Brechmann, Czado and Kurowicka 2013). A pair that shows no dependence,
-    with the false discovery rate held to 5% over the vine, is independence. As in any simplified
-    vine, a pair's copula does not change with the values that it is conditioned on.
+    monotone (after Dißmann, Brechmann, Czado and Kurowicka 2013). A pair that shows no dependence
+    is independence. The test is strict until its columns are known to depend on each other. As in
+    any simplified vine, a pair's copula does not change with the values that it is given.
 
     Under ties the first tree's pairs are fitted to the intervals, as `fit_kernel` does. The later
     trees are fitted to one latent point in each row's cell.

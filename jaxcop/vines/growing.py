@@ -61,16 +61,26 @@ def grow(sample: Sample, trees: int, size: int | None) -> tuple[Structure, Kerne
     (n, d), weights = sample.values.shape, sample.weights
     blank = independent_fit(n, size, sample.dtype)
     blanks = jax.tree.map(lambda leaf: xp.broadcast_to(leaf, (d, *leaf.shape)), blank)
-    observed = xp.repeat(sample.values.T, 2, axis=0)
+    columns = sample.values.T, xp.ones(d, sample.dtype)
+    latent = columns if sample.tied is False else host(latent_columns(sample))
+    observed, points = (xp.repeat(x[0], 2, axis=0) for x in (columns, latent))
     fit_cost = _FOR_A_ROW * n + _FOR_A_CELL * blank.values.size
 
     def add_tree(last: tuple[Nodes, _Sides], tree: Any) -> tuple[Any, Any]:
         nodes, sides = last
         allowed, rows = host(candidates(nodes))
-        judged = loops.when(tree == 0, lambda: observed, lambda: sides.ranked)
+        # The first tree is judged on the mid-ranks, which have nothing imputed.
+        judged, seen = loops.when(
+            tree == 0, lambda: (observed, columns[1]), lambda: (sides.ranked, latent[1])
+        )
+        seen = seen[nodes.columns.ravel()]
         unknown = Dependence(*xp.zeros((2, len(rows)), sample.dtype))
         measured = loops.map_where(
-            lambda pair: dependence(judged[pair], weights), allowed, rows, unknown, 4 * DEGREE * n
+            lambda pair: dependence(judged[pair], weights, seen[pair]),
+            allowed,
+            rows,
+            unknown,
+            4 * DEGREE * n,
         )
         nodes = host(next_tree(nodes, allowed, rows, measured))
 
@@ -85,7 +95,6 @@ def grow(sample: Sample, trees: int, size: int | None) -> tuple[Structure, Kerne
         )
         return (nodes, _Sides(*(table.reshape(2 * d, n) for table in joined))), (nodes, fits)
 
-    points = observed if sample.tied is False else xp.repeat(host(latent_columns(sample)), 2, 0)
     nodes, fits = loops.scan(add_tree, (Nodes.of_columns(d), _Sides(points, points)), trees)
     tree, place = np.nonzero(np.arange(d) < np.arange(d - 1, d - 1 - trees, -1)[:, None])
     rows = nodes.rows[tree, place]

@@ -82,7 +82,16 @@ def _impute(sample: Sample) -> Array:
     return take(ranked_columns(z, weights).T, invert(order)).T
 
 
+def _with_seen_shares(sample: Sample) -> tuple[Array, Array]:
+    latent = _impute(sample)
+    scores = probit_points(jnp.stack([latent.T, sample.values], axis=1))
+    scores -= sample.mean(scores)[None]
+    return latent, sample.mean(scores.prod(axis=1)) ** 2 / sample.mean(scores**2).prod(axis=0)
+
+
 @program
-def latent_columns(sample: Sample) -> Array:
-    """(d, n) points with uniform margins, each in its row's cell."""
-    return sample.by_ties(_impute, lambda points: points.values.T)
+def latent_columns(sample: Sample) -> tuple[Array, Array]:
+    """(d, n) points with uniform margins, each in its row's cell, and the share of each column's
+    variance that the cells show."""
+    whole = jnp.ones(sample.dim, sample.dtype)
+    return sample.by_ties(_with_seen_shares, lambda points: (points.values.T, whole))

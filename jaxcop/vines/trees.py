@@ -17,6 +17,10 @@ from jaxcop.vines.dependence import Dependence
 
 # The false discovery rate among the pairs of the whole vine.
 _FALSE_DISCOVERIES = 0.05
+# Columns that are already tied together seldom become independent given others, and leaving out
+# their weak pairs understates the dependence. Those are tested at this level, times the share of
+# the last tree's edges that were dependent. Held-out likelihood is flat from about 0.25 to 0.6.
+_LINKED_LEVEL = 0.25
 
 
 class Nodes(NamedTuple):
@@ -28,6 +32,7 @@ class Nodes(NamedTuple):
     members: Array  # (d, d) which columns each involves
     rows: Array  # (d, 2) the rows of the tree before that each was made from
     is_dependent: Array  # (d,)
+    is_linked: Array  # (d,) whether dependent edges connect all of its members
     discoveries: Array  # how many edges so far are dependent
 
     @classmethod
@@ -35,7 +40,8 @@ class Nodes(NamedTuple):
         """The columns all hang from one root, so that any two of them may be joined."""
         places = np.arange(d, dtype=np.int32)
         ends, twice = np.stack([places, np.full_like(places, d)], 1), np.stack([places] * 2, 1)
-        fields: Any = ends, twice, np.eye(d, dtype=bool), twice, np.zeros(d, bool), np.int32(0)
+        flags = np.zeros((2, d), bool)
+        fields: Any = ends, twice, np.eye(d, dtype=bool), twice, *flags, np.int32(0)
         return cls(np.int32(d), *fields)  # type: ignore[arg-type]
 
 
@@ -80,9 +86,14 @@ def next_tree(nodes: Nodes, allowed: Array, rows: Array, measured: Dependence) -
     chosen = _spanning_tree(allowed, measured.strength, rows // 2, d)
     is_real = jnp.arange(d, dtype=jnp.int32) < count
     pvalues = jnp.where(is_real, take(measured.pvalue, chosen), jnp.inf)
-    is_dependent = _discovered(pvalues, nodes.discoveries, len(allowed))
     rows = take(rows, chosen)
     ends, columns = rows // 2, take(nodes.columns.ravel(), rows)
+    is_linked = take(nodes.is_linked, ends).all(axis=1)
+    level = _LINKED_LEVEL * nodes.is_dependent.sum(dtype=pvalues.dtype) / nodes.size
+    is_dependent = _discovered(pvalues, nodes.discoveries, len(allowed))
+    is_dependent |= is_linked & (pvalues <= level)
     members = take(nodes.members, ends).any(axis=1)
     discoveries = nodes.discoveries + is_dependent.sum(dtype=jnp.int32)
-    return Nodes(count, ends, columns, members, rows, is_dependent, discoveries)
+    return Nodes(
+        count, ends, columns, members, rows, is_dependent, is_linked | is_dependent, discoveries
+    )

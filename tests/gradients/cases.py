@@ -1,5 +1,7 @@
 """Every public call that has a gradient. A name is a function's, then a slash and what differs."""
 
+from pathlib import Path
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +12,7 @@ from jaxcop.distribution.smoothers import METHODS
 from tests.gradients.checking import AXES, POINTS, Case
 from tests.gradients.copula_cases import COPULAS
 
+SAVED_VINE = Path(__file__).parents[1] / "vines" / "vine_v1.json"
 DATA, WEIGHTED = {"uv": None}, {"uv": None, "weights": None}
 ON_GRID, AT_POINTS = {"axes": AXES}, {"at": POINTS}
 # A grid whose lines are close enough for a sweep to take its banded sums.
@@ -42,7 +45,15 @@ def score(u, v):
     return u * v**2
 
 
+def through_a_vine(at):
+    points = jnp.concatenate([at, at.prod(axis=1, keepdims=True) ** 0.5], axis=1)
+    vine, key = jc.Vine.load(SAVED_VINE), jax.random.key(0)
+    draws = vine.sample(key, len(at), given={1: points[:, 0]})
+    return vine.logpdf(points), vine.rosenblatt(points), vine.inverse_rosenblatt(points), draws
+
+
 SAMPLES = {
+    "Vine": case(through_a_vine, AT_POINTS),
     "pseudo_obs": case(jc.pseudo_obs, {"x": None, "weights": None}, flat=("x",)),
     "smoothed_pseudo_obs": case(jc.smoothed_pseudo_obs, {"x": None, "bandwidth": 0.43}),
     "smoothed_pseudo_obs/default": case(jc.smoothed_pseudo_obs, {"x": None}),

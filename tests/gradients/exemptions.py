@@ -5,6 +5,7 @@ NO_GRADIENT = {
         gof_test independence_test select_family exchangeability_test radial_symmetry_test
         extreme_value_test change_point_test null_table power_replicate power_study
     """,
+    "it chooses a structure, or its shapes follow the data": "fit_vine fit_joint",
     "it is True or False": "Band.contains",
     "it takes whole or plain numbers, and refuses traced ones": """
         grid lil_rate bandwidth_range smoother Copula.tau_limits
@@ -18,6 +19,7 @@ NO_GRADIENT = {
     "it holds results": """
         Table Band Interval DensityInterval LocalFit FitSummary FamilySelection GofResult Study
         StructureResult ChangePointResult NullTable PowerReplicate PowerResult StudyError
+        IndependenceResult Joint VineEdge ConditionalDraws
     """,
     "it returns no number": """
         always_compile Copula.check_single Copula.check_definition Copula.declared_parameters

@@ -9,6 +9,7 @@ from jaxcop.distribution.smoothers import METHODS, RULES
 from jaxcop.programs.program import program
 
 AT, POINTS = jc.grid(7), np.array([[0.2, 0.3], [0.5, 0.5], [0.9, 0.75]])
+CUBE = np.c_[POINTS, [0.4, 0.1, 0.8]]
 FAMILIES = ("clayton", "gumbel", "joe", "frank", "plackett", "gaussian", "student4", "gumbel180")
 
 
@@ -43,6 +44,32 @@ def unweighted(call):
     return lambda key, uv, w: call(key, uv, None) if w is None else None
 
 
+def widened(uv):
+    """A third column that depends on both, and is tied if they are."""
+    uv = np.asarray(uv)
+    return np.c_[uv, (uv[:, 0] - 0.5) ** 2 + uv[:, 1] / 10]
+
+
+def of_three(function, *arguments, **options):
+    return lambda key, uv, w: function(
+        jc.pseudo_obs(widened(uv), weights=w), *arguments, weights=w, **options
+    )
+
+
+def vine(key, uv, w):
+    fit = of_three(jc.fit_vine)(key, uv, w)
+    found = fit.logpdf(CUBE), fit.rosenblatt(CUBE), fit.inverse_rosenblatt(CUBE), fit.log_likelihood
+    return found, fit.sample(key, 5), fit.sample(key, 5, given={2: 0.3})
+
+
+def inference_on_three(key, uv, w):
+    three = jc.pseudo_obs(widened(uv))
+    return (
+        jc.bootstrap_band(key, three, at=CUBE, replicates=60),
+        jc.independence_test(key, three, replicates=9, subsets=True),
+    )
+
+
 # Those whose samples are padded.
 PADDED = {
     "cdf": of_sample(jc.cdf, AT),
@@ -63,6 +90,9 @@ PADDED = {
     "normal_band/raw": of_sample(jc.normal_band, at=AT, h=0.2, method="smoothed_empirical"),
     "fit_kernel": of_sample(jc.fit_kernel),
     "fit_kernel/given": of_sample(jc.fit_kernel, 0.6),
+    "fit_vine": vine,
+    "kendall_tau/three": of_three(jc.kendall_tau),
+    "cdf/three": of_three(jc.cdf, CUBE),
     "fit_parametric": of_sample(jc.fit_parametric, "frank"),
     "fit_summary": of_sample(jc.fit_summary, "gumbel"),
     "fit_summary/likelihood": of_sample(jc.fit_summary, "clayton", by="likelihood"),
@@ -130,6 +160,8 @@ OTHERS = {
     "bb1": every_method("bb1"),
     "tawn": every_method("tawn"),
     "KernelCopula": every_method("kernel"),
+    "bootstrap_band/three": inference_on_three,
+    "fit_joint": lambda key, uv, w: jc.fit_joint(widened(uv)).sample(key, 5, given={0: uv[0, 0]}),
     "Band": against_copula,
     "pseudo_obs": lambda key, uv, w: jc.pseudo_obs(uv, ties="random", key=key),
     "parametric_pseudo_obs": lambda key, uv, w: jc.parametric_pseudo_obs(uv, "lognormal"),

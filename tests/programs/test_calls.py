@@ -16,6 +16,7 @@ from tests.programs.calls import AT, CALLS, FAMILIES, PADDED, assert_agree, data
 pytestmark = pytest.mark.interpreted
 KEY = jax.random.key(0)
 KINDS = "untied", "tied", "tied weighted"
+WIDE = {"fit_vine", "bootstrap_band/three", "cdf/three"}  # long to trace
 # The interpreter takes these from XLA, once in a process.
 SPECIAL = {"erf", "erfc", "erf_inv", "lgamma", "digamma"}
 
@@ -63,7 +64,10 @@ def test_a_fault_inside_a_program_is_found(faulty, fit_for_a_gpu):
 
 
 @pytest.mark.usefixtures("fit_for_a_gpu")
-@pytest.mark.parametrize(("name", "kind"), cases(CALLS, KINDS[:2], lambda _, kind: kind == "tied"))
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    cases(CALLS, KINDS[:2], lambda name, kind: kind == "tied" and name not in WIDE),
+)
 def test_no_operation_compiles_on_its_own(name, kind, compilations, program_names):
     CALLS[name](KEY, *data(83, kind))
     compiled = {text.removeprefix("jit(").removesuffix(")") for text in compilations}
@@ -99,7 +103,7 @@ def is_quick_to_pad(name, kind):
     """Tied data take most of the steps that untied or weighted data take."""
     if kind == "tied weighted":
         return name in {"bootstrap_band", "fit_kernel", "gof_test/gumbel"}
-    is_another_family = name.removeprefix("gof_test/") in FAMILIES
+    is_another_family = name.removeprefix("gof_test/") in FAMILIES or name in WIDE
     return name in SMALL or (kind == "tied" and not is_another_family)
 
 
