@@ -33,15 +33,16 @@ def distance(draws: np.ndarray, cdf: np.ndarray) -> float:
 
 
 def against_integration(seed: int, cases: int, n: int) -> Rows:
-    """Three of five columns are given: as in a row of the data, or each uniform on its own."""
+    """Three of five columns are given: as in a row of the data, or with no regard to each other."""
     for (number, (name, draw)), kind in itertools.product(
-        enumerate(DESIGNS.items()), ("observed", "arbitrary")
+        enumerate(DESIGNS.items()), ("observed", "arbitrary", "extreme")
     ):
         rng = np.random.default_rng([seed, number])
         uv = np.asarray(jc.pseudo_obs(draw(rng, 5, 2000)))
         vine, errors, drifts = jc.fit_vine(uv), [], []
         while len(errors) < cases:
             row = rng.choice(uv) if kind == "observed" else rng.uniform(0.02, 0.98, 5)
+            row = rng.choice([0.01, 0.5, 0.99], 5) if kind == "extreme" else row
             given = {int(j): float(row[j]) for j in rng.choice(5, 3, replace=False)}
             key = jax.random.key(rng.integers(2**31))
             with warnings.catch_warnings(record=True, action="always") as warned:

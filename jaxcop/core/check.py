@@ -1,5 +1,6 @@
 """Checks of arguments. Shapes are always checked; values are when they are concrete."""
 
+import contextlib
 import difflib
 import itertools
 import operator
@@ -17,14 +18,15 @@ from jax import Array
 
 from jaxcop.core.types import as_array, is_concrete
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+# The package, and the decorators that its functions wear.
+_OURS = os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__
 _MOST_COLUMNS_A_ROW = 10
 
 
 def warn(message: str) -> None:
     """Warn at the line that called into the package."""
     files = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe()))
-    inside = sum(1 for _ in itertools.takewhile(lambda file: file.startswith(_PACKAGE), files))
+    inside = sum(1 for _ in itertools.takewhile(lambda file: file.startswith(_OURS), files))
     warnings.warn(message, stacklevel=inside + 1)
 
 

@@ -23,8 +23,8 @@ from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.programs.effort import always_compile, one_job
 from jaxcop.programs.program import program
 from jaxcop.vines import storage
+from jaxcop.vines.chains import Cells
 from jaxcop.vines.conditioning import (
-    Cells,
     ConditionalDraws,
     conditional_draws,
     free_draws,
@@ -33,11 +33,7 @@ from jaxcop.vines.conditioning import (
 from jaxcop.vines.passes import pass_through
 from jaxcop.vines.structure import Schedule, Structure, schedule
 
-STEPS = 96
-# In rows through edges. A script cannot tell beforehand how long the chains are.
-_MOST_INTERPRETED = 2**21
-# Drift beyond this, and beyond what √n rows leave by chance, is worth a warning.
-_MOST_DRIFT, _CHANCE_DRIFT = 0.02, 2.5
+_MOST_STEPS = 1024
 
 
 class VineEdge(NamedTuple):
@@ -159,23 +155,28 @@ class Vine:
         return free_draws(key, *self._parts(), self._schedule(False), n)
 
     def sample_given(
-        self, key: Array, n: int, given: Given, *, steps: int = STEPS
+        self, key: Array, n: int, given: Given, *, most_steps: int = _MOST_STEPS
     ) -> ConditionalDraws:
         """`sample(key, n, given=given)`, with an account of how it was drawn.
 
         The draws are exact for any one given column, and for any set that is all the columns of one
-        edge. Otherwise each row is the end of a Metropolis chain of `steps` moves, and there is a
-        warning if the chains have not settled.
+        edge. Otherwise each row is the end of a Metropolis chain of its own. The chains make 64
+        steps, and double until they have settled. There is a warning if `most_steps` are too few.
         """
         columns, values = as_given(given, self.dim, check.count("n", n), self.names)
-        return self.sample_in_cells(key, columns, values, values, steps)
+        return self.sample_in_cells(key, columns, values, values, most_steps)
 
     @one_job()
     def sample_in_cells(
-        self, key: Array, columns: tuple[int, ...], lower: Array, upper: Array, steps: int = STEPS
+        self,
+        key: Array,
+        columns: tuple[int, ...],
+        lower: Array,
+        upper: Array,
+        most_steps: int = _MOST_STEPS,
     ) -> ConditionalDraws:
         """`sample_given`, for `columns` that lie between the (n, k) `lower` and `upper`."""
-        key, steps = check.key(key), check.count("steps", steps, 2)
+        key, most = check.key(key), np.int32(check.count("most_steps", most_steps, 2))
         is_given, dtype = np.isin(np.arange(self.dim), columns), self.pairs.values.dtype
         xp: Any = np if is_concrete(lower, upper) else jnp
         places = np.array([columns.index(j) if j in columns else -1 for j in range(self.dim)])
@@ -183,15 +184,14 @@ class Vine:
         cells = Cells(is_given, *(as_array(end, dtype) for end in ends))  # type: ignore[arg-type]
         plan = self._schedule(is_given)
         may_chain = len(columns) > 1 and not is_exact_on_host(plan, cells)
-        work = steps * len(self.structure.columns) * (1000 + len(lower))
-        with always_compile() if may_chain and work > _MOST_INTERPRETED else nullcontext():
-            draws = conditional_draws(key, *self._parts(), plan, cells, np.int32(steps), may_chain)
-        limit = max(_MOST_DRIFT, _CHANCE_DRIFT / len(lower) ** 0.5)
-        if is_concrete(draws) and float(draws.drift) > limit:
+        # A script could not tell beforehand how long the chains are.
+        with always_compile() if may_chain else nullcontext():
+            draws = conditional_draws(key, *self._parts(), plan, cells, most, may_chain)
+        if is_concrete(draws) and not draws.is_settled:
             check.warn(
-                f"the chains behind these draws had not settled after {steps} steps: a "
-                f"distribution function moved by {float(draws.drift):.2f} in their second half. "
-                "The given values are unlikely together; raise `steps` in sample_given."
+                f"the chains behind these draws had not settled after {most} steps: a distribution "
+                f"function moved by {float(draws.drift):.2f} in their second half. The given "
+                "values are unlikely together; raise most_steps in Vine.sample_given."
             )
         return draws
 

@@ -106,15 +106,16 @@ def test_a_wrong_given_is_refused(vine, given, error, words):
 @pytest.mark.parametrize("given", [{1: 0.9, 3: 0.2, 4: 0.5}, {1: 0.6, 2: 0.1, 3: 0.9}])
 def test_chains_reach_the_law_that_the_density_gives(vine, given):
     draws = vine.sample_given(KEY, 5000, given)
-    assert not draws.is_exact and 0 < draws.acceptance < 1
+    assert not draws.is_exact and draws.is_settled and draws.steps >= 64
     for column, cdf in integrated_margins(vine, given).items():
         assert distance(np.asarray(draws.values)[:, column], cdf) < RARE / 5000**0.5
 
 
 @pytest.mark.slow
 def test_chains_that_are_too_short_say_so(vine):
-    with pytest.warns(UserWarning, match="had not settled after 4 steps"):
-        vine.sample_given(KEY, 5000, {1: 0.99, 3: 0.5}, steps=4)
+    with pytest.warns(UserWarning, match="had not settled after 8 steps"):
+        draws = vine.sample_given(KEY, 5000, {1: 0.99, 3: 0.5}, most_steps=8)
+    assert not draws.is_settled
 
 
 @pytest.mark.slow
