@@ -91,16 +91,22 @@ def _is_square(at: Any) -> bool:
     return isinstance(at, str)
 
 
-def _first_grid(at: Any, dtype: Any) -> At:
-    return at_or_default(grid(GRID_SIZE) if _is_square(at) else at, dtype)
+def _first_grid(at: Any, dtype: Any, dim: int) -> At:
+    if _is_square(at) and dim > 2:
+        raise ValueError(
+            f'at="square" searches a plane; for {dim} variables give (m, {dim}) points'
+        )
+    return at_or_default(grid(GRID_SIZE) if _is_square(at) else at, dtype, dim)
 
 
-def _untied_sweep(smoother: Smoother, n: int, bandwidths: Any, at: Any, exact: Any) -> Sweep:
-    n, dtype = check.count("n", n, 2), jnp.result_type(float)
+def _untied_sweep(
+    smoother: Smoother, shape: tuple[int, int], bandwidths: Any, at: Any, exact: Any
+) -> Sweep:
+    n, dim, dtype = check.count("n", shape[0], 2), shape[1], jnp.result_type(float)
     check.sample_size(n, dtype)
-    bandwidths, at = _as_bandwidths(smoother, bandwidths, n), _first_grid(at, dtype)
+    bandwidths, at = _as_bandwidths(smoother, bandwidths, n), _first_grid(at, dtype, dim)
     path = choose_path(smoother, n, at, len(bandwidths), exact)
-    return Sweep(smoother, at, as_array(bandwidths, dtype), untied_columns(n, dtype), path)
+    return Sweep(smoother, at, as_array(bandwidths, dtype), untied_columns(n, dtype, dim), path)
 
 
 def deviation_replicate(
@@ -125,8 +131,8 @@ def deviation_replicate(
         (20, 2)
     """
     check.choice("center", center, ("smoothed", "copula"))
-    check_copula(copula)
-    sweep = _untied_sweep(as_smoother(method, kernel), n, bandwidths, at, exact)
+    check_copula(copula, many=True)
+    sweep = _untied_sweep(as_smoother(method, kernel), (n, copula.dim), bandwidths, at, exact)
     tables = centre_on_grid(center, copula, sweep)
     centre = Search.of(sweep, copula, tables, center) if _is_square(at) else tables
     return Deviation(copula, sweep, centre, (("center", center), ("exact", exact)))
@@ -162,8 +168,10 @@ def sup_deviation(
         method, kernel: as in `cdf`.
         at: "square" for the supremum over the whole square, which is found by zooming in on the
             peaks of `grid(101)`. The default is that grid alone, whose maximum is up to 10% less.
+            A copula of d > 2 variables needs (m, d) points.
         center: "smoothed" is E[w(u, U, h) w(v, V, h)] under the copula, "mean" is the average
-            estimate over the replicates, and "copula" is the copula itself.
+            estimate over the replicates, and "copula" is the copula itself. For d > 2 the first
+            is simulated, with an error of about 0.01 / sqrt(n).
         exact: where it is quicker, from about n = 16,000 on, built-in methods bin the ranks,
             with an error under 0.01 / sqrt(n). True forbids that, and False asks for it always.
         chunk_size, memory, progress: as in `simulate`.
@@ -175,9 +183,9 @@ def sup_deviation(
         ((20, 2), True)
     """
     key, replicates = check.key(key), check.count("replicates", replicates)
-    check_copula(copula)
+    check_copula(copula, many=True)
     check.choice("center", center, ("smoothed", "mean", "copula"))
-    sweep = _untied_sweep(as_smoother(method, kernel), n, bandwidths, at, exact)
+    sweep = _untied_sweep(as_smoother(method, kernel), (n, copula.dim), bandwidths, at, exact)
     options: Any = {"chunk_size": chunk_size, "memory": memory, "progress": progress}
     if center == "mean":
         tables = average(key, SweptSample(copula, sweep), replicates, **options)
@@ -216,12 +224,12 @@ def sup_bias(
         >>> print(f"{bias[1] / bias[0]:.0f}")
         4
     """
-    check_copula(copula)
+    check_copula(copula, many=True)
     smoother, n = as_smoother(method, kernel), check.count("n", n, 2)
     bandwidths = _as_bandwidths(smoother, bandwidths, n)
-    if _is_square(at):
+    if _is_square(at) and copula.dim == 2:
         return bias_on_square(smoother, copula, bandwidths, n)
-    at = at_or_default(at, bandwidths.dtype)
+    at = _first_grid(at, bandwidths.dtype, copula.dim)
     return _worst_of_each(expectation(smoother, copula, at, bandwidths, n), copula.cdf(at))
 
 
@@ -244,7 +252,7 @@ def observed_deviation(
 ) -> Array:
     """The sweep of `sup_deviation` for one observed sample: a value for each bandwidth.
 
-    `uv` is (n, 2) pseudo-observations, and the centre comes from `copula`,
+    `uv` is (n, d) pseudo-observations, and the centre comes from `copula`,
     smoothed or not as `center` says. With no copula it is the sample's empirical copula, and
     the result shows how far smoothing moves the estimate. Ties and `weights` are as in `cdf`,
     and `at`, which may be "square", is as in `sup_deviation`.
@@ -255,8 +263,8 @@ def observed_deviation(
         (2,)
     """
     check.choice("center", center, ("smoothed", "copula"))
-    smoother, sample = as_smoother(method, kernel), as_sample(uv, weights).ranked()
-    n, first = len(sample), _first_grid(at, sample.dtype)
+    smoother, sample = as_smoother(method, kernel), as_sample(uv, weights, many=True).ranked()
+    n, first = len(sample), _first_grid(at, sample.dtype, sample.dim)
     bandwidths = as_array(_as_bandwidths(smoother, bandwidths, n), sample.dtype)
     path = choose_path(smoother, n, first, len(bandwidths), exact, shared=False)
     sweep = Sweep.of(smoother, first, bandwidths, sample, path)
@@ -264,7 +272,9 @@ def observed_deviation(
         return observed.from_empirical(smoother, sample, bandwidths)
     if copula is None:
         return _observed(sweep, sample, _empirical_centre(sweep, sample))
-    check_copula(copula)
+    check_copula(copula, many=True)
+    if copula.dim != sample.dim:
+        raise ValueError(f"uv has {sample.dim} columns, but the copula has {copula.dim} variables")
     tables = centre_on_grid(center, copula, sweep)
     centre = Search.of(sweep, copula, tables, center) if _is_square(at) else tables
     return _observed(sweep, sample, centre)
@@ -278,8 +288,8 @@ def _empirical_centre(sweep: Sweep, sample: Sample) -> Array:
 
 @program
 def _observed(sweep: Sweep, sample: Sample, centre: Array | Search) -> Array:
-    rows = sample.ranks[:, 1], sample.weights
-    draws = Draws(*jax.tree.map(lambda x: unsort(x, sample.ranks[:, 0])[None], rows))
+    rows = sample.ranks[:, 1] if sample.dim == 2 else sample.ranks[:, 1:], sample.weights
+    draws = Draws(*jax.tree.map(lambda x: unsort(x, sample.ranks[:, 0]).T[None], rows))
     if not isinstance(centre, Search):
         return sample.unless_missing(sweep.summarise(draws, Distance, centre)[0])
     peaks = centre.peaks(sweep, draws)

@@ -35,6 +35,10 @@ CASES = {
     "bootstrap_band/many_serial": many(
         lambda k, uv, at: jc.bootstrap_band(k, uv, h=0.1, at=at, serial=True).upper
     ),
+    "sup_deviation/many": many(
+        lambda k, uv, at: jc.sup_deviation(k, jc.Clayton(uv[0, 0], dim=4), 40, replicates=4, at=at)
+    ),
+    "observed_deviation/many": many(lambda k, uv, at: jc.observed_deviation(uv, at=at)),
     "independence_test/many": many(lambda k, uv, at: jc.independence_test(k, uv, subsets=True)),
     "independence_test/blocks": many(
         lambda k, uv, at: jc.independence_test(k, uv, blocks=[[0, 3], [1]], serial=True)

@@ -88,7 +88,9 @@ class Band:
 
     def excess(self, copula: Copula) -> Array:
         """How far the copula lies above the band (positive) or below it (negative), else 0."""
-        check_copula(copula)
+        check_copula(copula, many=True)
+        if copula.dim != (dim := dimension(self.at)):
+            raise ValueError(f"the band has {dim} variables, but the copula has {copula.dim}")
         return _excess(copula.cdf(self.at), self.lower, self.upper)
 
     def contains(self, copula: Copula) -> Array:

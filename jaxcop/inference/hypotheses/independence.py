@@ -159,7 +159,7 @@ def _mutual_test(
     null = run(Resampled(scheme, measure))
     found = mutual_findings(measure, sample.unranked(), measure.of_data(), null)
     overall, status, own = _as_fields(found, recipe)
-    fields: Any = *overall, Independence(), *status, tuple(recipe.labels), length
+    fields: Any = *overall, Independence(dim=count), *status, tuple(recipe.labels), length
     return IndependenceResult(*fields, *(own if groups["subsets"] else ()), **groups)
 
 
@@ -187,7 +187,7 @@ def independence_test(
 
     For more than two columns, or with `subsets` or `blocks`, D is H less the product of all its
     margins, and "cvm" is n times the integral of D² (Genest and Rémillard, 2004). A replicate takes
-    O(n² d) time. From about ten columns on that statistic has little power, so ask for subsets too.
+    O(n² d) time. That statistic loses power quickly as d grows, so ask for subsets too.
 
     `subsets=k` also tests each set of up to k columns for the dependence that no part of it shows.
     True takes the largest k that gives at most 250 sets, and at least the pairs. `blocks`, such as

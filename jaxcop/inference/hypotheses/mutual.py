@@ -25,6 +25,7 @@ _CPU_ELEMENTS = 2**15  # in a step for a batch of draws, so that it stays in the
 # Equal statistics, which ties make common, differ by their rounding. Those within this share of
 # the replicates' spread count as equal.
 _ROUNDING = 1e-3
+_LARGEST_LOG = 60  # of a term, which leaves room in float32 for their sum
 
 
 def _with_ones(factors: Array) -> Array:
@@ -45,12 +46,14 @@ def _product(factors: Array) -> Array:
 class MutualStatistics:
     """The global statistic and then the subsets', for draws that put each block's rows in order.
 
-    Every block is scaled to L = 1, as 3^-d would soon be 0 in float32.
+    Every block is scaled to L = `unit`, as 3^-d would soon be 0 in float32. That is 1, or less if
+    a product of J might then overflow.
     """
 
     above: Array  # (columns in a block, blocks, n)
     means: Array  # (blocks, n): K
-    log_scales: Array  # (blocks,): log L
+    log_scales: Array  # (blocks,): the logarithm of what each was divided by
+    unit: Array
     subsets: Groups = static()
 
     @property
@@ -82,9 +85,9 @@ class MutualStatistics:
             ]
             times = jnp.where((lag == 0) | (2 * lag == n), 1, 2).astype(means.dtype)
             joint, (by_row, by_head) = _product(jnp.minimum(above, other[0])), totals
-            by_row += times * ((_product(joint) - own[2]) - (other[2] - 1))
+            by_row += times * ((_product(joint) - own[2]) - (other[2] - self.unit**blocks))
             if heads:
-                centred = (joint - means) - (other[1] - 1)
+                centred = (joint - means) - (other[1] - self.unit)
                 products = _product(take(_with_ones(centred), as_indices(list(heads), blocks).T))
                 by_head += times * matmul(products, centred.T)
             return (by_row, by_head), None
@@ -115,11 +118,16 @@ def mutual_statistics(sample: Sample, blocks: Groups, subsets: Groups) -> Mutual
 
     means = map_blocks(row_means, jnp.moveaxis(above, -1, 0), above.size).T
     scales = jnp.maximum(means.mean(axis=1, keepdims=True), jnp.finfo(sample.dtype).tiny)
+    headroom = (
+        _LARGEST_LOG - jnp.log(jnp.maximum(_product(above).max(axis=1) / scales[:, 0], 1)).sum()
+    )
+    unit = jnp.exp(jnp.minimum(headroom, 0) / len(blocks))
+    scales /= unit
     log_scales = jnp.log(scales[:, 0]) + jnp.log(take(_with_ones(first_scales), indices)).sum(
         axis=0
     )
     above = jnp.concatenate([above[:1] / scales[None], above[1:]])
-    return MutualStatistics(above, means / scales, log_scales, subsets)
+    return MutualStatistics(above, means / scales, log_scales, unit, subsets)
 
 
 class MutualFindings(NamedTuple):
