@@ -29,6 +29,22 @@ def _condition(text: str) -> tuple[str, str]:
     return name.strip(), value.removeprefix("=").strip()
 
 
+def given_value(text: str) -> tuple[str, float]:
+    """A name may hold an equals sign, and a number cannot."""
+    name, _, value = text.rpartition("=")
+    with contextlib.suppress(ValueError):
+        if name.strip() and math.isfinite(float(value)):
+            return name.strip(), float(value)
+    raise argparse.ArgumentTypeError(f"{text!r} is not NAME=NUMBER, such as income=900")
+
+
+def probability(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) < 1:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"expected a number between 0 and 1; got {text!r}")
+
+
 def add_seed_and_out(parser: argparse.ArgumentParser, seed_help: str = "default: 0") -> None:
     parser.add_argument("--seed", type=whole_number, default=0, help=seed_help)
     parser.add_argument("--out", type=Path, metavar="DIR", help="save arrays, JSON and a plot here")
@@ -53,11 +69,15 @@ def add_count(group: Group, flag: str, default: int, name: str, text: str) -> No
     group.add_argument(flag, type=whole_number, default=default, metavar=name, help=text)
 
 
-def add_file(parser: argparse.ArgumentParser) -> None:
+def add_file(parser: argparse.ArgumentParser, many: bool = False) -> None:
     text = "a text table, an .xlsx workbook, or - for standard input (default: Engel's data)"
     parser.add_argument("file", type=Path, nargs="?", metavar="FILE", help=text)
     add = parser.add_argument_group("reading the file").add_argument
-    add("--columns", nargs=2, metavar=("X", "Y"), help="names, or numbers from 1")
+    if many:
+        text = "two or more names, or numbers from 1 (default: all that hold measurements)"
+        add("--columns", nargs="+", default="all", metavar="NAME", help=text)
+    else:
+        add("--columns", nargs=2, metavar=("X", "Y"), help="names, or numbers from 1")
     text = "keep only these rows; may be repeated"
     add("--where", type=_condition, action="append", default=[], metavar="NAME=VALUE", help=text)
     text = "a further code for a missing value, such as -999; may be repeated"

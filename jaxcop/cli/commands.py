@@ -128,6 +128,54 @@ def density(parser: argparse.ArgumentParser) -> None:
     arguments.add_seed_and_out(parser, "has no effect, as these estimators draw nothing")
 
 
+def pairs(parser: argparse.ArgumentParser) -> None:
+    """For every pair of a file's columns: tau, whether it is dependent, and its best family.
+
+    The best family has the least AIC, and is then tested for goodness of fit. The p-values of each
+    kind are corrected for the number of pairs, by Holm's method.
+    """
+    arguments.add_file(parser, many=True)
+    group = parser.add_argument_group("the tests")
+    add = group.add_argument
+    add("--families", nargs="+", metavar="NAME", help="those to choose from (default: as in gof)")
+    text = "the chance of any false rejection among the pairs (default: 0.05)"
+    add("--level", type=arguments.probability, default=0.05, help=text)
+    text = "of each test (default: 999, or as many more as the correction needs)"
+    add("--replicates", type=whole_number, metavar="B", help=text)
+    text = "multiplier suits large samples, and --weights and --serial always take it "
+    text += "(default: parametric)"
+    add("--bootstrap", choices=choices.BOOTSTRAPS, default="parametric", help=text)
+    arguments.add_serial(group)
+    arguments.add_memory(parser)
+    arguments.add_seed_and_out(parser)
+
+
+def simulate(parser: argparse.ArgumentParser) -> None:
+    """Fit margins and a copula to a file's columns, and write simulated rows as CSV.
+
+    The rows are on the data's scale, and keep their zeros, caps and whole numbers. They are
+    independent of one another, even if the file is a series.
+    """
+    arguments.add_file(parser, many=True)
+    add = parser.add_argument_group("the model").add_argument
+    text = "vine, of kernel pair copulas, or a family such as gaussian or clayton (default: vine)"
+    add("--copula", default="vine", metavar="NAME", help=text)
+    add("--truncate", type=whole_number, metavar="TREES", help="keep only the vine's first trees")
+    add = parser.add_argument
+    add("--rows", type=whole_number, metavar="N", help="default: as many as were fitted")
+    text = "draw the other columns given this value; may be repeated"
+    add(
+        "--given",
+        type=arguments.given_value,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help=text,
+    )
+    add("--seed", type=whole_number, default=0, help="default: 0")
+    add("--out", type=Path, metavar="FILE", help="the CSV file (default: standard output)")
+
+
 def study(parser: argparse.ArgumentParser) -> None:
     """Run the study in a TOML file, saving as it goes. The same command again resumes it.
 
@@ -150,4 +198,7 @@ def study(parser: argparse.ArgumentParser) -> None:
     add("--local-devices", type=whole_number, nargs="+", metavar="I", help=text)
 
 
-COMMANDS = {command.__name__: command for command in (sup, band, gof, structure, density, study)}
+COMMANDS = {
+    command.__name__: command
+    for command in (sup, band, gof, structure, density, pairs, simulate, study)
+}

@@ -1,6 +1,10 @@
 """Reading what a command is given. This comes before JAX, so that a mistake shows at once."""
 
 import argparse
+import contextlib
+import os
+import sys
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +12,7 @@ import numpy as np
 from jaxcop.cli import arguments
 from jaxcop.cli.messages import warn
 from jaxcop.data import ENGEL_FILE
+from jaxcop.io.choosing import find_name
 from jaxcop.io.ordering import order_warning, persistence_warning
 from jaxcop.io.table import Table, read_table
 from jaxcop.io.toml import read_toml
@@ -21,6 +26,8 @@ class Columns(NamedTuple):
 
 def read_columns(options: argparse.Namespace) -> Columns:
     flags = {name: getattr(options, name) for name in read_table.__kwdefaults__ or ()}
+    if isinstance(options.columns, list) and len(options.columns) < 2:
+        raise ValueError(f"--columns needs two or more; got only {options.columns[0]!r}")
     table = read_table(options.file or ENGEL_FILE, **flags)
     for note in table.notes:
         warn(f"note: {note}")
@@ -38,8 +45,36 @@ def read_columns(options: argparse.Namespace) -> Columns:
     return Columns(table, ranks, warnings)
 
 
+def _check_replaceable(out: Path, source: Path) -> None:
+    """The input may go by another name: a link, or standard input."""
+    if not out.exists():
+        return
+    if not out.is_file():
+        raise ValueError(f"--out must be an ordinary file, such as rows.csv, but {out} is not")
+    with contextlib.suppress(OSError):  # The reader reports an input that is missing.
+        read = os.fstat(sys.stdin.fileno()) if str(source) == "-" else source.stat()
+        if os.path.samestat(read, out.stat()):
+            raise ValueError(f"--out {out} is the file that is read; choose another name")
+
+
+def _simulation_inputs(options: argparse.Namespace) -> tuple[Columns, dict[int, float]]:
+    if options.rows is not None and options.rows < 1:
+        raise ValueError(f"--rows must be at least 1; got {options.rows}")
+    if options.out is not None:
+        _check_replaceable(options.out, Path(options.file or ENGEL_FILE))
+    columns = read_columns(options)
+    given: dict[int, float] = {}
+    for name, value in options.given:
+        if (index := find_name(columns.table.names, name)) in given:
+            raise ValueError(f"--given names {columns.table.names[index]!r} twice")
+        given[index] = value
+    return columns, given
+
+
 def read_inputs(options: argparse.Namespace) -> list[Any]:
     """What the command's `run` takes after its options."""
+    if options.command == "simulate":
+        return list(_simulation_inputs(options))
     if options.out is not None and options.out.is_file():
         raise ValueError(f"--out must be a folder, but {options.out} is a file")
     if "specification" in options:

@@ -7,14 +7,10 @@ import time
 from collections.abc import Iterator
 
 from jaxcop.core.activity import current_activity
+from jaxcop.core.labels import printable
 
 PATIENCE_SECONDS = 2.0
 _LOOK_SECONDS = 0.1
-
-
-def printable(text: str) -> str:
-    """Text from a file, with control characters spelt out so that they cannot drive a terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def warn(message: str) -> None:

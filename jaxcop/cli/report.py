@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxcop.cli.messages import printable, warn
+from jaxcop.cli.messages import warn
 from jaxcop.core.activity import doing
+from jaxcop.core.labels import printable
 from jaxcop.core.text import aligned
 
 Draw = Callable[[Any, Any], None]  # takes the module jaxcop.plot and a matplotlib figure

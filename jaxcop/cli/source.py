@@ -1,4 +1,4 @@
-"""The user's two columns as pseudo-observations, and what every command says about them."""
+"""The user's columns as pseudo-observations, and what every command says about them."""
 
 import argparse
 from typing import Any, NamedTuple
@@ -21,7 +21,7 @@ class Source(NamedTuple):
     name: str
     table: Table
     sample: Sample
-    tau: float
+    tau: Any  # a number, or rows of them for more than two columns
     distinct: list[int]
     warnings: list[str]
     are_returns: bool
@@ -66,9 +66,11 @@ class Source(NamedTuple):
         if weightless := self.table.zero_weight_lines:
             rows += f", {len(weightless)} dropped for a weight of 0 ({list_lines(weightless)})"
         weights = f"Weights: {self.table.weight_name}; effective sample size {self.effective_n:.1f}"
+        is_pair = len(names) == 2
+        listed = f"{names[0]} (u) and {names[1]} (v)" if is_pair else ", ".join(names)
         return [
-            f"{self.name}: {'log-returns of ' * self.are_returns}{names[0]} (u) and {names[1]} (v)",
-            f"n = {self.n}, Kendall's tau = {self.tau:.4f}",
+            f"{self.name}: {'log-returns of ' * self.are_returns}{listed}",
+            f"n = {self.n}" + (f", Kendall's tau = {self.tau:.4f}" if is_pair else ""),
             *([] if self.table.weights is None else [weights]),
             f"Ties: {', '.join(ties) + '; each is a rank interval' if ties else 'none'}",
             f"Rows: {rows}",
@@ -80,6 +82,6 @@ class Source(NamedTuple):
 def as_source(options: argparse.Namespace, columns: Columns) -> Source:
     table, ranks, warnings = columns
     distinct = (ranks.max(axis=0) + 1).tolist()
-    sample, name = rank_data(ranks, weights=table.weights), str(options.file or _ENGEL)
-    tau = float(sample_tau(sample))
+    sample, name = rank_data(ranks, weights=table.weights, many=True), str(options.file or _ENGEL)
+    tau = sample_tau(sample).tolist()
     return Source(name, table, sample, tau, distinct, warnings, options.log_returns)

@@ -23,6 +23,18 @@ def _describe(table: Layout, columns: Sequence[int]) -> str:
     return ", ".join(repr(table.name(j)) for j in columns[:20]) + more
 
 
+def find_name(names: Sequence[str], wanted: str) -> int:
+    """Among the names of columns that were read, by exact name or in any case."""
+    for spelling in (wanted, f"column {wanted}"):
+        for fold in (str, _folded):
+            found = [j for j, name in enumerate(names) if fold(name) == fold(spelling)]
+            if len(found) > 1:
+                raise ValueError(f"{len(found)} of the columns used are called {wanted!r}")
+            if found:
+                return found[0]
+    raise ValueError(f"{wanted!r} is not among the columns used: {', '.join(map(repr, names))}")
+
+
 def find_column(table: Layout, wanted: str) -> int:
     """By exact name, by name in any case, or by number from 1."""
     numbers = table.column_numbers[: len(table.head[0].cells)]
@@ -74,14 +86,30 @@ def _too_few(table: Layout, usable: list[int], taken: Collection[int]) -> ValueE
     return ValueError(f"two columns of numbers are needed, but {found} numbers{example}")
 
 
-def default_columns(table: Layout, taken: Collection[int], notes: list[str]) -> list[int]:
-    """The first two that hold measurements, and are not `taken` as filters or weights."""
+def _measurements(table: Layout, taken: Collection[int], notes: list[str]) -> list[int]:
+    """The columns of numbers that are neither row names nor `taken` as filters or weights."""
     usable = [j for j in table.numeric if j not in taken]
     if usable[:1] == [0] and _names_rows(table, 0, len(usable) - 1):
         notes.append("took column 1 for row names")
         usable = usable[1:]
     if len(usable) < 2:
         raise _too_few(table, usable, taken)
+    return usable
+
+
+def all_columns(table: Layout, taken: Collection[int], notes: list[str]) -> list[int]:
+    usable = _measurements(table, taken, notes)
+    likely = [j for j in usable if not _is_last_resort(table, j)]
+    chosen = likely if len(likely) > 1 else usable
+    others = [j for j in range(len(table.head[0].cells)) if j not in (*table.numeric, *taken)]
+    if left_out := sorted({*others, *usable} - set(chosen)):
+        notes.append(f"left out {_describe(table, left_out)}; choose with --columns")
+    return chosen
+
+
+def default_columns(table: Layout, taken: Collection[int], notes: list[str]) -> list[int]:
+    """The first two that hold measurements."""
+    usable = _measurements(table, taken, notes)
     if len(usable) > 2:
         usable.sort(key=lambda j: _is_last_resort(table, j))
         notes.append(f"took the first two of {_describe(table, usable)}; choose with --columns")

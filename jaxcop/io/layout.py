@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from jaxcop.io.cells import bare, is_missing, is_number
+from jaxcop.io.headings import unguarded
 from jaxcop.io.rows import SAMPLE_ROWS, Batch, Row, RowSource, filled_width, list_lines
 
 _UNITS = re.compile(r"[(\[].*[)\]]|.*[/%$\u20ac\u00a3].*|units?|[kcm]?[gms]|usd|eur|gbp", re.I)
@@ -296,8 +297,9 @@ def find_table(source: RowSource, header: int | None, notes: list[str]) -> Layou
             notes.append(f"too few cells in {list_lines(short)}; the last ones count as empty")
 
     start = Batch([row.line for row in head], [row.cells for row in head])
+    names = [(row.cells + [""] * width)[:width] for row in headers]
     return Layout(
-        [(row.cells + [""] * width)[:width] for row in headers],
+        [list(map(unguarded, row)) for row in names[:1]] + names,
         list(_squared(start, width, separator, []).rows()),
         [row for row in sample if row.line > after],
         batches(),

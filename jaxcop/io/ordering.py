@@ -82,7 +82,7 @@ def order_warning(ranks: np.ndarray, names: Sequence[str], are_returns: bool = F
     wandering = any(_wanders(columns[j][rows]) for j in alike)
     found, advice = _describe(alike, names), "bands and p-values are too confident; give "
     advice += "" if are_returns else "--log-returns for prices, and "
-    advice += "--serial to band, gof or structure for a stationary series in time order"
+    advice += "--serial to band, gof, structure or pairs for a stationary series in time order"
     if wandering and key is None:
         return f"the rows are not independent ({found}), so {advice}"
     if wandering or (key is None and max(alike.values(), default=0) > _LEAST_DOUBTFUL_CORRELATION):

@@ -1,14 +1,15 @@
 """Columns of numbers from a user's file."""
 
+import collections
 import contextlib
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
 from jaxcop.core.documents import FilePath
-from jaxcop.io.choosing import default_columns, find_column
+from jaxcop.io.choosing import all_columns, default_columns, find_column
 from jaxcop.io.decoding import decode
 from jaxcop.io.filtering import Condition, incomplete_rows, rows_with
 from jaxcop.io.layout import Layout, find_table
@@ -19,6 +20,7 @@ from jaxcop.io.rows import RowSource, list_lines
 from jaxcop.io.splitting import SEPARATORS, split_rows
 
 Cell = str | float
+ALL: Final = "all"
 _ZIP_MARK = b"PK\x03\x04"
 
 
@@ -83,12 +85,18 @@ class _Tally:
     zero_weight: list[int] = dataclasses.field(default_factory=list)
     dashed: set[int] = dataclasses.field(default_factory=set)
     may_have_decimal_commas: bool = False
+    gaps: collections.Counter[str] = dataclasses.field(default_factory=collections.Counter)
+
+    def emptiest(self) -> str:
+        """Among many columns, one with many gaps costs all the others their rows."""
+        return ", ".join(f"{count} in {name!r}" for name, count in (+self.gaps).most_common(3))
 
     def check_enough(self) -> None:
         if self.kept < 2:
             causes = {"values are missing": self.dropped, "the weight is 0": self.zero_weight}
             gaps = [f"{cause} in {list_lines(lines)}" for cause, lines in causes.items() if lines]
             reason = f", as {' and '.join(gaps)}" if gaps else ""
+            reason += f" (most gaps: {self.emptiest()})" if +self.gaps else ""
             raise ValueError(f"it has {self.kept} complete row(s){reason}; at least 2 are needed")
 
 
@@ -120,6 +128,8 @@ def _gather(
         gaps = incomplete - weightless
         tally.zero_weight += [batch.lines[i] for i in sorted(weightless)]
         tally.dropped += [batch.lines[i] for i in sorted(gaps)]
+        for j in columns if gaps and len(columns) > 2 + (weight is not None) else ():
+            tally.gaps[table.name(j)] += len(incomplete_rows([cells[j]], codes) & gaps)
         tally.dashed |= {j for j in columns for i in gaps if cells[j][i] == "-"}
         tally.kept += len(batch.lines) - len(gaps | weightless)
         all_lines = np.fromiter(batch.lines, np.uint32)
@@ -146,6 +156,8 @@ def _weights(column: NumberColumn, decimal: str | None, likely: set[str]) -> np.
 def _choose(table: Layout, wanted: Any, taken: list[int], notes: list[str]) -> list[int]:
     if wanted is None:
         return default_columns(table, taken, notes)
+    if isinstance(wanted, str):
+        return all_columns(table, taken, notes)
     chosen = [find_column(table, str(name)) for name in wanted]
     if repeated := [j for j in chosen if chosen.count(j) > 1]:
         raise ValueError(f"--columns names {table.name(repeated[0])!r} twice")
@@ -186,6 +198,8 @@ def _select(
         for j in sorted(tally.dashed)
         if columns[j].has_brackets
     ]
+    if +tally.gaps:
+        notes.append(f"a row with any missing value is dropped; most gaps: {tally.emptiest()}")
 
     likely = {".", ","} if tally.may_have_decimal_commas else {"."}
     likely = likely.intersection(*(column.decimal_marks() for column in columns.values()))
@@ -196,11 +210,19 @@ def _select(
     vector = None if weight is None else _weights(columns[weight], decimal, likely)
     if lines is not None:
         values, vector = log_returns_of(table, values, lines, vector, tally.zero_weight, notes)
-    for name, column in zip(names, values, strict=True):
-        if (column == column[0]).all():
-            fault = "has a constant log-return" if are_prices else "is constant"
-            raise ValueError(f"column {name!r} {fault}, so it has no copula")
-    result = names, values, tally.excluded, tally.dropped, notes
+    varying = [j for j, column in enumerate(values) if (column != column[0]).any()]
+    for name in (name for j, name in enumerate(names) if j not in varying):
+        fault = f"column {name!r} {'has a constant log-return' if are_prices else 'is constant'}"
+        if not isinstance(wanted, str) or len(varying) < 2:
+            raise ValueError(f"{fault}, so it has no copula")
+        notes.append(f"{fault}, so it has no copula and was left out")
+    result = (
+        [names[j] for j in varying],
+        [values[j] for j in varying],
+        tally.excluded,
+        tally.dropped,
+        notes,
+    )
     if weight is None:
         return Table(*result)
     return Table(*result, vector, table.name(weight), tally.zero_weight)
@@ -228,6 +250,7 @@ def read_table(
     Args:
         path: the file, or "-" for standard input. It may hold up to 2 GB, once unpacked.
         columns: two or more names, or numbers from 1. The default is the first two with numbers.
+            "all" takes every column that holds measurements which vary.
         where: keep only the rows that have these values in these columns.
         missing: further codes for a missing value, such as -999.
         separator: "comma", "semicolon", "tab", "pipe" or "space", or that character.
@@ -241,11 +264,11 @@ def read_table(
         >>> jc.read_table(jc.data.ENGEL_FILE, columns=[2, "income"]).names
         ['foodexp', 'income']
     """
-    several = np.size(np.array(columns, object)) > 1
+    several = columns == ALL if isinstance(columns, str) else np.size(np.array(columns, object)) > 1
     names_one_column = isinstance(weights, str | int | np.integer) and not isinstance(weights, bool)
     separators = [*SEPARATORS, *SEPARATORS.values()]
     for name, value, valid, allowed in (
-        ("columns", columns, several, "two or more names or numbers"),
+        ("columns", columns, several, 'two or more names or numbers, or "all"'),
         ("where", where, not isinstance(where, str), "a dict, such as {'censored': 0}"),
         ("separator", separator, separator in separators, " or ".join(SEPARATORS)),
         ("decimal", decimal, decimal in (".", ","), "'.' or ','"),

@@ -1,4 +1,4 @@
-"""Pictures of bands, densities, suprema and tests.
+"""Pictures of bands, densities, pairs, suprema and tests.
 
 Each function draws on the matplotlib axes `ax`, or on new ones, and returns them. Series differ
 in line style as well as in colour, and labels are shown as typed, never as mathtext.
@@ -11,7 +11,8 @@ if importlib.util.find_spec("matplotlib") is None:
 
 from jaxcop.plot.bands import band_exits, band_slice, band_surface
 from jaxcop.plot.densities import density_contours, density_surface
+from jaxcop.plot.scatters import pairs
 from jaxcop.plot.simulations import null_distribution, sup_against_bandwidth, sup_against_n
 
 __all__ = ["band_exits", "band_slice", "band_surface", "density_contours", "density_surface"]
-__all__ += ["null_distribution", "sup_against_bandwidth", "sup_against_n"]
+__all__ += ["null_distribution", "pairs", "sup_against_bandwidth", "sup_against_n"]

@@ -5,6 +5,8 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from jaxcop.core.labels import printable
+
 # The palette of Okabe and Ito (2008), which colour-blind readers can tell apart.
 BLUE, VERMILION, SKY = "#0072B2", "#D55E00", "#56B4E9"
 COLOURS = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", SKY)
@@ -23,7 +25,7 @@ def series(index: int) -> dict[str, Any]:
 
 def literal(text: Any) -> str:
     """`text` in a form that matplotlib neither reads as mathtext nor leaves out of a legend."""
-    escaped = str(text).replace("$", r"\$")
+    escaped = "\n".join(map(printable, str(text).split("\n"))).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 

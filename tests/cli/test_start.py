@@ -40,6 +40,7 @@ print("jax" in sys.modules, status)
         (["band", "--method", "betta"], 2, "betta"),
         (["density", "absent.csv"], 1, "absent.csv"),
         (["gof", "--columns", "income", "rent"], 1, "rent"),
+        (["simulate", "--given", "rent=1"], 1, "rent"),
         (["study", "absent.toml", "--out", "absent"], 1, "absent.toml"),
     ],
 )

@@ -1,0 +1,164 @@
+"""`jaxcop pairs`: test every pair of columns for dependence, and find and test its best family."""
+
+import argparse
+import itertools
+from typing import Any, NamedTuple
+
+import numpy as np
+from jax import Array
+
+from jaxcop.cli import arguments, report
+from jaxcop.cli.inputs import Columns
+from jaxcop.cli.source import Source, as_source
+from jaxcop.copulas.family import Family
+from jaxcop.core.activity import doing
+from jaxcop.core.labels import printable
+from jaxcop.core.text import aligned
+from jaxcop.inference.fit_summary import summarise_fit
+from jaxcop.inference.hypotheses.goodness import gof_test
+from jaxcop.inference.hypotheses.independence import independence_test
+from jaxcop.inference.hypotheses.multiplicity import holm, replicates_for, with_early_stop
+from jaxcop.inference.selection import FamilySelection, _default_families
+from jaxcop.montecarlo.keys import key_from_seed
+from jaxcop.resampling.conclusions import rejects
+from jaxcop.samples.ranks import rank_data
+from jaxcop.samples.sample import Sample
+
+
+class PairTests(NamedTuple):
+    """What all the pairs share. One key serves them all, as Holm's method allows any dependence."""
+
+    key: Array
+    families: list[Family] | None
+    replicates: int
+    level: float
+    bootstrap: str
+    independence: str  # "permutation", "shift" or "multiplier"
+    options: dict[str, Any]
+
+    def independence_pvalue(self, sample: Sample) -> float:
+        def test(count: int) -> Any:
+            options: Any = self.options | {"replicates": count}
+            if self.independence == "multiplier":
+                return gof_test(self.key, sample, "independence", bootstrap="multiplier", **options)
+            return independence_test(self.key, sample, **options)
+
+        return float(with_early_stop(test, self.replicates, self.level).pvalue)
+
+    def best_family(self, sample: Sample) -> dict[str, Any]:
+        families = self.families or map(Family, _default_families(sample))
+        # No standard errors are shown, and they are all that a series changes in a fit.
+        fits = [summarise_fit(x, sample, "likelihood", False, with_errors=False) for x in families]
+        best = fits[int(np.argmin(np.nan_to_num([float(fit.aic) for fit in fits], nan=np.inf)))]
+
+        def test(count: int) -> Any:
+            options: Any = self.options | {"replicates": count, "bootstrap": self.bootstrap}
+            return gof_test(self.key, sample, best.family, **options)
+
+        result = with_early_stop(test, self.replicates, self.level)
+        (row,) = FamilySelection((best,), (result,)).rows()
+        del row["standard_errors"]
+        return row | {
+            "replicates": len(result.null_distribution),
+            "block_length": result.block_length,
+        }
+
+
+def _plan(options: argparse.Namespace, source: Source, count: int) -> PairTests:
+    serial, is_weighted = arguments.serial(options), source.sample.is_weighted
+    bootstrap = "multiplier" if serial or is_weighted else options.bootstrap
+    # A series has only n shifts, so that test's p-value is never much below 1 / n.
+    few_shifts = serial and source.n < 2 * count / options.level
+    independence = (
+        "multiplier" if is_weighted or few_shifts else "shift" if serial else "permutation"
+    )
+    return PairTests(
+        key_from_seed(options.seed),
+        options.families and [Family(name) for name in options.families],
+        replicates_for(count, options.level, options.replicates),
+        options.level,
+        bootstrap,
+        independence,
+        {"serial": serial, "memory": options.memory, "progress": False},
+    )
+
+
+def _correct(rows: list[dict[str, Any]], field: str, verdict: str, level: float) -> None:
+    for row, adjusted in zip(rows, holm(np.array([row[field] for row in rows])), strict=True):
+        row |= {f"adjusted_{field}": adjusted, verdict: bool(rejects(adjusted, level))}
+
+
+def _cells(row: dict[str, Any]) -> list[Any]:
+    parameters = ", ".join(f"{name}={value:.4g}" for name, value in row["parameters"].items())
+    notes = ["rejected"] * row["rejected"] + ["at the end of its range"] * row["clamped"]
+    notes += [f"{row['failures']} fits failed"] * (row["failures"] > 0)
+    independence, fit = (f"{row[f'adjusted_{x}']:.3f}" for x in ("independence_pvalue", "pvalue"))
+    dependent = "yes" if row["dependent"] else "no"
+    return [
+        f"{row['tau']:.3f}",
+        independence,
+        dependent,
+        row["family"],
+        parameters,
+        fit,
+        "; ".join(notes),
+    ]
+
+
+def _table(rows: list[dict[str, Any]]) -> list[str]:
+    """Names go to the left, even those that look like numbers."""
+    header = ["tau", "p (indep.)", "dependent", "best family", "parameter", "p (fit)", ""]
+    names = [["u", "v"], *([printable(name) for name in row["columns"]] for row in rows)]
+    first, second = (max(map(len, column)) for column in zip(*names, strict=True))
+    lines = zip(names, aligned(header, map(_cells, rows)), strict=True)
+    return [f"{u.ljust(first)}  {v.ljust(second)}  {rest}" for (u, v), rest in lines]
+
+
+def _footer(rows: list[dict[str, Any]], tests: PairTests) -> list[str]:
+    dependent, rejected = (sum(row[x] for row in rows) for x in ("dependent", "rejected"))
+    least = min(len(rows) / (tests.replicates + 1), 1)
+    return [
+        f"At level {tests.level:g}, {dependent} of {len(rows)} pairs are shown to be dependent, "
+        f"and the best family is rejected in {rejected}.",
+        f"Both p-values are corrected for the {len(rows)} pairs by Holm's method. With "
+        f"{tests.replicates} replicates none can be below {least:.2g}.",
+        f"Tests: {tests.independence} for independence, and {tests.bootstrap} bootstrap for the "
+        "family with the least AIC.",
+    ]
+
+
+def _note(row: dict[str, Any]) -> str:
+    return (
+        row["family"] + "\n(rejected)" * row["rejected"]
+        if row["dependent"]
+        else "dependence\nnot shown"
+    )
+
+
+def run(options: argparse.Namespace, columns: Columns) -> None:
+    source = as_source(options, columns)
+    names, d = source.table.names, source.sample.dim
+    pairs, tau = list(itertools.combinations(range(d), 2)), np.where(np.eye(d), 1, source.tau)
+    tests = _plan(options, source, len(pairs))
+    report.prepare_folder(options)
+    rows = []
+    for number, (i, j) in enumerate(pairs, start=1):
+        with doing(f"testing pair {number} of {len(pairs)}"):
+            sample = rank_data(columns.ranks[:, [i, j]], weights=source.table.weights)
+            row = {"columns": [names[i], names[j]], "indices": [i, j], "tau": tau[i, j]}
+            row |= {"independence_pvalue": tests.independence_pvalue(sample)}
+            rows.append(row | tests.best_family(sample))
+    _correct(rows, "independence_pvalue", "dependent", options.level)
+    _correct(rows, "pvalue", "rejected", options.level)
+
+    summary = source.summary() | {"tau": tau, "seed": options.seed, "level": options.level}
+    summary |= {"replicates": tests.replicates, "bootstrap": tests.bootstrap, "correction": "holm"}
+    summary |= {"independence_test": tests.independence, "pairs": rows}
+    report.show(options, summary, [*source.lines(), *_table(rows), "", *_footer(rows, tests)])
+
+    def draw(plot: Any, figure: Any) -> None:
+        figure.set_size_inches(2 * [plot.scatters.picture_inches(d)])
+        notes = dict(zip(pairs, map(_note, rows), strict=True))
+        plot.pairs(source.sample, names=names, notes=notes, ax=figure.add_subplot())
+
+    report.save(options, summary, {"uv": source.sample.values, "tau": tau}, draw)

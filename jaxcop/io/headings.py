@@ -1,0 +1,24 @@
+"""Column names that a spreadsheet would not take for text, and the apostrophe that guards them."""
+
+import re
+
+from jaxcop.io.cells import is_missing, is_number
+
+_GUARD = "'"
+# The signs that start a formula, also in their wide forms, a comment or an error code.
+_ACTIVE_START = re.compile(r"\s*[-=+@#\uff0d\uff1d\uff0b\uff20]|[\t\r]")
+_OTHER_VALUE = re.compile(r"\d[\d\s/:.,T-]*|true|false", re.IGNORECASE)
+
+
+def _needs_guard(name: str) -> bool:
+    name = name.lstrip(_GUARD)  # A name that looks guarded must be so once more, to read back.
+    is_value = is_number(name) or is_missing(name) or _OTHER_VALUE.fullmatch(name)
+    return bool(name and (is_value or _ACTIVE_START.match(name)))
+
+
+def guarded(name: str) -> str:
+    return _GUARD + name if _needs_guard(name) else name
+
+
+def unguarded(cell: str) -> str:
+    return cell.removeprefix(_GUARD) if _needs_guard(cell) else cell
