@@ -4,6 +4,8 @@ A tied row's likelihood is the copula's mass in a box with up to 2^d corners. So
 sum of the pairs' exact likelihoods stands in for the whole: consistent, but less efficient.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -143,7 +145,7 @@ def _with_matrix(family: Family, sample: Sample, targets: Array, by: str) -> Est
         point, _, converged = greatest_likelihood(family, Likelihood.of(sample), values)
         return Estimate(point, jnp.asarray(False), converged)
 
-    def turn(rest: Array, _turn: None) -> tuple[Array, Estimate]:
+    def turn(rest: Array, _: Any) -> tuple[Array, Estimate]:
         if by == "likelihood":
             values, missed, converged = _pair_likelihoods(family, sample, targets, rest)
         else:

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import erfc
 
+from jaxcop.numerics.correlations import factors
 from jaxcop.numerics.elementary import clamp
 from jaxcop.numerics.quadrature import graded_integral
 
@@ -64,15 +65,14 @@ def by_reduction(x: Array, correlation: Array, nodes: int) -> Array:
 
 
 @functools.cache
-def lattice(least: int, dim: int) -> np.ndarray:
-    """(dim, size) points inside the cube, for the first prime size from `least`.
+def lattice(size: int, dim: int) -> np.ndarray:
+    """(dim, size) points inside the cube, for a size that is a power of 2.
 
     It is a rank-one lattice, folded so that integrands need not be periodic. Each multiplier in
     turn is the candidate with the least worst-case error, the earlier axes counting for more.
     """
-    size = next(k for k in range(least, 2 * least) if all(k % j for j in range(2, int(k**0.5) + 1)))
     places = np.arange(size)
-    candidates = np.unique(np.linspace(1, size // 2, _CANDIDATES).astype(int))
+    candidates = np.unique(np.linspace(1, size // 2 - 1, _CANDIDATES).astype(int) | 1)
     fractions = np.outer(candidates, places) % size / size
     kernels = 2 * np.pi**2 * (fractions * (fractions - 1) + 1 / 6)
     product, rows = np.ones(size), []
@@ -92,18 +92,20 @@ def by_conditioning(x: Array, correlation: Array, scales: Array, cube: Array) ->
     """
     d, tiny = len(x), jnp.finfo(x.dtype).eps
     order = jnp.argsort(lax.stop_gradient(x), axis=0)
-    covariance = correlation[order[:, None], order[None]]
-    gaps = jnp.take_along_axis(x, order, axis=0)[..., None] * scales[None, None]
+    roots = jax.vmap(lambda own: factors(correlation[own][:, own])[0], 1, 2)(order)
+    x = jnp.take_along_axis(x, order, axis=0)
 
-    def step(state: tuple, share: Array) -> tuple[tuple, None]:
-        """Draw the first variable below its limit, and move the others up by one place."""
-        product, chance, gaps, covariance = state
-        draw = 2**0.5 * lax.erf_inv(clamp(2 * chance * share[None] - 1, tiny - 1, 1 - tiny))
-        links = jnp.roll(covariance[0], -1, 0) * lax.rsqrt(_positive(covariance[0, :1]))
-        covariance = jnp.roll(covariance, (-1, -1), (0, 1)) - links[:, None] * links[None]
-        gaps = jnp.roll(gaps, -1, 0) - links[..., None] * draw[None]
-        chance = normal_cdf(gaps[0] * lax.rsqrt(_positive(covariance[0, 0]))[:, None])
-        return (product * chance, chance, gaps, covariance), None
+    def step(state: tuple, column: tuple) -> tuple[tuple, None]:
+        """Draw variable j below its limit, and find the chance that the next is below its own."""
+        (product, chance, draws), (j, share, links, limit) = state, column
+        draw = lax.erf_inv(clamp(2 * chance * share[None] - 1, tiny - 1, 1 - tiny))
+        draws = lax.dynamic_update_index_in_dim(draws, draw, j, 0)
+        # Written out, the sum is fused with what follows it.
+        mean = sum(link[:, None] * draw for link, draw in zip(links[:-1], draws, strict=True))
+        gap = jnp.outer(0.5**0.5 * limit, scales) - mean
+        chance = (1 + lax.erf(gap * (1 / links[j + 1])[:, None])) / 2
+        return (product * chance, chance, draws), None
 
-    first = normal_cdf(gaps[0])
-    return lax.scan(step, (first, first, gaps, covariance), cube, length=d - 1)[0][0]
+    first = normal_cdf(jnp.outer(x[0], scales))
+    start = first, first, jnp.zeros((d - 1, *first.shape), x.dtype)
+    return lax.scan(step, start, (jnp.arange(d - 1), cube, roots[1:], x[1:]))[0][0]
