@@ -25,7 +25,11 @@ ARCHIMEDEAN = ("clayton", "gumbel", "frank", "joe")
 # The family, its columns, the data, the estimator, and how many samples.
 CASES = [
     *((family, d, "continuous", "tau", 2000) for d in (3, 5) for family in ARCHIMEDEAN),
-    *((family, d, "continuous", "tau", 1000) for d in (3, 5) for family in ("gaussian", "student4")),
+    *(
+        (family, d, "continuous", "tau", 1000)
+        for d in (3, 5)
+        for family in ("gaussian", "student4")
+    ),
     ("gumbel", 5, "mixed", "tau", 1000),
     ("gaussian", 3, "mixed", "tau", 1000),
     ("clayton", 5, "continuous", "likelihood", 1000),

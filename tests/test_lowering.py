@@ -15,6 +15,8 @@ SLOW |= {"sup_deviation/square", "observed_deviation/square"}
 SLOW |= {x for x in CASES if x.startswith(("bootstrap_band/", "pdf/", "cdf_bandwidth/"))}
 SLOW |= {"BB6", "BB7", "BB8", "Galambos", "HuslerReiss", "Khoudraji"}
 SLOW |= {"fit_vine", "fit_vine/weights", "fit_joint", "fit_joint/family", "Vine/inverse"}
+SLOW |= {f"{x}/many" for x in ("Frank", "Gumbel", "Joe", "Gaussian", "Student", "Clayton")}
+SLOW |= {f"{x}/{y}" for x in ("fit_parametric", "gof_test") for y in ("many", "matrix")}
 SLOW -= {"pdf/spline_weighted"}
 
 

@@ -100,7 +100,39 @@ def family(name):
     )
 
 
+def of_many(name, dim, **parameters):
+    """Frank's and Joe's `sample` jumps as theta moves, so differences cannot check its gradient."""
+
+    def call(at, **parameters):
+        copula, key = getattr(jc, name)(**parameters, dim=dim), jax.random.key(0)
+        functions = copula.cdf, copula.logpdf, copula.rosenblatt, copula.inverse_rosenblatt
+        sample = () if name in ("Frank", "Joe") else copula.sample(key, 3)
+        return [f(at) for f in functions], sample, copula.sample(key, 3, given={1: at[:, 0]})
+
+    return Case(call, {"at": np.hstack([POINTS, POINTS**2, POINTS**0.3])[:, :dim], **parameters})
+
+
+def fit_of_many(family, by):
+    """The third column is tied if the others are."""
+
+    def call(uv, weights):
+        third = jnp.asarray(uv)[(7 * np.arange(len(uv))) % len(uv), :1]
+        table = jnp.hstack([uv, third])
+        return jc.fit_parametric(table, family, by=by, weights=weights)
+
+    return Case(call, {"uv": None, "weights": None})
+
+
+MATRIX = np.array([[1, 0.43, -0.21], [0.43, 1, 0.33], [-0.21, 0.33, 1]])
 COPULAS = {
+    **{
+        f"{name}/many": of_many(name, 4, theta=2.3)
+        for name in ("Clayton", "Frank", "Gumbel", "Joe")
+    },
+    "Gaussian/many": of_many("Gaussian", 6, rho=0.43),
+    "Student/many": of_many("Student", 3, rho=MATRIX, df=4.7),
+    "fit_parametric/many": fit_of_many("clayton", "likelihood"),
+    "fit_parametric/matrix": fit_of_many("gaussian", "likelihood"),
     **{name: family(name) for name in PARAMETERS},
     "Parametric": every_method(Tilted, theta=0.43),
     "Archimedean": every_method(Power, theta=1.3),
