@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import os
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -38,7 +39,8 @@ def read_columns(options: argparse.Namespace) -> Columns:
         rows = "log-returns" if options.log_returns else "complete rows"
         raise ValueError(f"at least 3 {rows} are needed; there are {len(ranks)}")
     is_series = "serial" in options and arguments.serial(options)
-    check = persistence_warning if is_series else order_warning
+    in_order = partial(order_warning, simulates=options.command == "simulate")
+    check = persistence_warning if is_series else in_order
     warnings = list(filter(None, [check(ranks, table.names, options.log_returns)]))
     for warning in warnings:
         warn(f"warning: {warning}")

@@ -71,7 +71,9 @@ def persistence_warning(ranks: np.ndarray, names: Sequence[str], are_returns: bo
     return None
 
 
-def order_warning(ranks: np.ndarray, names: Sequence[str], are_returns: bool = False) -> str | None:
+def order_warning(
+    ranks: np.ndarray, names: Sequence[str], are_returns: bool = False, simulates: bool = False
+) -> str | None:
     """What to tell the user, if anything. `ranks` are a `Table`'s, in the file's order."""
     columns = list(ranks.T)
     shares = list(map(_share_in_order, columns))
@@ -83,6 +85,9 @@ def order_warning(ranks: np.ndarray, names: Sequence[str], are_returns: bool = F
     found, advice = _describe(alike, names), "bands and p-values are too confident; give "
     advice += "" if are_returns else "--log-returns for prices, and "
     advice += "--serial to band, gof, structure or pairs for a stationary series in time order"
+    if simulates:
+        advice = "simulated rows will lack that memory"
+        advice += "" if are_returns else "; give --log-returns for prices"
     if wandering and key is None:
         return f"the rows are not independent ({found}), so {advice}"
     if wandering or (key is None and max(alike.values(), default=0) > _LEAST_DOUBTFUL_CORRELATION):
