@@ -32,11 +32,22 @@ def scores(uv: np.ndarray, is_held: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def compared(case: str, d: int, n: int, found: dict[str, np.ndarray]) -> dict[str, Any]:
-    """The lead is over the better peer, and its standard error is over the held-out rows."""
+    """The lead is over the better peer, and its standard error is over the held-out rows.
+
+    A peer loses much on a few rows, so `floored_lead` first raises those to our worst.
+    """
     gaps = found["jaxcop"] - max((found[name] for name in PEERS), key=np.mean)
+    floored = max(np.maximum(found[name], found["jaxcop"].min()).mean() for name in PEERS)
     means = {name: float(values.mean()) for name, values in found.items()}
     lead = {"lead": float(gaps.mean()), "error": float(gaps.std() / len(gaps) ** 0.5)}
-    return {"case": case, "d": d, "n": n, **means, **lead}
+    return {
+        "case": case,
+        "d": d,
+        "n": n,
+        **means,
+        **lead,
+        "floored_lead": means["jaxcop"] - floored,
+    }
 
 
 def cross_validated(case: str, x: Any, rng: np.random.Generator) -> dict[str, Any]:

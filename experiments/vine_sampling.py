@@ -39,7 +39,7 @@ def against_integration(seed: int, cases: int, n: int) -> Rows:
     ):
         rng = np.random.default_rng([seed, number])
         uv = np.asarray(jc.pseudo_obs(draw(rng, 5, 2000)))
-        vine, errors, drifts = jc.fit_vine(uv), [], []
+        vine, errors, drifts = jc.fit_vine(uv), list[float](), list[bool]()
         while len(errors) < cases:
             row = rng.choice(uv) if kind == "observed" else rng.uniform(0.02, 0.98, 5)
             row = rng.choice([0.01, 0.5, 0.99], 5) if kind == "extreme" else row

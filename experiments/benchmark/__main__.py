@@ -12,7 +12,7 @@ from typing import Any
 from unittest import mock
 
 from experiments import common
-from experiments.benchmark import cases, resuming, structure_jobs, sweeping
+from experiments.benchmark import cases, resuming, structure_jobs, sweeping, vine_jobs
 from experiments.benchmark.cases import Figures
 from experiments.benchmark.first_answers import first_answers
 
@@ -149,6 +149,29 @@ def densities() -> Rows:
     yield memory(case, figures, "<= 2")
 
 
+def vines() -> Rows:
+    """Every pair of "factors" is dependent, so it has the most to fit."""
+    for design, d, n in (
+        ("factors", 5, 500),
+        ("factors", 10, 2000),
+        ("factors", 20, 2000),
+        ("factors", 30, 2000),
+        ("sparse", 20, 2000),
+        ("sparse", 30, 2000),
+        ("factors", 10, 20_000),
+    ):
+        case, figures = f"fit_vine {design} d={d} n={n}", fresh(vine_jobs.fit, design, d, n)
+        yield speed(case, figures, "pyvinecopulib", ">= 2" if d >= 20 else "")
+        yield memory(case, figures, "<= 2")
+    programs = {d: fresh(vine_jobs.as_one_program, d, 2000) for d in (5, 30)}
+    for d, figures in programs.items():
+        growth = figures["first"] / programs[5]["first"]
+        yield row(f"jit(fit_vine) d={d}", figures, "compiling / that at d=5", growth, "<= 1.25")
+    for method in ("pdf", "sample"):
+        figures = fresh(vine_jobs.use, method, 20, 2000, 20_000)
+        yield speed(f"vine {method} d=20 x20000", figures, "pyvinecopulib")
+
+
 def ties() -> Rows:
     sizes = {
         "cdf": (1000, 100_000),
@@ -176,7 +199,7 @@ def studies() -> Rows:
 
 
 _SWEEPS = sweeps, baseline, square, paths, methods, large
-_OTHERS = bands, tests, structure, densities, ties, studies
+_OTHERS = bands, tests, structure, densities, vines, ties, studies
 SECTIONS = {each.__name__: each for each in (first_answers, *_SWEEPS, *_OTHERS)}
 
 

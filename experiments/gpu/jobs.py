@@ -38,13 +38,14 @@ class Tolerance(NamedTuple):
 
 
 class Job(NamedTuple):
-    """`run` takes a key and (`rows`, 2) pseudo-observations, and returns a pytree of arrays."""
+    """`run` takes a key and (`rows`, `dim`) pseudo-observations, and returns a pytree of arrays."""
 
     run: Callable[[Array, Array], Any]
     rows: int
     budget: Budget
     tolerance: Tolerance
     simulates: bool = True
+    dim: int = 2
 
 
 def _sweep(n: int, replicates: int, budget: Budget, **options: Any) -> Job:
@@ -85,6 +86,14 @@ def _power(n: int, replicates: int, budget: Budget) -> Job:
     return Job(run, 0, budget, Tolerance(0.005, 0.1))
 
 
+def _vine(n: int, dim: int, budget: Budget) -> Job:
+    def run(_: Array, uv: Array) -> Array:
+        return jc.fit_vine(uv).log_likelihood / (n * dim)
+
+    # Rounding may choose another of two edges that nearly tie, and so another vine that is as good.
+    return Job(run, n, budget, Tolerance(0.01, 0.01), simulates=False, dim=dim)
+
+
 _SCATTERED = np.random.default_rng(0).random((100, 2), np.float32)
 JOBS = {
     "sweep_500": _sweep(500, 1000, Budget(2000, 24)),
@@ -102,6 +111,8 @@ JOBS = {
     "bootstrap_band": _band(5000, Budget(20_000, 24)),
     "cdf_1e7": _estimate(lambda uv: jc.cdf(uv, jc.grid(101), 0.01), 10**7, Budget(5000, 2)),
     "fit_kernel": _estimate(lambda uv: jc.fit_kernel(uv).cdf(jc.grid(101)), 5000, Budget(3000, 1)),
+    # Its open loops are over batches, and each tree of pairs is one.
+    "vine": _vine(2000, 30, Budget(100_000, 2, open_trips=1)),
     "power_replicate": _power(150, 8, Budget(5000, 24)),
 }
 QUICK_JOBS = ["sweep_500", "cdf_1e7", "power_replicate"]
@@ -109,4 +120,4 @@ QUICK_JOBS = ["sweep_500", "cdf_1e7", "power_replicate"]
 
 def shapes(job: Job) -> tuple[Any, Any]:
     """Arguments to compile it for."""
-    return jax.random.key(0), jax.ShapeDtypeStruct((job.rows, 2), jnp.float32)
+    return jax.random.key(0), jax.ShapeDtypeStruct((job.rows, job.dim), jnp.float32)

@@ -69,7 +69,8 @@ def _results(job: Job, seed: int, sides: Sequence[Side]) -> list[Any]:
     uv = np.zeros((0, 2), np.float32)
     if job.rows:
         with jax.default_device(sides[0].device):
-            uv = np.asarray(jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(seed + 1), job.rows)))
+            draws = jc.Frank(5.0, dim=job.dim).sample(jax.random.key(seed + 1), job.rows)
+            uv = np.asarray(jc.pseudo_obs(draws))
 
     def on(device: Any, stands_in: bool) -> Any:
         paths = as_an_accelerator(_REHEARSAL_MEMORY) if stands_in else contextlib.nullcontext()

@@ -10,6 +10,7 @@ from jax import Array, lax
 from jaxcop.copulas.base import open_uniform
 from jaxcop.core.types import as_float, is_concrete
 from jaxcop.programs.program import program
+from jaxcop.vines.conditioning import sample_in_cells
 from jaxcop.vines.vine import Vine
 
 _CANDIDATES = 256
@@ -49,7 +50,7 @@ def draws_in_cells(
     """(n, d) draws whose `columns` lie between the (n, k) `lower` and `upper`."""
     ends = as_float(lower), as_float(upper)
     if isinstance(copula, Vine):
-        return copula.sample_in_cells(key, columns, *ends).values
+        return sample_in_cells(key, copula.structure, copula.pairs, columns, *ends).values
     points: Any = lower
     if (lower < upper).any():
         margin = copula.margin(columns) if len(columns) > 1 else None

@@ -5,20 +5,26 @@ hidden columns come before them. Each row then runs a Metropolis chain of its ow
 remaining columns follow exactly from where it ends.
 """
 
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxcop.copulas.base import interior, open_uniform
-from jaxcop.core.types import is_concrete
+from jaxcop.core import check
+from jaxcop.core.types import as_array, is_concrete
 from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.numerics.branches import if_any
+from jaxcop.programs.effort import always_compile
 from jaxcop.programs.program import program
 from jaxcop.vines.chains import Cells, run_chains
 from jaxcop.vines.passes import pass_through
-from jaxcop.vines.structure import Schedule, Structure
+from jaxcop.vines.structure import Schedule, Structure, schedule
+
+MOST_STEPS = 1024
 
 
 class ConditionalDraws(NamedTuple):
@@ -51,11 +57,6 @@ def _needs_chain(plan: Schedule, cells: Cells) -> Array:
     return plan.is_hidden.any() | has_interval
 
 
-def is_exact_on_host(plan: Schedule, cells: Cells) -> bool:
-    """Whether it is known that no chain is needed, so that none is compiled."""
-    return is_concrete(plan, cells) and not _needs_chain(*jax.device_get((plan, cells)))
-
-
 @program(static=["n"])
 def free_draws(
     key: Array, structure: Structure, pairs: KernelCopula, plan: Schedule, n: int
@@ -65,7 +66,7 @@ def free_draws(
 
 
 @program(static=["may_need_chain"])
-def conditional_draws(
+def _conditional_draws(
     key: Array,
     structure: Structure,
     pairs: KernelCopula,
@@ -88,3 +89,35 @@ def conditional_draws(
         draws = if_any(~is_exact, by_chains, lambda: exact)
     points = pass_through(structure, pairs, plan, cells.inputs(draws.values)).points
     return draws._replace(values=jnp.where(cells.is_given[None], points, interior(points)))
+
+
+def sample_in_cells(
+    key: Array,
+    structure: Structure,
+    pairs: KernelCopula,
+    columns: tuple[int, ...],
+    lower: Array,
+    upper: Array,
+    most_steps: int = MOST_STEPS,
+) -> ConditionalDraws:
+    """Draws whose `columns` lie between the (n, k) `lower` and `upper`."""
+    places = np.array([columns.index(j) if j in columns else -1 for j in range(structure.dim)])
+    xp: Any = np if is_concrete(lower, upper) else jnp
+    ends = (xp.pad(xp.asarray(end), ((0, 0), (0, 1)))[:, places] for end in (lower, upper))
+    is_given: Any = places >= 0
+    cells = Cells(is_given, *(as_array(end, pairs.values.dtype) for end in ends))
+    plan, may_chain = schedule(structure, is_given, is_given), len(columns) > 1
+    if is_concrete(plan, cells):
+        may_chain = bool(_needs_chain(*jax.device_get((plan, cells))))
+    # A script could not tell beforehand how long the chains are.
+    with always_compile() if may_chain else nullcontext():
+        draws = _conditional_draws(
+            key, structure, pairs, plan, cells, np.int32(most_steps), may_chain
+        )
+    if is_concrete(draws) and not draws.is_settled:
+        check.warn(
+            f"the chains behind these draws had not settled after {most_steps} steps: a "
+            f"distribution function moved by {float(draws.drift):.2f} in their second half. The "
+            "given values are unlikely together; Vine.sample_given takes a larger most_steps."
+        )
+    return draws

@@ -14,10 +14,9 @@ from jaxcop.density.kernel_copula.fit import check_knots
 from jaxcop.programs.effort import always_compile, default_device, is_debugged, one_job
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.sample import Sample, by_row
-from jaxcop.vines.growing import grow
+from jaxcop.vines.growing import grow, grow_in_one_program
 from jaxcop.vines.vine import Vine
 
-_grow_as_one_program = jax.jit(grow, static_argnames=["trees", "size"])
 # Interpreting about this many fits takes as long as compiling one.
 _MOST_INTERPRETED_EDGES = 100
 # Fewer rows than this often agree by chance.
@@ -90,7 +89,7 @@ def fit_vine(
     is_staged = is_transformed() or is_placed(sample.values) or is_debugged()
     parts: Any
     if is_staged or default_device().platform != "cpu":
-        parts = _grow_as_one_program(sample, trees, size)
+        parts = grow_in_one_program(sample, trees, size)
     else:
         edges = sum(range(sample.dim - trees, sample.dim))
         with always_compile() if edges > _MOST_INTERPRETED_EDGES else nullcontext():

@@ -1,6 +1,7 @@
 """Fitting a vine tree by tree: measure the candidates, span them, fit the edges, condition."""
 
 import dataclasses
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -102,4 +103,17 @@ def grow(sample: Sample, trees: int, size: int | None) -> tuple[Structure, Kerne
     start = d + 2 * np.searchsorted(tree, tree - 1).astype(np.int32)
     sources = xp.where((tree == 0)[:, None], rows // 2, start[:, None] + rows)
     kept = (field[tree, place] for field in (nodes.columns, nodes.members, nodes.is_dependent))
-    return Structure(sources, *kept), jax.tree.map(lambda leaf: leaf[tree, place], fits)
+    # Without their n, which would give each size of sample programs of its own.
+    pairs = jax.tree.map(lambda leaf: leaf[tree, place], dataclasses.replace(fits, n=0))
+    return Structure(sources, *kept), pairs
+
+
+@functools.partial(jax.jit, static_argnames=["trees", "size"])
+def grow_in_one_program(
+    sample: Sample, trees: int, size: int | None
+) -> tuple[Structure, KernelCopula]:
+    """A NaN that got past the checks would look like independence, so it spoils every pair."""
+    structure, pairs = grow(sample, trees, size)
+    values, likelihood = map(sample.unless_missing, (pairs.values, pairs.log_likelihood))
+    structure = structure._replace(is_dependent=structure.is_dependent | jnp.isnan(likelihood))
+    return structure, dataclasses.replace(pairs, values=values, log_likelihood=likelihood)

@@ -4,6 +4,7 @@ An edge has its two `columns`, the columns it is `given`, and its `copula`: the 
 kernel copula, or null for independence.
 """
 
+import dataclasses
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +49,7 @@ def read(path: FilePath) -> tuple[Structure, KernelCopula, int, Names]:
             blank = jax.tree.map(np.zeros_like, found)
             blank.knots[:], blank.values[:] = found.knots, 1
         pairs = jax.tree.map(lambda *leaves: np.stack(leaves), *(fit or blank for fit in fits))
-    return jax.device_put(structure), jax.device_put(pairs), n, names
+    return jax.device_put(structure), jax.device_put(dataclasses.replace(pairs, n=0)), n, names
 
 
 def _structure(edges: list[dict[str, Any]], d: int) -> Structure:

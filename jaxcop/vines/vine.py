@@ -1,7 +1,6 @@
 """A regular vine of kernel pair copulas."""
 
 import dataclasses
-from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import jax
@@ -18,22 +17,14 @@ from jaxcop.core.labels import Names, printable
 from jaxcop.core.points import as_at
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import aligned, describe
-from jaxcop.core.types import Numbers, as_array, is_concrete
+from jaxcop.core.types import Numbers, is_concrete
 from jaxcop.density.kernel_copula.copula import KernelCopula
-from jaxcop.programs.effort import always_compile, one_job
+from jaxcop.programs.effort import one_job
 from jaxcop.programs.program import program
 from jaxcop.vines import storage
-from jaxcop.vines.chains import Cells
-from jaxcop.vines.conditioning import (
-    ConditionalDraws,
-    conditional_draws,
-    free_draws,
-    is_exact_on_host,
-)
+from jaxcop.vines.conditioning import MOST_STEPS, ConditionalDraws, free_draws, sample_in_cells
 from jaxcop.vines.passes import pass_through
 from jaxcop.vines.structure import Schedule, Structure, schedule
-
-_MOST_STEPS = 1024
 
 
 class VineEdge(NamedTuple):
@@ -111,7 +102,7 @@ class Vine:
     def _parts(self) -> tuple[Structure, KernelCopula]:
         if self.structure.members.ndim != 2:
             raise ValueError("this is a batch of vines; evaluate it with jax.vmap")
-        return self.structure, dataclasses.replace(self.pairs, n=0)
+        return self.structure, self.pairs
 
     def _schedule(self, is_given: Any) -> Schedule:
         is_given = np.broadcast_to(is_given, self.dim)
@@ -155,7 +146,7 @@ class Vine:
         return free_draws(key, *self._parts(), self._schedule(False), n)
 
     def sample_given(
-        self, key: Array, n: int, given: Given, *, most_steps: int = _MOST_STEPS
+        self, key: Array, n: int, given: Given, *, most_steps: int = MOST_STEPS
     ) -> ConditionalDraws:
         """`sample(key, n, given=given)`, with an account of how it was drawn.
 
@@ -164,36 +155,8 @@ class Vine:
         steps, and double until they have settled. There is a warning if `most_steps` are too few.
         """
         columns, values = as_given(given, self.dim, check.count("n", n), self.names)
-        return self.sample_in_cells(key, columns, values, values, most_steps)
-
-    @one_job()
-    def sample_in_cells(
-        self,
-        key: Array,
-        columns: tuple[int, ...],
-        lower: Array,
-        upper: Array,
-        most_steps: int = _MOST_STEPS,
-    ) -> ConditionalDraws:
-        """`sample_given`, for `columns` that lie between the (n, k) `lower` and `upper`."""
-        key, most = check.key(key), np.int32(check.count("most_steps", most_steps, 2))
-        is_given, dtype = np.isin(np.arange(self.dim), columns), self.pairs.values.dtype
-        xp: Any = np if is_concrete(lower, upper) else jnp
-        places = np.array([columns.index(j) if j in columns else -1 for j in range(self.dim)])
-        ends = (xp.pad(xp.asarray(end), ((0, 0), (0, 1)))[:, places] for end in (lower, upper))
-        cells = Cells(is_given, *(as_array(end, dtype) for end in ends))  # type: ignore[arg-type]
-        plan = self._schedule(is_given)
-        may_chain = len(columns) > 1 and not is_exact_on_host(plan, cells)
-        # A script could not tell beforehand how long the chains are.
-        with always_compile() if may_chain else nullcontext():
-            draws = conditional_draws(key, *self._parts(), plan, cells, most, may_chain)
-        if is_concrete(draws) and not draws.is_settled:
-            check.warn(
-                f"the chains behind these draws had not settled after {most} steps: a distribution "
-                f"function moved by {float(draws.drift):.2f} in their second half. The given "
-                "values are unlikely together; raise most_steps in Vine.sample_given."
-            )
-        return draws
+        key, most_steps = check.key(key), check.count("most_steps", most_steps, 2)
+        return sample_in_cells(key, *self._parts(), columns, values, values, most_steps)
 
     def save(self, path: FilePath) -> None:
         """Write the vine to one JSON file. A failed write leaves any earlier file as it was."""

@@ -9,6 +9,7 @@ from hypothesis import given, strategies
 from scipy import sparse, stats
 
 import jaxcop as jc
+from experiments import vine_accuracy
 from jaxcop.programs.analysis import step_count
 from jaxcop.vines.dependence import Dependence, dependence
 from jaxcop.vines.trees import Nodes, candidates, next_tree
@@ -179,6 +180,10 @@ def test_jit_and_vmap_give_the_same_fits(curved, prepare):
         assert np.abs(values - jc.fit_vine(uv).logpdf(AT)).mean() < 0.02
     with pytest.raises(ValueError, match="batch of vines"):
         vines.logpdf(AT)
+    tables[0, 3, 4] = np.nan
+    spoilt = jax.jit(jax.vmap(jc.fit_vine))(tables)
+    np.testing.assert_array_equal(np.isnan(spoilt.log_likelihood), [True, False])
+    assert np.isnan(jax.vmap(lambda vine: vine.logpdf(AT))(spoilt)[0]).all()
 
 
 @pytest.mark.slow
@@ -199,3 +204,10 @@ def test_concrete_fits_of_any_width_share_the_programs_for_a_pair(curved, compil
     compilations.clear()
     fit(curved[:, :4])
     assert set(compilations) <= {"jit(candidates)", "jit(next_tree)"}
+
+
+@pytest.mark.slow
+def test_held_out_likelihood_is_at_least_the_peers():
+    pytest.importorskip("pyvinecopulib")
+    for row in vine_accuracy.simulated(1, [(6, 500)]):
+        assert row["lead"] > 0, row

@@ -63,11 +63,11 @@ def test_the_density_is_the_jacobian_of_the_transform(x64, curved):
     np.testing.assert_allclose(np.linalg.det(jacobians), vine.pdf(at), rtol=1e-8)
 
 
-def test_corners_are_finite_and_a_nan_is_kept(vine):
+def test_corners_are_finite_and_bad_points_are_refused(vine):
     corners = np.random.default_rng(0).integers(2, size=(M, 5)).astype(float)
     for method in vine.logpdf, vine.rosenblatt, vine.inverse_rosenblatt:
         assert np.isfinite(method(corners)).all()
-    lost = np.array([0.5, 0.5, 0.5, 0.5, np.nan])  # Only independent pairs hold that column.
+    lost = np.array([0.5, 0.5, 0.5, 0.5, np.nan])
     with pytest.raises(ValueError, match=r"in \[0, 1\]"):
         vine.logpdf(lost)
     with pytest.raises(ValueError, match=r"shape \(m, 5\)"):

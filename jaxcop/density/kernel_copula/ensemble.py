@@ -20,7 +20,7 @@ from jaxcop.density.kernel_copula.knots import Knots, places
 from jaxcop.density.kernel_copula.stacking import best_shares
 from jaxcop.density.kernel_copula.surfaces import Surface
 from jaxcop.density.tuning import Tuning
-from jaxcop.numerics.products import einsum
+from jaxcop.numerics.products import einsum, on_both_sides
 from jaxcop.samples.sample import Sample
 
 # Enough to take most of the error out of the margins.
@@ -56,7 +56,7 @@ def _blurred(tables: Array) -> Array:
     overlaps = np.diag(gaps, 1) + np.diag(gaps, -1)
     overlaps += 2 * np.diag(overlaps.sum(axis=1))
     average = jnp.asarray(overlaps / overlaps.sum(axis=1, keepdims=True), tables.dtype)
-    return einsum("ab,mbc,dc->mad", average, tables, average)
+    return on_both_sides(average, tables)
 
 
 def _candidates(
@@ -93,7 +93,7 @@ def _corrected(
     tables = _windows(len(counts), number, tuning.widest_window)
     windows, kept = (jnp.asarray(x, counts.dtype) for x in tables)
     n, masses = counts.sum(), _blurred(start.density[None])[0] * knots.cells
-    smoothed = einsum("wab,tbc,wcd->twad", windows, jnp.stack([counts, n * masses]), windows)
+    smoothed = jnp.stack([on_both_sides(x, jnp.stack([counts, n * masses])) for x in windows], 1)
     observed, expected = tuning.window_prior + smoothed
     itself = kept[:, :, None] * kept[:, None] * own[None]
     ratio = observed / expected
