@@ -40,7 +40,7 @@ def write(path: FilePath, structure: Structure, pairs: KernelCopula, n: int, nam
 
 def read(path: FilePath) -> tuple[Structure, KernelCopula, int, Names]:
     document = parse_document(Path(path).read_bytes(), path, FORMAT, FORMAT_VERSION, "a vine")
-    with reading(path):
+    with reading(path), jax.core.eval_context():  # Under jit too, a file is constants.
         d, n, edges = int(document["dim"]), int(document["n"]), document["edges"]
         structure, names = _structure(edges, d), as_names(document["names"], None, d)
         fits = [x["copula"] and KernelCopula(**pair_storage.from_json(x["copula"])) for x in edges]

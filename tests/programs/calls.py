@@ -161,7 +161,9 @@ OTHERS = {
     "tawn": every_method("tawn"),
     "KernelCopula": every_method("kernel"),
     "bootstrap_band/three": inference_on_three,
-    "fit_joint": lambda key, uv, w: jc.fit_joint(widened(uv)).sample(key, 5, given={0: uv[0, 0]}),
+    "fit_joint": lambda key, uv, w: jc.fit_joint(widened(uv)).sample(
+        key, 5, given={0: widened(uv)[0, 0]}
+    ),
     "Band": against_copula,
     "pseudo_obs": lambda key, uv, w: jc.pseudo_obs(uv, ties="random", key=key),
     "parametric_pseudo_obs": lambda key, uv, w: jc.parametric_pseudo_obs(uv, "lognormal"),
