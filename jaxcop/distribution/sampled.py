@@ -12,7 +12,7 @@ from jaxcop.distribution.smoothers import EMPIRICAL, Smoother
 from jaxcop.samples.sample import Sample
 
 _DRAWS_PER_ROW = 256
-_DRAWS_AT_ONCE = 4096
+_FEWEST_AT_ONCE, _MOST_AT_ONCE = 2**12, 2**18  # An accelerator wants few, large steps.
 _FEWEST_STEPS = 16
 _MARGIN_POINTS = 512
 
@@ -34,16 +34,17 @@ def sampled_expectation(
         return smoother.locate(at.ravel(), uniform, h).reshape(at.shape)
 
     each = bandwidths, lax.map(locate, bandwidths)
+    size = min(max(_DRAWS_PER_ROW * n // _FEWEST_STEPS, _FEWEST_AT_ONCE), _MOST_AT_ONCE)
 
     @partial(jax.checkpoint, prevent_cse=False)
     def excess(key: Array) -> Array:
-        draws = Sample(copula.sample(key, _DRAWS_AT_ONCE).astype(dtype))
+        draws = Sample(copula.sample(key, size).astype(dtype))
         means = lax.map(
             lambda x: mean_product(partial(smoother.table, h=x[0], n=n), draws, x[1]), each
         )
         return means - mean_product(partial(EMPIRICAL.table, h=bandwidths[0], n=n), draws, at)[None]
 
-    steps = max(_FEWEST_STEPS, -(-_DRAWS_PER_ROW * n // _DRAWS_AT_ONCE))
+    steps = max(_FEWEST_STEPS, -(-_DRAWS_PER_ROW * n // size))
     keys, zero = (
         jax.random.split(jax.random.key(0), steps),
         jnp.zeros((len(bandwidths), *exact.shape), dtype),
