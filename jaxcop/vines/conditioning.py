@@ -105,7 +105,8 @@ def sample_in_cells(
     xp: Any = np if is_concrete(lower, upper) else jnp
     ends = (xp.pad(xp.asarray(end), ((0, 0), (0, 1)))[:, places] for end in (lower, upper))
     is_given: Any = places >= 0
-    cells = Cells(is_given, *(as_array(end, pairs.values.dtype) for end in ends))
+    dtype = jnp.promote_types(pairs.values.dtype, lower.dtype)
+    cells = Cells(is_given, *(as_array(end, dtype) for end in ends))
     plan, may_chain = schedule(structure, is_given, is_given), len(columns) > 1
     if is_concrete(plan, cells):
         may_chain = bool(_needs_chain(*jax.device_get((plan, cells))))

@@ -53,7 +53,7 @@ def pass_through(
 
     `all_up` says if every column is given or none is. `turns` stops early, and has no gradient.
     """
-    (count, d), dtype = structure.members.shape, pairs.values.dtype
+    (count, d), dtype = structure.members.shape, jnp.result_type(pairs.values, inputs)
     entries = jnp.where(plan.is_given, jnp.arange(d, dtype=jnp.int32), plan.tops)
 
     def turn(index: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
