@@ -40,7 +40,7 @@ CASES = [
 def truth(family: str, d: int) -> jc.Copula:
     if family in ARCHIMEDEAN:
         return getattr(jc, family.title()).from_tau(0.4, dim=d)
-    correlation = 0.7 ** np.abs(np.subtract.outer(np.arange(d), np.arange(d)))
+    correlation = jnp.asarray(0.7 ** np.abs(np.subtract.outer(np.arange(d), np.arange(d))))
     return jc.Gaussian(correlation) if family == "gaussian" else jc.Student(correlation, 4.0)
 
 

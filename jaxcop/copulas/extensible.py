@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Self
+from typing import Self, cast
 
 from jax import Array
 
@@ -51,4 +51,6 @@ class Extensible(ClosedForm):
         places = tuple(column_index(column, self.dim) for column in columns)
         if len(set(places)) < max(len(places), 2):
             raise ValueError(f"a margin needs two or more different columns; got {list(places)}")
-        return self if self.dim == 2 else self._of_columns(places)
+        if self.dim == 2:  # A subclass's own formula need not be exchangeable.
+            return cast(Self, self._transposed()) if places[0] else self
+        return self._of_columns(places)

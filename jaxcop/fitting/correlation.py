@@ -124,6 +124,11 @@ def _greatest_likelihood_jvp(primals: Any, tangents: Any) -> tuple[Peak, Peak]:
     _, push = jax.jvp(lambda *given: slopes(peak.point, *given), primals[:2], tangents[:2])
     _, hessian = jax.linearize(lambda point: slopes(point, family, likelihood), peak.point)
     tolerance = float(jnp.finfo(start.dtype).eps) ** 0.75
-    change, _ = cg(lambda x: jnp.where(free, -hessian(free * x), x), push, tol=tolerance)
+    change = lax.custom_linear_solve(  # `cg` by itself cannot be transposed in a rule like this.
+        lambda x: jnp.where(free, -hessian(free * x), x),
+        push,
+        lambda product, right: cg(product, right, tol=tolerance)[0],
+        symmetric=True,
+    )
     still = jax.custom_derivatives.zero_from_primal(peak.converged)
     return peak, Peak(change, jnp.zeros_like(peak.height), still)

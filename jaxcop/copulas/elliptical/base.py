@@ -25,7 +25,7 @@ from jaxcop.copulas.parameters import Parameter
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import describe
-from jaxcop.core.types import Numbers, reshaped
+from jaxcop.core.types import Numbers, as_float, reshaped
 from jaxcop.numerics.elementary import by_precision, clamp, sign_of
 from jaxcop.numerics.quadrature import graded_integral
 from jaxcop.programs.program import program
@@ -69,7 +69,7 @@ class Elliptical(Extensible, exchangeable=True):
     @property
     def correlation(self) -> Array:
         """The (dim, dim) matrix. With more than two variables, `rho` is that too."""
-        rho = vars(self)["rho"]
+        rho = as_float(vars(self)["rho"])
         return rho if self.dim > 2 else from_pairs(reshaped(rho, (*rho.shape, 1)), 2)
 
     def _of_columns(self, columns: tuple[int, ...]) -> Self:
