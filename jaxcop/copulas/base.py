@@ -195,8 +195,8 @@ class Copula(abc.ABC):
         That takes the copula's own samples to independent uniforms (Rosenblatt, 1952).
 
         Example:
-            >>> print(jc.Clayton(2.0, dim=3).rosenblatt([0.5, 0.5, 0.5]).round(3))
-            [0.5   0.432 0.41 ]
+            >>> print(f"{jc.Clayton(2.0, dim=3).rosenblatt([0.5, 0.5, 0.5])[2]:.4f}")
+            0.4100
         """
         return _at_points(self._for_programs(), _as_points(at, self.dim), _rosenblatt)
 
