@@ -12,7 +12,14 @@ from typing import Any
 from unittest import mock
 
 from experiments import common
-from experiments.benchmark import cases, resuming, structure_jobs, sweeping, vine_jobs
+from experiments.benchmark import (
+    cases,
+    multivariate_jobs,
+    resuming,
+    structure_jobs,
+    sweeping,
+    vine_jobs,
+)
 from experiments.benchmark.cases import Figures
 from experiments.benchmark.first_answers import first_answers
 
@@ -126,6 +133,13 @@ def tests() -> Rows:
     yield memory("gof multiplier n=5e5", figures, "<= 2")
 
 
+def many_columns() -> Rows:
+    """rcopula is timed on 200 replicates, or 4 of an elliptical family, and scaled to 1000."""
+    for family in multivariate_jobs.JOBS:
+        figures = fresh(multivariate_jobs.measure, family)
+        yield speed(f"gof {family} d=5 n=150 x1000", figures, "rcopula", ">= 30")
+
+
 def structure() -> Rows:
     """The peers take up to half a minute, so they are timed at one size."""
     for name, (_, peer) in structure_jobs.JOBS.items():
@@ -199,7 +213,7 @@ def studies() -> Rows:
 
 
 _SWEEPS = sweeps, baseline, square, paths, methods, large
-_OTHERS = bands, tests, structure, densities, vines, ties, studies
+_OTHERS = bands, tests, many_columns, structure, densities, vines, ties, studies
 SECTIONS = {each.__name__: each for each in (first_answers, *_SWEEPS, *_OTHERS)}
 
 

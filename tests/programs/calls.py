@@ -70,6 +70,14 @@ def inference_on_three(key, uv, w):
     )
 
 
+def families_of_three(key, uv, w):
+    three, found = jc.pseudo_obs(widened(uv)), []
+    for name in "clayton", "gaussian":
+        fit = jc.fit_parametric(three, name)
+        found += [fit.logpdf(CUBE), fit.cdf(CUBE), fit.sample(key, 5, given={1: 0.9})]
+    return found, jc.gof_test(key, three, "gumbel", replicates=12)
+
+
 # Those whose samples are padded.
 PADDED = {
     "cdf": of_sample(jc.cdf, AT),
@@ -164,6 +172,7 @@ OTHERS = {
     "fit_joint": lambda key, uv, w: jc.fit_joint(widened(uv)).sample(
         key, 5, given={0: widened(uv)[0, 0]}
     ),
+    "gof_test/three": families_of_three,
     "Band": against_copula,
     "pseudo_obs": lambda key, uv, w: jc.pseudo_obs(uv, ties="random", key=key),
     "parametric_pseudo_obs": lambda key, uv, w: jc.parametric_pseudo_obs(uv, "lognormal"),

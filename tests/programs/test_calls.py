@@ -16,7 +16,13 @@ from tests.programs.calls import AT, CALLS, FAMILIES, PADDED, assert_agree, data
 pytestmark = pytest.mark.interpreted
 KEY = jax.random.key(0)
 KINDS = "untied", "tied", "tied weighted"
-WIDE = {"fit_vine", "bootstrap_band/three", "cdf/three"}  # long to trace
+WIDE = {
+    "fit_vine",
+    "bootstrap_band/three",
+    "cdf/three",
+    "gof_test/three",
+    "fit_joint",
+}  # long to trace
 # The interpreter takes these from XLA, once in a process.
 SPECIAL = {"erf", "erfc", "erf_inv", "lgamma", "digamma"}
 
