@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import jaxcop as jc
+from experiments.vine_designs import curves
 from experiments.vine_sampling import distance, integrated_margins
 
 KEY, M = jax.random.key(0), 2000
@@ -109,6 +110,18 @@ def test_chains_reach_the_law_that_the_density_gives(vine, given):
     assert not draws.is_exact and draws.is_settled and draws.steps >= 64
     for column, cdf in integrated_margins(vine, given).items():
         assert distance(np.asarray(draws.values)[:, column], cdf) < RARE / 5000**0.5
+
+
+@pytest.mark.slow
+def test_chains_find_the_modes_of_values_that_contradict_each_other():
+    """Column 1 puts column 0 in the middle, and column 4 puts it at either end.
+
+    Small steps alone miss the lower end, which has nearly half of the mass.
+    """
+    vine = jc.fit_vine(jc.pseudo_obs(curves(np.random.default_rng(7), 5, 2000)))
+    given = {1: 0.5, 3: 0.01, 4: 0.99}
+    draws = np.asarray(vine.sample(KEY, 3000, given=given))
+    assert distance(draws[:, 0], integrated_margins(vine, given)[0]) < 0.15
 
 
 @pytest.mark.slow
