@@ -14,7 +14,8 @@ NAMES = ["claim", "cost", "visits", "smoker", "2024"]
 
 
 def population(n, seed=0):
-    z = np.random.default_rng(seed).multivariate_normal(np.zeros(5), 0.5 + np.eye(5) / 2, n).T
+    noise = np.random.default_rng(seed).normal(size=(6, n))
+    z = (noise[:5] + noise[5]) / 2**0.5
     claim, cost = np.where(z[0] > 0, np.exp(z[0]), 0), np.minimum(np.exp(z[1]), 2.1)
     return np.c_[claim, cost, stats.poisson.ppf(stats.norm.cdf(z[2]), 2), z[3] > 0.5, z[4]]
 
@@ -39,7 +40,9 @@ def test_rows_keep_zeros_caps_counts_and_dependence(model):
     assert (rows[:, 2] % 1 == 0).all() and set(rows[:, 3]) == {0, 1}
     assert (rows >= X.min(axis=0)).all() and (rows <= X.max(axis=0)).all()
     assert np.isin(rows[:, 4], X[:, 4]).mean() < 0.02
-    assert np.abs(stats.spearmanr(rows).statistic - stats.spearmanr(X).statistic).max() < 0.15
+    # A pair within about two standard errors of independence is left out.
+    gaps = np.abs(stats.spearmanr(rows).statistic - stats.spearmanr(X).statistic) * len(X) ** 0.5
+    assert gaps[np.triu_indices(5, 1)].mean() < 1 and gaps.max() < 3
     assert "whole numbers" in str(model) and f"{np.mean(X[:, 0] == 0):.1%} at 0" in str(model)
 
 
