@@ -50,5 +50,6 @@ def column_index(column: Any, count: int, names: Sequence[str] | None = None) ->
     except TypeError:
         raise TypeError(f"a column is a name or a whole number; got {column!r}") from None
     if not 0 <= index < count:
-        raise ValueError(f"there is no column {index}: they count from 0 to {count - 1}")
+        hint = f"; give the name as text, '{index}'" if str(index) in (names or ()) else ""
+        raise ValueError(f"there is no column {index}: they count from 0 to {count - 1}{hint}")
     return index

@@ -47,13 +47,14 @@ def _points_in_cells(key: Array, margin: Any, lower: Array, upper: Array) -> Arr
 def draws_in_cells(
     key: Array, copula: Any, columns: tuple[int, ...], lower: np.ndarray, upper: np.ndarray
 ) -> Array:
-    """(n, d) draws whose `columns` lie between the (n, k) `lower` and `upper`."""
+    """(n, d) draws whose `columns`, in order, lie between the (n, k) `lower` and `upper`."""
     ends = as_float(lower), as_float(upper)
     if isinstance(copula, Vine):
         return sample_in_cells(key, copula.structure, copula.pairs, columns, *ends).values
     points: Any = lower
     if (lower < upper).any():
-        margin = copula.margin(columns) if len(columns) > 1 else None
+        margin = copula if len(columns) == copula.dim else None
+        margin = copula.margin(columns) if 1 < len(columns) < copula.dim else margin
         points = _points_in_cells(key, margin, *ends)
     points = np.asarray(points) if is_concrete(points) else points
     return copula.sample(key, len(lower), given=dict(zip(columns, points.T, strict=True)))

@@ -91,6 +91,7 @@ class Joint:
                     f"{label} follows from another column that is given; give only one"
                 )
             cells[source] = (1 - upper, 1 - lower) if is_reversed else (lower, upper)
+        cells = dict(sorted(cells.items()))
         ends = (np.stack(end, axis=1) for end in zip(*cells.values(), strict=True))
         return draws_in_cells(key, self.copula, tuple(cells), *ends)
 
@@ -159,6 +160,11 @@ def fit_joint(
     if counted is not None:
         columns, counted = [column[counted > 0] for column in columns], counted[counted > 0]
     margins = tuple(EmpiricalMargin.fit(column, counted) for column in columns)
+    for j, (column, margin) in enumerate(zip(columns, margins, strict=True)):
+        if len(margin.values) < len(np.unique(column)):
+            check.warn(
+                f"{column_label(j, names)} has more digits than float64 keeps, and was rounded"
+            )
     table = np.stack(columns, axis=1, dtype=float)
 
     copies = copied_columns(rank_data(table, many=True))

@@ -76,6 +76,7 @@ def test_a_traced_key_gives_the_same_rows(model):
         ({"visits": 1.5}, ValueError, r"column 2 \('visits'\) holds whole numbers"),
         ({"cost": 3}, ValueError, r"column 1 \('cost'\) runs from .* to 2.1"),
         ({"cost": np.nan}, ValueError, "nothing is known given nan"),
+        ({2024: 0}, ValueError, "give the name as text"),
         ({"age": 3}, ValueError, "no column 'age'"),
         ({"cost": "high"}, TypeError, "must be a number"),
         ({"cost": 1, 1: 1}, ValueError, "given twice"),
@@ -105,6 +106,18 @@ def test_a_constant_column_and_missing_cells_are_named(model):
         jc.fit_joint(gappy, names=NAMES)
     rows = jc.fit_joint(gappy, drop_incomplete=True).sample(KEY, M)
     np.testing.assert_array_equal(rows, model.sample(KEY, M))
+
+
+@pytest.mark.slow
+def test_both_columns_of_any_family_may_be_given():
+    rows = jc.fit_joint(X[:, 2:4], "plackett").sample(KEY, 3, given={0: 2, 1: 1})
+    assert rows.tolist() == [[2, 1]] * 3
+
+
+def test_integers_that_float64_merges_are_named():
+    x = np.random.default_rng(0).permuted(np.c_[:10, :10], axis=0) * [1, 100] + [0, 2**60]
+    with pytest.warns(UserWarning, match="column 1 has more digits than float64 keeps"):
+        jc.fit_joint(x, "independence")
 
 
 @pytest.mark.slow
