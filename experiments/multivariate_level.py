@@ -34,6 +34,7 @@ CASES = [
     ("gaussian", 3, "mixed", "tau", 1000),
     ("clayton", 5, "continuous", "likelihood", 1000),
     ("gaussian", 3, "continuous", "likelihood", 1000),
+    ("student", 5, "continuous", "tau", 500),  # Its df is fitted too, which is slow.
 ]
 
 
@@ -44,21 +45,25 @@ def truth(family: str, d: int) -> jc.Copula:
     return jc.Gaussian(correlation) if family == "gaussian" else jc.Student(correlation, 4.0)
 
 
-def pvalue(by: str, copula: jc.Copula, mixed: Array, key: Array) -> Array:
+def pvalue(null: Any, by: str, copula: jc.Copula, mixed: Array, key: Array) -> Array:
     sample_key, test_key = jax.random.split(key)
     sample = copula.sample(sample_key, ROWS)
     dozen = jnp.clip(jnp.floor(ndtri(sample[:, 1]) / 0.4), -6, 5)
     coarse = sample.at[:, 0].set(jnp.floor(sample[:, 0] + 0.4)).at[:, 1].set(dozen)
     uv = jc.pseudo_obs(jnp.where(mixed, coarse, sample))
-    return jc.gof_test(test_key, uv, copula, replicates=BOOTSTRAP_REPLICATES, by=by).pvalue
+    return jc.gof_test(test_key, uv, null, replicates=BOOTSTRAP_REPLICATES, by=by).pvalue
 
 
 def tau(copula: jc.Copula, mixed: Array, key: Array) -> Array:
-    return pvalue("tau", copula, mixed, key)
+    return pvalue(copula, "tau", copula, mixed, key)
 
 
 def likelihood(copula: jc.Copula, mixed: Array, key: Array) -> Array:
-    return pvalue("likelihood", copula, mixed, key)
+    return pvalue(copula, "likelihood", copula, mixed, key)
+
+
+def fitted_df(copula: jc.Copula, mixed: Array, key: Array) -> Array:
+    return pvalue(jc.Student, "tau", copula, mixed, key)
 
 
 def main() -> None:
@@ -66,7 +71,7 @@ def main() -> None:
     cases = [(*case[:-1], 200) for case in CASES[:2]] if options.quick else CASES
     rows: list[dict[str, Any]] = []
     for index, (family, d, data, by, count) in enumerate(cases):
-        test = tau if by == "tau" else likelihood
+        test = fitted_df if family == "student" else tau if by == "tau" else likelihood
         replicate = Partial(test, truth(family, d), jnp.asarray(data == "mixed"))
         # Each case has its own key, so that their errors are independent.
         key = jax.random.fold_in(jax.random.key(options.seed), index)
