@@ -8,7 +8,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxcop.copulas.family import Family
@@ -29,7 +28,13 @@ from jaxcop.fitting.estimation import (
 from jaxcop.fitting.likelihood import Likelihood
 from jaxcop.numerics.ascent import Objective, Peak, maximize
 from jaxcop.numerics.correlations import nearest_correlation
-from jaxcop.samples.pairwise import as_matrix, column_pairs, map_pairs, select_columns
+from jaxcop.samples.pairwise import (
+    as_matrix,
+    column_pairs,
+    copied_columns,
+    map_pairs,
+    select_columns,
+)
 from jaxcop.samples.sample import Sample
 
 # Correlations and Student's df bear on each other only a little, so a few turns settle both.
@@ -47,16 +52,12 @@ def check_fittable(family: Family, sample: Sample, by: str, names: Names) -> Non
         )
     if not is_concrete(sample):
         return
-    least, greatest = map(np.asarray, sample.rank_ranges())
-    seen: dict[bytes, int] = {}
-    for j, (rising, falling) in enumerate(zip(least.T, len(sample) + 1 - greatest.T, strict=True)):
-        for ranks, how in ((rising, "the same order as"), (falling, "the reverse order of")):
-            if (twin := seen.get(ranks.tobytes())) is not None:
-                raise ValueError(
-                    f"{column_label(j, names)} has {how} {column_label(twin, names)}, and no "
-                    f"{family.name} copula has perfect dependence; drop one of them"
-                )
-        seen[rising.tobytes()] = j
+    for index, (twin, is_reversed) in copied_columns(sample, least_rows=2).items():
+        how = "the reverse order of" if is_reversed else "the same order as"
+        raise ValueError(
+            f"{column_label(index, names)} has {how} {column_label(twin, names)}, and no "
+            f"{family.name} copula has perfect dependence; drop one of them"
+        )
 
 
 def _whole_objective(given: tuple[Family, Likelihood, Array]) -> Objective:

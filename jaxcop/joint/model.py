@@ -23,8 +23,9 @@ from jaxcop.joint.frames import as_number, like_frame
 from jaxcop.joint.margin import EmpiricalMargin
 from jaxcop.programs.effort import one_job
 from jaxcop.samples.columns import as_columns
+from jaxcop.samples.pairwise import copied_columns
 from jaxcop.samples.ranks import pseudo_obs, rank_data
-from jaxcop.vines.fit import copied_columns, fit_vine
+from jaxcop.vines.fit import fit_vine
 from jaxcop.vines.vine import Vine
 
 

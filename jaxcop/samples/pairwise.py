@@ -35,6 +35,23 @@ def select_columns(sample: Sample, columns: Array) -> Sample:
     return dataclasses.replace(sample, values=chosen(sample.values.T).T, ranking=ranking)
 
 
+def copied_columns(sample: Sample, least_rows: int = 10) -> dict[int, tuple[int, bool]]:
+    """For each column with an earlier one's ranks: that column, and whether they are reversed.
+
+    The sample is concrete. In fewer than `least_rows` rows, columns often agree by chance.
+    """
+    seen: dict[bytes, tuple[int, bool]] = {}
+    copies = {}
+    doubled = np.add(*map(np.asarray, sample.ranked().rank_ranges()))
+    for index, ranks in enumerate(doubled.T if len(sample) >= least_rows else ()):
+        if ranks.tobytes() in seen:
+            copies[index] = seen[ranks.tobytes()]
+        else:
+            seen[(2 * len(ranks) + 2 - ranks).tobytes()] = index, True
+            seen[ranks.tobytes()] = index, False
+    return copies
+
+
 def map_pairs(function: Callable[[Sample], Any], sample: Sample) -> Any:
     """The results for the `column_pairs`, stacked. It is a loop, so no program grows with d."""
 

@@ -5,7 +5,6 @@ from contextlib import nullcontext
 from typing import Any
 
 import jax
-import numpy as np
 
 from jaxcop.core import check
 from jaxcop.core.labels import Names, as_names, column_label
@@ -13,29 +12,13 @@ from jaxcop.core.types import Numbers, is_concrete, is_placed, is_transformed
 from jaxcop.density.kernel_copula.fit import check_knots
 from jaxcop.programs.effort import always_compile, default_device, is_debugged, one_job
 from jaxcop.samples.boundary import as_sample
-from jaxcop.samples.sample import Sample, by_row
+from jaxcop.samples.pairwise import copied_columns
+from jaxcop.samples.sample import Sample
 from jaxcop.vines.growing import grow, grow_in_one_program
 from jaxcop.vines.vine import Vine
 
 # Interpreting about this many fits takes as long as compiling one.
 _MOST_INTERPRETED_EDGES = 100
-# Fewer rows than this often agree by chance.
-_LEAST_ROWS_FOR_COPIES = 10
-
-
-def copied_columns(sample: Sample) -> dict[int, tuple[int, bool]]:
-    """For each column with an earlier one's ranks: that column, and whether they are reversed."""
-    ranked, seen, copies = sample.ranked(), {}, {}  # type: ignore[var-annotated]
-    if len(sample) < _LEAST_ROWS_FOR_COPIES:
-        return copies
-    doubled = by_row(ranked.ties.least + ranked.ties.greatest, ranked.ranks)
-    for index, ranks in enumerate(np.asarray(doubled).T):
-        if ranks.tobytes() in seen:
-            copies[index] = seen[ranks.tobytes()]
-        else:
-            seen[(2 * len(ranks) + 2 - ranks).tobytes()] = index, True
-            seen[ranks.tobytes()] = index, False
-    return copies
 
 
 def _warn_of_copies(sample: Sample, names: Names) -> None:
