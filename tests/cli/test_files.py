@@ -19,7 +19,7 @@ def load(tmp_path):
     def load(rows, header, *flags, is_series=False):
         np.savetxt(tmp_path / "data.csv", rows, delimiter=",", header=header, comments="")
         add_file(parser := argparse.ArgumentParser())
-        parser.set_defaults(json=False, serial=is_series, block_length=None)
+        parser.set_defaults(command="band", json=False, serial=is_series, block_length=None)
         options = parser.parse_args([str(tmp_path / "data.csv"), *flags])
         return as_source(options, read_columns(options))
 
