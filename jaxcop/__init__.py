@@ -1,4 +1,4 @@
-"""Nonparametric inference on bivariate copulas, in pure JAX."""
+"""Nonparametric inference on copulas, in pure JAX."""
 
 import importlib
 import importlib.util

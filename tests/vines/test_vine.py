@@ -88,6 +88,15 @@ def test_drawing_again_given_some_columns_keeps_the_law(vine, draws, columns):
     assert worst_distance(vine.rosenblatt(again.values)) < RARE / M**0.5
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("truncate", [1, 2, 4, None])
+def test_any_one_column_and_the_columns_of_any_edge_need_no_chain(truncate):
+    x = curves(np.random.default_rng(truncate or 0), 8, 100)
+    vine = jc.fit_vine(jc.pseudo_obs(x), truncate=truncate)
+    for columns in [*zip(range(8)), *(edge.columns + edge.given for edge in vine.edges)]:
+        assert vine.sample_given(KEY, 2, dict.fromkeys(columns, 0.3)).is_exact
+
+
 @pytest.mark.parametrize(
     ("given", "error", "words"),
     [
