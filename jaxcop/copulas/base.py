@@ -10,16 +10,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcop.copulas import rows
+from jaxcop.copulas.edges import fix_ends, interior, open_uniform, within_bounds
 from jaxcop.copulas.integrals import integrated_rho, integrated_tau
-from jaxcop.copulas.multivariate import Multivariate, within_bounds
+from jaxcop.copulas.multivariate import Multivariate
 from jaxcop.copulas.rho import RhoAttribute
 from jaxcop.core import check
 from jaxcop.core.given import Given, as_given
-from jaxcop.core.points import At, Grid, Points, as_at, coordinates
+from jaxcop.core.points import At, Points, as_at, coordinates
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import Numbers
-from jaxcop.numerics.batches import draw, map_blocks
-from jaxcop.numerics.elementary import clamp, moved
+from jaxcop.numerics.elementary import clamp
 from jaxcop.numerics.roots import bisect, bracketed_newton
 from jaxcop.programs.effort import one_job
 from jaxcop.programs.program import program
@@ -160,13 +161,13 @@ class Copula(abc.ABC):
             0.3780
         """
         if self.dim > 2:
-            return _at_points(self, as_at(at, dim=self.dim), _cdf)
+            return rows.at_points(self, as_at(at, dim=self.dim), rows.cdf)
         return _evaluate(self._for_programs(), as_at(at), "_cdf", 0)
 
     def logpdf(self, at: Points) -> Array:
         """The logarithm of `pdf`, which stays finite where the density underflows."""
         if self.dim > 2:
-            return _at_points(self, as_at(at, dim=self.dim), _logpdf)
+            return rows.at_points(self, as_at(at, dim=self.dim), rows.logpdf)
         return _evaluate(self._for_programs(), as_at(at), "_logpdf", 0)
 
     def pdf(self, at: Points) -> Array:
@@ -198,11 +199,13 @@ class Copula(abc.ABC):
             >>> print(f"{jc.Clayton(2.0, dim=3).rosenblatt([0.5, 0.5, 0.5])[2]:.4f}")
             0.4100
         """
-        return _at_points(self._for_programs(), _as_points(at, self.dim), _rosenblatt)
+        return rows.at_points(self._for_programs(), rows.as_points(at, self.dim), rows.rosenblatt)
 
     def inverse_rosenblatt(self, at: Numbers) -> Array:
         """The (m, dim) points whose `rosenblatt` is `at`."""
-        return _at_points(self._for_programs(), _as_points(at, self.dim), _inverse_rosenblatt)
+        return rows.at_points(
+            self._for_programs(), rows.as_points(at, self.dim), rows.inverse_rosenblatt
+        )
 
     def sample(self, key: Array, n: int, *, given: Given | None = None) -> Array:
         """An (n, dim) array of independent draws, strictly inside the unit cube.
@@ -216,7 +219,9 @@ class Copula(abc.ABC):
         """
         copula, key, n = self._for_programs(), check.key(key), check.count("n", n)
         columns, values = ((), None) if given is None else as_given(given, self.dim, n)
-        return _sample_given(copula, key, values, columns) if columns else _sample(copula, key, n)
+        return (
+            rows.sample_given(copula, key, values, columns) if columns else _sample(copula, key, n)
+        )
 
 
 @pytree_dataclass
@@ -277,34 +282,6 @@ def inverted_conditional(copula: Copula, u: Array, p: Array) -> Array:
     return fix_ends(solve_for_v(deficit, interior(u), interior(p)), p)
 
 
-def fix_ends(probability: Array, argument: Array) -> Array:
-    return jnp.where(argument <= 0, 0, jnp.where(argument >= 1, 1, clamp(probability, 0, 1)))
-
-
-def open_uniform(key: Array, shape: tuple[int, ...], dtype: Any) -> Array:
-    """Uniform draws halfway between the values of JAX's own, so never 0 or 1."""
-    return draw(jax.random.uniform, key, shape, dtype) + jnp.finfo(dtype).epsneg
-
-
-def interior(u: Array) -> Array:
-    """`u` moved off 0 and 1, by so little that logarithms and reciprocals are just finite."""
-    limits = jnp.finfo(u.dtype)
-    low, high = limits.tiny / limits.eps, 1 - limits.epsneg
-    return jnp.where(u < low, low, jnp.where(u > high, high, u))
-
-
-def clip_to_frechet(values: Array, u: Array, v: Array) -> Array:
-    """Every copula lies between max(u + v - 1, 0) and min(u, v)."""
-    upper = jnp.minimum(u, v)
-    return jnp.clip(values, jnp.maximum(upper - (1 - jnp.maximum(u, v)), 0), upper)
-
-
-def with_exact_edges(cdf: Array, u: Array, v: Array) -> Array:
-    """`cdf` with rounding errors kept within the Fréchet bounds, which meet on the edges."""
-    # Only the value is corrected: the derivatives of the formula are the better ones.
-    return moved(cdf, clip_to_frechet(lax.stop_gradient(cdf), u, v))
-
-
 @program(static=["function", "given"])
 def _evaluate(copula: Copula, at: At, function: str, given: int) -> Array:
     copula.check_single()
@@ -318,62 +295,6 @@ def _evaluate(copula: Copula, at: At, function: str, given: int) -> Array:
 def _sample(copula: Copula, key: Array, n: int) -> Array:
     copula.check_single()
     return interior((copula._sample if copula.dim == 2 else copula._multivariate().sample)(key, n))
-
-
-def _as_points(at: Any, dim: int) -> Array:
-    if isinstance(points := as_at(at, dim=dim), Grid):
-        raise TypeError("the Rosenblatt transform takes (m, 2) points, such as a Grid's points()")
-    return points
-
-
-@program(static=["function"])
-def _at_points(copula: Copula, at: Array, function: Callable[[Copula, Array], Array]) -> Array:
-    """`function` of (m, d) points, or of one. Its work on a point may take d² elements."""
-    copula.check_single()
-    points = at.reshape(-1, copula.dim)
-    if copula.dim == 2 or function is _cdf:
-        values = function(copula, points)
-    else:
-        values = map_blocks(lambda block: function(copula, block), points, copula.dim**2)
-    return values.reshape(at.shape[:-1] + values.shape[1:])
-
-
-def _cdf(copula: Copula, points: Array) -> Array:
-    return within_bounds(copula._law_at(points).cdf(interior(points)), points)
-
-
-def _logpdf(copula: Copula, points: Array) -> Array:
-    return copula._law_at(points).logpdf(interior(points))
-
-
-def _rosenblatt(copula: Copula, points: Array) -> Array:
-    if copula.dim == 2:
-        return jnp.stack([points[:, 0], copula._conditional(*points.T)], axis=-1)
-    return fix_ends(copula._law_at(points).rosenblatt(interior(points)), points)
-
-
-def _inverse_rosenblatt(copula: Copula, points: Array) -> Array:
-    if copula.dim == 2:
-        return jnp.stack([points[:, 0], copula._conditional_inverse(*points.T)], axis=-1)
-    return fix_ends(copula._law_at(points).completed(interior(points), 1), points)
-
-
-@program(static=["columns"])
-def _sample_given(copula: Copula, key: Array, values: Array, columns: tuple[int, ...]) -> Array:
-    """With the given variables first, the inverse Rosenblatt transform draws the rest."""
-    copula.check_single()
-    (n, known), d = values.shape, copula.dim
-    order = np.array([*columns, *(j for j in range(d) if j not in columns)])
-    values = values.astype(copula.sample_dtype)
-    if known == d:
-        return values
-    points = jnp.concatenate([values, open_uniform(key, (d - known, n), values.dtype).T], axis=1)
-    if d == 2:
-        drawn = _inverse_rosenblatt(copula._transposed() if columns[0] else copula, points)
-    else:
-        law = copula._law_at(points).reordered(jnp.asarray(order))
-        drawn = map_blocks(lambda block: law.completed(block, known), interior(points), d * d)
-    return jnp.concatenate([values, interior(drawn[:, known:])], axis=1)[:, np.argsort(order)]
 
 
 @program

@@ -3,10 +3,8 @@
 import abc
 from typing import Self
 
-import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.numerics.elementary import moved
 from jaxcop.samples.sample import by_row
 
 
@@ -40,10 +38,3 @@ class Multivariate(abc.ABC):
     def cdf_at_ranks(self, values: Array, ranks: Array) -> Array:
         """`cdf` at the points that (n, d) `ranks` pick from (d, n) `values`."""
         return self.cdf(by_row(values, ranks))
-
-
-def within_bounds(cdf: Array, points: Array) -> Array:
-    """`cdf` kept within the Fréchet bounds, which meet on the edges. Its derivatives are kept."""
-    upper = points.min(axis=1)
-    shortfalls = jnp.sum(1 - points, axis=1) - (1 - upper)
-    return moved(cdf, jnp.clip(cdf, jnp.maximum(upper - shortfalls, 0), upper))

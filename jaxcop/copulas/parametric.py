@@ -12,8 +12,9 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcop.copulas import validity
-from jaxcop.copulas.base import Copula, fix_ends, interior, inverted_conditional, with_exact_edges
+from jaxcop.copulas.base import Copula, inverted_conditional
 from jaxcop.copulas.declaring import adopt
+from jaxcop.copulas.edges import fix_ends, interior, with_exact_edges
 from jaxcop.copulas.integrals import integrated_rho, integrated_tau
 from jaxcop.copulas.matching import LARGEST_TAU, leading, with_tau
 from jaxcop.copulas.multivariate import Multivariate

@@ -5,7 +5,7 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.copulas.base import open_uniform
+from jaxcop.copulas.edges import open_uniform
 from jaxcop.copulas.extensible import Extensible
 from jaxcop.copulas.multivariate import Multivariate
 from jaxcop.copulas.parameters import Parameter

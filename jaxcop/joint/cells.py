@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcop.copulas.base import open_uniform
+from jaxcop.copulas.edges import open_uniform
 from jaxcop.core.types import as_float, is_concrete
 from jaxcop.programs.program import program
 from jaxcop.vines.conditioning import sample_in_cells

@@ -13,7 +13,7 @@ from jax import Array, lax
 from jax.scipy.linalg import cho_solve, solve_triangular
 from jax.scipy.special import ndtr
 
-from jaxcop.copulas.base import interior, open_uniform
+from jaxcop.copulas.edges import interior, open_uniform
 from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.density.probit import probit_points
 from jaxcop.numerics.batches import draw

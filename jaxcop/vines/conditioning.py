@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcop.copulas.base import interior, open_uniform
+from jaxcop.copulas.edges import interior, open_uniform
 from jaxcop.core import check
 from jaxcop.core.types import as_array, is_concrete
 from jaxcop.density.kernel_copula.copula import KernelCopula

@@ -10,7 +10,8 @@ from jax import Array
 
 from jaxcop.copulas.archimedean.automatic import Differentiated
 from jaxcop.copulas.archimedean.curves import Curve, Growth
-from jaxcop.copulas.base import open_uniform, solve_for_v
+from jaxcop.copulas.base import solve_for_v
+from jaxcop.copulas.edges import open_uniform
 from jaxcop.copulas.parametric import ClosedForm, each
 from jaxcop.copulas.tails import in_double
 from jaxcop.copulas.validity import AXIS, TOLERANCE, Fault, undefined

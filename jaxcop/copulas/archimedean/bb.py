@@ -7,7 +7,7 @@ from jax import Array, lax
 
 from jaxcop.copulas.archimedean.base import Archimedean
 from jaxcop.copulas.archimedean.curves import Curve, Exponential, JoeCurve, Logarithm, Power
-from jaxcop.copulas.base import interior
+from jaxcop.copulas.edges import interior
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import as_float

@@ -20,7 +20,7 @@ from jaxcop.copulas.archimedean.curves import (
     m_of_exp,
 )
 from jaxcop.copulas.archimedean.multivariate import ArchimedeanMultivariate, log_growth
-from jaxcop.copulas.base import open_uniform
+from jaxcop.copulas.edges import open_uniform
 from jaxcop.numerics.elementary import clamp, exprel, log_of_sum
 from jaxcop.numerics.incomplete_beta import stirling_remainder
 from jaxcop.numerics.products import matmul

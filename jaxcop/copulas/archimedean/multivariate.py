@@ -15,7 +15,7 @@ from jax import Array, lax
 from jax.scipy.special import logsumexp
 
 from jaxcop.copulas.archimedean.curves import Curve
-from jaxcop.copulas.base import interior
+from jaxcop.copulas.edges import interior
 from jaxcop.copulas.multivariate import Multivariate
 from jaxcop.numerics.elementary import clamp, log1pexp, moved
 from jaxcop.numerics.roots import bracketed_newton

@@ -6,14 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.copulas.base import (
-    Copula,
-    check_copula,
-    fix_ends,
-    interior,
-    inverted_conditional,
-    with_exact_edges,
-)
+from jaxcop.copulas.base import Copula, check_copula, inverted_conditional
+from jaxcop.copulas.edges import fix_ends, interior, with_exact_edges
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.copulas.tails import in_double, ray_limits
 from jaxcop.core import check

@@ -8,13 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.copulas.base import (
-    Copula,
-    check_copula,
-    fix_ends,
-    inverted_conditional,
-    with_exact_edges,
-)
+from jaxcop.copulas.base import Copula, check_copula, inverted_conditional
+from jaxcop.copulas.edges import fix_ends, with_exact_edges
 from jaxcop.copulas.parameters import as_parameter
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.text import describe

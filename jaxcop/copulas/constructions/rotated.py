@@ -5,7 +5,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.copulas.base import Copula, with_exact_edges
+from jaxcop.copulas.base import Copula
+from jaxcop.copulas.edges import with_exact_edges
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.programs.program import program

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from jaxcop.copulas.base import interior, with_exact_edges
+from jaxcop.copulas.edges import interior, with_exact_edges
 from jaxcop.copulas.elliptical.matrices import (
     as_correlation,
     from_pairs,

@@ -5,7 +5,7 @@ from typing import Self
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.copulas.base import open_uniform
+from jaxcop.copulas.edges import open_uniform
 from jaxcop.copulas.elliptical.base import Elliptical, Radial
 from jaxcop.copulas.elliptical.student_multivariate import StudentMultivariate
 from jaxcop.copulas.parameters import Parameter

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.copulas.base import open_uniform
+from jaxcop.copulas.edges import open_uniform
 from jaxcop.copulas.elliptical.multivariate import EllipticalMultivariate
 from jaxcop.numerics.batches import map_blocks
 from jaxcop.numerics.correlations import factors

@@ -10,7 +10,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcop.copulas.base import interior, solve_for_v
+from jaxcop.copulas.base import solve_for_v
+from jaxcop.copulas.edges import interior
 from jaxcop.copulas.parametric import ClosedForm, each
 from jaxcop.copulas.validity import AXIS, NEAR_AN_END, TOLERANCE, Fault, undefined
 from jaxcop.core.pytree import pytree_dataclass

@@ -6,7 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.copulas.base import Copula, with_exact_edges
+from jaxcop.copulas.base import Copula
+from jaxcop.copulas.edges import with_exact_edges
 from jaxcop.core.documents import FilePath
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import describe

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.copulas.base import clip_to_frechet
+from jaxcop.copulas.edges import clip_to_frechet
 from jaxcop.core.points import At, Grid, coordinates
 from jaxcop.distribution.engine import dimension
 from jaxcop.numerics.batches import map_in_batches
