@@ -30,8 +30,7 @@ def select_columns(sample: Sample, columns: Array) -> Sample:
 
     ranking = None
     if sample.ranking is not None:
-        least, greatest = map(chosen, sample.ties[:2])
-        ranking = chosen(sample.ranks.T).T, sample.ties._replace(least=least, greatest=greatest)
+        ranking = chosen(sample.ranks.T).T, sample.ties.of_columns(columns)
     return dataclasses.replace(sample, values=chosen(sample.values.T).T, ranking=ranking)
 
 

@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from jaxcop.core.types import is_concrete
 from jaxcop.numerics.division import divide
+from jaxcop.numerics.sorting import take
 
 # A block of at most √n / 50 rows stays a point, which moves an estimate of C by under 0.01 / √n.
 # Large samples then pay nothing for the few values that float32 rounds together.
@@ -84,6 +85,11 @@ class Ties(NamedTuple):
     def rows(self) -> Any:
         """n without the padding."""
         return self.n if self.length is None else self.length
+
+    def of_columns(self, columns: Array) -> Self:
+        """Their indices may be traced."""
+        least, greatest = (take(jnp.asarray(ends), columns) for ends in self[:2])
+        return self._replace(least=least, greatest=greatest)
 
     def without_padding(self, terms: Array, fill: Any = 0) -> Array:
         """`terms`, whose last axis is the rows or the places, with `fill` for the padding."""

@@ -47,7 +47,9 @@ class Cells(NamedTuple):
         return jnp.where(self.is_given[None], within, uniforms)
 
 
-class _Target(NamedTuple):
+class Target(NamedTuple):
+    """The law of a vine's columns, given that some lie in `cells`."""
+
     structure: Structure
     pairs: KernelCopula
     plan: Schedule
@@ -63,7 +65,7 @@ class _Target(NamedTuple):
         return pass_through(self.structure, self.pairs, plan, inputs, up, self.plan.core)
 
 
-def _approximation(key: Array, target: _Target) -> tuple[Array, Array]:
+def _approximation(key: Array, target: Target) -> tuple[Array, Array]:
     """The means and a root of the covariance of the hidden scores, if the vine were Gaussian."""
     plan, cells, dtype = target.plan, target.cells, target.cells.lower.dtype
     scores = draw(jax.random.normal, key, (_PILOT_DRAWS, target.structure.dim), dtype)
@@ -86,7 +88,7 @@ def _keep_or_take(key: Array, log_ratio: Array, old: Any, new: Any) -> Any:
 
 
 def _steps(
-    key: Array, target: _Target, normal: tuple[Array, Array], scores: Array, count: Array
+    key: Array, target: Target, normal: tuple[Array, Array], scores: Array, count: Array
 ) -> tuple[Array, Array]:
     """The scores after `count` steps, and their points."""
     (mean, root), cells, dtype = normal, target.cells, scores.dtype
@@ -112,7 +114,7 @@ def _steps(
     return lax.fori_loop(jnp.int32(0), count + 1, step, start)[:2]
 
 
-def _jumps(key: Array, target: _Target, scores: Array, points: Array, count: Array) -> Array:
+def _jumps(key: Array, target: Target, scores: Array, points: Array, count: Array) -> Array:
     """Moves of one hidden column to anywhere. They reach modes that the scores put far out."""
     is_hidden, dtype = target.plan.is_hidden, scores.dtype
     numbers = jnp.cumsum(is_hidden, dtype=jnp.int32)
@@ -140,21 +142,15 @@ def _drift(before: Array, after: Array) -> Array:
     return lax.map(change, jnp.linspace(-4, 4, 33, dtype=after.dtype)).max()
 
 
-def run_chains(
-    key: Array,
-    structure: Structure,
-    pairs: KernelCopula,
-    plan: Schedule,
-    cells: Cells,
-    most_steps: Array,
-) -> tuple[Array, Array, Array, Array]:
+def run_chains(key: Array, target: Target, most_steps: Array) -> tuple[Array, Array, Array, Array]:
     """Double the chains' length until they have settled.
 
     Returns the uniform draws at which they end, whether they did settle, their steps and drift.
     """
+    cells = target.cells
     n, dtype = len(cells.lower), cells.lower.dtype
     ends = (jnp.tile(end, (-(-_LEAST_CHAINS // n), 1)) for end in (cells.lower, cells.upper))
-    target = _Target(structure, pairs, plan, Cells(cells.is_given, *ends))
+    target = target._replace(cells=Cells(cells.is_given, *ends))
     pilot_key, start_key, move_key = jax.random.split(key, 3)
     mean, root = normal = _approximation(pilot_key, target)
     least = jnp.minimum(_LEAST_STEPS, most_steps)

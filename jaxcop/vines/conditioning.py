@@ -20,7 +20,7 @@ from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.numerics.branches import if_any
 from jaxcop.programs.effort import always_compile
 from jaxcop.programs.program import program
-from jaxcop.vines.chains import Cells, run_chains
+from jaxcop.vines.chains import Cells, Target, run_chains
 from jaxcop.vines.passes import pass_through
 from jaxcop.vines.structure import Schedule, Structure, schedule
 
@@ -67,21 +67,16 @@ def free_draws(
 
 @program(static=["may_need_chain"])
 def _conditional_draws(
-    key: Array,
-    structure: Structure,
-    pairs: KernelCopula,
-    plan: Schedule,
-    cells: Cells,
-    most_steps: Array,
-    may_need_chain: bool,
+    key: Array, target: Target, most_steps: Array, may_need_chain: bool
 ) -> ConditionalDraws:
+    structure, pairs, plan, cells = target
     dtype, is_exact = cells.lower.dtype, ~_needs_chain(plan, cells)
     uniforms, yes = open_uniform(key, cells.lower.shape[::-1], dtype).T, jnp.array(True)
     draws = exact = ConditionalDraws(uniforms, yes, yes, jnp.int32(0), jnp.zeros((), dtype))
 
     def by_chains() -> Any:
-        held = lax.stop_gradient((structure, pairs, plan, cells))
-        ends, *account = run_chains(jax.random.fold_in(key, 1), *held, most_steps)
+        held = lax.stop_gradient(target)
+        ends, *account = run_chains(jax.random.fold_in(key, 1), held, most_steps)
         chained = ConditionalDraws(ends, ~yes, *account)
         return jax.tree.map(lambda a, b: jnp.where(is_exact, a, b), exact, chained)
 
@@ -112,9 +107,8 @@ def sample_in_cells(
         may_chain = bool(_needs_chain(*jax.device_get((plan, cells))))
     # A script could not tell beforehand how long the chains are.
     with always_compile() if may_chain else nullcontext():
-        draws = _conditional_draws(
-            key, structure, pairs, plan, cells, np.int32(most_steps), may_chain
-        )
+        target = Target(structure, pairs, plan, cells)
+        draws = _conditional_draws(key, target, np.int32(most_steps), may_chain)
     if is_concrete(draws) and not draws.is_settled:
         check.warn(
             f"the chains behind these draws had not settled after {most_steps} steps: a "

@@ -31,9 +31,7 @@ def counted(ranks: Array, ties: Ties, dtype: Any) -> Concordance:
         return concordance(ranks, ties, dtype)
 
     def tau(pair: Array) -> Array:
-        least, greatest = (take(jnp.asarray(ends), pair) for ends in ties[:2])
-        own = ties._replace(least=least, greatest=greatest)
-        return concordance(take(ranks.T, pair).T, own, dtype).tau
+        return concordance(take(ranks.T, pair).T, ties.of_columns(pair), dtype).tau
 
     taus = lax.map(tau, jnp.asarray(column_pairs(ranks.shape[-1])))
     return Concordance(_dominated(ranks, ties), taus.T)
