@@ -67,5 +67,5 @@ class FineGrid:
         line, largest = np.zeros(SIZE, np.float32), 0.0
         for change in steps:
             line += change
-            largest = max(largest, line.max(), -line.min())
+            largest = max(largest, float(line.max()), -float(line.min()))
         return float(largest)

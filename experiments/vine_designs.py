@@ -12,7 +12,7 @@ def _pair(rng: np.random.Generator, tau: float) -> Any:
     import pyvinecopulib as pv
 
     name = rng.choice(["gaussian", "student", "clayton", "gumbel", "frank", "joe"])
-    family, sign = getattr(pv.BicopFamily, name), rng.choice([-1, 1])
+    family, sign = getattr(pv.BicopFamily, str(name)), rng.choice([-1, 1])
     if tau < 0.01:
         return pv.Bicop()
     if name == "student":

@@ -12,6 +12,7 @@ from jaxcop.cli.source import Source, as_source
 from jaxcop.copulas.base import Copula
 from jaxcop.core.activity import doing
 from jaxcop.core.points import Grid, grid
+from jaxcop.core.text import series_note
 from jaxcop.fitting.fit import fit_parametric
 from jaxcop.inference.bands.band import Band
 from jaxcop.inference.bands.kinds import BANDS, band_options
@@ -84,8 +85,7 @@ def _lines(band: dict[str, Any], families: list[dict[str, Any]]) -> list[str]:
     estimator, size = band["method"] + (f", h = {h}" if h else ""), band["grid"]
     lines = [title, f"Estimator: {estimator}, on a {size} x {size} grid"]
     lines.append(f"Width: {band['mean_width']:.4f} on average, {band['largest_width']:.4f} at most")
-    if band["block_length"] is not None:
-        lines.append(f"The rows are a series, with block length {band['block_length']}.")
+    lines += series_note(band["block_length"])
     lines += ["", "Families fitted by tau:"]
     for family in families:
         verb = "stays inside" if family["inside"] else "leaves"

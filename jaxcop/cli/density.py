@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxcop.cli import report
 from jaxcop.cli.inputs import Columns
-from jaxcop.cli.messages import warn
+from jaxcop.cli.messages import tell
 from jaxcop.cli.source import as_source
 from jaxcop.core.activity import doing
 from jaxcop.core.points import Grid, midpoints
@@ -98,4 +98,4 @@ def run(options: argparse.Namespace, columns: Columns) -> None:
     report.save(options, summary, arrays, draw)
     if fit is not None:
         fit.save(options.out / "copula.json")
-        warn(f"wrote {options.out / 'copula.json'}")
+        tell(f"wrote {options.out / 'copula.json'}")

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcop.cli import arguments
-from jaxcop.cli.messages import warn
+from jaxcop.cli.messages import tell
 from jaxcop.data import ENGEL_FILE
 from jaxcop.io.choosing import find_name
 from jaxcop.io.ordering import order_warning, persistence_warning
@@ -31,9 +31,9 @@ def read_columns(options: argparse.Namespace) -> Columns:
         raise ValueError(f"--columns needs two or more; got only {options.columns[0]!r}")
     table = read_table(options.file or ENGEL_FILE, **flags)
     for note in table.notes:
-        warn(f"note: {note}")
+        tell(f"note: {note}")
     if options.json and table.dropped_lines:
-        warn(f"note: dropped {len(table.dropped_lines)} row(s) with missing values")
+        tell(f"note: dropped {len(table.dropped_lines)} row(s) with missing values")
     ranks = table.ranks()
     if len(ranks) < 3:
         rows = "log-returns" if options.log_returns else "complete rows"
@@ -43,7 +43,7 @@ def read_columns(options: argparse.Namespace) -> Columns:
     check = persistence_warning if is_series else in_order
     warnings = list(filter(None, [check(ranks, table.names, options.log_returns)]))
     for warning in warnings:
-        warn(f"warning: {warning}")
+        tell(f"warning: {warning}")
     return Columns(table, ranks, warnings)
 
 

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Sequence
 
 from jaxcop.cli.commands import COMMANDS
-from jaxcop.cli.messages import telling_the_activity, warn
+from jaxcop.cli.messages import tell, telling_the_activity
 from jaxcop.core.activity import doing
 from jaxcop.version import __version__
 
@@ -44,7 +44,7 @@ def _run(options: argparse.Namespace) -> None:
 
 
 def _fail(message: str, status: int) -> int:
-    warn(message)
+    tell(message)
     return status
 
 

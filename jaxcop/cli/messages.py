@@ -13,7 +13,7 @@ PATIENCE_SECONDS = 2.0
 _LOOK_SECONDS = 0.1
 
 
-def warn(message: str) -> None:
+def tell(message: str) -> None:
     sys.stderr.write(f"jaxcop: {printable(message)}\n")  # in one piece, as two threads write
 
 
@@ -27,7 +27,7 @@ def telling_the_activity() -> Iterator[None]:
         while not finished.wait(_LOOK_SECONDS):
             activity = current_activity()
             if activity and activity != said and time.monotonic() - since >= PATIENCE_SECONDS:
-                warn(f"{activity} ...")
+                tell(f"{activity} ...")
                 said, since = activity, time.monotonic()
 
     watcher = threading.Thread(target=watch, daemon=True)

@@ -18,7 +18,7 @@ from jaxcop.inference.fit_summary import summarise_fit
 from jaxcop.inference.hypotheses.goodness import gof_test
 from jaxcop.inference.hypotheses.independence import independence_test
 from jaxcop.inference.hypotheses.multiplicity import holm, replicates_for, with_early_stop
-from jaxcop.inference.selection import FamilySelection, _default_families
+from jaxcop.inference.selection import FamilySelection, default_families, parameters_and_notes
 from jaxcop.montecarlo.keys import key_from_seed
 from jaxcop.resampling.conclusions import rejects
 from jaxcop.samples.ranks import rank_data
@@ -46,7 +46,7 @@ class PairTests(NamedTuple):
         return float(with_early_stop(test, self.replicates, self.level).pvalue)
 
     def best_family(self, sample: Sample) -> dict[str, Any]:
-        families = self.families or map(Family, _default_families(sample))
+        families = self.families or map(Family, default_families(sample))
         # No standard errors are shown, and they are all that a series changes in a fit.
         fits = [summarise_fit(x, sample, "likelihood", False, with_errors=False) for x in families]
         best = fits[int(np.argmin(np.nan_to_num([float(fit.aic) for fit in fits], nan=np.inf)))]
@@ -89,29 +89,16 @@ def _correct(rows: list[dict[str, Any]], field: str, verdict: str, level: float)
 
 
 def _cells(row: dict[str, Any]) -> list[Any]:
-    parameters = ", ".join(f"{name}={value:.4g}" for name, value in row["parameters"].items())
-    notes = ["rejected"] * row["rejected"] + ["at the end of its range"] * row["clamped"]
-    notes += [f"{row['failures']} fits failed"] * (row["failures"] > 0)
+    parameters, notes = parameters_and_notes(row)
     independence, fit = (f"{row[f'adjusted_{x}']:.3f}" for x in ("independence_pvalue", "pvalue"))
-    dependent = "yes" if row["dependent"] else "no"
-    return [
-        f"{row['tau']:.3f}",
-        independence,
-        dependent,
-        row["family"],
-        parameters,
-        fit,
-        "; ".join(notes),
-    ]
+    dependence = f"{row['tau']:.3f}", independence, "yes" if row["dependent"] else "no"
+    family = row["family"], parameters, fit, "; ".join(["rejected"] * row["rejected"] + notes)
+    return [*map(printable, row["columns"]), *dependence, *family]
 
 
 def _table(rows: list[dict[str, Any]]) -> list[str]:
-    """Names go to the left, even those that look like numbers."""
-    header = ["tau", "p (indep.)", "dependent", "best family", "parameter", "p (fit)", ""]
-    names = [["u", "v"], *([printable(name) for name in row["columns"]] for row in rows)]
-    first, second = (max(map(len, column)) for column in zip(*names, strict=True))
-    lines = zip(names, aligned(header, map(_cells, rows)), strict=True)
-    return [f"{u.ljust(first)}  {v.ljust(second)}  {rest}" for (u, v), rest in lines]
+    header = "u", "v", "tau", "p (indep.)", "dependent", "best family", "parameter", "p (fit)", ""
+    return aligned(header, map(_cells, rows), text=("u", "v"))
 
 
 def _footer(rows: list[dict[str, Any]], tests: PairTests) -> list[str]:
@@ -128,11 +115,9 @@ def _footer(rows: list[dict[str, Any]], tests: PairTests) -> list[str]:
 
 
 def _note(row: dict[str, Any]) -> str:
-    return (
-        row["family"] + "\n(rejected)" * row["rejected"]
-        if row["dependent"]
-        else "dependence\nnot shown"
-    )
+    if not row["dependent"]:
+        return "dependence\nnot shown"
+    return row["family"] + "\n(rejected)" * row["rejected"]
 
 
 def run(options: argparse.Namespace, columns: Columns) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcop.cli.messages import warn
+from jaxcop.cli.messages import tell
 from jaxcop.core.activity import doing
 from jaxcop.core.labels import printable
 from jaxcop.core.text import aligned
@@ -52,7 +52,7 @@ def _save_picture(path: Path, draw: Draw) -> bool:
     try:
         from jaxcop import plot
     except ModuleNotFoundError as error:
-        warn(f"no picture was made, as {error}")
+        tell(f"no picture was made, as {error}")
         return False
     from matplotlib.figure import Figure
 
@@ -72,4 +72,4 @@ def save(options: argparse.Namespace, summary: Mapping, arrays: Mapping, draw: D
     paths[0].write_text(as_json(summary) + "\n")
     np.savez(paths[1], **arrays)
     written = paths if _save_picture(paths[2], draw) else paths[:2]
-    warn(f"wrote {', '.join(map(str, written))}")
+    tell(f"wrote {', '.join(map(str, written))}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxcop.cli import report
 from jaxcop.cli.inputs import Columns
-from jaxcop.cli.messages import warn
+from jaxcop.cli.messages import tell
 from jaxcop.cli.source import as_source
 from jaxcop.core.activity import doing
 from jaxcop.core.documents import replace_file
@@ -37,7 +37,7 @@ def run(options: argparse.Namespace, columns: Columns, given: dict[int, float]) 
         options.out.parent.mkdir(parents=True, exist_ok=True)
     for name, column in zip(table.names, table.values, strict=True):
         if column.dtype == object:
-            warn(f"note: {name!r} has more digits than float64 keeps, and was rounded")
+            tell(f"note: {name!r} has more digits than float64 keeps, and was rounded")
     with doing("fitting the model"):
         model = fit_joint(table, options.copula, truncate=options.truncate)
     with doing("drawing the rows"):
@@ -51,7 +51,7 @@ def run(options: argparse.Namespace, columns: Columns, given: dict[int, float]) 
         with doing("writing the rows"):
             replace_file(options.out.resolve(), b"".join(_encoded(table.names, rows)))
         report.show(options, summary | {"out": str(options.out)}, lines)
-        warn(f"wrote {len(rows)} rows to {options.out}")
+        tell(f"wrote {len(rows)} rows to {options.out}")
     elif options.json:
         report.show(options, summary | {"rows": rows}, lines)
     else:

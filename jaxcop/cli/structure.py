@@ -8,6 +8,7 @@ from jaxcop.cli import arguments, report
 from jaxcop.cli.inputs import Columns
 from jaxcop.cli.source import as_source
 from jaxcop.core.activity import doing
+from jaxcop.core.text import series_note
 from jaxcop.inference.structure.change_point import ChangePointResult, change_point_test
 from jaxcop.inference.structure.extreme_value import extreme_value_test
 from jaxcop.inference.structure.running import StructureResult
@@ -48,7 +49,7 @@ def run(options: argparse.Namespace, columns: Columns) -> None:
     ]
     lines = [*source.lines(), *report.table(rows), ""]
     lines += [f"A small p-value rejects the null. Each has {options.replicates} replicates."]
-    lines += [] if length is None else [f"The rows are a series, with block length {length}."]
+    lines += series_note(length)
     for name, test in tests.items():
         notes = test.notes() + [_ORDER] * isinstance(test, ChangePointResult)
         lines += [f"{name}: {note}" for note in notes]

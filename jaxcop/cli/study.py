@@ -8,7 +8,7 @@ from typing import Any
 import jax
 
 from jaxcop.cli import report
-from jaxcop.cli.messages import warn
+from jaxcop.cli.messages import tell
 from jaxcop.core.activity import doing
 from jaxcop.montecarlo.store.storage import write_atomically
 from jaxcop.studies.specification.run import run_specification
@@ -72,4 +72,4 @@ def run(options: argparse.Namespace, specification: dict[str, Any]) -> None:
         write_atomically(path, _as_csv(rows))
         summary = {"specification": study.manifest["specification"], "table": rows}
         report.show(options, summary, report.table(_brief(rows)))
-        warn(f"wrote {path}")
+        tell(f"wrote {path}")

@@ -11,13 +11,13 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcop.copulas import rows
-from jaxcop.copulas.edges import fix_ends, interior, open_uniform, within_bounds
+from jaxcop.copulas.edges import fix_ends, interior, open_uniform, with_exact_faces
 from jaxcop.copulas.integrals import integrated_rho, integrated_tau
 from jaxcop.copulas.multivariate import Multivariate
 from jaxcop.copulas.rho import RhoAttribute
 from jaxcop.core import check
 from jaxcop.core.given import Given, as_given
-from jaxcop.core.points import At, Points, as_at, coordinates
+from jaxcop.core.points import At, Points, as_at, coordinates, without_grid
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import Numbers
 from jaxcop.numerics.elementary import clamp
@@ -128,6 +128,9 @@ class Copula(abc.ABC):
     def check_single(self) -> None:  # noqa: B027
         """Raise if this is a batch of copulas, which only vmap can evaluate."""
 
+    def check_definition(self) -> None:  # noqa: B027
+        """Raise if this is of your own family and no copula. Under jit, check the family."""
+
     def _sample(self, key: Array, n: int) -> Array:
         u, p = open_uniform(key, (2, n), self.sample_dtype)
         return jnp.stack([u, self._conditional_inverse(u, p)], axis=-1)
@@ -151,7 +154,7 @@ class Copula(abc.ABC):
         if self.dim == 2:
             return self.cdf_at_indices(*values, *ranks.T)
         cdf = self._law_at(values).cdf_at_ranks(interior(values), ranks)
-        return within_bounds(cdf, by_row(values, ranks))
+        return with_exact_faces(cdf, by_row(values, ranks))
 
     def cdf(self, at: Points) -> Array:
         """C(u, v) = P(U <= u, V <= v): (len(u), len(v)) on a `Grid`, (m,) at (m, dim) points.
@@ -193,19 +196,19 @@ class Copula(abc.ABC):
     def rosenblatt(self, at: Numbers) -> Array:
         """Each column's distribution function given those before it, at (m, dim) points.
 
-        That takes the copula's own samples to independent uniforms (Rosenblatt, 1952).
+        That takes the copula's own samples to independent uniforms (Rosenblatt 1952).
 
         Example:
             >>> print(f"{jc.Clayton(2.0, dim=3).rosenblatt([0.5, 0.5, 0.5])[2]:.4f}")
             0.4100
         """
-        return rows.at_points(self._for_programs(), rows.as_points(at, self.dim), rows.rosenblatt)
+        points = without_grid("the Rosenblatt transform", at, self.dim)
+        return rows.at_points(self._for_programs(), points, rows.rosenblatt)
 
     def inverse_rosenblatt(self, at: Numbers) -> Array:
         """The (m, dim) points whose `rosenblatt` is `at`."""
-        return rows.at_points(
-            self._for_programs(), rows.as_points(at, self.dim), rows.inverse_rosenblatt
-        )
+        points = without_grid("the Rosenblatt transform", at, self.dim)
+        return rows.at_points(self._for_programs(), points, rows.inverse_rosenblatt)
 
     def sample(self, key: Array, n: int, *, given: Given | None = None) -> Array:
         """An (n, dim) array of independent draws, strictly inside the unit cube.
@@ -219,9 +222,9 @@ class Copula(abc.ABC):
         """
         copula, key, n = self._for_programs(), check.key(key), check.count("n", n)
         columns, values = ((), None) if given is None else as_given(given, self.dim, n)
-        return (
-            rows.sample_given(copula, key, values, columns) if columns else _sample(copula, key, n)
-        )
+        if not columns:
+            return _sample(copula, key, n)
+        return rows.sample_given(copula, key, values, columns)
 
 
 @pytree_dataclass

@@ -17,7 +17,7 @@ from jaxcop.copulas.base import Copula
 from jaxcop.numerics.batches import map_in_batches
 from jaxcop.numerics.branches import if_any
 from jaxcop.numerics.elementary import by_precision
-from jaxcop.numerics.quadrature import gauss_legendre
+from jaxcop.numerics.quadrature import gauss_legendre, graded_to_ends
 
 # Stands for log 0, whose gradient would spread NaN through a sum.
 _IMPOSSIBLE = -1e30
@@ -81,11 +81,11 @@ def _strips(
 
     def by_quadrature(_: Array) -> Array:
         # Far from the copula's ridge the density falls steeply from one end, so nodes crowd there.
-        roots, weights = gauss_legendre(by_precision(low.dtype, 6, 16))
-        fractions = jnp.asarray(roots**2 * (3 - 2 * roots), low.dtype)[:, None, None]
+        nodes, weights = graded_to_ends(by_precision(low.dtype, 6, 16))
+        fractions = jnp.asarray(nodes, low.dtype)[:, None, None]
         along = low[None] + fractions * (high - low)[None]
         values = _either_way(copula, "_logpdf", across[None], along, swap[None])
-        return _log_mean(jnp.maximum(values, _IMPOSSIBLE), 6 * roots * (1 - roots) * weights)
+        return _log_mean(jnp.maximum(values, _IMPOSSIBLE), weights)
 
     inside, safe = _off_edges(ends := jnp.stack([low, high]))
     conditionals = _either_way(copula, "_conditional", across[None], safe, swap[None])

@@ -38,8 +38,13 @@ def with_exact_edges(cdf: Array, u: Array, v: Array) -> Array:
     return moved(cdf, clip_to_frechet(lax.stop_gradient(cdf), u, v))
 
 
-def within_bounds(cdf: Array, points: Array) -> Array:
-    """`cdf` kept within the Fréchet bounds, which meet on the edges. Its derivatives are kept."""
-    upper = points.min(axis=1)
-    shortfalls = jnp.sum(1 - points, axis=1) - (1 - upper)
-    return moved(cdf, jnp.clip(cdf, jnp.maximum(upper - shortfalls, 0), upper))
+def frechet_bounds(points: Array) -> tuple[Array, Array]:
+    """At (..., d) points: the least coordinate less what the others lack of 1, and that least."""
+    upper = points.min(axis=-1)
+    shortfalls = jnp.sum(1 - points, axis=-1) - (1 - upper)
+    return jnp.maximum(upper - shortfalls, 0), upper
+
+
+def with_exact_faces(cdf: Array, points: Array) -> Array:
+    """`with_exact_edges` at (m, d) points."""
+    return moved(cdf, jnp.clip(cdf, *frechet_bounds(points)))

@@ -12,22 +12,17 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcop.numerics.elementary import by_precision
-from jaxcop.numerics.quadrature import constants, gauss_legendre
+from jaxcop.numerics.quadrature import constants, gauss_legendre, graded_to_ends, toward_ends
 
 # From a column of u and a row of probabilities, the places in v at which panels should end.
 Ridges = Callable[[Array, Array], Array]
 
 
-def _graded(x: np.ndarray) -> np.ndarray:
-    return x * x * (3 - 2 * x)
-
-
 def _rule(ridges: Ridges, dtype: Any) -> tuple[Array, Array, Array]:
     """A column of u, and tables of v and of weights."""
-    roots, shares = gauss_legendre(by_precision(dtype, 32, 96))
-    u, across = constants([_graded(roots), 6 * roots * (1 - roots) * shares], dtype)
+    u, across = constants(graded_to_ends(by_precision(dtype, 32, 96)), dtype)
     logits = np.linspace(-1, 1, by_precision(dtype, 11, 25)) * by_precision(dtype, 9, 15)
-    fixed = _graded(_graded(np.linspace(0, 1, by_precision(dtype, 7, 17))))
+    fixed = toward_ends(toward_ends(np.linspace(0, 1, by_precision(dtype, 7, 17))))
     levels, fixed_ends = constants([1 / (1 + np.exp(-logits)), fixed], dtype)
     moving = jnp.nan_to_num(lax.stop_gradient(ridges(u[:, None], levels[None])))
     ends = jnp.sort(jnp.concatenate([moving, jnp.tile(fixed_ends, (len(u), 1))], axis=1), axis=1)

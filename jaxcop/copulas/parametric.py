@@ -81,7 +81,6 @@ class Parametric(Copula):
         """C(u, v) in `jax.numpy`, elementwise in arrays inside (0, 1)."""
 
     def check_definition(self) -> None:
-        """Raise if this is of your own family and no copula. Under jit, check the family."""
         if self._is_custom:
             validity.check_member(self)
 
@@ -242,9 +241,9 @@ def each(function: Callable[[Any], Any], copula: Parametric) -> Any:
     leaves, structure = jax.tree.flatten(copula)
     if not any(map(jnp.ndim, leaves)):
         return function(copula)
-    leaves = jnp.broadcast_arrays(*leaves)
-    results = jax.vmap(function)(jax.tree.unflatten(structure, [leaf.ravel() for leaf in leaves]))
-    return jax.tree.map(lambda x: x.reshape(leaves[0].shape), results)
+    full = jnp.broadcast_arrays(*leaves)
+    results = jax.vmap(function)(jax.tree.unflatten(structure, [leaf.ravel() for leaf in full]))
+    return jax.tree.map(lambda x: x.reshape(full[0].shape), results)
 
 
 def _off_the_edge(u: Array) -> Array:

@@ -18,7 +18,9 @@ from jaxcop.numerics.roots import newton
 
 @pytree_dataclass
 class Plackett(ClosedForm, exchangeable=True):
-    """The copula whose odds ratio C (1 - u - v + C) / ((u - C)(v - C)) is θ > 0 (Plackett, 1965).
+    r"""Plackett's (1965) family, whose odds ratio is constant.
+
+    $$\frac{C (1 - u - v + C)}{(u - C)(v - C)} = θ > 0$$
 
     θ = 1 is independence, and 1/θ is the mirror image of θ. There is no tail dependence.
 

@@ -1,25 +1,18 @@
 """A copula's methods that take whole rows of d values, and not a u and a v that broadcast."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.copulas.edges import fix_ends, interior, open_uniform, within_bounds
-from jaxcop.core.points import Grid, as_at
+from jaxcop.copulas.edges import fix_ends, interior, open_uniform, with_exact_faces
 from jaxcop.numerics.batches import map_blocks
 from jaxcop.programs.program import program
 
 if TYPE_CHECKING:
     from jaxcop.copulas.base import Copula
-
-
-def as_points(at: Any, dim: int) -> Array:
-    if isinstance(points := as_at(at, dim=dim), Grid):
-        raise TypeError("the Rosenblatt transform takes (m, 2) points, such as a Grid's points()")
-    return points
 
 
 @program(static=["function"])
@@ -35,7 +28,7 @@ def at_points(copula: "Copula", at: Array, function: Callable[["Copula", Array],
 
 
 def cdf(copula: "Copula", points: Array) -> Array:
-    return within_bounds(copula._law_at(points).cdf(interior(points)), points)
+    return with_exact_faces(copula._law_at(points).cdf(interior(points)), points)
 
 
 def logpdf(copula: "Copula", points: Array) -> Array:

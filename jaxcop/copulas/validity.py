@@ -18,6 +18,7 @@ from jaxcop.copulas.tails import as_dtype
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.types import as_array, is_concrete
+from jaxcop.numerics.plane import cell_masses
 from jaxcop.programs.effort import one_job
 from jaxcop.programs.program import program
 
@@ -53,7 +54,7 @@ def distribution_faults(cdf: Callable[[Array, Array], Array], exchangeable: bool
     # A power that overflows turns C into 0, which shows in the margins.
     first, second = (jnp.where(x == 0, jnp.nan, x) for x in (cdf(axis, top), cdf(top, axis)))
     values = cdf(u, v) + 0 * first[:, None] * second[None]
-    masses = jnp.diff(jnp.diff(values, axis=0), axis=1)
+    masses = cell_masses(values)
     bounds = jnp.maximum(values - jnp.minimum(u, v), jnp.maximum(u + v - 1, 0) - values)
     faults = [
         undefined("C", values, u, v),

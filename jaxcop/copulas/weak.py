@@ -74,7 +74,9 @@ class Independence(Extensible, exchangeable=True):
 
 @pytree_dataclass
 class FGM(ClosedForm, exchangeable=True):
-    """C(u, v) = uv (1 + θ (1 - u)(1 - v)), for -1 <= θ <= 1 (Morgenstern, 1956). τ = 2θ / 9.
+    r"""The Farlie-Gumbel-Morgenstern family (Morgenstern 1956), with τ = 2θ / 9.
+
+    $$C(u, v) = uv (1 + θ (1 - u)(1 - v)), \quad -1 ≤ θ ≤ 1$$
 
     Example:
         >>> print(f"{jc.FGM(0.9).tau():.2f}")
@@ -117,7 +119,9 @@ class FGM(ClosedForm, exchangeable=True):
 
 @pytree_dataclass
 class AMH(ClosedForm, exchangeable=True):
-    """C(u, v) = uv / (1 - θ (1 - u)(1 - v)), for -1 <= θ <= 1 (Ali, Mikhail and Haq, 1978).
+    r"""The family of Ali, Mikhail and Haq (1978).
+
+    $$C(u, v) = \frac{uv}{1 - θ (1 - u)(1 - v)}, \quad -1 ≤ θ ≤ 1$$
 
     θ = 0 is independence, and τ runs from -0.1817 to 1/3. Only θ = 1 has tail dependence.
 

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.core.types import as_array, is_concrete
+from jaxcop.core.types import as_array, is_concrete, is_key
 
 # The package, and the decorators that its functions wear.
 _OURS = os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__
@@ -45,6 +45,14 @@ def values(name: str, value: Any, valid: Callable[[np.ndarray], Any], allowed: s
 
 def positive(name: str, value: Any) -> None:
     values(name, value, lambda x: (x > 0) & np.isfinite(x), "positive and finite")
+
+
+def in_unit_interval(name: str, value: Any) -> None:
+    values(name, value, lambda x: (x >= 0) & (x <= 1), "in [0, 1]")
+
+
+def share(name: str, value: Any) -> None:
+    values(name, value, lambda x: (x > 0) & (x <= 1), "in (0, 1]")
 
 
 def scalar(name: str, value: Any) -> None:
@@ -77,7 +85,7 @@ def count(name: str, value: Any, minimum: int = 1) -> int:
 def key(value: Any) -> Array:
     """Return a typed key, accepting the raw arrays of `jax.random.PRNGKey` too."""
     if isinstance(value, jax.Array | np.ndarray):
-        if jnp.issubdtype(value.dtype, jax.dtypes.prng_key) and value.shape == ():
+        if is_key(value.dtype) and value.shape == ():
             return value  # type: ignore[return-value]
         if value.dtype == jnp.uint32 and value.ndim == 1:
             return jax.random.wrap_key_data(as_array(value, jnp.uint32))

@@ -3,13 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxcop.core import check
 from jaxcop.core.labels import column_index, column_label
-from jaxcop.core.types import Numbers, as_float, is_concrete
+from jaxcop.core.types import Numbers, as_float, numpy_for
 
 Given = Mapping[int, Numbers] | Mapping[str, Numbers] | Mapping[int | str, Numbers]
 
@@ -37,7 +36,7 @@ def as_given(
     found = given_columns(given, dim, n, names)
     for index, value in found.items():
         name = f"the given value of {column_label(index, names)}"
-        check.values(name, value, lambda u: (u >= 0) & (u <= 1), "in [0, 1]")
-    xp: Any = np if is_concrete(found) else jnp
+        check.in_unit_interval(name, value)
+    xp = numpy_for(found)
     columns = [xp.broadcast_to(xp.asarray(value), (n,)) for value in found.values()]
     return tuple(found), as_float(xp.stack(columns, axis=1) if columns else np.empty((n, 0)))

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 Names = tuple[str, ...] | None
-Column = int | str
 
 
 def printable(text: str) -> str:

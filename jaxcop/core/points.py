@@ -8,11 +8,7 @@ from jax import Array
 
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.core.types import Numbers, as_array, as_float, is_placed, is_transformed
-
-
-def _check_unit(name: str, value: Any) -> None:
-    check.values(name, value, lambda x: (x >= 0) & (x <= 1), "in [0, 1]")
+from jaxcop.core.types import Numbers, as_array, as_float, is_placed, is_transformed, reshaped
 
 
 @pytree_dataclass
@@ -29,7 +25,7 @@ class Grid:
 
     def __init__(self, u: Numbers, v: Numbers) -> None:
         for name, values in (("u", u), ("v", v)):
-            _check_unit(f"Grid's {name}", values)
+            check.in_unit_interval(f"Grid's {name}", values)
             axis = as_float(values)
             if axis.ndim != 1 or axis.size == 0:
                 raise ValueError(f"Grid's {name} must be a non-empty vector; got {axis.shape}")
@@ -37,6 +33,7 @@ class Grid:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """That of a function's values on it."""
         return self.u.shape[-1], self.v.shape[-1]
 
     def points(self) -> Array:
@@ -73,7 +70,7 @@ def as_at(at: Any, dtype: Any = None, dim: int = 2) -> At:
         if dtype is None or at.u.dtype == at.v.dtype == dtype:
             return at
         return Grid(as_array(at.u, dtype), as_array(at.v, dtype))
-    _check_unit("at", at)
+    check.in_unit_interval("at", at)
     points = as_float(at)
     if points.ndim not in (1, 2) or points.shape[-1] != dim:
         wanted = "be a Grid or have shape (m, 2)" if dim == 2 else f"have shape (m, {dim})"
@@ -86,6 +83,22 @@ def coordinates(at: At) -> tuple[Array, Array]:
     if isinstance(at, Grid):
         return at.u[:, None], at.v[None, :]
     return at[..., 0], at[..., 1]
+
+
+def dimension(at: At) -> int:
+    return 2 if isinstance(at, Grid) else at.shape[-1]
+
+
+def as_rows(at: At) -> Array:
+    """The (m, d) points, a grid's row by row."""
+    return at.points() if isinstance(at, Grid) else reshaped(at, (-1, dimension(at)))
+
+
+def without_grid(what: str, at: Any, dim: int) -> Array:
+    """`as_at`, for a function whose result on a `Grid` would have no meaning."""
+    if isinstance(points := as_at(at, dim=dim), Grid):
+        raise TypeError(f"{what} takes (m, 2) points, such as a Grid's points()")
+    return points
 
 
 def midpoints(size: int) -> Grid:

@@ -38,3 +38,10 @@ def aligned(
 
 def table(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
     return "\n".join(aligned(header, rows))
+
+
+def series_note(block_length: Any) -> list[str]:
+    """The line that a result prints if it allowed for serial dependence, or none."""
+    if block_length is None:
+        return []
+    return [f"The rows are a series, with block length {block_length}."]

@@ -28,6 +28,15 @@ def is_concrete(*values: Any) -> bool:
     return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
 
 
+def numpy_for(*values: Any) -> Any:
+    """NumPy if `values` are concrete, so that nothing is compiled, and otherwise `jax.numpy`."""
+    return np if is_concrete(*values) else jnp
+
+
+def is_key(dtype: Any) -> bool:
+    return jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key)
+
+
 def is_transformed() -> bool:
     """Whether jit, vmap or grad is active. Arguments cannot tell: a closure may hide a tracer."""
     current = find_top_trace(())

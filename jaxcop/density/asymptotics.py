@@ -15,7 +15,7 @@ from jaxcop.core import check
 from jaxcop.core.points import At, Points, as_at
 from jaxcop.core.types import Numbers, Scalar
 from jaxcop.density import probit
-from jaxcop.density.bandwidth.forms import as_matrix
+from jaxcop.density.bandwidth.forms import as_bandwidth_matrix
 from jaxcop.density.methods.local import PROBIT_METHODS, LocalLikelihood
 from jaxcop.numerics import plane
 from jaxcop.programs.program import program
@@ -30,7 +30,7 @@ def _checked(copula: Copula, at: Any, h: Any, method: str) -> tuple[At, Array, L
     check_copula(copula)
     check.choice("method", method, PROBIT_METHODS)
     at = as_at(at)
-    return at, as_matrix(h, jax.tree.leaves(at)[0].dtype), PROBIT_METHODS[method]
+    return at, as_bandwidth_matrix(h, jax.tree.leaves(at)[0].dtype), PROBIT_METHODS[method]
 
 
 def _along(function: Callable[[Array], Array], direction: Array) -> Callable[[Array], Array]:
@@ -70,11 +70,16 @@ def pdf_bias(
 ) -> Array:
     """The leading term of the bias of `pdf` with a Gaussian kernel, by automatic differentiation.
 
-    With g = log f on the probit scale and H = h²·I, the bias over c(u, v) is h²(Δg + |∇g|²)/2 for
-    "probit", that less h²(|z|² - 2)/2 for "probit_amended", h²Δg/2 for "log_linear", and
-    -h⁴(ΔΔg + 4∇g·∇Δg)/8 for "log_quadratic" (Geenens, Charpentier and Paindaveine 2017, theorems
-    3.1 to 3.3). `bandwidth` is h or any 2 x 2 matrix H, and `copula` is a smooth family. The
-    result has the shape of `copula.pdf(at)`.
+    With g = log f on the probit scale and H = h²·I, the bias over c(u, v) is (Geenens, Charpentier
+    and Paindaveine 2017, theorems 3.1 to 3.3):
+
+    - "probit": $h^2 (Δg + |∇g|^2) / 2$.
+    - "probit_amended": that less $h^2 (|z|^2 - 2) / 2$.
+    - "log_linear": $h^2 Δg / 2$.
+    - "log_quadratic": $-h^4 (ΔΔg + 4 ∇g · ∇Δg) / 8$.
+
+    `bandwidth` is h or any 2 x 2 matrix H, and `copula` is a smooth family. The result has the
+    shape of `copula.pdf(at)`.
 
     Example:
         >>> print(f"{jc.pdf_bias(jc.Independence(), [0.5, 0.5], 0.3, method='log_linear'):.2f}")
@@ -86,10 +91,12 @@ def pdf_bias(
 def pdf_variance(
     copula: Copula, at: Points, bandwidth: Numbers, n: Scalar, *, method: str = "log_quadratic"
 ) -> Array:
-    """The leading term of the variance of `pdf` with a Gaussian kernel, for n observations.
+    r"""The leading term of the variance of `pdf` with a Gaussian kernel, for n observations.
 
-    It is c(u, v) / (4π·n·|H|^(1/2)·φ(s)·φ(t)), and 5/2 times that for "log_quadratic" (Geenens,
-    Charpentier and Paindaveine 2017, theorems 3.1 to 3.3). The rest is as in `pdf_bias`.
+    $$\frac{c(u, v)}{4π n |H|^{1/2} φ(s) φ(t)}$$
+
+    It is 5/2 times that for "log_quadratic" (Geenens, Charpentier and Paindaveine 2017, theorems
+    3.1 to 3.3). The rest is as in `pdf_bias`.
 
     Example:
         >>> print(f"{jc.pdf_variance(jc.Independence(), [0.5, 0.5], 0.5, 100):.3f}")

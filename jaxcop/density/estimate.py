@@ -10,7 +10,7 @@ from jaxcop.core.points import At, Points, as_at
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import Numbers, is_concrete
 from jaxcop.density.bandwidth.cross_validation import CRITERIA, EXACT_UP_TO, cv_score
-from jaxcop.density.bandwidth.forms import Bandwidth, BandwidthLike, as_matrix
+from jaxcop.density.bandwidth.forms import Bandwidth, BandwidthLike, as_bandwidth_matrix
 from jaxcop.density.latent import latent_points
 from jaxcop.density.local.radial_kernels import Profile, RadialKernel, as_kernel
 from jaxcop.density.methods import competitors
@@ -72,13 +72,16 @@ def pdf(
     kernel: str | Profile = "gaussian",
     weights: Numbers | None = None,
 ) -> Array:
-    """Estimate the copula density, as in Geenens, Charpentier and Paindaveine (2017).
+    r"""Estimate the copula density, as in Geenens, Charpentier and Paindaveine (2017).
 
-    The first four methods give c(u, v) = f(z) / (φ(s) φ(t)) at z = (s, t) = (Φ⁻¹(u), Φ⁻¹(v)), and
-    read a coordinate of 0 or 1 as 2⁻²⁴ or 1 - 2⁻²⁴.
+    The first four methods estimate a density f on the probit scale, and give
 
-    - "probit": f(z) = Σ K(H^(-1/2) (z - Zᵢ)) / (n |H|^(1/2)).
-    - "probit_amended": that over 1 + (zᵀHz - tr H) / 2, scaled to mass 1.
+    $$\hat c(u, v) = \frac{f(z)}{φ(s) φ(t)}, \quad z = (s, t) = (Φ^{-1}(u), Φ^{-1}(v))$$
+
+    They read a coordinate of 0 or 1 as 2⁻²⁴ or 1 - 2⁻²⁴.
+
+    - "probit": $f(z) = \sum_i K(H^{-1/2} (z - Z_i)) / (n |H|^{1/2})$.
+    - "probit_amended": that over $1 + (z^T H z - \mathrm{tr} \, H) / 2$, scaled to mass 1.
     - "log_linear", "log_quadratic": see `local_likelihood`, which also gives a status per point.
     - "mirror": a kernel estimate of the sample and its eight reflections.
     - "beta": Beta kernels with Chen's correction, for a bandwidth h in (0, 1).
@@ -112,11 +115,8 @@ def pdf(
         True
     """
     check.choice("method", method, DENSITY_METHODS)
-    sample, chosen, radial = (
-        latent_points(as_sample(uv, weights)),
-        DENSITY_METHODS[method],
-        as_kernel(kernel),
-    )
+    sample = latent_points(as_sample(uv, weights))
+    chosen, radial = DENSITY_METHODS[method], as_kernel(kernel)
     if not (chosen.takes_kernel or radial.is_gaussian):
         raise ValueError(f"method {method!r} takes no kernel; got kernel={kernel!r}")
     bandwidth = chosen.resolve(sample, bandwidth, radial)
@@ -133,13 +133,16 @@ def local_likelihood(
     solver: str = "auto",
     weights: Numbers | None = None,
 ) -> LocalFit:
-    """The local likelihood estimate of the copula density, with a status at each point.
+    r"""The local likelihood estimate of the copula density, with a status at each point.
 
     At each z on the probit scale, a polynomial P of degree 1 or 2 maximises
-    Σ K_H(Zᵢ - z) P(Zᵢ - z) - n ∫ K_H(d) exp P(d) dd, and f(z) = exp P(0) (Loader 1996).
-    The arguments and shapes are those of `pdf`. With `solver="auto"` the Gaussian kernel takes its
-    closed form, and the others damped Newton steps, which `solver="newton"` forces. Gradients are
-    implicit, so they do not depend on the steps. Newton's method gives 0 where it finds no maximum.
+
+    $$\sum_i K_H(Z_i - z) P(Z_i - z) - n \int K_H(x) e^{P(x)} dx$$
+
+    and $f(z) = e^{P(0)}$ (Loader 1996). The arguments and shapes are those of `pdf`. With
+    `solver="auto"` the Gaussian kernel takes its closed form, and the others damped Newton steps,
+    which `solver="newton"` forces. Gradients are implicit, so they do not depend on the steps.
+    Newton's method gives 0 where it finds no maximum.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -148,11 +151,8 @@ def local_likelihood(
     """
     check.choice("method", method, LOCAL_METHODS)
     check.choice("solver", solver, ("auto", "newton"))
-    sample, chosen, radial = (
-        latent_points(as_sample(uv, weights)),
-        LOCAL_METHODS[method],
-        as_kernel(kernel),
-    )
+    sample = latent_points(as_sample(uv, weights))
+    chosen, radial = LOCAL_METHODS[method], as_kernel(kernel)
     bandwidth, at = chosen.resolve(sample, bandwidth, radial), as_at(at, sample.dtype)
     return LocalFit(*_local_fit(chosen, sample, at, bandwidth, radial, solver == "newton"))
 
@@ -169,11 +169,11 @@ def pdf_bandwidth(
 
     The probit methods have these rules, where Σ is the covariance of the probit sample:
 
-    - "reference": H = n^(-1/3)·Σ, or 2.25·n^(-1/5)·Σ for "log_quadratic".
+    - "reference": $H = n^{-1/3} Σ$, or $2.25 n^{-1/5} Σ$ for "log_quadratic".
     - "plug_in": Duong and Hazelton (2003), in two stages on sphered data, with the values of R's
       ks::Hpi. It is derived for "probit", and is the default there and for "probit_amended".
-    - "plug_in_symmetric": the same with the second pilot bandwidth as they derive it. Unlike
-      that of ks it treats both columns alike. H is about a tenth smaller.
+    - "plug_in_symmetric": the same with the second pilot bandwidth as they derive it. Unlike that
+      of ks it treats both columns alike. H is about a tenth smaller.
     - "cv" and "likelihood_cv": the whole matrix that minimises `pdf_cv_score`. Above 200 rows the
       score is binned, and the matrix has no gradient.
     - "unbinned_cv" and "unbinned_likelihood_cv": the same with a gradient at any n, in O(n²) time.
@@ -186,8 +186,8 @@ def pdf_bandwidth(
     For a compact `kernel`, H is the Gaussian kernel's, scaled to give the same variance. Ties are
     treated as in `pdf`. With `weights`, n is the effective sample size (Σw)² / Σw².
 
-    The other methods have only "reference": h = 9^(-1/3)·(9n)^(-1/6) times the standard deviation
-    of the reflected sample for "mirror", h = 0.4·n^(-1/3) for "beta", the degree 2·n^(1/3) for
+    The other methods have only "reference": $h = 9^{-1/3} (9n)^{-1/6}$ times the standard deviation
+    of the reflected sample for "mirror", $h = 0.4 n^{-1/3}$ for "beta", the degree $2 n^{1/3}$ for
     "bernstein" and the penalty 10 for "spline".
 
     Example:
@@ -196,9 +196,8 @@ def pdf_bandwidth(
         (2, 2)
     """
     check.choice("method", method, [name for name, own in DENSITY_METHODS.items() if own.rules()])
-    return DENSITY_METHODS[method].choose(
-        latent_points(as_sample(uv, weights)), rule, as_kernel(kernel)
-    )
+    sample = latent_points(as_sample(uv, weights))
+    return DENSITY_METHODS[method].choose(sample, rule, as_kernel(kernel))
 
 
 def pdf_cv_score(
@@ -210,11 +209,13 @@ def pdf_cv_score(
     binned: bool | None = None,
     weights: Numbers | None = None,
 ) -> Array:
-    """The cross-validation score of a bandwidth matrix, differentiable in it. Smaller is better.
+    r"""The cross-validation score of a bandwidth matrix, differentiable in it. Smaller is better.
 
-    With f the Gaussian-kernel estimate on the probit scale and f₋ᵢ the one without Zᵢ, it is
-    ∫ f² - (2/n) Σ f₋ᵢ(Zᵢ) for "least_squares", and ∫ f - 1 - (1/n) Σ log(f₋ᵢ(Zᵢ) + 1/n²) for
-    "likelihood" (Loader 1999, section 5.3).
+    With f the Gaussian-kernel estimate on the probit scale and $f_{-i}$ the one without $Z_i$, it
+    is (Loader 1999, section 5.3):
+
+    - "least_squares": $\int f^2 - \frac{2}{n} \sum_i f_{-i}(Z_i)$.
+    - "likelihood": $\int f - 1 - \frac{1}{n} \sum_i \log(f_{-i}(Z_i) + n^{-2})$.
 
     Args:
         uv: (n, 2) pseudo-observations.
@@ -234,5 +235,5 @@ def pdf_cv_score(
     check.choice("criterion", criterion, CRITERIA)
     z = _on_probit_scale(latent_points(as_sample(uv, weights)))
     binned = len(z) > EXACT_UP_TO if binned is None else bool(binned)
-    matrix, degree = as_matrix(bandwidth, z.dtype), LOCAL_METHODS[method].degree
+    matrix, degree = as_bandwidth_matrix(bandwidth, z.dtype), LOCAL_METHODS[method].degree
     return cv_score(z, matrix, degree, criterion, binned)

@@ -153,12 +153,13 @@ def pdf_interval(
     method: str = "log_quadratic",
     weights: Numbers | None = None,
 ) -> DensityInterval:
-    """Pointwise confidence intervals round `pdf`, for a probit method with a Gaussian kernel.
+    r"""Pointwise confidence intervals round `pdf`, for a probit method with a Gaussian kernel.
 
-    They run from (√ĉ - z·√a / 2)² to (√(ĉ + a) + z·√a / 2)², where c·a is the estimate's variance
-    and z the normal quantile of `level`. Each holds at its own point, and not over the square at
-    once. Arguments and shapes are as in `pdf`, except that the default rule is "undersmoothed",
-    since the intervals leave out the bias. The result's `reliable` is False at a point if:
+    They run from $(\sqrt{\hat c} - z \sqrt{a} / 2)^2$ to $(\sqrt{\hat c + a} + z \sqrt{a} / 2)^2$,
+    where $ca$ is the estimate's variance and z the normal quantile of `level`. Each holds at its
+    own point, and not over the square at once. Arguments and shapes are as in `pdf`, except that
+    the default rule is "undersmoothed", since the intervals leave out the bias. The result's
+    `reliable` is False at a point if:
 
     - the kernel is wider than that rule's;
     - a kernel half as wide as that rule's gives a clearly different estimate;

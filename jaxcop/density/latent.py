@@ -88,10 +88,8 @@ def _impute(sample: Sample, tuning: Tuning) -> Sample:
     pilot = fit_pilot(table, sample.effective_size, tuning)
 
     first, second = _even_levels((lower < upper).all(axis=1), sample.dtype)
-    given_class, v_class = (
-        matmul(class_overlaps(table)[1], pilot.T),
-        grid_step((lower + upper) / 2)[:, 1],
-    )
+    given_class = matmul(class_overlaps(table)[1], pilot.T)
+    v_class = grid_step((lower + upper) / 2)[:, 1]
     u = _quantile(given_class, v_class, lower[:, 0], upper[:, 0], first)
     v = _quantile(pilot, grid_step(u), lower[:, 1], upper[:, 1], second)
     # As with ranks over n + 1, no point comes nearer to an edge than one row's share.

@@ -9,9 +9,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcop.core.points import At, Grid
+from jaxcop.core.points import At, Grid, dimension
 from jaxcop.distribution.smoothers import SmoothedMargins, Smoother
-from jaxcop.distribution.spreading import Spreading, Steps, Table, in_steps, spread_rows
+from jaxcop.distribution.spreading import Spreading, Steps, TableOf, in_steps, spread_rows
 from jaxcop.numerics.batches import map_in_batches
 from jaxcop.numerics.products import matmul
 from jaxcop.samples.sample import Sample, by_row
@@ -37,19 +37,15 @@ class Terms(NamedTuple):
         return cls(sample.values, sample.weights, by_row(spreading.slots, sample.ranks)), spreading
 
 
-def dimension(at: At) -> int:
-    return 2 if isinstance(at, Grid) else at.shape[-1]
-
-
 def column_table(
-    table: Table, axis: Array, spreading: Spreading | None, index: int
+    table: TableOf, axis: Array, spreading: Spreading | None, index: int
 ) -> Callable[[Terms], Array]:
     """A function from some rows to their table in one column, with tied ones spread."""
     means = None if spreading is None else spreading.column(index).means(table, axis)
     return partial(_in_column, table, axis, means, index)
 
 
-def _in_column(table: Table, axis: Array, means: Array | None, index: Any, rows: Terms) -> Array:
+def _in_column(table: TableOf, axis: Array, means: Array | None, index: Any, rows: Terms) -> Array:
     own = table(axis, rows.values[:, index])
     if means is None or rows.slots is None:
         return own
@@ -92,7 +88,7 @@ def _sum_in_steps(block_sum: Callable[[Terms], Any], rows: Terms, steps: Steps) 
     return lax.scan(add, (zero, zero), parts)[0][0]
 
 
-def _sum_for_many(table: Table, rows: Terms, spreading: Spreading | None, points: Array) -> Array:
+def _sum_for_many(table: TableOf, rows: Terms, spreading: Spreading | None, points: Array) -> Array:
     """At (m, d) points that are already located."""
     axes, indices = points.T, jnp.arange(points.shape[1])
     means = (
@@ -102,15 +98,14 @@ def _sum_for_many(table: Table, rows: Terms, spreading: Spreading | None, points
     def block_sum(rows: Terms) -> Array:
         ones = weighted(jnp.ones((len(rows.values), len(points)), axes.dtype), rows.weights)
         each = axes, means, indices
-        return product_over(lambda x: _in_column(table, x[0], x[1], x[2], rows), each, ones).sum(
-            axis=0
-        )
+        terms = product_over(lambda x: _in_column(table, x[0], x[1], x[2], rows), each, ones)
+        return terms.sum(axis=0)
 
     return sum_in_blocks(block_sum, rows, len(points))
 
 
 def _summed_product(
-    table: Table, rows: Terms, spreading: Spreading | None, at: At, locate: Any
+    table: TableOf, rows: Terms, spreading: Spreading | None, at: At, locate: Any
 ) -> Array:
     (n, d), on_grid = rows.values.shape, isinstance(at, Grid)
     chex.assert_equal(d, dimension(at))
@@ -139,7 +134,7 @@ def _summed_product(
 
 
 def mean_product(
-    table: Table,
+    table: TableOf,
     sample: Sample,
     at: At,
     locate: Callable[[Array, Array], Array] = lambda axis, column: axis,

@@ -82,20 +82,21 @@ def cdf(
     weights: Numbers | None = None,
     ties: str = "spread",
 ) -> Array:
-    """Estimate the copula: C(u, v) = (1/n) sum w(u, U_i, h) w(v, V_i, h).
+    r"""Estimate the copula's distribution function.
 
-    With K the integral of the kernel and b(u) = min(u, 1 - u)^(1/2), the weights are:
+    $$\hat C(u, v) = \frac{1}{n} \sum_i w(u, U_i, h) \, w(v, V_i, h)$$
 
-        empirical            1{U <= u}
-        kernel               K((u - U) / h)
-        local_linear         the same with the local linear boundary kernel
-        mirror               the same with U reflected in 0 and in 1
-        local_linear_shrunk  local_linear with h b(u) for h
-        mirror_shrunk        mirror with h b(u) for h
-        transformation       K((Phi^-1(u) - Phi^-1(U)) / h)
-        beta                 P(Beta(R, n + 1 - R) <= u), for the rank R = (n + 1) U
-        checkerboard         n u - R + 1, clipped to [0, 1]
-        smoothed_empirical   K((F^-1(u) - X) / h), with F the kernel estimate of X's margin
+    With K the integral of the kernel and $b(u) = \sqrt{\min(u, 1 - u)}$, the weights are:
+
+    - "empirical": 1 if $U ≤ u$, and otherwise 0.
+    - "kernel": $K((u - U) / h)$.
+    - "local_linear": the same with the local linear boundary kernel.
+    - "mirror": the same with U reflected in 0 and in 1.
+    - "local_linear_shrunk" and "mirror_shrunk": those two with $h \, b(u)$ for h.
+    - "transformation": $K((Φ^{-1}(u) - Φ^{-1}(U)) / h)$.
+    - "beta": $P(\mathrm{Beta}(R, n + 1 - R) ≤ u)$, for the rank $R = (n + 1) U$.
+    - "checkerboard": $nu - R + 1$, clipped to [0, 1].
+    - "smoothed_empirical": $K((F^{-1}(u) - X) / h)$, with F the kernel estimate of X's margin.
 
     They follow Omelka, Gijbels and Veraverbeke (2009), and Segers, Sibuya and Tsukahara (2017)
     for beta and checkerboard. The result is not clipped: `local_linear` can leave [0, 1].

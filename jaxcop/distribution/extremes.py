@@ -38,12 +38,13 @@ def pickands(
     corrected: bool = True,
     weights: Numbers | None = None,
 ) -> Array:
-    """Pickands' function A(t) of an extreme-value copula, estimated at `t` in [0, 1].
+    r"""Pickands' function A(t) of an extreme-value copula, estimated at `t` in [0, 1].
 
-    With ξ_i = min(-log U_i / (1 - t), -log V_i / t), "cfg" is exp(-γ - mean log ξ) (Capéraà,
-    Fougères and Genest, 1997), and "pickands" is 1 / mean ξ (Pickands, 1981). `corrected` makes
-    A(0) = 1, and without ties A(1) = 1 too (Genest and Segers, 2009). The result has the shape of
-    `t`. It need not be convex, nor within max(t, 1 - t) and 1.
+    With $ξ_i = \min(-\log U_i / (1 - t), -\log V_i / t)$, "cfg" is
+    $\exp(-γ - \frac{1}{n} \sum \log ξ_i)$ (Capéraà, Fougères and Genest 1997), and "pickands" is
+    $n / \sum ξ_i$ (Pickands 1981). `corrected` makes A(0) = 1, and without ties A(1) = 1 too
+    (Genest and Segers 2009). The result has the shape of `t`. It need not be convex, nor within
+    max(t, 1 - t) and 1.
 
     Tied rows count at their pseudo-observations, and `weights` are as in `cdf`.
 
@@ -53,7 +54,7 @@ def pickands(
         0.7 0.7
     """
     check.choice("method", method, ("cfg", "pickands"))
-    check.values("t", t, lambda x: (x >= 0) & (x <= 1), "in [0, 1]")
+    check.in_unit_interval("t", t)
     sample = as_sample(uv, weights).ranked().as_points().padded()
     return _pickands(sample, as_array(t, sample.dtype), method, bool(corrected))
 
@@ -103,9 +104,9 @@ def tail_coefficient(
 ) -> tuple[Array, Array]:
     """Estimates of the lower and the upper tail dependence, from the rows near those corners.
 
-    "rho" is Spearman's rho within the square of side p = `threshold` (Schmid and Schmidt, 2007),
-    and "count" is C_n(p, p) / p (Schmidt and Stadtmüller, 2006). Both are cut to [0, 1], and have
-    the shape of `threshold`, whose default is n^(-1/2). They estimate the dependence at p, which
+    "rho" is Spearman's rho within the square of side p = `threshold` (Schmid and Schmidt 2007),
+    and "count" is $C_n(p, p) / p$ (Schmidt and Stadtmüller 2006). Both are cut to [0, 1], and have
+    the shape of `threshold`, whose default is $n^{-1/2}$. They estimate the dependence at p, which
     can be far above its limit: for a Gaussian copula that is 0.
 
     Tied rows count at their pseudo-observations, and a block that fills a corner gets a warning.
@@ -120,7 +121,7 @@ def tail_coefficient(
     check.choice("method", method, ("rho", "count"))
     sample, p = as_sample(uv, weights), None
     if threshold is not None:
-        check.values("threshold", threshold, lambda x: (x > 0) & (x <= 1), "in (0, 1]")
+        check.share("threshold", threshold)
         p = as_array(threshold, sample.dtype)
     if sample.tied and is_concrete(sample, p):
         _warn_of_hidden_tails(sample, p)

@@ -45,10 +45,8 @@ def sampled_expectation(
         return means - mean_product(partial(EMPIRICAL.table, h=bandwidths[0], n=n), draws, at)[None]
 
     steps = max(_FEWEST_STEPS, -(-_DRAWS_PER_ROW * n // size))
-    keys, zero = (
-        jax.random.split(jax.random.key(0), steps),
-        jnp.zeros((len(bandwidths), *exact.shape), dtype),
-    )
+    keys = jax.random.split(jax.random.key(0), steps)
+    zero = jnp.zeros((len(bandwidths), *exact.shape), dtype)
     total = lax.scan(lambda total, key: (total + excess(key), None), zero, keys)[0]
     # The count has no slope to cancel the copula's, and the weights' mean has all of the true one.
     return lax.stop_gradient(exact)[None] + total / steps

@@ -25,7 +25,7 @@ RULES = ("adaptive", "reference", "finite_sample", "cv", "leave_one_out")
 @jax.tree_util.register_static
 @dataclasses.dataclass(frozen=True, repr=False)
 class Smoother:
-    """The estimator (1/n) sum w(u, U_i, h) w(v, V_i, h), given by its weight function w.
+    """The estimator of `cdf`, given by its weight function w.
 
     Pass one wherever `method=` takes a name. A bare weight function works there too.
 
@@ -229,12 +229,12 @@ def smoother(
     shrink: float | None = None,
     quantile: Callable[[Array], Array] | None = None,
 ) -> Smoother:
-    """A built-in method with its options, to pass as `method=`.
+    r"""A built-in method with its options, to pass as `method=`.
 
     Args:
         method: a name from the table in `cdf`.
         kernel: "epanechnikov" (the default), "biweight", "uniform" or "gaussian".
-        shrink: for the shrunk methods, the alpha of b(u) = min(u, 1 - u)^alpha. Default 1/2.
+        shrink: for the shrunk methods, the α of $b(u) = \min(u, 1 - u)^α$. Default 1/2.
         quantile: for "transformation", the inverse of the distribution function that it maps
             the margins to. The default is the normal one.
 
@@ -250,7 +250,7 @@ def smoother(
     kernel = "epanechnikov" if kernel is None else kernel
     check.choice("kernel", kernel, KERNELS)
     shrink = 0.5 if shrink is None else shrink
-    check.values("shrink", shrink, lambda alpha: (alpha > 0) & (alpha <= 1), "in (0, 1]")
+    check.share("shrink", shrink)
     values = {"kernel": kernel, "shrink": float(shrink), "quantile": quantile}
     return _built_in(method, tuple((option, values[option]) for option in own))
 

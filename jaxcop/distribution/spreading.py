@@ -16,7 +16,7 @@ from jaxcop.samples.sample import Sample
 from jaxcop.samples.ties import most_spread_blocks
 
 # From an axis and some rows of a column to their (len(rows), len(axis)) values.
-Table = Callable[[Array, Array], Array]
+TableOf = Callable[[Array, Array], Array]
 T = TypeVar("T")
 # A CPU wants a step's table in its cache, and an accelerator wants few, large launches.
 _CPU_ELEMENTS = 2**18
@@ -83,7 +83,7 @@ class Spreading(NamedTuple):
         shares = jnp.zeros_like(sums[:, 0]).at[jnp.maximum(self.slots, 0)].max(self.shares)
         return sums * shares[:, None]
 
-    def means(self, table: Table, axis: Array) -> Array:
+    def means(self, table: TableOf, axis: Array) -> Array:
         """In one column, the (slots, len(axis)) mean of the table in each spread block."""
         n, count = len(self.places), most_spread_blocks(len(self.places))
 

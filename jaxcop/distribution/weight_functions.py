@@ -5,6 +5,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcop.numerics.elementary import moved
 from jaxcop.numerics.incomplete_beta import approximate_beta_cdf, beta_cdf
 from jaxcop.numerics.kernels import Kernel
 from jaxcop.numerics.maxima import max_over, min_over
@@ -71,8 +72,7 @@ def _rank(U: Array, n: Array) -> Array:
     rank = U * (n + 1)
     half = jnp.round(2 * rank) / 2
     is_rounding = jnp.abs(rank - half) <= 4 * jnp.finfo(U.dtype).eps * rank
-    # The correction is exact, and leaves the slope in U as it is.
-    return jnp.clip(rank + lax.stop_gradient(jnp.where(is_rounding, half - rank, 0)), 1, n)
+    return jnp.clip(moved(rank, jnp.where(is_rounding, half, rank)), 1, n)
 
 
 def beta(u: Array, U: Array, n: Array) -> Array:

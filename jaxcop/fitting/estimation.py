@@ -76,6 +76,12 @@ def other_starts(family: Family, dtype: Any) -> Array:
     return jnp.asarray(np.array(list(itertools.product(*lists))), dtype)
 
 
+def without_leading(family: Family, points: Array) -> Array:
+    """The other coordinates, on the last axis."""
+    lead = family.leading_index
+    return jnp.concatenate([points[..., :lead], points[..., lead + 1 :]], axis=-1)
+
+
 def _unrotated_at(family: Family, point: Sequence[Array] | Array) -> Parametric:
     return family.unrotated(*rescaled(family, point))
 
@@ -109,13 +115,11 @@ class Constraint:
     def other_limits(self, limits: Array, start: Array) -> Array:
         """Those of the other parameters. A lone one keeps to where the target can be reached."""
         family, lead = self.family, self.family.leading_index
-        others = jnp.concatenate([limits[:, :lead], limits[:, lead + 1 :]], axis=1)
+        others = without_leading(family, limits)
         is_free = follows_from_tau(family.unrotated(), family.parameter_names[lead])
         if len(start) > 1 or is_free:
             return others
-        ends = jax.vmap(lambda end: self.solve(end[None], 1 - lead)[0])(limits[:, lead])[
-            :, 1 - lead
-        ]
+        ends = jax.vmap(lambda end: self.solve(end[None], 1 - lead)[0][1 - lead])(limits[:, lead])
 
         def measure(other: Array) -> Array:
             point = [other, other]

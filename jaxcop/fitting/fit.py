@@ -6,9 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcop.copulas.base import Copula
-from jaxcop.copulas.constructions.rotated import Rotated
 from jaxcop.copulas.family import Family, FamilyLike
-from jaxcop.copulas.parametric import Parametric
 from jaxcop.core import check
 from jaxcop.core.labels import column_names
 from jaxcop.core.types import Numbers
@@ -41,14 +39,6 @@ def fit_sample(family: Family, sample: Sample, by: str) -> Estimate:
     return Estimate(point, fit.clamped, fit.converged & ~jnp.isnan(point).any())
 
 
-def checked(copula: Copula) -> Copula:
-    """A fit, if it is a copula. A user's ranges may allow parameters that do not go together."""
-    inner = copula.copula if isinstance(copula, Rotated) else copula
-    if isinstance(inner, Parametric):
-        inner.check_definition()
-    return copula
-
-
 @program(static=["by"])
 def _fit(family: Family, sample: Sample, by: str) -> Copula:
     return member_at(family, fit_sample(family, off_edges(sample), by).point)
@@ -57,12 +47,12 @@ def _fit(family: Family, sample: Sample, by: str) -> Copula:
 def fit_parametric(
     uv: Numbers, family: FamilyLike, *, by: str = "tau", weights: Numbers | None = None
 ) -> Copula:
-    """The member of `family` that fits (n, d) pseudo-observations.
+    r"""The member of `family` that fits (n, d) pseudo-observations.
 
     `by="tau"` solves tau(θ) = Kendall's tau-b of the sample, and `by="rho"` does so for Spearman's
     rho. That sets the family's leading parameter, and any others, such as Student's df, maximise
-    the likelihood that is left. `by="likelihood"` maximises the sum of log c_θ(U_i, V_i) in all of
-    them (Genest, Ghoudi and Rivest, 1995).
+    the likelihood that is left. `by="likelihood"` maximises $\sum_i \log c_θ(U_i, V_i)$ in all of
+    them (Genest, Ghoudi and Rivest 1995).
 
     A tied value stands for an interval of ranks. Its likelihood is the copula's mass there, and
     tau or rho is what the copula gives with the same ties. If a value is exactly 0 or 1, the
@@ -72,7 +62,7 @@ def fit_parametric(
     `fit_summary` reports that, and gives standard errors.
 
     With more than two columns, tau or rho is solved for each pair. An Archimedean θ is the mean of
-    those, and a matrix that is not positive definite gives way to the nearest that is (Higham,
+    those, and a matrix that is not positive definite gives way to the nearest that is (Higham
     2002). Under ties the likelihood is the sum of the pairs' likelihoods.
 
     Example:
@@ -82,4 +72,6 @@ def fit_parametric(
     """
     check.choice("by", by, ESTIMATORS)
     sample = as_sample(uv, weights, many=True).ranked()
-    return checked(_fit(family_for(family, sample, by, uv), sample.padded(), by))
+    copula = _fit(family_for(family, sample, by, uv), sample.padded(), by)
+    copula.check_definition()  # A user's ranges may allow parameters that do not go together.
+    return copula

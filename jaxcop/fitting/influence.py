@@ -88,7 +88,7 @@ def _scores(
             return jax.jacfwd(in_point)(x[:count])
         return jax.jvp(in_point, (x[:1],), (jnp.ones_like(point),))[1][:, None]
 
-    if family_is_true:  # Products then have the same means (Kojadinovic and Yan, 2011).
+    if family_is_true:  # Products then have the same means (Kojadinovic and Yan 2011).
         slopes = jax.jacfwd(lambda x: log_densities(x[:count], x[count:]))(start)
         falls = slopes[:, :count, None] * slopes[:, None, :]
     else:

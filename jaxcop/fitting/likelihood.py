@@ -40,11 +40,8 @@ class Likelihood(NamedTuple):
         is_first = run_starts(take(u, order), take(v, order)) == jnp.arange(n, dtype=u.dtype)
         term = unsort(jnp.cumsum(is_first, dtype=u.dtype) - 1, order)
         row = jnp.zeros_like(term).at[term].max(jnp.arange(n, dtype=u.dtype))
-        weights = (
-            jnp.zeros(n, sample.dtype)
-            .at[term]
-            .add(weighted(jnp.ones(n, sample.dtype), sample.weights))
-        )
+        each = weighted(jnp.ones(n, sample.dtype), sample.weights)
+        weights = jnp.zeros_like(each).at[term].add(each)
         used = (weights != 0)[:, None]
         lower, upper = (jnp.where(used, take(end, row), 0.5) for end in (lower, upper))
         return cls(upper, weights, lower, used & take(spread, row), term)

@@ -172,13 +172,6 @@ def estimate_from_pairs(family: Family, sample: Sample, targets: Array, by: str)
         fit = _with_matrix if family.has_matrix else _exchangeable
         return fit(family, known, targets.astype(sample.dtype), by)
 
-    if sample.tied is not None or (by != "likelihood" and len(family.parameters) == 1):
+    if by != "likelihood" and len(family.parameters) == 1:
         return estimate(sample)
-    # Under vmap an untied sample goes along with tied ones, and must keep its own estimator.
-    untied = estimate(sample.as_points())
-
-    def either(known: Sample) -> Estimate:
-        is_tied = known.blocks().spread.any()
-        return jax.tree.map(lambda *x: jnp.where(is_tied, *x), estimate(known), untied)
-
-    return sample.by_ties(either, lambda _: untied)
+    return sample.by_own_ties(estimate, estimate)  # Tied samples have another estimator.

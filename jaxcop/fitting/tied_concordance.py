@@ -24,7 +24,9 @@ from jaxcop.fitting.estimation import (
     member_at,
     other_starts,
     search_limits,
+    without_leading,
 )
+from jaxcop.numerics.plane import cell_masses
 from jaxcop.numerics.products import matmul
 from jaxcop.programs.program import program
 from jaxcop.samples.pairs import sample_rho, sample_tau
@@ -41,7 +43,7 @@ def _checkerboard(measure: str, c: Array, lines: Array) -> Array:
     sums = c[1:, 1:] + c[1:, :-1] + c[:-1, 1:] + c[:-1, :-1]
     if measure == "rho":
         return 3 * jnp.sum(jnp.outer(*jnp.diff(lines)) * sums) - 3
-    return jnp.sum(jnp.diff(jnp.diff(c, axis=0), axis=1) * sums) - 1
+    return jnp.sum(cell_masses(c) * sums) - 1
 
 
 @pytree_dataclass
@@ -151,11 +153,8 @@ def _scale_if_tied(family: Family, sample: Sample, by: str) -> TieScale:
         scale = _tabulate(family, cuts, rest)
         if len(rest):  # They bear on the scale only a little, so one more round settles it.
             target = scale.latent(sample_measure(sample, by))
-            point, lead = (
-                estimate_parameters(family, sample, target, by).point,
-                family.leading_index,
-            )
-            scale = _tabulate(family, cuts, jnp.concatenate([point[:lead], point[lead + 1 :]]))
+            point = estimate_parameters(family, sample, target, by).point
+            scale = _tabulate(family, cuts, without_leading(family, point))
         return scale
 
     def identity(sample: Sample) -> TieScale:

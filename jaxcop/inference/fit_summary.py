@@ -9,10 +9,10 @@ from jaxcop.copulas.base import Copula
 from jaxcop.copulas.family import Family, FamilyLike
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.core.text import describe, is_plain, table
+from jaxcop.core.text import describe, is_plain, series_note, table
 from jaxcop.core.types import Numbers
 from jaxcop.fitting.estimation import ESTIMATORS, Estimate, member_at, rescaled
-from jaxcop.fitting.fit import checked, fit_sample
+from jaxcop.fitting.fit import fit_sample
 from jaxcop.fitting.influence import influence
 from jaxcop.fitting.likelihood import Likelihood
 from jaxcop.programs.program import program
@@ -26,14 +26,14 @@ from jaxcop.samples.weights import weighted
 
 @pytree_dataclass
 class FitSummary:
-    """The result of `fit_summary`.
+    r"""The result of `fit_summary`.
 
     Attributes:
         copula: the fitted copula.
         parameters: the estimates, in the order of `family.parameter_names`.
         standard_errors: theirs. They mean little at an end of a parameter's range, and are huge
             or infinite if ties leave the parameter unidentified.
-        log_likelihood: the sum of log c(U_i, V_i), with c averaged over a tied row's intervals.
+        log_likelihood: $\sum_i \log c(U_i, V_i)$, with c averaged over a tied row's intervals.
             Weights are scaled to mean 1.
         aic: 2 (number of parameters) - 2 log_likelihood.
         clamped: whether a parameter, other than Student's df, stopped at an end of its range.
@@ -66,8 +66,7 @@ class FitSummary:
         rows = zip(self.family.parameter_names, *numbers, strict=True)
         if self.family.parameter_names:
             lines.append(table(["parameter", "estimate", "standard error"], rows))
-        if self.block_length is not None:
-            lines.append(f"The rows are a series, with block length {self.block_length}.")
+        lines += series_note(self.block_length)
         if self.clamped:
             lines.append("The estimate is at an end of the family's range.")
         if not self.converged:
@@ -120,12 +119,12 @@ def fit_summary(
     weights: Numbers | None = None,
     serial: Serial = False,
 ) -> FitSummary:
-    """`fit_parametric` with standard errors, the log-likelihood, AIC and a status.
+    r"""`fit_parametric` with standard errors, the log-likelihood, AIC and a status.
 
     The standard errors allow for ranking, and hold if the family is wrong: they then describe the
-    spread about the member that a very large sample would give. Each is sqrt(sum w_i^2 J_i^2) /
-    sum w_i, where J_i is the influence of row i on the estimate and w_i its weight (Genest, Ghoudi
-    and Rivest, 1995).
+    spread about the member that a very large sample would give. Each is
+    $\sqrt{\sum w_i^2 J_i^2} / \sum w_i$, where $J_i$ is the influence of row i on the estimate and
+    $w_i$ its weight (Genest, Ghoudi and Rivest 1995).
 
     With `serial=True` the rows are a stationary series in time order, and the sum takes in the
     products of neighbouring rows' influences. An integer fixes the block length, which is how far
@@ -147,5 +146,5 @@ def summarise_fit(
     family = family.in_dimension(2)
     length = block_length(sample, serial) if (serial := check_serial(serial)) else None
     summary = _summarise(family, sample.padded(), by, length, serial is True, with_errors)
-    checked(summary.copula)
+    summary.copula.check_definition()
     return summary

@@ -5,7 +5,6 @@ It is G(u, v) = B(u, v) - C_u B(u, 1) - C_v B(1, v), for a Brownian bridge B wit
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,14 +12,15 @@ from jax import Array, lax
 
 from jaxcop.copulas.base import Copula, check_copula
 from jaxcop.core import check
-from jaxcop.core.points import At, Grid, Points, as_at, at_or_default, coordinates
+from jaxcop.core.points import At, Grid, Points, as_at, as_rows, at_or_default, coordinates
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.core.types import Numbers, Scalar, as_array, reshaped
+from jaxcop.core.types import Numbers, Scalar, as_array
 from jaxcop.distribution.engine import Terms, estimate, estimate_terms
 from jaxcop.distribution.smoothers import EMPIRICAL
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.numerics.batches import draw
 from jaxcop.numerics.derivatives import safe_sqrt
+from jaxcop.numerics.plane import cell_masses
 from jaxcop.numerics.products import matmul
 from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
@@ -109,8 +109,8 @@ def _variance(copula: Copula, at: At) -> Array:
 def limit_variance(copula: Copula, at: Points | None = None) -> Array:
     """The variance of the limit process, on a `Grid` (by default `grid(101)`) or at points.
 
-        C (1 - C) - 2 C [(1 - u) C_u + (1 - v) C_v]
-            + u (1 - u) C_u^2 + v (1 - v) C_v^2 + 2 C_u C_v (C - u v)
+    $$C (1 - C) - 2 C ((1 - u) C_u + (1 - v) C_v) + 2 C_u C_v (C - uv)
+    + u (1 - u) C_u^2 + v (1 - v) C_v^2$$
 
     It follows from Fermanian, Radulović and Wegkamp (2002, theorem 4).
 
@@ -120,11 +120,6 @@ def limit_variance(copula: Copula, at: Points | None = None) -> Array:
     """
     check_copula(copula)
     return _variance(copula, at_or_default(at))
-
-
-def _as_points(at: Any) -> Array:
-    at = as_at(at)
-    return at.points() if isinstance(at, Grid) else reshaped(at, (-1, 2))
 
 
 @program
@@ -155,7 +150,7 @@ def limit_covariance(copula: Copula, at: Points, other: Points | None = None) ->
         [[0.03125]]
     """
     check_copula(copula)
-    return _covariance(copula, _as_points(at), _as_points(at if other is None else other))
+    return _covariance(copula, *(as_rows(as_at(x)) for x in (at, at if other is None else other)))
 
 
 @pytree_dataclass
@@ -186,7 +181,7 @@ class _LimitDraw:
 def _limit_draw(copula: Copula, at: At) -> _LimitDraw:
     u, v = (axis.ravel() for axis in coordinates(at))
     edges = Grid(*(jnp.pad(jnp.sort(axis), 1, constant_values=(0, 1)) for axis in (u, v)))
-    masses = jnp.diff(jnp.diff(copula.cdf(edges), axis=0), axis=1)
+    masses = cell_masses(copula.cdf(edges))
     left, below = ((x[1:, None] <= y).astype(masses.dtype) for x, y in ((edges.u, u), (edges.v, v)))
     scale = safe_sqrt(jnp.maximum(masses, 0))
     return _LimitDraw(scale, left, below, at, _values_and_slopes(copula, at))
@@ -200,7 +195,9 @@ def limit_process(
     replicates: int = 1000,
     memory: float | None = None,
 ) -> Array:
-    """Exact draws of G(u, v) = B(u, v) - C_u B(u, 1) - C_v B(1, v).
+    """Exact draws of the limit process, in which B is a Brownian bridge with intensity C.
+
+    $$G(u, v) = B(u, v) - C_u B(u, 1) - C_v B(1, v)$$
 
     The result is (replicates, len(u), len(v)) on a `Grid`, by default `grid(101)`, and
     (replicates, m) at points (Fermanian, Radulović and Wegkamp 2002, theorem 4). `memory` is as in
@@ -249,11 +246,13 @@ def partial_derivatives(
     step: Scalar | None = None,
     weights: Numbers | None = None,
 ) -> tuple[Array, Array]:
-    """Estimates of C_u and C_v from (n, 2) pseudo-observations, each shaped as `cdf` would be.
+    r"""Estimates of $C_u$ and $C_v$ from (n, 2) pseudo-observations, each shaped like `cdf`.
 
-    C_u is (C_n(u + step, v) - C_n(u - step, v)) / (2 step) for the empirical copula C_n, one-sided
-    at the edges and cut to [0, 1] (Rémillard and Scaillet 2009). The default step is n^(-1/2).
-    Ties and `weights` are as in `cdf`, and with weights n is the effective size.
+    $$C_u = \frac{C_n(u + s, v) - C_n(u - s, v)}{2s}$$
+
+    Here s is `step`, and $C_n$ the empirical copula. The difference is one-sided at the edges and
+    cut to [0, 1] (Rémillard and Scaillet 2009). The default step is $n^{-1/2}$. Ties and `weights`
+    are as in `cdf`, and with weights n is the effective size.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))

@@ -176,7 +176,7 @@ def rank_interval(
     serial: Serial = False,
     memory: float | None = None,
 ) -> Interval:
-    """`rank_statistic`, and a confidence interval for the integral of J dC that it estimates.
+    r"""`rank_statistic`, and a confidence interval for the $\int J \, dC$ that it estimates.
 
     The interval is built round the integral of J over the sample's checkerboard copula, whose
     margins are exactly uniform. Random halves of the rows, ranked again, vary about that as it

@@ -52,10 +52,10 @@ def _mean_score(sample: Sample, scores: Array) -> Array:
 
 
 def rank_statistic(uv: Numbers, score: Score, *, weights: Numbers | None = None) -> Array:
-    """(1/n) sum J(U_i, V_i) for (n, 2) pseudo-observations and an elementwise function J.
+    r"""$\frac{1}{n} \sum_i J(U_i, V_i)$ for (n, 2) pseudo-observations and an elementwise J.
 
-    It estimates the integral of J dC (Fermanian, Radulović and Wegkamp 2002, equation 2.4).
-    A tied row takes the mean of J over its block, and `weights` are as in `cdf`.
+    It estimates $\int J \, dC$ (Fermanian, Radulović and Wegkamp 2002, equation 2.4). A tied row
+    takes the mean of J over its block, and `weights` are as in `cdf`.
 
     Example:
         >>> print(jc.rank_statistic([[0.25, 0.75], [0.75, 0.25]], lambda u, v: u * v))

@@ -13,7 +13,7 @@ from jaxcop.copulas.family import Family, FamilyLike
 from jaxcop.core import check
 from jaxcop.core.activity import doing
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.core.text import is_plain, table
+from jaxcop.core.text import is_plain, series_note, table
 from jaxcop.core.types import Numbers, as_tuple, is_concrete
 from jaxcop.inference.fit_summary import FitSummary, summarise_fit
 from jaxcop.inference.hypotheses.goodness import GofResult, gof_test
@@ -49,14 +49,17 @@ class FamilySelection:
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The families' names, in the order given."""
         return tuple(fit.family.name for fit in self.fits)
 
     @property
     def aic(self) -> Array:
+        """Each family's AIC."""
         return _stacked([fit.aic for fit in self.fits])
 
     @property
     def pvalue(self) -> Array:
+        """The p-value of each family's test."""
         return _stacked([test.pvalue for test in self.tests])
 
     @property
@@ -78,9 +81,7 @@ class FamilySelection:
             return f"FamilySelection({', '.join(self.names)})"
         header = ["family", "parameter", "log-likelihood", "AIC", self.tests[0].labels[0][1]]
         lines = [table([*header, "p-value", ""], map(_cells, self.rows()))]
-        if self.block_length is not None:
-            lines.append(f"The rows are a series, with block length {self.block_length}.")
-        return "\n".join(lines)
+        return "\n".join(lines + series_note(self.block_length))
 
 
 @program
@@ -99,16 +100,21 @@ def _row(fit: FitSummary, test: GofResult) -> dict[str, Any]:
     return row | {"failures": int(test.failures) + (not fit.converged)}
 
 
-def _cells(row: dict[str, Any]) -> list[Any]:
+def parameters_and_notes(row: dict[str, Any]) -> tuple[str, list[str]]:
+    """One of a selection's `rows` in words."""
     parameters = ", ".join(f"{name}={value:.4g}" for name, value in row["parameters"].items())
     notes = ["at the end of its range"] * row["clamped"]
-    notes += [f"{row['failures']} fits failed"] * (row["failures"] > 0)
+    return parameters, notes + [f"{row['failures']} fits failed"] * (row["failures"] > 0)
+
+
+def _cells(row: dict[str, Any]) -> list[Any]:
+    parameters, notes = parameters_and_notes(row)
     likelihood = f"{row['log_likelihood']:.2f}", f"{row['aic']:.2f}"
     test = row["statistic"], row["pvalue"]
     return [row["family"], parameters, *likelihood, *test, "; ".join(notes)]
 
 
-def _default_families(sample: Sample) -> list[str]:
+def default_families(sample: Sample) -> list[str]:
     if not is_concrete(sample):
         raise ValueError("under jit, pass families: the default ones depend on the sign of tau")
     with jax.core.eval_context():
@@ -126,7 +132,7 @@ def select_family(
     memory: float | None = None,
     **options: Unpack[GofOptions],
 ) -> FamilySelection:
-    """Fit each family by pseudo-likelihood, with AIC = 2k - 2 log L (Akaike, 1974), and test it.
+    """Fit each family by pseudo-likelihood, with AIC = 2k - 2 log L (Akaike 1974), and test it.
 
     Args:
         key: one random key. Each test uses it, and so equals that of `gof_test`.
@@ -162,7 +168,7 @@ def compare_families(
     for name in ("method", "statistic"):
         if as_tuple(name, options.get(name))[1]:
             raise ValueError(f"select_family takes one {name}; gof_test takes several")
-    listed, _ = as_tuple("families", _default_families(sample) if families is None else families)
+    listed, _ = as_tuple("families", default_families(sample) if families is None else families)
     fits, tests = [], []
     for number, family in enumerate([Family(family) for family in listed], start=1):
         with doing(f"testing and fitting {family.name}, {number} of {len(listed)}"):

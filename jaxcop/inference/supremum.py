@@ -3,7 +3,6 @@
 import math
 from typing import Any, Literal
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -37,6 +36,7 @@ from jaxcop.numerics.sorting import unsort
 from jaxcop.programs.effort import one_job
 from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.pairwise import pairing_of_ranks
 from jaxcop.samples.sample import Sample
 
 Where = Points | Literal["square"] | None
@@ -45,7 +45,7 @@ _MOST_AVERAGED_AGAIN = 64
 
 
 def lil_rate(n: int) -> float:
-    """R_n = sqrt(n / (2 log log n)), the rate in the law of the iterated logarithm.
+    r"""$R_n = \sqrt{n / (2 \log\log n)}$, the rate in the law of the iterated logarithm.
 
     See Bâ, Seck and Lô (2015, theorem 1).
 
@@ -155,7 +155,9 @@ def sup_deviation(
     memory: float | None = None,
     progress: bool | None = None,
 ) -> Array:
-    """Simulate max |C_h(u, v) - centre(u, v)| over `at`, as a (replicates, bandwidths) array.
+    r"""Simulate the estimate's largest deviation over `at`, as a (replicates, bandwidths) array.
+
+    $$\max_{u, v} |\hat C_h(u, v) - \mathrm{centre}(u, v)|$$
 
     Replicate i ranks `copula.sample(fold_in(key, i), n)`. Multiply by `lil_rate(n)` and take the
     maximum along a row for the statistic of Bâ, Seck and Lô (2015, theorem 1).
@@ -171,9 +173,9 @@ def sup_deviation(
             A copula of d > 2 variables needs (m, d) points.
         center: "smoothed" is E[w(u, U, h) w(v, V, h)] under the copula, "mean" is the average
             estimate over the replicates, and "copula" is the copula itself. For d > 2 the first
-            is simulated, with an error of about 0.01 / sqrt(n).
+            is simulated, with an error of about 0.01 / √n.
         exact: where it is quicker, from about n = 16,000 on, built-in methods bin the ranks,
-            with an error under 0.01 / sqrt(n). True forbids that, and False asks for it always.
+            with an error under 0.01 / √n. True forbids that, and False asks for it always.
         chunk_size, memory, progress: as in `simulate`.
 
     Example:
@@ -213,7 +215,9 @@ def sup_bias(
     at: Where = None,
     kernel: str | None = None,
 ) -> Array:
-    """max |E[w(u, U, h) w(v, V, h)] - C(u, v)| over `at`, one value for each bandwidth.
+    r"""The largest bias over `at`, one value for each bandwidth.
+
+    $$\max_{u, v} |E[w(u, U, h) \, w(v, V, h)] - C(u, v)|$$
 
     This is the bias in Bâ, Seck and Lô (2015, theorem 2). The arguments are those of
     `sup_deviation`. `n` sets the default bandwidths and the accuracy of the integration. For
@@ -288,8 +292,8 @@ def _empirical_centre(sweep: Sweep, sample: Sample) -> Array:
 
 @program
 def _observed(sweep: Sweep, sample: Sample, centre: Array | Search) -> Array:
-    rows = sample.ranks[:, 1] if sample.dim == 2 else sample.ranks[:, 1:], sample.weights
-    draws = Draws(*jax.tree.map(lambda x: unsort(x, sample.ranks[:, 0]).T[None], rows))
+    weights = None if sample.weights is None else unsort(sample.weights, sample.ranks[:, 0])[None]
+    draws = Draws(pairing_of_ranks(sample.ranks)[None], weights)
     if not isinstance(centre, Search):
         return sample.unless_missing(sweep.summarise(draws, Distance, centre)[0])
     peaks = centre.peaks(sweep, draws)

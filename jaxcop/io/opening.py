@@ -19,7 +19,7 @@ _GZIP_MARK = b"\x1f\x8b\x08"
 _GREATEST_DEFLATE_RATIO = 1032
 
 
-def check_size(size: int, verb: str) -> None:
+def check_bytes(size: int, verb: str) -> None:
     if size > LARGEST_FILE_BYTES:
         raise ValueError(
             f"it {verb} more than the limit of {LARGEST_FILE_BYTES / 1e9:g} GB; "
@@ -41,7 +41,7 @@ def first_bytes(file: IO[bytes], count: int) -> bytes:
 
 def _copy(stream: Any, copy: IO[bytes], verb: str) -> IO[bytes]:
     while block := stream.read(BLOCK_BYTES):
-        check_size(copy.tell() + len(block), verb)
+        check_bytes(copy.tell() + len(block), verb)
         copy.write(block)
     return copy
 
@@ -51,7 +51,7 @@ def _unpack(file: IO[bytes], copy: IO[bytes]) -> IO[bytes]:
     # The last bytes give the size modulo 2^32. In a file that was cut short they are noise.
     claimed = int.from_bytes(file.read(4), "little")
     if claimed <= _GREATEST_DEFLATE_RATIO * packed:
-        check_size(claimed, "is cut short, or unpacks to")
+        check_bytes(claimed, "is cut short, or unpacks to")
     file.seek(0)
     with gzip.GzipFile(fileobj=file, mode="rb") as stream:
         return _copy(stream, copy, "unpacks to")
@@ -66,7 +66,7 @@ def open_bytes(path: FilePath) -> Iterator[IO[bytes]]:
         if piped or not Path(path).is_file():
             file = _copy(file, stack.enter_context(spool()), "holds")
         size = file.seek(0, io.SEEK_END)
-        check_size(size, "holds")
+        check_bytes(size, "holds")
         if size > len(_GZIP_MARK) and first_bytes(file, len(_GZIP_MARK)) == _GZIP_MARK:
             try:
                 file = _unpack(file, stack.enter_context(spool()))

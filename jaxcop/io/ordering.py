@@ -22,7 +22,7 @@ _SORTED_SHARE = 0.9
 _MOST_SERIAL_CORRELATION = 0.9
 
 
-def _neighbour_correlation(ranks: np.ndarray) -> float:
+def _lag_correlation(ranks: np.ndarray) -> float:
     """The lag-1 correlation of average ranks, or 0 unless it is both large and beyond chance."""
     counts = np.bincount(ranks)
     if len(ranks) - counts.max() < _LEAST_VARIED_ROWS:
@@ -34,8 +34,8 @@ def _neighbour_correlation(ranks: np.ndarray) -> float:
 
 
 def _share_in_order(ranks: np.ndarray) -> float:
-    rises, falls = (ranks[1:] > ranks[:-1]).sum(), (ranks[1:] < ranks[:-1]).sum()
-    return float(max(rises, falls) / max(rises + falls, 1))
+    rises, falls = int((ranks[1:] > ranks[:-1]).sum()), int((ranks[1:] < ranks[:-1]).sum())
+    return max(rises, falls) / max(rises + falls, 1)
 
 
 def _one_row_per_tie(sorted_ranks: np.ndarray) -> np.ndarray:
@@ -61,7 +61,7 @@ def _describe(correlations: dict[int, float], names: Sequence[str]) -> str:
 
 def persistence_warning(ranks: np.ndarray, names: Sequence[str], are_returns: bool) -> str | None:
     """What to tell a user who has said that the rows are a series, if anything."""
-    correlations = enumerate(map(_neighbour_correlation, ranks.T))
+    correlations = enumerate(map(_lag_correlation, ranks.T))
     if high := {j: value for j, value in correlations if value > _MOST_SERIAL_CORRELATION}:
         return (
             f"the rows change too slowly for --serial ({_describe(high, names)}), so bands and "
@@ -79,7 +79,7 @@ def order_warning(
     shares = list(map(_share_in_order, columns))
     key = int(np.argmax(shares)) if max(shares) >= _SORTED_SHARE else None
     others = [j for j in range(len(columns)) if j != key]
-    alike = {j: value for j in others if (value := _neighbour_correlation(columns[j]))}
+    alike = {j: value for j in others if (value := _lag_correlation(columns[j]))}
     rows = slice(None) if key is None else _one_row_per_tie(columns[key])
     wandering = any(_wanders(columns[j][rows]) for j in alike)
     found, advice = _describe(alike, names), "bands and p-values are too confident; give "

@@ -16,7 +16,7 @@ from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 from openpyxl.xml.constants import ARC_ROOT_RELS, ARC_WORKBOOK, REL_NS, SHEET_MAIN_NS
 from openpyxl.xml.functions import fromstring
 
-from jaxcop.io.opening import BLOCK_BYTES, check_size
+from jaxcop.io.opening import BLOCK_BYTES, check_bytes
 
 # Excel's "Strict Open XML" differs in these names, which openpyxl does not know.
 _STRICT_NAMESPACES = {
@@ -57,7 +57,7 @@ class Package:
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
         # zipfile stops at the declared sizes, so they can be trusted.
-        check_size(sum(part.file_size for part in archive.infolist()), "unpacks to")
+        check_bytes(sum(part.file_size for part in archive.infolist()), "unpacks to")
         self._archive = archive
         self._paths = {path.casefold().replace("\\", "/"): path for path in archive.namelist()}
         path = self._find(ARC_ROOT_RELS, "officeDocument", ARC_WORKBOOK) or ARC_WORKBOOK

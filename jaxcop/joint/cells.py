@@ -20,27 +20,17 @@ _CANDIDATES = 256
 def _points_in_cells(key: Array, margin: Any, lower: Array, upper: Array) -> Array:
     """A point of each cell by the density of `margin`, from uniform candidates. None is uniform."""
 
-    def candidate(key: Array) -> tuple[Array, Array]:
-        shares, chance = jnp.split(
-            open_uniform(key, (len(lower), width + 1), lower.dtype), [width], 1
-        )
-        points = lower + shares * (upper - lower)
-        # The largest log weight plus Gumbel noise is a draw by weight.
-        return points, (0 if margin is None else margin.logpdf(points)) - jnp.log(
-            -jnp.log(chance[:, 0])
-        )
+    (n, width), count = lower.shape, 1 if margin is None else _CANDIDATES
 
     def keep_better(best: tuple[Array, Array], key: Array) -> tuple[tuple[Array, Array], None]:
-        points, score = candidate(key)
-        return (
-            jnp.where((score > best[1])[:, None], points, best[0]),
-            jnp.maximum(score, best[1]),
-        ), None
+        shares, chance = jnp.split(open_uniform(key, (n, width + 1), lower.dtype), [width], 1)
+        points = lower + shares * (upper - lower)
+        # The largest log weight plus Gumbel noise is a draw by weight.
+        score = (0 if margin is None else margin.logpdf(points)) - jnp.log(-jnp.log(chance[:, 0]))
+        kept = jnp.where((score > best[1])[:, None], points, best[0])
+        return (kept, jnp.maximum(score, best[1])), None
 
-    width, keys = (
-        lower.shape[1],
-        jax.random.split(jax.random.fold_in(key, 1), 1 if margin is None else _CANDIDATES),
-    )
+    keys = jax.random.split(jax.random.fold_in(key, 1), count)
     return lax.scan(keep_better, (lower, jnp.full_like(lower[:, 0], -jnp.inf)), keys)[0][0]
 
 

@@ -3,10 +3,9 @@
 import math
 from typing import Any, NamedTuple, Self
 
-import jax.numpy as jnp
 import numpy as np
 
-from jaxcop.core.types import is_concrete
+from jaxcop.core.types import numpy_for
 
 _MOST_DECIMALS = 6
 
@@ -54,7 +53,7 @@ class EmpiricalMargin(NamedTuple):
         return np.stack([self.lower, self.upper], axis=1).ravel(), self.values.repeat(2)
 
     def quantile(self, u: Any) -> Any:
-        xp: Any = np if is_concrete(u) else jnp
+        xp = numpy_for(u)
         x, (least, greatest) = xp.interp(u, *self._corners), self.values[[0, -1]].tolist()
         if self.rounding is not None:
             decimals, step = self.rounding
@@ -75,6 +74,5 @@ class EmpiricalMargin(NamedTuple):
         """The probabilities at which the quantile is `x`: an interval if that value repeats."""
         place, between = self.values.searchsorted(x), np.interp(x, *self._corners[::-1])
         is_seen = self.values[place] == x
-        return np.where(is_seen, self.lower[place], between), np.where(
-            is_seen, self.upper[place], between
-        )
+        lower, upper = (np.where(is_seen, end[place], between) for end in (self.lower, self.upper))
+        return lower, upper

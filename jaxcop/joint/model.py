@@ -15,7 +15,7 @@ from jaxcop.core import check
 from jaxcop.core.given import Given, given_columns
 from jaxcop.core.labels import Names, as_names, column_label, printable
 from jaxcop.core.text import aligned
-from jaxcop.core.types import Numbers, is_concrete
+from jaxcop.core.types import Numbers, is_concrete, numpy_for
 from jaxcop.fitting.fit import fit_parametric
 from jaxcop.io.table import Table
 from jaxcop.joint.cells import draws_in_cells
@@ -65,7 +65,7 @@ class Joint:
         found = {} if given is None else given_columns(given, len(self._margins), n, self.names)
         fixed = {j: self._checked(j, value, n) for j, value in found.items()}
         uv: Any = self._given(key, fixed) if fixed else self.copula.sample(key, n)
-        xp: Any = np if is_concrete(uv) else jnp
+        xp = numpy_for(uv)
         uv, columns = xp.asarray(uv, float), []
         for j, (source, is_reversed) in enumerate(self._sources):
             u = 1 - uv[:, source] if is_reversed else uv[:, source]
@@ -82,10 +82,8 @@ class Joint:
     def _given(self, key: Array, fixed: dict[int, np.ndarray]) -> Array:
         cells: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         for index, x in fixed.items():
-            (source, is_reversed), (lower, upper) = (
-                self._sources[index],
-                self._margins[index].cell(x),
-            )
+            source, is_reversed = self._sources[index]
+            lower, upper = self._margins[index].cell(x)
             if source in cells:
                 label = column_label(index, self.names)
                 raise ValueError(

@@ -1,6 +1,7 @@
 """Spreading chunks over all of JAX's devices, on one host or many."""
 
 import functools
+import math
 import time
 from collections.abc import Callable, Iterator
 from operator import itemgetter
@@ -13,6 +14,7 @@ from jax import Array, lax
 from jax.experimental import multihost_utils
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
+from jaxcop.core.types import is_key
 from jaxcop.montecarlo.chunks import Plan, Replicate, add_chunk, run_chunk, zero_sums
 from jaxcop.montecarlo.cores import core_count, side_by_side
 from jaxcop.montecarlo.limits import planned_device
@@ -130,7 +132,7 @@ def _on_every_device(value: Any) -> Any:
     """A copy on each device, made once rather than at every dispatch."""
     if not isinstance(value, Array):
         return value
-    if jnp.issubdtype(value.dtype, jax.dtypes.prng_key):
+    if is_key(value.dtype):
         data = _on_every_device(jax.random.key_data(value))
         return jax.random.wrap_key_data(data, impl=jax.random.key_impl(value))
     if value.weak_type and value.ndim == 0:  # a copy would lose its weak type
@@ -141,7 +143,7 @@ def _on_every_device(value: Any) -> Any:
 
 def _rows(buffers: Array, chunks: int, count: int) -> np.ndarray:
     filled = np.asarray(buffers)[:, :chunks]
-    return filled.reshape(np.prod(filled.shape[:3]), *filled.shape[3:])[:count]
+    return filled.reshape(math.prod(filled.shape[:3]), *filled.shape[3:])[:count]
 
 
 def _paced(start: int, stop: int, stride: int, most: int) -> Iterator[tuple[int, int, int]]:

@@ -47,6 +47,7 @@ class Study:
 
     @property
     def labels(self) -> list[dict[str, Any]]:
+        """Each case's labels."""
         return [case["labels"] for case in self.manifest["cases"]]
 
     @property
@@ -71,7 +72,7 @@ class Study:
         """One row for each case and each number that a replicate returns.
 
         A row has the case's labels, then `quantity`, `index` (the place in an array, or ""),
-        `replicates`, `mean`, `error` (sd / sqrt(replicates)) and `not_finite`. No replicate is
+        `replicates`, `mean`, `error` (sd / √replicates) and `not_finite`. No replicate is
         dropped: one NaN makes the mean NaN. `pandas.DataFrame(study.table())` takes the rows.
         """
         blank = {name: "" for labels in self.labels for name in labels}

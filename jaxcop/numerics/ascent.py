@@ -106,7 +106,7 @@ class _Climb(NamedTuple):
 
 
 def _curvature(information: Array, moves: Array, falls: Array) -> Array:
-    """The scores' product is right if the family is (Berndt et al., 1974). BFGS corrects it."""
+    """The scores' product is right if the family is (Berndt et al. 1974). BFGS corrects it."""
     limits = jnp.finfo(information.dtype)
     # A parameter that has no effect here has scores that are only rounding.
     sizes = jnp.diag(information)

@@ -38,6 +38,13 @@ def map_blocks(function: Callable[[Any], Any], points: Any, cost: int) -> Any:
     return lax.platform_dependent(points, cpu=cpu, default=other)
 
 
+def on_both(function: Callable[[Array], Any], x: Array, y: Array) -> tuple[Any, Any]:
+    """An elementwise `function` of x and of y in one call, which halves the time to compile."""
+    both = function(jnp.concatenate([x.ravel(), y.ravel()]))
+    first = jax.tree.map(lambda leaf: leaf[: x.size].reshape(x.shape), both)
+    return first, jax.tree.map(lambda leaf: leaf[x.size :].reshape(y.shape), both)
+
+
 class _PaddedCount(int):
     length: Array
 

@@ -49,7 +49,7 @@ def _positive_part(matrix: Array) -> Array:
 
 
 def _projected(matrix: Array) -> Array:
-    """Alternating projections with Dykstra's correction (Higham, 2002).
+    """Alternating projections with Dykstra's correction (Higham 2002).
 
     The correction stays on the diagonal, so only that is carried. Nesterov's momentum speeds it.
     """

@@ -90,7 +90,7 @@ def clamp(x: Array, low: Any, high: Any) -> Array:
 # These three have their derivatives written out, which keeps long formulas quick to compile.
 @jax.custom_jvp
 def log1mexp(x: Array) -> Array:
-    """log(1 - exp(-x)) for x > 0 (Mächler, 2012)."""
+    """log(1 - exp(-x)) for x > 0 (Mächler 2012)."""
     return jnp.where(x < math.log(2), jnp.log(-jnp.expm1(-x)), jnp.log1p(-jnp.exp(-x)))
 
 

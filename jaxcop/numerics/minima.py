@@ -20,7 +20,7 @@ from jax.scipy.linalg import cho_solve
 from jaxcop.numerics.elementary import by_precision
 from jaxcop.numerics.products import matmul
 
-Objective = Callable[[Array], Array]
+Criterion = Callable[[Array], Array]
 
 
 class _Problem(NamedTuple):
@@ -35,14 +35,14 @@ class _Parabola(NamedTuple):
     curvature: Array
 
     @classmethod
-    def at(cls, objective: Objective, x: Array, box: _Problem, spacing: float) -> "_Parabola":
+    def at(cls, criterion: Criterion, x: Array, box: _Problem, spacing: float) -> "_Parabola":
         """Through a stencil round x, which is moved in if it would leave the box."""
         size, axes = len(x), np.eye(len(x))
         pairs = list(itertools.combinations(range(size), 2))
         offsets = np.vstack([0 * axes[0], axes, -axes, *(axes[i] + axes[j] for i, j in pairs)])
         centre = jnp.clip(x, box.lower + spacing, box.upper - spacing)
         points = centre[None] + jnp.asarray(spacing * offsets, x.dtype)
-        values = lax.map(jax.checkpoint(objective, prevent_cse=False), points)
+        values = lax.map(jax.checkpoint(criterion, prevent_cse=False), points)
         up, down, across = jnp.split(values[1:] - values[0], [size, 2 * size])
         bends = jnp.diag(up + down)
         for k, (i, j) in enumerate(pairs):
@@ -75,14 +75,14 @@ class _Descent(NamedTuple):
 
 
 def _descend(
-    objective: Objective, start: Array, box: _Problem, step_size: float, spacing: float
+    criterion: Criterion, start: Array, box: _Problem, step_size: float, spacing: float
 ) -> tuple[Array, Array]:
     """A point, and whether it is a minimum."""
     longest, dtype = 4 * step_size, start.dtype
     tolerance = spacing / by_precision(dtype, 40, 10**9)
 
     def step(last: _Descent) -> _Descent:
-        x, model = last.point, _Parabola.at(objective, last.point, box, spacing)
+        x, model = last.point, _Parabola.at(criterion, last.point, box, spacing)
         if len(x) == 1:  # Among kinks, a secant is nearer to the slope's own rate of change.
             secant = (model.slope - last.slope) / last.move
             is_better = (jnp.abs(last.move) < spacing) & (secant > 0) & jnp.isfinite(secant)
@@ -112,7 +112,7 @@ def _descend(
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 def _following(
-    objective_of: Callable[[Any], Objective], spacing: float, problem: _Problem, found: tuple
+    criterion_of: Callable[[Any], Criterion], spacing: float, problem: _Problem, found: tuple
 ) -> Array:
     """The point that was `found`, with the gradient that keeps it a minimum."""
     return found[0]
@@ -120,12 +120,12 @@ def _following(
 
 @_following.defjvp
 def _following_jvp(
-    objective_of: Callable[[Any], Objective], spacing: float, primals: tuple, tangents: tuple
+    criterion_of: Callable[[Any], Criterion], spacing: float, primals: tuple, tangents: tuple
 ) -> tuple[Array, Array]:
-    problem, point = primals[0], _following(objective_of, spacing, *primals)
+    problem, point = primals[0], _following(criterion_of, spacing, *primals)
 
     def gaps(problem: _Problem, x: Array) -> Array:
-        model = _Parabola.at(objective_of(problem.data), x, problem, spacing)
+        model = _Parabola.at(criterion_of(problem.data), x, problem, spacing)
         end = jnp.where(x <= problem.lower, problem.lower, problem.upper)
         return jnp.where(model.held(x, problem), x - end, model.slope)
 
@@ -135,22 +135,22 @@ def _following_jvp(
 
 
 def smooth_minimum(
-    objective_of: Callable[[Any], Objective],
+    criterion_of: Callable[[Any], Criterion],
     data: Any,
     starts: Array,
     box: tuple[Array, Array],
     step_size: float,
     spacing: float,
 ) -> Array:
-    """The minimum of `objective_of(data)` within the corners of `box`, from the best of `starts`.
+    """The minimum of `criterion_of(data)` within the corners of `box`, from the best of `starts`.
 
-    The steps are Newton's where the objective is convex. Elsewhere they follow the signs of its
-    slopes. All that the objective depends on must be in the pytree `data`.
+    The steps are Newton's where the criterion is convex. Elsewhere they follow the signs of its
+    slopes. All that the criterion depends on must be in the pytree `data`.
     A search that does not settle returns the best point that it saw, whose gradient is NaN.
     """
     problem = _Problem(data, *box)
     fixed, starts = lax.stop_gradient((problem, starts))
-    objective = objective_of(fixed.data)
-    start = starts[jnp.nanargmin(lax.map(objective, starts)) if len(starts) > 1 else 0]
-    found = _descend(objective, start, fixed, step_size, spacing)
-    return _following(objective_of, spacing, problem, found)
+    criterion = criterion_of(fixed.data)
+    start = starts[jnp.nanargmin(lax.map(criterion, starts)) if len(starts) > 1 else 0]
+    found = _descend(criterion, start, fixed, step_size, spacing)
+    return _following(criterion_of, spacing, problem, found)

@@ -1,4 +1,4 @@
-"""The normal distribution's logarithm, with derivatives that keep their digits in the far tail."""
+"""The normal distribution function, and a logarithm whose slopes keep their digits far out."""
 
 import math
 
@@ -8,6 +8,10 @@ from jax import Array
 from jax.scipy.special import erfc
 
 from jaxcop.numerics.elementary import by_precision, polynomial, sign_of
+
+
+def normal_cdf(x: Array) -> Array:
+    return erfc(-x * 0.5**0.5) / 2
 
 
 @jax.jit

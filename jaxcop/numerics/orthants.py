@@ -9,17 +9,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.special import erfc
 
 from jaxcop.numerics.correlations import factors
 from jaxcop.numerics.elementary import clamp
+from jaxcop.numerics.normal import normal_cdf
 from jaxcop.numerics.quadrature import graded_integral
 
 _CANDIDATES = 256
-
-
-def normal_cdf(x: Array) -> Array:
-    return erfc(-x * 0.5**0.5) / 2
 
 
 def _positive(variance: Array) -> Array:

@@ -14,8 +14,19 @@ def mesh(first: Array, second: Array) -> Array:
     return jnp.stack(jnp.meshgrid(first, second, indexing="ij"), axis=-1)
 
 
+def cell_masses(cdf: Array) -> Array:
+    """From a distribution function on a grid, the mass between its lines."""
+    return jnp.diff(jnp.diff(cdf, axis=0), axis=1)
+
+
 def symmetric(first: Array, cross: Array, second: Array) -> Array:
     return jnp.array([[first, cross], [cross, second]])
+
+
+def with_unit_determinant(stretch: Array, shear: Array) -> Array:
+    """Any positive definite matrix of determinant 1, from two free numbers."""
+    middle = jnp.sqrt(1 + stretch**2 + shear**2)
+    return symmetric(middle + stretch, shear, middle - stretch)
 
 
 def determinant(matrix: Array) -> Array:
@@ -52,13 +63,13 @@ def definite(matrix: Array) -> Array:
     return symmetric(first, jnp.clip(matrix[0, 1], -limit, limit), second)
 
 
-def center(z: Array, weights: Array | None = None) -> Array:
+def centre(z: Array, weights: Array | None = None) -> Array:
     """The mean of (n, 2) points. Here and below, `weights` have mean 1."""
     return (z if weights is None else z * weights[:, None]).mean(axis=0)
 
 
 def covariance(z: Array, weights: Array | None = None) -> Array:
-    s, t = (z - center(z, weights)[None]).T
+    s, t = (z - centre(z, weights)[None]).T
     products, lost = [s * s, s * t, t * t], jnp.ones((), z.dtype)
     if weights is not None:
         products, lost = [weights * x for x in products], jnp.mean(weights**2)

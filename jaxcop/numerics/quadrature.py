@@ -24,6 +24,17 @@ def gauss_hermite(size: int) -> tuple[np.ndarray, np.ndarray]:
     return nodes, weights / weights.sum()
 
 
+def toward_ends(x: np.ndarray) -> np.ndarray:
+    """A smooth map of [0, 1] that crowds points at both ends."""
+    return x * x * (3 - 2 * x)
+
+
+def graded_to_ends(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """`gauss_legendre` through `toward_ends`."""
+    roots, weights = gauss_legendre(size)
+    return toward_ends(roots), 6 * roots * (1 - roots) * weights
+
+
 def graded_integral(integrand: Callable, *, size: int, power: int, dtype: Any) -> Array:
     """The integral over [0, 1] of an array-valued function, by Gauss-Legendre in t**(1 / power).
 
@@ -42,7 +53,7 @@ def graded_integral(integrand: Callable, *, size: int, power: int, dtype: Any) -
 
 @functools.cache
 def tanh_sinh(size: int, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Nodes t, 1 - t and weights on [0, 1] (Takahasi and Mori, 1974), with logits up to `reach`.
+    """Nodes t, 1 - t and weights on [0, 1] (Takahasi and Mori 1974), with logits up to `reach`.
 
     They crowd at both ends, so powers and thin layers there cost no accuracy.
     """

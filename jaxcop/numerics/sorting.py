@@ -7,6 +7,11 @@ from jax import Array, lax
 _IN_RANGE: dict = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
+def integers_like(values: Array) -> str:
+    """The dtype that holds their bits."""
+    return f"int{8 * values.dtype.itemsize}"
+
+
 def _order_preserving_bits(x: Array) -> Array:
     """Map 32-bit numbers to unsigned integers that compare the same way."""
     sign = jnp.uint32(1 << 31)
@@ -99,7 +104,7 @@ def count_smaller_before(permutation: Array, weights: Array | None = None) -> Ar
 
 def sort_positive(x: Array) -> Array:
     """Sort non-negative floats along the last axis by their bits, which XLA does much faster."""
-    bits = lax.bitcast_convert_type(lax.stop_gradient(x), f"int{8 * x.dtype.itemsize}")
+    bits = lax.bitcast_convert_type(lax.stop_gradient(x), integers_like(x))
     return lax.bitcast_convert_type(lax.sort(bits, is_stable=False), x.dtype)
 
 
@@ -120,7 +125,7 @@ def places_of_largest(sizes: Array, most: int, wanted: Array | int, axis: int) -
     Only the first `wanted` are meant. Entries are not negative, and a NaN counts as largest. Their
     last bits give way to their places, so entries that nearly agree may come in either order.
     """
-    integers, mask = f"int{8 * sizes.dtype.itemsize}", 2 ** sizes.shape[axis].bit_length() - 1
+    integers, mask = integers_like(sizes), 2 ** sizes.shape[axis].bit_length() - 1
     limits = jnp.finfo(sizes.dtype)
     sizes = jnp.where(sizes < limits.max, sizes + limits.tiny, limits.max)
     bits = lax.bitcast_convert_type(lax.stop_gradient(sizes), integers)

@@ -48,7 +48,7 @@ def _section(band: Band, u: float | None, v: float | None) -> tuple[Any, np.ndar
         raise ValueError("give u or v for a slice, or neither for the diagonal")
     for name, value in (("u", u), ("v", v)):
         if value is not None:
-            check.values(name, value, lambda x: (x >= 0) & (x <= 1), "in [0, 1]")
+            check.in_unit_interval(name, value)
     if v is not None:
         j = np.abs(vs - v).argmin()
         return (slice(None), j), us, "u", f"C(u, {vs[j]:.3g})"

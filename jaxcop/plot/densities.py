@@ -59,8 +59,8 @@ def _sheet(density: Density, at: Grid | None, scale: str) -> tuple[np.ndarray, .
 def _draw_sample(ax: Axes, uv: np.ndarray, weights: np.ndarray | None, scale: str) -> None:
     place = _scores if scale == "normal" else np.asarray
     dots, dot = np.unique(uv, axis=0, return_inverse=True)
-    areas = 4 * np.bincount(dot, None if weights is None else weights / weights[weights > 0].mean())
-    areas = areas * min(1, _LARGEST_DOT / areas.max())
+    rows = np.bincount(dot, None if weights is None else weights / weights[weights > 0].mean())
+    areas = rows * min(4.0, _LARGEST_DOT / rows.max())
     some = slice(None, None, len(dots) // _MOST_DOTS + 1)
     x, y = place(dots[some]).T
     ax.scatter(x, y, s=areas[some], color="0.7", lw=0)

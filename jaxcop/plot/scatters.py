@@ -28,7 +28,7 @@ def _positions(sample: Sample) -> np.ndarray:
     weights = np.ones(n) if sample.weights is None else np.asarray(sample.weights, float)
     positions = np.empty((n, d))
     for j, blocks in enumerate(sample.rank_ranges()[0].T):
-        order = np.lexsort([rng.random(n), blocks])
+        order = np.lexsort((rng.random(n), np.asarray(blocks)))
         positions[order, j] = (weights[order].cumsum() - weights[order] / 2) / weights.sum()
     return positions
 

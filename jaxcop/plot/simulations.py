@@ -47,13 +47,13 @@ def sup_against_bandwidth(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw R_n times the supremum at each bandwidth: its mean, and its 5% to 95% range.
+    """Draw $R_n$ times the supremum at each bandwidth: its mean, and its 5% to 95% range.
 
     Args:
         bandwidths: A vector.
         deviations: What `sup_deviation` gave, (replicates, bandwidths), or one observed row.
-        n: The sample size, for R_n = sqrt(n / (2 log log n)) (Bâ, Seck and Lô 2015).
-        bias: What `sup_bias` gave. It is scaled by R_n too.
+        n: The sample size, for $R_n$, which is `lil_rate(n)`.
+        bias: What `sup_bias` gave. It is scaled by $R_n$ too.
         references: Heights to mark, by label.
         label: The series' name. Each call on the same axes takes a new colour.
 
@@ -87,7 +87,7 @@ def sup_against_n(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw R_n times the supremum over points and bandwidths against the sample size.
+    """Draw $R_n$ times the supremum over points and bandwidths against the sample size.
 
     `deviations` holds what `sup_deviation` gave for each of `sizes`: (replicates, bandwidths), or
     (replicates,) with the bandwidths already reduced. The rest is as in `sup_against_bandwidth`.

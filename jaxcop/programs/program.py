@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, TypeVar, overload
 import jax
 import numpy as np
 
-from jaxcop.core.types import is_placed, is_transformed
+from jaxcop.core.types import is_key, is_placed, is_transformed
 from jaxcop.programs import saved
 from jaxcop.programs.effort import account_of, current_job, may_interpret, setting
 from jaxcop.programs.frames import in_deep_frame
 from jaxcop.programs.script import METER, Meter, NeedsCompiler, Script
-from jaxcop.programs.translation import SHARED, host_dtype, is_key, key_words, on_host, translate
+from jaxcop.programs.translation import SHARED, host_dtype, key_words, on_host, translate
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # A script fuses nothing, so it may need far more than the compiled program.

@@ -14,6 +14,7 @@ import numpy as np
 from jax.extend.core import Literal
 from jax.extend.random import threefry_prng_impl as threefry
 
+from jaxcop.core.types import is_key
 from jaxcop.programs import analysis, script
 from jaxcop.programs.analysis import live_steps, step_count
 from jaxcop.programs.effort import always_compile
@@ -52,10 +53,6 @@ def host_dtype(dtype: Any) -> np.dtype:
     if str(dtype) == _KEY_TYPE:
         return KEY
     raise NeedsCompiler
-
-
-def is_key(dtype: Any) -> bool:
-    return jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key)
 
 
 def on_host(value: Any, dtype: Any) -> np.ndarray:

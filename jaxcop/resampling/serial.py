@@ -1,4 +1,4 @@
-"""Dependent multipliers, for rows that are a stationary series (Bücher and Kojadinovic, 2016).
+"""Dependent multipliers, for rows that are a stationary series (Bücher and Kojadinovic 2016).
 
 A multiplier is a moving average of `length` normal draws, so rows that far apart get independent
 ones. The length is an input of the program: every sum here is an FFT whose size depends on n alone.

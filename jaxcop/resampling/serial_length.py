@@ -68,7 +68,7 @@ def length_for_mean(sample: Sample, terms: Array, least: Array) -> Array:
 
     Clustered volatility leaves the columns uncorrelated, so `block_length` misses it, but gives
     such terms small autocorrelations that last. They are followed for as long as the sums of two
-    in a row stay positive (Geyer, 1992).
+    in a row stay positive (Geyer 1992).
     """
     n, pairs = len(sample), max(len(sample) // 4, 1)
     size, series = padded_size(n + 2 * pairs), _centred(sample, lax.stop_gradient(terms))
@@ -141,7 +141,7 @@ def pilot_lags(sample: Sample) -> Array:
 def optimal_length(sample: Sample) -> Array:
     """The length that best estimates the empirical process's covariance, before any rounding.
 
-    It balances the squared bias against the variance (Bücher and Kojadinovic, 2016, section 5),
+    It balances the squared bias against the variance (Bücher and Kojadinovic 2016, section 5),
     both taken from a flat-top pilot estimate.
     """
     sample = lax.stop_gradient(from_own_ranks(sample))

@@ -83,7 +83,7 @@ _apply_own_fits = program(static=["fits"])(apply_fits)
 
 
 def parametric_pseudo_obs(x: Numbers, margins: Margins = "normal") -> Array:
-    """(F(X_i), G(Y_i)) with F and G fitted by maximum likelihood.
+    """Pseudo-observations $(F(X_i), G(Y_i))$, with F and G fitted by maximum likelihood.
 
     `cdf` of the result is the estimator of Fermanian, Radulović and Wegkamp (2002, section 4).
     For its band, which must refit the margins, call `bootstrap_band(key, x, margins=...)`.
@@ -102,7 +102,7 @@ def parametric_pseudo_obs(x: Numbers, margins: Margins = "normal") -> Array:
     data, fits = data_and_fits(x, margins)
     # A user's function may need concrete values.
     uv = (_apply_own_fits if set(fits) <= set(_FITS.values()) else apply_fits)(fits, data)
-    check.values("a margin's result", uv, lambda p: (p >= 0) & (p <= 1), "in [0, 1]")
+    check.in_unit_interval("a margin's result", uv)
     return uv
 
 
@@ -125,14 +125,16 @@ def _smoothed(kernel: Kernel, x: Array, bandwidths: Array) -> Array:
 def smoothed_pseudo_obs(
     x: Numbers, bandwidth: Numbers | None = None, *, kernel: str = "epanechnikov"
 ) -> Array:
-    """(F(X_i), G(Y_i)) with F(x) = (1/n) sum K((x - X_j) / b), and G likewise.
+    r"""Pseudo-observations from kernel estimates of the margins.
 
-    This is equation 6 of Omelka, Gijbels and Veraverbeke (2009). It takes O(n^2) time.
+    $$U_i = \frac{1}{n} \sum_j K\left(\frac{X_i - X_j}{b}\right)$$
+
+    This is equation 6 of Omelka, Gijbels and Veraverbeke (2009). It takes O(n²) time.
 
     Args:
         x: (n, d) raw data.
         bandwidth: b in the data's units, one number or d of them. The default is each column's
-            standard deviation over sqrt(n), small because the paper finds that best.
+            standard deviation over √n, small because the paper finds that best.
         kernel: as in `cdf`.
 
     Example:

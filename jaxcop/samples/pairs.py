@@ -162,7 +162,7 @@ def untied_pairs(ties: Ties, dtype: Any) -> Array:
 
 
 def concordance(ranks: Array, ties: Ties, dtype: Any) -> Concordance:
-    """For (n, 2) ranks or a batch of them, once they are given `ties` (Kojadinovic, 2017)."""
+    """For (n, 2) ranks or a batch of them, once they are given `ties` (Kojadinovic 2017)."""
     chex.assert_shape(ranks, (..., ties.n, 2))
     x, y = (take(ties.greatest[j], ranks.T[j]) for j in (0, 1))
     if ties.n <= (PAIRWISE_LIMIT if ranks.ndim > 2 else PAIRWISE_LIMIT // 2):
@@ -196,7 +196,9 @@ def sample_tau(sample: Sample) -> Array:
 
 
 def kendall_tau(uv: Numbers, *, weights: Numbers | None = None) -> Array:
-    """Kendall's tau-b: (concordant - discordant) / sqrt(pairs untied in u * pairs untied in v).
+    r"""Kendall's tau-b. Of all pairs of rows, c are concordant, d discordant, and m untied.
+
+    $$τ = \frac{c - d}{\sqrt{m_u m_v}}$$
 
     Takes (n, 2) pseudo-observations or raw data and returns a scalar, in O(n log n) time and
     O(n) memory (Kendall 1945). With (n,) `weights`, a pair counts as the product of its two.

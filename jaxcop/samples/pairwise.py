@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcop.numerics.batches import map_in_batches
-from jaxcop.numerics.sorting import argsort, invert, rank_permutation, take
+from jaxcop.numerics.sorting import argsort, invert, rank_permutation, take, unsort
 from jaxcop.samples.sample import Sample
 
 # An accelerator takes pairs side by side, until their work has this many elements.
@@ -74,6 +74,11 @@ def pairing(rows: Array) -> Array:
         return rank_permutation(rows)
     rows = lax.optimization_barrier(rows)
     return jax.vmap(lambda x: invert(argsort(x)), 1)(take(rows[:, 1:], argsort(rows[:, 0])))
+
+
+def pairing_of_ranks(ranks: Array) -> Array:
+    """`pairing` for (n, d) ranks, which need no sorting."""
+    return unsort(ranks[:, 1] if ranks.shape[1] == 2 else ranks[:, 1:], ranks[:, 0]).T
 
 
 def as_matrix(values: Array, d: int) -> Array:

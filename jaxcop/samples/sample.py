@@ -139,6 +139,14 @@ class Sample:
             return spread()
         return if_any(self._has_spread_block(), spread, lambda: points(self.as_points()))
 
+    def by_own_ties(self, intervals: Callable[[Self], T], points: Callable[[Self], T]) -> T:
+        """As `by_ties`, but an untied sample keeps its own result in a batch with tied ones."""
+        if self.tied is not None:
+            return self.by_ties(intervals, points)
+        plain, is_tied = points(self.as_points()), self.blocks().spread.any()
+        spread = self.by_ties(intervals, lambda _: plain)
+        return jax.tree.map(lambda x, y: jnp.where(is_tied, x, y), spread, plain)
+
     def branch(self, function: Callable[[Self], T]) -> T:
         """`function` of this sample, with `tied` known to it."""
         return self.by_ties(function, function)

@@ -31,10 +31,6 @@ def most_spread_blocks(n: int) -> int:
     return min(n // 2, _POINT_BLOCKS_PER_ROOT_N * (math.isqrt(n) + 1))
 
 
-def scale_ranks(ranks: Array, divisor: Array | int) -> Array:
-    return divide(ranks, divisor)
-
-
 class Blocks(NamedTuple):
     """For each place in each sorted column, what its block of ties stands for. All are (d, n)."""
 
@@ -102,7 +98,7 @@ class Ties(NamedTuple):
         ranks = (
             ranks if self.length is None else jnp.minimum(ranks, self.length.astype(ranks.dtype))
         )
-        return scale_ranks(ranks, self.rows + 1)
+        return divide(ranks, self.rows + 1)
 
     def middles(self, dtype: Any) -> Array:
         """Pseudo-observations from average ranks."""
@@ -127,7 +123,7 @@ class Ties(NamedTuple):
         if weights is None:
             rows = self.greatest - self.least + 1
             ends = (xp.asarray(x).astype(dtype) for x in (self.least - 1, self.greatest))
-            lower, upper = (self.without_padding(scale_ranks(x, self.rows), 1) for x in ends)
+            lower, upper = (self.without_padding(divide(x, self.rows), 1) for x in ends)
             chance: Any = largest_chance_block(self.n)
             if self.length is not None:
                 chance = jnp.where(self.length < _CHANCE_PAIRS_FROM, 1, chance)
@@ -136,10 +132,8 @@ class Ties(NamedTuple):
             places = self._scaled(place.astype(dtype))
         else:
             before, through, so_far = self.totals((weights > 0).astype(xp.int32))
-            rows, count = (
-                xp.maximum(through - before, 1).astype(dtype),
-                so_far[:, -1:].astype(dtype),
-            )
+            rows = xp.maximum(through - before, 1).astype(dtype)
+            count = so_far[:, -1:].astype(dtype)
             below, up_to, running = self.totals(weights)
             lower, upper = (xp.minimum(divide(x, running[:, -1:]), 1) for x in (below, up_to))
             width, shares = upper - lower, xp.where(weights > 0, 1 / rows, 0)

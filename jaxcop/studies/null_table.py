@@ -167,7 +167,7 @@ def null_table(
 ) -> NullTable:
     """Tabulate the null distribution of `gof_test` at increasing `taus`, to reuse in `power_study`.
 
-    For continuous data and `by="tau"`, the parametric bootstrap (Genest and Rémillard, 2008)
+    For continuous data and `by="tau"`, the parametric bootstrap (Genest and Rémillard 2008)
     depends on a sample only through its tau. The options are those of `gof_test`. With a `folder`,
     the replicates are saved below it as they finish, and the same call again resumes.
 

@@ -151,7 +151,7 @@ def power_replicate(
         bootstrap: "tabulated" simulates the null distribution once, at 13 values of tau around
             the truth's, and interpolates. "nested" runs a bootstrap for each sample.
         bootstrap_replicates: 4000 at each tau if tabulated, and 999 if nested.
-        method, statistic, by, h, at: as in `gof_test` (Omelka, Gijbels and Veraverbeke, 2009).
+        method, statistic, by, h, at: as in `gof_test` (Omelka, Gijbels and Veraverbeke 2009).
         memory: as in `simulate`, for the tables or the nested bootstraps.
         folder: where to save the tables, which are most of a tabulated study's work, so that they
             resume too. It may be the study's own folder.
@@ -245,7 +245,7 @@ def power_study(
 ) -> PowerResult:
     """How often `gof_test` rejects `null` on `replicates` samples of `n` from `truth`.
 
-    The power is the share of p-values at most `level` (Omelka, Gijbels and Veraverbeke, 2009,
+    The power is the share of p-values at most `level` (Omelka, Gijbels and Veraverbeke 2009,
     section 4). `null` and the `options` are those of `power_replicate`, and `progress` and `memory`
     those of `simulate`. With a `folder` the study and its tables are saved as in `run_study`.
 

@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from jaxcop.copulas.edges import interior, open_uniform
 from jaxcop.core import check
-from jaxcop.core.types import as_array, is_concrete
+from jaxcop.core.types import as_array, is_concrete, numpy_for
 from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.numerics.branches import if_any
 from jaxcop.programs.effort import always_compile
@@ -97,7 +97,7 @@ def sample_in_cells(
 ) -> ConditionalDraws:
     """Draws whose `columns` lie between the (n, k) `lower` and `upper`."""
     places = np.array([columns.index(j) if j in columns else -1 for j in range(structure.dim)])
-    xp: Any = np if is_concrete(lower, upper) else jnp
+    xp = numpy_for(lower, upper)
     ends = (xp.pad(xp.asarray(end), ((0, 0), (0, 1)))[:, places] for end in (lower, upper))
     is_given: Any = places >= 0
     dtype = jnp.promote_types(pairs.values.dtype, lower.dtype)

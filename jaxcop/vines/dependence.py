@@ -54,10 +54,8 @@ def dependence(pair: Array, weights: Array | None, seen: Array) -> Dependence:
     part repeats the chance correlation of the rest, and adds noise of its own.
     """
     n = pair.shape[1]
-    first, second = (
-        weighted(_polynomials(pair[0], weights), weights),
-        _polynomials(pair[1], weights),
-    )
+    first = weighted(_polynomials(pair[0], weights), weights)
+    second = _polynomials(pair[1], weights)
     correlations = matmul(first.T, second) / n
     # A product of two rare values has a long tail, so each term is judged by its own spread.
     least: Array | float = 1.0 if weights is None else jnp.mean(weights**2)

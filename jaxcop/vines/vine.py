@@ -14,7 +14,7 @@ from jaxcop.core import check
 from jaxcop.core.documents import FilePath
 from jaxcop.core.given import Given, as_given
 from jaxcop.core.labels import Names, printable
-from jaxcop.core.points import as_at
+from jaxcop.core.points import without_grid
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import aligned, describe
 from jaxcop.core.types import Numbers, is_concrete
@@ -72,6 +72,7 @@ class Vine:
 
     @property
     def dim(self) -> int:
+        """The number of columns."""
         return self.structure.dim
 
     @property
@@ -109,9 +110,7 @@ class Vine:
         return schedule(self._parts()[0], is_given, is_given)
 
     def _evaluate(self, at: Numbers, result: str) -> Array:
-        points = as_at(at, dim=self.dim)
-        if not isinstance(points, jax.Array):
-            raise ValueError("a vine takes points; pass at.points() for a Grid")
+        points = without_grid("a vine", at, self.dim)
         return _evaluate(*self._parts(), self._schedule(result != "points"), points, result)
 
     def logpdf(self, at: Numbers) -> Array:

@@ -6,7 +6,7 @@ from scipy import stats
 
 import jaxcop as jc
 from jaxcop.distribution import spreading
-from jaxcop.distribution.bandwidth import pairing
+from jaxcop.distribution.bandwidth import units
 
 
 @pytest.mark.parametrize(
@@ -104,7 +104,7 @@ def test_binning_a_large_sample_barely_moves_the_criterion(decimals, weighted, m
     weights = np.random.default_rng(1).exponential(size=1000) if weighted else None
     uv = jc.pseudo_obs(parabola(1000).round(decimals), weights=weights)
     binned = rank_score(uv, [0.01, 0.02, 0.05], weights)
-    monkeypatch.setattr(pairing, "MOST_ROWS", 1024)
+    monkeypatch.setattr(units, "MOST_ROWS", 1024)
     # Another length of h is traced afresh.
     exact = rank_score(uv, [0.01, 0.02, 0.05, 0.1], weights)[:3]
     np.testing.assert_allclose(binned, exact, rtol=0.05)

@@ -9,24 +9,18 @@ import numpy as np
 from jax import Array
 
 from jaxcop.copulas.archimedean.automatic import Differentiated
-from jaxcop.copulas.archimedean.curves import Curve, Growth
+from jaxcop.copulas.archimedean.curves import Curve, Growth, lower_tail, upper_tail
 from jaxcop.copulas.base import solve_for_v
 from jaxcop.copulas.edges import open_uniform
 from jaxcop.copulas.parametric import ClosedForm, each
 from jaxcop.copulas.tails import in_double
 from jaxcop.copulas.validity import AXIS, TOLERANCE, Fault, undefined
 from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.numerics.batches import on_both
 from jaxcop.numerics.elementary import by_precision, clamp, log1pexp, ordered
 from jaxcop.numerics.quadrature import constants, tanh_sinh
 from jaxcop.numerics.roots import bracketed_newton
 from jaxcop.programs.program import program
-
-
-def _at_both(curve: Curve, x: Array, y: Array) -> tuple[Growth, Growth]:
-    """One evaluation for both axes halves the time to compile."""
-    both = curve.at(jnp.concatenate([x.ravel(), y.ravel()]))
-    first = Growth(*(field[: x.size].reshape(x.shape) for field in both))
-    return first, Growth(*(field[x.size :].reshape(y.shape) for field in both))
 
 
 def _joined(curve: Curve, first: Growth, second: Growth) -> tuple[Array, Growth, Array]:
@@ -38,7 +32,7 @@ def _joined(curve: Curve, first: Growth, second: Growth) -> tuple[Array, Growth,
 
 def _log_conditional(curve: Curve, x: Array, y: Array) -> Array:
     """log(φ'(u) / φ'(C)), from x = -log u and y = -log v."""
-    first, second = _at_both(curve, x, y)
+    first, second = on_both(curve.at, x, y)
     depth, joint, supported = _joined(curve, first, second)
     value = (first.rate - joint.rate) + (x - depth) - log1pexp(second.size - first.size)
     return jnp.where(supported, value, math.log(jnp.finfo(x.dtype).tiny) - 20)
@@ -46,11 +40,11 @@ def _log_conditional(curve: Curve, x: Array, y: Array) -> Array:
 
 @pytree_dataclass
 class Archimedean(ClosedForm, exchangeable=True):
-    """The base for a family with φ(C(u, v)) = φ(u) + φ(v). Declare `Parameter`s, and write φ.
+    r"""The base for a family with $φ(C(u, v)) = φ(u) + φ(v)$. Declare `Parameter`s, and write φ.
 
-    The `generator` φ is convex, and falls to φ(1) = 0. Its inverse comes from root finding, and
-    the density and conditionals from its derivatives. Samples and τ = 1 + 4 ∫ φ / φ' follow
-    Genest and Rivest (1993). The rest is as in `Parametric`.
+    The `generator` φ is convex, and falls to φ(1) = 0. Its inverse comes from root finding, and the
+    density and conditionals from its derivatives. Samples and $τ = 1 + 4 \int φ / φ'$ follow Genest
+    and Rivest (1993). The rest is as in `Parametric`.
 
     Example:
         >>> class MyClayton(jc.Archimedean):
@@ -88,12 +82,12 @@ class Archimedean(ClosedForm, exchangeable=True):
 
     def _interior_cdf(self, u: Array, v: Array) -> Array:
         curve = self._curve(u.dtype)
-        depth, _, supported = _joined(curve, *_at_both(curve, -jnp.log(u), -jnp.log(v)))
+        depth, _, supported = _joined(curve, *on_both(curve.at, -jnp.log(u), -jnp.log(v)))
         return jnp.where(supported, jnp.exp(-depth), 0)
 
     def _interior_logpdf(self, u: Array, v: Array) -> Array:
         curve, x, y = self._curve(u.dtype), -jnp.log(u), -jnp.log(v)
-        first, second = _at_both(curve, x, y)
+        first, second = on_both(curve.at, x, y)
         depth, joint, supported = _joined(curve, first, second)
         shares = -log1pexp(first.size - second.size) - log1pexp(second.size - first.size)
         value = shares + (first.rate + second.rate - joint.rate) + (x + y - depth) + joint.bend
@@ -137,7 +131,7 @@ def _integrated_tau(copula: Archimedean) -> Array:
 
 @program
 def _tails(copula: Archimedean) -> tuple[Array, Array]:
-    """If φ is like t^-a at 0 and like (1 - t)^b at 1, they are 2^(-1/a) and 2 - 2^(1/b)."""
+    """φ is like t^-a at 0 and like (1 - t)^b at 1."""
 
     def of(member: Archimedean) -> tuple[Array, Array]:
         dtype = member.sample_dtype
@@ -147,7 +141,6 @@ def _tails(copula: Archimedean) -> tuple[Array, Array]:
         powers = x * jnp.exp(member._curve(dtype).at(x).rate)
         # Differences remove a slowly varying factor at 0, and the next term at 1.
         a, b = (powers[0] - powers[1]) / (deep / 2), 2 * powers[2] - powers[3]
-        lower = jnp.where(a > 1e-2, jnp.exp2(-1 / jnp.where(a > 1e-2, a, 1)), 0)
-        return lower, 2 - jnp.exp2(1 / clamp(b, 1, jnp.inf))
+        return lower_tail(jnp.where(a > 1e-2, a, 0)), upper_tail(clamp(b, 1, jnp.inf))
 
     return each(of, copula)

@@ -6,20 +6,20 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.copulas.archimedean.base import Archimedean
-from jaxcop.copulas.archimedean.curves import Curve, Exponential, JoeCurve, Logarithm, Power
+from jaxcop.copulas.archimedean.curves import (
+    Curve,
+    Exponential,
+    JoeCurve,
+    Logarithm,
+    Power,
+    lower_tail,
+    upper_tail,
+)
 from jaxcop.copulas.edges import interior
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import as_float
 from jaxcop.programs.program import program
-
-
-def _lower(power: Array | float) -> Array:
-    return jnp.where(power > 0, jnp.exp2(-1 / jnp.where(power > 0, power, 1)), 0)
-
-
-def _upper(power: Array | float) -> Array:
-    return 2 - jnp.exp2(1 / power)
 
 
 @pytree_dataclass
@@ -48,10 +48,12 @@ def _generator(copula: _TwoParameters, t: Array) -> Array:
 
 @pytree_dataclass
 class BB1(_TwoParameters):
-    """The generator ((t^-θ - 1) / θ)^δ, for θ >= 0 and δ >= 1: dependence in both tails.
+    r"""Joe's (1997) Clayton-Gumbel family, with dependence in both tails. Its generator is
+
+    $$φ(t) = \left(\frac{t^{-θ} - 1}{θ}\right)^δ, \quad θ ≥ 0, \quad δ ≥ 1$$
 
     δ = 1 is Clayton's family and θ = 0 is Gumbel's. τ = 1 - 2 / (δ (θ + 2)), and the tail
-    coefficients are 2^(-1/(θδ)) and 2 - 2^(1/δ).
+    coefficients are $2^{-1/(θδ)}$ and $2 - 2^{1/δ}$.
 
     Example:
         >>> print(jc.BB1(2.0, 2.0).tau())
@@ -69,15 +71,17 @@ class BB1(_TwoParameters):
 
     @program
     def tail_dependence(self) -> tuple[Array, Array]:
-        lower = _lower(self.theta * self.delta)
-        return lower, _upper(self.delta) + jnp.zeros_like(lower)
+        lower = lower_tail(self.theta * self.delta)
+        return lower, upper_tail(self.delta) + jnp.zeros_like(lower)
 
 
 @pytree_dataclass
 class BB6(_TwoParameters):
-    """The generator (-log(1 - (1 - t)^θ))^δ, for θ >= 1 and δ >= 1.
+    r"""Joe's (1997) Joe-Gumbel family. Its generator is
 
-    δ = 1 is Joe's family and θ = 1 is Gumbel's. The upper tail coefficient is 2 - 2^(1/(θδ)).
+    $$φ(t) = (-\log(1 - (1 - t)^θ))^δ, \quad θ ≥ 1, \quad δ ≥ 1$$
+
+    δ = 1 is Joe's family and θ = 1 is Gumbel's. The upper tail coefficient is $2 - 2^{1/(θδ)}$.
 
     Example:
         >>> print(f"{jc.BB6(1.0, 2.0).tau():.4f}")
@@ -92,16 +96,18 @@ class BB6(_TwoParameters):
 
     @program
     def tail_dependence(self) -> tuple[Array, Array]:
-        upper = _upper(self.theta * self.delta)
+        upper = upper_tail(self.theta * self.delta)
         return jnp.zeros_like(upper), upper
 
 
 @pytree_dataclass
 class BB7(_TwoParameters):
-    """The generator ((1 - (1 - t)^θ)^-δ - 1) / δ, for θ >= 1 and δ >= 0: Joe-Clayton.
+    r"""Joe's (1997) Joe-Clayton family. Its generator is
+
+    $$φ(t) = \frac{(1 - (1 - t)^θ)^{-δ} - 1}{δ}, \quad θ ≥ 1, \quad δ ≥ 0$$
 
     θ = 1 is Clayton's family and δ = 0 is Joe's. Each tail has a parameter of its own: the
-    coefficients are 2^(-1/δ) and 2 - 2^(1/θ).
+    coefficients are $2^{-1/δ}$ and $2 - 2^{1/θ}$.
 
     Example:
         >>> print(jc.BB7(2.0, 1.0).tail_dependence()[0])
@@ -116,13 +122,15 @@ class BB7(_TwoParameters):
 
     @program
     def tail_dependence(self) -> tuple[Array, Array]:
-        lower, upper = jnp.broadcast_arrays(_lower(self.delta), _upper(self.theta))
+        lower, upper = jnp.broadcast_arrays(lower_tail(self.delta), upper_tail(self.theta))
         return lower, upper
 
 
 @pytree_dataclass
 class BB8(_TwoParameters):
-    """The generator -log((1 - (1 - δt)^θ) / (1 - (1 - δ)^θ)), for θ >= 1 and δ in [1e-4, 1].
+    r"""Joe's (1997) Joe-Frank family. Its generator is
+
+    $$φ(t) = -\log\frac{1 - (1 - δt)^θ}{1 - (1 - δ)^θ}, \quad θ ≥ 1, \quad 10^{-4} ≤ δ ≤ 1$$
 
     δ = 1 is Joe's family, and no other δ has tail dependence. θ = 1 is independence, and
     Frank's family is the limit for a large θ and a small δ.
@@ -140,5 +148,5 @@ class BB8(_TwoParameters):
 
     @program
     def tail_dependence(self) -> tuple[Array, Array]:
-        upper = jnp.where(self.delta == 1, _upper(self.theta), 0)
+        upper = jnp.where(self.delta == 1, upper_tail(self.theta), 0)
         return jnp.zeros_like(upper), upper

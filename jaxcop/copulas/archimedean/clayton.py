@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcop.copulas.archimedean.curves import lower_tail
 from jaxcop.copulas.archimedean.extensions import ClaytonMultivariate
 from jaxcop.copulas.extensible import Extensible
 from jaxcop.copulas.multivariate import Multivariate
@@ -14,11 +15,13 @@ from jaxcop.programs.program import program
 
 @pytree_dataclass
 class Clayton(Extensible, exchangeable=True):
-    """C(u, v) = max(u^-θ + v^-θ - 1, 0)^(-1/θ), for θ > -1 (Clayton, 1978).
+    r"""Clayton's (1978) family, with dependence in the lower tail.
 
-    θ = 0 is independence and τ = θ / (θ + 2). For θ > 0 the lower tail dependence is 2^(-1/θ).
-    For θ < 0 the density is 0 near the origin.
-    With `dim` above 2 it has that many variables, and θ >= 0.
+    $$C(u, v) = \max(u^{-θ} + v^{-θ} - 1, 0)^{-1/θ}, \quad θ > -1$$
+
+    θ = 0 is independence and τ = θ / (θ + 2). For θ > 0 the lower tail dependence is $2^{-1/θ}$.
+    For θ < 0 the density is 0 near the origin. With `dim` above 2 it has that many variables, and θ
+    >= 0.
 
     Example:
         >>> print(jc.Clayton(2.0).tau())
@@ -78,6 +81,5 @@ class Clayton(Extensible, exchangeable=True):
     @program
     def tail_dependence(self) -> tuple[Array, Array]:
         self._check_pair("tail_dependence")
-        positive = self.theta > 0
-        lower = jnp.where(positive, jnp.exp2(-1 / jnp.where(positive, self.theta, 1)), 0)
+        lower = lower_tail(self.theta)
         return lower, jnp.zeros_like(lower)

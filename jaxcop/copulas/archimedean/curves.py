@@ -26,6 +26,16 @@ from jaxcop.numerics.elementary import (
 _DEEP = 37
 
 
+def lower_tail(power: Array | float) -> Array:
+    """The tail coefficient of a generator that is like t^-power at 0."""
+    return jnp.where(power > 0, jnp.exp2(-1 / jnp.where(power > 0, power, 1)), 0)
+
+
+def upper_tail(power: Array | float) -> Array:
+    """That of one that is like (1 - t)^power at 1."""
+    return 2 - jnp.exp2(1 / power)
+
+
 class Growth(NamedTuple):
     """The logarithms of three properties of a generator at t = exp(-x)."""
 

@@ -1,7 +1,7 @@
 """Clayton's, Gumbel's, Frank's and Joe's generators, with their derivatives of every order.
 
 A sample's φ(U_j) are independent exponentials over one frailty, whose Laplace transform is ψ
-(Marshall and Olkin, 1988). No sampler here rejects, so each takes a fixed count of uniforms.
+(Marshall and Olkin 1988). No sampler here rejects, so each takes a fixed count of uniforms.
 """
 
 from typing import Any
@@ -71,7 +71,7 @@ class GumbelMultivariate(ArchimedeanMultivariate):
         return jnp.log(power) + power * size - x + growth
 
     def draw_sizes(self, key: Array, n: int) -> Array:
-        # The frailty is positive stable (Kanter, 1975).
+        # The frailty is positive stable (Kanter 1975).
         (sizes, (turn, level)), theta = _uniforms(self, key, n, 2), self.theta
 
         def log_sine(share: Array | float) -> Array:
@@ -99,7 +99,7 @@ class FrankMultivariate(ArchimedeanMultivariate):
         )
 
     def draw_sizes(self, key: Array, n: int) -> Array:
-        # The frailty is logarithmic, which is geometric with a random chance (Kemp, 1981).
+        # The frailty is logarithmic, which is geometric with a random chance (Kemp 1981).
         sizes, (mix, level) = _uniforms(self, key, n, 2)
         depth = jnp.maximum(self.theta * mix, jnp.finfo(mix.dtype).tiny)
         wait = jnp.log(-jnp.log(level)) - log_m(depth)
@@ -125,7 +125,7 @@ class JoeMultivariate(ArchimedeanMultivariate):
 
     def draw_sizes(self, key: Array, n: int) -> Array:
         # The frailty is Sibuya's, with P(V > k) = Γ(k + 1 - α) / (Γ(k + 1) Γ(1 - α)) for α = 1/θ.
-        # With k^-α for that ratio of Γs it inverts to within one step (Hofert, 2011).
+        # With k^-α for that ratio of Γs it inverts to within one step (Hofert 2011).
         (sizes, (level,)), power = _uniforms(self, key, n, 1), 1 / self.theta
         target = jnp.log(level) + lax.lgamma(jnp.maximum(1 - power, jnp.finfo(level.dtype).tiny))
         guess = -self.theta * target

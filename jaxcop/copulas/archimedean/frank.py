@@ -19,7 +19,9 @@ from jaxcop.numerics.roots import newton
 
 @pytree_dataclass
 class Frank(Extensible, exchangeable=True):
-    """C(u, v) = -log(1 + (e^-θu - 1)(e^-θv - 1) / (e^-θ - 1)) / θ, for any θ (Frank, 1979).
+    r"""Frank's (1979) family, for any θ.
+
+    $$C(u, v) = -\frac{1}{θ} \log\left(1 + \frac{(e^{-θu} - 1)(e^{-θv} - 1)}{e^{-θ} - 1}\right)$$
 
     θ = 0 is independence, and τ = 1 - 4 (1 - D(θ)) / θ with Debye's function D. There is no tail
     dependence, and the density is bounded.

@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcop.copulas.archimedean.curves import upper_tail
 from jaxcop.copulas.archimedean.extensions import GumbelMultivariate
 from jaxcop.copulas.edges import open_uniform
 from jaxcop.copulas.extensible import Extensible
@@ -17,10 +18,12 @@ from jaxcop.programs.program import program
 
 @pytree_dataclass
 class Gumbel(Extensible, exchangeable=True):
-    """C(u, v) = exp(-((-log u)^θ + (-log v)^θ)^(1/θ)), for θ >= 1 (Gumbel, 1960).
+    r"""Gumbel's (1960) family, with dependence in the upper tail.
 
-    θ = 1 is independence, τ = 1 - 1/θ, and the upper tail dependence is 2 - 2^(1/θ).
-    With `dim` above 2 it has that many variables.
+    $$C(u, v) = \exp(-((-\log u)^θ + (-\log v)^θ)^{1/θ}), \quad θ ≥ 1$$
+
+    θ = 1 is independence, τ = 1 - 1/θ, and the upper tail dependence is $2 - 2^{1/θ}$. With `dim`
+    above 2 it has that many variables.
 
     Example:
         >>> jc.Gumbel.from_tau(0.5)
@@ -65,14 +68,14 @@ class Gumbel(Extensible, exchangeable=True):
 
     def _sample(self, key: Array, n: int) -> Array:
         # -log C(U, V) is one exponential, plus another with probability 1/θ. It is independent
-        # of the uniform share of the generator that falls to U (Genest and Rivest, 1993).
+        # of the uniform share of the generator that falls to U (Genest and Rivest 1993).
         first, second, share = open_uniform(key, (3, n), self.sample_dtype)
         radius = -jnp.log(first * jnp.minimum(self.theta * second, 1))
         shares = jnp.stack([share, 1 - share], axis=-1)
         return jnp.exp(-radius[:, None] * jnp.exp(jnp.log(shares) / self.theta))
 
     def pickands(self, t: Numbers) -> Array:
-        """A(t) = ((1 - t)^θ + t^θ)^(1/θ), as Gumbel's is an extreme-value copula too."""
+        """$A(t) = ((1 - t)^θ + t^θ)^{1/θ}$, as Gumbel's is an extreme-value copula too."""
         self._check_pair("pickands")
         return _pickands(self, as_float(t))
 
@@ -86,7 +89,7 @@ class Gumbel(Extensible, exchangeable=True):
     @program
     def tail_dependence(self) -> tuple[Array, Array]:
         self._check_pair("tail_dependence")
-        upper = 2 - jnp.exp2(1 / self.theta)
+        upper = upper_tail(self.theta)
         return jnp.zeros_like(upper), upper
 
 

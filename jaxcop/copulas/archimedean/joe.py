@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 from jax.nn import softplus
 
+from jaxcop.copulas.archimedean.curves import upper_tail
 from jaxcop.copulas.archimedean.extensions import JoeMultivariate
 from jaxcop.copulas.extensible import Extensible
 from jaxcop.copulas.multivariate import Multivariate
@@ -20,10 +21,12 @@ from jaxcop.programs.program import program
 
 @pytree_dataclass
 class Joe(Extensible, exchangeable=True):
-    """C(u, v) = 1 - (a + b - ab)^(1/θ), a = (1 - u)^θ, b = (1 - v)^θ, for θ >= 1 (Joe, 1993).
+    r"""Joe's (1993) family, with dependence in the upper tail.
 
-    θ = 1 is independence, and the upper tail dependence is 2 - 2^(1/θ).
-    With `dim` above 2 it has that many variables.
+    $$C(u, v) = 1 - (a + b - ab)^{1/θ}, \quad a = (1 - u)^θ, \quad b = (1 - v)^θ, \quad θ ≥ 1$$
+
+    θ = 1 is independence, and the upper tail dependence is $2 - 2^{1/θ}$. With `dim` above 2 it has
+    that many variables.
 
     Example:
         >>> print(f"{jc.Joe(3.0).tau():.4f}")
@@ -84,7 +87,7 @@ class Joe(Extensible, exchangeable=True):
     @program
     def tail_dependence(self) -> tuple[Array, Array]:
         self._check_pair("tail_dependence")
-        upper = 2 - jnp.exp2(1 / self.theta)
+        upper = upper_tail(self.theta)
         return jnp.zeros_like(upper), upper
 
 

@@ -27,9 +27,11 @@ def _power(u: Array, exponent: Array) -> Array:
 
 @pytree_dataclass
 class Khoudraji(Copula):
-    """C(u, v) = first(u^(1 - a), v^(1 - b)) · second(u^a, v^b), for a, b in [0, 1].
+    r"""The product of the copulas `first` and `second`, for a and b in [0, 1].
 
-    With a ≠ b it is not exchangeable (Khoudraji, 1995). `Tawn` is the case of independence and a
+    $$C(u, v) = C_1(u^{1 - a}, v^{1 - b}) \, C_2(u^a, v^b)$$
+
+    With a ≠ b it is not exchangeable (Khoudraji 1995). `Tawn` is the case of independence and a
     Gumbel copula.
 
     Example:

@@ -20,7 +20,7 @@ from jaxcop.programs.program import program
 
 @pytree_dataclass
 class Mixture(Copula):
-    """C = Σ shares[k] copulas[k], for any copulas and non-negative shares that add up to 1.
+    r"""The mixture $\sum_k w_k C_k$ of any `copulas`, for non-negative `shares` that add up to 1.
 
     Samples invert the mixture's own conditional, so they have a gradient in the shares too.
 

@@ -25,7 +25,7 @@ class Rotated(Copula):
     If (U, V) follows `copula`, these are the copulas of (U, V), (1 - V, U), (1 - U, 1 - V) and
     (V, 1 - U). So 180 gives the survival copula, and 90 and 270 change the sign of tau. For an
     exchangeable copula, 90 gives v - C(1 - u, v) and 270 gives u - C(u, 1 - v) (Brechmann and
-    Schepsmeier, 2013).
+    Schepsmeier 2013).
 
     Example:
         >>> print(jc.Rotated(jc.Clayton(2.0), 90).tau())
@@ -87,6 +87,9 @@ class Rotated(Copula):
 
     def check_single(self) -> None:
         self.copula.check_single()
+
+    def check_definition(self) -> None:
+        self.copula.check_definition()
 
     def _sample(self, key: Array, n: int) -> Array:
         u, v = self._unflipped._sample(key, n).T

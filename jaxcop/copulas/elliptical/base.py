@@ -98,7 +98,7 @@ class Elliptical(Extensible, exchangeable=True):
         return jnp.sqrt((1 - self.rho) * (1 + self.rho))
 
     def _score_cdf(self, u: Array, v: Array, x: Array, y: Array) -> Array:
-        """Integrate dC/dρ from the nearer Fréchet bound (Plackett, 1954; Genz, 2004).
+        """Integrate dC/dρ from the nearer Fréchet bound (Plackett 1954; Genz 2004).
 
         The variable is t = sqrt((1 - |ρ|) / (1 + |ρ|)). The integrand rises from 0 where t is
         about |x - y|, so the nodes are graded towards 0.

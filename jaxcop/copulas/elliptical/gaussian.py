@@ -10,7 +10,8 @@ from jaxcop.copulas.elliptical.multivariate import EllipticalMultivariate
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.batches import draw, map_blocks
 from jaxcop.numerics.correlations import factors
-from jaxcop.numerics.orthants import by_conditioning, by_reduction, normal_cdf
+from jaxcop.numerics.normal import normal_cdf
+from jaxcop.numerics.orthants import by_conditioning, by_reduction
 from jaxcop.numerics.products import matmul
 
 
@@ -69,7 +70,9 @@ class GaussianMultivariate(EllipticalMultivariate):
 
 @pytree_dataclass
 class Gaussian(Elliptical):
-    """C(u, v) = Φ_ρ(Φ⁻¹(u), Φ⁻¹(v)), the copula of a normal pair with correlation -1 < ρ < 1.
+    r"""The copula of a normal pair with correlation ρ.
+
+    $$C(u, v) = Φ_ρ(Φ^{-1}(u), Φ^{-1}(v)), \quad -1 < ρ < 1$$
 
     τ = 2 asin(ρ) / π, and there is no tail dependence. C is computed by quadrature of
     Plackett's (1954) identity. A (d, d) correlation matrix in place of ρ gives d variables, and

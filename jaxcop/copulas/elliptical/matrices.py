@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.core.types import as_array, as_float, is_concrete
+from jaxcop.core.types import as_array, as_float, is_concrete, numpy_for
 from jaxcop.programs.program import program
 from jaxcop.samples.pairwise import as_matrix
 
@@ -39,7 +39,7 @@ def as_correlation(label: str, rho: Any, dim: int | None) -> Array:
     size = dim or len(given)
     if given.shape not in ((), (size, size)):
         raise ValueError(f"{label} must be one number or {size} x {size}; got shape {given.shape}")
-    xp: Any = np if is_concrete(given) else jnp
+    xp = numpy_for(given)
     values, diagonal = xp.asarray(given), np.eye(size, dtype=bool)
     matrix = xp.where(diagonal, 1, (values + values.T) / 2).astype(given.dtype)
     if xp is np:

@@ -11,6 +11,7 @@ from jaxcop.copulas.elliptical.student_multivariate import StudentMultivariate
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import Numbers
+from jaxcop.numerics.batches import on_both
 from jaxcop.numerics.elementary import log_cosh, scaled_sinh
 from jaxcop.numerics.student import (
     excess,
@@ -26,12 +27,15 @@ from jaxcop.programs.program import program
 
 @pytree_dataclass
 class Student(Elliptical):
-    """The copula of a bivariate t with correlation -1 < ρ < 1 and any real df > 0.
+    r"""The copula of a bivariate t with correlation -1 < ρ < 1 and any real df > 0.
 
     τ = 2 asin(ρ) / π. Both tail dependence coefficients are
-    2 T(-sqrt((df + 1)(1 - ρ) / (1 + ρ))), where T has df + 1 degrees of freedom
-    (Demarta and McNeil, 2005). Every method is differentiable in both parameters. A (d, d)
-    correlation matrix in place of ρ gives d variables, and so does one ρ with `dim=d`.
+
+    $$2 T\left(-\sqrt{(ν + 1)(1 - ρ) / (1 + ρ)}\right)$$
+
+    where ν is `df`, and T is Student's distribution function with ν + 1 degrees of freedom (Demarta
+    and McNeil, 2005). Every method is differentiable in both parameters. A (d, d) correlation
+    matrix in place of ρ gives d variables, and so does one ρ with `dim=d`.
 
     Example:
         >>> jc.Student.from_tau(1 / 3, df=4)
@@ -55,11 +59,7 @@ class Student(Elliptical):
         return score_quantile(*matched(u, self.df))
 
     def _scores(self, u: Array, v: Array) -> tuple[Array, Array]:
-        if jnp.ndim(self.df):
-            return super()._scores(u, v)
-        # One solver for both axes halves the time to compile.
-        both = self._score(jnp.concatenate([u.ravel(), v.ravel()]))
-        return both[: u.size].reshape(u.shape), both[u.size :].reshape(v.shape)
+        return super()._scores(u, v) if jnp.ndim(self.df) else on_both(self._score, u, v)
 
     def _probability(self, score: Array) -> Array:
         return score_cdf(*matched(score, self.df))
@@ -97,7 +97,7 @@ class Student(Elliptical):
     def sample_for_ranks(self, key: Array, n: int) -> Array:
         if self.dim > 2:
             return super().sample_for_ranks(key, n)
-        # The radius of a bivariate t has a closed-form quantile (Bailey, 1994).
+        # The radius of a bivariate t has a closed-form quantile (Bailey 1994).
         tail, turn = open_uniform(key, (2, n), self.sample_dtype)
         radius = score_of_radius(jnp.log(tail), jnp.asarray(self.df))[:, None]
         x, residual = jnp.cos(2 * jnp.pi * turn), jnp.sin(2 * jnp.pi * turn)

@@ -13,7 +13,8 @@ from jaxcop.copulas.elliptical.multivariate import EllipticalMultivariate
 from jaxcop.numerics.batches import map_blocks
 from jaxcop.numerics.correlations import factors
 from jaxcop.numerics.elementary import clamp, exprel, log_cosh, scaled_sinh
-from jaxcop.numerics.orthants import by_conditioning, by_reduction, normal_cdf
+from jaxcop.numerics.normal import normal_cdf
+from jaxcop.numerics.orthants import by_conditioning, by_reduction
 from jaxcop.numerics.products import matmul
 from jaxcop.numerics.student import (
     excess,
@@ -72,7 +73,7 @@ class StudentMultivariate(EllipticalMultivariate):
 
     def sample_for_ranks(self, key: Array, n: int) -> Array:
         # Given k variables, the next two are a bivariate t with df + k, whose radius has a
-        # closed-form quantile (Bailey, 1994). A chi-squared draw would need rejection.
+        # closed-form quantile (Bailey 1994). A chi-squared draw would need rejection.
         count, dtype = (self.dim + 1) // 2, self.df.dtype
         tail, turn = jnp.split(open_uniform(key, (2 * count, n), dtype), 2)
         df = self.df + 2 * jnp.arange(count, dtype=dtype)[:, None]

@@ -33,7 +33,9 @@ class Exponent(NamedTuple):
 
 @pytree_dataclass
 class ExtremeValue(ClosedForm):
-    """The base for a family with C(u, v) = (uv)^A(t), t = log v / log uv (Pickands, 1981).
+    r"""The base for an extreme-value family (Pickands 1981).
+
+    $$C(u, v) = (uv)^{A(t)}, \quad t = \frac{\log v}{\log uv}$$
 
     Declare `Parameter`s, and write `pickands`. A is convex, and lies between max(t, 1 - t) and 1.
     The density and conditionals come from its derivatives, and tau and rho from its integrals.

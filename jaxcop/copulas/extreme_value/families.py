@@ -27,7 +27,9 @@ _PSI = Parameter(0, 1, closed=True, start=1, restarts=(0.8, 0.6, 0.45, 0.35, 0.3
 
 @pytree_dataclass
 class Tawn(FromExponent):
-    """C(u, v) = u^(1 - ψ₁) v^(1 - ψ₂) Gumbel_θ(u^ψ₁, v^ψ₂), for ψ in [0, 1], θ >= 1 (Tawn, 1988).
+    """Tawn's (1988) asymmetric family. With G a Gumbel copula, θ ≥ 1 and each ψ in [0, 1],
+
+    $$C(u, v) = u^{1 - ψ_1} v^{1 - ψ_2} G_θ(u^{ψ_1}, v^{ψ_2})$$
 
     It is exchangeable only if ψ₁ = ψ₂. With both 1 it is Gumbel's, and a ψ of 0 or θ = 1 is
     independence. `Family(Tawn, psi2=1)` and `Family(Tawn, psi1=1)` are the types 1 and 2 of R's
@@ -64,9 +66,11 @@ class Tawn(FromExponent):
 
 @pytree_dataclass
 class Galambos(FromExponent, exchangeable=True):
-    """C(u, v) = uv exp(((-log u)^-θ + (-log v)^-θ)^(-1/θ)), for θ > 0 (Galambos, 1975).
+    r"""Galambos's (1975) extreme-value family.
 
-    Independence is the limit at θ = 0, and the upper tail dependence is 2^(-1/θ).
+    $$C(u, v) = uv \exp(((-\log u)^{-θ} + (-\log v)^{-θ})^{-1/θ}), \quad θ > 0$$
+
+    Independence is the limit at θ = 0, and the upper tail dependence is $2^{-1/θ}$.
 
     Example:
         >>> print(jc.Galambos(1.0).tail_dependence()[1])
@@ -93,7 +97,9 @@ class Galambos(FromExponent, exchangeable=True):
 
 @pytree_dataclass
 class HuslerReiss(FromExponent, exchangeable=True):
-    """-log C = x Φ(1/θ + z) + y Φ(1/θ - z), for θ > 0 (Hüsler and Reiss, 1989).
+    r"""The extreme-value family of Hüsler and Reiss (1989).
+
+    $$-\log C = x Φ(1/θ + z) + y Φ(1/θ - z), \quad θ > 0$$
 
     Here x = -log u, y = -log v and z = θ log(x / y) / 2. Independence is the limit at θ = 0, and
     the upper tail dependence is 2 - 2 Φ(1/θ).

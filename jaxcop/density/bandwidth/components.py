@@ -28,7 +28,7 @@ def _scores(sample: Sample) -> tuple[Array, Array, Array]:
     z, weights = sample.values, sample.weights
     axes = plane.principal_axes(plane.covariance(z, weights))
     if weights is not None:  # A row that does not count must not stretch the range.
-        z = jnp.where(weights[:, None] > 0, z, plane.center(z, weights)[None])
+        z = jnp.where(weights[:, None] > 0, z, plane.centre(z, weights)[None])
     scores = plane.transform(axes, z).T
     low, high = min_over(scores, 1)[:, None], max_over(scores, 1)[:, None]
     cell = jnp.maximum(high - low, 1e-2) / (_NODES - 9)

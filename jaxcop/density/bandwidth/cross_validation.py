@@ -8,8 +8,8 @@ from jaxcop.density.local.moments import closed_form, local_moments
 from jaxcop.density.local.radial_kernels import GAUSSIAN
 from jaxcop.numerics import plane
 from jaxcop.numerics.derivatives import without_gradient
-from jaxcop.numerics.minima import Objective, smooth_minimum
-from jaxcop.numerics.optimize import minimize
+from jaxcop.numerics.minima import Criterion, smooth_minimum
+from jaxcop.numerics.rprop import minimize
 from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample
 
@@ -63,9 +63,7 @@ def cv_score(sample: Sample, bandwidth: Array, degree: int, criterion: str, binn
 
 def _reshaped(root: Array, logs: Array) -> Array:
     size, stretch, shear = logs
-    middle = jnp.sqrt(1 + stretch**2 + shear**2)
-    shape = plane.symmetric(middle + stretch, shear, middle - stretch)
-    return plane.sandwich(root, shape) * jnp.exp(2 * size)
+    return plane.sandwich(root, plane.with_unit_determinant(stretch, shear)) * jnp.exp(2 * size)
 
 
 def minimize_score(
@@ -73,7 +71,7 @@ def minimize_score(
 ) -> Array:
     """The best matrix whose two widths are within a factor of about 4 of those of `start`."""
 
-    def score_of(data: tuple[Sample, Array]) -> Objective:
+    def score_of(data: tuple[Sample, Array]) -> Criterion:
         return lambda logs: cv_score(data[0], _reshaped(data[1], logs), degree, criterion, binned)
 
     # The range of the search is a guard, and its steps are a resolution.

@@ -31,7 +31,7 @@ class NearestNeighbors:
     kappa: Array
 
     def __init__(self, alpha: Scalar, kappa: Scalar = 1.0) -> None:
-        check.values("alpha", alpha, lambda x: (x > 0) & (x <= 1), "in (0, 1]")
+        check.share("alpha", alpha)
         check.positive("kappa", kappa)
         object.__setattr__(self, "alpha", as_float(alpha))
         object.__setattr__(self, "kappa", as_float(kappa))
@@ -50,7 +50,7 @@ def _round_matrix(h: Array) -> Array:
     return h**2 * jnp.eye(2, dtype=h.dtype)
 
 
-def as_matrix(bandwidth: Any, dtype: np.dtype) -> Array:
+def as_bandwidth_matrix(bandwidth: Any, dtype: np.dtype) -> Array:
     """A checked 2 x 2 bandwidth matrix. A number h stands for h² times the identity."""
     if isinstance(bandwidth, str) or hasattr(bandwidth, "__dataclass_fields__"):
         raise TypeError(f"bandwidth must be a number or a 2 x 2 matrix here; got {bandwidth!r}")

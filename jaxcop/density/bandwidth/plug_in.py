@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxcop.density.local.binning import REACH, bin_sample, node_offsets
 from jaxcop.numerics import plane
-from jaxcop.numerics.minima import Objective, smooth_minimum
+from jaxcop.numerics.minima import Criterion, smooth_minimum
 from jaxcop.numerics.products import einsum
 from jaxcop.samples.sample import Sample
 
@@ -51,14 +51,9 @@ def _functionals(shares: Array, order: int, pilot: Array) -> Array:
     return jnp.sum(left * right, axis=(1, 2)) / (2 * math.pi * width ** (order + 2))
 
 
-def _unit_matrix(shape: Array) -> Array:
-    middle = jnp.sqrt(1 + jnp.sum(shape**2))
-    return plane.symmetric(middle + shape[0], shape[1], middle - shape[0])
-
-
-def _squared_bias(psi: Array) -> Objective:
+def _squared_bias(psi: Array) -> Criterion:
     def of_shape(shape: Array) -> Array:
-        (a, b), (_, c) = _unit_matrix(shape)
+        (a, b), (_, c) = plane.with_unit_determinant(*shape)
         return jnp.sum(psi * jnp.stack([a * a, 4 * a * b, 2 * a * c + 4 * b * b, 4 * b * c, c * c]))
 
     return of_shape
@@ -80,6 +75,6 @@ def plug_in(sample: Sample, like_ks: bool) -> Array:
     # The bias has no kinks, so its differences are as fine as rounding allows.
     bounds, spacing = jnp.full(2, 5, sample.dtype), float(jnp.finfo(sample.dtype).eps) ** 0.25
     shape = smooth_minimum(_squared_bias, psi, 0 * bounds[None], (-bounds, bounds), 0.1, spacing)
-    # With H = size · unit_matrix, the error is 1 / (4πn·size) + size² · bias / 4.
+    # With H = size times that shape, the error is 1 / (4πn·size) + size² · bias / 4.
     size = (2 * math.pi * n * _squared_bias(psi)(shape)) ** (-1 / 3)
-    return plane.sandwich(root, _unit_matrix(shape)) * size
+    return plane.sandwich(root, plane.with_unit_determinant(*shape)) * size

@@ -135,8 +135,8 @@ def adaptive_surface(
         size = bandwidth.widths.shape[-1]
     straight, _ = straightening.apply(data.values)
     spread = plane.sandwich(straightening.frame, plane.covariance(straight, data.weights))
-    standardize = straightening.frame / jnp.sqrt(jnp.diag(spread))[:, None]
-    binned = binning.bin_sample(straight, standardize, size, data.weights)
+    standardise = straightening.frame / jnp.sqrt(jnp.diag(spread))[:, None]
+    binned = binning.bin_sample(straight, standardise, size, data.weights)
 
     log_densities, influences, scores = _fit_ladder(binned, data.effective_size)
     if bandwidth is None:

@@ -22,16 +22,17 @@ from jaxcop.programs.program import program
 
 @pytree_dataclass
 class KernelCopula(Copula):
-    """The result of `fit_kernel`: a copula with every method of the parametric families.
+    r"""The result of `fit_kernel`: a copula with every method of the parametric families.
 
-    Its density is c(u, v) = Σ values[j, k]·Bⱼ(u)·Bₖ(v), where Bⱼ is the hat function at knot j.
-    It is positive and bounded, edges included, so both tail dependence coefficients are 0.
-    The distribution function, conditionals, inverses and tau are exact integrals of it.
+    Its density is $c(u, v) = \sum_{j, k} c_{jk} B_j(u) B_k(v)$, where $c_{jk}$ are the `values` and
+    $B_j$ is the hat function at knot j. It is positive and bounded, edges included, so both tail
+    dependence coefficients are 0. The distribution function, conditionals, inverses and tau are
+    exact integrals of it.
 
     Attributes:
         knots: (K,) points from 0 to 1, equally spaced on the probit scale.
         values: the (K, K) density at the knots.
-        log_likelihood: Σ log c(Uᵢ, Vᵢ) over the sample.
+        log_likelihood: $\sum_i \log c(U_i, V_i)$ over the sample.
         effective_dof: the summed influence of each observation on the smoother at that observation
             (Loader 1999), plus the straightening coefficients in use. The default fit averages
             that over the estimates that it mixes. A normal fit has 6.

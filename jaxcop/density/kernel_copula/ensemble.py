@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcop.core.types import is_concrete
+from jaxcop.core.types import numpy_for
 from jaxcop.density import probit
 from jaxcop.density.kernel_copula import mixtures, resolution
 from jaxcop.density.kernel_copula.adaptive import AdaptiveBandwidth, adaptive_surface
@@ -79,7 +79,7 @@ def _windows(size: int, number: int, widest: Any) -> tuple[Any, Any]:
 
     The windows are on the scale arcsin(2u - 1) / 2, and each is half as wide as the last.
     """
-    xp: Any = np if is_concrete(widest) else jnp
+    xp = numpy_for(widest)
     scaled = np.arcsin(2 * places(size)[0] - 1) / 2 / widest * 2 ** np.c_[:number]
     # Binning puts an observation one knot away from its own a third of the time.
     own = (2 + xp.exp(-(xp.gradient(scaled, axis=1) ** 2) / 2)) / 3

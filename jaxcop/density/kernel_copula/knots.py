@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxcop.density import probit
-from jaxcop.density.local.binning import effective_counts, own_counts
+from jaxcop.density.local.binning import tally
 from jaxcop.numerics import bilinear, plane
 from jaxcop.samples.sample import Sample
 
@@ -59,15 +59,6 @@ class Knots(NamedTuple):
 
         With weights the counts add up to the effective size.
         """
-        size = len(self.points)
-        indices, shares = bilinear.corners(self.points, *sample.values.T)
-
-        def total(terms: Array) -> Array:
-            empty = jnp.zeros(size**2, sample.dtype)
-            return empty.at[indices.ravel()].add(terms.ravel()).reshape(size, size)
-
-        if sample.weights is None:
-            return total(shares), jnp.ones((size, size), sample.dtype)
-        each = effective_counts(sample.weights)[None]
-        counts = total(shares * each)
-        return counts, own_counts(total(shares * each**2), counts)
+        corners = bilinear.corners(self.points, *sample.values.T)
+        counts, own = tally(*corners, len(self.points), sample.weights)
+        return counts, jnp.ones_like(counts) if own is None else own

@@ -25,10 +25,8 @@ def _layouts(tuning: Tuning) -> list[list[tuple[Any, ...]]]:
     Each layout is its own mirror image, so turning the data turns the fit. They are a normal
     density; a core in a halo; a core with outliers on either side; a chain in a halo; a lattice.
     """
-    core, halo = (
-        (1, 0, 0, 1, tuning.core_variance),
-        (tuning.halo_share, 0, 0, 1, tuning.halo_variance),
-    )
+    core = 1, 0, 0, 1, tuning.core_variance
+    halo = tuning.halo_share, 0, 0, 1, tuning.halo_variance
     outliers = [(tuning.outlier_share, 0, r * tuning.outlier_offset, 1, 1) for r in (-1, 1)]
     chain = [(1 / 3, x * tuning.chain_spacing, 0, *[tuning.chain_variance] * 2) for x in (-1, 0, 1)]
     places = itertools.product([x * tuning.lattice_spacing for x in (-1, 0, 1)], repeat=2)
@@ -78,13 +76,10 @@ def _maximize(sums: Array, tuning: Tuning) -> Array:
         count, x, r, xx, xr, rr = matmul(responsibilities, sums).T
         count += 1e-6
         x, r = x / count, r / count
-        xx = (
-            jnp.maximum((xx - count * x * x + prior * start_xx) / (count + prior), 0)
+        xx, rr = (
+            jnp.maximum((square - count * mean * mean + prior * start) / (count + prior), 0)
             + _LEAST_VARIANCE
-        )
-        rr = (
-            jnp.maximum((rr - count * r * r + prior * start_rr) / (count + prior), 0)
-            + _LEAST_VARIANCE
+            for square, mean, start in ((xx, x, start_xx), (rr, r, start_rr))
         )
         xr = (xr - count * x * r) / (count + prior)
         return _coefficients(count / total, x, r, xx, xr, rr)

@@ -54,7 +54,7 @@ def neighbor_surface(data: Sample, z: Array, bandwidth: NearestNeighbors) -> Sur
     binned = binning.bin_sample(data.values, axes / deviations[:, None], size, data.weights)
     axis = jnp.arange(size, dtype=z.dtype) - (size - 1) / 2
     offsets = plane.transform(plane.inverse(binned.matrix), plane.mesh(axis, axis).reshape(-1, 2))
-    nodes = offsets + binned.center[None]
+    nodes = offsets + binned.centre[None]
     moments, log_area = local_moments(data.values, nodes, bandwidth, GAUSSIAN, weights=data.weights)
     total = data.effective_size * jnp.exp(moments.log_mass + log_area)
     influence = self_influence(moments, total if binned.own is None else total / binned.own.ravel())

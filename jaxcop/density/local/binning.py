@@ -20,14 +20,14 @@ _NO_WEIGHT = 1e-12
 class Bins(NamedTuple):
     """A sample shared linearly among the nodes of a square mesh with unit spacing.
 
-    A point z lies at `matrix` · (z - `center`) from the middle of the mesh. With weights,
+    A point z lies at `matrix` · (z - `centre`) from the middle of the mesh. With weights,
     `counts` add up to the effective sample size, and `own` is what one observation at each node
     adds to them: the weighted mean of the weights there, which is 1 over the whole sample.
     """
 
     counts: Array
     matrix: Array
-    center: Array
+    centre: Array
     own: Array | None = None
 
     @property
@@ -35,7 +35,7 @@ class Bins(NamedTuple):
         return -jnp.log(jnp.abs(plane.determinant(self.matrix)))
 
     def offset(self, z: Array) -> Array:
-        return plane.transform(self.matrix, z - jnp.broadcast_to(self.center, z.shape))
+        return plane.transform(self.matrix, z - jnp.broadcast_to(self.centre, z.shape))
 
     def corners(self, z: Array) -> tuple[Array, Array]:
         """The flat indices of the four nodes round each point and their shares, both (4, ...)."""
@@ -54,20 +54,28 @@ def own_counts(squares: Array, counts: Array) -> Array:
     return jnp.where(counts > _NO_WEIGHT, squares / jnp.maximum(counts, _NO_WEIGHT), 1)
 
 
-def bin_sample(sample: Array, standardize: Array, size: int, weights: Array | None = None) -> Bins:
-    """Bin along the rows of `standardize`, a map that gives the sample unit variances."""
-    matrix = standardize * ((size - 1) / (2 * REACH))
-    empty = Bins(jnp.zeros((size, size), sample.dtype), matrix, plane.center(sample, weights))
-    indices, shares = empty.corners(sample)
+def tally(
+    indices: Array, shares: Array, size: int, weights: Array | None
+) -> tuple[Array, Array | None]:
+    """The `counts` and `own` of `Bins`, from each row's four corners and its shares of them."""
 
     def total(terms: Array) -> Array:
-        return empty.counts.ravel().at[indices.ravel()].add(terms.ravel()).reshape(size, size)
+        empty = jnp.zeros(size**2, shares.dtype)
+        return empty.at[indices.ravel()].add(terms.ravel()).reshape(size, size)
 
     if weights is None:
-        return empty._replace(counts=total(shares))
+        return total(shares), None
     each = effective_counts(weights)[None]
     counts = total(shares * each)
-    return empty._replace(counts=counts, own=own_counts(total(shares * each**2), counts))
+    return counts, own_counts(total(shares * each**2), counts)
+
+
+def bin_sample(sample: Array, standardise: Array, size: int, weights: Array | None = None) -> Bins:
+    """Bin along the rows of `standardise`, a map that gives the sample unit variances."""
+    matrix = standardise * ((size - 1) / (2 * REACH))
+    empty = Bins(jnp.zeros((size, size), sample.dtype), matrix, plane.centre(sample, weights))
+    counts, own = tally(*empty.corners(sample), size, weights)
+    return empty._replace(counts=counts, own=own)
 
 
 def bin_for_bandwidth(

@@ -22,7 +22,7 @@ _MIN_SQUARED_DISTANCE = 1e-6
 
 
 class Moments(NamedTuple):
-    """RadialKernel-weighted moments of the offsets (Zᵢ - z), measured in bandwidths.
+    """Kernel-weighted moments of the offsets (Zᵢ - z), measured in bandwidths.
 
     `log_mass` is the log of the mean weight per unit area of bandwidth, `x` and `y` are the
     means, and the rest are the covariances. The local likelihood depends on nothing else.
@@ -36,7 +36,7 @@ class Moments(NamedTuple):
     yy: Array
 
 
-def _factorize(moments: Moments) -> tuple[Array, Array, Array]:
+def _factorise(moments: Moments) -> tuple[Array, Array, Array]:
     """var x, var(y | x), and the Mahalanobis norm of the mean, for a covariance of any rank."""
     eps = jnp.finfo(moments.x.dtype).eps
     ridge = 4 * eps * jnp.abs(moments.xx + moments.yy) + 100 * eps**2
@@ -63,7 +63,7 @@ def closed_form(moments: Moments, degree: int) -> Array:
         return log_density
     if degree == 1:
         return log_density - (moments.x**2 + moments.y**2) / 2
-    first, second, norm = _factorize(moments)
+    first, second, norm = _factorise(moments)
     return log_density - (norm + jnp.log(first * second)) / 2
 
 
@@ -72,7 +72,7 @@ def self_influence(moments: Moments, weight: Array) -> Array:
 
     `weight` is the sum of the kernel weights, of which the observation's own is 1.
     """
-    leverage = 2 + jnp.minimum(_factorize(moments)[2], 1e6) ** 2 / 2
+    leverage = 2 + jnp.minimum(_factorise(moments)[2], 1e6) ** 2 / 2
     return leverage / jnp.maximum(weight, leverage)
 
 
@@ -83,7 +83,7 @@ def log_variance_factor(moments: Moments, degree: int) -> Array:
     K·l² is taken under the normal density that has the local moments. Unlike the limit for small
     bandwidths, it holds on a ridge that is narrower than the kernel, and beside the data.
     """
-    first, second, _ = _factorize(moments)
+    first, second, _ = _factorise(moments)
     mean, scale = jnp.stack([moments.x, moments.y]), jnp.sqrt(first)
     root = jnp.array([[scale, 0], [moments.xy / scale, jnp.sqrt(second)]])
     # In standard units e = root⁻¹ (d - mean), K times that density is another normal density.
@@ -177,10 +177,8 @@ def local_moments(
             k = _neighbor_weight(bandwidth.alpha, Sample(sample, weights))
             reach = _kth_smallest(squared, k, weights)
             scale = kernel.neighbor_scale**2 / jnp.maximum(reach, _MIN_SQUARED_DISTANCE)
-        log_weights, left_out = (
-            kernel.log_weight(squared * scale[None]),
-            jnp.asarray(leave_out, data.dtype),
-        )
+        log_weights = kernel.log_weight(squared * scale[None])
+        left_out = jnp.asarray(leave_out, data.dtype)
         if weights is not None:
             logs = jnp.log(jnp.where(weights == 0, 1, weights))
             log_weights += jnp.where(weights == 0, -jnp.inf, logs)[:, None]

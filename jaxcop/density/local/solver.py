@@ -26,25 +26,25 @@ def _features(point: Array, degree: int) -> Array:
     return jnp.stack(terms[: 3 * degree], axis=-1)
 
 
-def _quadrature(center: Array, spread: Array, kernel: RadialKernel) -> tuple[Array, Array]:
-    """Standardised nodes and their log weights, where the kernel and a box round `center` meet.
+def _quadrature(centre: Array, spread: Array, kernel: RadialKernel) -> tuple[Array, Array]:
+    """Standardised nodes and their log weights, where the kernel and a box round `centre` meet.
 
     At the maximum, the kernel times the fitted density has the local mean and covariance. So the
     box holds all of that integrand, however thin the data are beside the kernel.
     """
-    nodes, weights = (jnp.asarray(x, center.dtype) for x in gauss_legendre(_NODES))
+    nodes, weights = (jnp.asarray(x, centre.dtype) for x in gauss_legendre(_NODES))
 
     def interval(axis: int, reach: Array) -> tuple[Array, Array]:
         reach = reach + (jnp.inf if kernel.is_gaussian else 0)
-        lower = jnp.maximum(center[axis] - _DEVIATIONS * spread[axis], -reach)
-        upper = jnp.minimum(center[axis] + _DEVIATIONS * spread[axis], reach)
+        lower = jnp.maximum(centre[axis] - _DEVIATIONS * spread[axis], -reach)
+        upper = jnp.minimum(centre[axis] + _DEVIATIONS * spread[axis], reach)
         length = jnp.maximum(upper - lower, 0)[:, None]
         return lower[:, None] + length * nodes[None], length * weights[None]
 
-    y, y_weights = (row.T for row in interval(1, jnp.ones(1, center.dtype)))
+    y, y_weights = (row.T for row in interval(1, jnp.ones(1, centre.dtype)))
     x, x_weights = interval(0, jnp.sqrt(jnp.maximum(1 - y[:, 0] ** 2, 0)))
     log_weights = jnp.log(x_weights * y_weights) + kernel.log_weight(x**2 + y**2)
-    x, y = (x - center[0]) / spread[0], jnp.broadcast_to((y - center[1]) / spread[1], x.shape)
+    x, y = (x - centre[0]) / spread[0], jnp.broadcast_to((y - centre[1]) / spread[1], x.shape)
     return jnp.stack([x.ravel(), y.ravel()]), log_weights.ravel()
 
 
@@ -96,13 +96,13 @@ def _fit_point(moments: Moments, degree: int, kernel: RadialKernel) -> tuple[Arr
     shape = covariance if degree == 2 else mean[:, None] * mean[None]
     axes = plane.principal_axes(lax.stop_gradient(shape))
     mean, covariance = plane.transform(axes, mean), plane.sandwich(axes, covariance)
-    center = lax.stop_gradient(mean)
+    centre = lax.stop_gradient(mean)
     variances = jnp.diag(lax.stop_gradient(covariance)) if degree == 2 else jnp.ones_like(mean)
     spread = jnp.sqrt(variances)
 
-    nodes, log_weights = _quadrature(center, spread, kernel)
+    nodes, log_weights = _quadrature(centre, spread, kernel)
     features = _features(nodes, degree)
-    target = _features((mean - center) / spread, degree)
+    target = _features((mean - centre) / spread, degree)
     start = jnp.zeros_like(target)
     if degree == 2:
         scaled = covariance / (spread[:, None] * spread[None])
@@ -111,7 +111,7 @@ def _fit_point(moments: Moments, degree: int, kernel: RadialKernel) -> tuple[Arr
     start = start.at[0].set(-jax.nn.logsumexp(log_weights + matmul(features, start)))
 
     coefficients, decrement = _maximize(features, log_weights, target, start)
-    polynomial = jnp.sum(coefficients * _features(-center / spread, degree))
+    polynomial = jnp.sum(coefficients * _features(-centre / spread, degree))
     converged = exists & (jnp.abs(decrement) <= jnp.finfo(mean.dtype).eps)
     return jnp.where(converged, moments.log_mass + polynomial, -jnp.inf), converged
 

@@ -11,7 +11,7 @@ from jax import Array
 from jaxcop.core import check
 from jaxcop.core.points import At, Grid
 from jaxcop.core.types import is_concrete
-from jaxcop.density.bandwidth.forms import as_matrix
+from jaxcop.density.bandwidth.forms import as_bandwidth_matrix
 from jaxcop.density.local.moments import moments_at
 from jaxcop.density.local.radial_kernels import RadialKernel
 from jaxcop.density.methods.base import DensityMethod, Rule
@@ -56,7 +56,7 @@ class Mirror(DensityMethod):
 
     def as_bandwidth(self, bandwidth: Any, dtype: np.dtype, kernel: RadialKernel) -> Array:
         if np.ndim(bandwidth):
-            return as_matrix(bandwidth, dtype)
+            return as_bandwidth_matrix(bandwidth, dtype)
         return super().as_bandwidth(bandwidth, dtype, kernel)
 
     def reference(self, sample: Sample, kernel: RadialKernel) -> Array:

@@ -15,7 +15,7 @@ from jaxcop.core.points import At
 from jaxcop.density import probit
 from jaxcop.density.bandwidth.components import fixed_rule, nearest_neighbor_rule
 from jaxcop.density.bandwidth.cross_validation import EXACT_UP_TO, minimize_score, undersmoothed
-from jaxcop.density.bandwidth.forms import NearestNeighbors, as_matrix
+from jaxcop.density.bandwidth.forms import NearestNeighbors, as_bandwidth_matrix
 from jaxcop.density.bandwidth.plug_in import plug_in
 from jaxcop.density.local.moments import closed_form, has_maximum, moments_at
 from jaxcop.density.local.radial_kernels import RadialKernel
@@ -93,7 +93,7 @@ class LocalLikelihood(DensityMethod):
 
     def as_bandwidth(self, bandwidth: Any, dtype: np.dtype, kernel: RadialKernel) -> Any:
         if not isinstance(bandwidth, NearestNeighbors):
-            return as_matrix(bandwidth, dtype)
+            return as_bandwidth_matrix(bandwidth, dtype)
         if bandwidth.alpha.shape != () or bandwidth.kappa.shape != ():
             raise ValueError("alpha and kappa must be scalars; use jax.vmap for several")
         return bandwidth
@@ -139,7 +139,7 @@ class Amended(LocalLikelihood):
         return amend(z) * data.mean(map_blocks(block, data.values, shares.size))
 
     def as_bandwidth(self, bandwidth: Any, dtype: np.dtype, kernel: RadialKernel) -> Array:
-        matrix = as_matrix(bandwidth, dtype)
+        matrix = as_bandwidth_matrix(bandwidth, dtype)
         name = f"the trace of the kernel's covariance for method {self.name!r}"
         check.values(
             name,

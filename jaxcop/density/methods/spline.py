@@ -32,12 +32,14 @@ _FINAL_BARRIER = 1e-5
 
 @pytree_dataclass
 class SplinePenalty:
-    """The smoothing of `pdf(method="spline")`, which maximises Σ log c(Uᵢ, Vᵢ) - λ/2 · Σ (Δ²c)².
+    r"""The smoothing of `pdf(method="spline")`, which maximises
+
+    $$\sum_i \log c(U_i, V_i) - \frac{λ}{2} \sum (Δ^2 c)^2$$
 
     Δ² is the second difference between knots along either axis, and λ is the scalar `penalty`.
-    There are 2^depth + 1 knots a side. Products of hierarchical B-splines whose levels add up to
-    more than `max_level` are left out; the default, 2·depth, keeps all of them (d and D in
-    Kauermann, Schellhase and Ruppert 2013).
+    There are $2^{\mathrm{depth}} + 1$ knots a side. Products of hierarchical B-splines whose levels
+    add up to more than `max_level` are left out; the default, 2·depth, keeps all of them (d and D
+    in Kauermann, Schellhase and Ruppert 2013).
 
     Example:
         >>> jc.SplinePenalty(100.0, depth=3)

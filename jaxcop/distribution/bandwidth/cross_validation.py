@@ -11,7 +11,7 @@ from jaxcop.distribution.bandwidth.leave_one_out import leave_one_out_parts
 from jaxcop.distribution.bandwidth.rank_criterion import rank_criterion
 from jaxcop.distribution.engine import as_smoothed
 from jaxcop.distribution.smoothers import CHECKERBOARD, Smoother
-from jaxcop.numerics.minima import Objective, smooth_minimum
+from jaxcop.numerics.minima import Criterion, smooth_minimum
 from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample
 
@@ -34,7 +34,7 @@ def cv_scores(smoother: Smoother, sample: Sample, h: Array, criterion: str) -> A
     return sample.unless_missing(as_smoothed(smoother, sample).branch(scores).reshape(h.shape))
 
 
-def _in_log_h(smoother: Smoother, criterion: str, sample: Sample) -> Objective:
+def _in_log_h(smoother: Smoother, criterion: str, sample: Sample) -> Criterion:
     def leave_one_out(h: Array) -> Array:
         return leave_one_out_parts(smoother, sample, h)[1]
 
@@ -51,8 +51,8 @@ def cross_validated(smoother: Smoother, sample: Sample, criterion: str) -> Array
         lowest = jnp.minimum(0.5 / sample.effective_size, highest / 10)
         # The criterion is flat at small h, where a slope would say nothing, so scan first.
         starts = jnp.log(jnp.geomspace(lowest, highest, _SCANNED, dtype=sample.dtype))[:, None]
-        objective_of, box = partial(_in_log_h, smoother, criterion), (starts[0], starts[-1])
-        return jnp.exp(smooth_minimum(objective_of, sample, starts, box, 0.1, _SPACING)[0])
+        criterion_of, box = partial(_in_log_h, smoother, criterion), (starts[0], starts[-1])
+        return jnp.exp(smooth_minimum(criterion_of, sample, starts, box, 0.1, _SPACING)[0])
 
     return as_smoothed(smoother, sample).branch(search)
 

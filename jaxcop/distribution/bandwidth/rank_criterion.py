@@ -11,7 +11,7 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcop.distribution.bandwidth.pairing import pairing
+from jaxcop.distribution.bandwidth.units import as_units
 from jaxcop.distribution.engine import locator
 from jaxcop.distribution.smoothers import EMPIRICAL, Smoother
 from jaxcop.numerics.products import matmul
@@ -24,7 +24,7 @@ def rank_criterion(
     smoother: Smoother, sample: Sample, pilot: Smoother = EMPIRICAL, charge: Array | float = 1.0
 ) -> Callable[[Array], Array]:
     """The criterion as a function of h. `charge` multiplies its covariance with the `pilot`."""
-    units, size = pairing(sample), jnp.asarray(sample.effective_size, sample.dtype)
+    units, size = as_units(sample), jnp.asarray(sample.effective_size, sample.dtype)
     axis = (jnp.arange(_NODES, dtype=sample.dtype) + 0.5) / _NODES
     unsmoothed = partial(pilot.table, h=size, n=sample.count)
 

@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from jaxcop.copulas.archimedean.frank import Frank
 from jaxcop.core.points import Grid
-from jaxcop.core.types import is_concrete
+from jaxcop.core.types import numpy_for
 from jaxcop.distribution.bandwidth.reference import MIN_TAU
 from jaxcop.distribution.lattice import weight_moments
 from jaxcop.distribution.smoothers import Smoother
@@ -66,7 +66,7 @@ def _error_tables(smoother: Smoother) -> tuple[np.ndarray, np.ndarray, np.ndarra
 
 def _best_log_bandwidths(smoother: Smoother, n: Any) -> Any:
     """For each tabulated tau, the vertex of a parabola through the three lowest errors."""
-    xp: Any = np if is_concrete(n) else jnp
+    xp = numpy_for(n)
     log_h, bias, variance = map(xp.asarray, _error_tables(smoother))
     risk = xp.nan_to_num(xp.minimum(n, _LARGEST_N) * bias + variance, nan=1e30, posinf=1e30)
     best = risk.argmin(axis=1).clip(1, len(log_h) - 2)

@@ -47,16 +47,18 @@ def cdf_cv_score(
     weights: Numbers | None = None,
     criterion: str = "leave_one_out",
 ) -> Array:
-    """A criterion of cross-validation, differentiable in `h`.
+    r"""A criterion of cross-validation, differentiable in `h`.
 
     "leave_one_out" is the integral over the unit square of the mean of
-    (1{U_i <= u, V_i <= v} - C_-i(u, v))^2, where C_-i leaves out row i (Bowman, Hall and Prvan
-    1998, in two dimensions), by a 64 x 64 midpoint rule. It takes the margins as known.
+    $(1_{U_i ≤ u, V_i ≤ v} - C_{-i}(u, v))^2$, where $C_{-i}$ leaves out row i (Bowman, Hall and
+    Prvan 1998, in two dimensions), by a 64 x 64 midpoint rule. It takes the margins as known.
 
     "ranks", which `rule="cv"` minimises, is the mean over 32 x 32 midpoints of
-    (C_h - C_n)^2 + 2 cov(J_h, J_0) / (n - 1). J_h = w_u w_v - C_u w_u - C_v w_v is a row's
-    influence after ranking, and J_0 is the same for the empirical copula C_n. More than 768 rows
-    are binned first.
+
+    $$(C_h - C_n)^2 + \frac{2 \, \mathrm{cov}(J_h, J_0)}{n - 1}$$
+
+    Here $J_h = w_u w_v - C_u w_u - C_v w_v$ is a row's influence after ranking, and $J_0$ is the
+    same for the empirical copula $C_n$. More than 768 rows are binned first.
 
     `uv` is (n, 2), and the result has the shape of `h`. Ties and `weights` are treated as in `cdf`.
 
@@ -130,23 +132,22 @@ def cdf_bandwidth(
     kernel: str | None = None,
     weights: Numbers | None = None,
 ) -> Array:
-    """A bandwidth for `cdf`, chosen from (n, d) pseudo-observations.
+    r"""A bandwidth for `cdf`, chosen from (n, d) pseudo-observations.
 
     `rule="adaptive"`, the default of the built-in methods, suits any shape. It starts from the h
     that is best for a Frank copula with the sample's tau, and lowers it as far as cross-validation
-    on ranks asks.
-    `rule="reference"` gives h = (b_K V / (n sigma_K^4 B))^(1/3), which minimises the asymptotic
-    error under the Frank copula with the sample's tau; for "transformation" it is half the
-    normal-reference bandwidth (Omelka, Gijbels and Veraverbeke 2009, section 3.2).
-    `rule="finite_sample"` minimises the mean integrated squared error under that Frank copula
-    with no expansion in h, so it suits any weight function. Like "reference", it sees only tau, and
-    smooths far too much if the dependence is not monotone.
-    `rule="cv"` minimises `cdf_cv_score` with `criterion="ranks"`.
-    `rule="leave_one_out"` minimises its other criterion, which oversmooths ranked data.
-    None takes the method's default. More than two columns get the least of their pairs' bandwidths.
+    on ranks asks. `rule="reference"` gives $h = (b_K V / (n σ_K^4 B))^{1/3}$, which minimises the
+    asymptotic error under the Frank copula with the sample's tau; for "transformation" it is half
+    the normal-reference bandwidth (Omelka, Gijbels and Veraverbeke 2009, section 3.2).
+    `rule="finite_sample"` minimises the mean integrated squared error under that Frank copula with
+    no expansion in h, so it suits any weight function. Like "reference", it sees only tau, and
+    smooths far too much if the dependence is not monotone. `rule="cv"` minimises `cdf_cv_score`
+    with `criterion="ranks"`. `rule="leave_one_out"` minimises its other criterion, which
+    oversmooths ranked data. None takes the method's default. More than two columns get the least of
+    their pairs' bandwidths.
 
     With (n,) sampling `weights`, n is the effective size (Σw)² / Σw². Under ties h is at most
-    1 / (4 sqrt(n) d), where d is the share of the rows in the largest block, since smoothing
+    $1 / (4 d \sqrt{n})$, where d is the share of the rows in the largest block, since smoothing
     across the end of a block biases the one place where the copula is identified.
 
     Example:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.numerics.maxima import largest
-from jaxcop.numerics.sorting import places_of_largest, take
+from jaxcop.numerics.sorting import integers_like, places_of_largest, take
 
 PEAK_CLASSES = 4
 # A peak's last bits hold its sign and its row, so that a plain maximum carries them along.
@@ -102,7 +102,7 @@ class Peaks(NamedTuple):
             larger = jnp.maximum(_row(so_far, own), tagged[None])
             return lax.dynamic_update_index_in_dim(so_far, larger, own, 0), None
 
-        none = jnp.zeros((PEAK_CLASSES, *rows.shape), _integers_like(centre))
+        none = jnp.zeros((PEAK_CLASSES, *rows.shape), integers_like(centre))
         tagged = rows.scan(visit, none)[0][..., : rows.columns].swapaxes(0, 1)
         return self._best(lax.bitcast_convert_type(tagged, centre.dtype))
 
@@ -110,7 +110,7 @@ class Peaks(NamedTuple):
         flat = tagged.reshape(len(tagged), -1)
         place = places_of_largest(flat, self.most, self.wanted, axis=1).T
         best = jax.vmap(take)(flat, place)
-        tag = lax.bitcast_convert_type(best, _integers_like(best)) % 2**_TAG_BITS
+        tag = lax.bitcast_convert_type(best, integers_like(best)) % 2**_TAG_BITS
         places = jnp.stack([(tag // 2).astype(place.dtype), place % tagged.shape[-1]], axis=-1)
         return jnp.where(tag % 2 == 1, -best, best), places
 
@@ -119,11 +119,7 @@ def _row(array: Array, index: Array) -> Array:
     return lax.dynamic_slice_in_dim(array, index, 1, allow_negative_indices=False)
 
 
-def _integers_like(values: Array) -> str:
-    return f"int{8 * values.dtype.itemsize}"
-
-
 def _tagged(deviations: Array, row: Array) -> Array:
     """The bits of |deviations|, which compare as the numbers do, ending in the row and sign."""
-    bits = lax.bitcast_convert_type(jnp.abs(deviations), _integers_like(deviations))
+    bits = lax.bitcast_convert_type(jnp.abs(deviations), integers_like(deviations))
     return bits & -(2**_TAG_BITS) | (2 * row + (deviations < 0)).astype(bits.dtype)

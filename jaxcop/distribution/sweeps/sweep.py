@@ -21,10 +21,10 @@ from jaxcop.distribution.spreading import Spreading
 from jaxcop.distribution.sweeps import binned, costs, tables
 from jaxcop.distribution.sweeps.summaries import Draws, Each, Summary
 from jaxcop.numerics.derivatives import is_differentiated
+from jaxcop.numerics.division import divide
 from jaxcop.numerics.sorting import take
 from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample
-from jaxcop.samples.ties import scale_ranks
 
 # From one bandwidth's slice of a context.
 SummaryOf = Callable[[Any], Summary]
@@ -33,7 +33,7 @@ SummaryOf = Callable[[Any], Summary]
 @program(static=["n", "dtype", "dim"])
 def untied_columns(n: int, dtype: Any, dim: int = 2) -> Array:
     """The sorted columns of any sample without ties."""
-    column = scale_ranks(jnp.arange(1, n + 1, dtype=dtype), n + 1)
+    column = divide(jnp.arange(1, n + 1, dtype=dtype), n + 1)
     return jnp.stack([column] * dim, axis=-1)
 
 

@@ -12,11 +12,10 @@ from jax.scipy.special import ndtri
 
 from jaxcop.copulas.base import Copula, check_copula
 from jaxcop.core import check
-from jaxcop.core.points import At, Points, as_at, at_or_default, coordinates
+from jaxcop.core.points import At, Points, as_at, at_or_default, coordinates, dimension
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import is_plain
-from jaxcop.core.types import Numbers, Scalar, as_array, is_concrete
-from jaxcop.distribution.engine import dimension
+from jaxcop.core.types import Numbers, Scalar, as_array, is_concrete, numpy_for
 from jaxcop.distribution.estimator import estimate_each, sample_and_bandwidth
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method, SmoothedMargins, as_smoother
 from jaxcop.inference.bands.envelope import as_copula, envelope, within_frechet
@@ -181,7 +180,7 @@ def lil_band(
     clip: bool = True,
     weights: Numbers | None = None,
 ) -> Band:
-    """The band estimate +- constant / R_n from the law of the iterated logarithm.
+    r"""The band $\hat C ± A / R_n$ from the law of the iterated logarithm.
 
     It has no nominal level, and is wider than a 95% band needs to be: prefer `bootstrap_band`.
     Bâ, Seck and Lô take the constant 3 for the local linear estimator (2015), which is what
@@ -189,7 +188,7 @@ def lil_band(
 
     Args:
         uv: (n, 2) pseudo-observations, with n >= 3.
-        constant: A in A / R_n, where R_n is `lil_rate(n)`.
+        constant: A, where $R_n$ is `lil_rate(n)`.
         h: the bandwidth or a vector of them. The default is the papers' 1 / log(n), whose bias
             outgrows the band as n rises; from about n = 1e6 choose a smaller one.
         method, kernel: as in `cdf`.
@@ -211,7 +210,7 @@ def lil_band(
     n, at = len(sample), at_or_default(at, sample.dtype)
     rate: Any = lil_rate(n)
     if sample.weights is not None:
-        xp: Any = np if is_concrete(sample.weights) else jnp
+        xp = numpy_for(sample.weights)
         rate = (sample.effective_size / (2 * xp.log(_log_size(sample)))) ** 0.5
     estimate, constant = estimate_each(smoother, sample, at, h), as_array(constant, sample.dtype)
     lower, upper, half_width = _lil_limits(
@@ -231,12 +230,12 @@ def normal_band(
     clip: bool = True,
     weights: Numbers | None = None,
 ) -> Band:
-    """Pointwise intervals, estimate +- z sigma(u, v) / sqrt(n), from the normal limit.
+    r"""Pointwise intervals, $\hat C ± z σ(u, v) / \sqrt{n}$, from the normal limit.
 
-    The level holds at each point alone. The band almost never holds at all of them; for
-    that use `bootstrap_band`. sigma^2 is `limit_variance` with the estimate for C and
-    `partial_derivatives` for its slopes. The other arguments are those of `lil_band`, but
-    `h=None` takes the method's default rule.
+    The level holds at each point alone. The band almost never holds at all of them; for that use
+    `bootstrap_band`. $σ^2$ is `limit_variance` with the estimate for C and `partial_derivatives`
+    for its slopes. The other arguments are those of `lil_band`, but `h=None` takes the method's
+    default rule.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))

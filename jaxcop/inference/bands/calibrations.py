@@ -23,7 +23,7 @@ from jaxcop.programs.program import program
 from jaxcop.resampling.schemes import EmpiricalBeta, Multipliers, Rows, Scheme
 from jaxcop.resampling.serial import DependentMultipliers
 from jaxcop.samples.margins import Fit, apply_fits
-from jaxcop.samples.pairwise import pairing
+from jaxcop.samples.pairwise import pairing, pairing_of_ranks
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.ties import Ties
 
@@ -117,7 +117,7 @@ class _Given(NamedTuple):
 
 
 def _beta(given: _Given) -> Calibration:
-    sample, sweep, permutation = given.sample, given.sweep, _permutation(given.ranks)
+    sample, sweep, permutation = given.sample, given.sweep, pairing_of_ranks(given.ranks)
     ties = Ties.none(len(sample), sample.dim)._replace(length=sample.length)
     untied = Sample.from_ranks(_sorted_ranks(permutation), ties, sample.dtype)
     truth = estimate(_BETA_COPULA, untied, sweep.at, sweep.bandwidths[0])
@@ -140,7 +140,7 @@ def _slopes_and_bias(given: _Given) -> tuple[Slopes, Array]:
 def _multiplier(given: _Given) -> Calibration:
     (sample, ranks, sweep), (slopes, bias) = given[:3], _slopes_and_bias(given)
     wider = dataclasses.replace(sweep, at=with_margins(sweep.at))
-    errors, n = _Reweighting(wider, _permutation(ranks), slopes), len(sample)
+    errors, n = _Reweighting(wider, pairing_of_ranks(ranks), slopes), len(sample)
     if (length := given.block_length) is not None:
         in_time = DependentMultipliers(length, n, sample.dtype, sample.weights)
         return Calibration(_ByRank(in_time, invert(ranks[:, 0])), errors, bias, length)
@@ -149,13 +149,8 @@ def _multiplier(given: _Given) -> Calibration:
 
 
 def _resample(given: _Given) -> Calibration:
-    rows = Rows(_sorted_ranks(_permutation(given.ranks)), given.sample.length)
+    rows = Rows(_sorted_ranks(pairing_of_ranks(given.ranks)), given.sample.length)
     return Calibration(rows, _Reranking(given.sweep, given.estimates), _slopes_and_bias(given)[1])
-
-
-def _permutation(ranks: Array) -> Array:
-    """The `pairing` of ranks."""
-    return unsort(ranks[:, 1] if ranks.shape[1] == 2 else ranks[:, 1:], ranks[:, 0]).T
 
 
 def _sorted_ranks(permutation: Array) -> Array:

@@ -9,9 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.copulas.edges import clip_to_frechet
-from jaxcop.core.points import At, Grid, coordinates
-from jaxcop.distribution.engine import dimension
+from jaxcop.copulas.edges import clip_to_frechet, frechet_bounds
+from jaxcop.core.points import At, Grid, as_rows, coordinates, dimension
 from jaxcop.numerics.batches import map_in_batches
 from jaxcop.numerics.maxima import min_over
 from jaxcop.programs.program import program
@@ -41,11 +40,7 @@ def as_copula(values: Array, at: At) -> Array:
     """`values` at `at`, cut to the Fréchet bounds in any dimension."""
     if isinstance(at, Grid) or dimension(at) == 2:
         return within_frechet(values, *coordinates(at))
-    # The lower bound is the least coordinate, less what each of the others lacks of 1.
-    ordered = jnp.sort(at, axis=-1)
-    upper = ordered[..., 0]
-    lower = jnp.maximum(upper - jnp.sum(1 - ordered[..., 1:], axis=-1), 0)
-    lower, upper = (jnp.broadcast_to(x, values.shape) for x in (lower, upper))
+    lower, upper = (jnp.broadcast_to(x, values.shape) for x in frechet_bounds(at))
     return jnp.where(lower < upper, jnp.clip(values, lower, upper), upper + 0 * values)
 
 
@@ -61,10 +56,7 @@ def _along(values: Array, known: Array, wanted: Array) -> Array:
 def _least_upper(upper: Array, known: At, wanted: At) -> Array:
     if isinstance(known, Grid) and isinstance(wanted, Grid):
         return _along(_along(upper, known.u, wanted.u).T, known.v, wanted.v).T
-    d = dimension(known)
-    sources, targets = (
-        at.points() if isinstance(at, Grid) else at.reshape(-1, d) for at in (known, wanted)
-    )
+    d, sources, targets = dimension(known), as_rows(known), as_rows(wanted)
 
     def some(targets: Array) -> Array:
         if d > 2:

@@ -13,7 +13,7 @@ from jaxcop.copulas.family import Family, FamilyLike
 from jaxcop.core import check
 from jaxcop.core.points import Grid
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.core.text import describe, is_plain, table
+from jaxcop.core.text import describe, is_plain, series_note, table
 from jaxcop.core.types import Bandwidths, Numbers, is_concrete
 from jaxcop.distribution.smoothers import Method
 from jaxcop.fitting.estimation import member_at
@@ -74,15 +74,14 @@ class GofResult:
             return f"Test of {self.copula!r}: p-value {describe(self.pvalue, 6)}"
         numbers = zip(self.labels, np.ravel(self.statistic), np.ravel(self.pvalue), strict=True)
         rows = [(*label, value, pvalue) for label, value, pvalue in numbers]
-        is_series = self.block_length is not None
         notes = {
-            f"The rows are a series, with block length {self.block_length}.": is_series,
             "The estimate is at an end of the family's range.": self.clamped,
             f"{self.clamped_replicates} replicates were clamped to it.": self.clamped_replicates,
             f"{self.failures} fits failed.": self.failures,
         }
         title = f"Test of {self.copula!r}, {len(self.null_distribution)} replicates"
         lines = [title, table(["method", "statistic", "value", "p-value"], rows)]
+        lines += series_note(self.block_length)
         return "\n".join(lines + [note for note, applies in notes.items() if applies])
 
 
@@ -142,15 +141,15 @@ def gof_test(
     serial: Serial = False,
     memory: float | None = None,
 ) -> GofResult:
-    """Test whether the copula belongs to `family` (Omelka, Gijbels and Veraverbeke, 2009).
+    r"""Test whether the copula belongs to `family` (Omelka, Gijbels and Veraverbeke 2009).
 
-    With D the estimate by `method` less the fitted copula, the statistics are
+    With D the estimate by `method` less the fitted copula, the statistics are:
 
-        cvm  the sum of D² at the pseudo-observations
-        ks   the greatest |D| on the grid
-        ise  the mean of D² on the grid
+    - "cvm": $\sum_i D(U_i, V_i)^2$, over the pseudo-observations.
+    - "ks": $\max |D|$ on the grid.
+    - "ise": the mean of $D^2$ on the grid.
 
-    Each replicate is drawn from the fitted copula, given the ties of the data (Kojadinovic, 2017),
+    Each replicate is drawn from the fitted copula, given the ties of the data (Kojadinovic 2017),
     ranked, and fitted again with its own bandwidth. Under ties D is taken only where blocks end,
     since nothing else is identified: a point inside a block moves to an end.
 
@@ -163,7 +162,7 @@ def gof_test(
         statistic: "cvm", "ks" or "ise", or a list of them.
         replicates: the number of bootstrap samples.
         by: "tau", "rho" or "likelihood", as in `fit_parametric`.
-        bootstrap: "parametric", or "multiplier" for large samples (Kojadinovic and Yan, 2011).
+        bootstrap: "parametric", or "multiplier" for large samples (Kojadinovic and Yan 2011).
             That one bins the data on the grid.
         h: a fixed bandwidth, or a list with one for each method. None is the method's rule
             from tau: "reference" for the local linear ones, and otherwise "finite_sample".
@@ -173,7 +172,7 @@ def gof_test(
         serial: True if the rows are a stationary series in time order, or a block length to use
             in place of the automatic one. A family says nothing of how rows follow each other, so
             the bootstrap is then by dependent multipliers, whatever `bootstrap` is (Bücher and
-            Kojadinovic, 2016). It needs some hundreds of rows.
+            Kojadinovic 2016). It needs some hundreds of rows.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))

@@ -181,12 +181,12 @@ def independence_test(
     """Test whether the columns of (n, d) pseudo-observations are independent.
 
     Let D = H - FG for the empirical joint and marginal distribution functions. "ks" is the
-    greatest |D| (Deheuvels, 1979), and "cvm" is the sum of D² at the observations (Blum, Kiefer and
-    Rosenblatt, 1961). A list of statistics adds an axis. The null distribution pairs the columns
+    greatest |D| (Deheuvels 1979), and "cvm" is the sum of D² at the observations (Blum, Kiefer and
+    Rosenblatt 1961). A list of statistics adds an axis. The null distribution pairs the columns
     at random, so the test is exact, with ties too.
 
     For more than two columns, or with `subsets` or `blocks`, D is H less the product of all its
-    margins, and "cvm" is n times the integral of D² (Genest and Rémillard, 2004). A replicate takes
+    margins, and "cvm" is n times the integral of D² (Genest and Rémillard 2004). A replicate takes
     O(n² d) time. That statistic loses power quickly as d grows, so ask for subsets too.
 
     `subsets=k` also tests each set of up to k columns for the dependence that no part of it shows.
@@ -215,10 +215,8 @@ def independence_test(
     recipe = Recipe.of(EMPIRICAL, statistic, "tau", None, None, sample.dtype)
     levels = min(len(sample), check.count("resolution", resolution, 2))
     length = _block_length(check_serial(serial), len(sample))
-    run, names = (
-        partial(simulate, key, replicates=replicates, memory=memory, progress=progress),
-        column_names(uv),
-    )
+    run = partial(simulate, key, replicates=replicates, memory=memory, progress=progress)
+    names = column_names(uv)
     groups = as_blocks(blocks, sample.dim, names)
     chosen = as_subsets(subsets, len(groups))
     if sample.dim > 2 or chosen or blocks is not None:

@@ -11,7 +11,7 @@ _USUAL_REPLICATES, _FIRST_LOOK = 999, 199
 
 
 def holm(pvalues: np.ndarray) -> np.ndarray:
-    """Adjusted p-values, which bound the chance of any false rejection (Holm, 1979).
+    """Adjusted p-values, which bound the chance of any false rejection (Holm 1979).
 
     A test that failed keeps its NaN, and still counts among the tests.
     """

@@ -1,4 +1,4 @@
-"""The multiplier bootstrap of one test (Kojadinovic and Yan, 2011).
+"""The multiplier bootstrap of one test (Kojadinovic and Yan 2011).
 
 The grid cuts the square into cells, and the statistics see the data only through the cells'
 counts. So a replicate's cost does not grow with n, unless the rows are a series: their order then
@@ -18,6 +18,7 @@ from jaxcop.fitting.estimation import Estimate, member_at, search_limits
 from jaxcop.fitting.fit import fit_sample
 from jaxcop.fitting.influence import influence
 from jaxcop.inference.hypotheses.statistics import Measured, Recipe, identified_grid
+from jaxcop.numerics.plane import cell_masses
 from jaxcop.numerics.products import einsum
 from jaxcop.programs.program import program
 from jaxcop.resampling.schemes import CellMultipliers, Resampled, Scheme
@@ -26,10 +27,6 @@ from jaxcop.samples.pairs import sample_tau
 from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.weights import weighted
-
-
-def _cell_masses(cdf: Array) -> Array:
-    return jnp.diff(jnp.diff(cdf, axis=0), axis=1)
 
 
 @pytree_dataclass
@@ -56,7 +53,7 @@ class _Expansion:
             fitted = self.cdf + jnp.sum(self.sensitivity * change[None, None], axis=-1)
             along_u, along_v = (jnp.pad(noise.sum(axis).cumsum(), (1, 0)) for axis in (1, 0))
             ranking = self.slopes[0] * along_u[:, None] + self.slopes[1] * along_v[None, :]
-            masses = _cell_masses(self.cdf) + (noise - _cell_masses(ranking))
+            masses = cell_masses(self.cdf) + (noise - cell_masses(ranking))
             fit = Estimate(change, jnp.any((change != wanted)[:1]), jnp.asarray(True))
             return Measured(fit, None, self.distances(masses, fitted))
 

@@ -95,9 +95,8 @@ class MutualStatistics:
         zeros = jnp.zeros(n, means.dtype), jnp.zeros((len(heads), blocks), means.dtype)
         by_row, by_head = lax.scan(add, zeros, jnp.arange(n // 2 + 1, dtype=jnp.int32))[0]
         places = np.array([heads[x[:-1]] * blocks + x[-1] for x in self.subsets], np.int32)
-        return (
-            jnp.append(by_row.sum(), by_head.ravel()[places]) if heads else by_row.sum()[None]
-        ) / n
+        overall = by_row.sum()[None]
+        return (jnp.append(overall, by_head.ravel()[places]) if heads else overall) / n
 
     def scales(self) -> Array:
         """What turns each result into the published statistic."""
@@ -118,14 +117,12 @@ def mutual_statistics(sample: Sample, blocks: Groups, subsets: Groups) -> Mutual
 
     means = map_blocks(row_means, jnp.moveaxis(above, -1, 0), above.size).T
     scales = jnp.maximum(means.mean(axis=1, keepdims=True), jnp.finfo(sample.dtype).tiny)
-    headroom = (
-        _LARGEST_LOG - jnp.log(jnp.maximum(_product(above).max(axis=1) / scales[:, 0], 1)).sum()
-    )
+    largest = jnp.maximum(_product(above).max(axis=1) / scales[:, 0], 1)
+    headroom = _LARGEST_LOG - jnp.log(largest).sum()
     unit = jnp.exp(jnp.minimum(headroom, 0) / len(blocks))
     scales /= unit
-    log_scales = jnp.log(scales[:, 0]) + jnp.log(take(_with_ones(first_scales), indices)).sum(
-        axis=0
-    )
+    log_first = jnp.log(take(_with_ones(first_scales), indices)).sum(axis=0)
+    log_scales = jnp.log(scales[:, 0]) + log_first
     above = jnp.concatenate([above[:1] / scales[None], above[1:]])
     return MutualStatistics(above, means / scales, log_scales, unit, subsets)
 
@@ -153,14 +150,8 @@ def mutual_findings(
     lowered = observed - _ROUNDING * jnp.minimum(spread, jnp.abs(observed))
     # A subset whose statistic no permutation changes must not have its rounding magnified.
     units = jnp.maximum(pooled.std(axis=0), _ROUNDING * jnp.abs(pooled.mean(axis=0))) + 1e-30
-    scores = ((jnp.concatenate([lowered[None], null]) - pooled.mean(axis=0)[None]) / units[None])[
-        :, 1:
-    ]
-    adjusted = monte_carlo_pvalue(
-        scores[0], scores[1:].max(axis=1, keepdims=True, initial=-jnp.inf)
-    )
-    scales = measure.scales()
-    pvalues = monte_carlo_pvalue(lowered, null)
-    return MutualFindings(
-        observed * scales, null * scales[None], pvalues, jnp.maximum(adjusted, pvalues[1:])
-    )
+    scores = (jnp.concatenate([lowered[None], null]) - pooled.mean(axis=0)[None]) / units[None]
+    greatest = scores[1:, 1:].max(axis=1, keepdims=True, initial=-jnp.inf)
+    pvalues, scales = monte_carlo_pvalue(lowered, null), measure.scales()
+    adjusted = jnp.maximum(monte_carlo_pvalue(scores[0, 1:], greatest), pvalues[1:])
+    return MutualFindings(observed * scales, null * scales[None], pvalues, adjusted)

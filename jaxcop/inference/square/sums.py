@@ -11,8 +11,8 @@ from jaxcop.distribution.smoothers import Smoother
 from jaxcop.distribution.sweeps.strips import unrolled_sum, window
 from jaxcop.inference.square.zoom import MIDDLE, SIDE
 from jaxcop.montecarlo.limits import planned_device
+from jaxcop.numerics.division import divide
 from jaxcop.numerics.sorting import invert
-from jaxcop.samples.ties import scale_ranks
 
 _RANKS_A_LANE = 16
 # A CPU wants a step's weights in its cache, and an accelerator wants few, large steps.
@@ -21,7 +21,7 @@ _PAIRS_ON_CPU, _PAIRS_ON_ACCELERATOR = 2**15, 2**25
 
 
 def _value(ranks: Array, n: int, dtype: jnp.dtype) -> Array:
-    return scale_ranks((ranks + 1).astype(dtype), n + 1)
+    return divide((ranks + 1).astype(dtype), n + 1)
 
 
 def partners_of(permutations: Array, dtype: jnp.dtype) -> Array:

@@ -10,7 +10,6 @@ from jax import Array
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import Numbers, is_concrete
-from jaxcop.inference.structure.contrasts import by_own_ties
 from jaxcop.inference.structure.cusum import cusum
 from jaxcop.inference.structure.parts import MOST_ROWS, SeparateParts, exact_path
 from jaxcop.inference.structure.points import row_points
@@ -72,7 +71,7 @@ def observe_change(
     if linear or step > 1 or sample.weights is not None:
         path = linearised(sample)
     else:
-        path = by_own_ties(sample, linearised, lambda own: exact_path(own.ranks, own.dtype))
+        path = sample.by_own_ties(linearised, lambda own: exact_path(own.ranks, own.dtype))
     path, cuts = sample.unless_missing(path), numbers[step - 1 : -1 : step]
     replicate = SeparateParts.of(sample, at) if bootstrap == "seq" else sums
     return _Scanned(
@@ -94,12 +93,13 @@ def change_point_test(
     serial: Serial = False,
     memory: float | None = None,
 ) -> ChangePointResult:
-    """Test whether rows in time order keep one copula (Bücher, Kojadinovic, Rohmer, Segers 2014).
+    r"""Test whether rows in time order keep one copula (Bücher, Kojadinovic, Rohmer, Segers 2014).
 
     Cut the rows after a share s of them, and let C₁ and C₂ be the empirical copulas of the two
-    parts, each ranked on its own. The statistic is the greatest n s²(1 - s)² Σ (C₁ - C₂)² over the
-    cuts, with the sum taken at the pseudo-observations. The null is that the margins stay the same
-    too, so a change in them can also lead to a rejection.
+    parts, each ranked on its own. The statistic is the greatest
+    $n s^2 (1 - s)^2 \sum (C_1 - C_2)^2$ over the cuts, with the sum taken at the
+    pseudo-observations. The null is that the margins stay the same too, so a change in them can
+    also lead to a rejection.
 
     Args:
         linear: whether to replace C₁ - C₂ by its first-order expansion, in which the rows keep

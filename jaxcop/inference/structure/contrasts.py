@@ -2,9 +2,8 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -17,7 +16,6 @@ from jaxcop.numerics.products import einsum
 from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
 
-T = TypeVar("T")
 # A table of influences has about this many entries, so that it stays in a CPU's cache.
 _TABLE_ENTRIES = 2**20
 # A table is made again for each chunk, which costs about as much as 30 replicates.
@@ -94,13 +92,4 @@ def with_pilot(sample: Sample, family: str, measure: Callable[[RankedRows], Obse
         pilot = member_at(own, fit_sample(own, from_own_ranks(sample), "tau").point)
         return measure(RankedRows.of(sample, pilot))
 
-    return by_own_ties(sample, tied, lambda sample: measure(RankedRows.of(sample)))
-
-
-def by_own_ties(sample: Sample, tied: Callable[[Sample], T], untied: Callable[[Sample], T]) -> T:
-    """As `Sample.by_ties`, but an untied sample keeps its own result in a batch with tied ones."""
-    if sample.tied is not None:
-        return sample.by_ties(tied, untied)
-    plain, is_tied = untied(sample.as_points()), sample.blocks().spread.any()
-    spread = sample.by_ties(tied, lambda _: plain)
-    return jax.tree.map(lambda x, y: jnp.where(is_tied, x, y), spread, plain)
+    return sample.by_own_ties(tied, lambda sample: measure(RankedRows.of(sample)))

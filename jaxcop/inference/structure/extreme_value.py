@@ -71,17 +71,19 @@ def extreme_value_test(
     serial: Serial = False,
     memory: float | None = None,
 ) -> StructureResult:
-    """Test whether the copula is an extreme-value one: C(u^(1/r), v^(1/r))^r = C(u, v) for all r.
+    """Test whether the copula is an extreme-value one, so that for all r
+
+    $$C(u^{1/r}, v^{1/r})^r = C(u, v)$$
 
     The statistic sums the squared difference of the two sides over the pseudo-observations and
-    r = 3, 4 and 5, with C the empirical copula times n / (n + 0.75) (Kojadinovic, Segers and Yan,
+    r = 3, 4 and 5, with C the empirical copula times n / (n + 0.75) (Kojadinovic, Segers and Yan
     2011). Under ties a Gumbel fit corrects the interpolation inside blocks, and a term is left out
     if its root is deep inside one.
 
     Args:
         method: "max_stability" is that test. "kendall" estimates 8 E W - 9 E W² - 1 for
             W = C(U, V), which is 0 under the null, and divides by its jackknife standard error
-            (Ben Ghorbal, Genest and Nešlehová, 2009). Its p-value is two-sided and normal, as are
+            (Ben Ghorbal, Genest and Nešlehová 2009). Its p-value is two-sided and normal, as are
             the draws in `null_distribution`. Under ties it first subtracts its mean in
             `replicates` Gumbel samples with the same ties. It takes no weights.
         bootstrap: "pooled" or "multiplier", for "max_stability".

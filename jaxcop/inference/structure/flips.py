@@ -1,4 +1,4 @@
-"""The published tests of symmetry by mirroring rows at random (Kojadinovic, 2017).
+"""The published tests of symmetry by mirroring rows at random (Kojadinovic 2017).
 
 They compare average ranks, which are doubled here to make them whole numbers.
 """

@@ -1,6 +1,6 @@
 """The test of extreme-value dependence by two moments of W = C(U, V).
 
-Every extreme-value copula has 8 E W - 9 E W² = 1 (Ben Ghorbal, Genest and Nešlehová, 2009).
+Every extreme-value copula has 8 E W - 9 E W² = 1 (Ben Ghorbal, Genest and Nešlehová 2009).
 """
 
 import dataclasses
@@ -14,7 +14,6 @@ from jax.scipy.special import erfc
 from jaxcop.copulas.family import Family
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.fitting.fit import fit_sample
-from jaxcop.inference.structure.contrasts import by_own_ties
 from jaxcop.inference.structure.running import Request, StructureResult
 from jaxcop.programs.program import program
 from jaxcop.resampling.schemes import FromFit
@@ -84,7 +83,7 @@ def kendall_moments_test(request: Request, name: str) -> StructureResult:
         scheme = FromFit(Family("gumbel"), _gumbel_fit(sample), len(sample))
         return request.simulate(scheme, _TiedDeparture(sample.ties, sample.dtype))
 
-    null = by_own_ties(sample, under_gumbel, lambda _: np.zeros(request.replicates, sample.dtype))
+    null = sample.by_own_ties(under_gumbel, lambda _: np.zeros(request.replicates, sample.dtype))
     found = _standardised(request.key, sample, null, request.length, request.replicates)
     z, pvalue, normal, unidentified = found
     return StructureResult(z, pvalue, normal, unidentified, request.length, name)

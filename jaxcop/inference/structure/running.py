@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.core.text import describe, is_plain
+from jaxcop.core.text import describe, is_plain, series_note
 from jaxcop.inference.structure.contrasts import Observed
 from jaxcop.montecarlo.runner import check_replicates, simulate
 from jaxcop.programs.program import program
@@ -61,9 +61,7 @@ class StructureResult:
         if not is_plain(self.pvalue):
             return title
         lines = [f"{title}, {len(self.null_distribution)} replicates", *self.notes()]
-        if self.block_length is not None:
-            lines += [f"The rows are a series, with block length {self.block_length}."]
-        return "\n".join(lines)
+        return "\n".join(lines + series_note(self.block_length))
 
 
 @program

@@ -115,11 +115,12 @@ def exchangeability_test(
     serial: Serial = False,
     memory: float | None = None,
 ) -> StructureResult:
-    """Test whether C(u, v) = C(v, u) (Genest, Nešlehová and Quessy, 2012).
+    """Test whether C(u, v) = C(v, u) (Genest, Nešlehová and Quessy 2012).
 
-    With C_n the empirical copula, the statistic is n times the mean of (C_n(u, v) - C_n(v, u))²
-    over the pseudo-observations. Under ties each point moves to the nearest place where both
-    values are known closely enough, and a Frank fit corrects the interpolation that is left.
+    With $C_n$ the empirical copula, the statistic is n times the mean of
+    $(C_n(u, v) - C_n(v, u))^2$ over the pseudo-observations. Under ties each point moves to the
+    nearest place where both values are known closely enough, and a Frank fit corrects the
+    interpolation that is left.
 
     Args:
         uv: (n, 2) pseudo-observations. Only their order and ties matter.
@@ -127,11 +128,11 @@ def exchangeability_test(
         bootstrap: "pooled" is the multiplier bootstrap, with the slopes of C estimated under the
             null. "multiplier" estimates each slope alone, as published, and rejects too seldom
             under strong dependence. "flip" takes the statistic from average ranks, mirrors rows at
-            random and restores the ties (Kojadinovic, 2017), as R does for tied data. It rejects
+            random and restores the ties (Kojadinovic 2017), as R does for tied data. It rejects
             too seldom, and almost never if the blocks are wide and unlike their mirror images.
         at: a `Grid` or (m, 2) points, to use in place of the pseudo-observations.
         resolution: the most pseudo-observations to look at. More are thinned evenly, and every row
-            still counts in C_n.
+            still counts in $C_n$.
         progress, memory: as in `simulate`.
         weights, serial: as in `gof_test`.
 
@@ -157,11 +158,11 @@ def radial_symmetry_test(
     serial: Serial = False,
     memory: float | None = None,
 ) -> StructureResult:
-    """Test whether (U, V) and (1 - U, 1 - V) have the same copula (Genest and Nešlehová, 2014).
+    """Test whether (U, V) and (1 - U, 1 - V) have the same copula (Genest and Nešlehová 2014).
 
-    The statistic is the sum over the pseudo-observations of (C_n - D_n)², where C_n is their
-    empirical copula and D_n is that of 1 - uv. The arguments, and the treatment of ties, are those
-    of `exchangeability_test`. R always takes `bootstrap="flip"`.
+    The statistic is the sum over the pseudo-observations of $(C_n - D_n)^2$, where $C_n$ is their
+    empirical copula and $D_n$ is that of 1 - uv. The arguments, and the treatment of ties, are
+    those of `exchangeability_test`. R always takes `bootstrap="flip"`.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Clayton(4.0).sample(jax.random.key(0), 200))

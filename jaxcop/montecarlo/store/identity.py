@@ -12,17 +12,17 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxcop.copulas.extensible import Extensible
+from jaxcop.core.types import is_key
 
 _LISTED_VALUES = 64
 
 
 def as_numpy(leaf: Any) -> np.ndarray:
-    is_key = isinstance(leaf, jax.Array) and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)
-    return np.asarray(jax.random.key_data(leaf) if is_key else leaf)
+    holds_keys = isinstance(leaf, jax.Array) and is_key(leaf.dtype)
+    return np.asarray(jax.random.key_data(leaf) if holds_keys else leaf)
 
 
 def summary(leaf: Any) -> Any:

@@ -172,7 +172,7 @@ def special(x: Any, *, name: str) -> Any:
 
 
 def threefry(first_key: Any, second_key: Any, first: Any, second: Any) -> list[Any]:
-    """Threefry-2x32 with 20 rounds (Salmon, Moraes, Dror and Shaw, 2011)."""
+    """Threefry-2x32 with 20 rounds (Salmon, Moraes, Dror and Shaw 2011)."""
     keys = first_key, second_key, first_key ^ second_key ^ _THREEFRY_PARITY
     x, y = (np.array(z) for z in np.broadcast_arrays(first + keys[0], second + keys[1]))
     spilled = np.empty_like(y)

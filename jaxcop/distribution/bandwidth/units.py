@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcop.distribution.engine import Terms, column_table
-from jaxcop.distribution.spreading import Table
+from jaxcop.distribution.spreading import TableOf
 from jaxcop.numerics.products import matmul
 from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
@@ -19,14 +19,14 @@ MOST_ROWS = 768
 _CELL_UNIT = 64
 
 
-class Pairing(NamedTuple):
+class Units(NamedTuple):
     """A sample as units, which are rows or cells, in each column.
 
     The mean of f(U) g(V) is `table(f, 0).T @ paired(table(g, 1), power)`.
     """
 
-    # From a `Table`, its axis and a column to the units' means of it, with tied rows spread.
-    table: Callable[[Table, Array, int], Array]
+    # From a `TableOf`, its axis and a column to the units' means of it, with tied rows spread.
+    table: Callable[[TableOf, Array, int], Array]
     # Each row counts with its weight to the power, and those are scaled to add up to 1.
     paired: Callable[[Array, int], Array]
     values: Array  # (units, 2): columns with the sample's margins
@@ -34,10 +34,10 @@ class Pairing(NamedTuple):
     cell_width: float
 
 
-def _by_rows(sample: Sample) -> Pairing:
+def _by_rows(sample: Sample) -> Units:
     rows, spreading = Terms.of(sample)
 
-    def table(function: Table, axis: Array, column: int) -> Array:
+    def table(function: TableOf, axis: Array, column: int) -> Array:
         return column_table(function, axis, spreading, column)(rows)
 
     def paired(table: Array, power: int) -> Array:
@@ -45,10 +45,10 @@ def _by_rows(sample: Sample) -> Pairing:
             return table / len(sample)
         return weighted(table, rows.weights**power / jnp.sum(rows.weights**power))
 
-    return Pairing(table, paired, rows.values, rows.weights, 0.0)
+    return Units(table, paired, rows.values, rows.weights, 0.0)
 
 
-def _by_cells(sample: Sample) -> Pairing:
+def _by_cells(sample: Sample) -> Units:
     # A good h shrinks like n^(-1/3), and should span several cells.
     size = _CELL_UNIT * min(max(round(len(sample) ** (1 / 3) / 6), 4), 32)
     edges = jnp.arange(size + 1, dtype=sample.dtype) / size
@@ -72,16 +72,16 @@ def _by_cells(sample: Sample) -> Pairing:
 
     spreads = [overlaps(once.sum(axis=1 - j)) if sample.tied else None for j in (0, 1)]
 
-    def table(function: Table, axis: Array, column: int) -> Array:
+    def table(function: TableOf, axis: Array, column: int) -> Array:
         own, spread = function(axis, centres), spreads[column]
         return own if spread is None else matmul(spread, own)
 
     def paired(table: Array, power: int) -> Array:
         return matmul(by_power[power], table)
 
-    return Pairing(table, paired, jnp.stack([centres, centres], axis=-1), None, 1 / size)
+    return Units(table, paired, jnp.stack([centres, centres], axis=-1), None, 1 / size)
 
 
-def pairing(sample: Sample) -> Pairing:
+def as_units(sample: Sample) -> Units:
     """For a sample whose `tied` is known."""
     return _by_rows(sample) if len(sample) <= MOST_ROWS else _by_cells(sample)
