@@ -21,7 +21,7 @@ GPU_FLAGS := $(if $(ONLY),--only $(ONLY))
 # `make gpu-verify CUDA= REHEARSE=1` is a short trial in which the CPU stands in for the GPU.
 REHEARSE ?=
 
-.PHONY: demo test test-slow lint bench papers gpu-check gpu-verify
+.PHONY: demo test test-slow lint docs bench papers gpu-check gpu-verify
 
 demo: .venv/.plot
 	$(BIN)/jaxcop sup --out .output/demo
@@ -37,6 +37,12 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# From nothing each time, so that no picture or docstring is older than the code.
+docs: .venv/.docs
+	rm -rf .output/site docs/generated
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir .output/site/.doctrees docs .output/site
+	@echo "Open .output/site/index.html"
 
 bench: .venv/.bench .venv/.plot
 	$(BIN)/python -m experiments.benchmark

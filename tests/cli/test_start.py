@@ -67,7 +67,7 @@ def test_the_written_choices_are_the_packages_own():
 
 def test_a_wait_is_explained_once_and_a_short_one_not_at_all(monkeypatch):
     said = []
-    monkeypatch.setattr(messages, "warn", said.append)
+    monkeypatch.setattr(messages, "tell", said.append)
     monkeypatch.setattr(messages, "_LOOK_SECONDS", 0.001)
     with messages.telling_the_activity(), doing("testing"):
         with doing("a short step"):

@@ -80,7 +80,6 @@ def test_the_empirical_copula_gets_its_exact_supremum(n):
     "options",
     [
         {"center": "smoothed"},
-        {"center": "mean"},
         {"center": "mean", "replicates": 70},
         {"center": "smoothed", "copula": jc.Clayton(40.0)},
         {"center": "smoothed", "copula": jc.Gaussian(-0.999)},
@@ -89,7 +88,6 @@ def test_the_empirical_copula_gets_its_exact_supremum(n):
         {"method": "local_linear"},
         {"method": "mirror_shrunk"},
         {"method": "transformation", "kernel": "gaussian"},
-        {"method": "empirical", "h": None, "center": "mean", "replicates": 70},
         {"method": "beta", "h": None},
         {"method": "checkerboard", "h": None},
         {"method": jc.Smoother(logistic), "center": "smoothed"},
@@ -98,6 +96,15 @@ def test_the_empirical_copula_gets_its_exact_supremum(n):
 )
 def test_every_method_and_centre(options):
     assert_finds(sweep("square", **options), sweep(FINE, **options), most=1.03)
+
+
+@slow
+@pytest.mark.parametrize("options", [{}, {"method": "empirical", "h": None, "replicates": 70}])
+def test_a_rough_mean_costs_no_more_than_the_docs_say(options):
+    """The search interpolates a mean of few estimates, or of steps, and that hides some peaks."""
+    found, fine = (sweep(at, center="mean", **options) for at in ("square", FINE))
+    share = np.asarray(found / fine)
+    assert share.mean() > 0.99 and share.min() > 0.91 and share.max() < 1.02, share
 
 
 @slow
