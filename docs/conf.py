@@ -29,7 +29,7 @@ exclude_patterns = ["_site", "gallery"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-smartquotes = False  # Options are written "like this", and flags with two hyphens.
+smartquotes_action = "D"  # Dashes alone, since options are written "like this".
 
 default_role = "py:obj"
 add_module_names = False

@@ -22,10 +22,10 @@ model = jc.fit_joint(data, names=names)
 print(model)
 
 rows = model.sample(jax.random.key(0), 500)
-print(
-    f"zero costs: {(cost == 0).mean():.0%} of the data, {(rows[:, 1] == 0).mean():.0%} of the rows"
-)
-print("mean cost at age 65:", model.sample(jax.random.key(1), 500, given={"age": 65})[:, 1].mean())
+print(f"zero costs: {(cost == 0).mean():.0%} in the data, {(rows[:, 1] == 0).mean():.0%} simulated")
+
+elderly = model.sample(jax.random.key(1), 500, given={"age": 65})
+print(f"mean cost at age 65: {elderly[:, 1].mean():.1f}")
 
 # %%
 # Kendall's τ between age and cost is near 0, yet the vine finds their curve and reproduces it.

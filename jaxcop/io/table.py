@@ -245,7 +245,7 @@ def read_table(
     """Read columns of numbers from a text table or a workbook, as the command line does.
 
     Whatever is None is found from the file, and what is unclear is a ValueError that names the
-    line. Messages call a keyword by its flag: for --decimal, give `decimal=`.
+    line. Messages call a keyword by its flag: for `--decimal`, give `decimal=`.
 
     Args:
         path: the file, or "-" for standard input. It may hold up to 2 GB, once unpacked.
