@@ -96,5 +96,5 @@ def curve(speeds: Mapping[int, float]) -> Any:
     ax.step(list(TARGETS), list(TARGETS.values()), "k:", where="post", label="target")
     ticks = [1, 2, 5, 10, 20, 50]
     ax.set_yticks(ticks, map(str, ticks))
-    ax.legend()
+    ax.legend(loc="upper left")
     return figure
