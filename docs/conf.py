@@ -1,5 +1,6 @@
 """Sphinx's settings. `make docs` builds the site, and fails on any warning."""
 
+import logging
 import sys
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import jaxcop
 
 HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE / "_site"))
+logging.getLogger("jax").setLevel(logging.WARNING)  # It would report each device that is absent.
 
 project, release = "jaxcop", jaxcop.__version__
 extensions = [
