@@ -16,6 +16,9 @@ from jaxcop.inference.square.zoom import BEAM, LEVELS, STEP, zoom
 KEY, N, H, COPULA = jax.random.key(3), 600, jnp.array([0.003, 0.03]), jc.Frank(5.0)
 FINE = jc.grid(1201)
 slow = pytest.mark.slow
+falls_short = pytest.mark.xfail(
+    raises=AssertionError, strict=True, reason="the search misses peaks of a rough mean"
+)
 
 
 def sweep(at, h=H, copula=COPULA, key=KEY, **options):
@@ -80,6 +83,7 @@ def test_the_empirical_copula_gets_its_exact_supremum(n):
     "options",
     [
         {"center": "smoothed"},
+        pytest.param({"center": "mean"}, marks=falls_short),
         {"center": "mean", "replicates": 70},
         {"center": "smoothed", "copula": jc.Clayton(40.0)},
         {"center": "smoothed", "copula": jc.Gaussian(-0.999)},
@@ -88,6 +92,10 @@ def test_the_empirical_copula_gets_its_exact_supremum(n):
         {"method": "local_linear"},
         {"method": "mirror_shrunk"},
         {"method": "transformation", "kernel": "gaussian"},
+        pytest.param(
+            {"method": "empirical", "h": None, "center": "mean", "replicates": 70},
+            marks=falls_short,
+        ),
         {"method": "beta", "h": None},
         {"method": "checkerboard", "h": None},
         {"method": jc.Smoother(logistic), "center": "smoothed"},
