@@ -64,8 +64,8 @@ def mise_replicate(
 ) -> Replicate:
     """A function of a key, for `simulate` and `run_study`, that gives one sample's {"ise": ...}.
 
-    The integrated squared error is the mean of (estimate - truth)² over the midpoints of grid_size
-    x grid_size equal cells, and its mean over replicates is the MISE (Omelka, Gijbels and
+    The integrated squared error is the mean of (estimate - truth)² over the midpoints of equal
+    cells, `grid_size` a side, and its mean over replicates is the MISE (Omelka, Gijbels and
     Veraverbeke 2009, section 3). For an unbounded density it grows with `grid_size`.
 
     Args:

@@ -20,8 +20,8 @@ class Clayton(Extensible, exchangeable=True):
     $$C(u, v) = \max(u^{-θ} + v^{-θ} - 1, 0)^{-1/θ}, \quad θ > -1$$
 
     θ = 0 is independence and τ = θ / (θ + 2). For θ > 0 the lower tail dependence is $2^{-1/θ}$.
-    For θ < 0 the density is 0 near the origin. With `dim` above 2 it has that many variables, and θ
-    >= 0.
+    For θ < 0 the density is 0 near the origin. With `dim` above 2 it has that many variables, and
+    θ ≥ 0.
 
     Example:
         >>> print(jc.Clayton(2.0).tau())

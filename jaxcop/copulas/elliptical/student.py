@@ -34,7 +34,7 @@ class Student(Elliptical):
     $$2 T\left(-\sqrt{(ν + 1)(1 - ρ) / (1 + ρ)}\right)$$
 
     where ν is `df`, and T is Student's distribution function with ν + 1 degrees of freedom (Demarta
-    and McNeil, 2005). Every method is differentiable in both parameters. A (d, d) correlation
+    and McNeil 2005). Every method is differentiable in both parameters. A (d, d) correlation
     matrix in place of ρ gives d variables, and so does one ρ with `dim=d`.
 
     Example:

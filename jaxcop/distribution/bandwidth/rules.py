@@ -134,17 +134,20 @@ def cdf_bandwidth(
 ) -> Array:
     r"""A bandwidth for `cdf`, chosen from (n, d) pseudo-observations.
 
-    `rule="adaptive"`, the default of the built-in methods, suits any shape. It starts from the h
-    that is best for a Frank copula with the sample's tau, and lowers it as far as cross-validation
-    on ranks asks. `rule="reference"` gives $h = (b_K V / (n σ_K^4 B))^{1/3}$, which minimises the
-    asymptotic error under the Frank copula with the sample's tau; for "transformation" it is half
-    the normal-reference bandwidth (Omelka, Gijbels and Veraverbeke 2009, section 3.2).
-    `rule="finite_sample"` minimises the mean integrated squared error under that Frank copula with
-    no expansion in h, so it suits any weight function. Like "reference", it sees only tau, and
-    smooths far too much if the dependence is not monotone. `rule="cv"` minimises `cdf_cv_score`
-    with `criterion="ranks"`. `rule="leave_one_out"` minimises its other criterion, which
-    oversmooths ranked data. None takes the method's default. More than two columns get the least of
-    their pairs' bandwidths.
+    `rule` is one of these, or None for the method's default. More than two columns get the least
+    of their pairs' bandwidths.
+
+    - "adaptive", the default of the built-in methods, suits any shape. It starts from the h that is
+      best for a Frank copula with the sample's tau, and lowers it as far as cross-validation on
+      ranks asks.
+    - "reference" gives $h = (b_K V / (n σ_K^4 B))^{1/3}$, which minimises the asymptotic error
+      under the Frank copula with the sample's tau. For "transformation" it is half the
+      normal-reference bandwidth (Omelka, Gijbels and Veraverbeke 2009, section 3.2).
+    - "finite_sample" minimises the mean integrated squared error under that Frank copula with no
+      expansion in h, so it suits any weight function. Like "reference", it sees only tau, and
+      smooths far too much if the dependence is not monotone.
+    - "cv" minimises `cdf_cv_score` with `criterion="ranks"`.
+    - "leave_one_out" minimises its other criterion, which oversmooths ranked data.
 
     With (n,) sampling `weights`, n is the effective size (Σw)² / Σw². Under ties h is at most
     $1 / (4 d \sqrt{n})$, where d is the share of the rows in the largest block, since smoothing
