@@ -46,15 +46,15 @@ def on_both(function: Callable[[Array], Any], x: Array, y: Array) -> tuple[Any, 
 
 
 class _PaddedCount(int):
-    length: Array
+    unpadded_n: Array
 
 
-def padded_count(n: int, length: Array | None) -> int:
-    """n, in a form that tells `draw` that only the first `length` rows are wanted."""
-    if length is None:
+def padded_count(n: int, unpadded_n: Array | None) -> int:
+    """n, in a form that tells `draw` that only the first `unpadded_n` rows are wanted."""
+    if unpadded_n is None:
         return n
     count = _PaddedCount(n)
-    count.length = length
+    count.unpadded_n = unpadded_n
     return count
 
 
@@ -68,7 +68,7 @@ def draw(sampler: Callable[..., Array], key: Array, shape: tuple[int, ...], dtyp
     if not isinstance(n, _PaddedCount):
         return flat.reshape(shape)
     series = partial(lax.dynamic_slice_in_dim, slice_size=int(n), allow_negative_indices=False)
-    return jnp.stack([series(flat, k * n.length) for k in range(shape[0])])
+    return jnp.stack([series(flat, k * n.unpadded_n) for k in range(shape[0])])
 
 
 def draws_survive_padding(key: Array) -> bool:

@@ -55,11 +55,11 @@ class FromFit:
     family: Family
     point: ArrayLike
     n: int = static()
-    length: Array | None = None  # Here and below, the rows that are not padding.
+    unpadded_n: Array | None = None
 
     def __call__(self, key: Array) -> Array:
         copula = member_at(self.family, jnp.asarray(self.point))
-        return copula.sample_for_ranks(key, padded_count(self.n, self.length))
+        return copula.sample_for_ranks(key, padded_count(self.n, self.unpadded_n))
 
 
 @pytree_dataclass
@@ -135,19 +135,19 @@ class CellMultipliers:
         return noise - self.shares * noise.sum(), between + within
 
 
-def _rows_from_bits(bits: Array, length: Array | None = None) -> Array:
+def _rows_from_bits(bits: Array, unpadded_n: Array | None = None) -> Array:
     """n rows out of n, in which each row is expected exactly once.
 
     The highest 2**32 % n values of the bits would all favour the first rows. Moving each on by its
     own position spreads them evenly, and needs no second call of the generator. Padding, after the
-    first `length` rows, stays where it is.
+    first `unpadded_n` rows, stays where it is.
     """
     places = jnp.arange(len(bits), dtype=jnp.uint32)
-    n = jnp.uint32(len(bits) if length is None else length)
+    n = jnp.uint32(len(bits) if unpadded_n is None else unpadded_n)
     is_surplus = bits > ~(-n % n)  # In 32 bits, -n is 2**32 - n.
     rows = bits % n + jnp.where(is_surplus, places, 0)
     rows = jnp.where(rows < n, rows, rows - n)
-    return (rows if length is None else jnp.where(places < n, rows, places)).astype(jnp.int32)
+    return (rows if unpadded_n is None else jnp.where(places < n, rows, places)).astype(jnp.int32)
 
 
 @pytree_dataclass
@@ -155,11 +155,11 @@ class Rows:
     """Draw the rows of a table with replacement."""
 
     table: Array
-    length: Array | None = None
+    unpadded_n: Array | None = None
 
     def __call__(self, key: Array) -> Array:
         bits = jax.random.bits(key, (len(self.table),), jnp.uint32)
-        return take(self.table, _rows_from_bits(bits, self.length))
+        return take(self.table, _rows_from_bits(bits, self.unpadded_n))
 
 
 def _beta_odds(a: Array, b: Array, z: Array) -> Array:
@@ -179,16 +179,16 @@ class EmpiricalBeta:
     """
 
     permutation: Array
-    length: Array | None = None
+    unpadded_n: Array | None = None
 
     def __call__(self, key: Array) -> Array:
-        partners, length = jnp.atleast_2d(self.permutation), self.length
+        partners, unpadded_n = jnp.atleast_2d(self.permutation), self.unpadded_n
         others, size = partners.shape
-        bits = draw(jax.random.bits, key, (others + 2, padded_count(size, length)), jnp.uint32)
-        n, rows = size if length is None else length, _rows_from_bits(bits[0], length)
+        bits = draw(jax.random.bits, key, (others + 2, padded_count(size, unpadded_n)), jnp.uint32)
+        n, rows = size if unpadded_n is None else unpadded_n, _rows_from_bits(bits[0], unpadded_n)
         a = jnp.vstack([rows, take(self.permutation.T, rows).T]).astype(jnp.float32) + 1
         b = n + 1 - a
         z = math.sqrt(2) * lax.erf_inv(((bits[1:] >> 9).astype(jnp.float32) + 0.5) / 2**22 - 1)
         odds = _beta_odds(jnp.minimum(a, b), jnp.maximum(a, b), z)
         odds = jnp.where(a <= b, odds, 1 / odds).T
-        return odds if length is None else jnp.where(rows[:, None] < n, odds, jnp.inf)
+        return odds if unpadded_n is None else jnp.where(rows[:, None] < n, odds, jnp.inf)

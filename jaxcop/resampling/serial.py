@@ -77,7 +77,7 @@ def variances_of_means(terms: Array, length: Array, weights: Array | None) -> Ar
 class DependentMultipliers:
     """As `Multipliers`, for rows in time order."""
 
-    length: Array  # of a block, from `block_length`
+    block_length: Array
     n: int = static()
     dtype: Any = static()
     weights: Array | None = None
@@ -85,7 +85,9 @@ class DependentMultipliers:
 
     def __call__(self, key: Array) -> Array:
         size = padded_size(self.n + longest_block(self.n))
-        noise = moving_average(jax.random.normal(key, (size,), self.dtype), self.length, self.n)
+        noise = moving_average(
+            jax.random.normal(key, (size,), self.dtype), self.block_length, self.n
+        )
         if self.weights is not None:
             noise = take(noise, jnp.maximum(jnp.cumsum(self.weights != 0) - 1, 0))
         return as_multipliers(noise, self.weights, self.centred)
@@ -116,11 +118,11 @@ class ShiftedBlocks:
     """
 
     ranks: Array
-    length: Array
+    block_length: Array
 
     def _rows(self, key: Array) -> Array:
         n, (shift_key, order_key) = len(self.ranks), jax.random.split(key)
-        blocks = jnp.arange(n, dtype=jnp.int32) // self.length
+        blocks = jnp.arange(n, dtype=jnp.int32) // self.block_length
         order = argsort(take(jax.random.bits(order_key, (n,), jnp.uint32), blocks))
         return (order + jax.random.randint(shift_key, (), 0, n, jnp.int32)) % n
 

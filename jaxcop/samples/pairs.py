@@ -42,7 +42,7 @@ def widest_batch(n: int) -> int:
     return min(max(2 * fitting, 32), 128) if n <= PAIRWISE_LIMIT else fitting
 
 
-def _sum_over_rows(terms: Callable[..., Any], x: Array, y: Array, length: Array | None) -> Any:
+def _sum_over_rows(terms: Callable[..., Any], x: Array, y: Array, unpadded_n: Array | None) -> Any:
     """Sum the `terms` of each row of x and y. A batch is the last axis, so it vectorises.
 
     Rows of padding may be read too. They are above all the others, and must add nothing.
@@ -57,60 +57,60 @@ def _sum_over_rows(terms: Callable[..., Any], x: Array, y: Array, length: Array 
             total = add(_ROWS_IN_A_STEP * step + k, total)
         return total
 
-    if x.ndim == 1 and length is not None:  # A padded sample is alone, so all its pairs fit.
+    if x.ndim == 1 and unpadded_n is not None:  # A padded sample is alone, so all its pairs fit.
         pairs = jax.vmap(terms)(x, y)
         return jax.tree.map(lambda leaf: leaf.sum(axis=0, dtype=leaf.dtype), pairs)
     zero = jax.tree.map(jnp.zeros_like, terms(x, y))
-    if length is None:
+    if unpadded_n is None:
         return lax.fori_loop(0, len(x), add, zero, unroll=5)
-    return lax.fori_loop(jnp.int32(0), -(-length // _ROWS_IN_A_STEP), add_several, zero)
+    return lax.fori_loop(jnp.int32(0), -(-unpadded_n // _ROWS_IN_A_STEP), add_several, zero)
 
 
 @shared
-def _count_smaller(x: Array, y: Array, length: Array | None) -> list[Array]:
+def _count_smaller(x: Array, y: Array, unpadded_n: Array | None) -> list[Array]:
     def terms(a: Array, b: Array) -> Array:  # Packed in one integer, they make one kernel.
         return (a < x).astype(jnp.int32) + ((b < y).astype(jnp.int32) << 16)
 
-    total = _sum_over_rows(terms, x, y, length)
+    total = _sum_over_rows(terms, x, y, unpadded_n)
     return [(total & 0xFFFF).T, (total >> 16).T]
 
 
 @shared
-def _count_concordant(x: Array, y: Array, length: Array | None) -> list[Array]:
+def _count_concordant(x: Array, y: Array, unpadded_n: Array | None) -> list[Array]:
     """Each row's dominated count, and of those to its left the concordant less the discordant."""
     x, y = x.astype(jnp.int16), y.astype(jnp.int16)  # A vector holds twice as many.
 
     def terms(a: Array, b: Array) -> tuple[Array, Array]:
         return ((a <= x) & (b <= y)).astype(x.dtype), jnp.where(a < x, jnp.clip(y - b, -1, 1), 0)
 
-    return [total.astype(jnp.int32).T for total in _sum_over_rows(terms, x, y, length)]
+    return [total.astype(jnp.int32).T for total in _sum_over_rows(terms, x, y, unpadded_n)]
 
 
-def _count_in_columns(draws: Array, length: Array | None) -> Array:
+def _count_in_columns(draws: Array, unpadded_n: Array | None) -> Array:
     batch, n, d = draws.shape
     if d == 2:
-        return jnp.stack(_count_smaller(*draws.T, length), axis=-1)
+        return jnp.stack(_count_smaller(*draws.T, unpadded_n), axis=-1)
     # All the columns of all the draws are one longer batch of pairs.
     columns = jnp.pad(draws.swapaxes(1, 2).reshape(-1, n), ((0, batch * d % 2), (0, 0)))
-    counts = _count_smaller(*(half.T for half in jnp.split(columns, 2)), length)
+    counts = _count_smaller(*(half.T for half in jnp.split(columns, 2)), unpadded_n)
     return jnp.concatenate(counts)[: batch * d].reshape(batch, d, n).swapaxes(1, 2)
 
 
-def rank_draws(draws: Array, length: Array | None = None) -> Array:
+def rank_draws(draws: Array, unpadded_n: Array | None = None) -> Array:
     """The ranks, from 0, of (batch, n, d) draws. Values that rounded together may share one.
 
-    Rows after the first `length` are padding, and are ranked last.
+    Rows after the first `unpadded_n` are padding, and are ranked last.
     """
     chex.assert_shape(draws, (None, None, None))
     rows = lax.broadcasted_iota(jnp.int32, draws.shape, 1)
-    if length is not None:
+    if unpadded_n is not None:
         is_float = jnp.issubdtype(draws.dtype, jnp.floating)
         top = draws.dtype.type(jnp.inf if is_float else jnp.iinfo(draws.dtype).max)
-        draws = jnp.where(rows < length, draws, top)
+        draws = jnp.where(rows < unpadded_n, draws, top)
     if draws.shape[1] > PAIRWISE_LIMIT:
         return jax.vmap(jax.vmap(lambda x: invert(argsort(x)), 1, 1))(draws)
-    ranks = _count_in_columns(lax.stop_gradient(draws), length)
-    return ranks if length is None else jnp.where(rows < length, ranks, rows)
+    ranks = _count_in_columns(lax.stop_gradient(draws), unpadded_n)
+    return ranks if unpadded_n is None else jnp.where(rows < unpadded_n, ranks, rows)
 
 
 def _last_duplicates(x: Array, y: Array) -> Array:
@@ -166,7 +166,7 @@ def concordance(ranks: Array, ties: Ties, dtype: Any) -> Concordance:
     chex.assert_shape(ranks, (..., ties.n, 2))
     x, y = (take(ties.greatest[j], ranks.T[j]) for j in (0, 1))
     if ties.n <= (PAIRWISE_LIMIT if ranks.ndim > 2 else PAIRWISE_LIMIT // 2):
-        dominated, terms = _count_concordant(x, y, ties.length)
+        dominated, terms = _count_concordant(x, y, ties.unpadded_n)
         score = ties.without_padding(terms).sum(axis=-1).astype(dtype)
     else:
         count = jnp.vectorize(count_by_sorting, signature="(n),(n),(n)->(n),(n)")

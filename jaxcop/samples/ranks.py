@@ -34,10 +34,10 @@ def _scaled_ranks(ranking: Any, weights: Any, rule: str, scaling: str, dtype: An
     xp, (shift, extra), along = ranks.__array_namespace__(), _SCALINGS[scaling], _TIE_RULES[rule]
     if along is None:
         places = xp.ones_like(ties.least).cumsum(axis=1)
-        ties, along = Ties(places, places, ties.length), 1.0
+        ties, along = Ties(places, places, ties.unpadded_n), 1.0
     if weights is None:
         rank = ties.least.astype(dtype) + along * (ties.greatest - ties.least).astype(dtype)
-        rank = rank if ties.length is None else xp.minimum(rank, ties.length.astype(dtype))
+        rank = rank if ties.unpadded_n is None else xp.minimum(rank, ties.unpadded_n.astype(dtype))
         return by_row(divide(rank - shift, ties.rows + extra), ranks)
     weights = by_place(weights, ranks)
     below, up_to, running = ties.totals(weights)

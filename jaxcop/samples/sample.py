@@ -64,7 +64,7 @@ class Sample:
             For concrete values it is in NumPy, so compute with it under jit.
         tied: whether some rows are intervals. If False, every row is the point in `values`. It is
             None for traced data, where `by_ties` finds out as the program runs.
-        length: if it is `padded`, the rows that it had before. They come first, in the ranks too.
+        unpadded_n: the rows that it had before it was `padded`. They come first, in the ranks too.
         only_padding: whether `weights` do no more than mark the padding.
     """
 
@@ -72,17 +72,17 @@ class Sample:
     weights: Array | None = None
     ranking: tuple[Array, Ties] | None = None
     tied: bool | None = static(default=False)
-    length: Array | None = None
+    unpadded_n: Array | None = None
     only_padding: bool = static(default=False)
 
     @classmethod
     def from_ranks(cls, ranks: Array, ties: Ties, dtype: Any, tied: bool | None = False) -> Self:
         """The sample that has these (n, d) ranks, once it is given these ties."""
-        values, length = by_row(ties.middles(dtype), ranks), ties.length
-        if length is None:
+        values, unpadded_n = by_row(ties.middles(dtype), ranks), ties.unpadded_n
+        if unpadded_n is None:
             return cls(values, None, (ranks, ties), tied)
-        weights = ties.without_padding(jnp.full(ties.n, ties.n / length.astype(dtype)))
-        return cls(values, weights, (ranks, ties), tied, length, only_padding=True)
+        weights = ties.without_padding(jnp.full(ties.n, ties.n / unpadded_n.astype(dtype)))
+        return cls(values, weights, (ranks, ties), tied, unpadded_n, only_padding=True)
 
     def padded(self) -> Self:
         """This sample with rows of weight 0 up to a `shared_size`, which changes no result.
@@ -90,9 +90,14 @@ class Sample:
         Rank it first, if ranks are needed. Under jit the size is fixed anyway, so nothing is added.
         """
         n, size = len(self), shared_size(len(self))
-        if size is None or self.length is not None or is_placed(self.values) or is_transformed():
+        if (
+            size is None
+            or self.unpadded_n is not None
+            or is_placed(self.values)
+            or is_transformed()
+        ):
             return self
-        length: Any = np.int32(n)
+        unpadded_n: Any = np.int32(n)
         # Whatever is finite for the sample is finite for copies of its first row.
         values: Any = np.empty((size, self.values.shape[1]), self.dtype)
         values[:n] = self.values
@@ -103,9 +108,9 @@ class Sample:
         if self.ranking is not None:
             places = np.tile(np.arange(n, size, dtype=np.int32), (values.shape[1], 1))
             least, greatest = (np.hstack([ends, places + 1]) for ends in self.ties[:2])
-            ties: Any = least, greatest, length if self.weights is None else None
+            ties: Any = least, greatest, unpadded_n if self.weights is None else None
             ranking = np.vstack([self.ranks, places.T]), Ties(*ties)
-        return type(self)(values, weights, ranking, self.tied, length, self.weights is None)
+        return type(self)(values, weights, ranking, self.tied, unpadded_n, self.weights is None)
 
     def unranked(self) -> Self:
         """For work that reads no ranks, so that ranked and unranked samples share its program."""
@@ -115,7 +120,7 @@ class Sample:
         """This sample with its ranking, which is made only if it is missing."""
         if self.ranking is not None:
             return self
-        assert self.length is None, "rank a sample before it is padded"
+        assert self.unpadded_n is None, "rank a sample before it is padded"
         values, on_host = self.values, is_concrete(self.values)
         ranking = rank_on_host(np.asarray(values).T) if on_host else _rank_on_device(values)
         return dataclasses.replace(self, ranking=ranking)
@@ -190,13 +195,13 @@ class Sample:
     @property
     def slots(self) -> int:
         """n for `draw`, so that padding changes no random number."""
-        return padded_count(len(self), self.length)
+        return padded_count(len(self), self.unpadded_n)
 
     @property
     def count(self) -> Any:
         """How many rows have a positive weight: an int, or a scalar array if there are weights."""
-        if self.length is not None:
-            return self.length.astype(self.dtype)
+        if self.unpadded_n is not None:
+            return self.unpadded_n.astype(self.dtype)
         return len(self) if self.weights is None else (self.weights > 0).sum().astype(self.dtype)
 
     @property

@@ -61,12 +61,12 @@ class Ties(NamedTuple):
     """For each place in each sorted column, the least and greatest rank, from 1, of its block.
 
     Both are (d, n). Nothing here depends on the order of the rows, so resamples can share it.
-    If rows of equal weight were padded, the first `length` places are theirs.
+    If rows of equal weight were padded, the first `unpadded_n` places are theirs.
     """
 
     least: Array
     greatest: Array
-    length: Array | None = None
+    unpadded_n: Array | None = None
 
     @classmethod
     def none(cls, n: int, d: int = 2) -> Self:
@@ -80,7 +80,7 @@ class Ties(NamedTuple):
     @property
     def rows(self) -> Any:
         """n without the padding."""
-        return self.n if self.length is None else self.length
+        return self.n if self.unpadded_n is None else self.unpadded_n
 
     def of_columns(self, columns: Array) -> Self:
         """Their indices may be traced."""
@@ -89,14 +89,16 @@ class Ties(NamedTuple):
 
     def without_padding(self, terms: Array, fill: Any = 0) -> Array:
         """`terms`, whose last axis is the rows or the places, with `fill` for the padding."""
-        if self.length is None:
+        if self.unpadded_n is None:
             return terms
         places = lax.broadcasted_iota(jnp.int32, terms.shape, terms.ndim - 1)
-        return jnp.where(places < self.length, terms, fill)
+        return jnp.where(places < self.unpadded_n, terms, fill)
 
     def _scaled(self, ranks: Array) -> Array:
         ranks = (
-            ranks if self.length is None else jnp.minimum(ranks, self.length.astype(ranks.dtype))
+            ranks
+            if self.unpadded_n is None
+            else jnp.minimum(ranks, self.unpadded_n.astype(ranks.dtype))
         )
         return divide(ranks, self.rows + 1)
 
@@ -125,8 +127,8 @@ class Ties(NamedTuple):
             ends = (xp.asarray(x).astype(dtype) for x in (self.least - 1, self.greatest))
             lower, upper = (self.without_padding(divide(x, self.rows), 1) for x in ends)
             chance: Any = largest_chance_block(self.n)
-            if self.length is not None:
-                chance = jnp.where(self.length < _CHANCE_PAIRS_FROM, 1, chance)
+            if self.unpadded_n is not None:
+                chance = jnp.where(self.unpadded_n < _CHANCE_PAIRS_FROM, 1, chance)
             spread = (rows > _largest_point_block(self.n)) & (rows.max() > chance)
             shares = 1 / xp.asarray(rows, dtype)
             places = self._scaled(place.astype(dtype))

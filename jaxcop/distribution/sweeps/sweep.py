@@ -58,14 +58,14 @@ class Sweep:
     path: str = static()
     spreading: Spreading | None = None
     # The ranks after these are padding, which only a pair's tables allow.
-    length: Array | None = None
+    unpadded_n: Array | None = None
 
     @classmethod
     def of(cls, smoother: Smoother, at: At, bandwidths: Array, sample: Sample, path: str) -> Self:
         """For samples with the margins of this ranked one."""
         columns, spreading = sorted_columns(as_smoothed(smoother, sample))
-        assert sample.length is None or path == "tables"
-        return cls(smoother, at, bandwidths, columns, path, spreading, sample.length)
+        assert sample.unpadded_n is None or path == "tables"
+        return cls(smoother, at, bandwidths, columns, path, spreading, sample.unpadded_n)
 
     @property
     def preferred_samples(self) -> int:
@@ -124,16 +124,16 @@ class Sweep:
     def _from_tables(self, h: Array, summary: Summary, draws: Draws) -> Any:
         def table(index: int | Array, axis: Array) -> Array:
             column, ties = self.sorted_values[:, index], self._ties(index)
-            if self.length is None:
+            if self.unpadded_n is None:
                 weights = self.smoother.column_table(axis, column, h)
             else:
-                weights = self.smoother.table(axis, column, h, self.length)
+                weights = self.smoother.table(axis, column, h, self.unpadded_n)
             weights = weights if ties is None else ties.spread(weights)
-            if self.length is None or index:
+            if self.unpadded_n is None or index:
                 return weights
             # Sums are divided by the padded size. The weights of draws already allow for that.
-            scale = len(column) / self.length.astype(h.dtype) if draws.weights is None else 1
-            return jnp.where(jnp.arange(len(column))[:, None] < self.length, weights * scale, 0)
+            scale = len(column) / self.unpadded_n.astype(h.dtype) if draws.weights is None else 1
+            return jnp.where(jnp.arange(len(column))[:, None] < self.unpadded_n, weights * scale, 0)
 
         if isinstance(self.at, Grid):
             columns = len(self.at.v)

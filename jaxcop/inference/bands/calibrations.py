@@ -118,11 +118,11 @@ class _Given(NamedTuple):
 
 def _beta(given: _Given) -> Calibration:
     sample, sweep, permutation = given.sample, given.sweep, pairing_of_ranks(given.ranks)
-    ties = Ties.none(len(sample), sample.dim)._replace(length=sample.length)
+    ties = Ties.none(len(sample), sample.dim)._replace(unpadded_n=sample.unpadded_n)
     untied = Sample.from_ranks(_sorted_ranks(permutation), ties, sample.dtype)
     truth = estimate(_BETA_COPULA, untied, sweep.at, sweep.bandwidths[0])
     errors = _Reranking(sweep, jnp.broadcast_to(truth, given.estimates.shape), given.clip)
-    return Calibration(EmpiricalBeta(permutation, sample.length), errors)
+    return Calibration(EmpiricalBeta(permutation, sample.unpadded_n), errors)
 
 
 def _slopes_and_bias(given: _Given) -> tuple[Slopes, Array]:
@@ -149,7 +149,7 @@ def _multiplier(given: _Given) -> Calibration:
 
 
 def _resample(given: _Given) -> Calibration:
-    rows = Rows(_sorted_ranks(pairing_of_ranks(given.ranks)), given.sample.length)
+    rows = Rows(_sorted_ranks(pairing_of_ranks(given.ranks)), given.sample.unpadded_n)
     return Calibration(rows, _Reranking(given.sweep, given.estimates), _slopes_and_bias(given)[1])
 
 
@@ -159,8 +159,8 @@ def _sorted_ranks(permutation: Array) -> Array:
 
 def _ties_broken(key: Array, sample: Sample) -> Array:
     bits = draw(jax.random.bits, key, (sample.dim, sample.slots), jnp.uint32)
-    if sample.length is not None:  # Padding is shuffled to the end.
-        bits = jnp.where(jnp.arange(len(sample))[None] < sample.length, bits, ~jnp.uint32(0))
+    if sample.unpadded_n is not None:  # Padding is shuffled to the end.
+        bits = jnp.where(jnp.arange(len(sample))[None] < sample.unpadded_n, bits, ~jnp.uint32(0))
     if sample.dim > 2:
         return jax.vmap(sample.untied_ranks, out_axes=1)(jnp.arange(sample.dim), argsort(bits))
     first, second = argsort(bits)

@@ -51,7 +51,7 @@ class _Departures:
         return min(widest_batch(self.ties.n), 8 if "ks" in self.recipe.statistics else 128)
 
     def __call__(self, draws: Array) -> Measured:
-        return self.of_ranks(rank_draws(draws, self.ties.length))
+        return self.of_ranks(rank_draws(draws, self.ties.unpadded_n))
 
     @program
     def of_data(self, ranks: Array) -> Measured:

@@ -76,7 +76,7 @@ def prepare_multipliers(
     counts = jnp.zeros((len(axes[0]) + 1, len(axes[1]) + 1), dtype)
     counts = counts.at[cell].add(weighted(jnp.ones(n, dtype), sample.weights))
     # Weights have a mean of 1 over the padding too, but `cvm` is a sum over the true rows.
-    padded = jnp.pad(counts * (1 if sample.length is None else sample.count / n), 1)
+    padded = jnp.pad(counts * (1 if sample.unpadded_n is None else sample.count / n), 1)
 
     def tables(edges: Array, column: Array) -> Array:
         points = edges[None, :-1] + cell_fractions(dtype)[:, None] * jnp.diff(edges)[None]

@@ -32,7 +32,7 @@ class _DrawsOrData(Distances):
     is_data: ArrayLike
 
     def __call__(self, draws: Array) -> list[Measured]:
-        drawn = rank_draws(draws, self.ties.length)
+        drawn = rank_draws(draws, self.ties.unpadded_n)
         return self.of_ranks(jnp.where(self.is_data, self.ranks[None], drawn))
 
 
@@ -47,7 +47,7 @@ def parametric_bootstrap(
 ) -> tuple[Measured, Measured]:
     """The data's fit and statistics, and those of each replicate."""
     point = np.zeros(point_size(family), sample.dtype)
-    scheme = FromFit(family, point, len(sample), sample.length)
+    scheme = FromFit(family, point, len(sample), sample.unpadded_n)
     given = recipe, (family,), sample.ties, sample.tied, (tie_scale(family, sample, recipe.by),)
     statistic = _DrawsOrData(*given, ranks=sample.ranks, is_data=np.True_)
     if is_transformed():

@@ -142,7 +142,7 @@ class Distances:
         return self.recipe.widest_batch(self.ties.n)
 
     def __call__(self, draws: Array) -> list[Measured]:
-        return self.of_ranks(rank_draws(draws, self.ties.length))
+        return self.of_ranks(rank_draws(draws, self.ties.unpadded_n))
 
     @jax.jit
     def of_ranks(self, ranks: Array) -> list[Measured]:

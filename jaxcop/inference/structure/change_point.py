@@ -134,14 +134,16 @@ def change_point_test(
                 f'bootstrap="seq" takes time n³, and {len(sample)} rows are over '
                 f'resolution={resolution}: use "nonseq", or raise the resolution'
             )
-    if request.length is not None and check_serial(serial) is True:
+    if request.block_length is not None and check_serial(serial) is True:
         # Spells of high volatility pass for changes, unless the blocks span them. Long blocks cost
         # power, so the published length stays wherever the columns' own memory is as plain.
-        request = request._replace(length=length_for_band(sample.padded(), request.length, 1.0))
+        request = request._replace(
+            block_length=length_for_band(sample.padded(), request.block_length, 1.0)
+        )
     found = observe_change(sample, _row_numbers(sample, weights), linear, bootstrap, resolution)
     # The influences have the mean 0 already, and the published multipliers are not centred.
     null = request.simulate(request.multipliers(centred=False), found.replicate)
-    common = *judge(sample, found.statistic, null), null, found.unidentified, request.length
+    common = *judge(sample, found.statistic, null), null, found.unidentified, request.block_length
     return ChangePointResult(*common, "a constant copula", found.cuts, found.path, found.location)
 
 

@@ -84,6 +84,6 @@ def kendall_moments_test(request: Request, name: str) -> StructureResult:
         return request.simulate(scheme, _TiedDeparture(sample.ties, sample.dtype))
 
     null = sample.by_own_ties(under_gumbel, lambda _: np.zeros(request.replicates, sample.dtype))
-    found = _standardised(request.key, sample, null, request.length, request.replicates)
+    found = _standardised(request.key, sample, null, request.block_length, request.replicates)
     z, pvalue, normal, unidentified = found
-    return StructureResult(z, pvalue, normal, unidentified, request.length, name)
+    return StructureResult(z, pvalue, normal, unidentified, request.block_length, name)

@@ -76,7 +76,7 @@ class Request(NamedTuple):
 
     key: Array
     sample: Sample
-    length: Array | None  # of a block
+    block_length: Array | None
     replicates: int
     resolution: int
     memory: float | None
@@ -107,7 +107,9 @@ class Request(NamedTuple):
     def multipliers(self, centred: bool = True) -> Scheme:
         rows = len(self.sample), self.sample.dtype, self.sample.weights, centred
         return (
-            Multipliers(*rows) if self.length is None else DependentMultipliers(self.length, *rows)
+            Multipliers(*rows)
+            if self.block_length is None
+            else DependentMultipliers(self.block_length, *rows)
         )
 
     def simulate(self, scheme: Scheme, statistic: Callable[[Any], Array]) -> Array:
@@ -118,4 +120,4 @@ class Request(NamedTuple):
         """By multipliers, unless another `scheme` is given."""
         null = self.simulate(scheme or self.multipliers(), found.replicate)
         judged = judge(self.sample, found.statistic, null)
-        return StructureResult(*judged, null, found.unidentified, self.length, name)
+        return StructureResult(*judged, null, found.unidentified, self.block_length, name)

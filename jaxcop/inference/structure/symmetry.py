@@ -94,7 +94,7 @@ def _test(request: Request, at: Points | None, is_radial: bool, bootstrap: str) 
     check.choice("bootstrap", bootstrap, _BOOTSTRAPS)
     if bootstrap == "flip":
         refuse_weights(request.sample, 'bootstrap="flip"', 'it counts rows; use "pooled"')
-        if request.length is not None:
+        if request.block_length is not None:
             raise ValueError('bootstrap="flip" needs independent rows; with serial, use "pooled"')
     given = None if at is None else as_at(at, request.sample.dtype)
     found = observe_symmetry(request.sample, given, is_radial, bootstrap, request.resolution)
