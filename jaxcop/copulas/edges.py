@@ -27,7 +27,7 @@ def interior(u: Array) -> Array:
 
 
 def clip_to_frechet(values: Array, u: Array, v: Array) -> Array:
-    """Every copula lies between max(u + v - 1, 0) and min(u, v)."""
+    """Into `frechet_bounds`, for u and v that broadcast, so that a grid is never made of points."""
     upper = jnp.minimum(u, v)
     return jnp.clip(values, jnp.maximum(upper - (1 - jnp.maximum(u, v)), 0), upper)
 

@@ -11,7 +11,7 @@ from jaxcop.core.labels import Names, column_label, column_names
 from jaxcop.core.types import as_float, is_concrete
 from jaxcop.samples.columns import check_not_constant
 from jaxcop.samples.sample import Sample
-from jaxcop.samples.ties import largest_chance_block
+from jaxcop.samples.ties import has_block_over, largest_chance_block
 from jaxcop.samples.weights import check_weights, scale_weights
 
 # A margin this far from uniform is no poor fit of a parametric one. Uniform draws get as far as
@@ -38,16 +38,14 @@ def as_sample(uv: Any, weights: Any = None, *, many: bool = False) -> Sample:
         # A missing value in a row that does not count must not reach the others.
         array = jnp.where((weights == 0)[:, None] & ~jnp.isfinite(array), 0.5, array)
     if not is_concrete(array):
-        return Sample(array, weights, tied=False if _is_plainly_untied(array, weights) else None)
+        return Sample(array, weights, tied=False if _is_known_untied(array, weights) else None)
 
     values = np.asarray(array)
-    ordered = values.T.copy()
-    ordered.sort()
+    ordered = _sorted_columns(values)
     _check_values(values, ordered, rows, column_names(uv))
     sample = Sample(array, weights)
     if weights is None:
-        run = largest_chance_block(len(values))
-        tied = bool((ordered[:, run:] == ordered[:, :-run]).any())
+        tied = _is_tied(ordered)
     else:
         sample = sample.ranked()
         tied = sample.is_tied_on_host()
@@ -55,12 +53,22 @@ def as_sample(uv: Any, weights: Any = None, *, many: bool = False) -> Sample:
     return dataclasses.replace(sample.ranked(), tied=True) if tied else sample
 
 
-def _is_plainly_untied(traced: Any, weights: Any) -> bool:
+def _sorted_columns(values: np.ndarray) -> np.ndarray:
+    ordered = values.T.copy()
+    ordered.sort()
+    return ordered
+
+
+def _is_tied(ordered: np.ndarray) -> bool:
+    return bool(has_block_over(largest_chance_block(ordered.shape[1]), ordered))
+
+
+def _is_known_untied(traced: Any, weights: Any) -> bool:
     """Outside jit a gradient knows its values, and can skip the long programs for ties."""
     values = traced.to_concrete_value()
     if values is None or weights is not None or not is_concrete(values):
         return False
-    return bool(np.diff(np.sort(np.asarray(values), axis=0), axis=0).min() > 0)
+    return not _is_tied(_sorted_columns(np.asarray(values)))
 
 
 def _check_values(

@@ -17,7 +17,7 @@ from jaxcop.numerics.branches import if_any
 from jaxcop.numerics.sorting import argsort, invert, run_starts, sort_positive, take, unsort
 from jaxcop.programs.program import program
 from jaxcop.samples.sizes import shared_size
-from jaxcop.samples.ties import Blocks, Ties, largest_chance_block
+from jaxcop.samples.ties import Blocks, Ties, has_block_over, largest_chance_block
 from jaxcop.samples.weights import weighted
 
 T = TypeVar("T")
@@ -165,8 +165,7 @@ class Sample:
     def _has_spread_block(self) -> Array:
         run = largest_chance_block(len(self)) if self.weights is None else 1
         if self.ranking is None:  # Sorting the values alone is several times quicker than ranking.
-            ordered = sort_positive(jnp.abs(self.values.T))
-            return jnp.any(ordered[:, run:] == ordered[:, :-run])
+            return has_block_over(run, sort_positive(jnp.abs(self.values.T)))
         return jnp.any(self.ties.greatest - self.ties.least >= run)
 
     @property

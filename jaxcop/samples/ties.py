@@ -27,6 +27,11 @@ def largest_chance_block(n: int) -> int:
     return max(_largest_point_block(n), 2 if n >= _CHANCE_PAIRS_FROM else 1)
 
 
+def has_block_over(rows: int, ordered: Any) -> Any:
+    """Whether more than so many `rows` share a value, in any of the (d, n) sorted columns."""
+    return (ordered[:, rows:] == ordered[:, :-rows]).any()
+
+
 def most_spread_blocks(n: int) -> int:
     return min(n // 2, _POINT_BLOCKS_PER_ROOT_N * (math.isqrt(n) + 1))
 
