@@ -14,6 +14,7 @@ CORRECTIONS: tuple[str, ...] = (
     "resamples that favoured low ranks, in fewer than n / 2**32 of their draws",
     "the sample sizes and the cells at which a sweep bins its ranks",
     "cross-validated and plug-in bandwidths, whose searches stopped short of the minimum",
+    "suprema over the square whose peak was hidden by another on the same line of the grid",
 )
 
 

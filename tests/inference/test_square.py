@@ -11,6 +11,7 @@ import jaxcop as jc
 from experiments.fine_grid import FineGrid, cell_masses
 from experiments.gpu.dispatch import as_an_accelerator
 from experiments.square_accuracy import logistic, shares
+from jaxcop.distribution.sweeps.summaries import Peaks
 from jaxcop.inference.square.zoom import BEAM, LEVELS, STEP, zoom
 
 KEY, N, H, COPULA = jax.random.key(3), 600, jnp.array([0.003, 0.03]), jc.Frank(5.0)
@@ -72,9 +73,10 @@ def test_the_empirical_copula_gets_its_exact_supremum(n):
     """A copula increases, so on each cell of a step function the worst point is a corner."""
     edges = np.arange(n + 2)[:, None] / (n + 1)
     truth = frank(edges, edges.T)
-    steps = np.stack([counts_below(sample(i, n)) / n for i in range(20)])
+    # Sample 58 of 600 rows has its three highest peaks on one line of the first grid.
+    steps = np.stack([counts_below(sample(i, n)) / n for i in range(60)])
     exact = np.maximum(steps - truth[:-1, :-1], truth[1:, 1:] - steps).max(axis=(1, 2))
-    found = jc.sup_deviation(KEY, COPULA, n, replicates=20, method="empirical", at="square")
+    found = jc.sup_deviation(KEY, COPULA, n, replicates=60, method="empirical", at="square")
     assert_finds(found[:, 0], exact, most=1.0001)
 
 
@@ -92,10 +94,7 @@ def test_the_empirical_copula_gets_its_exact_supremum(n):
         {"method": "local_linear"},
         {"method": "mirror_shrunk"},
         {"method": "transformation", "kernel": "gaussian"},
-        pytest.param(
-            {"method": "empirical", "h": None, "center": "mean", "replicates": 70},
-            marks=falls_short,
-        ),
+        {"method": "empirical", "h": None, "center": "mean", "replicates": 70},
         {"method": "beta", "h": None},
         {"method": "checkerboard", "h": None},
         {"method": jc.Smoother(logistic), "center": "smoothed"},
@@ -107,12 +106,11 @@ def test_every_method_and_centre(options):
 
 
 @slow
-@pytest.mark.parametrize("options", [{}, {"method": "empirical", "h": None, "replicates": 70}])
-def test_a_rough_mean_costs_no_more_than_the_docs_say(options):
-    """The search interpolates a mean of few estimates, or of steps, and that hides some peaks."""
-    found, fine = (sweep(at, center="mean", **options) for at in ("square", FINE))
+def test_a_rough_mean_costs_no_more_than_the_docs_say():
+    """The search interpolates a mean of few estimates, and that hides some peaks."""
+    found, fine = (sweep(at, center="mean") for at in ("square", FINE))
     share = np.asarray(found / fine)
-    assert share.mean() > 0.99 and share.min() > 0.91 and share.max() < 1.02, share
+    assert share.mean() > 0.99 and share.min() > 0.96 and share.max() < 1.02, share
 
 
 @slow
@@ -192,6 +190,14 @@ def test_an_accelerators_paths_agree():
         with as_an_accelerator(2e9):
             found = sweep(at, center="smoothed")
         np.testing.assert_allclose(found, sweep(at, center="smoothed"), rtol=2e-4, atol=1e-5)
+
+
+def test_peaks_on_one_line_do_not_hide_each_other():
+    surface, rows = np.zeros((1, 101, 101), np.float32), [46, 66, 58, 54]
+    surface[0, rows, 66] = heights = [4, -3, 2, 1]
+    values, places = jax.jit(Peaks(jnp.zeros((101, 101)), 4, 4).of_estimates)(surface)
+    np.testing.assert_allclose(values[0], heights, rtol=1e-4)
+    assert places[0].tolist() == [[row, 66] for row in rows]
 
 
 @jax.jit

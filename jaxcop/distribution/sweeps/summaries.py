@@ -14,7 +14,9 @@ from jax import Array, lax
 from jaxcop.numerics.maxima import largest
 from jaxcop.numerics.sorting import integers_like, places_of_largest, take
 
-PEAK_CLASSES = 4
+# Deviations lie in ridges along the grid's lines, so one column often holds several of the peaks.
+# Rows that share a class hide each other's, and more classes than these find hardly any more.
+_PEAK_CLASSES = 16
 # A peak's last bits hold its sign and its row, so that a plain maximum carries them along.
 _TAG_BITS = 8
 
@@ -79,7 +81,7 @@ class Distance(NamedTuple):
 class Peaks(NamedTuple):
     """About the `wanted` largest |estimate - centre| on a grid of up to 128 rows, largest first.
 
-    They are chosen among the largest of every fourth row in each column. The result is their
+    They are chosen among the largest of every 16th row in each column. The result is their
     (samples, most) signed deviations, good to 15 bits, and their (row, column) places.
     """
 
@@ -91,18 +93,18 @@ class Peaks(NamedTuple):
         samples, rows, columns = estimates.shape
         tagged = _tagged(estimates - self.centre[None], jnp.arange(rows)[None, :, None])
         tagged = lax.bitcast_convert_type(tagged, estimates.dtype)
-        tagged = jnp.pad(tagged, ((0, 0), (0, -rows % PEAK_CLASSES), (0, 0)))
-        return self._best(largest(tagged.reshape(samples, -1, PEAK_CLASSES, columns), axis=1))
+        tagged = jnp.pad(tagged, ((0, 0), (0, -rows % _PEAK_CLASSES), (0, 0)))
+        return self._best(largest(tagged.reshape(samples, -1, _PEAK_CLASSES, columns), axis=1))
 
     def of_rows(self, rows: EstimateRows) -> Any:
         centre = rows.padded(self.centre)
 
         def visit(so_far: Array, index: Array, row: Array) -> tuple[Array, None]:
-            own, tagged = index % PEAK_CLASSES, _tagged(row - _row(centre, index), index)
+            own, tagged = index % _PEAK_CLASSES, _tagged(row - _row(centre, index), index)
             larger = jnp.maximum(_row(so_far, own), tagged[None])
             return lax.dynamic_update_index_in_dim(so_far, larger, own, 0), None
 
-        none = jnp.zeros((PEAK_CLASSES, *rows.shape), integers_like(centre))
+        none = jnp.zeros((_PEAK_CLASSES, *rows.shape), integers_like(centre))
         tagged = rows.scan(visit, none)[0][..., : rows.columns].swapaxes(0, 1)
         return self._best(lax.bitcast_convert_type(tagged, centre.dtype))
 
