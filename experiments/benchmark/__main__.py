@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import platform
 import statistics
+import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -15,6 +16,7 @@ from experiments import common
 from experiments.benchmark import (
     cases,
     multivariate_jobs,
+    reading,
     resuming,
     structure_jobs,
     sweeping,
@@ -133,6 +135,15 @@ def tests() -> Rows:
     yield memory("gof multiplier n=5e5", figures, "<= 2")
 
 
+def fits() -> Rows:
+    """The longest programs. Nothing is compared, as these are waits to warn of."""
+    for family in ("bb1", "bb6", "bb7", "bb8", "tawn"):
+        figures = fresh(cases.fit, family, 500)
+        yield row(f"fit_summary {family} n=500", figures, "longest call", figures["longest"])
+    figures = fresh(cases.gradient_of_df, 100)
+    yield row("grad of Student's df n=100", figures, "first call's seconds", figures["first"])
+
+
 def many_columns() -> Rows:
     """rcopula is timed on 200 replicates, or 4 of an elliptical family, and scaled to 1000."""
     for family in multivariate_jobs.JOBS:
@@ -212,8 +223,18 @@ def studies() -> Rows:
         yield row(f"resume {name}", figures, "time / the study's", share, "<= 0.05")
 
 
+def files() -> Rows:
+    for suffix, rows, columns in reading.FILES:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / f"table.{suffix}"
+            reading.write(path, rows, columns)
+            case = f"{path.stat().st_size / 1e6:.0f} MB {suffix} {rows} x {columns}"
+            figures = fresh(reading.read, path)
+        yield row(case, figures, "peak GB", figures["gigabytes"])
+
+
 _SWEEPS = sweeps, baseline, square, paths, methods, large
-_OTHERS = bands, tests, many_columns, structure, densities, vines, ties, studies
+_OTHERS = bands, tests, fits, many_columns, structure, densities, vines, ties, studies, files
 SECTIONS = {each.__name__: each for each in (first_answers, *_SWEEPS, *_OTHERS)}
 
 

@@ -50,6 +50,23 @@ def multiplier(n: int) -> Figures:
     return {"first": first, "seconds": seconds, "gigabytes": peak_gigabytes()}
 
 
+def fit(family: str, n: int) -> Figures:
+    uv = sample(n, "gumbel")
+    times = [once(lambda: jc.fit_summary(uv, family, by="likelihood")) for _ in range(10)]
+    return {"first": times[0], "longest": max(times), "seconds": min(times)}
+
+
+def gradient_of_df(n: int) -> Figures:
+    """In the data, and outside jit."""
+    uv = sample(n, "student4")
+
+    def df(uv: jax.Array) -> jax.Array:
+        copula: Any = jc.fit_parametric(uv, jc.Student, by="likelihood")
+        return copula.df
+
+    return {"first": once(lambda: jax.grad(df)(uv))}
+
+
 def density(n: int, bandwidth: str) -> Figures:
     uv, repeats = sample(n, "gumbel"), 200 if n <= 1000 else 5
     given = jc.pdf_bandwidth(uv, rule="reference")
