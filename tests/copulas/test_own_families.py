@@ -67,6 +67,28 @@ def test_everything_follows_from_one_formula(own, built_in, values):
         assert tau == pytest.approx(float(expected["measures"][0]), abs=0.035)
 
 
+@pytest.mark.parametrize(
+    ("generator", "built_in"),
+    [
+        (lambda x, t: (t**-x - 1) / x, jc.Clayton),
+        (lambda x, t: (t**-x - 1) ** 2, lambda x: jc.BB1(x, 2.0)),
+        (lambda x, t: -jnp.log((jnp.exp(-x * t) - 1) / (jnp.exp(-x) - 1)), jc.Frank),
+    ],
+    ids=["clayton", "bb1", "frank"],
+)
+@pytest.mark.slow
+def test_a_generator_that_cancels_near_1_is_right_once_compiled(generator, built_in):
+    """Whether φ rounds to 0 at a place depends on the parameter, and on the compiled code."""
+    kind = family(jc.Archimedean, generator, jc.Parameter(0.01, 5, start=1))
+    values = np.geomspace(0.02, 4, 300, dtype=np.float32)
+
+    def conditionals(make):
+        each = jax.jit(lambda x: make(x).conditional(AT))
+        return np.stack([each(x) for x in values])
+
+    np.testing.assert_allclose(conditionals(kind), conditionals(built_in), atol=5e-3)
+
+
 @pytest.mark.parametrize("by", ["tau", "rho", "likelihood"])
 def test_clayton_from_its_generator_is_fitted_as_clayton_is(by):
     uv = jc.pseudo_obs(jc.Clayton(3.0).sample(KEY, 120))

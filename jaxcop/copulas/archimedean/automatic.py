@@ -13,6 +13,10 @@ from jaxcop.copulas.archimedean.curves import Curve, Growth
 from jaxcop.numerics.elementary import by_precision, clamp, exprel
 from jaxcop.numerics.roots import bracketed_newton
 
+# Near t = 1 a formula cancels to 0. For a little way past that place φ is a few roundings, which
+# another compiled copy of the formula may still make 0. Further out a 0 is underflow instead.
+_CLEARANCE, _CANCELS_WITHIN = 8, 0.01
+
 
 class _Continuation(NamedTuple):
     """log φ beyond `x`, where the formula would overflow or underflow.
@@ -55,7 +59,7 @@ class Differentiated(Curve):
         # The formula is trusted on the run of places, around φ = 1, where it has room to spare.
         room = -0.6 * math.log(self.limits.tiny)
         usable = (jnp.abs(table.size) < room) & (jnp.abs(table.rate + table.size) < room)
-        usable &= table.bend < jnp.inf
+        usable &= (table.bend < jnp.inf) & (self.places > self._clear_of_rounding(table.size))
         middle = self.places[jnp.argmin(jnp.where(usable, jnp.abs(table.size), jnp.inf))]
         before = jnp.where(~usable & (self.places < middle), self.places, 0).max()
         after = jnp.where(~usable & (self.places > middle), self.places, jnp.inf).min()
@@ -63,6 +67,12 @@ class Differentiated(Curve):
         ends = (jnp.where(trusted, self.places, x) for x in (jnp.inf, -jnp.inf))
         self.ends = jnp.stack([next(ends).min(), next(ends).max()])
         self.beyond = _Continuation.of(self.ends, self._direct(self.ends))
+
+    def _clear_of_rounding(self, sizes: Array) -> Array:
+        """The x from which φ has digits of its own, given log φ at `places`."""
+        cancelled = ~(sizes > -jnp.inf) & (self.places < _CANCELS_WITHIN)
+        last = jnp.where(cancelled, self.places, self.places[0]).max()
+        return jnp.minimum(_CLEARANCE * last, _CANCELS_WITHIN)
 
     def _direct(self, x: Array) -> Growth:
         t = jnp.exp(-x)
