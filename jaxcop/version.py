@@ -15,6 +15,7 @@ CORRECTIONS: tuple[str, ...] = (
     "the sample sizes and the cells at which a sweep bins its ranks",
     "cross-validated and plug-in bandwidths, whose searches stopped short of the minimum",
     "suprema over the square whose peak was hidden by another on the same line of the grid",
+    "a kernel copula's conditional quantiles and draws at levels within 1e-6 of 1",
 )
 
 

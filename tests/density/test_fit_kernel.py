@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import os
 from pathlib import Path
@@ -72,6 +73,19 @@ def test_conditional_integrates_the_density_and_inverts(gaussian_sample, given):
     at = at.copy()
     at[:, 1 - given] = fit.conditional_inverse(at, given=given)
     np.testing.assert_allclose(fit.conditional(at, given=given), FINE, atol=2e-6)
+
+
+@pytest.mark.compiled
+def test_the_inverse_holds_where_the_conditional_is_1_to_rounding():
+    knots = np.linspace(0, 1, 72)
+    values = np.exp(-2000 * np.subtract.outer(knots, knots) ** 2) + 1e-9
+    values /= np.trapezoid(values, knots)[:, None]
+    fit = jc.KernelCopula.load(VERSION_2)
+    fit = dataclasses.replace(fit, knots=np.float32(knots), values=np.float32(values))
+    u, p = np.linspace(0.01, 0.9, 500), 1 - np.arange(1, 9) * 2.0**-24
+    at = np.float32(jc.Grid(u, p).points())
+    found = fit.conditional(np.c_[at[:, 0], fit.conditional_inverse(at)])
+    np.testing.assert_allclose(found, at[:, 1], atol=2e-6)
 
 
 def test_derivatives_of_the_cdf_are_the_conditional_and_the_density(fit, points):

@@ -4,7 +4,7 @@ import dataclasses
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxcop.copulas.base import Copula
 from jaxcop.copulas.edges import with_exact_edges
@@ -16,6 +16,7 @@ from jaxcop.density.bandwidth.forms import Bandwidth
 from jaxcop.density.kernel_copula import storage
 from jaxcop.density.kernel_copula.adaptive import AdaptiveBandwidth
 from jaxcop.numerics import bilinear
+from jaxcop.numerics.elementary import clamp
 from jaxcop.numerics.products import matmul
 from jaxcop.programs.program import program
 
@@ -88,16 +89,21 @@ class KernelCopula(Copula):
         def at_knot(table: Array, column: Array) -> Array:
             return (1 - x) * table[row, column] + x * table[row + 1, column]
 
+        def advance(column: Array, step: Array) -> tuple[Array, None]:
+            trial = jnp.minimum(column + step, last)
+            return jnp.where(at_knot(running, trial) <= p, trial, column), None
+
+        # Unrolled, the search is compiled in copies that round apart, and their answers get mixed.
         last = len(self.knots) - 2
-        column = jnp.zeros(jnp.broadcast_shapes(u.shape, p.shape), jnp.int32)
-        for place in reversed(range(last.bit_length())):
-            trial = jnp.minimum(column + (1 << place), last)
-            column = jnp.where(at_knot(running, trial) <= p, trial, column)
+        first = jnp.zeros(jnp.broadcast_shapes(u.shape, p.shape), jnp.int32)
+        column, _ = lax.scan(
+            advance, first, 2 ** np.arange(last.bit_length(), dtype=np.int32)[::-1]
+        )
 
         # The root of `partial_area`, in the form that does not cancel when the cell is flat.
         width = self.knots[column + 1] - self.knots[column]
         left, right = at_knot(self.values, column), at_knot(self.values, column + 1)
-        area = jnp.minimum((p - at_knot(running, column)) / width, (left + right) / 2)
+        area = clamp((p - at_knot(running, column)) / width, 0, (left + right) / 2)
         height = jnp.sqrt(jnp.maximum(left**2 + 2 * (right - left) * area, 1e-30))
         v = self.knots[column] + width * jnp.minimum(2 * area / (left + height), 1)
         return jnp.where(p >= 1, 1, v)
