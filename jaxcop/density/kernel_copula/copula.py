@@ -96,9 +96,8 @@ class KernelCopula(Copula):
         # Unrolled, the search is compiled in copies that round apart, and their answers get mixed.
         last = len(self.knots) - 2
         first = jnp.zeros(jnp.broadcast_shapes(u.shape, p.shape), jnp.int32)
-        column, _ = lax.scan(
-            advance, first, 2 ** np.arange(last.bit_length(), dtype=np.int32)[::-1]
-        )
+        steps = jnp.asarray(2 ** np.arange(last.bit_length())[::-1], jnp.int32)
+        column, _ = lax.scan(advance, first, steps)
 
         # The root of `partial_area`, in the form that does not cancel when the cell is flat.
         width = self.knots[column + 1] - self.knots[column]
