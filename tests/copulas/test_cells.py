@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import jaxcop as jc
-from jaxcop.copulas.cells import log_mean_densities
+from jaxcop.copulas.cells import corner_values, log_mean_densities
+from jaxcop.programs.program import program
 
 # (u from, u to, v from, v to): large, tiny, long and thin, far from the diagonal, and segments.
 CELLS = np.array(
@@ -76,3 +77,33 @@ def test_a_cell_outside_the_support_is_impossible_and_a_sliver_is_not():
     values, _ = values_and_slopes(jc.Clayton(np.float32(-0.5)), cells)
     sliver = (2 * 0.251**0.5 - 1) ** 2 / 0.251**2
     np.testing.assert_allclose(values, [-np.inf, np.log(sliver)], atol=2e-3)
+
+
+OTHERS = ["gaussian", "clayton", "frank", "gumbel", "joe", "plackett", "fgm", "amh"]
+OTHERS += ["bb1", "bb6", "bb7", "bb8", "tawn", "galambos", "husler_reiss"]
+
+
+@pytest.mark.parametrize(
+    "name", ["student", *(pytest.param(name, marks=pytest.mark.slow) for name in OTHERS)]
+)
+def test_float32_has_the_second_derivatives_that_standard_errors_need(name):
+    """Those of a rectangle's corners, in the parameters and the ends, against differences."""
+    family = jc.Family(name)
+    u, v = np.meshgrid([0.001, 0.3, 0.5, 0.98], [0.02, 0.3, 0.6, 0.999])
+
+    @program
+    def slopes(x, u, v):
+        def corners(x):
+            return corner_values(family.member(*x[2:]), u + x[0], v + x[1])
+
+        first = jax.jacfwd(corners)
+        return first(x), jax.jacfwd(first)(x)
+
+    copula = family.from_tau(0.15 if name in ("fgm", "amh") else 0.4)
+    point = np.r_[0, 0, [getattr(copula, own) for own in family.parameter_names]]
+    found = slopes(*map(np.float32, (point, u, v)))[1]
+    with jax.enable_x64(True):
+        steps = 1e-7 * np.eye(len(point))
+        moved = np.stack([np.asarray(slopes(point + step, u, v)[0]) for step in steps], axis=-1)
+        expected = (moved - np.asarray(slopes(point, u, v)[0])[..., None]) / 1e-7
+    np.testing.assert_allclose(found, expected, rtol=0.01, atol=0.01)

@@ -54,7 +54,7 @@ def test_a_wrong_familys_errors_are_the_jackknifes(family, by, levels, x64):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("family", "levels"), [("gumbel", 300), ("student", None)])
+@pytest.mark.parametrize(("family", "levels"), [("gumbel", 300), ("student", None), ("student", 9)])
 def test_float32_keeps_the_second_derivatives(family, levels):
     x = np.asarray(jc.Student(0.95, 3.0).sample(KEY, 20_000), float)
     uv = stats.rankdata(x if levels is None else np.ceil(levels * x), axis=0) / 20_001

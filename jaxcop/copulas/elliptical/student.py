@@ -69,6 +69,9 @@ class Student(Elliptical):
         offset = jnp.expm1(-2 * shift)
 
         def survival(form: Array) -> Array:
+            # Second derivatives would overflow at nodes beyond this, which weigh next to nothing.
+            most = float(jnp.finfo(form.dtype).max) ** (1 / 3)
+            form = jnp.where(form > most, most, form)
             return jnp.exp(-self.df * (shift + jnp.log1p(offset + form) / 2))
 
         return scaled_sinh(x, shift), scaled_sinh(y, shift), survival
