@@ -17,6 +17,7 @@ CORRECTIONS: tuple[str, ...] = (
     "suprema over the square whose peak was hidden by another on the same line of the grid",
     "a kernel copula's conditional quantiles and draws at levels within 1e-6 of 1",
     "Student's standard errors and gradients in float32, with ties in both columns and a fitted df",
+    "a vine's later pairs among columns that are nearly all one value",
 )
 
 

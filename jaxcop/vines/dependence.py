@@ -60,7 +60,11 @@ def dependence(pair: Array, weights: Array | None, seen: Array) -> Dependence:
     # A product of two rare values has a long tail, so each term is judged by its own spread.
     least: Array | float = 1.0 if weights is None else jnp.mean(weights**2)
     spread = matmul(first.T**2, second**2) / n - least * correlations**2
-    noise = (jnp.maximum(spread, least) / n).at[0, 0].multiply(1.5 / seen.prod() - 0.5)
+    noise = jnp.maximum(spread, least) / n
+    # Normal scores that were imputed with a chance correlation r show r², r³ and so on in the
+    # higher terms. So those gain E r⁴, which matters only where the cells say little about r.
+    imputed = 1.5 * (1 / seen.prod() - 1) * noise[0, 0]
+    noise += jnp.full_like(noise, 3 * imputed**2).at[0, 0].set(imputed)
     up_to = jnp.asarray(np.arange(DEGREE) < _ORDERS[:, None], pair.dtype)
 
     def sums(terms: Array) -> Array:
