@@ -19,7 +19,7 @@ from jaxcop.core import check
 from jaxcop.core.given import Given, as_given
 from jaxcop.core.points import At, Points, as_at, coordinates, without_grid
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.core.types import Numbers
+from jaxcop.core.types import Numbers, as_array, as_float
 from jaxcop.numerics.elementary import clamp
 from jaxcop.numerics.roots import bisect, bracketed_newton
 from jaxcop.programs.effort import one_job
@@ -102,8 +102,8 @@ class Copula(abc.ABC):
 
     def _opposite_tail_dependence(self) -> tuple[Array, Array]:
         """Tail dependence at (0, 1) and at (1, 0), which a quarter turn brings to the diagonal."""
-        zero = jnp.zeros_like(self.tail_dependence()[0])
-        return zero, zero
+        lower = as_float(self.tail_dependence()[0])
+        return (as_array(np.zeros(lower.shape), lower.dtype),) * 2
 
     @one_job()
     def corner_dependence(self) -> Array:
