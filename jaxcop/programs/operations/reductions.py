@@ -10,6 +10,8 @@ from jaxcop.programs.operations.elementwise import total_order
 from jaxcop.programs.operations.shapes import Axes
 from jaxcop.programs.script import NeedsCompiler
 
+_SMALL_RESULT, _PART_TERMS, _MOST_PARTS = 2048, 256, 64
+
 
 def _accumulator(x: Any, combine: Any) -> Any:
     """NumPy adds term by term, which would lose digits that XLA's trees of sums keep."""
@@ -55,6 +57,17 @@ def _for_blas(x: Any) -> Any:
     return x if x.strides[-2:] in dense else np.ascontiguousarray(x)
 
 
+def _product(left: Any, right: Any) -> Any:
+    """For a small result some CPUs' BLAS adds term by term, so a long sum is taken in parts."""
+    left, right, terms = _for_blas(left), _for_blas(right), left.shape[-1]
+    is_small = left.shape[-2] * right.shape[-1] <= _SMALL_RESULT
+    if left.dtype != np.float32 or terms <= 2 * _PART_TERMS or not is_small:
+        return left @ right
+    step = max(_PART_TERMS, terms // _MOST_PARTS)
+    parts = [left[..., k : k + step] @ right[..., k : k + step, :] for k in range(0, terms, step)]
+    return np.sum(parts, axis=0, dtype=np.float64).astype(np.float32)
+
+
 def dot(a: Any, b: Any, *, dimension_numbers: Any, preferred_element_type: Any) -> Any:
     if a.dtype != b.dtype or np.dtype(preferred_element_type or a.dtype) != a.dtype:
         raise NeedsCompiler
@@ -65,9 +78,9 @@ def dot(a: Any, b: Any, *, dimension_numbers: Any, preferred_element_type: Any) 
     columns, terms = [b.shape[axis] for axis in b_free], math.prod(a.shape[k] for k in a_summed)
     left = a.transpose(*a_batch, *a_free, *a_summed).reshape(*batch, math.prod(rows), terms)
     if not batch and b.ndim == 3 and tuple(b_summed) == (1,):  # A stack of matrices needs no copy.
-        return (_for_blas(left) @ _for_blas(b)).swapaxes(0, 1).reshape(*rows, *columns)
+        return _product(left, b).swapaxes(0, 1).reshape(*rows, *columns)
     right = b.transpose(*b_batch, *b_summed, *b_free).reshape(*batch, terms, math.prod(columns))
-    return (_for_blas(left) @ _for_blas(right)).reshape((*batch, *rows, *columns))
+    return _product(left, right).reshape((*batch, *rows, *columns))
 
 
 def cholesky(matrix: Any) -> Any:
