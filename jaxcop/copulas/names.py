@@ -53,9 +53,12 @@ def read_name(text: str) -> tuple[type[Parametric], int, dict[str, Any]]:
     custom = sorted(CUSTOM_KINDS.items(), key=lambda item: -len(item[0]))
     kinds = [*((name_of(kind), kind) for kind in BUILT_IN), *custom]
     for name, kind in kinds:
+        word = name.replace("_", "[-_ ]?")
+        # The name comes first, since `shapes` raises for a family that is wrongly declared.
+        if not re.fullmatch(rf"{word}[\d._]*", head):
+            continue
         numbers = "".join(rf"(?P<{shape}>\d+\.?\d*)?" for shape in shapes(kind))
-        pattern = rf"{name.replace('_', '[-_ ]?')}{numbers}(?:_?(?P<degrees>\d+))?"
-        if match := re.fullmatch(pattern, head):
+        if match := re.fullmatch(rf"{word}{numbers}(?:_?(?P<degrees>\d+))?", head):
             held = {shape: float(match[shape]) for shape in shapes(kind) if match[shape]}
             return kind, check_degrees(int(match["degrees"] or 0)), held | _held_values(tail)
     raise ValueError(

@@ -196,6 +196,15 @@ def test_mistakes_in_the_declaration_are_named():
         family(jc.ExtremeValue, lambda x, t: 1 + 0 * t, jc.Parameter(0, 1, start=2))(0.5)
 
 
+def test_a_family_that_is_wrongly_declared_spoils_no_other_name():
+    type("WronglyDeclared", (jc.Parametric,), {"x": jc.Parameter(0, 1, start=2)})
+    assert jc.Family("generated").from_tau(0.5).tau() == pytest.approx(0.5, abs=1e-4)
+    with pytest.raises(ValueError, match="unknown family 'franck'"):
+        jc.Family("franck")
+    with pytest.raises(ValueError, match="x must start within"):
+        jc.Family("wrongly_declared90")
+
+
 def test_a_copula_of_your_own_may_have_a_field_called_rho():
     @dataclasses.dataclass(frozen=True)
     class Mine(jc.Copula):
