@@ -2,6 +2,7 @@
 
 import contextlib
 import contextvars
+import dataclasses
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -23,8 +24,10 @@ from jaxcop.inference.hypotheses.statistics import Distances, Recipe
 from jaxcop.montecarlo.chunks import Batched
 from jaxcop.montecarlo.limits import within_budget
 from jaxcop.montecarlo.runner import simulate
+from jaxcop.montecarlo.store.archive import Archive
 from jaxcop.montecarlo.store.fingerprint import digest
 from jaxcop.montecarlo.store.identity import identity
+from jaxcop.montecarlo.store.storage import StudyError, read_manifest
 from jaxcop.montecarlo.tasks import Task, run_tasks
 from jaxcop.programs.effort import one_job
 from jaxcop.programs.program import program
@@ -35,6 +38,9 @@ from jaxcop.samples.ties import Ties
 
 _STUDY_OPTIONS: contextvars.ContextVar[tuple[FilePath | None, bool | None]]
 _STUDY_OPTIONS = contextvars.ContextVar("folder and progress", default=(None, None))
+_FOLDER_PREFIX = "null-table-"
+# Computed taus differ in their last bits between devices, and between a script and a program.
+_TAU_ROUNDING = 1e-6
 
 
 @pytree_dataclass
@@ -111,15 +117,37 @@ def tables_for_study(folder: FilePath | None, progress: bool | None = None) -> I
         _STUDY_OPTIONS.reset(token)
 
 
+def _folder_name(keys: Array, knots: list[_AtTau]) -> str:
+    """A table is named for all that defines it, so that any number can share a folder."""
+    kinds = str(jax.random.key_impl(keys)), str(knots[0].tau.dtype)
+    return _FOLDER_PREFIX + digest(identity((keys, knots)), *kinds)
+
+
+def _saved_taus(folder: Path, keys: Array, knots: list[_AtTau]) -> list[float] | None:
+    """The taus of a table in `folder` that differs from this one by their rounding alone."""
+    if (folder / _folder_name(keys, knots)).exists():
+        return None
+    taus = np.array([knot.tau for knot in knots])
+    for path in sorted(folder.glob(f"{_FOLDER_PREFIX}*")):
+        try:
+            cases = (read_manifest(path) or {})["cases"]
+            saved = np.array([case["parameters"]["tau"] for case in cases], taus.dtype)
+        except (StudyError, KeyError):  # Damage to another table must not stop this one.
+            continue
+        if saved.shape == taus.shape and np.abs(saved - taus).max() <= _TAU_ROUNDING:
+            moved = [dataclasses.replace(knot, tau=saved[i]) for i, knot in enumerate(knots)]
+            if _folder_name(keys, moved) == path.name:
+                return saved.tolist()
+    return None
+
+
 def _simulate_knots(keys: Array, knots: list[_AtTau], size: int) -> list[Any]:
     folder, progress = _STUDY_OPTIONS.get()
     pairs = list(zip(_unstacked(keys), knots, strict=True))
     if folder is None:
         return [simulate(key, knot, size, progress=progress) for key, knot in pairs]
-    # A table is named for all that defines it, so that any number can share a folder.
-    name = digest(identity((keys, knots)), str(jax.random.key_impl(keys)), str(knots[0].tau.dtype))
     tasks = [Task.of(key, {"knot": i}, knot, size, None) for i, (key, knot) in enumerate(pairs)]
-    study = run_tasks(tasks, Path(folder) / f"null-table-{name}", progress)
+    study = run_tasks(tasks, Path(folder) / _folder_name(keys, knots), progress)
     return [arrays["value"] for arrays in study.arrays]
 
 
@@ -138,6 +166,15 @@ def _sorted(values: list[Array]) -> Array:
     return jnp.sort(jnp.stack(values), axis=1)
 
 
+def _keys_and_knots(
+    key: Array, recipe: Recipe, family: Family, n: int, taus: Array
+) -> tuple[Array, list[_AtTau]]:
+    ties, each_tau, keys = _prepare(key, taus, n)
+    statistic = Distances(recipe, (family,), ties)
+    knots = [_AtTau(tau, FromFit(family, _point_at(family, tau), n), statistic) for tau in each_tau]
+    return keys, knots
+
+
 @one_job()
 def tabulate(key: Array, recipe: Recipe, family: Family, n: int, taus: Any, size: int) -> NullTable:
     if recipe.by != "tau" or len(family.parameters) > 1:
@@ -145,9 +182,11 @@ def tabulate(key: Array, recipe: Recipe, family: Family, n: int, taus: Any, size
             "a null distribution can be tabulated only if the fit depends on tau alone: use "
             'by="tau" and a fixed df, as in "student4", or else bootstrap="nested"'
         )
-    ties, each_tau, keys = _prepare(key, taus, n)
-    statistic = Distances(recipe, (family,), ties)
-    knots = [_AtTau(tau, FromFit(family, _point_at(family, tau), n), statistic) for tau in each_tau]
+    keys, knots = _keys_and_knots(key, recipe, family, n, taus)
+    folder, _ = _STUDY_OPTIONS.get()
+    if folder and (saved := Archive(folder).from_writer(lambda x: _saved_taus(x, keys, knots))):
+        taus = as_float(np.array(saved, taus.dtype))
+        keys, knots = _keys_and_knots(key, recipe, family, n, taus)
     return NullTable(taus, _sorted(_simulate_knots(keys, knots, size)), family, recipe, n)
 
 

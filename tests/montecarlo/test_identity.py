@@ -60,8 +60,8 @@ def test_version_2_resumes_and_holds_no_private_name(name, tmp_path):
     assert not re.search(r"jaxcop\.|\b_\w|0x", json.dumps(resumed.manifest["cases"]))
 
 
-def table(folder):
-    return jc.null_table(KEY, jc.Clayton, 100, [0.25, 0.5], replicates=99, folder=folder)
+def table(folder, taus=(0.25, 0.5), key=KEY):
+    return jc.null_table(key, jc.Clayton, 100, taus, replicates=99, folder=folder)
 
 
 def large_sweep(folder, count):
@@ -74,6 +74,20 @@ def test_a_saved_null_table_is_found_again(tmp_path):
     saved = [np.sort(np.load(path)["value"], axis=0) for path in files]
     np.testing.assert_array_equal(table(folder).values, saved)
     assert sorted(folder.rglob("*.npz")) == files
+
+
+def test_a_saved_null_table_is_found_from_taus_that_were_rounded_otherwise(tmp_path):
+    first = table(tmp_path, [0.0, 0.5])
+    (tmp_path / "null-table-0").mkdir()
+    (tmp_path / "null-table-0" / "study.json").write_text("{")
+    again = table(tmp_path, [1e-8, 0.5 + 1e-7])
+    np.testing.assert_array_equal(again.taus, first.taus, strict=True)
+    np.testing.assert_array_equal(again.values, first.values)
+    assert len(list(tmp_path.iterdir())) == 2
+
+    assert table(tmp_path, [0.0, 0.5 + 1e-5]).taus[1] > 0.5
+    assert table(tmp_path, [1e-8, 0.5], jax.random.key(12345)).taus[0] > 0
+    assert len(list(tmp_path.iterdir())) == 4
 
 
 @pytest.mark.slow
