@@ -32,12 +32,16 @@ METHODS = {
     "cdf_at_indices": lambda method, at: method(*at.T, np.array([0, 2]), np.array([1, 1])),
     "cdf_at_ranks": lambda method, at: method(at.T, (np.indices(at.shape).sum(0)) % len(at)),
 }
+# For a user's formula these are numerical limits, whose rounding of 1e-11 would swamp a difference.
+# test_gradients.py compares their gradients with closed forms instead.
+TAILS = ("tail_dependence", "corner_dependence")
 
 
-def every_method(make, **parameters):
+def every_method(make, without=(), **parameters):
     def call(at, **parameters):
         copula, at = make(**parameters), jnp.asarray(at)
-        return [use(getattr(copula, x), at) for x, use in METHODS.items() if hasattr(copula, x)]
+        names = [name for name in METHODS if hasattr(copula, name) and name not in without]
+        return [METHODS[name](getattr(copula, name), at) for name in names]
 
     return Case(call, {"at": POINTS, **parameters})
 
@@ -47,6 +51,13 @@ class Tilted(jc.Parametric):
 
     def distribution(self, u, v):
         return u * v * (1 + self.theta * (1 - u) ** 2 * (1 - v))
+
+
+class WrittenClayton(jc.Parametric):
+    theta = jc.Parameter(0)
+
+    def distribution(self, u, v):
+        return (u**-self.theta + v**-self.theta - 1) ** (-1 / self.theta)
 
 
 class Power(jc.Archimedean):
@@ -134,8 +145,8 @@ COPULAS = {
     "fit_parametric/many": fit_of_many("clayton", "likelihood"),
     "fit_parametric/matrix": fit_of_many("gaussian", "likelihood"),
     **{name: family(name) for name in PARAMETERS},
-    "Parametric": every_method(Tilted, theta=0.43),
-    "Archimedean": every_method(Power, theta=1.3),
+    "Parametric": every_method(Tilted, without=TAILS, theta=0.43),
+    "Archimedean": every_method(Power, without=TAILS, theta=1.3),
     "ExtremeValue": every_method(Quadratic, theta=0.43),
     "Rotated": every_method(lambda theta: jc.Rotated(jc.Clayton(theta), 90), theta=2.3),
     "Mixture": every_method(mixture, theta=2.3, share=0.37),

@@ -10,7 +10,7 @@ import jaxcop as jc
 from tests.gradients import checking
 from tests.gradients.cases import CASES
 from tests.gradients.checking import Case
-from tests.gradients.copula_cases import METHODS
+from tests.gradients.copula_cases import METHODS, Power, Tilted, WrittenClayton
 from tests.gradients.exemptions import NO_GRADIENT
 
 QUICK = {"pseudo_obs", "cdf/own", "cdf/checkerboard", "simulate"}
@@ -67,6 +67,19 @@ def test_a_function_or_a_method_that_is_not_known_is_found():
 def test_gradient_matches_central_differences(x64, name):
     errors = checking.disagreements(CASES[name])
     assert {key: error for key, error in errors.items() if not error < checking.TOLERANCE} == {}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", [Power, WrittenClayton, Tilted])
+def test_the_tails_of_your_own_family_have_the_slopes_of_their_closed_forms(x64, kind):
+    def tails(theta):
+        return kind(theta).tail_dependence(), kind(theta).corner_dependence()
+
+    theta = 0.93
+    lower = 0 if kind is Tilted else 2 ** (-1 / theta) * np.log(2) / theta**2
+    pair, corners = jax.jit(jax.jacrev(tails))(theta)
+    np.testing.assert_allclose(pair, [lower, 0], atol=1e-7)
+    np.testing.assert_allclose(corners, [[lower, 0], [0, 0]], atol=1e-7)
 
 
 @pytest.mark.parametrize("name", each_case({"cdf/checkerboard"}))
