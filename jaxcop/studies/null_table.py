@@ -123,10 +123,11 @@ def _folder_name(keys: Array, knots: list[_AtTau]) -> str:
     return _FOLDER_PREFIX + digest(identity((keys, knots)), *kinds)
 
 
-def _saved_taus(folder: Path, keys: Array, knots: list[_AtTau]) -> list[float] | None:
-    """The taus of a table in `folder` that differs from this one by their rounding alone."""
-    if (folder / _folder_name(keys, knots)).exists():
-        return None
+def _find(folder: Path, keys: Array, knots: list[_AtTau]) -> tuple[str, list[float] | None]:
+    """This table's name in `folder`, and the saved taus if they were rounded otherwise."""
+    name = _folder_name(keys, knots)
+    if (folder / name).exists():
+        return name, None
     taus = np.array([knot.tau for knot in knots])
     for path in sorted(folder.glob(f"{_FOLDER_PREFIX}*")):
         try:
@@ -137,18 +138,18 @@ def _saved_taus(folder: Path, keys: Array, knots: list[_AtTau]) -> list[float] |
         if saved.shape == taus.shape and np.abs(saved - taus).max() <= _TAU_ROUNDING:
             moved = [dataclasses.replace(knot, tau=saved[i]) for i, knot in enumerate(knots)]
             if _folder_name(keys, moved) == path.name:
-                return saved.tolist()
-    return None
+                return path.name, saved.tolist()
+    return name, None
 
 
-def _simulate_knots(keys: Array, knots: list[_AtTau], size: int) -> list[Any]:
-    folder, progress = _STUDY_OPTIONS.get()
+def _simulate_knots(
+    keys: Array, knots: list[_AtTau], size: int, folder: FilePath | None, progress: bool | None
+) -> list[Any]:
     pairs = list(zip(_unstacked(keys), knots, strict=True))
     if folder is None:
         return [simulate(key, knot, size, progress=progress) for key, knot in pairs]
     tasks = [Task.of(key, {"knot": i}, knot, size, None) for i, (key, knot) in enumerate(pairs)]
-    study = run_tasks(tasks, Path(folder) / _folder_name(keys, knots), progress)
-    return [arrays["value"] for arrays in study.arrays]
+    return [arrays["value"] for arrays in run_tasks(tasks, folder, progress).arrays]
 
 
 @program(static=["n"])
@@ -183,11 +184,15 @@ def tabulate(key: Array, recipe: Recipe, family: Family, n: int, taus: Any, size
             'by="tau" and a fixed df, as in "student4", or else bootstrap="nested"'
         )
     keys, knots = _keys_and_knots(key, recipe, family, n, taus)
-    folder, _ = _STUDY_OPTIONS.get()
-    if folder and (saved := Archive(folder).from_writer(lambda x: _saved_taus(x, keys, knots))):
-        taus = as_float(np.array(saved, taus.dtype))
-        keys, knots = _keys_and_knots(key, recipe, family, n, taus)
-    return NullTable(taus, _sorted(_simulate_knots(keys, knots, size)), family, recipe, n)
+    folder, progress = _STUDY_OPTIONS.get()
+    if folder is not None:
+        name, saved = Archive(folder).from_writer(lambda x: _find(x, keys, knots))
+        folder = Path(folder) / name
+        if saved:  # Each knot's fit follows from its tau, so it is made again.
+            taus = as_float(np.array(saved, taus.dtype))
+            keys, knots = _keys_and_knots(key, recipe, family, n, taus)
+    values = _simulate_knots(keys, knots, size, folder, progress)
+    return NullTable(taus, _sorted(values), family, recipe, n)
 
 
 def null_table(
