@@ -181,8 +181,9 @@ class NumberColumn:
             if ranked:
                 agree = np.array_equal(dense_ranks(values), dense_ranks(rival))
             else:
-                ratios = (np.divide(x, x[0] or 1).astype(float) for x in (values, rival))
-                agree = not values[0] or np.allclose(*ratios)  # No weight or price may be 0.
+                ratios = [np.divide(x, x[0] or 1).astype(float) for x in (values, rival)]
+                # No weight or price may be 0.
+                agree = not values[0] or np.allclose(ratios[0], ratios[1])
             if not agree:
                 marked = self._first(lambda cell: "." in cell or "," in cell)
                 raise ValueError(

@@ -57,7 +57,7 @@ def _sheet(density: Density, at: Grid | None, scale: str) -> tuple[np.ndarray, .
 
 
 def _draw_sample(ax: Axes, uv: np.ndarray, weights: np.ndarray | None, scale: str) -> None:
-    place = _scores if scale == "normal" else np.asarray
+    place: Any = _scores if scale == "normal" else np.asarray
     dots, dot = np.unique(uv, axis=0, return_inverse=True)
     rows = np.bincount(dot, None if weights is None else weights / weights[weights > 0].mean())
     areas = rows * min(4.0, _LARGEST_DOT / rows.max())

@@ -79,7 +79,7 @@ def _check_values(
         return
     least, greatest = ends.min(), ends.max()
     if not np.isfinite([least, greatest]).all():
-        row, column = np.argwhere(~np.isfinite(values))[0]
+        row, column = np.argwhere(~np.isfinite(values))[0].tolist()
         label = column_label(column, names)
         place = f"row {row if rows is None else rows[row]}, {label} (counting from 0)"
         raise ValueError(f"uv has {values[row, column]} in {place}")

@@ -70,6 +70,6 @@ def map_where(function: Callable[[Any], T], wanted: Any, items: Any, rest: T, co
 
     # The first is alone, so that its programs are not traced and compiled by every thread.
     for place in places[:1]:
-        fill(place)
+        fill(int(place))
     map_on_cores(fill, places[1:])
     return jax.tree.unflatten(structure, results)

@@ -121,10 +121,11 @@ def bootstrap_band(
         plan = plan._replace(raw_data=data, fits=fits)
 
     *arrays, critical, suprema = bootstrap_limits(key, smoother, sample, at, reshaped(h, -1), plan)
-    if is_concrete(critical) and not np.isfinite(critical):
+    if is_concrete(critical) and not np.isfinite(np.asarray(critical)):
+        failures = int((~np.isfinite(np.asarray(suprema))).sum())
         raise FloatingPointError(
-            f"{int((~np.isfinite(suprema)).sum())} of {replicates} bootstrap replicates were not "
-            "finite; check the weight function and the margins"
+            f"{failures} of {replicates} bootstrap replicates were not finite; "
+            "check the weight function and the margins"
         )
     estimate, lower, upper = (reshaped(x, h.shape + x.shape[1:]) for x in arrays)
     kind = f"{'dependent ' if serial else ''}{calibration} bootstrap, {width} width"
