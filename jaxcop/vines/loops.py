@@ -60,7 +60,7 @@ def map_where(function: Callable[[Any], T], wanted: Any, items: Any, rest: T, co
         cpu, other = (partial(_in_batches, function, each) for each in (1, size))
         return lax.platform_dependent(wanted, items, rest, cpu=cpu, default=other)
 
-    (leaves, structure), places = jax.tree.flatten(rest), np.flatnonzero(wanted)
+    (leaves, structure), places = jax.tree.flatten(rest), np.flatnonzero(wanted).tolist()
     results = [np.array(leaf) for leaf in leaves]
 
     def fill(place: int) -> None:
@@ -70,6 +70,6 @@ def map_where(function: Callable[[Any], T], wanted: Any, items: Any, rest: T, co
 
     # The first is alone, so that its programs are not traced and compiled by every thread.
     for place in places[:1]:
-        fill(int(place))
+        fill(place)
     map_on_cores(fill, places[1:])
     return jax.tree.unflatten(structure, results)
