@@ -98,14 +98,15 @@ def test_a_duplicated_column_stays_a_function_of_its_source():
         jc.fit_joint(X[:, [0, 0]])
 
 
-def test_a_constant_column_and_missing_cells_are_named(model):
+def test_a_constant_column_and_missing_cells_are_named():
     with pytest.raises(ValueError, match=r"column 3 \('smoker'\) of x is constant"):
         jc.fit_joint(X * [1, 1, 1, 0, 1], names=NAMES)
     gappy = np.r_[X, [[1, np.nan, 1, 1, 1]]]
     with pytest.raises(ValueError, match=r"row 250, column 1 \('cost'\)"):
         jc.fit_joint(gappy, names=NAMES)
     rows = jc.fit_joint(gappy, drop_incomplete=True).sample(KEY, M)
-    np.testing.assert_array_equal(rows, model.sample(KEY, M))
+    # Not the shared model, which may have been interpreted where this test is compiled.
+    np.testing.assert_array_equal(rows, jc.fit_joint(X).sample(KEY, M))
 
 
 @pytest.mark.slow

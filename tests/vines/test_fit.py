@@ -75,10 +75,11 @@ def test_the_pairs_test_errs_on_the_safe_side(kind, n):
 
 
 @pytest.mark.parametrize("is_tied", [False, pytest.param(True, marks=pytest.mark.slow)])
-def test_the_first_tree_is_fit_kernel(curved, vine, is_tied):
+def test_the_first_tree_is_fit_kernel(curved, is_tied):
     weights = np.random.default_rng(0).uniform(0.5, 2, 250) if is_tied else None
     x = coarse(curved) if is_tied else curved
-    edge = next(edge for edge in (fit(x, weights) if is_tied else vine).edges if edge.is_dependent)
+    # Not the shared vine, which may have been interpreted where this test is compiled.
+    edge = next(edge for edge in fit(x, weights).edges if edge.is_dependent)
     pair = jc.fit_kernel(jc.pseudo_obs(x[:, edge.columns], weights=weights), weights=weights)
     np.testing.assert_allclose(edge.copula.values, pair.values, rtol=1e-4)
     assert edge.copula.n == 250
