@@ -65,7 +65,6 @@ from jaxcop.montecarlo.results import Study, load_study
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.montecarlo.store.storage import StudyError
 from jaxcop.montecarlo.study import Case, run_study
-from jaxcop.programs.effort import always_compile
 from jaxcop.samples.margins import parametric_pseudo_obs, smoothed_pseudo_obs
 from jaxcop.samples.pairs import kendall_tau, spearman_rho
 from jaxcop.samples.ranks import pseudo_obs
@@ -80,7 +79,7 @@ from jaxcop.vines.vine import Vine, VineEdge
 
 # fmt: off
 __all__ = [
-    "Grid", "Table", "always_compile", "grid", "read_table",
+    "Grid", "Table", "grid", "read_table",
     "kendall_tau", "parametric_pseudo_obs", "pseudo_obs", "smoothed_pseudo_obs", "spearman_rho",
     "AMH", "Clayton", "Copula", "FGM", "Family", "Frank", "Gaussian", "Gumbel", "Independence",
     "Joe", "Plackett", "Rotated", "Student",

@@ -12,10 +12,6 @@ import hypothesis
 import jax
 import numpy as np
 import pytest
-from _pytest import runner
-
-from jaxcop.programs import effort
-from jaxcop.programs.frames import in_deep_frame
 
 # Workers, and later runs, share their compiled programs.
 CACHE = Path(__file__).parent.parent / ".output" / "test-cache"
@@ -48,11 +44,6 @@ def pytest_sessionfinish():
     gc.freeze()
 
 
-def pytest_runtest_protocol(item, nextitem):
-    """Tracing is much of the suite's time too."""
-    return in_deep_frame(runner.pytest_runtest_protocol, item, nextitem)
-
-
 @pytest.fixture(autouse=True)
 def optimization(request):
     """Skip the compiler's machine-code optimisation unless the test computes enough to repay it."""
@@ -62,17 +53,9 @@ def optimization(request):
 
 
 @pytest.fixture(autouse=True)
-def as_first_calls(request, monkeypatch):
-    """What a test interprets, and what it prints, must not depend on earlier tests or the clock."""
-    effort.account_of.cache_clear()
+def endless_patience(monkeypatch):
+    """What a test prints must not depend on the clock."""
     monkeypatch.setattr("jaxcop.cli.messages.PATIENCE_SECONDS", float("inf"))
-    marks = {mark.name for mark in request.node.iter_markers()}
-    if "interpreted" not in marks:  # The workers fill the cores, so more threads would only queue.
-        monkeypatch.setattr("jaxcop.montecarlo.interpreting.map_on_cores", map)
-    is_compiled = request.config.getoption("optimize") or "compilations" in request.fixturenames
-    is_compiled = (is_compiled or "compiled" in marks) and "interpreted" not in marks
-    with effort.always_compile() if is_compiled else effort.one_job():
-        yield
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -122,7 +105,7 @@ def raw_sample():
 
 @pytest.fixture
 def compilations():
-    """A list that grows by one at each compilation by XLA. It implies the mark `compiled`."""
+    """A list that grows by one at each compilation by XLA."""
     events = []
 
     def record(event, duration, fun_name=None, **_):

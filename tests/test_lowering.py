@@ -36,7 +36,7 @@ def test_lowers_for_cuda(name):
 
 
 def test_every_public_function_has_a_case():
-    on_the_host = {"always_compile", "bandwidth_range", "grid", "lil_rate", "smoother"}
+    on_the_host = {"bandwidth_range", "grid", "lil_rate", "smoother"}
     on_the_host |= {"load_study", "read_table", "run_specification", "run_study"}
     functions = {name for name in jc.__all__ if not isinstance(getattr(jc, name), type)}
     assert functions - on_the_host - {name.split("/")[0] for name in CASES} == set()

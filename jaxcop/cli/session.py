@@ -1,4 +1,4 @@
-"""Running a command in JAX: its settings, its caches and its errors."""
+"""Running a command in JAX: its settings, its cache and its errors."""
 
 import argparse
 import contextlib
@@ -13,8 +13,6 @@ import jax
 from jax.experimental.compilation_cache import compilation_cache
 
 from jaxcop.montecarlo.store.storage import StudyError
-from jaxcop.programs.effort import one_job
-from jaxcop.programs.saved import keeping_scripts
 
 # Tracing makes many objects and few cycles, so the default collects far too often.
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 200_000
@@ -69,15 +67,9 @@ def _configured(options: argparse.Namespace, cache: str | None) -> Iterator[None
         gc.set_threshold(*thresholds)
 
 
-def _script_folder(cache: str | None) -> Path | None:
-    """JAX's cache may be a bucket's address, which only JAX can read."""
-    return None if cache is None or "://" in cache else Path(cache) / "scripts"
-
-
 def run(options: argparse.Namespace, inputs: list[Any]) -> None:
-    cache = _cache_folder(options)
     try:
-        with _configured(options, cache), keeping_scripts(_script_folder(cache)), one_job():
+        with _configured(options, _cache_folder(options)):
             importlib.import_module(f"jaxcop.cli.{options.command}").run(options, *inputs)
     except StudyError as error:
         raise ValueError(str(error)) from error

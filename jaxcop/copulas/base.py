@@ -22,8 +22,6 @@ from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import Numbers, as_array, as_float
 from jaxcop.numerics.elementary import clamp
 from jaxcop.numerics.roots import bisect, bracketed_newton
-from jaxcop.programs.effort import one_job
-from jaxcop.programs.program import program
 from jaxcop.samples.sample import by_row
 
 
@@ -105,7 +103,6 @@ class Copula(abc.ABC):
         lower = as_float(self.tail_dependence()[0])
         return (as_array(np.zeros(lower.shape), lower.dtype),) * 2
 
-    @one_job()
     def corner_dependence(self) -> Array:
         """Tail dependence in all four corners: element [i, j] is that at (u, v) = (i, j).
 
@@ -285,7 +282,7 @@ def inverted_conditional(copula: Copula, u: Array, p: Array) -> Array:
     return fix_ends(solve_for_v(deficit, interior(u), interior(p)), p)
 
 
-@program(static=["function", "given"])
+@jax.jit(static_argnames=["function", "given"])
 def _evaluate(copula: Copula, at: At, function: str, given: int) -> Array:
     copula.check_single()
     u, v = coordinates(at)
@@ -294,31 +291,31 @@ def _evaluate(copula: Copula, at: At, function: str, given: int) -> Array:
     return jnp.broadcast_to(getattr(copula, function)(u, v), jnp.broadcast_shapes(u.shape, v.shape))
 
 
-@program(static=["n"])
+@jax.jit(static_argnames=["n"])
 def _sample(copula: Copula, key: Array, n: int) -> Array:
     copula.check_single()
     return interior((copula._sample if copula.dim == 2 else copula._multivariate().sample)(key, n))
 
 
-@program
+@jax.jit
 def _tau(copula: Copula) -> Array:
     copula.check_single()
     return integrated_tau(copula._slopes, copula._ridges, copula.sample_dtype)
 
 
-@program
+@jax.jit
 def _rho(copula: Copula) -> Array:
     copula.check_single()
     return integrated_rho(copula._cdf, copula._ridges, copula.sample_dtype)
 
 
-@program
+@jax.jit
 def _as_table(lower: Array, upper: Array, upper_left: Array, lower_right: Array) -> Array:
     rows = [jnp.stack(row, axis=-1) for row in ((lower, upper_left), (lower_right, upper))]
     return jnp.stack(rows, axis=-2)
 
 
-@program
+@jax.jit
 def _exp(logarithms: Array) -> Array:
     return jnp.exp(logarithms)
 

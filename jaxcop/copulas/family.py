@@ -21,7 +21,6 @@ from jaxcop.copulas.weak import Independence
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.types import Numbers, Scalar, as_array, as_float, is_concrete
-from jaxcop.programs.program import program
 
 
 @pytree_dataclass
@@ -204,7 +203,7 @@ class Family:
 FamilyLike = Family | Copula | type[Parametric] | str
 
 
-@program
+@jax.jit
 def _negated(tau: Array) -> Array:
     return -tau
 

@@ -12,7 +12,6 @@ from jaxcop.copulas.base import Copula
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.numerics.elementary import by_precision, clamp, moved, sign_of
 from jaxcop.numerics.roots import bracketed_newton
-from jaxcop.programs.program import program
 
 MEASURES = ("tau", "rho")
 # Where a family reaches perfect dependence only in the limit, estimates of tau stop here.
@@ -88,7 +87,7 @@ def _solved(copula: Any, name: str, measure: str, target: Array) -> tuple[Array,
     return value_at(jnp.where(beyond, lax.stop_gradient(root), root)), beyond
 
 
-@program(static=["name"])
+@jax.jit(static_argnames=["name"])
 def with_tau(copula: Any, name: str, tau: Array) -> tuple[Array, Array]:
     """`matching`, as far towards perfect dependence as the dtype allows."""
     value, beyond = matching(copula, name, "tau", tau, 1 - float(jnp.finfo(tau.dtype).epsneg))

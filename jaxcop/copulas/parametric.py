@@ -24,7 +24,6 @@ from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.text import describe
 from jaxcop.core.types import Numbers, is_concrete
 from jaxcop.numerics.elementary import moved
-from jaxcop.programs.program import program
 from jaxcop.samples.pairwise import as_matrix, column_pairs
 
 # A derived density that is negative by less than this is rounding. Otherwise it is no density.
@@ -225,13 +224,13 @@ class ClosedForm(Parametric):
         self._check_pair("distribution")
         return self._cdf(u, v)
 
-    @program
+    @jax.jit
     def tail_dependence(self) -> tuple[Array, Array]:
         self._check_pair("tail_dependence")
         zero = jnp.zeros_like(self.tau())
         return zero, zero
 
-    @program
+    @jax.jit
     def _opposite_tail_dependence(self) -> tuple[Array, Array]:
         return Copula._opposite_tail_dependence(self)
 
@@ -266,16 +265,16 @@ def _by_pairs(measure: Callable[[Parametric], Array], copula: Parametric) -> Arr
     return as_matrix(lax.map(measure, pairs), copula.dim)
 
 
-@program
+@jax.jit
 def _tau(copula: Parametric) -> Array:
     return _by_pairs(lambda pair: pair._tau(), copula)
 
 
-@program
+@jax.jit
 def _rho(copula: Parametric) -> Array:
     return _by_pairs(lambda pair: pair._rho(), copula)
 
 
-@program
+@jax.jit
 def _corners(copula: Parametric) -> tuple[Array, Array, Array, Array]:
     return each(lambda member: tuple(ray_limits(member)), copula)

@@ -3,19 +3,19 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxcop.copulas.edges import fix_ends, interior, open_uniform, with_exact_faces
 from jaxcop.numerics.batches import map_blocks
-from jaxcop.programs.program import program
 
 if TYPE_CHECKING:
     from jaxcop.copulas.base import Copula
 
 
-@program(static=["function"])
+@jax.jit(static_argnames=["function"])
 def at_points(copula: "Copula", at: Array, function: Callable[["Copula", Array], Array]) -> Array:
     """`function` of (m, d) points, or of one. Its work on a point may take d² elements."""
     copula.check_single()
@@ -47,7 +47,7 @@ def inverse_rosenblatt(copula: "Copula", points: Array) -> Array:
     return fix_ends(copula._law_at(points).completed(interior(points), 1), points)
 
 
-@program(static=["columns"])
+@jax.jit(static_argnames=["columns"])
 def sample_given(copula: "Copula", key: Array, values: Array, columns: tuple[int, ...]) -> Array:
     """With the given variables first, the inverse Rosenblatt transform draws the rest."""
     copula.check_single()

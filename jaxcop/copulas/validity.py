@@ -19,8 +19,6 @@ from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.types import as_array, is_concrete
 from jaxcop.numerics.plane import cell_masses
-from jaxcop.programs.effort import one_job
-from jaxcop.programs.program import program
 
 _TAIL = np.geomspace(1e-4, 0.02, 6)[:-1]
 AXIS = np.concatenate([_TAIL, np.linspace(0.02, 0.98, 49), 1 - _TAIL[::-1]])
@@ -69,7 +67,7 @@ def distribution_faults(cdf: Callable[[Array, Array], Array], exchangeable: bool
     return faults
 
 
-@program
+@jax.jit
 def _faults_of(copula: Any) -> list[Fault]:
     return copula._faults()
 
@@ -90,14 +88,14 @@ def _first_fault(copula: Any, skip: int = 0) -> str | None:
     return None
 
 
-@program
+@jax.jit
 def _probe(copula: Any, axis: Array) -> Array:
     u, v = axis[:, None], axis[None] ** 1.02
     density = jax.nn.sigmoid(copula._logpdf(u, v))  # c / (1 + c), which is bounded too
     return jnp.stack([copula._cdf(u, v), copula._conditional(u, v), density])
 
 
-@program
+@jax.jit
 def _largest_jump(copula: Any) -> Array:
     """A probability that no v gives lies in a jump of the conditional."""
     u, p = jnp.asarray(_PROBES[2:-2, None]), jnp.asarray(AXIS[None])
@@ -154,7 +152,7 @@ def _check_float32(member: Any, double: Any) -> None:
 def check_member(copula: Any) -> None:
     """The family once, and then this member if it is concrete."""
     is_single = copula.sample_dtype == jnp.float32
-    with jax.core.eval_context(), one_job(), jax.enable_x64(True):
+    with jax.core.eval_context(), jax.enable_x64(True):
         _check_family(copula.__class__)
         for member in _members(copula) if is_concrete(copula) else ():
             if fault := _first_fault(double := as_dtype(member, jnp.float64)):

@@ -2,6 +2,7 @@
 
 import math
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -13,7 +14,6 @@ from jaxcop.copulas.parametric import ClosedForm
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.elementary import by_precision, clamp, polynomial
 from jaxcop.numerics.roots import newton
-from jaxcop.programs.program import program
 
 
 class _Product(Multivariate):
@@ -167,7 +167,7 @@ class AMH(ClosedForm, exchangeable=True):
         steps = by_precision(tau.dtype, 4, 6)
         return clamp(newton(lambda theta: _amh_tau(theta) - tau, start, steps), -1, 1)
 
-    @program
+    @jax.jit
     def tail_dependence(self) -> tuple[Array, Array]:
         zero = jnp.zeros_like(self.theta)
         return jnp.where(self.theta == 1, 0.5, zero), zero

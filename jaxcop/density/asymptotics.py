@@ -18,7 +18,6 @@ from jaxcop.density import probit
 from jaxcop.density.bandwidth.forms import as_bandwidth_matrix
 from jaxcop.density.methods.local import PROBIT_METHODS, LocalLikelihood
 from jaxcop.numerics import plane
-from jaxcop.programs.program import program
 
 
 def roughness(method: LocalLikelihood) -> float:
@@ -37,7 +36,7 @@ def _along(function: Callable[[Array], Array], direction: Array) -> Callable[[Ar
     return lambda z: jax.jvp(function, (z,), (direction,))[1]
 
 
-@program(static=["method"])
+@jax.jit(static_argnames=["method"])
 def _bias(copula: Copula, at: At, bandwidth: Array, method: LocalLikelihood) -> Array:
     # Derivatives along the rows of this root turn the theorems for h²·I into those for H.
     directions = plane.square_root(bandwidth)
@@ -107,7 +106,7 @@ def pdf_variance(
     return _variance(copula, at, matrix, n, chosen)
 
 
-@program(static=["method"])
+@jax.jit(static_argnames=["method"])
 def _variance(copula: Copula, at: At, matrix: Array, n: Any, method: LocalLikelihood) -> Array:
     log_area = jnp.log(plane.determinant(matrix)) / 2
     log_scale = -probit.log_normal(probit.probit_points(at)) - log_area

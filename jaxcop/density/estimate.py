@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import numpy as np
 from jax import Array
 
@@ -18,7 +19,6 @@ from jaxcop.density.methods.base import DensityMethod
 from jaxcop.density.methods.local import LOCAL_METHODS, PROBIT_METHODS, LocalLikelihood
 from jaxcop.density.methods.spline import Spline, SplinePenalty
 from jaxcop.density.probit import on_probit_scale
-from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.sample import Sample
 
@@ -30,11 +30,11 @@ DENSITY_METHODS: dict[str, DensityMethod] = {
     "spline": Spline("spline"),
     "empirical_beta": competitors.EmpiricalBetaDensity("empirical_beta"),
 }
-_on_probit_scale = program(on_probit_scale)
-_local_fit = program(static=["self", "kernel", "newton"])(LocalLikelihood.fit)
+_on_probit_scale = jax.jit(on_probit_scale)
+_local_fit = jax.jit(LocalLikelihood.fit, static_argnames=["self", "kernel", "newton"])
 
 
-@program(static=["method", "kernel"])
+@jax.jit(static_argnames=["method", "kernel"])
 def _density(
     method: DensityMethod, sample: Sample, at: At, bandwidth: Any, kernel: RadialKernel
 ) -> Array:

@@ -23,7 +23,6 @@ from jaxcop.density.local.radial_kernels import GAUSSIAN
 from jaxcop.density.methods.local import PROBIT_METHODS, LocalLikelihood
 from jaxcop.numerics import plane
 from jaxcop.numerics.derivatives import safe_sqrt
-from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.sample import Sample
 
@@ -115,7 +114,7 @@ def _is_sound(count: _Count, finer: _Count, default: Array, degree: int) -> Arra
     return narrow & agrees & (count.rows >= math.comb(degree + 2, 2))
 
 
-@program(static=["method"])
+@jax.jit(static_argnames=["method"])
 def _interval(
     sample: Sample,
     latent: Sample,

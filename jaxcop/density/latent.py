@@ -4,6 +4,7 @@ Each tied row moves to a point of its own cell. The rows of a cell share out the
 pilot copula evenly, so nothing is random and their order does not matter.
 """
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -12,7 +13,6 @@ from jaxcop.density.pilot import class_overlaps, fit_pilot
 from jaxcop.density.tuning import SHIPPED, Tuning
 from jaxcop.numerics.products import matmul
 from jaxcop.numerics.sorting import argsort, take
-from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample, by_row
 
 # Modulo 1, any run of multiples of the inverse golden ratio fills a line evenly. The plastic
@@ -26,7 +26,7 @@ def latent_points(sample: Sample, tuning: Tuning = SHIPPED) -> Sample:
     return sample if sample.tied is False else _latent_points(sample, tuning)
 
 
-@program
+@jax.jit
 def _latent_points(sample: Sample, tuning: Tuning) -> Sample:
     return sample.by_ties(
         lambda tied: _impute(tied, tuning), lambda points: Sample(points.values, points.weights)

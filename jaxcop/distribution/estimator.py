@@ -4,6 +4,7 @@ import dataclasses
 import functools
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -19,14 +20,13 @@ from jaxcop.distribution.smoothers import (
     Smoother,
     as_smoother,
 )
-from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.margins import as_raw_data
 from jaxcop.samples.ranks import rank_data
 from jaxcop.samples.sample import Sample
 
 
-@program
+@jax.jit
 def _estimate_each(smoother: Smoother, sample: Sample, at: At, h: Array) -> Array:
     one = functools.partial(estimate, smoother, sample, at)
     return sample.unless_missing(lax.map(one, h) if h.ndim else one(h))
@@ -38,7 +38,7 @@ def estimate_each(smoother: Smoother, sample: Sample, at: At, h: Array) -> Array
     return _estimate_each(smoother, padded_for(smoother, sample), at, h)
 
 
-@program
+@jax.jit
 def _with_uniform_variance(raw: Sample) -> Array:
     """A rule for h supposes uniform margins."""
     x = raw.values

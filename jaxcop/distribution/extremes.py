@@ -1,5 +1,6 @@
 """Estimates of the dependence between extremes: Pickands' function and the tail coefficients."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -7,13 +8,12 @@ from jax import Array
 from jaxcop.core import check
 from jaxcop.core.types import Numbers, Scalar, as_array, is_concrete
 from jaxcop.numerics.batches import map_blocks
-from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.ranks import off_edges
 from jaxcop.samples.sample import Sample
 
 
-@program(static=["method", "corrected"])
+@jax.jit(static_argnames=["method", "corrected"])
 def _pickands(sample: Sample, t: Array, method: str, corrected: bool) -> Array:
     x, y = -jnp.log(off_edges(sample).values).T[..., None]
 
@@ -59,7 +59,7 @@ def pickands(
     return _pickands(sample, as_array(t, sample.dtype), method, bool(corrected))
 
 
-@program(static=["method"])
+@jax.jit(static_argnames=["method"])
 def _tail_coefficients(sample: Sample, threshold: Array | None, method: str) -> tuple[Array, Array]:
     p = jnp.asarray(sample.effective_size**-0.5, sample.dtype) if threshold is None else threshold
 

@@ -17,7 +17,6 @@ from jaxcop.distribution.sampled import sampled_expectation
 from jaxcop.distribution.smoothers import Smoother
 from jaxcop.numerics.batches import map_in_batches
 from jaxcop.numerics.products import matmul
-from jaxcop.programs.program import program
 
 _POINTS_PER_CELL = 8
 _EDGE_REACH = 0.015
@@ -105,7 +104,7 @@ def weight_moments(
     return lax.map(at_bandwidth, bandwidths)
 
 
-@program(static=["n"])
+@jax.jit(static_argnames=["n"])
 def expectation(smoother: Smoother, copula: Copula, at: At, bandwidths: Array, n: int) -> Array:
     """E[w(u, U, h) w(v, V, h)] for each h, stacked. Its error is far below 0.01 / sqrt(n).
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -13,7 +14,6 @@ from jaxcop.core.types import Numbers
 from jaxcop.fitting.estimation import ESTIMATORS, Estimate, estimate_parameters, member_at
 from jaxcop.fitting.multivariate import check_fittable, estimate_from_pairs
 from jaxcop.fitting.tied_concordance import latent, sample_measure, tie_scale
-from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.ranks import off_edges
 from jaxcop.samples.sample import Sample
@@ -39,7 +39,7 @@ def fit_sample(family: Family, sample: Sample, by: str) -> Estimate:
     return Estimate(point, fit.clamped, fit.converged & ~jnp.isnan(point).any())
 
 
-@program(static=["by"])
+@jax.jit(static_argnames=["by"])
 def _fit(family: Family, sample: Sample, by: str) -> Copula:
     return member_at(family, fit_sample(family, off_edges(sample), by).point)
 

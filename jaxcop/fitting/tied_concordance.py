@@ -28,7 +28,6 @@ from jaxcop.fitting.estimation import (
 )
 from jaxcop.numerics.plane import cell_masses
 from jaxcop.numerics.products import matmul
-from jaxcop.programs.program import program
 from jaxcop.samples.pairs import sample_rho, sample_tau
 from jaxcop.samples.pairwise import column_pairs, map_pairs
 from jaxcop.samples.sample import Sample
@@ -143,7 +142,7 @@ def sample_measure(sample: Sample, by: str) -> Array:
     return measure if sample.dim == 2 else measure[*column_pairs(sample.dim).T]
 
 
-@program(static=["by"])
+@jax.jit(static_argnames=["by"])
 def _scale_if_tied(family: Family, sample: Sample, by: str) -> TieScale:
     if sample.dim > 2:
         return map_pairs(lambda pair: _scale_if_tied(family.with_dim(2), pair, by), sample)

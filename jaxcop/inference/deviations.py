@@ -2,6 +2,7 @@
 
 from typing import Any, Final
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -14,7 +15,6 @@ from jaxcop.inference.square import sums
 from jaxcop.inference.square.simulated import Search, Supremum
 from jaxcop.montecarlo.chunks import Batched
 from jaxcop.montecarlo.limits import planned_device
-from jaxcop.programs.program import program
 from jaxcop.resampling.schemes import FromCopula
 from jaxcop.samples.pairwise import pairing
 
@@ -22,7 +22,7 @@ SQUARE: Final = "square"
 _ROWS_RANKED_ON_CPU = 2**21
 
 
-@program(static=["center"])
+@jax.jit(static_argnames=["center"])
 def centre_on_grid(center: str, copula: Copula, sweep: Sweep) -> Array:
     h = sweep.bandwidths
     if center == "smoothed":

@@ -15,7 +15,6 @@ from jaxcop.fitting.estimation import ESTIMATORS, Estimate, member_at, rescaled
 from jaxcop.fitting.fit import fit_sample
 from jaxcop.fitting.influence import influence
 from jaxcop.fitting.likelihood import Likelihood
-from jaxcop.programs.program import program
 from jaxcop.resampling.serial import variances_of_means
 from jaxcop.resampling.serial_length import Serial, block_length, check_serial, length_for_mean
 from jaxcop.samples.boundary import as_sample
@@ -89,7 +88,7 @@ def _standard_errors(
     return jnp.where(jnp.isnan(errors) & fit.converged, jnp.inf, errors), length
 
 
-@program(static=["by", "may_lengthen", "with_errors"])
+@jax.jit(static_argnames=["by", "may_lengthen", "with_errors"])
 def _summarise(
     family: Family,
     sample: Sample,

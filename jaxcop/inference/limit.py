@@ -22,7 +22,6 @@ from jaxcop.numerics.batches import draw
 from jaxcop.numerics.derivatives import safe_sqrt
 from jaxcop.numerics.plane import cell_masses
 from jaxcop.numerics.products import matmul
-from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.sample import Sample
 
@@ -78,7 +77,7 @@ def less_margins(values: Array, slopes: Slopes, at: At | None = None) -> Array:
     return joint - slopes[0] * along_u - slopes[1] * along_v
 
 
-@program
+@jax.jit
 def weighted_variance(sample: Sample, at: At, slopes: tuple[Array, Array]) -> Array:
     """`variance_formula` over the squared weights, which may be larger in some quadrants."""
 
@@ -101,7 +100,7 @@ def _values_and_slopes(copula: Copula, at: At) -> tuple[Array, Array, Array]:
     return copula.cdf(at), copula.conditional(at), copula.conditional(at, given=1)
 
 
-@program
+@jax.jit
 def _variance(copula: Copula, at: At) -> Array:
     return variance_formula(at, *_values_and_slopes(copula, at))
 
@@ -122,7 +121,7 @@ def limit_variance(copula: Copula, at: Points | None = None) -> Array:
     return _variance(copula, at_or_default(at))
 
 
-@program
+@jax.jit
 def _covariance(copula: Copula, first: Array, second: Array) -> Array:
     def terms(points: Array) -> list[tuple[Array, Array]]:
         """G at the points, as coefficients and the places where they multiply B."""
@@ -177,7 +176,7 @@ class _LimitDraw:
         return joint - c_u * along_u - c_v * along_v - (c - u * c_u - v * c_v) * noise.sum()
 
 
-@program
+@jax.jit
 def _limit_draw(copula: Copula, at: At) -> _LimitDraw:
     u, v = (axis.ravel() for axis in coordinates(at))
     edges = Grid(*(jnp.pad(jnp.sort(axis), 1, constant_values=(0, 1)) for axis in (u, v)))
@@ -211,7 +210,7 @@ def limit_process(
     return simulate(key, _limit_draw(copula, at_or_default(at)), replicates, memory=memory)
 
 
-@program
+@jax.jit
 def estimated_slopes(sample: Sample, at: At, step: Array) -> tuple[Array, Array]:
     def empirical(u: Array, v: Array) -> Array:
         moved = Grid(u[:, 0], v[0]) if isinstance(at, Grid) else jnp.stack([u, v], axis=-1)

@@ -19,7 +19,6 @@ from jaxcop.inference.rank_statistics import Score, rank_statistic, scores_at
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.numerics.sorting import invert, take
 from jaxcop.numerics.student import score_quantile
-from jaxcop.programs.program import program
 from jaxcop.resampling.conclusions import check_replicates_for_level, order_statistic
 from jaxcop.resampling.schemes import Multipliers, Resampled, Scheme
 from jaxcop.resampling.serial import DependentMultipliers
@@ -122,14 +121,14 @@ class _Checkerboard:
         return jax.vmap(self.integral)(multipliers > 0)
 
 
-@program(static=["score"])
+@jax.jit(static_argnames=["score"])
 def _prepare(key: Array, sample: Sample, score: Score) -> tuple[Array, _Checkerboard, Array]:
     key, shift_key = jax.random.split(key)
     statistic = _Checkerboard.of(shift_key, sample, score)
     return key, statistic, statistic.integral(jnp.ones(len(sample), bool))
 
 
-@program
+@jax.jit
 def _lengthened(sample: Sample, length: Array) -> Array:
     """A score averages over the square, so it feels lasting changes of dependence or volatility."""
     u, v = sample.values.T - 0.5
@@ -146,7 +145,7 @@ def _degrees_of_freedom(sample: Sample, length: Array | None) -> Array:
     return jnp.maximum(jnp.asarray(count - 1, sample.dtype), 1)
 
 
-@program
+@jax.jit
 def _conclude(
     sample: Sample, estimate: Array, center: Array, halves: Array, level: Array, length: Any
 ) -> Interval:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -11,7 +12,6 @@ from jaxcop.core import check
 from jaxcop.core.points import Grid
 from jaxcop.core.types import Numbers, as_array
 from jaxcop.numerics.quadrature import gauss_legendre
-from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.sample import Sample
 
@@ -26,7 +26,7 @@ def scores_at(score: Score, u: Array, v: Array) -> Array:
     return scores
 
 
-@program(static=["score"])
+@jax.jit(static_argnames=["score"])
 def _cell_scores(score: Score, sample: Sample) -> Array:
     """Each row's mean score over its intervals, on the scale of rank / (n + 1)."""
     (lower, upper), count = sample.cells(), sample.count
@@ -41,12 +41,12 @@ def _cell_scores(score: Score, sample: Sample) -> Array:
     return lax.scan(add, jnp.zeros(len(sample), sample.dtype), rule)[0]
 
 
-@program
+@jax.jit
 def _columns(sample: Sample) -> tuple[Array, ...]:
     return tuple(sample.values.T)
 
 
-@program
+@jax.jit
 def _mean_score(sample: Sample, scores: Array) -> Array:
     return sample.unless_missing(sample.mean(scores))
 

@@ -18,8 +18,6 @@ from jaxcop.core.types import Numbers, as_tuple, is_concrete
 from jaxcop.inference.fit_summary import FitSummary, summarise_fit
 from jaxcop.inference.hypotheses.goodness import GofResult, gof_test
 from jaxcop.inference.hypotheses.statistics import StatisticOptions
-from jaxcop.programs.effort import one_job
-from jaxcop.programs.program import program
 from jaxcop.resampling.serial_length import Serial
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.pairs import sample_tau
@@ -84,7 +82,7 @@ class FamilySelection:
         return "\n".join(lines + series_note(self.block_length))
 
 
-@program
+@jax.jit
 def _stacked(values: list[Array]) -> Array:
     return jnp.stack(values, axis=-1)
 
@@ -155,7 +153,6 @@ def select_family(
     return compare_families(key, sample, families, True, serial, memory=memory, **options)
 
 
-@one_job()
 def compare_families(
     key: Array,
     sample: Sample,

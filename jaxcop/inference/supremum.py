@@ -3,6 +3,7 @@
 import math
 from typing import Any, Literal
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -33,8 +34,6 @@ from jaxcop.inference.square.zoom import GRID_SIZE
 from jaxcop.montecarlo.chunks import Replicate
 from jaxcop.montecarlo.runner import average, simulate
 from jaxcop.numerics.sorting import unsort
-from jaxcop.programs.effort import one_job
-from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.pairwise import pairing_of_ranks
 from jaxcop.samples.sample import Sample
@@ -138,7 +137,6 @@ def deviation_replicate(
     return Deviation(copula, sweep, centre, (("center", center), ("exact", exact)))
 
 
-@one_job()
 def sup_deviation(
     key: Array,
     copula: Copula,
@@ -201,7 +199,7 @@ def sup_deviation(
     return simulate(key, Deviation(copula, sweep, centre), replicates, **options)
 
 
-@program
+@jax.jit
 def _distance(first: Array, second: Array) -> Array:
     return jnp.abs(first - second)
 
@@ -237,7 +235,7 @@ def sup_bias(
     return _worst_of_each(expectation(smoother, copula, at, bandwidths, n), copula.cdf(at))
 
 
-@program
+@jax.jit
 def _worst_of_each(estimates: Array, centre: Array) -> Array:
     return Distance(centre).of_estimates(estimates)
 
@@ -284,13 +282,13 @@ def observed_deviation(
     return _observed(sweep, sample, centre)
 
 
-@program
+@jax.jit
 def _empirical_centre(sweep: Sweep, sample: Sample) -> Array:
     h = sweep.bandwidths
     return lax.broadcast(estimate_each(EMPIRICAL, sample, sweep.at, h[0]), h.shape)
 
 
-@program
+@jax.jit
 def _observed(sweep: Sweep, sample: Sample, centre: Array | Search) -> Array:
     weights = None if sample.weights is None else unsort(sample.weights, sample.ranks[:, 0])[None]
     draws = Draws(pairing_of_ranks(sample.ranks)[None], weights)

@@ -9,14 +9,13 @@ from jax import Array, lax
 
 from jaxcop.copulas.edges import open_uniform
 from jaxcop.core.types import as_float, is_concrete
-from jaxcop.programs.program import program
 from jaxcop.vines.conditioning import sample_in_cells
 from jaxcop.vines.vine import Vine
 
 _CANDIDATES = 256
 
 
-@program
+@jax.jit
 def _points_in_cells(key: Array, margin: Any, lower: Array, upper: Array) -> Array:
     """A point of each cell by the density of `margin`, from uniform candidates. None is uniform."""
 

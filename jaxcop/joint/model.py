@@ -21,7 +21,6 @@ from jaxcop.io.table import Table
 from jaxcop.joint.cells import draws_in_cells
 from jaxcop.joint.frames import as_number, like_frame
 from jaxcop.joint.margin import EmpiricalMargin
-from jaxcop.programs.effort import one_job
 from jaxcop.samples.columns import as_columns
 from jaxcop.samples.pairwise import copied_columns
 from jaxcop.samples.ranks import pseudo_obs, rank_data
@@ -51,7 +50,6 @@ class Joint:
     _sources: tuple[tuple[int, bool], ...]  # each column's in the copula, and if it is reversed
     _as_frame: Callable[[np.ndarray], Any] | None
 
-    @one_job()
     def sample(self, key: Array, n: int, *, given: Given | None = None) -> Numbers:
         """n new rows on the data's scale, within each column's observed range.
 
@@ -115,7 +113,6 @@ class Joint:
         return "\n".join([*aligned(header, rows, text=("column", "notes")), "", str(self.copula)])
 
 
-@one_job()
 def fit_joint(
     x: Numbers,
     copula: FamilyLike = "vine",

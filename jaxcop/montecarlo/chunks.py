@@ -21,7 +21,6 @@ from jaxcop.montecarlo.limits import (
     planned_device,
     size_in_bytes,
 )
-from jaxcop.programs.program import program
 
 Replicate = Callable[[Array], Any]
 
@@ -43,7 +42,7 @@ class Batched(abc.ABC):
         return _alone(self, key)
 
 
-@program
+@jax.jit
 def _alone(replicate: Batched, key: Array) -> Any:
     return jax.tree.map(lambda x: x[0], replicate.batch(key[None]))
 
@@ -69,7 +68,7 @@ def _offered(replicate: Replicate, name: str) -> Any:
     return getattr(own, name, None)
 
 
-@program(static=["size"])
+@jax.jit(static_argnames=["size"])
 def run_chunk(replicate: Replicate, key: Array, first: Array, size: int) -> Any:
     """Replicates first, ..., first + size - 1, stacked."""
     indices = first + jnp.arange(size, dtype=jnp.uint32)
@@ -123,7 +122,7 @@ def _preferred_size(replicate: Replicate) -> int | None:
     return _offered(replicate, "preferred_chunk") if on_cpu else _WIDEST_ON_ACCELERATOR
 
 
-def first_chunk_size(
+def _first_chunk_size(
     replicate: Replicate, replicates: int, chunk_size: int | None, cores: int
 ) -> int:
     """The size to take if memory allows."""
@@ -149,7 +148,7 @@ def plan_chunks(
         traced = run_chunk.trace(replicate, key, jax.ShapeDtypeStruct((), jnp.uint32), size)
         return traced, peak_bytes(traced.jaxpr.jaxpr, device.platform)
 
-    size = first_chunk_size(replicate, replicates, chunk_size, cores)
+    size = _first_chunk_size(replicate, replicates, chunk_size, cores)
     traced, needed = trace(size)
     if chunk_size is None:
         target = memory if _preferred_size(replicate) else min(memory, _COMFORTABLE_BYTES_ON_CPU)

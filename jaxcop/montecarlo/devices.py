@@ -17,14 +17,14 @@ from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 from jaxcop.core.types import is_key
 from jaxcop.montecarlo.chunks import Plan, Replicate, add_chunk, run_chunk, zero_sums
 from jaxcop.montecarlo.cores import core_count, side_by_side
-from jaxcop.montecarlo.limits import planned_device
-from jaxcop.programs.effort import default_device, is_debugged
+from jaxcop.montecarlo.limits import default_device, planned_device
 
 _AXIS = "replicates"
 # A dispatch runs many chunks, but returns often enough for Ctrl-C, progress and saving.
 _DISPATCH_SECONDS = 0.3
 _DISPATCH_BYTES = 2**20
 _DISPATCH_ROWS = 4096
+_DEBUGGING = "jax_disable_jit", "jax_debug_nans", "jax_debug_infs"
 
 
 def device_count() -> int:
@@ -38,7 +38,8 @@ def is_lone_cpu() -> bool:
 
 def usable_cores() -> int:
     """How many threads share the work, if it falls to one CPU. Debugging needs plain calls."""
-    return core_count() if is_lone_cpu() and not is_debugged() else 1
+    is_debugged = any(getattr(jax.config, name) for name in _DEBUGGING)
+    return core_count() if is_lone_cpu() and not is_debugged else 1
 
 
 def _mesh() -> Mesh:

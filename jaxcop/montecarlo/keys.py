@@ -4,10 +4,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxcop.programs.program import program
 
-
-@program
+@jax.jit
 def _key(seed: Array | np.uint32) -> Array:
     return jax.random.key(seed)
 
@@ -19,6 +17,6 @@ def key_from_seed(seed: int) -> Array:
     return _key(np.uint32(seed))
 
 
-@program(static=["count"])
+@jax.jit(static_argnames=["count"])
 def split_key(key: Array, count: int = 2) -> tuple[Array, ...]:
     return tuple(jax.random.split(key, count))

@@ -15,7 +15,6 @@ from jax.extend.core import Jaxpr, JaxprEqn, Var, jaxprs_in_params
 
 from jaxcop.core import check
 from jaxcop.core.types import is_concrete
-from jaxcop.programs.effort import default_device
 
 _BUDGET_ON_CPU = 2**28
 # The rest is for a replicate's tables, the results, and the error of an estimate of memory.
@@ -114,6 +113,12 @@ def planning_for(platform: str, memory_bytes: float) -> contextlib.AbstractConte
     """Plan as if for this device, which lets a program be compiled for one that is not there."""
     check.positive("memory_bytes", memory_bytes)
     return _PRETENDED_DEVICE(PlannedDevice(platform, memory_bytes))
+
+
+def default_device() -> Any:
+    """Where JAX puts new arrays, which `jax.default_device` may have changed."""
+    chosen = jax.default_device.value
+    return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
 
 
 def planned_device() -> PlannedDevice:

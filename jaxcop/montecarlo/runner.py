@@ -26,7 +26,6 @@ from jaxcop.montecarlo.devices import (
     sum_range,
     usable_cores,
 )
-from jaxcop.montecarlo.interpreting import interpreted_rows
 from jaxcop.montecarlo.limits import check_fits, host_memory, within_budget
 from jaxcop.montecarlo.progress import Progress
 
@@ -78,8 +77,6 @@ def simulate(
         if is_transformed():
             plan = plan_chunks(key, replicate, replicates, chunk_size)
             return _map_chunks(replicate, key, replicates, plan.chunk_size)
-        if not progress and (rows := interpreted_rows(key, replicate, replicates, chunk_size)):
-            return jax.device_put(rows.stacked)
 
         plan = plan_run(key, replicate, replicates, chunk_size)
         check_results_fit(replicates * plan.row_bytes)
@@ -94,11 +91,8 @@ def simulate(
 def first_row(key: Array, replicate: Replicate, replicates: int, memory: float | None) -> Any:
     """Row 0 of `simulate`, in NumPy, by the program that it would compile for `replicates`."""
     with within_budget(memory):
-        if found := interpreted_rows(key, replicate, replicates, None, wanted=1):
-            rows = found.stacked
-        else:
-            plan = plan_run(key, replicate, replicates, None)
-            ((_, rows),) = run_range(key, replicate, plan, 0, 1)
+        plan = plan_run(key, replicate, replicates, None)
+        ((_, rows),) = run_range(key, replicate, plan, 0, 1)
     return jax.tree.map(lambda leaf: leaf[0], rows)
 
 
@@ -147,8 +141,6 @@ def average(
         if is_transformed():
             size, row, _ = plan_chunks(key, replicate, replicates, chunk_size)
             return _average_chunks(replicate, key, zero_sums(row), replicates, size)
-        if not progress and (rows := interpreted_rows(key, replicate, replicates, chunk_size)):
-            return jax.device_put(rows.mean())
 
         plan = plan_run(key, replicate, replicates, chunk_size)
         with Progress(replicates, progress) as bar:

@@ -3,12 +3,12 @@
 import math
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxcop.core import check
 from jaxcop.core.types import is_concrete
-from jaxcop.programs.program import program
 
 
 def check_replicates_for_level(replicates: Any, level: Any, tails: int = 1) -> int:
@@ -37,7 +37,7 @@ def rejects(pvalue: Array, level: Any) -> Array:
     return pvalue <= level * (1 + 1e-6)
 
 
-@program
+@jax.jit
 def order_statistic(values: Array, level: Array) -> Array:
     """The ceil(level (B + 1))-th smallest of B values. It is infinite if there are too few."""
     position = level * (len(values) + 1)

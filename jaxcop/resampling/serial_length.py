@@ -11,7 +11,6 @@ from jax.scipy.special import ndtri
 
 from jaxcop.core.types import as_array
 from jaxcop.numerics.products import einsum
-from jaxcop.programs.program import program
 from jaxcop.resampling.serial import close_gaps, longest_block, padded_size
 from jaxcop.samples.pairwise import map_pairs
 from jaxcop.samples.ranks import from_own_ranks
@@ -53,7 +52,7 @@ def block_length(sample: Sample, serial: bool | int) -> Array:
     return as_array(serial, jnp.int32)
 
 
-@program
+@jax.jit
 def _automatic_length(sample: Sample) -> Array:
     """The nearest odd number, so that the window has a middle. Of many pairs', the longest."""
     if sample.dim > 2:
@@ -79,7 +78,7 @@ def length_for_mean(sample: Sample, terms: Array, least: Array) -> Array:
     return jnp.maximum(least, wanted.astype(jnp.int32))
 
 
-@program
+@jax.jit
 def length_for_band(sample: Sample, automatic: Array, lead: float = 0.0) -> Array:
     """The `automatic` length, or a longer one if the columns show volatility but no memory.
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -12,7 +13,6 @@ from jaxcop.core import check
 from jaxcop.core.labels import column_label, column_names
 from jaxcop.core.types import Numbers, as_float, is_concrete
 from jaxcop.numerics.kernels import KERNELS, Kernel
-from jaxcop.programs.program import program
 from jaxcop.samples.columns import as_columns
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.weights import weighted
@@ -79,7 +79,7 @@ def apply_fits(fits: tuple[Fit, ...], x: Array) -> Array:
     return jnp.stack([fit(column) for fit, column in zip(fits, x.T, strict=True)], axis=-1)
 
 
-_apply_own_fits = program(static=["fits"])(apply_fits)
+_apply_own_fits = jax.jit(apply_fits, static_argnames=["fits"])
 
 
 def parametric_pseudo_obs(x: Numbers, margins: Margins = "normal") -> Array:
@@ -116,7 +116,7 @@ def smoothed_margin(
     )
 
 
-@program(static=["kernel"])
+@jax.jit(static_argnames=["kernel"])
 def _smoothed(kernel: Kernel, x: Array, bandwidths: Array) -> Array:
     bandwidths = jnp.broadcast_to(bandwidths.astype(x.dtype), x.shape[1:])
     return lax.map(lambda c: smoothed_margin(kernel, c[0], c[0], c[1]), (x.T, bandwidths)).T

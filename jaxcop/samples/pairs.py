@@ -18,7 +18,6 @@ from jaxcop.numerics.sorting import (
     take,
     unsort,
 )
-from jaxcop.programs.program import program, shared
 from jaxcop.samples.pairwise import as_matrix, map_pairs
 from jaxcop.samples.ranks import rank_data
 from jaxcop.samples.sample import Sample, by_place, by_row
@@ -66,7 +65,7 @@ def _sum_over_rows(terms: Callable[..., Any], x: Array, y: Array, unpadded_n: Ar
     return lax.fori_loop(jnp.int32(0), -(-unpadded_n // _ROWS_IN_A_STEP), add_several, zero)
 
 
-@shared
+@jax.jit
 def _count_smaller(x: Array, y: Array, unpadded_n: Array | None) -> list[Array]:
     def terms(a: Array, b: Array) -> Array:  # Packed in one integer, they make one kernel.
         return (a < x).astype(jnp.int32) + ((b < y).astype(jnp.int32) << 16)
@@ -75,7 +74,7 @@ def _count_smaller(x: Array, y: Array, unpadded_n: Array | None) -> list[Array]:
     return [(total & 0xFFFF).T, (total >> 16).T]
 
 
-@shared
+@jax.jit
 def _count_concordant(x: Array, y: Array, unpadded_n: Array | None) -> list[Array]:
     """Each row's dominated count, and of those to its left the concordant less the discordant."""
     x, y = x.astype(jnp.int16), y.astype(jnp.int16)  # A vector holds twice as many.
@@ -181,7 +180,7 @@ def _weighted_tau(sample: Sample) -> Array:
     return jnp.clip(sample.mean(below - above) / jnp.sqrt(jnp.where(untied > 0, untied, 1)), -1, 1)
 
 
-@program
+@jax.jit
 def _sample_tau(sample: Sample) -> Array:
     if sample.dim > 2:
         return as_matrix(map_pairs(_sample_tau, sample), sample.dim)
@@ -226,7 +225,7 @@ def _centred_ranks(sample: Sample) -> Array:
     return ranks - sample.mean(ranks)[None]
 
 
-@program
+@jax.jit
 def _sample_rho(sample: Sample) -> Array:
     if sample.dim > 2:
         return as_matrix(map_pairs(_sample_rho, sample), sample.dim)

@@ -12,7 +12,6 @@ from jaxcop.core.labels import column_names
 from jaxcop.core.types import Numbers, as_array, is_concrete
 from jaxcop.io.table import Table
 from jaxcop.numerics.division import divide
-from jaxcop.programs.program import program
 from jaxcop.samples.columns import as_columns
 from jaxcop.samples.sample import Sample, by_place, by_row, rank_on_host
 from jaxcop.samples.ties import Ties
@@ -50,7 +49,7 @@ def _scaled_ranks(ranking: Any, weights: Any, rule: str, scaling: str, dtype: An
     return by_row(xp.clip(scaled, 0, 1), ranks)
 
 
-@program(static=["rule", "scaling", "dtype"])
+@jax.jit(static_argnames=["rule", "scaling", "dtype"])
 def _scaled_on_device(sample: Sample, key: Any, rule: str, scaling: str, dtype: Any) -> Array:
     ranks, (n, d) = sample.ranks, sample.ranks.shape
     if key is not None:

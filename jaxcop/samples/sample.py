@@ -15,7 +15,6 @@ from jaxcop.core.types import is_concrete, is_placed, is_transformed
 from jaxcop.numerics.batches import padded_count
 from jaxcop.numerics.branches import if_any
 from jaxcop.numerics.sorting import argsort, invert, run_starts, sort_positive, take, unsort
-from jaxcop.programs.program import program
 from jaxcop.samples.sizes import shared_size
 from jaxcop.samples.ties import Blocks, Ties, has_block_over, largest_chance_block
 from jaxcop.samples.weights import weighted
@@ -41,7 +40,7 @@ def rank_on_host(columns: Iterable[np.ndarray]) -> Any:
     return ranks.T, Ties(least, greatest)  # type: ignore[arg-type]
 
 
-@program
+@jax.jit
 def _rank_on_device(values: Array) -> tuple[Array, Ties]:
     def rank(column: Array) -> tuple[Array, Ties]:
         n, order = len(column), argsort(column)

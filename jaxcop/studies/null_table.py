@@ -29,8 +29,6 @@ from jaxcop.montecarlo.store.fingerprint import digest
 from jaxcop.montecarlo.store.identity import identity
 from jaxcop.montecarlo.store.storage import StudyError, read_manifest
 from jaxcop.montecarlo.tasks import Task, run_tasks
-from jaxcop.programs.effort import one_job
-from jaxcop.programs.program import program
 from jaxcop.resampling.conclusions import monte_carlo_pvalue
 from jaxcop.resampling.schemes import FromFit, Resampled
 from jaxcop.samples.sample import Sample
@@ -77,7 +75,7 @@ class NullTable:
         return f"NullTable({self.family.name}, n={self.n}, {shape[0]} taus, {shape[1]} replicates)"
 
 
-@program
+@jax.jit
 def _point_at(family: Family, tau: Array) -> Array:
     """The fit to any sample with this tau."""
     return estimate_parameters(family, Sample(jnp.zeros((2, 2), tau.dtype)), tau, "tau").point
@@ -152,17 +150,17 @@ def _simulate_knots(
     return [arrays["value"] for arrays in run_tasks(tasks, folder, progress).arrays]
 
 
-@program(static=["n"])
+@jax.jit(static_argnames=["n"])
 def _prepare(key: Array, taus: Array, n: int) -> tuple[Ties, list[Array], Array]:
     return Ties.none(n), list(taus), jax.random.split(key, len(taus))
 
 
-@program
+@jax.jit
 def _unstacked(keys: Array) -> list[Array]:
     return list(keys)
 
 
-@program
+@jax.jit
 def _sorted(values: list[Array]) -> Array:
     return jnp.sort(jnp.stack(values), axis=1)
 
@@ -176,7 +174,6 @@ def _keys_and_knots(
     return keys, knots
 
 
-@one_job()
 def tabulate(key: Array, recipe: Recipe, family: Family, n: int, taus: Any, size: int) -> NullTable:
     if recipe.by != "tau" or len(family.parameters) > 1:
         raise ValueError(
@@ -231,7 +228,7 @@ def null_table(
         return tabulate(check.key(key), recipe, family, check.count("n", n, 2), knots, replicates)
 
 
-@program(static=["n", "spread"])
+@jax.jit(static_argnames=["n", "spread"])
 def likely_taus(tau: Array, family: Family, n: int, spread: float) -> Array:
     """The ends of a range for fitted taus. No copula's variance exceeds 2 (1 - tau²) / n."""
     reach = spread * jnp.sqrt(2 * (1 - tau**2) / n)

@@ -24,7 +24,6 @@ from jaxcop.montecarlo.keys import split_key
 from jaxcop.montecarlo.limits import check_memory, within_budget
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.montecarlo.study import run_study
-from jaxcop.programs.program import program
 from jaxcop.resampling.conclusions import check_replicates_for_test, monte_carlo_pvalue, rejects
 from jaxcop.resampling.schemes import FromCopula, FromFit, Resampled
 from jaxcop.samples.ties import Ties
@@ -113,7 +112,7 @@ class PowerReplicate(Batched):
         return f"PowerReplicate({self.truth!r} against {names}, n={self.n})"
 
 
-@program(static=["n", "dtype"])
+@jax.jit(static_argnames=["n", "dtype"])
 def _key_and_knots(
     key: Array, index: int, tau: Array, family: Family, n: int, dtype: Any
 ) -> tuple[Array, Array]:
@@ -224,7 +223,7 @@ class PowerResult:
         return f"{title}\n{table(['null', 'method', 'statistic', 'power', 'standard error'], rows)}"
 
 
-@program
+@jax.jit
 def _power_and_error(pvalues: Array, level: Any) -> tuple[Array, Array]:
     power = jnp.mean(rejects(pvalues, level), axis=0, dtype=pvalues.dtype)
     return power, jnp.sqrt(power * (1 - power)) / math.sqrt(len(pvalues))

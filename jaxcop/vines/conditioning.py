@@ -5,7 +5,6 @@ hidden columns come before them. Each row then runs a Metropolis chain of its ow
 remaining columns follow exactly from where it ends.
 """
 
-from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import jax
@@ -18,8 +17,6 @@ from jaxcop.core import check
 from jaxcop.core.types import as_array, is_concrete, numpy_for
 from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.numerics.branches import if_any
-from jaxcop.programs.effort import always_compile
-from jaxcop.programs.program import program
 from jaxcop.vines.chains import Cells, Target, run_chains
 from jaxcop.vines.passes import pass_through
 from jaxcop.vines.structure import Schedule, Structure, schedule
@@ -57,7 +54,7 @@ def _needs_chain(plan: Schedule, cells: Cells) -> Array:
     return plan.is_hidden.any() | has_interval
 
 
-@program(static=["n"])
+@jax.jit(static_argnames=["n"])
 def free_draws(
     key: Array, structure: Structure, pairs: KernelCopula, plan: Schedule, n: int
 ) -> Any:
@@ -65,7 +62,7 @@ def free_draws(
     return interior(pass_through(structure, pairs, plan, uniforms, False).points)
 
 
-@program(static=["may_need_chain"])
+@jax.jit(static_argnames=["may_need_chain"])
 def _conditional_draws(
     key: Array, target: Target, most_steps: Array, may_need_chain: bool
 ) -> ConditionalDraws:
@@ -105,10 +102,8 @@ def sample_in_cells(
     plan, may_chain = schedule(structure, is_given, is_given), len(columns) > 1
     if is_concrete(plan, cells):
         may_chain = bool(_needs_chain(*jax.device_get((plan, cells))))
-    # A script could not tell beforehand how long the chains are.
-    with always_compile() if may_chain else nullcontext():
-        target = Target(structure, pairs, plan, cells)
-        draws = _conditional_draws(key, target, np.int32(most_steps), may_chain)
+    target = Target(structure, pairs, plan, cells)
+    draws = _conditional_draws(key, target, np.int32(most_steps), may_chain)
     if is_concrete(draws) and not draws.is_settled:
         check.warn(
             f"the chains behind these draws had not settled after {most_steps} steps: a "

@@ -6,6 +6,7 @@ expansions are added up to several orders, as in the smooth tests of Kallenberg 
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -13,7 +14,6 @@ from jax.scipy.linalg import solve_triangular
 from jax.scipy.special import ndtr
 
 from jaxcop.numerics.products import matmul
-from jaxcop.programs.program import program
 from jaxcop.samples.weights import weighted
 
 _ORDERS = np.array([1, 2, 4, 8])
@@ -46,7 +46,7 @@ def _polynomials(u: Array, weights: Array | None) -> Array:
     return matmul(terms, solve_triangular(root, identity, lower=True).T)
 
 
-@program
+@jax.jit
 def dependence(pair: Array, weights: Array | None, seen: Array) -> Dependence:
     """Of (2, n) pseudo-observations, with weights of mean 1.
 

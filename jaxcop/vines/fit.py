@@ -1,7 +1,6 @@
 """Fitting a vine: the public boundary."""
 
 from collections.abc import Sequence
-from contextlib import nullcontext
 from typing import Any
 
 import jax
@@ -10,15 +9,12 @@ from jaxcop.core import check
 from jaxcop.core.labels import Names, as_names, column_label
 from jaxcop.core.types import Numbers, is_concrete, is_placed, is_transformed
 from jaxcop.density.kernel_copula.fit import check_knots
-from jaxcop.programs.effort import always_compile, default_device, is_debugged, one_job
+from jaxcop.montecarlo.devices import usable_cores
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.pairwise import copied_columns
 from jaxcop.samples.sample import Sample
 from jaxcop.vines.growing import grow, grow_in_one_program
 from jaxcop.vines.vine import Vine
-
-# Interpreting about this many fits takes as long as compiling one.
-_MOST_INTERPRETED_EDGES = 100
 
 
 def _warn_of_copies(sample: Sample, names: Names) -> None:
@@ -30,7 +26,6 @@ def _warn_of_copies(sample: Sample, names: Names) -> None:
         )
 
 
-@one_job()
 def fit_vine(
     uv: Numbers,
     *,
@@ -69,12 +64,10 @@ def fit_vine(
     if is_concrete(sample):
         _warn_of_copies(sample, names)
     sample = (sample.unranked() if sample.tied is False else sample.ranked()).padded()
-    is_staged = is_transformed() or is_placed(sample.values) or is_debugged()
+    is_staged = is_transformed() or is_placed(sample.values)
     parts: Any
-    if is_staged or default_device().platform != "cpu":
+    if is_staged or usable_cores() == 1:
         parts = grow_in_one_program(sample, trees, size)
     else:
-        edges = sum(range(sample.dim - trees, sample.dim))
-        with always_compile() if edges > _MOST_INTERPRETED_EDGES else nullcontext():
-            parts = jax.device_put(grow(jax.device_get(sample), trees, size))
+        parts = jax.device_put(grow(jax.device_get(sample), trees, size))
     return Vine(*parts, n=n, names=names)  # type: ignore[misc]

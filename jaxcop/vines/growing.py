@@ -15,7 +15,6 @@ from jaxcop.density.kernel_copula.tied import fit_to_cells
 from jaxcop.density.kernel_copula.untied import fit_untied, independent_fit
 from jaxcop.density.latent import latent_points
 from jaxcop.density.tuning import SHIPPED
-from jaxcop.programs.program import program
 from jaxcop.samples.pairwise import select_columns
 from jaxcop.samples.sample import Sample
 from jaxcop.vines import loops
@@ -35,13 +34,13 @@ class _Sides(NamedTuple):
     ranked: Array  # their ranks, which are fitted. A fit's error would leave `values` not uniform.
 
 
-@program
+@jax.jit
 def _condition(fit: KernelCopula, values: Array, weights: Array | None) -> _Sides:
     given = jnp.stack([fit.conditional(values.T, given=1), fit.conditional(values.T)])
     return _Sides(given, ranked_columns(given, weights))
 
 
-_select = program(select_columns)
+_select = jax.jit(select_columns)
 
 
 def _fit_pair(sample: Sample, size: int | None, is_first: Any, columns: Any, ranked: Any) -> Any:

@@ -14,7 +14,6 @@ from jaxcop.density.probit import probit_points
 from jaxcop.numerics.branches import if_any
 from jaxcop.numerics.products import matmul
 from jaxcop.numerics.sorting import argsort, invert, take
-from jaxcop.programs.program import program
 from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample, by_row
 from jaxcop.samples.weights import weighted
@@ -89,7 +88,7 @@ def _with_seen_shares(sample: Sample) -> tuple[Array, Array]:
     return latent, sample.mean(scores.prod(axis=1)) ** 2 / sample.mean(scores**2).prod(axis=0)
 
 
-@program
+@jax.jit
 def latent_columns(sample: Sample) -> tuple[Array, Array]:
     """(d, n) points with uniform margins, each in its row's cell, and the share of each column's
     variance that the cells show."""

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.numerics.sorting import argsort, take
-from jaxcop.programs.program import program
 
 
 class Structure(NamedTuple):
@@ -43,7 +43,7 @@ class Schedule(NamedTuple):
     core: Array  # how many turns it takes to get past the last given column
 
 
-@program
+@jax.jit
 def schedule(structure: Structure, is_wanted: Array, is_given: Array) -> Schedule:
     """The wanted columns come as early as the vine allows, and otherwise the first ones do."""
     members, (count, d) = structure.members, structure.members.shape

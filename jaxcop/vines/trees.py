@@ -6,12 +6,12 @@ sides, which are rows 2i and 2i + 1 of a table of conditional pseudo-observation
 
 from typing import Any, NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxcop.numerics.sorting import argsort, take
-from jaxcop.programs.program import program
 from jaxcop.samples.pairwise import column_pairs
 from jaxcop.vines.dependence import Dependence
 
@@ -45,7 +45,7 @@ class Nodes(NamedTuple):
         return cls(np.int32(d), *fields)  # type: ignore[arg-type]
 
 
-@program
+@jax.jit
 def candidates(nodes: Nodes) -> tuple[Array, Array]:
     """For each two nodes, whether they may be joined, and the rows that their edge would read."""
     pairs = jnp.asarray(column_pairs(len(nodes.ends)))
@@ -80,7 +80,7 @@ def _discovered(pvalues: Array, earlier: Array, tests: int) -> Array:
     return pvalues <= jnp.where(ordered <= levels, ordered, -1).max()
 
 
-@program
+@jax.jit
 def next_tree(nodes: Nodes, allowed: Array, rows: Array, measured: Dependence) -> Nodes:
     d, count = len(nodes.ends), nodes.size - 1
     chosen = _spanning_tree(allowed, measured.strength, rows // 2, d)

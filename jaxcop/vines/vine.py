@@ -19,8 +19,6 @@ from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import aligned, describe
 from jaxcop.core.types import Numbers, is_concrete
 from jaxcop.density.kernel_copula.copula import KernelCopula
-from jaxcop.programs.effort import one_job
-from jaxcop.programs.program import program
 from jaxcop.vines import storage
 from jaxcop.vines.conditioning import MOST_STEPS, ConditionalDraws, free_draws, sample_in_cells
 from jaxcop.vines.passes import pass_through
@@ -173,7 +171,6 @@ class Vine:
     def _is_plain(self) -> bool:
         return is_concrete(self) and self.structure.members.ndim == 2
 
-    @one_job()
     def __str__(self) -> str:
         if not self._is_plain():
             return repr(self)
@@ -195,12 +192,12 @@ class Vine:
         return "\n".join([title, *lines, f"Independent pairs: {rest} of {rest + len(kept)}."])
 
 
-@program
+@jax.jit
 def _total(terms: Array) -> Array:
     return terms.sum(axis=-1)
 
 
-@program(static=["result"])
+@jax.jit(static_argnames=["result"])
 def _evaluate(
     structure: Structure, pairs: KernelCopula, plan: Schedule, at: Array, result: str
 ) -> Array:

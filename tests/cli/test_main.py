@@ -271,7 +271,6 @@ def test_joined_hosts_take_their_own_devices_and_no_cache(run, no_chosen_cache, 
     assert "distinct numbers from 0" in run(*command, 2, 2, status=1).err
 
 
-@pytest.mark.compiled
 @pytest.mark.parametrize("command", ["band --grid 11", "gof data.csv", "study spec.toml --out out"])
 def test_memory_is_in_gigabytes_and_reaches_the_plan(run, capsys, monkeypatch, command):
     write(programs.sample())

@@ -8,7 +8,6 @@ import pytest
 
 import jaxcop as jc
 from jaxcop.copulas.cells import corner_values, log_mean_densities
-from jaxcop.programs.program import program
 
 # (u from, u to, v from, v to): large, tiny, long and thin, far from the diagonal, and segments.
 CELLS = np.array(
@@ -91,7 +90,7 @@ def test_float32_has_the_second_derivatives_that_standard_errors_need(name):
     family = jc.Family(name)
     u, v = np.meshgrid([0.001, 0.3, 0.5, 0.98], [0.02, 0.3, 0.6, 0.999])
 
-    @program
+    @jax.jit
     def slopes(x, u, v):
         def corners(x):
             return corner_values(family.member(*x[2:]), u + x[0], v + x[1])

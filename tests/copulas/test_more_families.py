@@ -14,7 +14,6 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import jaxcop as jc
-from jaxcop.programs.program import program
 
 KEY = jax.random.key(0)
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference/more_families.json").read_text())
@@ -167,7 +166,7 @@ def test_a_score_at_an_end_of_a_range_is_the_one_sided_slope(kind, values, inwar
         moved = (x + step * direction for x, direction in zip(values, inwards, strict=True))
         return kind(*moved).logpdf(jc.Grid(axis, axis))
 
-    found = program(lambda step: jax.jvp(logpdf, (step,), (1.0,))[1])(np.float32(0))
+    found = jax.jit(lambda step: jax.jvp(logpdf, (step,), (1.0,))[1])(np.float32(0))
     with jax.enable_x64(True):
         expected = (np.asarray(logpdf(1e-9)) - np.asarray(logpdf(0.0))) / 1e-9
     np.testing.assert_allclose(found, expected, rtol=2e-3, atol=2e-4)

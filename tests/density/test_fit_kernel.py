@@ -75,7 +75,6 @@ def test_conditional_integrates_the_density_and_inverts(gaussian_sample, given):
     np.testing.assert_allclose(fit.conditional(at, given=given), FINE, atol=2e-6)
 
 
-@pytest.mark.compiled
 def test_the_inverse_holds_where_the_conditional_is_1_to_rounding():
     knots = np.linspace(0, 1, 72)
     values = np.exp(-2000 * np.subtract.outer(knots, knots) ** 2) + 1e-9

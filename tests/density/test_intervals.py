@@ -35,7 +35,6 @@ def covers(result, truth, level):
 
 
 @pytest.mark.parametrize("theta", [2.0, pytest.param(8.0, marks=slow)])
-@pytest.mark.compiled
 @pytest.mark.heavy
 def test_the_default_covers_in_claytons_corner(theta):
     result = intervals(clayton(theta, 200, N), POINTS)

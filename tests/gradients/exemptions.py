@@ -22,7 +22,7 @@ NO_GRADIENT = {
         IndependenceResult Joint VineEdge ConditionalDraws
     """,
     "it returns no number": """
-        always_compile Copula.check_single Copula.check_definition Copula.declared_parameters
+        Copula.check_single Copula.check_definition Copula.declared_parameters
         Copula.logpdf_in
     """,
 }

@@ -90,7 +90,6 @@ def test_memory_reaches_every_plan(budgets, call):
     assert budgets == [BUDGET] * plans
 
 
-@pytest.mark.compiled
 def test_memory_reaches_the_plans_of_studies_and_of_their_replicates(budgets, monkeypatch):
     def nested(key):
         return jc.simulate(key, jax.random.bits, 2), jc.simulate(key, jax.random.bits, 3, memory=99)

@@ -123,7 +123,6 @@ def test_bad_arguments_are_named(arguments, message):
         jc.simulate(**{"key": KEY, "replicate": jax.random.bits, "replicates": 5} | arguments)
 
 
-@pytest.mark.compiled
 @pytest.mark.parametrize(
     ("show", "patience", "shown"),
     [(None, 1e9, False), (None, 0, True), (True, 1e9, True), (False, 0, False)],

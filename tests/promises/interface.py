@@ -1,14 +1,19 @@
-"""What programs can name: modules, functions, classes, members, arguments and flags."""
+"""What the user docs let a program name: functions, classes, members, arguments and flags."""
 
 import argparse
 import dataclasses
 import importlib
 import inspect
+import re
+from pathlib import Path
 from unittest import mock
 
 from jaxcop.cli.main import main
 
-MODULES = ("jaxcop", "jaxcop.plot", "jaxcop.data", "jaxcop.specification")
+MODULES = ("jaxcop", "jaxcop.plot", "jaxcop.data")
+ROOT = Path(__file__).parents[2]
+FOR_DEVELOPERS = {"architecture.md", "changelog.md", "contributing.md"}
+_REFERENCE = (ROOT / "docs" / "_site" / "reference.py").read_text(encoding="utf-8")
 # A budget changes no result, so its default may follow the machine.
 FREE_DEFAULTS = ("memory", "--memory")
 
@@ -62,6 +67,43 @@ def names():
     return found | {"jaxcop.cli.main.main": _describe(main)}
 
 
+def _user_docs():
+    """The pages, the gallery, and the docstrings of the reference."""
+    paths = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("docs/gallery/*.py")]
+    texts = [path.read_text(encoding="utf-8") for path in paths if path.name not in FOR_DEVELOPERS]
+    for module in map(importlib.import_module, MODULES):
+        texts += [inspect.getdoc(getattr(module, name)) or "" for name in module.__all__]
+    return "\n".join(texts)
+
+
+def shown_names():
+    """`names`, without the members that no user doc shows, nor the constructors of results."""
+    text, found = _user_docs(), names()
+    hidden = re.findall(r'"(\w+)"', "".join(re.findall(r"_FOR_THE_LIBRARY .*", _REFERENCE)))
+    for path, entry in found.items():
+        module, _, name = path.rpartition(".")
+        if "members" not in entry:
+            continue
+        kind = getattr(importlib.import_module(module), name)
+        described = " ".join(base.__doc__ or "" for base in kind.__mro__)
+        attributes = re.findall(r"\w+", " ".join(re.findall(r"^ +([\w, ]+): ", described, re.M)))
+        entry["members"] = {
+            member: signature
+            for member, signature in entry["members"].items()
+            if member in attributes
+            or member not in hidden
+            and (_has_docstring(kind, member) or re.search(rf"[.`]{member}\b", text))
+        }
+        if (kind.__doc__ or "").startswith("The result of"):  # Users only read these.
+            entry["arguments"] = None
+    return found
+
+
+def _has_docstring(kind, name):
+    member = inspect.getattr_static(kind, name, None)
+    return (callable(member) or isinstance(member, property | classmethod)) and member.__doc__
+
+
 def _parser():
     """The parser that `main` builds, caught as it is about to be used."""
     with mock.patch.object(argparse.ArgumentParser, "parse_args", autospec=True) as parse:
@@ -110,7 +152,7 @@ def broken_names(old, new):
     broken = [name for name in old if name not in new]
     for name in old.keys() & new.keys():
         before, after = old[name], new[name]
-        if not _keeps_arguments(before["arguments"], after["arguments"]):
+        if before["arguments"] and not _keeps_arguments(before["arguments"], after["arguments"]):
             broken.append(f"the arguments of {name}")
         if set(before.get("bases", ())) - set(after.get("bases", ())):
             broken.append(f"the bases of {name}")

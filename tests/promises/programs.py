@@ -1,7 +1,6 @@
 """Programs as users wrote them, with public names alone. Their results are recorded."""
 
 import contextlib
-import dataclasses
 import io
 import json
 from pathlib import Path
@@ -16,6 +15,7 @@ from jaxcop.cli.main import main
 KEY, OTHER_KEY = jax.random.key(0), jax.random.key(1)
 FRANK, AT = jc.Frank(5.0), jc.grid(11)
 POINTS = np.float32([[0.1, 0.2], [0.5, 0.5], [0.9, 0.7]])
+CUBE = np.c_[POINTS, np.float32([0.4, 0.1, 0.8])]
 SMOOTHERS = ("empirical", "beta", "checkerboard", "kernel", "local_linear", "local_linear_shrunk")
 SMOOTHERS += ("mirror", "mirror_shrunk", "transformation", "smoothed_empirical")
 DENSITIES = ("probit", "probit_amended", "log_linear", "log_quadratic", "mirror", "beta")
@@ -24,8 +24,17 @@ COPULAS = [jc.Clayton(2.0), FRANK, jc.Gumbel(2.0), jc.Joe(2.0), jc.Plackett(4.0)
 COPULAS += [jc.AMH(0.5), jc.Gaussian(0.5), jc.Student(0.5, 4.0), jc.Rotated(jc.Clayton(2.0), 90)]
 
 
-def sample():
-    return jc.pseudo_obs(FRANK.sample(KEY, 100))
+def sample(n=100):
+    return jc.pseudo_obs(FRANK.sample(KEY, n))
+
+
+def resampled():
+    """A bootstrap's random numbers are the same in every release only at a shared size."""
+    return sample(128)
+
+
+def tied():
+    return jc.pseudo_obs(np.round(8 * np.asarray(resampled())))
 
 
 def fields(result, names):
@@ -36,34 +45,13 @@ def ramp(u, U, h):
     return jnp.clip(0.5 + (u - U) / (2 * h), 0, 1)
 
 
-@jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
-class OwnCopula(jc.Copula):
-    """Morgenstern's copula, written as the manual tells users to write their own."""
+class OwnFamily(jc.Parametric):
+    """Morgenstern's family, written as the manual tells users to write their own."""
 
-    a: float
+    a = jc.Parameter(-1, 1, closed=True)
 
-    def _cdf(self, u, v):
+    def distribution(self, u, v):
         return u * v * (1 + self.a * (1 - u) * (1 - v))
-
-    def _logpdf(self, u, v):
-        return jnp.log1p(self.a * (1 - 2 * u) * (1 - 2 * v))
-
-    def _conditional(self, u, v):
-        return v + self.a * (1 - 2 * u) * v * (1 - v)
-
-    def _conditional_inverse(self, u, p):
-        b = self.a * (1 - 2 * u)
-        return 2 * p / (1 + b + jnp.sqrt((1 + b) ** 2 - 4 * b * p))
-
-    def _transposed(self):
-        return self
-
-    def tau(self):
-        return jnp.asarray(2 * self.a / 9)
-
-    def tail_dependence(self):
-        return jnp.zeros(()), jnp.zeros(())
 
 
 @jax.jit
@@ -73,22 +61,22 @@ def methods_of(copula):
     return values, copula.sample(KEY, 3), copula.tau(), copula.tail_dependence()
 
 
-def band(make, *key, **options):
-    return fields(make(*key, sample(), at=AT, **options), "estimate lower upper h critical_value")
+def band(make, *key, data=resampled, **options):
+    return fields(make(*key, data(), at=AT, **options), "estimate lower upper h critical_value")
 
 
-def gof(family, **options):
-    result = jc.gof_test(OTHER_KEY, sample(), family, **options)
+def gof(family, data=resampled, **options):
+    result = jc.gof_test(OTHER_KEY, data(), family, **options)
     return result.statistic, result.pvalue, result.null_distribution[:20], result.copula.tau()
 
 
-def fit(family, by):
-    result = jc.fit_summary(sample(), family, by=by)
+def fit(family, by, data=sample):
+    result = jc.fit_summary(data(), family, by=by)
     return fields(result, "parameters standard_errors log_likelihood aic clamped converged")
 
 
-def kernel_fit(bandwidth):
-    result = jc.fit_kernel(sample(), bandwidth)
+def kernel_fit(bandwidth, data=sample):
+    result = jc.fit_kernel(data(), bandwidth)
     return result.pdf(POINTS), result.tau(), result.log_likelihood, result.effective_dof
 
 
@@ -102,8 +90,27 @@ def interval():
     return fields(result, "estimate lower upper standard_error")
 
 
-def sweep(copula=FRANK, **options):
-    return jc.sup_deviation(KEY, copula, 100, [0.1, 0.2], replicates=20, at=AT, **options)
+def selection():
+    result = jc.select_family(OTHER_KEY, resampled(), [jc.Frank, jc.Clayton])
+    return result.aic, result.pvalue, [fit.standard_errors for fit in result.fits]
+
+
+def structure(test):
+    return fields(getattr(jc, test)(OTHER_KEY, sample()), "statistic pvalue")
+
+
+def vine():
+    x = np.random.default_rng(0).normal(size=(100, 3))
+    return jc.fit_vine(jc.pseudo_obs(x + x[:, :1]))
+
+
+def of_three(family):
+    copula = getattr(jc, family)(2.0, dim=3)
+    return copula.sample(KEY, 3), copula.logpdf(CUBE)
+
+
+def sweep(copula=FRANK, at=AT, **options):
+    return jc.sup_deviation(KEY, copula, 100, [0.1, 0.2], replicates=20, at=at, **options)
 
 
 def _each(name, values, program):
@@ -118,8 +125,8 @@ PROGRAMS = {
     ],
     "correlations": lambda: [jc.kendall_tau(sample()), jc.spearman_rho(sample())],
     **_each("copula", COPULAS, methods_of),
-    "own copula": lambda: [methods_of(jc.Rotated(OwnCopula(0.5), 90)), sweep(OwnCopula(0.5))],
-    "own copula as a null": lambda: gof(OwnCopula(0.5), replicates=19),
+    "own copula": lambda: methods_of(jc.Rotated(OwnFamily(0.5), 90)),
+    **_each("three variables", ["Clayton", "Frank", "Gumbel", "Joe"], of_three),
     **_each("cdf", SMOOTHERS, lambda method: jc.cdf(sample(), POINTS, 0.2, method=method)),
     "cdf_bandwidth": lambda: jc.cdf_bandwidth(sample(), method="transformation"),
     "cdf on a grid": lambda: jc.cdf(sample(), AT),
@@ -127,6 +134,7 @@ PROGRAMS = {
     "cdf_cv_score": lambda: jc.cdf_cv_score(sample(), 0.2),
     "sup_deviation": sweep,
     "sup_deviation about the mean": lambda: sweep(center="mean"),
+    "sup_deviation over the square": lambda: sweep(at="square"),
     "sup_bias": lambda: jc.sup_bias(FRANK, 100, [0.1, 0.2], at=AT),
     "observed_deviation": lambda: jc.observed_deviation(sample(), FRANK, [0.1, 0.2], at=AT),
     "limit_variance": lambda: jc.limit_variance(FRANK, POINTS),
@@ -140,11 +148,16 @@ PROGRAMS = {
         ["multiplier", "resample"],
         lambda name: band(jc.bootstrap_band, OTHER_KEY, calibration=name, replicates=199),
     ),
+    "bootstrap_band with ties": lambda: band(jc.bootstrap_band, OTHER_KEY, data=tied),
     "rank_interval": interval,
     "fit frank by tau": lambda: fit(jc.Frank, "tau"),
     "fit frank by likelihood": lambda: fit(jc.Frank, "likelihood"),
     "fit gumbel180 by likelihood": lambda: fit("gumbel180", "likelihood"),
     "fit student by tau": lambda: fit(jc.Student, "tau"),
+    "fit frank by likelihood with ties": lambda: fit(jc.Frank, "likelihood", tied),
+    "select_family": selection,
+    **_each("structure", ["exchangeability_test", "change_point_test"], structure),
+    "gof_test with ties": lambda: gof(jc.Frank, tied),
     "gof_test": lambda: gof(jc.Frank),
     "gof_test smoothed": lambda: gof(
         "clayton",
@@ -167,6 +180,8 @@ PROGRAMS = {
     "pdf_cv_score": lambda: jc.pdf_cv_score(sample(), 1.0),
     "pdf_interval": lambda: fields(jc.pdf_interval(sample(), POINTS, 0.8), "estimate lower upper"),
     **_each("fit_kernel", [None, 0.5], kernel_fit),
+    "fit_kernel with ties": lambda: kernel_fit(None, tied),
+    "fit_vine": lambda: [vine().logpdf(CUBE), vine().sample(KEY, 5)],
 }
 
 
@@ -188,6 +203,7 @@ COMMANDS = {
     "band": "band --band lil --constant 0.1 --grid 11",
     "gof": "gof sample.csv --families clayton --replicates 99",
     "density": "density sample.csv --bandwidth 0.5",
+    "structure": "structure sample.csv",
     "study": "study spec.toml",
 }
 

@@ -25,7 +25,7 @@ def read(release, name):
 
 def record(release):
     release.mkdir(parents=True)
-    write(release / "names.json", interface.names())
+    write(release / "names.json", interface.shown_names())
     write(release / "flags.json", interface.flags())
     write(release / "results.json", {name: programs.numbers(name) for name in programs.PROGRAMS})
     outputs = {}
@@ -47,6 +47,10 @@ def record(release):
         copula.save(release / "kernel_copulas" / f"{name}.json")
         densities[name] = copula.pdf(programs.POINTS).tolist()
     write(release / "densities.json", densities)
+
+    vine = programs.vine()
+    vine.save(release / "vine.json")
+    write(release / "vine_densities.json", {"logpdf": vine.logpdf(programs.CUBE).tolist()})
 
 
 if __name__ == "__main__":

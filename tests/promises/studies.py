@@ -12,7 +12,6 @@ import jax.numpy as jnp
 from jax.tree_util import Partial
 
 import jaxcop as jc
-from jaxcop.specification import mise_replicate, run_specification
 from tests.promises.programs import AT, FRANK, KEY, POINTS, ramp
 
 SAVED, RESUMED = 3, 6
@@ -46,12 +45,12 @@ def coverage_of_the_lil_band(folder, count, constant=0.25):
 
 
 def mise(folder, count, h=0.2):
-    return run(mise_replicate(FRANK, 100, h, grid_size=11), folder, count)
+    return run(jc.mise_replicate(FRANK, 100, h, grid_size=11), folder, count)
 
 
 def mise_of_a_density(folder, count, alpha=0.5):
     options = {"target": "pdf", "method": "log_linear", "kernel": "gaussian", "grid_size": 4}
-    return run(mise_replicate(FRANK, 30, jc.NearestNeighbors(alpha), **options), folder, count)
+    return run(jc.mise_replicate(FRANK, 30, jc.NearestNeighbors(alpha), **options), folder, count)
 
 
 def power(folder, count, seed=0):
@@ -82,7 +81,7 @@ def own_function(folder, count, n=20, family="clayton180", up=1.0):
     cases = {
         "own": Partial(functools.partial(estimate, n), *arguments),
         "plain": jax.random.normal,
-        "wrapped": Partial(lambda inner, key: inner(key), mise_replicate(FRANK, 20, grid_size=4)),
+        "wrapped": Partial(lambda inner, key: inner(key), jc.mise_replicate(FRANK, 20, grid_size=4)),
     }
     return run(cases, folder, count)
 
@@ -90,7 +89,7 @@ def own_function(folder, count, n=20, family="clayton180", up=1.0):
 def _specified(**keys):
     def study(folder, count, tau=0.5):
         shared = {"copulas": {"family": "frank", "tau": tau}, "sizes": 100, "grid": 11}
-        return run_specification(shared | keys | {"replicates": count}, folder, chunk_size=3)
+        return jc.run_specification(shared | keys | {"replicates": count}, folder, chunk_size=3)
 
     return study
 

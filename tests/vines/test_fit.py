@@ -10,9 +10,9 @@ from scipy import sparse, stats
 
 import jaxcop as jc
 from experiments import vine_accuracy
-from jaxcop.programs.analysis import step_count
 from jaxcop.vines.dependence import Dependence, dependence
 from jaxcop.vines.trees import Nodes, candidates, next_tree
+from tests.calls.steps import step_count
 
 KEY = jax.random.key(0)
 AT = np.random.default_rng(1).uniform(0.05, 0.95, (50, 5))

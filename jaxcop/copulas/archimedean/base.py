@@ -4,6 +4,7 @@ import abc
 import math
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -20,7 +21,6 @@ from jaxcop.numerics.batches import on_both
 from jaxcop.numerics.elementary import by_precision, clamp, log1pexp, ordered
 from jaxcop.numerics.quadrature import constants, tanh_sinh
 from jaxcop.numerics.roots import bracketed_newton
-from jaxcop.programs.program import program
 
 
 def _joined(curve: Curve, first: Growth, second: Growth) -> tuple[Array, Growth, Array]:
@@ -129,7 +129,7 @@ def _integrated_tau(copula: Archimedean) -> Array:
     return 1 - 4 * jnp.sum(weighted * jnp.exp(-copula._curve(dtype).at(x).rate))
 
 
-@program
+@jax.jit
 def _tails(copula: Archimedean) -> tuple[Array, Array]:
     """φ is like t^-a at 0 and like (1 - t)^b at 1."""
 

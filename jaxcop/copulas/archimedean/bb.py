@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -19,7 +20,6 @@ from jaxcop.copulas.edges import interior
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import as_float
-from jaxcop.programs.program import program
 
 
 @pytree_dataclass
@@ -40,7 +40,7 @@ class _TwoParameters(Archimedean):
         return jnp.exp(-curve.place(curve.at(-jnp.log(interior(u))).size + jnp.log((1 - p) / p)))
 
 
-@program
+@jax.jit
 def _generator(copula: _TwoParameters, t: Array) -> Array:
     size = copula._like(t)._curve(t.dtype).at(-jnp.log(interior(t))).size
     return jnp.where(t >= 1, 0, jnp.where(t <= 0, jnp.inf, jnp.exp(size)))
@@ -69,7 +69,7 @@ class BB1(_TwoParameters):
     def _tau(self) -> Array:
         return jnp.asarray(1 - 2 / (self.delta * (self.theta + 2)))
 
-    @program
+    @jax.jit
     def tail_dependence(self) -> tuple[Array, Array]:
         lower = lower_tail(self.theta * self.delta)
         return lower, upper_tail(self.delta) + jnp.zeros_like(lower)
@@ -94,7 +94,7 @@ class BB6(_TwoParameters):
     def _curve(self, dtype: Any) -> Curve:
         return Power(JoeCurve(self.theta), self.delta)
 
-    @program
+    @jax.jit
     def tail_dependence(self) -> tuple[Array, Array]:
         upper = upper_tail(self.theta * self.delta)
         return jnp.zeros_like(upper), upper
@@ -120,7 +120,7 @@ class BB7(_TwoParameters):
     def _curve(self, dtype: Any) -> Curve:
         return Exponential(JoeCurve(self.theta), self.delta)
 
-    @program
+    @jax.jit
     def tail_dependence(self) -> tuple[Array, Array]:
         lower, upper = jnp.broadcast_arrays(lower_tail(self.delta), upper_tail(self.theta))
         return lower, upper
@@ -146,7 +146,7 @@ class BB8(_TwoParameters):
     def _curve(self, dtype: Any) -> Curve:
         return JoeCurve(self.theta, self.delta)
 
-    @program
+    @jax.jit
     def tail_dependence(self) -> tuple[Array, Array]:
         upper = jnp.where(self.delta == 1, upper_tail(self.theta), 0)
         return jnp.zeros_like(upper), upper

@@ -1,5 +1,6 @@
 """Clayton's family."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -10,7 +11,6 @@ from jaxcop.copulas.multivariate import Multivariate
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.elementary import exprel, log1prel, ordered
-from jaxcop.programs.program import program
 
 
 @pytree_dataclass
@@ -78,7 +78,7 @@ class Clayton(Extensible, exchangeable=True):
     def _invert_tau(tau: Array) -> Array:
         return 2 * tau / (1 - tau)
 
-    @program
+    @jax.jit
     def tail_dependence(self) -> tuple[Array, Array]:
         self._check_pair("tail_dependence")
         lower = lower_tail(self.theta)

@@ -1,5 +1,6 @@
 """Gumbel's family."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -13,7 +14,6 @@ from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import Numbers, as_float
 from jaxcop.numerics.elementary import by_precision, ordered
 from jaxcop.numerics.roots import newton
-from jaxcop.programs.program import program
 
 
 @pytree_dataclass
@@ -86,14 +86,14 @@ class Gumbel(Extensible, exchangeable=True):
     def _invert_tau(tau: Array) -> Array:
         return 1 / (1 - tau)
 
-    @program
+    @jax.jit
     def tail_dependence(self) -> tuple[Array, Array]:
         self._check_pair("tail_dependence")
         upper = upper_tail(self.theta)
         return jnp.zeros_like(upper), upper
 
 
-@program
+@jax.jit
 def _pickands(copula: Gumbel, t: Array) -> Array:
     low, high = ordered(t, 1 - t)
     return high * (1 + (low / high) ** copula.theta) ** (1 / copula.theta)

@@ -16,7 +16,6 @@ from jaxcop.copulas.parameters import Parameter
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.elementary import by_precision, clamp, inverse_softplus, ordered, polynomial
 from jaxcop.numerics.roots import newton
-from jaxcop.programs.program import program
 
 
 @pytree_dataclass
@@ -84,7 +83,7 @@ class Joe(Extensible, exchangeable=True):
         gumbel_tau = newton(lambda x: _tau(x) - tau, tau, by_precision(tau.dtype, 4, 6))
         return 1 / (1 - clamp(gumbel_tau, 0, 1 - jnp.finfo(tau.dtype).epsneg))
 
-    @program
+    @jax.jit
     def tail_dependence(self) -> tuple[Array, Array]:
         self._check_pair("tail_dependence")
         upper = upper_tail(self.theta)

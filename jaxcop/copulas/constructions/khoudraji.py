@@ -16,7 +16,6 @@ from jaxcop.core.text import describe
 from jaxcop.core.types import Scalar
 from jaxcop.numerics.derivatives import share_of
 from jaxcop.numerics.elementary import log_of_sum, moved
-from jaxcop.programs.program import program
 
 
 def _power(u: Array, exponent: Array) -> Array:
@@ -129,7 +128,7 @@ def _reciprocal(exponent: Array) -> Array:
     return 1 / jnp.maximum(exponent, jnp.finfo(exponent.dtype).eps ** 2)
 
 
-@program
+@jax.jit
 def _corners(copula: Khoudraji) -> tuple[Array, Array, Array, Array]:
     """Near 1 the factors' masses add up. Near 0, only a factor that has all of an axis counts."""
     total, lower = jnp.zeros(4, copula.sample_dtype), jnp.ones((), copula.sample_dtype)

@@ -15,7 +15,6 @@ from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.text import describe
 from jaxcop.core.types import Numbers, is_concrete
 from jaxcop.numerics.elementary import log_of_sum
-from jaxcop.programs.program import program
 
 
 @pytree_dataclass
@@ -92,7 +91,7 @@ class Mixture(Copula):
         )
 
 
-@program
+@jax.jit
 def _weighted_sum(shares: Array, parts: list[Any]) -> Any:
     def add(*values: Array) -> Array:
         scaled = (shares / shares.sum()).astype(jnp.result_type(*values))

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -9,7 +10,6 @@ from jaxcop.copulas.base import Copula
 from jaxcop.copulas.edges import with_exact_edges
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.programs.program import program
 
 
 def check_degrees(degrees: Any) -> int:
@@ -99,11 +99,11 @@ class Rotated(Copula):
         sample = self._unflipped.sample_for_ranks(key, n)
         return jnp.where(jnp.array([self._flips]), -sample, sample)
 
-    @program
+    @jax.jit
     def tau(self) -> Array:
         return -self.copula.tau() if self._quarter_turn else self.copula.tau()
 
-    @program
+    @jax.jit
     def spearman_rho(self) -> Array:
         return (-1 if self._quarter_turn else 1) * self.copula.spearman_rho()
 

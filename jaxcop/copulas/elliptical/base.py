@@ -28,7 +28,6 @@ from jaxcop.core.text import describe
 from jaxcop.core.types import Numbers, as_float, reshaped
 from jaxcop.numerics.elementary import by_precision, clamp, sign_of
 from jaxcop.numerics.quadrature import graded_integral
-from jaxcop.programs.program import program
 from jaxcop.samples.pairwise import column_pairs
 
 # Two coordinates, and the probability that the squared radius exceeds a quadratic form in them.
@@ -162,7 +161,7 @@ def formulas_of(copula: Any) -> EllipticalMultivariate:
     return copula._multivariate()
 
 
-@program
+@jax.jit
 def _entries(matrix: Array, columns: Array | np.ndarray) -> Array:
     """The `rho` of some of the variables."""
     block = matrix[columns][:, columns]

@@ -2,12 +2,12 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxcop.core.types import as_array, as_float, is_concrete, numpy_for
-from jaxcop.programs.program import program
 from jaxcop.samples.pairwise import as_matrix
 
 # A matrix that was computed in float32 is symmetric, and has its diagonal, to within this.
@@ -15,7 +15,7 @@ _ROUNDING = 1e-5
 _LARGEST_PRINTED = 5
 
 
-@program(static=["dim"])
+@jax.jit(static_argnames=["dim"])
 def from_pairs(values: Array, dim: int) -> Array:
     return as_matrix(values, dim)
 

@@ -2,6 +2,7 @@
 
 from typing import Self
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -22,7 +23,6 @@ from jaxcop.numerics.student import (
     score_of_radius,
     score_quantile,
 )
-from jaxcop.programs.program import program
 
 
 @pytree_dataclass
@@ -111,11 +111,11 @@ class Student(Elliptical):
     def _corner(self, rho: Array | float) -> Array:
         return 2 * score_cdf(*matched(-jnp.arcsinh(jnp.sqrt((1 - rho) / (1 + rho))), self.df + 1))
 
-    @program
+    @jax.jit
     def tail_dependence(self) -> tuple[Array, Array]:
         self._check_pair("tail_dependence")
         return (self._corner(self.rho),) * 2
 
-    @program
+    @jax.jit
     def _opposite_tail_dependence(self) -> tuple[Array, Array]:
         return (self._corner(-self.rho),) * 2

@@ -19,7 +19,6 @@ from jaxcop.core.types import as_float
 from jaxcop.numerics.elementary import by_precision, clamp, log_of_sum, moved
 from jaxcop.numerics.quadrature import constants, tanh_sinh
 from jaxcop.numerics.roots import bisect
-from jaxcop.programs.program import program
 
 
 class Exponent(NamedTuple):
@@ -114,7 +113,7 @@ class ExtremeValue(ClosedForm):
     def _rho(self) -> Array:
         return each(lambda member: _integrals(member)[1], self)
 
-    @program
+    @jax.jit
     def tail_dependence(self) -> tuple[Array, Array]:
         """0, and 2 - 2 A(1/2)."""
         one = jnp.ones((), self.sample_dtype)
@@ -152,7 +151,7 @@ class FromExponent(ExtremeValue):
         return _pickands(self, as_float(t))
 
 
-@program
+@jax.jit
 def _pickands(copula: FromExponent, t: Array) -> Array:
     inside = interior(t)
     return jnp.where((t <= 0) | (t >= 1), 1, 1 - copula._like(t)._exponent(1 - inside, inside)[0])

@@ -1,5 +1,6 @@
 """Least-squares and likelihood cross-validation of the whole bandwidth matrix."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -10,7 +11,6 @@ from jaxcop.numerics import plane
 from jaxcop.numerics.derivatives import without_gradient
 from jaxcop.numerics.minima import Criterion, smooth_minimum
 from jaxcop.numerics.rprop import minimize
-from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample
 
 CRITERIA = ("least_squares", "likelihood")
@@ -49,7 +49,7 @@ def _binned_terms(sample: Sample, bandwidth: Array, degree: int) -> tuple[Array,
     return whole, jnp.exp(binned.log_cell_area), without, binned.counts
 
 
-@program(static=["degree", "criterion", "binned"])
+@jax.jit(static_argnames=["degree", "criterion", "binned"])
 def cv_score(sample: Sample, bandwidth: Array, degree: int, criterion: str, binned: bool) -> Array:
     terms = _binned_terms if binned else _exact_terms
     whole, area, without, counts = terms(sample, bandwidth, degree)

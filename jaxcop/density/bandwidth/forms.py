@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -10,7 +11,6 @@ from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.text import describe
 from jaxcop.core.types import Numbers, Scalar, as_array, as_float, is_concrete
-from jaxcop.programs.program import program
 
 
 @pytree_dataclass
@@ -45,7 +45,7 @@ Bandwidth = Array | NearestNeighbors
 BandwidthLike = Numbers | NearestNeighbors | str | None
 
 
-@program
+@jax.jit
 def _round_matrix(h: Array) -> Array:
     return h**2 * jnp.eye(2, dtype=h.dtype)
 

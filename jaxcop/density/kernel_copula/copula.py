@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -18,7 +19,6 @@ from jaxcop.density.kernel_copula.adaptive import AdaptiveBandwidth
 from jaxcop.numerics import bilinear
 from jaxcop.numerics.elementary import clamp
 from jaxcop.numerics.products import matmul
-from jaxcop.programs.program import program
 
 
 @pytree_dataclass
@@ -135,6 +135,6 @@ class KernelCopula(Copula):
         return f"KernelCopula(n={self.n}, log_likelihood={likelihood}, effective_dof={dof})"
 
 
-@program
+@jax.jit
 def _tau(knots: Array, values: Array) -> Array:
     return 4 * bilinear.concordance(knots, values) - 1

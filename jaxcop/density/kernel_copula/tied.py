@@ -13,7 +13,6 @@ from jaxcop.density.kernel_copula.scaling import match_cells
 from jaxcop.density.tuning import Tuning
 from jaxcop.numerics import bilinear
 from jaxcop.numerics.products import matmul
-from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample
 
 
@@ -70,7 +69,7 @@ def _for_intervals(fit: KernelCopula, sample: Sample, tuning: Tuning) -> KernelC
     return dataclasses.replace(fit, values=values, log_likelihood=sample.mean(terms) * sample.count)
 
 
-@program
+@jax.jit
 def fit_to_cells(fit: KernelCopula, sample: Sample, tuning: Tuning) -> KernelCopula:
     """`fit`, which was made from the latent points of `sample`, as a fit to its intervals."""
     fit = sample.by_ties(lambda tied: _for_intervals(fit, tied, tuning), lambda _: fit)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -14,7 +15,6 @@ from jaxcop.density.kernel_copula.knots import Knots, places
 from jaxcop.density.kernel_copula.scaling import match_margins
 from jaxcop.density.tuning import Tuning
 from jaxcop.numerics import bilinear
-from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample
 
 
@@ -36,7 +36,7 @@ def independent_fit(n: int, size: int | None, dtype: Any) -> KernelCopula:
     return KernelCopula(*fields, bandwidth=AdaptiveBandwidth(*zeros[2:]), n=n)  # type: ignore[misc]
 
 
-@program(static=["size"])
+@jax.jit(static_argnames=["size"])
 def fit_untied(
     sample: Sample,
     bandwidth: Bandwidth | AdaptiveBandwidth | None,

@@ -13,7 +13,6 @@ from jaxcop.core import check
 from jaxcop.core.points import At
 from jaxcop.core.types import as_array, as_float
 from jaxcop.density.local.radial_kernels import RadialKernel
-from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample
 
 Rule = Callable[[Sample, RadialKernel], Any]
@@ -59,6 +58,6 @@ class DensityMethod(abc.ABC):
         return self.as_bandwidth(bandwidth, sample.dtype, kernel)
 
 
-@program(static=["method", "rule", "kernel"])
+@jax.jit(static_argnames=["method", "rule", "kernel"])
 def _choose(method: DensityMethod, sample: Sample, rule: str, kernel: RadialKernel) -> Any:
     return jax.tree.map(sample.unless_missing, method.rules()[rule](sample, kernel))

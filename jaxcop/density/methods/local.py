@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -23,7 +24,6 @@ from jaxcop.density.local.solver import newton_fit
 from jaxcop.density.methods.base import DensityMethod, Rule
 from jaxcop.numerics import plane
 from jaxcop.numerics.batches import map_blocks
-from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample
 
 
@@ -112,7 +112,7 @@ class LocalLikelihood(DensityMethod):
         return plane.definite(self._apply(rule, sample)) / kernel.variance(sample.dtype)
 
 
-@program(static=["kernel"])
+@jax.jit(static_argnames=["kernel"])
 def _kernel_trace(matrix: Array, kernel: RadialKernel) -> Array:
     return jnp.trace(matrix) * kernel.variance(matrix.dtype)
 

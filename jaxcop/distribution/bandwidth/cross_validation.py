@@ -12,7 +12,6 @@ from jaxcop.distribution.bandwidth.rank_criterion import rank_criterion
 from jaxcop.distribution.engine import as_smoothed
 from jaxcop.distribution.smoothers import CHECKERBOARD, Smoother
 from jaxcop.numerics.minima import Criterion, smooth_minimum
-from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample
 
 CRITERIA = ("leave_one_out", "ranks")
@@ -24,7 +23,7 @@ _SCANNED = 10
 _SPACING = 0.04
 
 
-@program(static=["criterion"])
+@jax.jit(static_argnames=["criterion"])
 def cv_scores(smoother: Smoother, sample: Sample, h: Array, criterion: str) -> Array:
     def scores(sample: Sample) -> Array:
         if criterion == "ranks":

@@ -19,7 +19,6 @@ from jaxcop.distribution.bandwidth.reference import MIN_TAU
 from jaxcop.distribution.lattice import weight_moments
 from jaxcop.distribution.smoothers import Smoother
 from jaxcop.numerics.quadrature import gauss_legendre
-from jaxcop.programs.program import program
 
 _TAUS = np.array([MIN_TAU, 0.1, 0.17, 0.27, 0.4, 0.55, 0.7, 0.82, 0.92])
 # A tau, and how many rows it counts for. experiments/bandwidth_constants.py scans them.
@@ -31,7 +30,7 @@ _BANDWIDTHS = 32
 _LARGEST_N = 20_000
 
 
-@program
+@jax.jit
 def _integrated_errors(smoother: Smoother, bandwidths: Array) -> tuple[Array, Array]:
     """The integrals of squared bias and of n times the variance, by tau and bandwidth."""
     nodes, weights = (jnp.asarray(x, bandwidths.dtype) for x in gauss_legendre(_NODES))

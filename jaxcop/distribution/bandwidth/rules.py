@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -18,7 +19,6 @@ from jaxcop.distribution.bandwidth.risk import finite_sample_rule
 from jaxcop.distribution.engine import padded_for
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, LocalLinear, Method, Smoother, as_smoother
 from jaxcop.numerics.maxima import max_over, min_over
-from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.pairs import sample_tau
 from jaxcop.samples.pairwise import map_pairs
@@ -86,7 +86,7 @@ def monotone_bandwidth(smoother: Smoother, tau: Array, n: Any, share: Any = OPTI
     return finite_sample_rule(smoother, tau, n)
 
 
-@program(static=["rule"])
+@jax.jit(static_argnames=["rule"])
 def select_bandwidth(
     smoother: Smoother, sample: Sample, rule: str | None = None, tau: Array | None = None
 ) -> Array:

@@ -23,21 +23,20 @@ from jaxcop.distribution.sweeps.summaries import Draws, Each, Summary
 from jaxcop.numerics.derivatives import is_differentiated
 from jaxcop.numerics.division import divide
 from jaxcop.numerics.sorting import take
-from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample
 
 # From one bandwidth's slice of a context.
 SummaryOf = Callable[[Any], Summary]
 
 
-@program(static=["n", "dtype", "dim"])
+@jax.jit(static_argnames=["n", "dtype", "dim"])
 def untied_columns(n: int, dtype: Any, dim: int = 2) -> Array:
     """The sorted columns of any sample without ties."""
     column = divide(jnp.arange(1, n + 1, dtype=dtype), n + 1)
     return jnp.stack([column] * dim, axis=-1)
 
 
-@program
+@jax.jit
 def sorted_columns(sample: Sample) -> tuple[Array, Spreading | None]:
     """Tied rows take their evenly spaced places."""
     columns = sample.sorted_values()

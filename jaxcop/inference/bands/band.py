@@ -22,7 +22,6 @@ from jaxcop.inference.bands.envelope import as_copula, envelope, within_frechet
 from jaxcop.inference.limit import estimated_slopes, variance_formula, weighted_variance
 from jaxcop.inference.supremum import lil_rate
 from jaxcop.numerics.derivatives import safe_sqrt
-from jaxcop.programs.program import program
 from jaxcop.samples.boundary import as_sample
 from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
@@ -108,7 +107,7 @@ class Band:
         return f"{title}{level}{bandwidth}, {widths})"
 
 
-@program
+@jax.jit
 def _excess(values: Array, lower: Array, upper: Array) -> Array:
     beyond = values - jnp.clip(values, lower, upper)
     # A band closes on the Fréchet bounds, where a copula may differ from them by rounding.
@@ -116,12 +115,12 @@ def _excess(values: Array, lower: Array, upper: Array) -> Array:
     return jnp.where(jnp.abs(beyond) <= rounding, 0, beyond)
 
 
-@program
+@jax.jit
 def _is_zero(excess: Array) -> Array:
     return jnp.all(excess == 0)
 
 
-@program
+@jax.jit
 def _bounds(lower: Array, upper: Array, known: At, at: At) -> tuple[Array, Array]:
     def one(lower: Array, upper: Array) -> tuple[Array, Array]:
         least, most = (as_copula(x, at) for x in envelope(lower, upper, known, at))
@@ -145,12 +144,12 @@ def _log_size(sample: Sample) -> Any:
     return math.log(max(size, 3)) if is_concrete(size) else jnp.log(jnp.maximum(size, 3))
 
 
-@program(static=["clip"])
+@jax.jit(static_argnames=["clip"])
 def _lil_limits(estimate: Array, constant: Array, rate: Array, at: At, clip: bool) -> tuple:
     return *_limits(estimate, constant / rate, at, clip), constant / rate
 
 
-@program(static=["are_raw", "clip"])
+@jax.jit(static_argnames=["are_raw", "clip"])
 def _normal_limits(
     sample: Sample, estimate: Array, at: At, level: Array, are_raw: bool, clip: bool
 ) -> tuple[Array, Array, Array]:

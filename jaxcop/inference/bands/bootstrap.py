@@ -18,7 +18,6 @@ from jaxcop.inference.bands.band import Band
 from jaxcop.inference.bands.calibrations import CALIBRATIONS
 from jaxcop.inference.bands.limits import BandPlan, bootstrap_limits
 from jaxcop.inference.bands.scale import Style
-from jaxcop.programs.effort import one_job
 from jaxcop.resampling.conclusions import check_replicates_for_level
 from jaxcop.resampling.serial_length import Serial, block_length, check_serial, length_for_band
 from jaxcop.samples.boundary import refuse_weights
@@ -43,7 +42,6 @@ def _calibration(name: str | None, sample: Sample, is_raw: bool, is_serial: bool
     return name
 
 
-@one_job()
 def bootstrap_band(
     key: Array,
     uv: Numbers,

@@ -19,7 +19,6 @@ from jaxcop.inference.bands.envelope import as_copula
 from jaxcop.inference.limit import Slopes, less_margins, slopes_for_any, with_margins
 from jaxcop.numerics.batches import draw
 from jaxcop.numerics.sorting import argsort, invert, take, unsort
-from jaxcop.programs.program import program
 from jaxcop.resampling.schemes import EmpiricalBeta, Multipliers, Rows, Scheme
 from jaxcop.resampling.serial import DependentMultipliers
 from jaxcop.samples.margins import Fit, apply_fits
@@ -171,7 +170,7 @@ def _ties_broken(key: Array, sample: Sample) -> Array:
 CALIBRATIONS = {"beta": _beta, "multiplier": _multiplier, "resample": _resample}
 
 
-@program(static=["name", "clip"])
+@jax.jit(static_argnames=["name", "clip"])
 def calibrate(
     key: Array,
     sample: Sample,

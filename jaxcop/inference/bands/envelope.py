@@ -13,7 +13,6 @@ from jaxcop.copulas.edges import clip_to_frechet, frechet_bounds
 from jaxcop.core.points import At, Grid, as_rows, coordinates, dimension
 from jaxcop.numerics.batches import map_in_batches
 from jaxcop.numerics.maxima import min_over
-from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.ties import Blocks
 
@@ -86,7 +85,7 @@ def _informative_end(x: Array, blocks: Blocks) -> Array:
     return jnp.where((upper >= 1) | ((x - lower < upper - x) & (lower > 0)), lower, upper)
 
 
-@program
+@jax.jit
 def identified_points(sample: Sample, at: At) -> At:
     """Points near `at` where the ranked sample's ties leave the copula identified.
 

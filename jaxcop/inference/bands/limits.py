@@ -21,7 +21,6 @@ from jaxcop.montecarlo.keys import split_key
 from jaxcop.montecarlo.runner import average, simulate
 from jaxcop.numerics.batches import draws_survive_padding
 from jaxcop.numerics.maxima import largest, max_over
-from jaxcop.programs.program import program
 from jaxcop.resampling.conclusions import order_statistic
 from jaxcop.resampling.schemes import Resampled, Rows
 from jaxcop.samples.margins import Fit
@@ -80,7 +79,7 @@ def _scaled_worst(error: Array, shape: Shape) -> Array:
     return largest(jnp.abs(error - shape.shift) * shape.inverse)
 
 
-@program
+@jax.jit
 def _undersmoothed(smoother: Smoother, bandwidths: Array, n: Any, tau: Any) -> Array:
     limit = monotone_bandwidth(smoother, jnp.asarray(tau, bandwidths.dtype), n)
     return jnp.minimum(bandwidths, limit.astype(bandwidths.dtype))
@@ -93,7 +92,7 @@ def _stayed(known: Any, at: At) -> Array:
     return jnp.all(known.reshape(-1, *at.shape) == at[None], axis=(0, -1))
 
 
-@program(static=["tied"])
+@jax.jit(static_argnames=["tied"])
 def _around(
     style: Style, estimates: tuple, q: Array, shape: Shape, known: At, at: At, tied: bool
 ) -> tuple[Array, Array, Array]:

@@ -10,7 +10,6 @@ from jaxcop.core.points import At, Grid, coordinates
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.numerics.derivatives import safe_sqrt
 from jaxcop.numerics.maxima import max_over
-from jaxcop.programs.program import program
 from jaxcop.samples.pairwise import map_pairs
 from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
@@ -131,7 +130,7 @@ def _hidden_variance(at: At, sample: Sample) -> Array:
     return variance + _row_share(sample) ** 2 if sample.is_weighted else variance
 
 
-@program
+@jax.jit
 def shape_of(style: Style, pilot: Pilot, centres: tuple, at: At, sample: Sample) -> Shape:
     """A local scale is the root mean squared error with a floor, and a constant one is flat.
 

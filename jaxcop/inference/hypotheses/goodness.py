@@ -24,7 +24,6 @@ from jaxcop.inference.hypotheses.statistics import Measured, Recipe
 from jaxcop.montecarlo.keys import split_key
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.numerics.batches import draws_survive_padding
-from jaxcop.programs.effort import one_job
 from jaxcop.resampling.conclusions import monte_carlo_pvalue
 from jaxcop.resampling.serial_length import Serial, block_length, check_serial
 from jaxcop.samples.boundary import as_sample, refuse_weights
@@ -123,7 +122,6 @@ def _refuse_for_many(
             raise ValueError(f"with {sample.dim} columns gof_test cannot take {reason}")
 
 
-@one_job()
 def gof_test(
     key: Array,
     uv: Numbers,

@@ -25,8 +25,6 @@ from jaxcop.inference.hypotheses.statistics import Measured, Recipe
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.numerics.batches import draws_survive_padding
 from jaxcop.numerics.products import matmul
-from jaxcop.programs.effort import one_job
-from jaxcop.programs.program import program
 from jaxcop.resampling.schemes import Permutations, Resampled, Scheme
 from jaxcop.resampling.serial import ShiftedBlocks
 from jaxcop.resampling.serial_length import Serial, check_serial
@@ -53,7 +51,7 @@ class _Departures:
     def __call__(self, draws: Array) -> Measured:
         return self.of_ranks(rank_draws(draws, self.ties.unpadded_n))
 
-    @program
+    @jax.jit
     def of_data(self, ranks: Array) -> Measured:
         return jax.tree.map(lambda leaf: leaf[0], self.of_ranks(ranks[None]))
 
@@ -133,7 +131,7 @@ def _block_length(serial: bool | int, n: int) -> Array | None:
     return as_array(n if serial is True else serial, jnp.int32) if serial else None
 
 
-@program
+@jax.jit
 def _as_fields(found: MutualFindings, recipe: Recipe) -> tuple[list[Array], ...]:
     """The fields of a `GofResult` before its copula and after it, and those of the subsets."""
     overall = (x[..., :1, None] for x in (found.statistics, found.pvalues, found.null))
@@ -163,7 +161,6 @@ def _mutual_test(
     return IndependenceResult(*fields, *(own if groups["subsets"] else ()), **groups)
 
 
-@one_job()
 def independence_test(
     key: Array,
     uv: Numbers,

@@ -20,7 +20,6 @@ from jaxcop.fitting.influence import influence
 from jaxcop.inference.hypotheses.statistics import Measured, Recipe, identified_grid
 from jaxcop.numerics.plane import cell_masses
 from jaxcop.numerics.products import einsum
-from jaxcop.programs.program import program
 from jaxcop.resampling.schemes import CellMultipliers, Resampled, Scheme
 from jaxcop.resampling.serial import DependentCellMultipliers, DependentMultipliers
 from jaxcop.samples.pairs import sample_tau
@@ -60,7 +59,7 @@ class _Expansion:
         return jax.vmap(one)(*draws)
 
 
-@program
+@jax.jit
 def prepare_multipliers(
     recipe: Recipe, family: Family, sample: Sample, block_length: Array | None
 ) -> tuple[Measured, Resampled]:

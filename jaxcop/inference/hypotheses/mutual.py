@@ -17,7 +17,6 @@ from jaxcop.inference.hypotheses.groups import Groups, as_indices
 from jaxcop.numerics.batches import map_blocks
 from jaxcop.numerics.products import matmul
 from jaxcop.numerics.sorting import argsort, take
-from jaxcop.programs.program import program
 from jaxcop.resampling.conclusions import monte_carlo_pvalue
 from jaxcop.samples.sample import Sample
 
@@ -67,7 +66,7 @@ class MutualStatistics:
 
         return jax.vmap(one)(argsort(draws.swapaxes(1, 2)))
 
-    @program
+    @jax.jit
     def of_data(self) -> Array:
         return self._sums(self.above, self.means)
 
@@ -104,7 +103,7 @@ class MutualStatistics:
         return jnp.exp(jnp.append(self.log_scales, 0)[indices].sum(axis=1))
 
 
-@program(static=["blocks", "subsets"])
+@jax.jit(static_argnames=["blocks", "subsets"])
 def mutual_statistics(sample: Sample, blocks: Groups, subsets: Groups) -> MutualStatistics:
     n, indices = len(sample), as_indices(blocks, sample.dim).T
     shares = (n - sample.rank_ranges()[1].T).astype(sample.dtype) / n
@@ -136,7 +135,7 @@ class MutualFindings(NamedTuple):
     adjusted: Array
 
 
-@program
+@jax.jit
 def mutual_findings(
     measure: MutualStatistics, sample: Sample, observed: Array, null: Array
 ) -> MutualFindings:

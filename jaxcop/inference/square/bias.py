@@ -4,6 +4,7 @@ A bias is smooth inside the square. At an edge or a corner it can peak at the sc
 for a shrunk kernel, so one grid that is graded towards the edges serves every bandwidth.
 """
 
+import jax
 import numpy as np
 from jax import Array
 
@@ -12,7 +13,6 @@ from jaxcop.core.points import Grid, as_at
 from jaxcop.distribution.lattice import weight_moments
 from jaxcop.distribution.smoothers import Smoother
 from jaxcop.distribution.sweeps.summaries import Distance
-from jaxcop.programs.program import program
 
 _CELLS = 2048
 
@@ -22,7 +22,7 @@ def _graded_axis() -> np.ndarray:
     return np.hstack([half, 0.5, 1 - half[::-1]])
 
 
-@program(static=["n"])
+@jax.jit(static_argnames=["n"])
 def bias_on_square(smoother: Smoother, copula: Copula, bandwidths: Array, n: int) -> Array:
     at = as_at(Grid(_graded_axis(), _graded_axis()), bandwidths.dtype)
     assert isinstance(at, Grid)

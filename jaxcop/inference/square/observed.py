@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -13,7 +14,6 @@ from jaxcop.inference.square.centre import interpolate
 from jaxcop.inference.square.simulated import Search
 from jaxcop.inference.square.zoom import BEAM, LEVELS, SIDE, from_peaks, zoom
 from jaxcop.numerics.maxima import largest
-from jaxcop.programs.program import program
 from jaxcop.samples.sample import Sample
 
 # The empirical copula's jumps that are looked at along an axis, and the lines that cross them.
@@ -48,7 +48,7 @@ def from_copula(sweep: Sweep, sample: Sample, search: Search, peaks: tuple) -> A
     return lax.map(at_bandwidth, (sweep.bandwidths, search.centre, search.effort, peaks))
 
 
-@program
+@jax.jit
 def from_empirical(smoother: Smoother, sample: Sample, bandwidths: Array) -> Array:
     """This difference is noise at the scale of h, so a coarse grid cannot tell where it peaks.
 

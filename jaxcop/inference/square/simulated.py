@@ -18,7 +18,6 @@ from jaxcop.inference.square.centre import SquareCentre, interpolate
 from jaxcop.inference.square.effort import Effort
 from jaxcop.inference.square.zoom import BEAM, GRID_SIZE, MIDDLE, from_peaks, zoom
 from jaxcop.montecarlo.limits import planned_device
-from jaxcop.programs.program import program
 
 # Most bandwidths need few candidates, and a CPU saves the time of those that it skips.
 _GROUP_ON_CPU = 2
@@ -120,7 +119,7 @@ class Search:
         return jax.tree.map(lambda x: jax.vmap(jnp.where)(is_found, x[0], x[1]), both)
 
 
-@program(static=["center"])
+@jax.jit(static_argnames=["center"])
 def _prepare(
     sweep: Sweep, copula: Copula, tables: Array, center: str
 ) -> tuple[SquareCentre, Effort, Array]:

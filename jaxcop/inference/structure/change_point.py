@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -15,8 +16,6 @@ from jaxcop.inference.structure.parts import MOST_ROWS, SeparateParts, exact_pat
 from jaxcop.inference.structure.points import row_points
 from jaxcop.inference.structure.process import RankedRows
 from jaxcop.inference.structure.running import Request, StructureResult, judge
-from jaxcop.programs.effort import one_job
-from jaxcop.programs.program import program
 from jaxcop.resampling.serial_length import Serial, check_serial, length_for_band
 from jaxcop.samples.boundary import refuse_weights
 from jaxcop.samples.sample import Sample
@@ -56,7 +55,7 @@ class _Scanned(NamedTuple):
     location: Array
 
 
-@program(static=["linear", "bootstrap", "resolution"])
+@jax.jit(static_argnames=["linear", "bootstrap", "resolution"])
 def observe_change(
     sample: Sample, numbers: Array, linear: bool, bootstrap: str, resolution: int
 ) -> _Scanned:
@@ -79,7 +78,6 @@ def observe_change(
     )
 
 
-@one_job()
 def change_point_test(
     key: Array,
     uv: Numbers,

@@ -11,8 +11,6 @@ from jaxcop.inference.structure.kendall import kendall_moments_test
 from jaxcop.inference.structure.points import is_identified, row_points
 from jaxcop.inference.structure.process import RankedRows
 from jaxcop.inference.structure.running import Request, StructureResult
-from jaxcop.programs.effort import one_job
-from jaxcop.programs.program import program
 from jaxcop.resampling.serial_length import Serial
 from jaxcop.samples.sample import Sample
 
@@ -33,7 +31,7 @@ def _pooled(slopes: Array, ratios: Array) -> Array:
     return ratios * slopes.sum(axis=0, keepdims=True) / jnp.where(total > 0, total, 1)
 
 
-@program(static=["bootstrap", "resolution"])
+@jax.jit(static_argnames=["bootstrap", "resolution"])
 def observe_stability(sample: Sample, bootstrap: str, resolution: int) -> Observed:
     def measure(rows: RankedRows) -> Observed:
         at, masses = row_points(rows, resolution)
@@ -57,7 +55,6 @@ def observe_stability(sample: Sample, bootstrap: str, resolution: int) -> Observ
     return with_pilot(sample, "gumbel", measure)
 
 
-@one_job()
 def extreme_value_test(
     key: Array,
     uv: Numbers,

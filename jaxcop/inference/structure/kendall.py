@@ -15,7 +15,6 @@ from jaxcop.copulas.family import Family
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.fitting.fit import fit_sample
 from jaxcop.inference.structure.running import Request, StructureResult
-from jaxcop.programs.program import program
 from jaxcop.resampling.schemes import FromFit
 from jaxcop.resampling.serial import variances_of_means
 from jaxcop.samples.boundary import refuse_weights
@@ -47,12 +46,12 @@ class _TiedDeparture:
         return _departure(dominated.astype(self.dtype) - 1)
 
 
-@program
+@jax.jit
 def _gumbel_fit(sample: Sample) -> Array:
     return fit_sample(Family("gumbel"), from_own_ranks(sample), "tau").point
 
 
-@program(static=["replicates"])
+@jax.jit(static_argnames=["replicates"])
 def _standardised(
     key: Array, sample: Sample, null: Array, length: Array | None, replicates: int
 ) -> tuple[Array, Array, Array, Array]:

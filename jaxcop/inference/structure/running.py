@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
+import jax
 from jax import Array
 
 from jaxcop.core import check
@@ -10,7 +11,6 @@ from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import describe, is_plain, series_note
 from jaxcop.inference.structure.contrasts import Observed
 from jaxcop.montecarlo.runner import check_replicates, simulate
-from jaxcop.programs.program import program
 from jaxcop.resampling.conclusions import monte_carlo_pvalue
 from jaxcop.resampling.schemes import Multipliers, Resampled, Scheme
 from jaxcop.resampling.serial import DependentMultipliers
@@ -64,7 +64,7 @@ class StructureResult:
         return "\n".join(lines + series_note(self.block_length))
 
 
-@program
+@jax.jit
 def judge(sample: Sample, statistic: Array, null: Array) -> tuple[Array, Array]:
     """The statistic and its p-value."""
     statistic = sample.unless_missing(statistic)

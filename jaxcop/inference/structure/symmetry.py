@@ -1,5 +1,6 @@
 """Tests of exchangeability and of radial symmetry."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -11,8 +12,6 @@ from jaxcop.inference.structure.flips import by_flips
 from jaxcop.inference.structure.points import is_identified, nearest_allowed, row_points
 from jaxcop.inference.structure.process import RankedRows
 from jaxcop.inference.structure.running import Request, StructureResult
-from jaxcop.programs.effort import one_job
-from jaxcop.programs.program import program
 from jaxcop.resampling.schemes import Flips
 from jaxcop.resampling.serial_length import Serial
 from jaxcop.samples.boundary import refuse_weights
@@ -59,7 +58,7 @@ def _pooled(slopes: Array, is_radial: bool) -> Array:
     return jnp.stack([mean, reflect(mean)])
 
 
-@program(static=["is_radial", "bootstrap", "resolution"])
+@jax.jit(static_argnames=["is_radial", "bootstrap", "resolution"])
 def observe_symmetry(
     sample: Sample, given: At | None, is_radial: bool, bootstrap: str, resolution: int
 ) -> tuple[Observed, Flips | None]:
@@ -101,7 +100,6 @@ def _test(request: Request, at: Points | None, is_radial: bool, bootstrap: str) 
     return request.result("radial symmetry" if is_radial else "exchangeability", *found)
 
 
-@one_job()
 def exchangeability_test(
     key: Array,
     uv: Numbers,
@@ -145,7 +143,6 @@ def exchangeability_test(
     return _test(request, at, False, bootstrap)
 
 
-@one_job()
 def radial_symmetry_test(
     key: Array,
     uv: Numbers,

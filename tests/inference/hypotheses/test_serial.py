@@ -39,7 +39,6 @@ def is_about_five_percent(rejected, count):
 
 
 @pytest.mark.parametrize("count", [100, pytest.param(400, marks=pytest.mark.slow)])
-@pytest.mark.compiled
 def test_unrelated_persistent_series_are_rejected_at_the_level(count):
     samples = ranked(autoregressions(0.9, count, 200))
     assert is_about_five_percent(rejections(jc.independence_test, samples, serial=True), count)

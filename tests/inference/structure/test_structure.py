@@ -16,7 +16,7 @@ from jaxcop.inference.structure.contrasts import Perturbations
 from jaxcop.inference.structure.cusum import cusum
 from jaxcop.inference.structure.process import RankedRows
 from jaxcop.samples.boundary import as_sample
-from tests.programs.calls import data
+from tests.calls.calls import data
 
 KEY = jax.random.key(0)
 TESTS = experiment.TESTS

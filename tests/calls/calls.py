@@ -6,7 +6,6 @@ import numpy as np
 import jaxcop as jc
 from jaxcop.density.estimate import DENSITY_METHODS
 from jaxcop.distribution.smoothers import METHODS, RULES
-from jaxcop.programs.program import program
 
 AT, POINTS = jc.grid(7), np.array([[0.2, 0.3], [0.5, 0.5], [0.9, 0.75]])
 CUBE = np.c_[POINTS, [0.4, 0.1, 0.8]]
@@ -160,7 +159,7 @@ def structure(test, **options):
     return lambda key, uv, w: test(key, uv, replicates=12, weights=w, **options)
 
 
-larger = program(lambda u, v: jax.numpy.maximum(u, v))  # A user's own steps are not ours to count.
+larger = jax.jit(lambda u, v: jax.numpy.maximum(u, v))  # A user's own steps are not ours to count.
 
 
 OTHERS = {

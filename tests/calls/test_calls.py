@@ -6,12 +6,12 @@ import jax
 import numpy as np
 import pytest
 from jax.extend.core import jaxprs_in_params
-
-import jaxcop as jc
 from jaxcop.programs import effort, program
 from jaxcop.programs.program import Program
+
+import jaxcop as jc
 from jaxcop.samples.sizes import SHARED_SIZES, shared_size
-from tests.programs.calls import AT, CALLS, FAMILIES, PADDED, assert_agree, data
+from tests.calls.calls import AT, CALLS, FAMILIES, PADDED, assert_agree, data
 
 pytestmark = pytest.mark.interpreted
 KEY = jax.random.key(0)

@@ -1,1 +1,0 @@
-"""Traced functions, which are interpreted while their work is small and otherwise compiled."""
