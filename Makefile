@@ -18,8 +18,10 @@ CUDA ?= cuda
 # `make gpu-check ONLY="sweep_500 functions"` narrows either GPU target.
 ONLY ?=
 GPU_FLAGS := $(if $(ONLY),--only $(ONLY))
-# `make gpu-verify CUDA= REHEARSE=1` is a short trial in which the CPU stands in for the GPU.
+# `make gpu-verify CUDA= REHEARSE=1` is a trial in which the CPU stands in for the GPU.
 REHEARSE ?=
+# How long `make gpu-verify` may take. Run it again to go on.
+MINUTES ?= 8
 
 .PHONY: demo test test-slow lint docs bench papers gpu-check gpu-verify
 
@@ -52,7 +54,7 @@ gpu-check: .venv-gpu/compiler/.installed
 
 gpu-verify: $(if $(CUDA),.venv-gpu/$(CUDA)/.installed)
 	$(if $(CUDA),$(<D)/bin/python,$(PYTHON)) -m experiments.gpu.verify $(GPU_FLAGS) \
-		$(if $(REHEARSE),--rehearse --quick)
+		--minutes $(MINUTES) $(if $(REHEARSE),--rehearse)
 
 papers: export JAX_COMPILATION_CACHE_DIR ?= .output/cache
 papers: .venv/.plot .venv/.bench
@@ -71,7 +73,7 @@ $(BIN)/python:
 # CUDA has environments of its own, so that its plugin never disturbs the tests.
 .venv-gpu/%/.installed: pyproject.toml
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/python -m pip install --quiet --editable ".[$*,plot,bench]"
+	$(@D)/bin/python -m pip install --quiet --editable ".[$*]"
 	touch $@
 
 # Compiling needs only the plugin, at exactly jaxlib's version, and the assembler.

@@ -5,6 +5,7 @@ shipped values. A larger allowance always buys coverage with width, so the table
 The allowance for blocks is scanned on an autoregression with coefficient 0.6.
 """
 
+import dataclasses
 import itertools
 from functools import partial
 
@@ -17,10 +18,10 @@ from jax.tree_util import Partial
 import jaxcop as jc
 from experiments import band_shapes, common, series
 from experiments.tabulated import Tabulated
-from jaxcop.inference.bands.limits import BandPlan, bootstrap_limits
+from jaxcop.inference.bands.bootstrap_limits import BandPlan, bootstrap_limits
 from jaxcop.inference.bands.scale import Allowances, Style
 from jaxcop.resampling.serial_length import block_length
-from jaxcop.samples.ranks import rank_data
+from jaxcop.samples.boundary.raw import rank_data
 
 # Few points, but some as near to the edges as those of the default grid.
 _HALF = np.array([0.01, 0.02, 0.04, 0.07, 0.11, 0.16, 0.22, 0.29, 0.36, 0.43])
@@ -47,13 +48,15 @@ def try_allowances(n: int, serial: bool, copula: Tabulated, key: Array) -> Array
     (sample_key, key), at = jax.random.split(key), jc.Grid(AXIS, AXIS)
     unrelated = series.autoregressive(0.6 * serial, sample_key, n)
     sample, truth = rank_data(series.join(copula, unrelated)).as_points(), copula.cdf(at)
-    plan, h = BandPlan(replicates=99), jc.cdf_bandwidth(sample)[None]
+    plan, h = BandPlan(jnp.asarray(0.95)), jc.cdf_bandwidth(sample)[None]
     if serial:
-        plan = plan._replace(calibration="multiplier", block_length=block_length(sample, True))
+        plan = dataclasses.replace(
+            plan, calibration="multiplier", block_length=block_length(sample, True)
+        )
 
     def one(values: Array) -> Array:
-        own = plan._replace(style=Style(allowances=Allowances(*values)))
-        _, (lower,), (upper,), *_ = bootstrap_limits(key, jc.smoother(), sample, at, h, own)
+        own = dataclasses.replace(plan, style=Style(allowances=Allowances(*values)))
+        _, (lower,), (upper,), *_ = bootstrap_limits(key, jc.smoother(), sample, at, h, own, 99)
         covers = jnp.all((lower - 1e-6 <= truth) & (truth <= upper + 1e-6))
         return jnp.stack([covers, _WIDTHS @ (upper - lower) @ _WIDTHS])
 

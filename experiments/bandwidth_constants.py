@@ -19,7 +19,7 @@ from experiments.tabulated import Tabulated
 from jaxcop.distribution.bandwidth.cross_validation import CHARGE, at_most
 from jaxcop.distribution.bandwidth.risk import PRIOR, finite_sample_rule
 from jaxcop.distribution.bandwidth.rules import OPTIMUM_SHARE, monotone_bandwidth
-from jaxcop.samples.ranks import rank_data
+from jaxcop.samples.boundary.raw import rank_data
 
 # The shipped values come first.
 ADAPTIVE = [(CHARGE, OPTIMUM_SHARE)]

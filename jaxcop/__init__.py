@@ -11,7 +11,6 @@ _plugins.warn_of_stale_plugin()
 
 if TYPE_CHECKING:
     from jaxcop import data as data
-    from jaxcop import specification as specification
     from jaxcop.namespace import *  # noqa: F403
 else:
     # JAX takes a second to import, and `jaxcop --help` does not need it.
@@ -26,4 +25,4 @@ else:
         return globals()[name]
 
     def __dir__() -> list[str]:
-        return [*__getattr__("__all__"), "__version__", "data", "specification"]
+        return [*__getattr__("__all__"), "__version__", "data"]

@@ -15,10 +15,11 @@ from jaxcop.copulas.elliptical.student import Student
 from jaxcop.copulas.extreme_value.base import ExtremeValue
 from jaxcop.copulas.extreme_value.families import Galambos, HuslerReiss, Tawn
 from jaxcop.copulas.family import Family
+from jaxcop.copulas.fgm_amh import AMH, FGM
+from jaxcop.copulas.independence import Independence
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.copulas.parametric import Parametric
 from jaxcop.copulas.plackett import Plackett
-from jaxcop.copulas.weak import AMH, FGM, Independence
 from jaxcop.core.points import Grid, grid
 from jaxcop.density.asymptotics import pdf_bias, pdf_variance
 from jaxcop.density.bandwidth.forms import NearestNeighbors
@@ -36,7 +37,8 @@ from jaxcop.fitting.fit import fit_parametric
 from jaxcop.inference.bands.band import Band, lil_band, normal_band
 from jaxcop.inference.bands.bootstrap import bootstrap_band
 from jaxcop.inference.fit_summary import FitSummary, fit_summary
-from jaxcop.inference.hypotheses.goodness import GofResult, gof_test
+from jaxcop.inference.hypotheses.gof_result import GofResult
+from jaxcop.inference.hypotheses.goodness import gof_test
 from jaxcop.inference.hypotheses.independence import IndependenceResult, independence_test
 from jaxcop.inference.limit import (
     limit_covariance,
@@ -46,40 +48,41 @@ from jaxcop.inference.limit import (
 )
 from jaxcop.inference.rank_intervals import Interval, rank_interval
 from jaxcop.inference.rank_statistics import rank_statistic
+from jaxcop.inference.results import HypothesisTest
 from jaxcop.inference.selection import FamilySelection, select_family
 from jaxcop.inference.structure.change_point import ChangePointResult, change_point_test
 from jaxcop.inference.structure.extreme_value import extreme_value_test
-from jaxcop.inference.structure.running import StructureResult
+from jaxcop.inference.structure.request import StructureResult
 from jaxcop.inference.structure.symmetry import exchangeability_test, radial_symmetry_test
-from jaxcop.inference.supremum import (
-    bandwidth_range,
-    deviation_replicate,
-    lil_rate,
-    observed_deviation,
-    sup_bias,
-    sup_deviation,
-)
 from jaxcop.io.table import Table, read_table
 from jaxcop.joint.model import Joint, fit_joint
 from jaxcop.montecarlo.results import Study, load_study
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.montecarlo.store.storage import StudyError
 from jaxcop.montecarlo.study import Case, run_study
-from jaxcop.samples.margins import parametric_pseudo_obs, smoothed_pseudo_obs
-from jaxcop.samples.pairs import kendall_tau, spearman_rho
-from jaxcop.samples.ranks import pseudo_obs
+from jaxcop.samples.boundary.margins import parametric_pseudo_obs, smoothed_pseudo_obs
+from jaxcop.samples.boundary.raw import as_sample, pseudo_obs
+from jaxcop.samples.correlations import kendall_tau, spearman_rho
+from jaxcop.samples.sample import Sample
 from jaxcop.studies.coverage import coverage_replicate
 from jaxcop.studies.error import mise_replicate
 from jaxcop.studies.null_table import NullTable, null_table
 from jaxcop.studies.power import PowerReplicate, PowerResult, power_replicate, power_study
 from jaxcop.studies.specification.run import run_specification
+from jaxcop.supremum.deviation import (
+    deviation_replicate,
+    observed_deviation,
+    sup_bias,
+    sup_deviation,
+)
+from jaxcop.supremum.rates import bandwidth_range, lil_rate
 from jaxcop.vines.conditioning import ConditionalDraws
 from jaxcop.vines.fit import fit_vine
 from jaxcop.vines.vine import Vine, VineEdge
 
 # fmt: off
 __all__ = [
-    "Grid", "Table", "grid", "read_table",
+    "Grid", "Sample", "Table", "as_sample", "grid", "read_table",
     "kendall_tau", "parametric_pseudo_obs", "pseudo_obs", "smoothed_pseudo_obs", "spearman_rho",
     "AMH", "Clayton", "Copula", "FGM", "Family", "Frank", "Gaussian", "Gumbel", "Independence",
     "Joe", "Plackett", "Rotated", "Student",
@@ -94,7 +97,8 @@ __all__ = [
     "bandwidth_range", "lil_rate", "observed_deviation", "sup_bias", "sup_deviation",
     "limit_covariance", "limit_process", "limit_variance", "partial_derivatives",
     "Band", "Interval", "bootstrap_band", "lil_band", "normal_band", "rank_interval",
-    "GofResult", "IndependenceResult", "gof_test", "independence_test", "rank_statistic",
+    "GofResult", "HypothesisTest", "IndependenceResult", "gof_test", "independence_test",
+    "rank_statistic",
     "ChangePointResult", "StructureResult", "change_point_test", "exchangeability_test",
     "extreme_value_test", "radial_symmetry_test",
     "Case", "Study", "StudyError", "load_study", "run_specification", "run_study", "simulate",

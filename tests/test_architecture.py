@@ -2,6 +2,7 @@
 
 import ast
 import collections
+import graphlib
 import inspect
 import re
 import subprocess
@@ -140,3 +141,60 @@ def test_importing_starts_no_backend_and_changes_no_setting():
         "jax.config.update('jax_num_cpu_devices', 3); assert jax.device_count() == 3"
     )
     subprocess.run([sys.executable, "-c", script], check=True, cwd=PACKAGE.parent)
+
+
+# Where a public call meets a user's arguments, or the runner meets the machine.
+BOUNDARY = ("core/", "samples/boundary/", "montecarlo/", "joint/model.py", "joint/frames.py")
+BOUNDARY += ("copulas/validity.py", "copulas/elliptical/matrices.py", "inference/selection.py")
+BOUNDARY += ("inference/hypotheses/gof_result.py", "studies/null_table.py", "vines/conditioning.py")
+QUESTIONS = {"is_concrete", "is_transformed", "is_placed", "Tracer", "to_concrete_value"}
+
+
+def asks(node):
+    words = (getattr(x, "id", None) or getattr(x, "attr", None) for x in ast.walk(node))
+    return not QUESTIONS.isdisjoint(words)
+
+
+def questions_in_cores(package):
+    """Modules past the boundary that ask whether a value is concrete, and jitted functions that do."""
+    for _, path, tree in modules(package):
+        name = path.relative_to(package).as_posix()
+        if asks(tree) and not name.startswith(BOUNDARY):
+            yield name
+        for node in (x for x in ast.walk(tree) if isinstance(x, ast.FunctionDef)):
+            if "jit" in " ".join(map(ast.unparse, node.decorator_list)) and asks(node):
+                yield node.name
+
+
+def test_only_the_boundary_asks_whether_a_value_is_concrete():
+    assert list(questions_in_cores(PACKAGE)) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "found"),
+    [
+        ("fitting/x.py", "def f(x):\n    return is_concrete(x)", "fitting/x.py"),
+        ("density/x.py", "y = isinstance(x, jax.core.Tracer)", "density/x.py"),
+        ("core/x.py", "@jax.jit\ndef f(x):\n    return is_transformed()", "f"),
+    ],
+)
+def test_a_question_in_a_core_is_found(tmp_path, name, text, found):
+    (path := tmp_path / name).parent.mkdir()
+    path.write_text(text)
+    assert list(questions_in_cores(tmp_path)) == [found]
+
+
+def test_only_the_boundary_ranks_on_the_host_or_pads():
+    for _, path, tree in modules():
+        names = {parts[-1] for parts in imported(path, tree, PACKAGE) if "host" in parts}
+        assert "boundary" in path.parts or names <= {"copied_columns"}, path
+
+
+def test_no_modules_import_each_other():
+    graph = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): {
+            ".".join(x) for parts in imported(path, tree, PACKAGE) for x in (parts, parts[:-1])
+        }
+        for _, path, tree in modules()
+    }
+    graphlib.TopologicalSorter(graph).prepare()

@@ -8,7 +8,7 @@ import jaxcop as jc
 from experiments.gpu import lowering
 
 CASES = lowering.cases()
-# Long to trace. `programs/test_calls.py` looks for the same faults in what these options run.
+# Long to trace. `calls/test_calls.py` looks for the same faults in what these options run.
 SLOW = {"fit_summary", "gof_test", "select_family/serial", "pdf_interval/tied_weighted"}
 SLOW |= {"gof_test/multiplier", "gof_test/weights", "fit_kernel/tied_weighted", "fit_kernel/matrix"}
 SLOW |= {"sup_deviation/square", "observed_deviation/square"}

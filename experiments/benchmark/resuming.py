@@ -13,7 +13,7 @@ from experiments.benchmark.measure import best, once
 
 
 def _sweeps(n: int, replicates: int) -> Callable[..., jc.Study]:
-    replicate = jc.deviation_replicate(jc.Frank(5.0), n)
+    replicate = jc.deviation_replicate(jc.Frank(5.0), n, at=jc.grid(101))
     return functools.partial(jc.run_study, jax.random.key(0), replicate, replicates)
 
 

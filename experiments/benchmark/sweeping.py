@@ -32,7 +32,11 @@ def replicates_at(n: int) -> int:
 def _call(n: int, replicates: int, **options: Any) -> Callable[[], Any]:
     arguments = jax.random.key(0), jc.Frank(5.0), n, jc.bandwidth_range(n)
     return functools.partial(
-        jc.sup_deviation, *arguments, replicates=replicates, progress=False, **options
+        jc.sup_deviation,
+        *arguments,
+        replicates=replicates,
+        progress=False,
+        **{"at": jc.grid(101)} | options,
     )
 
 

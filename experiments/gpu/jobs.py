@@ -12,6 +12,8 @@ from jax import Array
 import jaxcop as jc
 from experiments.gpu.counting import OPEN_LOOP_TRIPS
 
+_GRID = "the grid"
+
 
 class Budget(NamedTuple):
     """The most that each device may take, alone or as one of eight."""
@@ -37,23 +39,32 @@ class Tolerance(NamedTuple):
         return cls(0.005 / math.sqrt(n), 0.02 / math.sqrt(n) + 3 / n)
 
 
+class SweepSize(NamedTuple):
+    n: int
+    timed_replicates: int
+    target_seconds: float | None = None  # for those, on an H100
+
+
 class Job(NamedTuple):
     """`run` takes a key and (`rows`, `dim`) pseudo-observations, and returns a pytree of arrays."""
 
-    run: Callable[[Array, Array], Any]
+    run: Callable[..., Any]
     rows: int
     budget: Budget
     tolerance: Tolerance
     simulates: bool = True
     dim: int = 2
+    sweep: SweepSize | None = None  # if `run` also takes `replicates`
 
 
-def _sweep(n: int, replicates: int, budget: Budget, **options: Any) -> Job:
-    def run(key: Array, _: Array) -> Array:
-        copula = jc.Frank(5.0)
-        return jc.sup_deviation(key, copula, n, replicates=replicates, progress=False, **options)
+def _sweep(size: SweepSize, replicates: int, budget: Budget, **options: Any) -> Job:
+    def run(key: Array, _: Array, replicates: int = replicates) -> Array:
+        given: Any = {"replicates": replicates, "progress": False} | options
+        if options.get("at") is _GRID:  # Made here, on the device that is in use.
+            given["at"] = jc.grid(101)
+        return jc.sup_deviation(key, jc.Frank(5.0), size.n, **given)
 
-    return Job(run, 0, budget, Tolerance.for_copula(n))
+    return Job(run, 0, budget, Tolerance.for_copula(size.n), sweep=size)
 
 
 def _test(test: Callable[..., jc.GofResult], n: int, budget: Budget, **options: Any) -> Job:
@@ -96,13 +107,16 @@ def _vine(n: int, dim: int, budget: Budget) -> Job:
 
 _SCATTERED = np.random.default_rng(0).random((100, 2), np.float32)
 JOBS = {
-    "sweep_500": _sweep(500, 1000, Budget(2000, 24)),
-    "sweep_5000": _sweep(5000, 1000, Budget(5000, 24)),
-    "sweep_1e6": _sweep(10**6, 64, Budget(5000, 24)),
-    "sweep_points": _sweep(5000, 512, Budget(2000, 24), at=_SCATTERED),
-    # Its open loop crosses a window of ranks, 96 at a time. The widest window has about 920.
-    "sweep_square": _sweep(5000, 1000, Budget(30_000, 24, open_trips=10), at="square"),
-    "sweep_mean": _sweep(500, 1000, Budget(4000, 24), center="mean"),
+    # The square's open loop crosses a window of ranks, 96 at a time. At n = 5000 the widest has
+    # about 920. The targets are estimates from flops and launches.
+    "square_500": _sweep(SweepSize(500, 10_000, 0.3), 1000, Budget(30_000, 24, open_trips=2)),
+    "square_5000": _sweep(SweepSize(5000, 10_000, 1), 1000, Budget(30_000, 24, open_trips=10)),
+    "square_1e6": _sweep(SweepSize(10**6, 1000, 5), 64, Budget(10**6, 24, open_trips=100)),
+    "sweep_500": _sweep(SweepSize(500, 10_000), 1000, Budget(2000, 24), at=_GRID),
+    "sweep_5000": _sweep(SweepSize(5000, 10_000), 1000, Budget(5000, 24), at=_GRID),
+    "sweep_1e6": _sweep(SweepSize(10**6, 1000), 64, Budget(5000, 24), at=_GRID),
+    "sweep_points": _sweep(SweepSize(5000, 10_000), 512, Budget(2000, 24), at=_SCATTERED),
+    "sweep_mean": _sweep(SweepSize(500, 10_000), 1000, Budget(4000, 24), at=_GRID, center="mean"),
     "gof_test": _test(jc.gof_test, 30_000, Budget(20_000, 24), family=jc.Clayton),
     "multiplier_test": _test(
         jc.gof_test, 30_000, Budget(20_000, 24), family=jc.Clayton, bootstrap="multiplier"

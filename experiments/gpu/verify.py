@@ -1,119 +1,156 @@
-"""Check the main jobs on this machine's accelerator against its CPU, then run the benchmark."""
+"""Check each main job on this machine's accelerator against its CPU, and time it.
 
-import contextlib
-import os
+The supremum over the square comes first. Each row is written as it finishes, and the same command
+goes on from there. It needs no network and no other copula library.
+"""
+
+import argparse
+import csv
+import multiprocessing
 import sys
+import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import jax
-import numpy as np
+from experiments.gpu import measuring
+from experiments.gpu.jobs import JOBS
+from experiments.gpu.measuring import LIMITS, OK
 
-import jaxcop as jc
-from experiments import common
-from experiments.gpu.dispatch import as_an_accelerator
-from experiments.gpu.jobs import JOBS, QUICK_JOBS, Job, Tolerance
+COLUMNS = ["job", "stage", "device", "status", "replicates", "median difference"]
+COLUMNS += ["largest difference", "most median", "most largest", "repeats exactly"]
+COLUMNS += ["first seconds", "seconds", "target seconds", "rate", "jax"]
+# A row has this status while it runs, and keeps it if time runs out or the process dies.
+UNFINISHED, CRASHED = "unfinished", "crashed"
+_SHOWN = "status", "replicates", "largest difference", "seconds", "target seconds", "rate"
+_NO_GPU = 3  # the worker's exit code
+_SECONDS_TO_STOP = 2
 
-_AGREES = "ok"
-_REHEARSAL_MEMORY = 2e9
-
-
-class Side(NamedTuple):
-    """Where one of the two results is computed."""
-
-    device: Any
-    stands_in: bool = False
-
-    @property
-    def name(self) -> str:
-        return "the CPU, on an accelerator's paths," if self.stands_in else self.device.device_kind
+Step = tuple[str, str]  # a job and its stage
 
 
-def find_sides(rehearse: bool) -> tuple[Side, Side]:
-    """The CPU, and the first accelerator or its stand-in."""
-    try:
-        cpu, default = jax.devices("cpu")[0], jax.devices()[0]
-    except RuntimeError as error:
-        raise SystemExit(f"this needs both a GPU and the CPU, but JAX says: {error}") from error
-    if rehearse:
-        return Side(cpu), Side(cpu, stands_in=True)
-    if default.platform == "cpu":
-        raise SystemExit(
-            "JAX found no GPU. Check that `nvidia-smi` works, that JAX_PLATFORMS is not set, and "
-            "that the plugin suits the driver: CUDA=cuda is for CUDA 13, and CUDA=cuda12 for 12."
-        )
-    return Side(cpu), Side(default)
+class Table:
+    """One row for each step. A rehearsal has a table of its own, so it never passes for a GPU."""
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        self.path = options.out / ("gpu_rehearsal.csv" if options.rehearse else "gpu_verify.csv")
+
+    def rows(self) -> dict[Step, dict[str, Any]]:
+        lines = self.path.read_text().splitlines() if self.path.exists() else []
+        return {(row["job"], row["stage"]): row for row in csv.DictReader(lines)}
+
+    def status(self, step: Step) -> str | None:
+        return self.rows().get(step, {}).get("status")
+
+    def write(self, step: Step, row: dict[str, Any]) -> None:
+        cells = {name: f"{x:.4g}" if isinstance(x, float) else x for name, x in row.items()}
+        rows = self.rows() | {step: {"job": step[0], "stage": step[1]} | cells}
+        with (partial := self.path.with_suffix(".partial")).open("w", newline="") as file:
+            writer = csv.DictWriter(file, COLUMNS, lineterminator="\n")
+            writer.writeheader()
+            writer.writerows(rows.values())
+        partial.replace(self.path)
 
 
-def compare(expected: Any, found: Any, tolerance: Tolerance) -> dict[str, Any]:
-    """The differences in the array, of two pytrees, where they are greatest. NaN never agrees."""
-    differences = []
-    for one, other in zip(jax.tree.leaves(expected), jax.tree.leaves(found), strict=True):
-        if np.shape(one) != np.shape(other):
-            raise ValueError(f"the shapes differ: {np.shape(one)} and {np.shape(other)}")
-        differences.append(np.abs(np.asarray(one, float) - np.asarray(other, float)))
-    median, largest = (float(np.max([of(x) for x in differences])) for of in (np.median, np.max))
-    agrees = median <= tolerance.median and largest <= tolerance.largest
-    return {
-        "median difference": median,
-        "most median": tolerance.median,
-        "largest difference": largest,
-        "most largest": tolerance.largest,
-        "status": _AGREES if agrees else "differs",
-    }
+def all_steps(names: Sequence[str] | None) -> list[Step]:
+    """The machine's own limits follow the main job, for comparison with its times."""
+    order = sorted([*LIMITS, *JOBS], key=lambda name: not name.startswith("square"))
+    stages = {name: ["time"] if name in LIMITS else ["check", "time"] for name in names or order}
+    return [(name, stage) for name, own in stages.items() for stage in own]
 
 
-def _results(job: Job, seed: int, sides: Sequence[Side]) -> list[Any]:
-    """The data are drawn once, on the first device, so that all start from the same numbers."""
-    uv = np.zeros((0, 2), np.float32)
-    if job.rows:
-        with jax.default_device(sides[0].device):
-            draws = jc.Frank(5.0, dim=job.dim).sample(jax.random.key(seed + 1), job.rows)
-            uv = np.asarray(jc.pseudo_obs(draws))
-
-    def on(device: Any, stands_in: bool) -> Any:
-        paths = as_an_accelerator(_REHEARSAL_MEMORY) if stands_in else contextlib.nullcontext()
-        with jax.default_device(device), paths:
-            result = job.run(jax.random.key(seed), jax.numpy.asarray(uv))
-        used = {where.platform for leaf in jax.tree.leaves(result) for where in leaf.devices()}
-        if used != {device.platform}:
-            raise RuntimeError(f"it was meant for the {device.platform}, but ran on {used}")
-        return result
-
-    return [on(*side) for side in sides]
+def steps_left(table: Table, names: Sequence[str] | None) -> list[Step]:
+    """Named jobs run again. Otherwise those that went wrong wait until the rest have been tried."""
+    if names:
+        return all_steps(names)
+    rows = table.rows()
+    tried = {job for (job, _), row in rows.items() if row["status"] != OK}
+    left = [step for step in all_steps(None) if rows.get(step, {}).get("status") != OK]
+    return sorted(left, key=lambda step: step[0] in tried)
 
 
-def _row(name: str, seed: int, sides: Sequence[Side]) -> dict[str, Any]:
-    print(f"running {name}", file=sys.stderr, flush=True)
-    try:
-        expected, found = _results(JOBS[name], seed, sides)
-        return {"name": name} | compare(expected, found, JOBS[name].tolerance)
-    except Exception as error:  # One failure must not hide the others.
-        print(f"{name}: {type(error).__name__}: {error}", file=sys.stderr)
-        return {"name": name} | compare(np.nan, np.nan, JOBS[name].tolerance) | {"status": "failed"}
+def work(options: argparse.Namespace, steps: Sequence[Step], started: Any = None) -> None:
+    """Run `steps` in this process. `started` counts them for another that watches."""
+    sides, table = measuring.find_sides(options.rehearse), Table(options)
+    if sides is None:
+        sys.exit(_NO_GPU)
+    for name, stage in steps:
+        if started is not None:
+            started.value += 1
+        if stage == "time" and name in JOBS and table.status((name, "check")) != OK:
+            continue  # The time of a wrong answer is of no use.
+        table.write((name, stage), {"status": UNFINISHED})
+        row = measuring.measure(name, stage, sides, options.seed)
+        table.write((name, stage), row)
+        cells = table.rows()[name, stage]
+        shown = ", ".join(f"{column} {cells[column]}" for column in _SHOWN if cells[column])
+        print(f"{name}, {stage}: {shown}", flush=True)
 
 
-def main(argv: Sequence[str] | None = None) -> None:
-    parser = common.parser(__doc__)
-    parser.add_argument("--only", nargs="+", choices=JOBS, help="these jobs, and no benchmark")
+def _supervise(options: argparse.Namespace, steps: list[Step], deadline: float) -> None:
+    """The work has a process of its own, since nothing else can stop a compiler or a kernel."""
+    context = multiprocessing.get_context("spawn")
+    while steps:
+        started = context.Value("i", 0, lock=False)
+        worker = context.Process(target=work, args=(options, steps, started))
+        worker.start()
+        try:
+            worker.join(max(deadline - time.monotonic(), 0))
+            code = worker.exitcode
+        finally:
+            worker.kill()
+            worker.join()
+        if code == _NO_GPU:
+            sys.exit(
+                "JAX found no GPU beside the CPU. Check that `nvidia-smi` works, that "
+                "JAX_PLATFORMS is not set, and that the plugin suits the driver: CUDA=cuda is for "
+                "CUDA 13, and CUDA=cuda12 for 12."
+            )
+        if not code:  # It finished, or time ran out.
+            return
+        if not started.value:
+            sys.exit(f"the worker stopped with code {code} before its first job")
+        Table(options).write(steps[started.value - 1], {"status": CRASHED})
+        steps = steps[started.value :]
+
+
+def conclude(table: Table, names: Sequence[str] | None) -> None:
+    rows = table.rows()
+    statuses = {step: rows.get(step, {}).get("status", UNFINISHED) for step in all_steps(names)}
+    done = sum(status == OK for status in statuses.values())
+    print(f"{done} of {len(statuses)} rows are ok, in {table.path}")
+    if wrong := [f"{job} ({x})" for (job, _), x in statuses.items() if x not in (OK, UNFINISHED)]:
+        sys.exit(f"these went wrong: {', '.join(wrong)}")
+    if done < len(statuses):
+        print("Time ran out. Run the same command again to go on.")
+    if not done:
+        sys.exit("nothing finished in time; give it more --minutes")
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--minutes", type=float, default=8, help="stop after so long (default 8)")
+    parser.add_argument("--out", type=Path, default=Path(".output/gpu"), help="the table's folder")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument(
+        "--only", nargs="+", choices=[*JOBS, *LIMITS], help="run these, even if done"
+    )
     parser.add_argument(
         "--rehearse", action="store_true", help="with no GPU: the CPU runs an accelerator's paths"
     )
-    parser.set_defaults(out=Path(".output/gpu"))
     options = parser.parse_args(argv)
-    sides, names = find_sides(options.rehearse), QUICK_JOBS if options.quick else list(JOBS)
-    rows = [_row(name, options.seed, sides) for name in options.only or names]
-    common.report(options, "gpu_agreement", rows)
-    kind = sides[1].name
-    if failed := [row["name"] for row in rows if row["status"] != _AGREES]:
-        sys.exit(f"{kind} does not agree with the CPU on {', '.join(failed)}")
-    print(f"{kind} agrees with the CPU", flush=True)
-    if not options.only:
-        benchmark = ["-m", "experiments.benchmark", "--out", str(options.out)]
-        benchmark += ["--quick"] if options.quick else []
-        # Replacing this process frees the GPU's memory, most of which JAX has reserved.
-        os.execv(sys.executable, [sys.executable, *benchmark])
+    if not 0 < options.minutes < float("inf"):
+        parser.error(f"--minutes must be positive and finite; got {options.minutes:g}")
+    return options
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    options = parse(argv)
+    deadline = time.monotonic() + 60 * options.minutes - _SECONDS_TO_STOP
+    options.out.mkdir(parents=True, exist_ok=True)
+    table = Table(options)
+    _supervise(options, steps_left(table, options.only), deadline)
+    conclude(table, options.only)
 
 
 if __name__ == "__main__":

@@ -27,12 +27,9 @@ def _band(options: argparse.Namespace, source: Source, at: Grid) -> Band:
     given = vars(options) | {"serial": arguments.serial(options) or None}
     h, keywords = options.bandwidths, band_options(options.band, given)
     keywords |= {"h": h[0] if h and len(h) == 1 else h, "at": at, "clip": not options.no_clip}
-    keywords |= {
-        "method": options.method,
-        "kernel": options.kernel,
-        "weights": source.table.weights,
-    }
+    keywords |= {"method": options.method, "kernel": options.kernel}
     key, data = key_from_seed(options.seed), source.for_method(options.method)
+    keywords["weights"] = None if data is source.sample else source.table.weights
     return BANDS[options.band].make(key, data, **keywords)
 
 

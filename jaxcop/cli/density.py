@@ -14,7 +14,7 @@ from jaxcop.cli.source import as_source
 from jaxcop.core.activity import doing
 from jaxcop.core.points import Grid, midpoints
 from jaxcop.density.estimators import DENSITY_ESTIMATORS
-from jaxcop.density.wide_blocks import WIDE_SHARE, wide_blocks
+from jaxcop.density.wide_tie_groups import WIDE_SHARE, wide_tie_groups
 from jaxcop.montecarlo.limits import check_size
 
 _SHOWN = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -28,22 +28,22 @@ def _describe(bandwidth: Any) -> str:
     return "none" if bandwidth is None else repr(bandwidth)
 
 
-def _is_inside(blocks: np.ndarray) -> np.ndarray:
-    return np.array([((blocks[:, 0] < u) & (u < blocks[:, 1])).any() for u in _SHOWN])
+def _is_inside(groups: np.ndarray) -> np.ndarray:
+    return np.array([((groups[:, 0] < u) & (u < groups[:, 1])).any() for u in _SHOWN])
 
 
-def _note_on_ties(names: Sequence[str], blocks: list[np.ndarray]) -> list[str]:
-    if not any(map(len, blocks)):
+def _note_on_ties(names: Sequence[str], groups: list[np.ndarray]) -> list[str]:
+    if not any(map(len, groups)):
         return []
     return [
         "",
-        f"* Inside a block of ties that holds {WIDE_SHARE:.0%} of the sample or more:",
+        f"* Inside a tie group that holds {WIDE_SHARE:.0%} of the sample or more:",
         *(
             f"    {name}: {axis} in {', '.join(f'({a:.3f}, {b:.3f})' for a, b in ends)}"
-            for name, axis, ends in zip(names, "uv", blocks, strict=True)
+            for name, axis, ends in zip(names, "uv", groups, strict=True)
             if len(ends)
         ),
-        "  The data give a block's mass but not the shape across it. There the density, and so",
+        "  The data give a group's mass but not the shape across it. There the density, and so",
         "  a part of any fitted tau, comes from a Gaussian copula adjusted to the cells nearby.",
     ]
 
@@ -64,17 +64,17 @@ def run(options: argparse.Namespace, columns: Columns) -> None:
         text = f"Log-likelihood {likelihood:.2f}, with {dof:.1f} effective degrees of freedom"
         lines.append(f"{text}; the fit's tau is {tau:.4f}")
     uv, weights = source.sample.values, source.sample.weights
-    blocks = wide_blocks(uv, weights)
-    hidden = np.logical_or.outer(*map(_is_inside, blocks))
+    groups = wide_tie_groups(uv, weights)
+    hidden = np.logical_or.outer(*map(_is_inside, groups))
     marks = np.where(hidden, "*", " " if hidden.any() else "")
     summary |= {"u": _SHOWN, "v": _SHOWN, "density": shown, "inside_wide_block": hidden.tolist()}
-    summary |= {"wide_blocks": [ends.tolist() for ends in blocks]}
+    summary |= {"wide_blocks": [ends.tolist() for ends in groups]}
     rows = [
         {"c(u, v)": f"v = {v:.2f}"}
         | {f"u = {u:.2f}": f"{shown[i, j]:.3f}{marks[i, j]}" for i, u in enumerate(_SHOWN)}
         for j, v in reversed(list(enumerate(_SHOWN)))
     ]
-    lines += ["", *report.table(rows), *_note_on_ties(source.table.names, blocks)]
+    lines += ["", *report.table(rows), *_note_on_ties(source.table.names, groups)]
     report.show(options, summary, lines)
     if options.out is None:
         return

@@ -7,7 +7,8 @@ from jaxcop.cli import arguments, report
 from jaxcop.cli.inputs import Columns
 from jaxcop.cli.source import as_source
 from jaxcop.copulas.family import Family
-from jaxcop.inference.selection import compare_families
+from jaxcop.core import check
+from jaxcop.inference.selection import select_family
 from jaxcop.montecarlo.keys import key_from_seed
 
 _TEST_OPTIONS = ("method", "statistic", "replicates", "by", "bootstrap")
@@ -17,16 +18,17 @@ _PLOT_COLUMNS = 4
 def run(options: argparse.Namespace, columns: Columns) -> None:
     families = options.families and [Family(name) for name in options.families]
     key, serial = key_from_seed(options.seed), arguments.serial(options)
+    check.count("replicates", options.replicates)
     source = as_source(options, columns)
     report.prepare_folder(options)
     settings = {name: getattr(options, name) for name in _TEST_OPTIONS}
     if serial:
         settings["bootstrap"] = "multiplier"
     given: Any = settings | {"serial": serial, "memory": options.memory}
-    # Only the JSON shows standard errors, and they are a third of a first answer's time.
-    with_errors = options.json or options.out is not None
-    selection = compare_families(key, source.sample, families, with_errors, **given)
-    summary = source.summary() | settings | {"seed": options.seed, "families": selection.rows()}
+    selection = select_family(key, source.sample, families, **given)
+    # Only the JSON shows standard errors, and they take longer to compile than all the rest.
+    rows = selection.rows(standard_errors=options.json or options.out is not None)
+    summary = source.summary() | settings | {"seed": options.seed, "families": rows}
     summary |= {"least_aic": repr(selection.best), "block_length": selection.block_length}
     tested = f"Tests: {options.statistic} distance from the {options.method} estimate, refitted by "
     tested += f"{options.by}, {options.replicates} {settings['bootstrap']} replicates"

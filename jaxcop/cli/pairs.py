@@ -14,14 +14,13 @@ from jaxcop.copulas.family import Family
 from jaxcop.core.activity import doing
 from jaxcop.core.labels import printable
 from jaxcop.core.text import aligned
-from jaxcop.inference.fit_summary import summarise_fit
 from jaxcop.inference.hypotheses.goodness import gof_test
 from jaxcop.inference.hypotheses.independence import independence_test
 from jaxcop.inference.hypotheses.multiplicity import holm, replicates_for, with_early_stop
-from jaxcop.inference.selection import FamilySelection, default_families, parameters_and_notes
+from jaxcop.inference.selection import parameters_and_notes, row_of, select_family
 from jaxcop.montecarlo.keys import key_from_seed
 from jaxcop.resampling.conclusions import rejects
-from jaxcop.samples.ranks import rank_data
+from jaxcop.samples.boundary.raw import rank_data
 from jaxcop.samples.sample import Sample
 
 
@@ -46,9 +45,7 @@ class PairTests(NamedTuple):
         return float(with_early_stop(test, self.replicates, self.level).pvalue)
 
     def best_family(self, sample: Sample) -> dict[str, Any]:
-        families = self.families or map(Family, default_families(sample))
-        # No standard errors are shown, and they are all that a series changes in a fit.
-        fits = [summarise_fit(x, sample, "likelihood", False, with_errors=False) for x in families]
+        fits = select_family(self.key, sample, self.families, replicates=0).fitted
         best = fits[int(np.argmin(np.nan_to_num([float(fit.aic) for fit in fits], nan=np.inf)))]
 
         def test(count: int) -> Any:
@@ -56,9 +53,7 @@ class PairTests(NamedTuple):
             return gof_test(self.key, sample, best.family, **options)
 
         result = with_early_stop(test, self.replicates, self.level)
-        (row,) = FamilySelection((best,), (result,)).rows()
-        del row["standard_errors"]
-        return row | {
+        return row_of(best, result) | {
             "replicates": len(result.null_distribution),
             "block_length": result.block_length,
         }

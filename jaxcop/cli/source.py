@@ -10,8 +10,8 @@ from jaxcop.core.activity import doing
 from jaxcop.distribution.smoothers import SmoothedMargins, as_smoother
 from jaxcop.io.rows import list_lines
 from jaxcop.io.table import Table
-from jaxcop.samples.pairs import sample_tau
-from jaxcop.samples.ranks import rank_data
+from jaxcop.samples.boundary.raw import rank_data
+from jaxcop.samples.correlations import kendall_tau
 from jaxcop.samples.sample import Sample
 
 _ENGEL = "Engel's (1857) household budgets"
@@ -83,5 +83,5 @@ def as_source(options: argparse.Namespace, columns: Columns) -> Source:
     table, ranks, warnings = columns
     distinct = (ranks.max(axis=0) + 1).tolist()
     sample, name = rank_data(ranks, weights=table.weights, many=True), str(options.file or _ENGEL)
-    tau = sample_tau(sample).tolist()
+    tau = kendall_tau(sample).tolist()
     return Source(name, table, sample, tau, distinct, warnings, options.log_returns)

@@ -11,7 +11,7 @@ from jaxcop.core.activity import doing
 from jaxcop.core.text import series_note
 from jaxcop.inference.structure.change_point import ChangePointResult, change_point_test
 from jaxcop.inference.structure.extreme_value import extreme_value_test
-from jaxcop.inference.structure.running import StructureResult
+from jaxcop.inference.structure.request import StructureResult
 from jaxcop.inference.structure.symmetry import exchangeability_test, radial_symmetry_test
 from jaxcop.montecarlo.keys import key_from_seed
 

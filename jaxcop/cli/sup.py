@@ -12,13 +12,14 @@ from jaxcop.copulas.family import Family, make_copula
 from jaxcop.core.activity import doing
 from jaxcop.core.points import grid
 from jaxcop.distribution.smoothers import as_smoother
-from jaxcop.inference.deviations import SQUARE
 from jaxcop.inference.limit import limit_variance
-from jaxcop.inference.square.zoom import GRID_SIZE
-from jaxcop.inference.supremum import bandwidth_range, lil_rate, sup_bias, sup_deviation
 from jaxcop.montecarlo.keys import key_from_seed
 from jaxcop.montecarlo.limits import check_size
 from jaxcop.montecarlo.results import mean_and_error
+from jaxcop.supremum.deviation import sup_bias, sup_deviation
+from jaxcop.supremum.rates import bandwidth_range, lil_rate
+from jaxcop.supremum.replicates import SQUARE
+from jaxcop.supremum.square.zoom import GRID_SIZE
 
 _SETTINGS = ("n", "replicates", "seed", "method", "center", "grid")
 

@@ -1,27 +1,24 @@
 """The interface that parametric families and fitted copulas share."""
 
 import abc
-import math
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcop.copulas import rows
 from jaxcop.copulas.edges import fix_ends, interior, open_uniform, with_exact_faces
 from jaxcop.copulas.integrals import integrated_rho, integrated_tau
+from jaxcop.copulas.inversion import inverted_conditional
 from jaxcop.copulas.multivariate import Multivariate
-from jaxcop.copulas.rho import RhoAttribute
 from jaxcop.core import check
 from jaxcop.core.given import Given, as_given
 from jaxcop.core.points import At, Points, as_at, coordinates, without_grid
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.core.types import Numbers, as_array, as_float
-from jaxcop.numerics.elementary import clamp
-from jaxcop.numerics.roots import bisect, bracketed_newton
+from jaxcop.core.types import Numbers, as_float
+from jaxcop.numerics.batches import map_rows
+from jaxcop.numerics.roots import bisect
 from jaxcop.samples.sample import by_row
 
 
@@ -69,6 +66,22 @@ class Copula(abc.ABC):
         """`_multivariate` in the dtype of `points`."""
         return self._multivariate()
 
+    def _row_cdf(self, points: Array) -> Array:
+        return with_exact_faces(self._law_at(points).cdf(interior(points)), points)
+
+    def _row_logpdf(self, points: Array) -> Array:
+        return self._law_at(points).logpdf(interior(points))
+
+    def _rosenblatt(self, points: Array) -> Array:
+        if self.dim == 2:
+            return jnp.stack([points[:, 0], self._conditional(*points.T)], axis=-1)
+        return fix_ends(self._law_at(points).rosenblatt(interior(points)), points)
+
+    def _inverse_rosenblatt(self, points: Array) -> Array:
+        if self.dim == 2:
+            return jnp.stack([points[:, 0], self._conditional_inverse(*points.T)], axis=-1)
+        return fix_ends(self._law_at(points).completed(interior(points), 1), points)
+
     def _check_pair(self, what: str) -> None:
         if self.dim > 2:
             name = type(self).__name__
@@ -83,16 +96,11 @@ class Copula(abc.ABC):
 
     def tau(self) -> Array:
         """Kendall's tau, 4 E[C(U, V)] - 1."""
-        return _tau(self._for_programs())
+        return _tau(self)
 
     def spearman_rho(self) -> Array:
-        """Spearman's rho, 12 E[UV] - 3. `rho()` is the same.
-
-        Where `rho` is a parameter too, as in `Gaussian`, only this name works under jit.
-        """
-        return _rho(self._for_programs())
-
-    rho = cast(Any, RhoAttribute())
+        """Spearman's rho, 12 E[UV] - 3."""
+        return _rho(self)
 
     @abc.abstractmethod
     def tail_dependence(self) -> tuple[Array, Array]:
@@ -100,8 +108,7 @@ class Copula(abc.ABC):
 
     def _opposite_tail_dependence(self) -> tuple[Array, Array]:
         """Tail dependence at (0, 1) and at (1, 0), which a quarter turn brings to the diagonal."""
-        lower = as_float(self.tail_dependence()[0])
-        return (as_array(np.zeros(lower.shape), lower.dtype),) * 2
+        return (jnp.zeros_like(as_float(self.tail_dependence()[0])),) * 2
 
     def corner_dependence(self) -> Array:
         """Tail dependence in all four corners: element [i, j] is that at (u, v) = (i, j).
@@ -112,11 +119,9 @@ class Copula(abc.ABC):
              [0.5 0. ]]
         """
         self._check_pair("corner_dependence")
-        return _as_table(*self.tail_dependence(), *self._opposite_tail_dependence())
-
-    def _for_programs(self) -> "Copula":
-        """The same copula without its labels, which would each have a program of their own."""
-        return self
+        (lower, upper), opposite = self.tail_dependence(), self._opposite_tail_dependence()
+        corners = jnp.stack([lower, *opposite, upper], axis=-1)
+        return corners.reshape(*corners.shape[:-1], 2, 2)
 
     @property
     def sample_dtype(self) -> np.dtype:
@@ -161,14 +166,14 @@ class Copula(abc.ABC):
             0.3780
         """
         if self.dim > 2:
-            return rows.at_points(self, as_at(at, dim=self.dim), rows.cdf)
-        return _evaluate(self._for_programs(), as_at(at), "_cdf", 0)
+            return _at_rows(self, as_at(at, dim=self.dim), "_row_cdf")
+        return _evaluate(self, as_at(at), "_cdf", 0)
 
     def logpdf(self, at: Points) -> Array:
         """The logarithm of `pdf`, which stays finite where the density underflows."""
         if self.dim > 2:
-            return rows.at_points(self, as_at(at, dim=self.dim), rows.logpdf)
-        return _evaluate(self._for_programs(), as_at(at), "_logpdf", 0)
+            return _at_rows(self, as_at(at, dim=self.dim), "_row_logpdf")
+        return _evaluate(self, as_at(at), "_logpdf", 0)
 
     def pdf(self, at: Points) -> Array:
         """The density c(u, v), shaped like `cdf`.
@@ -176,19 +181,19 @@ class Copula(abc.ABC):
         On an edge, where it may have no limit, a parametric family gives its value just inside:
         0 is read as 1e-31 and 1 as 1 - 6e-8 in float32, and as 1e-292 and 1 - 1e-16 in float64.
         """
-        return _exp(self.logpdf(at))
+        return jnp.exp(self.logpdf(at))
 
     def conditional(self, at: Points, *, given: int = 0) -> Array:
         """P(V <= v | U = u), or P(U <= u | V = v) with `given=1`. Shaped like `cdf`."""
         self._check_pair("conditional (unlike rosenblatt)")
         check.choice("given", given, (0, 1))
-        return _evaluate(self._for_programs(), as_at(at), "_conditional", given)
+        return _evaluate(self, as_at(at), "_conditional", given)
 
     def conditional_inverse(self, at: Points, *, given: int = 0) -> Array:
         """At (u, p) the v with conditional (u, v) = p. With `given=1`, at (p, v) the u."""
         self._check_pair("conditional_inverse (unlike inverse_rosenblatt)")
         check.choice("given", given, (0, 1))
-        return _evaluate(self._for_programs(), as_at(at), "_conditional_inverse", given)
+        return _evaluate(self, as_at(at), "_conditional_inverse", given)
 
     def rosenblatt(self, at: Numbers) -> Array:
         """Each column's distribution function given those before it, at (m, dim) points.
@@ -200,12 +205,12 @@ class Copula(abc.ABC):
             0.4100
         """
         points = without_grid("the Rosenblatt transform", at, self.dim)
-        return rows.at_points(self._for_programs(), points, rows.rosenblatt)
+        return _at_rows(self, points, "_rosenblatt")
 
     def inverse_rosenblatt(self, at: Numbers) -> Array:
         """The (m, dim) points whose `rosenblatt` is `at`."""
         points = without_grid("the Rosenblatt transform", at, self.dim)
-        return rows.at_points(self._for_programs(), points, rows.inverse_rosenblatt)
+        return _at_rows(self, points, "_inverse_rosenblatt")
 
     def sample(self, key: Array, n: int, *, given: Given | None = None) -> Array:
         """An (n, dim) array of independent draws, strictly inside the unit cube.
@@ -217,11 +222,9 @@ class Copula(abc.ABC):
             >>> print(jc.Gumbel(2.0, dim=3).sample(jax.random.key(0), 2, given={1: 0.75})[:, 1])
             [0.75 0.75]
         """
-        copula, key, n = self._for_programs(), check.key(key), check.count("n", n)
+        key, n = check.key(key), check.count("n", n)
         columns, values = ((), None) if given is None else as_given(given, self.dim, n)
-        if not columns:
-            return _sample(copula, key, n)
-        return rows.sample_given(copula, key, values, columns)
+        return _sample_given(self, key, values, columns) if columns else _sample(self, key, n)
 
 
 @pytree_dataclass
@@ -239,7 +242,7 @@ class _Transposed(Copula):
         return fix_ends(slope, v)
 
     def _conditional_inverse(self, u: Array, p: Array) -> Array:
-        return inverted_conditional(self, u, p)
+        return inverted_conditional(self._conditional, u, p)
 
     def _transposed(self) -> Copula:
         return self.copula
@@ -257,31 +260,6 @@ class _Transposed(Copula):
         return self.copula._opposite_tail_dependence()[::-1]
 
 
-def solve_for_v(deficit: Callable[[Array], Array], u: Array, p: Array) -> Array:
-    """The v at which -log P(V <= v | U = u), a `deficit` in -log v, is -log p.
-
-    On the scale of log(-log), a conditional is nearly a line in both tails.
-    """
-    limits, target = jnp.finfo(p.dtype), -jnp.log(p)
-
-    def residual(z: Array) -> Array:
-        return jnp.log(clamp(deficit(jnp.exp(z)), limits.tiny**0.5, jnp.inf) / target)
-
-    start = jnp.broadcast_to(jnp.log(-jnp.log(u)), jnp.broadcast_shapes(u.shape, p.shape))
-    ends = math.log(limits.epsneg), math.log(math.log(limits.eps / limits.tiny))
-    return jnp.exp(-jnp.exp(bracketed_newton(residual, start, *ends, 2 * limits.eps / target)[0]))
-
-
-def inverted_conditional(copula: Copula, u: Array, p: Array) -> Array:
-    """`_conditional_inverse` for a conditional that can be differentiated."""
-    least = jnp.finfo(p.dtype).tiny
-
-    def deficit(y: Array) -> Array:
-        return -jnp.log(clamp(copula._conditional(u, jnp.exp(-y)), least, 1))
-
-    return fix_ends(solve_for_v(deficit, interior(u), interior(p)), p)
-
-
 @jax.jit(static_argnames=["function", "given"])
 def _evaluate(copula: Copula, at: At, function: str, given: int) -> Array:
     copula.check_single()
@@ -297,6 +275,34 @@ def _sample(copula: Copula, key: Array, n: int) -> Array:
     return interior((copula._sample if copula.dim == 2 else copula._multivariate().sample)(key, n))
 
 
+@jax.jit(static_argnames=["function"])
+def _at_rows(copula: Copula, at: Array, function: str) -> Array:
+    """A method of (m, d) points, or of one. Its work on a point may take d² elements."""
+    copula.check_single()
+    points, method = at.reshape(-1, copula.dim), getattr(copula, function)
+    is_whole = copula.dim == 2 or function == "_row_cdf"
+    values = method(points) if is_whole else map_rows(method, points, copula.dim**2)
+    return values.reshape(at.shape[:-1] + values.shape[1:])
+
+
+@jax.jit(static_argnames=["columns"])
+def _sample_given(copula: Copula, key: Array, values: Array, columns: tuple[int, ...]) -> Array:
+    """With the given variables first, the inverse Rosenblatt transform draws the rest."""
+    copula.check_single()
+    (n, known), d = values.shape, copula.dim
+    order = np.array([*columns, *(j for j in range(d) if j not in columns)])
+    values = values.astype(copula.sample_dtype)
+    if known == d:
+        return values
+    points = jnp.concatenate([values, open_uniform(key, (d - known, n), values.dtype).T], axis=1)
+    if d == 2:
+        drawn = (copula._transposed() if columns[0] else copula)._inverse_rosenblatt(points)
+    else:
+        law = copula._law_at(points).reordered(jnp.asarray(order))
+        drawn = map_rows(lambda batch: law.completed(batch, known), interior(points), d * d)
+    return jnp.concatenate([values, interior(drawn[:, known:])], axis=1)[:, np.argsort(order)]
+
+
 @jax.jit
 def _tau(copula: Copula) -> Array:
     copula.check_single()
@@ -307,17 +313,6 @@ def _tau(copula: Copula) -> Array:
 def _rho(copula: Copula) -> Array:
     copula.check_single()
     return integrated_rho(copula._cdf, copula._ridges, copula.sample_dtype)
-
-
-@jax.jit
-def _as_table(lower: Array, upper: Array, upper_left: Array, lower_right: Array) -> Array:
-    rows = [jnp.stack(row, axis=-1) for row in ((lower, upper_left), (lower_right, upper))]
-    return jnp.stack(rows, axis=-2)
-
-
-@jax.jit
-def _exp(logarithms: Array) -> Array:
-    return jnp.exp(logarithms)
 
 
 def check_copula(copula: Any, many: bool = False) -> None:

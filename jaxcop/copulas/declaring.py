@@ -1,5 +1,6 @@
 """What happens as a family is defined: it becomes a pytree, gets a name, and drops shortcuts."""
 
+import dataclasses
 import inspect
 import re
 from typing import Any
@@ -7,25 +8,6 @@ from typing import Any
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
-
-# Shortcuts hold for the formulas beside which they were written, so new formulas inherit none.
-_SHORTCUTS = {
-    "_interior_cdf": (
-        "_exchangeable",
-        "cdf_at_indices",
-        "_sample",
-        "sample_for_ranks",
-        "_rho",
-        "_extends",
-    ),
-    "_interior_logpdf": ("logpdf_in",),
-    "_interior_conditional": ("_interior_inverse",),
-    "_tau": ("_invert_tau",),
-}
-# A new definition replaces all of these, and what its base adds to them.
-_DERIVED = {*_SHORTCUTS, *(name for names in _SHORTCUTS.values() for name in names)}
-_DERIVED |= {"_tau_range", "_transposed", "tail_dependence", "_opposite_tail_dependence"}
-_DERIVED |= {"_definition", "_faults", "_ridges", "tau", "spearman_rho"}
 
 # Users' families by name. A later definition replaces an earlier one, as in a notebook.
 CUSTOM_KINDS: dict[str, Any] = {}
@@ -61,8 +43,20 @@ def _check_names(kind: Any, root: type) -> None:
     if inspect.isfunction(cdf := own.get("cdf")) and len(inspect.signature(cdf).parameters) == 3:
         raise TypeError(f"{kind.__name__}.cdf takes points; call your formula distribution(u, v)")
     for name, value in own.items():
-        if isinstance(value, Parameter) and name != "rho" and hasattr(root, name):
+        if isinstance(value, Parameter) and hasattr(root, name):
             raise TypeError(f"{name} is a method of every copula, so it cannot name a parameter")
+
+
+def _drop_shortcuts(kind: Any, base: Any) -> None:
+    """What a parent wrote for its own formula is wrong for a new one, so `base` derives it anew."""
+    own = {*vars(kind), *(field.name for field in dataclasses.fields(kind)), "_abc_impl"}
+    for parent in kind.__mro__[1 : kind.__mro__.index(base)]:
+        has_formula = (
+            issubclass(parent, base) and base._definition not in parent.__abstractmethods__
+        )
+        for name in vars(parent).keys() - own if has_formula else ():
+            if hasattr(base, name) and not name.startswith("__"):
+                setattr(kind, name, inspect.getattr_static(base, name))
 
 
 def adopt(kind: Any, root: type) -> None:
@@ -71,15 +65,12 @@ def adopt(kind: Any, root: type) -> None:
     kind.__repr__ = kind.__repr__
     is_custom = not kind.__module__.startswith("jaxcop.")
     _check_names(kind, root)
-    source, stale = root, {x for name in _SHORTCUTS.keys() & vars(kind) for x in _SHORTCUTS[name]}
     if base := is_custom and _defining_base(kind):
-        source, stale = base, _DERIVED | {*vars(base).get("_also_derived", ())}
+        _drop_shortcuts(kind, base)
         kind._is_custom = True
     elif is_custom and (ignored := {"generator", "pickands"} & vars(kind).keys()):
         advice = "subclass Archimedean for a generator, or ExtremeValue for a Pickands function"
         check.warn(f"{kind.__name__}.{min(ignored)} does not define this family: {advice}")
-    for name in stale - vars(kind).keys():
-        setattr(kind, name, inspect.getattr_static(source, name))
     if _declare_fields(kind) or base:
         pytree_dataclass(kind)
     if is_custom:

@@ -5,22 +5,21 @@ import dataclasses
 from typing import Any
 
 import jax
-import numpy as np
 from jax import Array
 
+from jaxcop.copulas.any_dimension import AnyDimension
 from jaxcop.copulas.base import Copula
 from jaxcop.copulas.constructions.rotated import Rotated, check_degrees
 from jaxcop.copulas.declaring import name_of
 from jaxcop.copulas.elliptical.base import Elliptical
-from jaxcop.copulas.extensible import Extensible
+from jaxcop.copulas.independence import Independence
 from jaxcop.copulas.matching import leading
 from jaxcop.copulas.names import BUILT_IN, read_name, shapes, write_name
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.copulas.parametric import Parametric
-from jaxcop.copulas.weak import Independence
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.core.types import Numbers, Scalar, as_array, as_float, is_concrete
+from jaxcop.core.types import Numbers, Scalar, as_array, as_float
 
 
 @pytree_dataclass
@@ -122,7 +121,7 @@ class Family:
 
     @property
     def is_built_in(self) -> bool:
-        """Only then is it known how its sampler uses random numbers."""
+        """Whether all of its formulas are in the package's own source."""
         return self.kind in BUILT_IN and (self.only is None or type(self.only) in BUILT_IN)
 
     @property
@@ -184,16 +183,15 @@ class Family:
         """The member with this Kendall's tau. Parameters that it leaves free take defaults."""
         if self.only is not None:
             raise ValueError("a fixed family has one member, so it cannot be chosen by tau")
-        own = tau if self.tau_sign > 0 else _negated(as_float(tau))
-        low, high = self.tau_range
-        is_outside = is_concrete(tau) and np.any((np.array(tau) < low) | (np.array(tau) > high))
-        try:
-            copula = self.kind.from_tau(own, **self.held)
-        except ValueError as error:
-            if self.tau_sign > 0 or not is_outside:
-                raise
-            message = f"tau must be in [{low:.4g}, {high:.4g}] for {self.name}; got {tau}"
-            raise ValueError(message) from error
+        if self.tau_sign < 0:
+            low, high = self.tau_range
+            allowed = f"in [{low:.4g}, {high:.4g}] for {self.name}"
+            # The family itself judges the ends, where its range stops short of perfect dependence.
+            ends = [-end for end in self.kind._tau_range[::-1]]
+            check.values(
+                "tau", tau, lambda x: (x >= ends[0] - 1e-7) & (x <= ends[1] + 1e-7), allowed
+            )
+        copula = self.kind.from_tau(tau if self.tau_sign > 0 else -as_float(tau), **self.held)
         return self.member(*(vars(copula)[name] for name in self.parameters))
 
     def __repr__(self) -> str:
@@ -201,11 +199,6 @@ class Family:
 
 
 FamilyLike = Family | Copula | type[Parametric] | str
-
-
-@jax.jit
-def _negated(tau: Array) -> Array:
-    return -tau
 
 
 def _is_nonparametric(family: Any) -> bool:
@@ -224,7 +217,7 @@ def _parts(family: Any) -> tuple[type[Parametric], int, dict[str, Any]]:
     if isinstance(family, Parametric):
         for field in dataclasses.fields(family):
             is_setting = field.metadata.get("static") and not (
-                isinstance(family, Extensible) and field.name == "dim"
+                isinstance(family, AnyDimension) and field.name == "dim"
             )
             if is_setting and getattr(family, field.name) != field.default:
                 raise ValueError(f"a fit would reset {field.name}; make it a subclass's default")

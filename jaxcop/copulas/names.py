@@ -14,9 +14,10 @@ from jaxcop.copulas.declaring import CUSTOM_KINDS, name_of
 from jaxcop.copulas.elliptical.gaussian import Gaussian
 from jaxcop.copulas.elliptical.student import Student
 from jaxcop.copulas.extreme_value.families import Galambos, HuslerReiss, Tawn
+from jaxcop.copulas.fgm_amh import AMH, FGM
+from jaxcop.copulas.independence import Independence
 from jaxcop.copulas.parametric import Parametric
 from jaxcop.copulas.plackett import Plackett
-from jaxcop.copulas.weak import AMH, FGM, Independence
 from jaxcop.core.text import describe
 
 BUILT_IN: tuple[type[Parametric], ...] = (

@@ -3,13 +3,15 @@
 import dataclasses
 import math
 from collections.abc import Callable
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from jax import Array
 
 from jaxcop.core import check
-from jaxcop.core.types import Numbers, as_float, is_concrete
+from jaxcop.core.types import Numbers, as_float
 
 Number = TypeVar("Number", float, Array)
 # With no `search`, a fit stays this far inside an open end, and goes no further from 0 than this.
@@ -99,8 +101,6 @@ class Parameter(NamedTuple):
 def as_parameter(name: str, value: Any, valid: Callable[[np.ndarray], Any], allowed: str) -> Array:
     """`value` as a float array, checked both as given and as rounded to that array's dtype."""
     check.values(name, value, lambda x: valid(x) & np.isfinite(x), allowed)
-    if is_concrete(value) and np.asarray(value).dtype.kind != "f":
-        value = np.asarray(value, dtype=float)
-    array = as_float(value)
+    array = as_float(float(value) if isinstance(value, Fraction | Decimal | int) else value)
     check.values(name, array, lambda x: valid(x) & np.isfinite(x), f"{allowed} in {array.dtype}")
     return array

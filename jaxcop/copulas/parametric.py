@@ -8,21 +8,22 @@ from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxcop.copulas import validity
-from jaxcop.copulas.base import Copula, inverted_conditional
+from jaxcop.copulas.base import Copula
 from jaxcop.copulas.declaring import adopt
 from jaxcop.copulas.edges import fix_ends, interior, with_exact_edges
 from jaxcop.copulas.integrals import integrated_rho, integrated_tau
+from jaxcop.copulas.inversion import inverted_conditional
 from jaxcop.copulas.matching import LARGEST_TAU, leading, with_tau
 from jaxcop.copulas.multivariate import Multivariate
 from jaxcop.copulas.parameters import Parameter, as_parameter
 from jaxcop.copulas.tails import in_double, ray_limits
+from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.text import describe
-from jaxcop.core.types import Numbers, is_concrete
+from jaxcop.core.types import Numbers
 from jaxcop.numerics.elementary import moved
 from jaxcop.samples.pairwise import as_matrix, column_pairs
 
@@ -99,7 +100,7 @@ class Parametric(Copula):
         return jnp.where(none, -jnp.inf, jnp.log(jnp.abs(jnp.where(none, 1, density))))
 
     def _interior_inverse(self, u: Array, p: Array) -> Array:
-        return inverted_conditional(self, u, p)
+        return inverted_conditional(self._conditional, u, p)
 
     def _tau(self) -> Array:
         return each(lambda x: integrated_tau(x._slopes, x._ridges, x.sample_dtype), self)
@@ -156,7 +157,7 @@ class Parametric(Copula):
         return _tau(self)
 
     def spearman_rho(self) -> Array:
-        """Spearman's rho, 12 E[UV] - 3, in the shape of the parameters. `rho()` is the same."""
+        """Spearman's rho, 12 E[UV] - 3, in the shape of the parameters."""
         return _rho(self)
 
     def tail_dependence(self) -> tuple[Array, Array]:
@@ -204,9 +205,7 @@ class Parametric(Copula):
             raise TypeError(f"leave one of {cls.__name__}'s parameters for tau to set")
         value, beyond = with_tau(copula, name := leading(free), tau)
         copula = dataclasses.replace(copula, **{name: value})
-        if is_concrete(beyond) and np.asarray(beyond).any():
-            advice = f"; set {' or '.join(x for x in declared if x != name)}" * (len(declared) > 1)
-            raise ValueError(f"tau = {tau} is out of reach; nearest is {copula}{advice}")
+        _check_reached(tau, beyond, copula, name)
         return copula
 
     def __repr__(self) -> str:
@@ -224,15 +223,21 @@ class ClosedForm(Parametric):
         self._check_pair("distribution")
         return self._cdf(u, v)
 
-    @jax.jit
     def tail_dependence(self) -> tuple[Array, Array]:
         self._check_pair("tail_dependence")
         zero = jnp.zeros_like(self.tau())
         return zero, zero
 
-    @jax.jit
     def _opposite_tail_dependence(self) -> tuple[Array, Array]:
         return Copula._opposite_tail_dependence(self)
+
+
+@check.if_concrete
+def _check_reached(tau: Array, beyond: Array, nearest: Parametric, name: str) -> None:
+    if beyond.any():
+        others = [other for other in nearest.declared_parameters() if other != name]
+        advice = f"; set {' or '.join(others)}" if others else ""
+        raise ValueError(f"tau = {tau} is out of reach; nearest is {nearest}{advice}")
 
 
 def each(function: Callable[[Any], Any], copula: Parametric) -> Any:

@@ -17,7 +17,8 @@ from jax import Array
 from jaxcop.copulas.tails import as_dtype
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.core.types import as_array, is_concrete
+from jaxcop.core.tracing import is_concrete
+from jaxcop.core.types import as_array
 from jaxcop.numerics.plane import cell_masses
 
 _TAIL = np.geomspace(1e-4, 0.02, 6)[:-1]

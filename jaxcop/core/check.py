@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+import functools
 import itertools
 import operator
 import os
@@ -9,18 +10,20 @@ import sys
 import traceback
 import warnings
 from collections.abc import Callable, Collection
-from typing import Any
+from typing import Any, ParamSpec
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.core.types import as_array, is_concrete, is_key
+from jaxcop.core.tracing import is_concrete
+from jaxcop.core.types import as_array, is_key
 
 # The package, and the decorators that its functions wear.
 _OURS = os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__
 _MOST_COLUMNS_A_ROW = 10
+_Arguments = ParamSpec("_Arguments")
 
 
 def warn(message: str) -> None:
@@ -28,6 +31,17 @@ def warn(message: str) -> None:
     files = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe()))
     inside = sum(1 for _ in itertools.takewhile(lambda file: file.startswith(_OURS), files))
     warnings.warn(message, stacklevel=inside + 1)
+
+
+def if_concrete(check: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
+    """Decorate a check of values, which is skipped if any is traced. It sees them in NumPy."""
+
+    @functools.wraps(check)
+    def checked(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> None:
+        if is_concrete(arguments):
+            check(*jax.device_get(arguments), **options)
+
+    return checked
 
 
 def values(name: str, value: Any, valid: Callable[[np.ndarray], Any], allowed: str) -> None:

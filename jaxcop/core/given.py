@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxcop.core import check
 from jaxcop.core.labels import column_index, column_label
-from jaxcop.core.types import Numbers, as_float, numpy_for
+from jaxcop.core.tracing import is_concrete
+from jaxcop.core.types import Numbers, as_float
 
 Given = Mapping[int, Numbers] | Mapping[str, Numbers] | Mapping[int | str, Numbers]
 
@@ -37,6 +39,6 @@ def as_given(
     for index, value in found.items():
         name = f"the given value of {column_label(index, names)}"
         check.in_unit_interval(name, value)
-    xp = numpy_for(found)
+    xp: Any = np if is_concrete(found) else jnp
     columns = [xp.broadcast_to(xp.asarray(value), (n,)) for value in found.values()]
     return tuple(found), as_float(xp.stack(columns, axis=1) if columns else np.empty((n, 0)))

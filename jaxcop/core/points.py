@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.core.types import Numbers, as_array, as_float, is_placed, is_transformed, reshaped
+from jaxcop.core.types import Numbers, as_array, as_float
 
 
 @pytree_dataclass
@@ -38,9 +38,7 @@ class Grid:
 
     def points(self) -> Array:
         """The same points as a (len(u) * len(v), 2) array, row by row."""
-        xp: Any = jnp if is_transformed() or is_placed(self.u) else np
-        mesh = xp.stack(xp.meshgrid(self.u, self.v, indexing="ij"), axis=-1)
-        return as_array(mesh.reshape(-1, 2), mesh.dtype)
+        return jnp.stack(jnp.meshgrid(self.u, self.v, indexing="ij"), axis=-1).reshape(-1, 2)
 
     def __repr__(self) -> str:
         return f"Grid({np.size(self.u)} x {np.size(self.v)})"
@@ -91,7 +89,7 @@ def dimension(at: At) -> int:
 
 def as_rows(at: At) -> Array:
     """The (m, d) points, a grid's row by row."""
-    return at.points() if isinstance(at, Grid) else reshaped(at, (-1, dimension(at)))
+    return at.points() if isinstance(at, Grid) else at.reshape(-1, dimension(at))
 
 
 def without_grid(what: str, at: Any, dim: int) -> Array:

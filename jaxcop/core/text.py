@@ -9,10 +9,10 @@ import numpy as np
 _REALS = (float, np.floating, jax.Array)
 
 
-def is_plain(scalar: Any) -> bool:
-    """Whether a field that is a scalar in one result is neither traced nor batched."""
-    is_array = isinstance(scalar, jax.Array | np.ndarray | np.generic | float)
-    return is_array and not isinstance(scalar, jax.core.Tracer) and np.ndim(scalar) == 0
+def is_plain(field: Any, ndim: int | None = 0) -> bool:
+    """Whether a field can be printed: it is not traced, and has the `ndim` of a single result."""
+    is_array = isinstance(field, jax.Array | np.ndarray | np.generic | float)
+    return is_array and not isinstance(field, jax.core.Tracer) and ndim in (None, np.ndim(field))
 
 
 def describe(value: Any, digits: int = 4) -> str:
@@ -21,6 +21,11 @@ def describe(value: Any, digits: int = 4) -> str:
         return f"{float(value):.{digits}g}"
     is_batch = hasattr(value, "tolist") and not isinstance(value, jax.core.Tracer)
     return f"<array {value.shape}>" if is_batch else "<traced>"
+
+
+def count_text(count: Any) -> str:
+    """A whole number in full, or `describe` of one that is traced or batched."""
+    return str(count) if isinstance(count, int) or is_plain(count) else describe(count)
 
 
 def aligned(

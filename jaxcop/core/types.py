@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.extend.core import find_top_trace
 from jax.typing import ArrayLike
+
+from jaxcop.core.tracing import is_concrete, is_placed, is_transformed
 
 
 class SupportsArray(Protocol):
@@ -23,30 +24,8 @@ Numbers = ArrayLike | SupportsArray | Sequence[float] | Sequence[Sequence[float]
 Bandwidths = Scalar | Sequence[Scalar | None] | None  # one for each of several methods
 
 
-def is_concrete(*values: Any) -> bool:
-    """Whether no leaf of `values` is being traced by jit, vmap or grad."""
-    return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
-
-
-def numpy_for(*values: Any) -> Any:
-    """NumPy if `values` are concrete, so that nothing is compiled, and otherwise `jax.numpy`."""
-    return np if is_concrete(*values) else jnp
-
-
 def is_key(dtype: Any) -> bool:
     return jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key)
-
-
-def is_transformed() -> bool:
-    """Whether jit, vmap or grad is active. Arguments cannot tell: a closure may hide a tracer."""
-    current = find_top_trace(())
-    with jax.core.eval_context():
-        return current is not find_top_trace(())
-
-
-def is_placed(value: Any) -> bool:
-    """Whether results should go where `value` is, as it is traced or the user chose its device."""
-    return isinstance(value, jax.Array) and (isinstance(value, jax.core.Tracer) or value.committed)
 
 
 def as_array(value: Any, dtype: Any) -> Array:
@@ -57,13 +36,6 @@ def as_array(value: Any, dtype: Any) -> Array:
         return jnp.asarray(value, dtype)
     with np.errstate(over="ignore"):
         return jax.device_put(np.array(value, dtype))
-
-
-def reshaped(array: Array, shape: Any) -> Array:
-    """`array.reshape`, with nothing compiled for a concrete one."""
-    if is_transformed() or is_placed(array):
-        return array.reshape(shape)
-    return jax.device_put(np.asarray(array).reshape(shape))
 
 
 def as_float(value: Any) -> Array:

@@ -9,7 +9,8 @@ from jax import Array
 from jaxcop.core import check
 from jaxcop.core.points import At, Points, as_at
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.core.types import Numbers, is_concrete
+from jaxcop.core.text import is_plain
+from jaxcop.core.types import Numbers
 from jaxcop.density.bandwidth.cross_validation import CRITERIA, EXACT_UP_TO, cv_score
 from jaxcop.density.bandwidth.forms import Bandwidth, BandwidthLike, as_bandwidth_matrix
 from jaxcop.density.latent import latent_points
@@ -19,7 +20,7 @@ from jaxcop.density.methods.base import DensityMethod
 from jaxcop.density.methods.local import LOCAL_METHODS, PROBIT_METHODS, LocalLikelihood
 from jaxcop.density.methods.spline import Spline, SplinePenalty
 from jaxcop.density.probit import on_probit_scale
-from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.boundary.checked import checked_sample
 from jaxcop.samples.sample import Sample
 
 DENSITY_METHODS: dict[str, DensityMethod] = {
@@ -57,7 +58,7 @@ class LocalFit:
     converged: Array
 
     def __repr__(self) -> str:
-        if not is_concrete(self.converged):
+        if not is_plain(self.converged, None):
             return f"LocalFit(shape={np.shape(self.converged)})"
         count, size = np.count_nonzero(self.converged), np.size(self.converged)
         return f"LocalFit(converged at {count} of {size} points)"
@@ -115,7 +116,7 @@ def pdf(
         True
     """
     check.choice("method", method, DENSITY_METHODS)
-    sample = latent_points(as_sample(uv, weights))
+    sample = latent_points(checked_sample(uv, weights, ranks=False, pad=False))
     chosen, radial = DENSITY_METHODS[method], as_kernel(kernel)
     if not (chosen.takes_kernel or radial.is_gaussian):
         raise ValueError(f"method {method!r} takes no kernel; got kernel={kernel!r}")
@@ -151,7 +152,7 @@ def local_likelihood(
     """
     check.choice("method", method, LOCAL_METHODS)
     check.choice("solver", solver, ("auto", "newton"))
-    sample = latent_points(as_sample(uv, weights))
+    sample = latent_points(checked_sample(uv, weights, ranks=False, pad=False))
     chosen, radial = LOCAL_METHODS[method], as_kernel(kernel)
     bandwidth, at = chosen.resolve(sample, bandwidth, radial), as_at(at, sample.dtype)
     return LocalFit(*_local_fit(chosen, sample, at, bandwidth, radial, solver == "newton"))
@@ -196,7 +197,7 @@ def pdf_bandwidth(
         (2, 2)
     """
     check.choice("method", method, [name for name, own in DENSITY_METHODS.items() if own.rules()])
-    sample = latent_points(as_sample(uv, weights))
+    sample = latent_points(checked_sample(uv, weights, ranks=False, pad=False))
     return DENSITY_METHODS[method].choose(sample, rule, as_kernel(kernel))
 
 
@@ -233,7 +234,7 @@ def pdf_cv_score(
     """
     check.choice("method", method, LOCAL_METHODS)
     check.choice("criterion", criterion, CRITERIA)
-    z = _on_probit_scale(latent_points(as_sample(uv, weights)))
+    z = _on_probit_scale(latent_points(checked_sample(uv, weights, ranks=False, pad=False)))
     binned = len(z) > EXACT_UP_TO if binned is None else bool(binned)
     matrix, degree = as_bandwidth_matrix(bandwidth, z.dtype), LOCAL_METHODS[method].degree
     return cv_score(z, matrix, degree, criterion, binned)

@@ -12,8 +12,8 @@ from jax.scipy.special import ndtr, ndtri
 from jaxcop.core import check
 from jaxcop.core.points import At, Points, as_at
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.core.text import describe
-from jaxcop.core.types import Numbers, Scalar, as_array, is_concrete
+from jaxcop.core.text import describe, is_plain
+from jaxcop.core.types import Numbers, Scalar, as_array
 from jaxcop.density import probit
 from jaxcop.density.asymptotics import roughness
 from jaxcop.density.bandwidth.forms import Bandwidth, BandwidthLike
@@ -23,11 +23,11 @@ from jaxcop.density.local.radial_kernels import GAUSSIAN
 from jaxcop.density.methods.local import PROBIT_METHODS, LocalLikelihood
 from jaxcop.numerics import plane
 from jaxcop.numerics.derivatives import safe_sqrt
-from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.boundary.checked import checked_sample
 from jaxcop.samples.sample import Sample
 
-# In standard deviations of the kernel. Smoothing hides where a row lies in a narrower block.
-_WIDEST_BLOCK = 2.0
+# In standard deviations of the kernel. Smoothing hides where a row lies in a narrower group.
+_WIDEST_GROUP = 2.0
 # The normal quantile for a two-sided test of the bias at 10%.
 _SUSPECT = 1.645
 
@@ -51,7 +51,7 @@ class DensityInterval:
 
     def __repr__(self) -> str:
         text = f"level={describe(self.level)}, pointwise, shape={np.shape(self.estimate)}"
-        if isinstance(self.reliable, Array) and is_concrete(self.reliable):
+        if self.reliable is not None and is_plain(self.reliable, None):
             text += f", reliable at {np.count_nonzero(self.reliable)} of {self.reliable.size}"
         return f"DensityInterval({text})"
 
@@ -93,16 +93,16 @@ def _count(data: Sample, points: Array, bandwidth: Bandwidth, method: LocalLikel
     )
 
 
-def _in_wide_block(sample: Sample, points: Array, log_area: Array) -> Array:
-    """Whether a block of ties that is too wide for the kernel to span holds each point.
+def _in_wide_group(sample: Sample, points: Array, log_area: Array) -> Array:
+    """Whether a tie group that is too wide for the kernel to span holds each point.
 
     The three rows are for a standard deviation of the kernel below it, for itself, and for above.
     """
-    blocks, deviation = sample.blocks(), jnp.exp(log_area / 2)
+    groups, deviation = sample.tie_groups(), jnp.exp(log_area / 2)
     u = ndtr(points[None] + jnp.stack([-deviation, 0 * deviation, deviation])[..., None])
-    ends = (blocks.column(axis).around(u[..., axis]) for axis in range(2))
+    ends = (groups.column(axis).around(u[..., axis]) for axis in range(2))
     widths = jnp.stack([jnp.where(a < b, ndtri(b) - ndtri(a), 0) for a, b in ends])
-    return widths.max(axis=0) > _WIDEST_BLOCK * deviation[None]
+    return widths.max(axis=0) > _WIDEST_GROUP * deviation[None]
 
 
 def _is_sound(count: _Count, finer: _Count, default: Array, degree: int) -> Array:
@@ -128,7 +128,7 @@ def _interval(
     points = z.reshape(-1, 2)
     count, finer = (_count(data, points, each, method) for each in (bandwidth, default / 4))
     hidden = sample.by_ties(
-        lambda tied: _in_wide_block(tied, points, count.log_area),
+        lambda tied: _in_wide_group(tied, points, count.log_area),
         lambda _: jnp.zeros((3, len(points)), bool),
     )
     # On the scale of √c the variance does not depend on c. As in the exact interval for a Poisson
@@ -163,7 +163,7 @@ def pdf_interval(
     - the kernel is wider than that rule's;
     - a kernel half as wide as that rule's gives a clearly different estimate;
     - fewer rows lie under the kernel than the local polynomial has coefficients; or
-    - it is within one of the kernel's standard deviations of a block of ties that is wider than
+    - it is within one of the kernel's standard deviations of a tie group that is wider than
       two. Inside, the data do not determine the density, and the interval runs from 0 to infinity.
 
     No flag can see detail that is too fine for the sample. See docs/intervals.md for the coverage.
@@ -175,7 +175,7 @@ def pdf_interval(
     """
     check.choice("method", method, PROBIT_METHODS)
     check.level(level)
-    sample, chosen = as_sample(uv, weights), PROBIT_METHODS[method]
+    sample, chosen = checked_sample(uv, weights, ranks=False, pad=False), PROBIT_METHODS[method]
     latent = latent_points(sample)
     given = None if bandwidth is None else chosen.resolve(latent, bandwidth, GAUSSIAN)
     default = chosen.resolve(latent, "undersmoothed", GAUSSIAN)

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcop.density.cells import SIDE, CellTable, grid_step, grid_value
 from jaxcop.density.pilot import class_overlaps, fit_pilot
+from jaxcop.density.tie_classes import SIDE, CellTable, grid_step, grid_value
 from jaxcop.density.tuning import SHIPPED, Tuning
 from jaxcop.numerics.products import matmul
 from jaxcop.numerics.sorting import argsort, take
@@ -34,12 +34,12 @@ def _latent_points(sample: Sample, tuning: Tuning) -> Sample:
 
 
 def _cell_order(sample: Sample, spread: Array) -> Array:
-    """The rows block by block, and inside a block by their other column, and then by weight."""
+    """The rows group by group, and inside a group by their other column, and then by weight."""
     n, (first, second) = len(sample), by_row(sample.ties.least, sample.ranks).T
-    block = jnp.where(spread[:, 0], first, n + second)
-    keys = [jnp.where(spread[:, 0], second, first), block]
+    group = jnp.where(spread[:, 0], first, n + second)
+    keys = [jnp.where(spread[:, 0], second, first), group]
     if sample.weights is not None:  # Rows that do not count come last, and take no one's turn.
-        keys = [sample.weights, keys[0], jnp.where(sample.weights > 0, block, 2 * n + 1)]
+        keys = [sample.weights, keys[0], jnp.where(sample.weights > 0, group, 2 * n + 1)]
     order = argsort(keys[0])
     for key in keys[1:]:
         order = take(order, argsort(take(key, order)))

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcop.density.cells import GRID, CellTable
+from jaxcop.density.tie_classes import GRID, CellTable
 from jaxcop.density.tuning import Tuning
 from jaxcop.numerics.maxima import max_over, min_over
 from jaxcop.numerics.products import matmul

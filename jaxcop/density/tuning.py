@@ -71,7 +71,7 @@ class Tuning:
     # data show little dependence.
     correlation_prior: Any = 2.0
 
-    # A block of ties is large if it holds this share of the weight, and also the second over √n.
+    # A tie group is large if it holds this share of the weight, and also the second over √n.
     large_share: Any = 0.05
     large_roots: Any = 2.0
     # The rest of a column is cut into pieces, at the multiples of 1 over this.
@@ -79,7 +79,7 @@ class Tuning:
     # A cell may miss its count by this many rows, or the second times √n. No cell is then emptied.
     slack_rows: Any = 2.0
     slack_roots: Any = 0.05
-    # The kernel mostly follows blocks under this share by itself, so they get more slack.
+    # The kernel mostly follows groups under this share by itself, so they get more slack.
     narrow_share: Any = 0.2
     narrow_slack_roots: Any = 0.1
 

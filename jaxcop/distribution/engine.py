@@ -1,4 +1,4 @@
-"""The plain sum (1/n) sum w(u, U_i, h) w(v, V_i, h), in blocks that bound the memory."""
+"""The plain sum (1/n) sum w(u, U_i, h) w(v, V_i, h), in batches that bound the memory."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,34 +11,34 @@ from jax import Array, lax
 
 from jaxcop.core.points import At, Grid, dimension
 from jaxcop.distribution.smoothers import SmoothedMargins, Smoother
-from jaxcop.distribution.spreading import Spreading, Steps, TableOf, in_steps, spread_rows
+from jaxcop.distribution.tie_averages import Steps, TableOf, TieAverages, in_steps, spread_rows
 from jaxcop.numerics.batches import map_in_batches
 from jaxcop.numerics.products import matmul
 from jaxcop.samples.sample import Sample, by_row
-from jaxcop.samples.ties import most_spread_blocks
+from jaxcop.samples.ties import most_spread_groups
 from jaxcop.samples.weights import weighted
 
-_MOST_BLOCK_MEANS = 2**22
+_MOST_GROUP_MEANS = 2**22
 
 
 class Terms(NamedTuple):
-    """Rows as the sums read them. Under ties, a row's slots in a `Spreading` name its blocks."""
+    """Rows as the sums read them. Under ties, a row's slots in a `TieAverages` name its groups."""
 
     values: Array
     weights: Array | None
     slots: Array | None = None
 
     @classmethod
-    def of(cls, sample: Sample) -> tuple[Self, Spreading | None]:
+    def of(cls, sample: Sample) -> tuple[Self, TieAverages | None]:
         """For a sample whose `tied` is known."""
         if not sample.tied:
             return cls(sample.values, sample.weights), None
-        spreading = Spreading.of(sample)
+        spreading = TieAverages.of(sample)
         return cls(sample.values, sample.weights, by_row(spreading.slots, sample.ranks)), spreading
 
 
 def column_table(
-    table: TableOf, axis: Array, spreading: Spreading | None, index: int
+    table: TableOf, axis: Array, spreading: TieAverages | None, index: int | Array
 ) -> Callable[[Terms], Array]:
     """A function from some rows to their table in one column, with tied ones spread."""
     means = None if spreading is None else spreading.column(index).means(table, axis)
@@ -57,26 +57,26 @@ def product_over(factor: Callable[[Any], Array], columns: Any, first: Array) -> 
     return lax.scan(lambda product, column: (product * factor(column), None), first, columns)[0]
 
 
-def sum_in_blocks(block_sum: Callable[[Terms], Any], rows: Terms, width: int) -> Any:
+def sum_in_batches(batch_sum: Callable[[Terms], Any], rows: Terms, width: int) -> Any:
     """Add up a pytree of sums over the rows, whose tables are `width` wide."""
-    return in_steps(partial(_sum_in_steps, block_sum, rows), len(rows.values), width)
+    return in_steps(partial(_sum_in_steps, batch_sum, rows), len(rows.values), width)
 
 
-def _sum_in_steps(block_sum: Callable[[Terms], Any], rows: Terms, steps: Steps) -> Any:
+def _sum_in_steps(batch_sum: Callable[[Terms], Any], rows: Terms, steps: Steps) -> Any:
     if steps == Steps(1):
-        return block_sum(rows)
+        return batch_sum(rows)
 
     @jax.jit  # so that it is traced once, for its shapes and for the loop
-    def step_sum(blocks: Terms) -> Any:
+    def step_sum(batches: Terms) -> Any:
         if steps.lanes == 1:
-            return block_sum(blocks)
-        return jax.tree.map(lambda leaf: leaf.sum(axis=0), jax.vmap(block_sum)(blocks))
+            return batch_sum(batches)
+        return jax.tree.map(lambda leaf: leaf.sum(axis=0), jax.vmap(batch_sum)(batches))
 
     @jax.checkpoint
-    def add(sums: tuple[Any, Any], block: Terms) -> tuple[tuple, None]:
-        # Kahan's summation keeps float32 accurate over thousands of blocks.
+    def add(sums: tuple[Any, Any], batch: Terms) -> tuple[tuple, None]:
+        # Kahan's summation keeps float32 accurate over thousands of batches.
         total, lost = sums
-        term = jax.tree.map(jnp.subtract, step_sum(block), lost)
+        term = jax.tree.map(jnp.subtract, step_sum(batch), lost)
         lost = jax.tree.map(lambda total, term: ((total + term) - total) - term, total, term)
         return (jax.tree.map(jnp.add, total, term), lost), None
 
@@ -88,30 +88,32 @@ def _sum_in_steps(block_sum: Callable[[Terms], Any], rows: Terms, steps: Steps) 
     return lax.scan(add, (zero, zero), parts)[0][0]
 
 
-def _sum_for_many(table: TableOf, rows: Terms, spreading: Spreading | None, points: Array) -> Array:
+def _sum_for_many(
+    table: TableOf, rows: Terms, spreading: TieAverages | None, points: Array
+) -> Array:
     """At (m, d) points that are already located."""
     axes, indices = points.T, jnp.arange(points.shape[1])
     means = (
         None if spreading is None else lax.map(lambda x: x[0].means(table, x[1]), (spreading, axes))
     )
 
-    def block_sum(rows: Terms) -> Array:
+    def batch_sum(rows: Terms) -> Array:
         ones = weighted(jnp.ones((len(rows.values), len(points)), axes.dtype), rows.weights)
         each = axes, means, indices
         terms = product_over(lambda x: _in_column(table, x[0], x[1], x[2], rows), each, ones)
         return terms.sum(axis=0)
 
-    return sum_in_blocks(block_sum, rows, len(points))
+    return sum_in_batches(batch_sum, rows, len(points))
 
 
 def _summed_product(
-    table: TableOf, rows: Terms, spreading: Spreading | None, at: At, locate: Any
+    table: TableOf, rows: Terms, spreading: TieAverages | None, at: At, locate: Any
 ) -> Array:
     (n, d), on_grid = rows.values.shape, isinstance(at, Grid)
     chex.assert_equal(d, dimension(at))
     if d > 2 and not isinstance(at, Grid):
         points = lax.map(lambda x: locate(*x), (at.reshape(-1, d).T, rows.values.T)).T
-        room = _MOST_BLOCK_MEANS // (d * (1 if spreading is None else most_spread_blocks(n)))
+        room = _MOST_GROUP_MEANS // (d * (1 if spreading is None else most_spread_groups(n)))
         some = partial(_sum_for_many, table, rows, spreading)
         return map_in_batches(some, points, max(1, room)).reshape(at.shape[:-1])
     axes = (at.u, at.v) if isinstance(at, Grid) else at.reshape(-1, 2).T
@@ -120,16 +122,16 @@ def _summed_product(
     def total(u: Array, v: Array) -> Array:
         of_u, of_v = column_table(table, u, spreading, 0), column_table(table, v, spreading, 1)
 
-        def block_sum(rows: Terms) -> Array:
+        def batch_sum(rows: Terms) -> Array:
             left, right = of_u(rows), of_v(rows)
             left = left if rows.weights is None else left * rows.weights[:, None]
             return matmul(left.T, right) if on_grid else jnp.sum(left * right, axis=0)
 
-        return sum_in_blocks(block_sum, rows, max(len(u), len(v)))
+        return sum_in_batches(batch_sum, rows, max(len(u), len(v)))
 
     if isinstance(at, Grid):
         return total(u, v)
-    room = len(u) if spreading is None else max(1, _MOST_BLOCK_MEANS // most_spread_blocks(n))
+    room = len(u) if spreading is None else max(1, _MOST_GROUP_MEANS // most_spread_groups(n))
     return map_in_batches(lambda axes: total(*axes), (u, v), room).reshape(at.shape[:-1])
 
 
@@ -141,7 +143,7 @@ def mean_product(
 ) -> Array:
     """The weighted mean over the rows of a function of (u, U) times the same of each other column.
 
-    `locate` first moves each axis. A tied row takes the function's mean over its block.
+    `locate` first moves each axis. A tied row takes the function's mean over its group.
     """
 
     def mean(known: Sample) -> Array:
@@ -154,7 +156,7 @@ def mean_product(
 
 
 def estimate_terms(
-    smoother: Smoother, rows: Terms, spreading: Spreading | None, at: At, h: Array, n: Any
+    smoother: Smoother, rows: Terms, spreading: TieAverages | None, at: At, h: Array, n: Any
 ) -> Array:
     """The estimator at one bandwidth, for rows of which `n` count."""
     table, locate = partial(smoother.table, h=h, n=n), locator(smoother, h, rows.weights)
@@ -170,10 +172,6 @@ def locator(smoother: Smoother, h: Array, weights: Array | None) -> Callable[[Ar
 def as_smoothed(smoother: Smoother, sample: Sample) -> Sample:
     """Smoothing the margins spreads their ties by itself."""
     return sample.as_points() if isinstance(smoother, SmoothedMargins) else sample
-
-
-def padded_for(smoother: Smoother, sample: Sample) -> Sample:
-    return sample.padded() if smoother.takes_padding else sample
 
 
 def estimate(smoother: Smoother, sample: Sample, at: At, h: Array) -> Array:

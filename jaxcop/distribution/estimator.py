@@ -12,7 +12,7 @@ from jaxcop.core import check
 from jaxcop.core.points import At, Points, as_at
 from jaxcop.core.types import Numbers, as_array
 from jaxcop.distribution.bandwidth.rules import check_bandwidths, select_bandwidth
-from jaxcop.distribution.engine import estimate, padded_for
+from jaxcop.distribution.engine import estimate
 from jaxcop.distribution.smoothers import (
     DEFAULT_METHOD,
     Method,
@@ -20,22 +20,17 @@ from jaxcop.distribution.smoothers import (
     Smoother,
     as_smoother,
 )
-from jaxcop.samples.boundary import as_sample
-from jaxcop.samples.margins import as_raw_data
-from jaxcop.samples.ranks import rank_data
+from jaxcop.samples.boundary.checked import checked_sample
+from jaxcop.samples.boundary.margins import as_raw_data
+from jaxcop.samples.boundary.raw import rank_data
 from jaxcop.samples.sample import Sample
 
 
 @jax.jit
-def _estimate_each(smoother: Smoother, sample: Sample, at: At, h: Array) -> Array:
-    one = functools.partial(estimate, smoother, sample, at)
-    return sample.unless_missing(lax.map(one, h) if h.ndim else one(h))
-
-
 def estimate_each(smoother: Smoother, sample: Sample, at: At, h: Array) -> Array:
     """The estimator for a scalar `h`, or stacked for each element of a vector."""
-    sample = sample.unranked() if sample.tied is False else sample
-    return _estimate_each(smoother, padded_for(smoother, sample), at, h)
+    one = functools.partial(estimate, smoother, sample, at)
+    return sample.unless_missing(lax.map(one, h) if h.ndim else one(h))
 
 
 @jax.jit
@@ -50,21 +45,26 @@ def sample_and_bandwidth(
     data: Any,
     h: Any,
     weights: Any = None,
+    *,
     spread: bool = True,
     many: bool = False,
+    ranks: bool = False,
+    pad: bool = True,
 ) -> tuple[Sample, Array]:
     """The sample that `smoother` works on, and `h` in its dtype: given, or chosen by a rule."""
-    is_raw = isinstance(smoother, SmoothedMargins)
-    sample = (rank_data if is_raw else as_sample)(data, weights=weights, many=many)
+    is_raw, by_rule = isinstance(smoother, SmoothedMargins), h is None or isinstance(h, str)
+    needs_ranks = ranks or is_raw or (by_rule and smoother.has_bandwidth)
+    given = (rank_data(data, weights=weights, many=many), None) if is_raw else (data, weights)
+    pad = pad and smoother.takes_padding
+    sample = checked_sample(*given, many=many, ranks=needs_ranks, pad=pad)
     sample = sample if spread and not is_raw else sample.as_points()
-    by_rule = h is None or isinstance(h, str)
     if by_rule:
         if h is not None:
             smoother.check_rule(h)
-        sample = sample.ranked() if smoother.has_bandwidth else sample
-        bandwidth = select_bandwidth(smoother, padded_for(smoother, sample), h)
+        bandwidth = select_bandwidth(smoother, sample, h)
     else:
         bandwidth = check_bandwidths(smoother, "h", h)
+    sample = sample.unranked() if sample.tied is False and not (ranks or is_raw) else sample
     if is_raw:
         x = as_raw_data(data)
         values = _with_uniform_variance(Sample(x, sample.weights)) if by_rule else x
@@ -110,8 +110,8 @@ def cdf(
         kernel: "epanechnikov" (the default), "biweight", "uniform" or "gaussian".
         weights: (n,) sampling weights for the rows, the same as were given to `pseudo_obs`.
         ties: "spread" averages w over the ranks that a tied value stands for, so the empirical
-            copula is a plain count wherever blocks of ties end. "average" is the published
-            formula, which puts the whole block at its pseudo-observation, the average rank.
+            copula is a plain count wherever tie groups end. "average" is the published
+            formula, which puts the whole group at its pseudo-observation, the average rank.
 
     Returns:
         (len(u), len(v)) for a grid and (m,) for points. A vector `h` adds a leading axis.
@@ -123,5 +123,7 @@ def cdf(
     """
     check.choice("ties", ties, ("spread", "average"))
     smoother = as_smoother(method, kernel)
-    sample, bandwidth = sample_and_bandwidth(smoother, uv, h, weights, ties == "spread", many=True)
+    sample, bandwidth = sample_and_bandwidth(
+        smoother, uv, h, weights, spread=ties == "spread", many=True
+    )
     return estimate_each(smoother, sample, as_at(at, sample.dtype, sample.dim), bandwidth)

@@ -6,9 +6,9 @@ import numpy as np
 from jax import Array
 
 from jaxcop.core import check
-from jaxcop.core.types import Numbers, Scalar, as_array, is_concrete
-from jaxcop.numerics.batches import map_blocks
-from jaxcop.samples.boundary import as_sample
+from jaxcop.core.types import Numbers, Scalar, as_array
+from jaxcop.numerics.batches import map_rows
+from jaxcop.samples.boundary.checked import checked_sample
 from jaxcop.samples.ranks import off_edges
 from jaxcop.samples.sample import Sample
 
@@ -22,7 +22,7 @@ def _pickands(sample: Sample, t: Array, method: str, corrected: bool) -> Array:
         rates = jnp.maximum((1 - t[None]) / x, t[None] / y)
         return sample.mean(jnp.log(rates) if method == "cfg" else 1 / rates)
 
-    means = map_blocks(mean_at, jnp.pad(t.ravel(), (1, 0)), len(sample))
+    means = map_rows(mean_at, jnp.pad(t.ravel(), (1, 0)), len(sample))
     if method == "cfg":
         values = jnp.exp(means[1:] - (means[0] if corrected else np.euler_gamma))
     else:
@@ -55,7 +55,7 @@ def pickands(
     """
     check.choice("method", method, ("cfg", "pickands"))
     check.in_unit_interval("t", t)
-    sample = as_sample(uv, weights).ranked().as_points().padded()
+    sample = checked_sample(uv, weights).as_points()
     return _pickands(sample, as_array(t, sample.dtype), method, bool(corrected))
 
 
@@ -73,15 +73,18 @@ def _tail_coefficients(sample: Sample, threshold: Array | None, method: str) -> 
             product = sample.mean(jnp.maximum(1 - u / p[None], 0) * jnp.maximum(1 - v / p[None], 0))
             return (product / p - p / 4) / (1 / 3 - p / 4)
 
-        values = map_blocks(mean_at, p.ravel(), len(sample)).reshape(p.shape)
+        values = map_rows(mean_at, p.ravel(), len(sample)).reshape(p.shape)
         return sample.unless_missing(jnp.clip(values, 0, 1))
 
     return in_corner(sample.values), in_corner(1 - sample.values)
 
 
+@check.if_concrete
 def _warn_of_hidden_tails(sample: Sample, threshold: Scalar | None) -> None:
-    values = np.asarray(sample)
-    weights = np.ones(len(values)) if sample.weights is None else np.asarray(sample.weights)
+    values = np.asarray(sample)[: sample.n]
+    weights = (
+        np.ones(sample.n) if sample.weights is None else np.asarray(sample.weights)[: sample.n]
+    )
     default = np.sqrt(np.sum(weights**2)) / weights.sum()
     least = default if threshold is None else np.min(np.asarray(threshold))
     for tail, ends in {"lower": values.min(axis=0), "upper": values.max(axis=0)}.items():
@@ -109,7 +112,7 @@ def tail_coefficient(
     the shape of `threshold`, whose default is $n^{-1/2}$. They estimate the dependence at p, which
     can be far above its limit: for a Gaussian copula that is 0.
 
-    Tied rows count at their pseudo-observations, and a block that fills a corner gets a warning.
+    Tied rows count at their pseudo-observations, and a group that fills a corner gets a warning.
     `weights` are as in `cdf`, and n is then the effective size.
 
     Example:
@@ -119,10 +122,10 @@ def tail_coefficient(
         True
     """
     check.choice("method", method, ("rho", "count"))
-    sample, p = as_sample(uv, weights), None
+    sample, p = checked_sample(uv, weights, ranks=False), None
     if threshold is not None:
         check.share("threshold", threshold)
         p = as_array(threshold, sample.dtype)
-    if sample.tied and is_concrete(sample, p):
+    if sample.tied:
         _warn_of_hidden_tails(sample, p)
-    return _tail_coefficients(sample.unranked().padded(), p, method)
+    return _tail_coefficients(sample.unranked(), p, method)

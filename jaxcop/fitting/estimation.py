@@ -24,10 +24,11 @@ from jaxcop.copulas.matching import (
     measure_of,
     parameter_limits,
 )
+from jaxcop.copulas.parameters import Parameter
 from jaxcop.copulas.parametric import Parametric
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.fitting.likelihood import Likelihood
-from jaxcop.numerics.ascent import Objective, maximize
+from jaxcop.numerics.ascent import Objective, Peak, maximize
 from jaxcop.samples.pairwise import column_pairs
 from jaxcop.samples.sample import Sample
 
@@ -49,11 +50,24 @@ def rescaled(family: Family, values: Sequence[Any] | Array) -> list[Array]:
     return [p.searched(x) for p, x in zip(family.parameters.values(), values, strict=True)]
 
 
+def _by_parameter(family: Family, point: Sequence[Array] | Array) -> Sequence[Array] | Array:
+    """A point's coordinates, with those of a matrix kept together as one."""
+    if not family.has_matrix:
+        return point
+    count = len(column_pairs(family.dim))
+    return [jnp.asarray(point[:count]), *point[count:]]
+
+
 def member_at(family: Family, point: Sequence[Array] | Array) -> Copula:
+    values = rescaled(family, _by_parameter(family, point))
     if family.has_matrix:
-        count = len(column_pairs(family.dim))
-        point = [from_pairs(point[:count], family.dim), *point[count:]]
-    return family.member(*rescaled(family, point))
+        values[0] = from_pairs(values[0], family.dim)
+    return family.member(*values)
+
+
+def parameters_at(family: Family, point: Array) -> Array:
+    """A point on the parameters' own scales."""
+    return jnp.hstack([point[:0], *rescaled(family, _by_parameter(family, point))])
 
 
 def point_size(family: Family) -> int:
@@ -165,27 +179,37 @@ def estimate_parameters(family: Family, sample: Sample, target: Array, by: str) 
     constraint = Constraint(family, target.astype(sample.dtype), "rho" if by == "rho" else "tau")
     if by in MEASURES and len(family.parameters) == 1:
         return Estimate(*constraint.solve(jnp.zeros(0, sample.dtype)), jnp.asarray(True))
-    return sample.branch(lambda known: _search(constraint, Likelihood.of(known), by))
+    search = likeliest if by == "likelihood" else _likeliest_with_measure
+    return sample.branch(lambda known: search(constraint, Likelihood.of(known))[0])
 
 
-def _search(constraint: Constraint, likelihood: Likelihood, by: str) -> Estimate:
+def _at_limit(parameters: list[Parameter], peak: Peak, limits: Array) -> Array:
+    is_shape = np.array([own.shape for own in parameters])
+    return (((peak.point <= limits[0]) | (peak.point >= limits[1])) & ~is_shape).any()
+
+
+def likeliest(constraint: Constraint, likelihood: Likelihood) -> tuple[Estimate, Array]:
+    """The maximum in all parameters, from members that meet `constraint`, and its mean term."""
     family, dtype = constraint.family, likelihood.upper.dtype
     # Turning the data back lets the loops work on the family's own scores, computed once.
-    likelihood = likelihood.turned_back(family.degrees)
+    likelihood, parameters = likelihood.turned_back(family.degrees), [*family.parameters.values()]
     limits, starts = search_limits(family, dtype), other_starts(family, dtype)
-    is_shape = np.array([own.shape for own in family.parameters.values()])
-    if by == "likelihood":
-        start, missed = lax.stop_gradient(constraint).start, jnp.asarray(False)
-        starts = jax.vmap(start)(starts) if len(starts) > 1 else start(starts[0])[None]
-        lead = family.leading_index
-        restarts = list(family.parameters.values())[lead].searched_starts[1:]
-        starts = jnp.concatenate([starts, *(starts.at[:, lead].set(x) for x in restarts)])
-        peak = maximize(_free_objective, (family, likelihood), starts, limits)
-        point = peak.point
-    else:
-        limits = constraint.other_limits(limits, starts[0])
-        peak = maximize(_constrained_objective, (constraint, likelihood), starts, limits)
-        point, missed = constraint.solve(peak.point)
-        is_shape = np.delete(is_shape, family.leading_index)
-    at_limit = (peak.point <= limits[0]) | (peak.point >= limits[1])
-    return Estimate(point, missed | (at_limit & ~is_shape).any(), peak.converged)
+    start, lead = lax.stop_gradient(constraint).start, family.leading_index
+    starts = jax.vmap(start)(starts) if len(starts) > 1 else start(starts[0])[None]
+    restarts = parameters[lead].searched_starts[1:]
+    starts = jnp.concatenate([starts, *(starts.at[:, lead].set(x) for x in restarts)])
+    peak = maximize(_free_objective, (family, likelihood), starts, limits)
+    return Estimate(peak.point, _at_limit(parameters, peak, limits), peak.converged), peak.height
+
+
+def _likeliest_with_measure(
+    constraint: Constraint, likelihood: Likelihood
+) -> tuple[Estimate, Array]:
+    """The same among the members that meet it."""
+    family, dtype = constraint.family, likelihood.upper.dtype
+    likelihood, starts = likelihood.turned_back(family.degrees), other_starts(family, dtype)
+    limits = constraint.other_limits(search_limits(family, dtype), starts[0])
+    peak = maximize(_constrained_objective, (constraint, likelihood), starts, limits)
+    point, missed = constraint.solve(peak.point)
+    others = [p for i, p in enumerate(family.parameters.values()) if i != family.leading_index]
+    return Estimate(point, missed | _at_limit(others, peak, limits), peak.converged), peak.height

@@ -14,7 +14,7 @@ from jaxcop.core.types import Numbers
 from jaxcop.fitting.estimation import ESTIMATORS, Estimate, estimate_parameters, member_at
 from jaxcop.fitting.multivariate import check_fittable, estimate_from_pairs
 from jaxcop.fitting.tied_concordance import latent, sample_measure, tie_scale
-from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.boundary.checked import checked_sample
 from jaxcop.samples.ranks import off_edges
 from jaxcop.samples.sample import Sample
 
@@ -71,7 +71,7 @@ def fit_parametric(
         True
     """
     check.choice("by", by, ESTIMATORS)
-    sample = as_sample(uv, weights, many=True).ranked()
-    copula = _fit(family_for(family, sample, by, uv), sample.padded(), by)
+    sample = checked_sample(uv, weights, many=True)
+    copula = _fit(family_for(family, sample, by, uv), sample, by)
     copula.check_definition()  # A user's ranges may allow parameters that do not go together.
     return copula

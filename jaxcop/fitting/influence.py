@@ -1,5 +1,6 @@
 """Each row's influence on a fit, from which its standard errors and multipliers follow."""
 
+import dataclasses
 from collections.abc import Callable
 from functools import partial
 
@@ -10,12 +11,13 @@ from jax import Array, lax
 from jaxcop.copulas.family import Family
 from jaxcop.copulas.matching import MEASURES, measure_of
 from jaxcop.fitting.estimation import member_at
+from jaxcop.fitting.fit import fit_sample
 from jaxcop.fitting.likelihood import Likelihood
 from jaxcop.fitting.tied_concordance import Cuts
 from jaxcop.numerics.products import matmul
-from jaxcop.numerics.small_matrices import inverse
 from jaxcop.numerics.sorting import take, unsort
 from jaxcop.samples.pairs import agreements, rho_terms
+from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample, by_row
 from jaxcop.samples.weights import weighted
 
@@ -29,6 +31,8 @@ def influence(
     """
     if not len(point):
         return jnp.zeros((len(sample), 0), sample.dtype)
+    if sample.dim > 2:
+        return _by_reweighting(family, sample, by)
     if by in MEASURES:
         matched, slope = _moment_equation(family, point, sample, by)
         if len(point) == 1:
@@ -45,7 +49,23 @@ def influence(
         along = jnp.eye(len(point), dtype=point.dtype).at[lead].add(-normal / normal[lead])
         terms = matmul(terms, along).at[:, lead].set(matched)
         slopes = matmul(along.T, slopes).at[lead].set(slope)
-    return terms / slopes if len(point) == 1 else matmul(terms, inverse(slopes).T)
+    return terms / slopes if len(point) == 1 else matmul(terms, jnp.linalg.inv(slopes).T)
+
+
+def _by_reweighting(family: Family, sample: Sample, by: str) -> Array:
+    """The infinitesimal jackknife (Jaeckel 1972): the derivative in each row's weight."""
+
+    def point_for(weights: Array) -> Array:
+        reweighted = dataclasses.replace(
+            sample, weights=weights / weights.mean(), only_padding=False
+        )
+        return fit_sample(family, from_own_ranks(reweighted), by).point
+
+    point, pull_back = jax.vjp(
+        point_for, weighted(jnp.ones(len(sample), sample.dtype), sample.weights)
+    )
+    (slopes,) = lax.map(pull_back, jnp.eye(len(point), dtype=point.dtype))
+    return len(sample) * slopes.T
 
 
 def _measure_gradient(family: Family, measure: str) -> Callable[[Array], Array]:
@@ -60,7 +80,7 @@ def _moment_equation(family: Family, point: Array, sample: Sample, by: str) -> t
         terms = 2 * agreements(sample) / (len(sample) * (1 - 1 / sample.effective_size))
 
     def tied(sample: Sample) -> tuple[Array, Array]:
-        cuts, tops = Cuts.of(sample, by), by_row(sample.blocks().upper, sample.ranks)
+        cuts, tops = Cuts.of(sample, by), by_row(sample.tie_groups().upper, sample.ranks)
         slope = jax.jacfwd(lambda point: cuts.concordance(member_at(family, point)))(point)
         return terms - cuts.margins_influence(member_at(family, point), tops), slope
 
@@ -114,7 +134,7 @@ def _rank_adjusted_scores(
         terms = unsort(weighted(fall, sample.weights), sample.ranks[:, axis])
         return take(jnp.pad(lax.cumsum(terms, axis=0, reverse=True), ((0, 1), (0, 0))), first) / n
 
-    # A row raises both ends of its own block and of those above, but for its own lower end.
+    # A row raises both ends of its own group and of those above, but for its own lower end.
     for axis, (least, greatest) in enumerate(
         zip(*(x.T for x in sample.rank_ranges()), strict=True)
     ):

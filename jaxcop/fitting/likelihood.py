@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcop.copulas.base import Copula
-from jaxcop.copulas.cells import log_mean_densities
+from jaxcop.copulas.cell_densities import log_mean_densities
 from jaxcop.copulas.parametric import Parametric
 from jaxcop.numerics.ascent import Objective
 from jaxcop.numerics.sorting import argsort_by, run_starts, take, unsort
@@ -34,7 +34,7 @@ class Likelihood(NamedTuple):
         if not sample.tied:
             return cls(sample.values, sample.weights)
         n, (lower, upper) = len(sample), sample.cells()
-        spread, (u, v) = by_row(sample.blocks().spread, sample.ranks), sample.rank_ranges()[0].T
+        spread, (u, v) = by_row(sample.tie_groups().spread, sample.ranks), sample.rank_ranges()[0].T
         # Rectangles come first and then strips, so that each formula runs on few batches.
         order = argsort_by(u - n * spread.sum(axis=1, dtype=u.dtype), v)
         is_first = run_starts(take(u, order), take(v, order)) == jnp.arange(n, dtype=u.dtype)

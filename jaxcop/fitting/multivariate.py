@@ -13,7 +13,6 @@ from jax import Array, lax
 from jaxcop.copulas.family import Family
 from jaxcop.copulas.matching import LARGEST_TAU
 from jaxcop.core.labels import Names, column_label
-from jaxcop.core.types import is_concrete
 from jaxcop.fitting.correlation import greatest_likelihood
 from jaxcop.fitting.estimation import (
     Constraint,
@@ -28,13 +27,8 @@ from jaxcop.fitting.estimation import (
 from jaxcop.fitting.likelihood import Likelihood
 from jaxcop.numerics.ascent import Objective, Peak, maximize
 from jaxcop.numerics.correlations import nearest_correlation
-from jaxcop.samples.pairwise import (
-    as_matrix,
-    column_pairs,
-    copied_columns,
-    map_pairs,
-    select_columns,
-)
+from jaxcop.samples.boundary.host import copied_columns
+from jaxcop.samples.pairwise import as_matrix, column_pairs, map_pairs, select_columns
 from jaxcop.samples.sample import Sample
 
 # Correlations and Student's df bear on each other only a little, so a few turns settle both.
@@ -45,13 +39,11 @@ def check_fittable(family: Family, sample: Sample, by: str, names: Names) -> Non
     """Refuse what has no estimate, as far as it is known before the program runs."""
     if sample.dim == 2 or not family.parameters:
         return
-    if family.has_matrix and by == "likelihood" and len(sample) <= sample.dim:
+    if family.has_matrix and by == "likelihood" and sample.n <= sample.dim:
         raise ValueError(
-            f"the likelihood of {sample.dim} columns has no maximum with only {len(sample)} rows; "
+            f"the likelihood of {sample.dim} columns has no maximum with only {sample.n} rows; "
             'use by="tau"'
         )
-    if not is_concrete(sample):
-        return
     for index, (twin, is_reversed) in copied_columns(sample, least_rows=2).items():
         how = "the reverse order of" if is_reversed else "the same order as"
         raise ValueError(
@@ -175,3 +167,24 @@ def estimate_from_pairs(family: Family, sample: Sample, targets: Array, by: str)
     if by != "likelihood" and len(family.parameters) == 1:
         return estimate(sample)
     return sample.by_own_ties(estimate, estimate)  # Tied samples have another estimator.
+
+
+def mean_log_likelihood(family: Family, point: Array, sample: Sample) -> Array:
+    """For any number of columns. More than two that are tied have the sum of their pairs'."""
+
+    def whole(known: Sample) -> Array:
+        return Likelihood.of(known).mean(member_at(family, point))
+
+    def of_pairs(known: Sample) -> Array:
+        if family.only is not None or not family.parameters:
+            return whole(known.as_points())
+        count = len(column_pairs(family.dim)) * family.has_matrix
+        given = (
+            family.with_dim(2),
+            map_pairs(Likelihood.of, known),
+            point[:count].reshape(len(column_pairs(family.dim)), -1),
+        )
+        objective = _pairs_objective(given)
+        return objective.mean(objective.terms(point[count:])) * len(given[2])
+
+    return sample.branch(whole) if sample.dim == 2 else sample.by_own_ties(of_pairs, whole)

@@ -1,4 +1,4 @@
-"""Kendall's tau and Spearman's rho under ties: what a copula gives once it is cut into blocks.
+"""Kendall's tau and Spearman's rho under ties: what a copula gives once it is cut into groups.
 
 Ties change both, however large the sample is. So a fit by tau looks for the member whose tau-b,
 given the sample's ties, is the sample's, and a fit by rho likewise.
@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcop.copulas.base import Copula
-from jaxcop.copulas.cells import corner_values
+from jaxcop.copulas.cell_densities import corner_values
 from jaxcop.copulas.family import Family
 from jaxcop.copulas.matching import MEASURES, measure_of
 from jaxcop.core.points import Grid
@@ -26,14 +26,16 @@ from jaxcop.fitting.estimation import (
     search_limits,
     without_leading,
 )
+from jaxcop.numerics.elementary import clamp
 from jaxcop.numerics.plane import cell_masses
 from jaxcop.numerics.products import matmul
+from jaxcop.numerics.sorting import count_below, take
 from jaxcop.samples.pairs import sample_rho, sample_tau
 from jaxcop.samples.pairwise import column_pairs, map_pairs
 from jaxcop.samples.sample import Sample
 
 _CELLS = 40
-_GROUPS = {"tau": 2, "rho": 3}
+_COMPARED = {"tau": 2, "rho": 3}
 _NODES, _KNOTS = 20, 257
 
 
@@ -47,45 +49,46 @@ def _checkerboard(measure: str, c: Array, lines: Array) -> Array:
 
 @pytree_dataclass
 class Cuts:
-    """An even lattice, and the same with each line that crosses a block moved to its end.
+    """An even lattice, and the same with each line that crosses a group moved to its end.
 
-    Tau compares two rows, and rho three: a group.
+    Tau compares two rows at a time, and rho three.
     """
 
     lines: Array  # (2 lattices, 2 columns, lines)
-    tied_groups: Array  # (2,): the chance that a group shares a block, in each column
+    all_tied: Array  # (2,): the chance that the compared rows are all tied, in each column
     own_pairs: Array  # (2,): that a pair is one untied row drawn twice, which tau-b leaves out
     measure: str = static()
 
     @classmethod
+    @jax.jit(static_argnums=(0, 2))
     def of(cls, sample: Sample, measure: str) -> Self:
-        blocks, even = sample.blocks(), jnp.linspace(0, 1, _CELLS + 1, dtype=sample.dtype)
-        moved = jax.vmap(lambda column: column.nearest_end(even))(blocks)
-        widths = jnp.where(blocks.spread, blocks.upper - blocks.lower, 0)
-        tied, groups = (jnp.sum(blocks.shares * widths**k, axis=1) for k in (1, _GROUPS[measure]))
+        groups, even = sample.tie_groups(), jnp.linspace(0, 1, _CELLS + 1, dtype=sample.dtype)
+        moved = jax.vmap(lambda column: column.nearest_end(even))(groups)
+        widths = jnp.where(groups.spread, groups.upper - groups.lower, 0)
+        tied, shared = (jnp.sum(groups.shares * widths**k, axis=1) for k in (1, _COMPARED[measure]))
         lines = jnp.stack([jnp.stack([even, even]), moved])
-        return cls(lines, groups, (measure == "tau") * (1 - tied) / sample.effective_size, measure)
+        return cls(lines, shared, (measure == "tau") * (1 - tied) / sample.effective_size, measure)
 
     def _corners(self, copula: Copula) -> Array:
         return corner_values(copula, self.lines[:, 0, :, None], self.lines[:, 1, None, :])
 
     def concordance(self, copula: Copula) -> Array:
         """The numerator of tau-b, or of the correlation of average ranks."""
-        on_lattice, size = functools.partial(_checkerboard, self.measure), _GROUPS[self.measure]
+        on_lattice, size = functools.partial(_checkerboard, self.measure), _COMPARED[self.measure]
         even, moved = jax.vmap(on_lattice)(self._corners(copula), self.lines)
         # The lattice ties rows that the data do not. The even one shows what that loses.
-        extra = jnp.sum(jnp.diff(self.lines[1]) ** size, axis=1) - self.tied_groups
+        extra = jnp.sum(jnp.diff(self.lines[1]) ** size, axis=1) - self.all_tied
         share = jnp.clip(_CELLS ** (size - 1) * extra.min(), 0, 1)
         return moved + share * (measure_of(copula, self.measure) - even)
 
     def observed(self, copula: Copula) -> Array:
         """The tau-b or the rho to expect of a sample."""
-        untied = jnp.maximum(jnp.prod(1 - self.tied_groups - self.own_pairs), 1e-12)
+        untied = jnp.maximum(jnp.prod(1 - self.all_tied - self.own_pairs), 1e-12)
         own = self.own_pairs.min() * measure_of(copula, self.measure)
         return (self.concordance(copula) - own) * lax.rsqrt(untied)
 
     def margins_influence(self, copula: Copula, tops: Array) -> Array:
-        """How each row moves `concordance` by moving the blocks' ends. `tops` are (n, 2) ends."""
+        """How each row moves `concordance` by moving the groups' ends. `tops` are (n, 2) ends."""
         lines, effect = self.lines[1], jnp.zeros(len(tops), tops.dtype)
         on_lattice = functools.partial(_checkerboard, self.measure)
         gradient, direct = jax.grad(on_lattice, (0, 1))(self._corners(copula)[1], lines)
@@ -113,12 +116,17 @@ class TieScale(NamedTuple):
     def latent(self, observed: Array) -> Array:
         if self.shifts.ndim > 1:  # one scale for each pair of columns
             return jax.vmap(TieScale.latent)(self, observed)
-        return observed + jnp.interp(observed, self.observed, self.shifts)
+        place = jnp.clip(count_below(self.observed, observed, "right") - 1, 0, _KNOTS - 2)
+        (left, before), (right, after) = (take(jnp.stack(self, axis=1), place + k) for k in (0, 1))
+        share = (observed - left) / jnp.where(right > left, right - left, jnp.inf)
+        return observed + before + clamp(share, 0, 1) * (after - before)
 
 
-def _tabulate(family: Family, cuts: Cuts, rest: Array) -> TieScale:
-    """With all but the leading parameter held at the coordinates `rest`."""
+@jax.jit
+def _tabulate(family: Family, cuts: Cuts, others: Array | None) -> TieScale:
+    """With all but the leading parameter held at the coordinates `others`, or at their starts."""
     dtype, lead = cuts.lines.dtype, family.leading_index
+    rest = other_starts(family, dtype)[0] if others is None else others
     nodes, knots, refine = (jnp.asarray(x, dtype) for x in _chebyshev())
 
     def measure_at(coordinate: Array) -> Array:
@@ -142,19 +150,25 @@ def sample_measure(sample: Sample, by: str) -> Array:
     return measure if sample.dim == 2 else measure[*column_pairs(sample.dim).T]
 
 
+@jax.jit
+def _refined(family: Family, sample: Sample, cuts: Cuts, scale: TieScale) -> TieScale:
+    """The other parameters bear on the scale only a little, so one more round settles it."""
+    target = scale.latent(sample_measure(sample, cuts.measure))
+    point = estimate_parameters(family, sample, target, cuts.measure).point
+    return _tabulate(family, cuts, without_leading(family, point))
+
+
 @jax.jit(static_argnames=["by"])
+def _scales_of_pairs(family: Family, sample: Sample, by: str) -> TieScale:
+    return map_pairs(lambda pair: _scale_if_tied(family.with_dim(2), pair, by), sample)
+
+
 def _scale_if_tied(family: Family, sample: Sample, by: str) -> TieScale:
-    if sample.dim > 2:
-        return map_pairs(lambda pair: _scale_if_tied(family.with_dim(2), pair, by), sample)
+    """The cuts are a program of their own, which all families share."""
 
     def tabulate(sample: Sample) -> TieScale:
-        cuts, rest = Cuts.of(sample, by), other_starts(family, sample.dtype)[0]
-        scale = _tabulate(family, cuts, rest)
-        if len(rest):  # They bear on the scale only a little, so one more round settles it.
-            target = scale.latent(sample_measure(sample, by))
-            point = estimate_parameters(family, sample, target, by).point
-            scale = _tabulate(family, cuts, without_leading(family, point))
-        return scale
+        scale = _tabulate(family, cuts := Cuts.of(sample, by), None)
+        return _refined(family, sample, cuts, scale) if len(family.parameters) > 1 else scale
 
     def identity(sample: Sample) -> TieScale:
         knots = jnp.linspace(-1, 1, _KNOTS, dtype=sample.dtype)
@@ -167,7 +181,7 @@ def tie_scale(family: Family, sample: Sample, by: str) -> TieScale | None:
     """The scale for a sample's ties, or None where a fit can take the sample's measure as it is."""
     if sample.tied is False or by not in MEASURES or not family.parameters:
         return None
-    return _scale_if_tied(family, sample, by)
+    return (_scale_if_tied if sample.dim == 2 else _scales_of_pairs)(family, sample, by)
 
 
 def latent(scale: TieScale | None, observed: Array) -> Array:

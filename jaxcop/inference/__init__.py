@@ -1,1 +1,1 @@
-"""Suprema, the limit process, bands and tests."""
+"""The limit process, bands, intervals and tests."""

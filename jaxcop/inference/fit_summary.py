@@ -1,5 +1,7 @@
 """A parametric fit with its standard errors."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,13 +13,14 @@ from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import describe, is_plain, series_note, table
 from jaxcop.core.types import Numbers
-from jaxcop.fitting.estimation import ESTIMATORS, Estimate, member_at, rescaled
-from jaxcop.fitting.fit import fit_sample
+from jaxcop.fitting.estimation import ESTIMATORS, parameters_at
+from jaxcop.fitting.fit import family_for
+from jaxcop.fitting.fitted import Fitted, fit_with_likelihood
 from jaxcop.fitting.influence import influence
-from jaxcop.fitting.likelihood import Likelihood
 from jaxcop.resampling.serial import variances_of_means
 from jaxcop.resampling.serial_length import Serial, block_length, check_serial, length_for_mean
-from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.boundary.checked import checked_sample
+from jaxcop.samples.pairwise import column_pairs
 from jaxcop.samples.ranks import off_edges
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.weights import weighted
@@ -29,11 +32,13 @@ class FitSummary:
 
     Attributes:
         copula: the fitted copula.
-        parameters: the estimates, in the order of `family.parameter_names`.
+        parameters: the estimates, in the order of `family.parameter_names`. A correlation matrix
+            gives its entries above the diagonal, row by row.
         standard_errors: theirs. They mean little at an end of a parameter's range, and are huge
             or infinite if ties leave the parameter unidentified.
         log_likelihood: $\sum_i \log c(U_i, V_i)$, with c averaged over a tied row's intervals.
-            Weights are scaled to mean 1.
+            Weights are scaled to mean 1. More than two columns that are tied have the sum of their
+            pairs' log-likelihoods, which compares only with other fits to the same data.
         aic: 2 (number of parameters) - 2 log_likelihood.
         clamped: whether a parameter, other than Student's df, stopped at an end of its range.
         converged: whether the search for the greatest likelihood succeeded.
@@ -62,8 +67,10 @@ class FitSummary:
             return f"{title}: log-likelihood {describe(self.log_likelihood, 6)}"
         lines = [f"{title}: log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}"]
         numbers = np.asarray(self.parameters), np.asarray(self.standard_errors)
-        rows = zip(self.family.parameter_names, *numbers, strict=True)
-        if self.family.parameter_names:
+        names = list(self.family.parameter_names)
+        if self.family.has_matrix:
+            names[:1] = (f"{names[0]}[{i}, {j}]" for i, j in column_pairs(self.family.dim))
+        if rows := list(zip(names, *numbers, strict=True)):
             lines.append(table(["parameter", "estimate", "standard error"], rows))
         lines += series_note(self.block_length)
         if self.clamped:
@@ -73,41 +80,38 @@ class FitSummary:
         return "\n".join(lines)
 
 
+@jax.jit(static_argnames=["by", "may_lengthen"])
 def _standard_errors(
-    family: Family, sample: Sample, fit: Estimate, by: str, length: Array | None, may_lengthen: bool
+    fitted: Fitted, sample: Sample, by: str, length: Array | None, may_lengthen: bool
 ) -> tuple[Array, Array | None]:
-    """Those of the fit's point, and the block length that they used."""
-    terms = influence(family, fit.point, sample, by)
+    """Those of the parameters, and the block length that they used."""
+    family, (point, _, converged), sample = fitted.family, fitted.estimate, off_edges(sample)
+    terms = influence(family, point, sample, by)
     if length is None:
         variances = jnp.mean(weighted(terms, sample.weights) ** 2, axis=0) / len(sample)
     else:
         length = length_for_mean(sample, terms, length) if may_lengthen else length
         variances = variances_of_means(terms, length, sample.weights)
-    errors = jnp.sqrt(variances)
     # A few cells can leave the likelihood flat, which gives 0 / 0.
-    return jnp.where(jnp.isnan(errors) & fit.converged, jnp.inf, errors), length
+    errors = jnp.where(jnp.isnan(variances) & converged, jnp.inf, jnp.sqrt(variances))
+    return abs(jax.jvp(partial(parameters_at, family), (point,), (errors,))[1]), length
 
 
-@jax.jit(static_argnames=["by", "may_lengthen", "with_errors"])
-def _summarise(
-    family: Family,
-    sample: Sample,
-    by: str,
-    length: Array | None,
-    may_lengthen: bool,
-    with_errors: bool,
-) -> FitSummary:
-    sample = off_edges(sample)
-    point, clamped, converged = fit = fit_sample(family, sample, by)
-    errors = jnp.full_like(point, jnp.nan)
-    if with_errors:
-        errors, length = _standard_errors(family, sample, fit, by, length, may_lengthen)
-    values, errors = jax.jvp(lambda x: jnp.array(rescaled(family, x), x.dtype), (point,), (errors,))
-    copula = member_at(family, point)
-    log_likelihood = sample.count * sample.branch(lambda known: Likelihood.of(known).mean(copula))
-    aic = 2 * len(point) - 2 * log_likelihood
-    status = log_likelihood, aic, clamped, converged
-    return FitSummary(copula, values, abs(errors), *status, family, by, length)
+def with_standard_errors(fitted: Fitted, sample: Sample, by: str, serial: bool | int) -> FitSummary:
+    length = block_length(sample, serial) if serial else None
+    errors, length = _standard_errors(fitted, sample, by, length, serial is True)
+    return FitSummary(
+        copula=fitted.copula,
+        parameters=fitted.parameters,
+        standard_errors=errors,
+        log_likelihood=fitted.log_likelihood,
+        aic=fitted.aic,
+        clamped=fitted.estimate.clamped,
+        converged=fitted.estimate.converged,
+        family=fitted.family,
+        by=by,
+        block_length=length,
+    )
 
 
 def fit_summary(
@@ -123,7 +127,8 @@ def fit_summary(
     The standard errors allow for ranking, and hold if the family is wrong: they then describe the
     spread about the member that a very large sample would give. Each is
     $\sqrt{\sum w_i^2 J_i^2} / \sum w_i$, where $J_i$ is the influence of row i on the estimate and
-    $w_i$ its weight (Genest, Ghoudi and Rivest 1995).
+    $w_i$ its weight (Genest, Ghoudi and Rivest 1995). With more than two columns $J_i$ is the
+    estimate's derivative in $w_i$, which takes a pass over the data for each parameter.
 
     With `serial=True` the rows are a stationary series in time order, and the sum takes in the
     products of neighbouring rows' influences. An integer fixes the block length, which is how far
@@ -135,15 +140,7 @@ def fit_summary(
         True
     """
     check.choice("by", by, ESTIMATORS)
-    return summarise_fit(Family(family), as_sample(uv, weights).ranked(), by, serial)
-
-
-def summarise_fit(
-    family: Family, sample: Sample, by: str, serial: Serial, with_errors: bool = True
-) -> FitSummary:
-    """Of a ranked sample. If nobody will read the standard errors, they can be left as NaN."""
-    family = family.in_dimension(2)
-    length = block_length(sample, serial) if (serial := check_serial(serial)) else None
-    summary = _summarise(family, sample.padded(), by, length, serial is True, with_errors)
-    summary.copula.check_definition()
-    return summary
+    sample, serial = checked_sample(uv, weights, many=True), check_serial(serial)
+    fitted = fit_with_likelihood(family_for(family, sample, by, uv), sample, by)
+    fitted.copula.check_definition()
+    return with_standard_errors(fitted, sample, by, serial)

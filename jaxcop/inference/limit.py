@@ -22,7 +22,7 @@ from jaxcop.numerics.batches import draw
 from jaxcop.numerics.derivatives import safe_sqrt
 from jaxcop.numerics.plane import cell_masses
 from jaxcop.numerics.products import matmul
-from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.boundary.checked import checked_sample
 from jaxcop.samples.sample import Sample
 
 # The partial derivatives at some points: a pair for two columns, and one stack for more.
@@ -259,8 +259,8 @@ def partial_derivatives(
         >>> print(f"{c_u[5, 10]:.1f}")
         1.0
     """
-    sample = as_sample(uv, weights)
+    sample = checked_sample(uv, weights, ranks=False)
     step = sample.effective_size**-0.5 if step is None else step
     check.positive("step", step)
     at = at_or_default(at, sample.dtype)
-    return estimated_slopes(sample.padded(), at, as_array(step, sample.dtype))
+    return estimated_slopes(sample, at, as_array(step, sample.dtype))

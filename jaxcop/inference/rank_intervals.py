@@ -14,7 +14,7 @@ from jax.scipy.special import ndtri
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import is_plain
-from jaxcop.core.types import Numbers, Scalar, as_array, is_concrete
+from jaxcop.core.types import Numbers, Scalar, as_array
 from jaxcop.inference.rank_statistics import Score, rank_statistic, scores_at
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.numerics.sorting import invert, take
@@ -23,7 +23,7 @@ from jaxcop.resampling.conclusions import check_replicates_for_level, order_stat
 from jaxcop.resampling.schemes import Multipliers, Resampled, Scheme
 from jaxcop.resampling.serial import DependentMultipliers
 from jaxcop.resampling.serial_length import Serial, block_length, check_serial, length_for_mean
-from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.boundary.checked import checked_sample
 from jaxcop.samples.sample import Sample, by_row
 from jaxcop.samples.weights import weighted
 
@@ -62,7 +62,7 @@ class Interval:
     block_length: Array | None = None
 
     def __repr__(self) -> str:
-        if not (is_concrete(self) and is_plain(self.estimate)):
+        if not all(map(is_plain, (self.lower, self.upper))):
             return f"Interval(shape={getattr(self.estimate, 'shape', None)})"
         return (
             f"Interval({self.estimate:.4g}, {100 * float(self.level):.4g}% from {self.lower:.4g} "
@@ -73,13 +73,13 @@ class Interval:
 def _nodes(key: Array, sample: Sample) -> Array:
     """(k, 2, n) places in each row's two intervals, symmetric about their middles.
 
-    Rows in a wide block get shifts of their own. A fixed rule would miss a jump of J there by an
+    Rows in a wide group get shifts of their own. A fixed rule would miss a jump of J there by an
     amount that does not shrink with n.
     """
     first = jnp.full((1, 2, len(sample)), _GAUSS_NODE, sample.dtype)
     if sample.tied:
         shifts = jax.random.uniform(key, (len(sample), 2), sample.dtype).T
-        spread = by_row(sample.blocks().spread, sample.ranks).T
+        spread = by_row(sample.tie_groups().spread, sample.ranks).T
         first = jnp.where(spread[None], jnp.stack([shifts, 1 + shifts]) / 4, first)
     return jnp.concatenate([first, 1 - first])
 
@@ -91,7 +91,7 @@ class _Checkerboard:
     score: Score = static()
     weights: Array | None
     order: Array  # (2, n): the row at each place in the sorted columns
-    ends: Array  # (2, 2, n): for each column, how many rows are below a row's block, and not above
+    ends: Array  # (2, 2, n): for each column, how many rows are below a row's group, and not above
     nodes: Array
 
     @classmethod
@@ -199,7 +199,7 @@ def rank_interval(
     """
     key, serial = check.key(key), check_serial(serial)
     replicates = check_replicates_for_level(replicates, level, tails=2)
-    sample = as_sample(uv, weights).ranked()
+    sample = checked_sample(uv, weights, pad=False)
     estimate, level = rank_statistic(sample, score), as_array(level, sample.dtype)
     length, rows = block_length(sample, serial) if serial else None, (len(sample), sample.dtype)
     if length is not None and serial is True:

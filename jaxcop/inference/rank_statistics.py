@@ -12,7 +12,7 @@ from jaxcop.core import check
 from jaxcop.core.points import Grid
 from jaxcop.core.types import Numbers, as_array
 from jaxcop.numerics.quadrature import gauss_legendre
-from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.boundary.checked import checked_sample
 from jaxcop.samples.sample import Sample
 
 Score = Callable[[Array, Array], Array]
@@ -41,27 +41,17 @@ def _cell_scores(score: Score, sample: Sample) -> Array:
     return lax.scan(add, jnp.zeros(len(sample), sample.dtype), rule)[0]
 
 
-@jax.jit
-def _columns(sample: Sample) -> tuple[Array, ...]:
-    return tuple(sample.values.T)
-
-
-@jax.jit
-def _mean_score(sample: Sample, scores: Array) -> Array:
-    return sample.unless_missing(sample.mean(scores))
-
-
 def rank_statistic(uv: Numbers, score: Score, *, weights: Numbers | None = None) -> Array:
     r"""$\frac{1}{n} \sum_i J(U_i, V_i)$ for (n, 2) pseudo-observations and an elementwise J.
 
     It estimates $\int J \, dC$ (Fermanian, Radulović and Wegkamp 2002, equation 2.4). A tied row
-    takes the mean of J over its block, and `weights` are as in `cdf`.
+    takes the mean of J over its group, and `weights` are as in `cdf`.
 
     Example:
         >>> print(jc.rank_statistic([[0.25, 0.75], [0.75, 0.25]], lambda u, v: u * v))
         0.1875
     """
-    sample = as_sample(uv, weights)
-    scores = sample.by_ties(partial(_cell_scores, score), lambda x: scores_at(score, *_columns(x)))
+    sample = checked_sample(uv, weights, ranks=False, pad=False)
+    scores = sample.by_ties(partial(_cell_scores, score), lambda x: scores_at(score, *x.values.T))
     check.values("each value of score", scores, np.isfinite, "finite")
-    return _mean_score(sample, scores)
+    return sample.unless_missing(sample.mean(scores))

@@ -1,6 +1,8 @@
 """Comparing several families on one sample."""
 
+import itertools
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Unpack
 
 import jax
@@ -12,15 +14,19 @@ from jaxcop.copulas.base import Copula
 from jaxcop.copulas.family import Family, FamilyLike
 from jaxcop.core import check
 from jaxcop.core.activity import doing
-from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import is_plain, series_note, table
-from jaxcop.core.types import Numbers, as_tuple, is_concrete
-from jaxcop.inference.fit_summary import FitSummary, summarise_fit
-from jaxcop.inference.hypotheses.goodness import GofResult, gof_test
+from jaxcop.core.tracing import is_concrete
+from jaxcop.core.types import Numbers, as_tuple
+from jaxcop.fitting.fitted import Fitted, fit_with_likelihood
+from jaxcop.inference.fit_summary import FitSummary, with_standard_errors
+from jaxcop.inference.hypotheses.gof_result import GofResult
+from jaxcop.inference.hypotheses.goodness import gof_test
 from jaxcop.inference.hypotheses.statistics import StatisticOptions
-from jaxcop.resampling.serial_length import Serial
-from jaxcop.samples.boundary import as_sample
-from jaxcop.samples.pairs import sample_tau
+from jaxcop.montecarlo.cores import meanwhile
+from jaxcop.resampling.serial_length import Serial, check_serial
+from jaxcop.samples.boundary.checked import checked_sample
+from jaxcop.samples.correlations import kendall_tau
 from jaxcop.samples.sample import Sample
 
 _ONE_TAILED = ("clayton", "gumbel", "joe")
@@ -34,7 +40,10 @@ class GofOptions(StatisticOptions, total=False):
 
 @pytree_dataclass
 class FamilySelection:
-    """The result of `select_family`: a `FitSummary` and a `GofResult` for each family.
+    """The result of `select_family`: each family's fit and test.
+
+    Attributes:
+        tests: a `GofResult` for each family, or none with `replicates=0`.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -42,60 +51,75 @@ class FamilySelection:
         ('frank',)
     """
 
-    fits: tuple[FitSummary, ...]
+    fitted: tuple[Fitted, ...]
     tests: tuple[GofResult, ...]
+    sample: Sample
+    serial: bool | int = static()
+
+    @property
+    def fits(self) -> tuple[FitSummary, ...]:
+        """A `FitSummary` for each family. Their standard errors are computed when this is read."""
+        summarise: Any = partial(with_standard_errors, by="likelihood", serial=self.serial)
+        for _ in range(self.fitted[0].aic.ndim):
+            summarise = jax.vmap(summarise)
+        return tuple(summarise(fit, self.sample) for fit in self.fitted)
 
     @property
     def names(self) -> tuple[str, ...]:
         """The families' names, in the order given."""
-        return tuple(fit.family.name for fit in self.fits)
+        return tuple(fit.family.name for fit in self.fitted)
 
     @property
     def aic(self) -> Array:
         """Each family's AIC."""
-        return _stacked([fit.aic for fit in self.fits])
+        return jnp.stack([fit.aic for fit in self.fitted], axis=-1)
 
     @property
     def pvalue(self) -> Array:
         """The p-value of each family's test."""
-        return _stacked([test.pvalue for test in self.tests])
+        if not self.tests:
+            raise ValueError("no family was tested, as select_family had replicates=0")
+        return jnp.stack([test.pvalue for test in self.tests], axis=-1)
 
     @property
     def block_length(self) -> Array | None:
         """That of the tests with `serial`, and otherwise None. Each fit has its own."""
-        return self.tests[0].block_length
+        return self.tests[0].block_length if self.tests else None
 
     @property
     def best(self) -> Copula:
         """The fitted copula with the least AIC. Under jit, use `aic.argmin()`."""
-        return self.fits[int(np.nanargmin(np.asarray(self.aic)))].copula
+        return self.fitted[int(np.nanargmin([fit.aic for fit in self.fitted]))].copula
 
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self, *, standard_errors: bool = True) -> list[dict[str, Any]]:
         """One row of plain Python values for each family, in the order given."""
-        return [_row(fit, test) for fit, test in zip(self.fits, self.tests, strict=True)]
+        rows = list(itertools.starmap(row_of, itertools.zip_longest(self.fitted, self.tests)))
+        for row, fit in zip(rows, self.fits if standard_errors else (), strict=False):
+            row["standard_errors"] = dict(
+                zip(row["parameters"], fit.standard_errors.tolist(), strict=True)
+            )
+        return rows
 
     def __repr__(self) -> str:
-        if not is_plain(self.fits[0].aic):
+        if not is_plain(self.fitted[0].aic):
             return f"FamilySelection({', '.join(self.names)})"
-        header = ["family", "parameter", "log-likelihood", "AIC", self.tests[0].labels[0][1]]
-        lines = [table([*header, "p-value", ""], map(_cells, self.rows()))]
+        tested = [self.tests[0].labels[0][1], "p-value"] if self.tests else []
+        header = ["family", "parameter", "log-likelihood", "AIC", *tested, ""]
+        lines = [table(header, map(_cells, self.rows(standard_errors=False)))]
         return "\n".join(lines + series_note(self.block_length))
 
 
-@jax.jit
-def _stacked(values: list[Array]) -> Array:
-    return jnp.stack(values, axis=-1)
-
-
-def _row(fit: FitSummary, test: GofResult) -> dict[str, Any]:
-    row: dict[str, Any] = {"family": fit.family.name}
-    for name in ("parameters", "standard_errors"):
-        row[name] = dict(zip(fit.family.parameter_names, getattr(fit, name).tolist(), strict=True))
+def row_of(fit: Fitted, test: GofResult | None) -> dict[str, Any]:
+    parameters = dict(zip(fit.family.parameter_names, fit.parameters.tolist(), strict=True))
+    row: dict[str, Any] = {"family": fit.family.name, "parameters": parameters}
     row |= {"log_likelihood": float(fit.log_likelihood), "aic": float(fit.aic)}
-    row |= {"statistic": float(test.statistic), "pvalue": float(test.pvalue)}
-    row["clamped"] = bool(fit.clamped or test.clamped)
-    row["clamped_replicates"] = int(test.clamped_replicates)
-    return row | {"failures": int(test.failures) + (not fit.converged)}
+    row |= {"clamped": bool(fit.estimate.clamped), "failures": int(not fit.estimate.converged)}
+    if test is not None:
+        row |= {"statistic": float(test.statistic), "pvalue": float(test.pvalue)}
+        row["clamped"] |= bool(test.clamped)
+        row["clamped_replicates"] = int(test.clamped_replicates)
+        row["failures"] += int(test.failures)
+    return row
 
 
 def parameters_and_notes(row: dict[str, Any]) -> tuple[str, list[str]]:
@@ -108,7 +132,7 @@ def parameters_and_notes(row: dict[str, Any]) -> tuple[str, list[str]]:
 def _cells(row: dict[str, Any]) -> list[Any]:
     parameters, notes = parameters_and_notes(row)
     likelihood = f"{row['log_likelihood']:.2f}", f"{row['aic']:.2f}"
-    test = row["statistic"], row["pvalue"]
+    test = (row[name] for name in ("statistic", "pvalue") if name in row)
     return [row["family"], parameters, *likelihood, *test, "; ".join(notes)]
 
 
@@ -116,7 +140,7 @@ def default_families(sample: Sample) -> list[str]:
     if not is_concrete(sample):
         raise ValueError("under jit, pass families: the default ones depend on the sign of tau")
     with jax.core.eval_context():
-        rotation = "90" if float(sample_tau(sample)) < 0 else ""
+        rotation = "90" if float(kendall_tau(sample)) < 0 else ""
     return [*(name + rotation for name in _ONE_TAILED), *_SYMMETRIC]
 
 
@@ -142,33 +166,28 @@ def select_family(
         serial: as in `gof_test` and `fit_summary`. AIC takes no account of it.
         memory: as in `simulate`.
         **options: for `gof_test`, with one method and one statistic. `by` applies to the tests
-            only, since AIC needs the greatest likelihood.
+            only, since AIC needs the greatest likelihood. `replicates=0` leaves the tests out, and
+            chooses by AIC alone.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
         >>> type(jc.select_family(jax.random.key(1), uv, [jc.Independence, jc.Frank]).best).__name__
         'Frank'
     """
-    key, sample = check.key(key), as_sample(uv, weights).ranked()
-    return compare_families(key, sample, families, True, serial, memory=memory, **options)
-
-
-def compare_families(
-    key: Array,
-    sample: Sample,
-    families: Sequence[FamilyLike] | None,
-    with_errors: bool,
-    serial: Serial,
-    **options: Any,
-) -> FamilySelection:
-    """`select_family` for a ranked sample. `with_errors` is as in `summarise_fit`."""
     for name in ("method", "statistic"):
         if as_tuple(name, options.get(name))[1]:
             raise ValueError(f"select_family takes one {name}; gof_test takes several")
-    listed, _ = as_tuple("families", default_families(sample) if families is None else families)
-    fits, tests = [], []
-    for number, family in enumerate([Family(family) for family in listed], start=1):
-        with doing(f"testing and fitting {family.name}, {number} of {len(listed)}"):
-            tests.append(gof_test(key, sample, family, serial=serial, **options))
-            fits.append(summarise_fit(family, sample, "likelihood", serial, with_errors))
-    return FamilySelection(tuple(fits), tuple(tests))
+    is_tested = check.count("replicates", options.get("replicates", 1), 0) > 0
+    key, serial = check.key(key), check_serial(serial)
+    # Each test pads the sample for itself, as a method of the user's may forbid that.
+    given = checked_sample(uv, weights, pad=False)
+    listed, _ = as_tuple("families", default_families(given) if families is None else families)
+    sample, tests, chosen = checked_sample(given), [], [Family(x).in_dimension(2) for x in listed]
+    fitting = [partial(fit_with_likelihood, family, sample, "likelihood") for family in chosen]
+    with doing("fitting the families"), meanwhile(fitting) as fits:
+        for number, family in enumerate(chosen if is_tested else (), start=1):
+            with doing(f"testing {family.name}, {number} of {len(chosen)}"):
+                tests.append(gof_test(key, given, family, serial=serial, memory=memory, **options))
+    for fit in fits:
+        fit.copula.check_definition()
+    return FamilySelection(tuple(fits), tuple(tests), sample, serial)

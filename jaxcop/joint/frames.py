@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxcop.core.types import is_concrete
-from jaxcop.samples.columns import split_columns
+from jaxcop.core.tracing import is_concrete
+from jaxcop.samples.boundary.columns import split_columns
 
 
 def as_number(value: Any, label: str) -> np.ndarray:

@@ -5,8 +5,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from jaxcop.core.types import numpy_for
-
 _MOST_DECIMALS = 6
 
 
@@ -35,10 +33,10 @@ class EmpiricalMargin(NamedTuple):
     @classmethod
     def fit(cls, column: np.ndarray, weights: np.ndarray | None) -> Self:
         precision = np.float32 if column.dtype == np.float32 else np.float64
-        values, blocks, counts = np.unique(
+        values, groups, counts = np.unique(
             column.astype(float), return_inverse=True, return_counts=True
         )
-        running = np.r_[0, np.bincount(blocks, weights).cumsum()]
+        running = np.r_[0, np.bincount(groups, weights).cumsum()]
         lower, upper = running[:-1] / running[-1], running[1:] / running[-1]
         lower, upper = (np.where(counts > 1, end, (lower + upper) / 2) for end in (lower, upper))
         with np.errstate(over="ignore"):
@@ -52,8 +50,8 @@ class EmpiricalMargin(NamedTuple):
     def _corners(self) -> tuple[np.ndarray, np.ndarray]:
         return np.stack([self.lower, self.upper], axis=1).ravel(), self.values.repeat(2)
 
-    def quantile(self, u: Any) -> Any:
-        xp = numpy_for(u)
+    def quantile(self, u: Any, xp: Any) -> Any:
+        """In NumPy or, for traced draws, in `jax.numpy`."""
         x, (least, greatest) = xp.interp(u, *self._corners), self.values[[0, -1]].tolist()
         if self.rounding is not None:
             decimals, step = self.rounding

@@ -15,17 +15,18 @@ from jaxcop.core import check
 from jaxcop.core.given import Given, given_columns
 from jaxcop.core.labels import Names, as_names, column_label, printable
 from jaxcop.core.text import aligned
-from jaxcop.core.types import Numbers, is_concrete, numpy_for
+from jaxcop.core.tracing import is_concrete
+from jaxcop.core.types import Numbers
 from jaxcop.fitting.fit import fit_parametric
-from jaxcop.io.table import Table
-from jaxcop.joint.cells import draws_in_cells
 from jaxcop.joint.frames import as_number, like_frame
+from jaxcop.joint.given_intervals import draws_in_cells
 from jaxcop.joint.margin import EmpiricalMargin
-from jaxcop.samples.columns import as_columns
-from jaxcop.samples.pairwise import copied_columns
-from jaxcop.samples.ranks import pseudo_obs, rank_data
+from jaxcop.samples.boundary.columns import as_columns
+from jaxcop.samples.boundary.host import copied_columns
+from jaxcop.samples.boundary.raw import pseudo_obs, rank_data
+from jaxcop.samples.boundary.weights import weights_of
+from jaxcop.samples.sample import Sample
 from jaxcop.vines.fit import fit_vine
-from jaxcop.vines.vine import Vine
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -43,7 +44,7 @@ class Joint:
         [2.0, 2.0, 2.0, 2.0]
     """
 
-    copula: Vine | Copula
+    copula: Copula
     names: Names
     n: int
     _margins: tuple[EmpiricalMargin, ...]
@@ -63,11 +64,11 @@ class Joint:
         found = {} if given is None else given_columns(given, len(self._margins), n, self.names)
         fixed = {j: self._checked(j, value, n) for j, value in found.items()}
         uv: Any = self._given(key, fixed) if fixed else self.copula.sample(key, n)
-        xp = numpy_for(uv)
+        xp: Any = np if is_concrete(uv) else jnp
         uv, columns = xp.asarray(uv, float), []
         for j, (source, is_reversed) in enumerate(self._sources):
             u = 1 - uv[:, source] if is_reversed else uv[:, source]
-            columns.append(fixed[j] if j in fixed else self._margins[j].quantile(u))
+            columns.append(fixed[j] if j in fixed else self._margins[j].quantile(u, xp))
         rows = xp.stack(columns, axis=1)
         return rows if self._as_frame is None or xp is jnp else self._as_frame(rows)
 
@@ -150,7 +151,9 @@ def fit_joint(
     is_vine = isinstance(copula, str) and copula == "vine"
     if truncate is not None and not is_vine:
         raise ValueError(f'truncate is for copula="vine"; got copula={copula!r}')
-    weights = x.weights if weights is None and isinstance(x, Table) else weights
+    if isinstance(x, Sample):
+        raise TypeError("fit_joint needs the data's own values, and a Sample has only their ranks")
+    weights = weights_of(x, weights)
     names = as_names(names, x, np.shape(x)[-1] if np.ndim(x) else 0)
     columns, counted = as_columns(x, drop_incomplete, weights, many=True, names=names)
     if counted is not None:

@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.core.types import is_concrete
+from jaxcop.core.tracing import is_concrete
 from jaxcop.montecarlo.cores import calls_python
 from jaxcop.montecarlo.limits import (
     check_fits,

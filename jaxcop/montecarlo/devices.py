@@ -16,7 +16,7 @@ from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
 from jaxcop.core.types import is_key
 from jaxcop.montecarlo.chunks import Plan, Replicate, add_chunk, run_chunk, zero_sums
-from jaxcop.montecarlo.cores import core_count, side_by_side
+from jaxcop.montecarlo.cores import core_count, is_debugged, side_by_side
 from jaxcop.montecarlo.limits import default_device, planned_device
 
 _AXIS = "replicates"
@@ -24,7 +24,6 @@ _AXIS = "replicates"
 _DISPATCH_SECONDS = 0.3
 _DISPATCH_BYTES = 2**20
 _DISPATCH_ROWS = 4096
-_DEBUGGING = "jax_disable_jit", "jax_debug_nans", "jax_debug_infs"
 
 
 def device_count() -> int:
@@ -37,9 +36,8 @@ def is_lone_cpu() -> bool:
 
 
 def usable_cores() -> int:
-    """How many threads share the work, if it falls to one CPU. Debugging needs plain calls."""
-    is_debugged = any(getattr(jax.config, name) for name in _DEBUGGING)
-    return core_count() if is_lone_cpu() and not is_debugged else 1
+    """How many threads share the work, if it falls to one CPU."""
+    return core_count() if is_lone_cpu() and not is_debugged() else 1
 
 
 def _mesh() -> Mesh:

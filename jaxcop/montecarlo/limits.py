@@ -14,11 +14,13 @@ import numpy as np
 from jax.extend.core import Jaxpr, JaxprEqn, Var, jaxprs_in_params
 
 from jaxcop.core import check
-from jaxcop.core.types import is_concrete
+from jaxcop.core.tracing import is_concrete
 
 _BUDGET_ON_CPU = 2**28
 # The rest is for a replicate's tables, the results, and the error of an estimate of memory.
 _SHARE_OF_ACCELERATOR = 0.25
+# For one whose allocator keeps no statistics.
+_UNMEASURED_ACCELERATOR_BYTES = 8e9
 LARGEST_GRID = 2001
 MOST_BANDWIDTHS = 1000
 MOST_CASES = 10_000
@@ -125,8 +127,11 @@ def planned_device() -> PlannedDevice:
     if _PRETENDED_DEVICE.value is not None:
         return _PRETENDED_DEVICE.value
     device = default_device()
-    statistics = device.memory_stats() or {}
-    return PlannedDevice(device.platform, statistics.get("bytes_limit", host_memory()))
+    if device.platform == "cpu":
+        return PlannedDevice("cpu", host_memory())
+    # Only a budget that was asked for can show that such a device has more.
+    assumed = max(_UNMEASURED_ACCELERATOR_BYTES, _ENCLOSING_BUDGET.value or 0)
+    return PlannedDevice(device.platform, (device.memory_stats() or {}).get("bytes_limit", assumed))
 
 
 def check_memory(memory: Any) -> float | None:

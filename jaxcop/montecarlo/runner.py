@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcop.core import check
-from jaxcop.core.types import is_transformed
+from jaxcop.core.tracing import is_transformed
 from jaxcop.montecarlo.chunks import (
     Plan,
     Replicate,
@@ -26,7 +26,7 @@ from jaxcop.montecarlo.devices import (
     sum_range,
     usable_cores,
 )
-from jaxcop.montecarlo.limits import check_fits, host_memory, within_budget
+from jaxcop.montecarlo.limits import check_fits, host_memory, planned_device, within_budget
 from jaxcop.montecarlo.progress import Progress
 
 MAX_REPLICATES = 2**31 - 1
@@ -79,7 +79,9 @@ def simulate(
             return _map_chunks(replicate, key, replicates, plan.chunk_size)
 
         plan = plan_run(key, replicate, replicates, chunk_size)
-        check_results_fit(replicates * plan.row_bytes)
+        check_results_fit(size := replicates * plan.row_bytes)
+        advice = "use run_study, which keeps them on the host"
+        check_fits("on the device, the results", size, planned_device().memory_bytes, advice)
         pieces = []
         with Progress(replicates, progress) as bar:
             for count, results in run_range(key, replicate, plan, 0, replicates):
@@ -89,8 +91,10 @@ def simulate(
 
 
 def first_row(key: Array, replicate: Replicate, replicates: int, memory: float | None) -> Any:
-    """Row 0 of `simulate`, in NumPy, by the program that it would compile for `replicates`."""
+    """Row 0 of `simulate`. Outside jit it takes the program that `replicates` would compile."""
     with within_budget(memory):
+        if is_transformed():
+            return replicate(jax.random.fold_in(key, 0))
         plan = plan_run(key, replicate, replicates, None)
         ((_, rows),) = run_range(key, replicate, plan, 0, 1)
     return jax.tree.map(lambda leaf: leaf[0], rows)

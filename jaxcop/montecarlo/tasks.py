@@ -91,7 +91,7 @@ def finished_study(folder: FilePath | None, origin: str | None, replicates: int)
         is_known = all(recorded in own for own in known)
         if not is_known or set(manifest["replicates"]) != {replicates}:
             return None
-        archive.open(manifest, [])
+        archive.open(manifest)
         chunks = [archive.saved(index) for index in range(len(known))]
     return None if any(gaps(own, replicates) for own in chunks) else _joined(manifest, chunks)
 
@@ -107,14 +107,14 @@ def _checked_chunks(
     """Every case's saved chunks, once it is known that its function would give them again."""
     if archive.folder is None:
         return [[] for _ in tasks]
-    found = archive.open(manifest, [task.given for task in tasks])
-    since = version.CORRECTIONS[found.get("corrections", 0) :]
+    found = archive.open(manifest)
+    began_in = found["environments"][0].get("jaxcop")
     known = known_fingerprints(found)
     current = archive.from_writer(lambda _: [task.fingerprint() for task in tasks])
     chunks, manifest["fingerprints"] = [archive.saved(i) for i in range(len(tasks))], []
     for task, saved, earlier, fingerprint in zip(tasks, chunks, known, current, strict=True):
         if saved and fingerprint not in earlier:
-            _probe(task, saved, archive, since)
+            _probe(task, saved, archive, began_in)
         # With no results to hold this function to, earlier ones can no longer be vouched for.
         accepted = [*(earlier if saved else []), fingerprint, origin]
         manifest["fingerprints"].append(list(dict.fromkeys(filter(None, accepted))))
@@ -138,13 +138,13 @@ def _fill_gaps(
             archive.flush()
 
 
-def _probe(task: Task, saved: list[Chunk], archive: Archive, corrections: tuple[str, ...]) -> None:
+def _probe(task: Task, saved: list[Chunk], archive: Archive, began_in: str | None) -> None:
     """Refuse a case whose first replicates no longer come out as saved.
 
-    A correction may be slight or touch few replicates, so after one it looks closer and at more.
+    Another version of jaxcop may differ slightly or in few replicates, so it looks closer at more.
     """
-    plan, (start, stop, old) = task.plan, saved[0]
-    if not corrections:
+    plan, (start, stop, old), is_upgraded = task.plan, saved[0], began_in != version.__version__
+    if not is_upgraded:
         if not gaps(saved, task.replicates):  # Otherwise one program serves the work and the probe.
             plan = plan._replace(chunk_size=min(plan.chunk_size, _PROBED))
         affordable = int(_PROBED_SHARE * (stop - start))
@@ -152,9 +152,11 @@ def _probe(task: Task, saved: list[Chunk], archive: Archive, corrections: tuple[
     rows = run_range(task.key, task.replicate, plan, start, stop)
     new = by_name(concatenate(results for _, results in rows))
     case = f" for {task.name}" if task.labels else ""
-    allowed = (_STRICT_TOLERANCE, 0) if corrections else (_ROUNDING_TOLERANCE, _TOLERATED_SHARE)
+    allowed = (_STRICT_TOLERANCE, 0) if is_upgraded else (_ROUNDING_TOLERANCE, _TOLERATED_SHARE)
     if name := _moved(old, new, *allowed):
-        since = f", and jaxcop has since corrected {'; '.join(corrections)}" if corrections else ""
+        since = (
+            f" than in jaxcop {began_in}, as docs/changelog.md may explain" if is_upgraded else ""
+        )
         change = f"the function now gives another {name!r}{case}{since}"
         raise different_study(archive.folder, change)
     if name := _moved(old, new, _STRICT_TOLERANCE, _TOLERATED_SHARE):

@@ -9,8 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcop.numerics.small_matrices import solve_for
-
 _MOST_STEPS = 80
 # A step moves each coordinate by at most this times 1 + its size, at first.
 _FIRST_RADIUS = 0.25
@@ -121,6 +119,12 @@ def _curvature(information: Array, moves: Array, falls: Array) -> Array:
     return matrix
 
 
+def _solve_for(free: Array, matrix: Array, vector: Array) -> Array:
+    """Solve the equations that are `free` for those unknowns. The other unknowns are 0."""
+    reduced = jnp.where(free[:, None] & free[None], matrix, jnp.eye(len(free), dtype=matrix.dtype))
+    return jnp.linalg.solve(reduced, jnp.where(free, vector, 0))
+
+
 def _direction(point: Array, slopes: Array, curvature: Array, limits: Array) -> Array:
     """Newton's, without the coordinates that it would take out of the box."""
 
@@ -129,7 +133,7 @@ def _direction(point: Array, slopes: Array, curvature: Array, limits: Array) -> 
 
     def solve(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
         free = state[0] & ~leaves(state[1])
-        return free, solve_for(free, curvature, slopes)
+        return free, _solve_for(free, curvature, slopes)
 
     return lax.fori_loop(0, len(point), solve, (jnp.ones(len(point), bool), slopes))[1]
 
@@ -180,8 +184,8 @@ def _in_a_box(objective: Objective, start: Array, limits: Array) -> Peak:
 def maximize(problem: Callable[[Any], Objective], given: Any, starts: Array, limits: Array) -> Peak:
     """The highest peak of `problem(given)` that is reached from the best of (m, k) `starts`.
 
-    `limits` are the (2, k) corners of a box. The point has a gradient in them and in the pytree
-    `given`, so `problem` must close over no array. The height has none.
+    `limits` are the (2, k) corners of a box. The point and the height have gradients in them
+    and in the pytree `given`, so `problem` must close over no array.
     """
     objective, climb = problem(given), _on_a_line if starts.shape[1] == 1 else _in_a_box
     starts = jnp.clip(starts, limits[:1], limits[1:])
@@ -206,6 +210,11 @@ def _maximize_jvp(problem: Callable[[Any], Objective], primals: Any, tangents: A
     hessian = jax.jacfwd(problem(given).slopes)(peak.point)
     _, push = jax.jvp(lambda given: problem(given).slopes(peak.point), (given,), (given_dot,))
     push += jnp.sum(hessian * carried[None], axis=1)
-    point_dot = carried - solve_for(~at_low & ~at_high, hessian, push)
+    point_dot = carried - _solve_for(~at_low & ~at_high, hessian, push)
+
+    def height(given: Any, point: Array) -> Array:
+        return problem(given).mean(problem(given).terms(point))
+
+    height_dot = jax.jvp(height, (given, peak.point), (given_dot, carried))[1]
     unchanged = np.zeros((), jax.dtypes.float0)
-    return peak, Peak(point_dot, jnp.zeros_like(peak.height), unchanged)  # type: ignore[arg-type]
+    return peak, Peak(point_dot, height_dot, unchanged)  # type: ignore[arg-type]

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-# Pairs in a block. A CPU wants them in its cache, and an accelerator wants few, large launches.
+# Pairs in a batch. A CPU wants them in its cache, and an accelerator wants few, large launches.
 _CPU_PAIRS = 2**16
 _ACCELERATOR_PAIRS = 2**23
 
@@ -31,8 +31,8 @@ def map_in_batches(function: Callable[[Any], Any], items: Any, batch: int, lanes
     return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[:count], results)
 
 
-def map_blocks(function: Callable[[Any], Any], points: Any, cost: int) -> Any:
-    """Apply `function` to blocks of the rows of `points`, each row taking `cost` elements."""
+def map_rows(function: Callable[[Any], Any], points: Any, cost: int) -> Any:
+    """Apply `function` to batches of the rows of `points`, each row taking `cost` elements."""
     sizes = (max(pairs // cost // 16, 1) * 16 for pairs in (_CPU_PAIRS, _ACCELERATOR_PAIRS))
     cpu, other = (partial(map_in_batches, function, batch=size, lanes=16) for size in sizes)
     return lax.platform_dependent(points, cpu=cpu, default=other)
@@ -45,32 +45,6 @@ def on_both(function: Callable[[Array], Any], x: Array, y: Array) -> tuple[Any, 
     return first, jax.tree.map(lambda leaf: leaf[x.size :].reshape(y.shape), both)
 
 
-class _PaddedCount(int):
-    unpadded_n: Array
-
-
-def padded_count(n: int, unpadded_n: Array | None) -> int:
-    """n, in a form that tells `draw` that only the first `unpadded_n` rows are wanted."""
-    if unpadded_n is None:
-        return n
-    count = _PaddedCount(n)
-    count.unpadded_n = unpadded_n
-    return count
-
-
 def draw(sampler: Callable[..., Array], key: Array, shape: tuple[int, ...], dtype: Any) -> Array:
-    """`sampler(key, shape, dtype)`, drawn flat: XLA compiles that three times faster on a CPU.
-
-    A longer flat draw begins with the shorter one. So for a shape of (k, `padded_count`), each of
-    the k series can begin with what it would be without padding.
-    """
-    flat, n = sampler(key, (math.prod(shape),), dtype), shape[-1]
-    if not isinstance(n, _PaddedCount):
-        return flat.reshape(shape)
-    series = partial(lax.dynamic_slice_in_dim, slice_size=int(n), allow_negative_indices=False)
-    return jnp.stack([series(flat, k * n.unpadded_n) for k in range(shape[0])])
-
-
-def draws_survive_padding(key: Array) -> bool:
-    """Whether a longer draw from this key begins with the shorter one, as by default."""
-    return jax.threefry_partitionable.value and str(jax.random.key_impl(key)) == "threefry2x32"
+    """`sampler(key, shape, dtype)`, drawn flat: XLA compiles that three times faster on a CPU."""
+    return sampler(key, (math.prod(shape),), dtype).reshape(shape)

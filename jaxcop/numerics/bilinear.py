@@ -1,10 +1,13 @@
 """Exact integrals of a function that is linear between knots, and its bilinear extension."""
 
+from functools import partial
+
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcop.numerics.batches import on_both
 from jaxcop.numerics.products import matmul
-from jaxcop.numerics.sorting import take
+from jaxcop.numerics.sorting import count_below, take
 
 
 def hat_areas(knots: Array) -> Array:
@@ -32,11 +35,10 @@ def hat_integrals(knots: Array, lower: Array, upper: Array) -> Array:
 
 def locate(knots: Array, u: Array) -> tuple[Array, Array, Array]:
     """The cell of each `u`, how far through it `u` lies, and its width."""
-    # Unrolled, the search is repeated for each use of its result, which is eight times slower.
-    cell = jnp.searchsorted(knots, u, side="right", method="scan") - 1
-    cell = jnp.clip(cell, 0, len(knots) - 2)
-    width = knots[cell + 1] - knots[cell]
-    return cell, (u - knots[cell]) / width, width
+    cell = jnp.clip(count_below(knots, u, "right") - 1, 0, len(knots) - 2)
+    start = take(knots, cell)
+    width = take(knots, cell + 1) - start
+    return cell, (u - start) / width, width
 
 
 def cell_corners(first: Array, size: int, x: Array, y: Array) -> tuple[Array, Array]:
@@ -53,7 +55,7 @@ def even_corners(x: Array, y: Array, size: int) -> tuple[Array, Array]:
 
 
 def corners(knots: Array, u: Array, v: Array) -> tuple[Array, Array]:
-    (row, x, _), (column, y, _) = locate(knots, u), locate(knots, v)
+    (row, x, _), (column, y, _) = on_both(partial(locate, knots), u, v)
     return cell_corners(row * len(knots) + column, len(knots), x, y)
 
 

@@ -6,7 +6,6 @@ pseudo-observations, so rows would cross the lines of a grid.
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 # Below this, the parts of an exact product would be flushed to 0.
@@ -45,9 +44,7 @@ def _corrected(a: Array, b: Array) -> Array:
 
 
 def divide(a: Array, b: Array | int) -> Array:
-    """The correctly rounded a / b, for a positive b that broadcasts to a. In NumPy if `a` is."""
-    if isinstance(a, np.ndarray):
-        return a / b
+    """The correctly rounded a / b, for a positive b that broadcasts to a."""
     # The barrier stops XLA multiplying by a rounded reciprocal, which would move 50 / 100 off 0.5.
     b = lax.optimization_barrier(jnp.full_like(a, b))
     if a.dtype != jnp.float32:

@@ -1,6 +1,7 @@
 """Points of the plane, and 2 x 2 matrices in closed form."""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxcop.numerics.products import matmul
@@ -58,9 +59,9 @@ def transform(matrix: Array, z: Array) -> Array:
 
 def definite(matrix: Array) -> Array:
     """A symmetric `matrix`, moved if need be so that it is safely positive definite."""
-    first, second = jnp.maximum(jnp.diag(matrix), _MIN_VARIANCE)
-    limit = _MAX_CORRELATION * jnp.sqrt(first * second)
-    return symmetric(first, jnp.clip(matrix[0, 1], -limit, limit), second)
+    variances = jnp.maximum(jnp.diag(matrix), _MIN_VARIANCE)
+    limit = _MAX_CORRELATION * jnp.sqrt(variances[0] * variances[1])
+    return jnp.where(np.eye(2, dtype=bool), variances[None], jnp.clip(matrix[0, 1], -limit, limit))
 
 
 def centre(z: Array, weights: Array | None = None) -> Array:
@@ -69,11 +70,10 @@ def centre(z: Array, weights: Array | None = None) -> Array:
 
 
 def covariance(z: Array, weights: Array | None = None) -> Array:
-    s, t = (z - centre(z, weights)[None]).T
-    products, lost = [s * s, s * t, t * t], jnp.ones((), z.dtype)
-    if weights is not None:
-        products, lost = [weights * x for x in products], jnp.mean(weights**2)
-    return definite(symmetric(*(jnp.sum(x) / (len(z) - lost) for x in products)))
+    centred = z - centre(z, weights)[None]
+    if weights is None:
+        return definite(matmul(centred.T, centred) / (len(z) - 1))
+    return definite(matmul(centred.T * weights[None], centred) / (len(z) - jnp.mean(weights**2)))
 
 
 def leading_diagonal(matrix: Array) -> Array:

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 _IN_RANGE: dict = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+_MOST_COMPARISONS = 2**18
 
 
 def integers_like(values: Array) -> str:
@@ -47,6 +48,16 @@ def argsort(x: Array) -> Array:
 def take(values: Array, index: Array) -> Array:
     """Rows of `values` at indices known to be in range, with no check or wrap-around."""
     return values.at[index].get(**_IN_RANGE)
+
+
+def count_below(ordered: Array, x: Array, side: str = "left") -> Array:
+    """`searchsorted`. A few values meet every entry, which compiles in a third of the time."""
+    if ordered.size * x.size > _MOST_COMPARISONS:
+        # Unrolled, the search is repeated for each use of its result, which is eight times slower.
+        return jnp.searchsorted(ordered, x, side=side, method="scan")
+    entries, x = jnp.reshape(ordered, (*[1] * x.ndim, -1)), x[..., None]
+    is_below = entries < x if side == "left" else entries <= x
+    return is_below.astype(jnp.float32).sum(axis=-1).astype(jnp.int32)
 
 
 def argsort_by(first: Array, second: Array) -> Array:

@@ -12,10 +12,11 @@ from jaxcop.copulas.base import Copula
 from jaxcop.core import check
 from jaxcop.core.points import Grid
 from jaxcop.core.types import Numbers
-from jaxcop.density.wide_blocks import wide_blocks
+from jaxcop.density.wide_tie_groups import wide_tie_groups
 from jaxcop.plot import style
 from jaxcop.plot.style import Names
-from jaxcop.samples.weights import check_weights
+from jaxcop.samples.boundary.weights import check_weights, weights_of
+from jaxcop.samples.sample import Sample
 
 Density = Copula | Callable[[Grid], Numbers] | Numbers
 
@@ -67,11 +68,11 @@ def _draw_sample(ax: Axes, uv: np.ndarray, weights: np.ndarray | None, scale: st
     shades: Any = [ax.axvspan, ax.axhspan]
     spans = [
         span(*place(ends), facecolor=("tan", 0.2), edgecolor="tan", lw=0.8, zorder=0)
-        for span, blocks in zip(shades, wide_blocks(uv, weights), strict=True)
-        for ends in blocks
+        for span, groups in zip(shades, wide_tie_groups(uv, weights), strict=True)
+        for ends in groups
     ]
     if spans:
-        label = "tied: the data give a block's mass, not the shape across it"
+        label = "tied: the data give a group's mass, not the shape across it"
         ax.legend(spans[:1], [label], loc="lower center", fontsize="x-small")
 
 
@@ -95,7 +96,7 @@ def density_contours(
         scale: "uniform" shows c(u, v). "normal" shows c(Φ(s), Φ(t)) φ(s) φ(t), which stays
             bounded in the corners (Geenens, Charpentier and Paindaveine 2017).
         uv: (n, 2) pseudo-observations to show as dots. Equal rows make one larger dot, and a
-            block of ties that holds 10% of the rows or more is shaded.
+            tie group that holds 10% of the rows or more is shaded.
         levels: The heights of the contours. The default is fixed, so that plots compare.
         names: Those of the two variables, for the axes.
         weights: The (n,) sampling weights of `uv`.
@@ -108,6 +109,8 @@ def density_contours(
     x, y, z = _sheet(density, at, scale)
     ax = style.axes(ax)
     if uv is not None:
+        weights = weights_of(uv, weights)
+        weights = uv.weights if isinstance(uv, Sample) else weights
         _draw_sample(ax, np.asarray(uv), check_weights(weights, np.shape(uv)[0]), scale)
     levels = np.asarray(_LEVELS[scale] if levels is None else levels)
     colours = colormaps["viridis"](np.linspace(0, 0.75, len(levels)))

@@ -12,8 +12,8 @@ from jaxcop.core.labels import column_names, printable
 from jaxcop.core.types import Numbers
 from jaxcop.plot import style
 from jaxcop.plot.style import Names
+from jaxcop.samples.boundary.raw import rank_data
 from jaxcop.samples.pairs import sample_tau
-from jaxcop.samples.ranks import rank_data
 from jaxcop.samples.sample import Sample
 
 _MOST_DOTS = 2000  # in a panel
@@ -27,8 +27,8 @@ def _positions(sample: Sample) -> np.ndarray:
     rng, (n, d) = np.random.default_rng(0), sample.values.shape
     weights = np.ones(n) if sample.weights is None else np.asarray(sample.weights, float)
     positions = np.empty((n, d))
-    for j, blocks in enumerate(sample.rank_ranges()[0].T):
-        order = np.lexsort((rng.random(n), np.asarray(blocks)))
+    for j, groups in enumerate(sample.rank_ranges()[0].T):
+        order = np.lexsort((rng.random(n), np.asarray(groups)))
         positions[order, j] = (weights[order].cumsum() - weights[order] / 2) / weights.sum()
     return positions
 

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from jaxcop.core.types import Numbers
-from jaxcop.inference.hypotheses.goodness import GofResult
-from jaxcop.inference.supremum import lil_rate
+from jaxcop.inference.hypotheses.gof_result import GofResult
 from jaxcop.plot import style
+from jaxcop.supremum.rates import lil_rate
 
 
 def _spread(ax: Axes, x: Any, samples: Sequence[np.ndarray], label: str | None) -> None:

@@ -1,34 +1,32 @@
 """From replicates to a quantile, a p-value or a rejection."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxcop.core import check
-from jaxcop.core.types import is_concrete
 
 
 def check_replicates_for_level(replicates: Any, level: Any, tails: int = 1) -> int:
     """The quantile of a band at `level` must be one of the replicates, not beyond them all."""
     check.level(level)
     count = check.count("replicates", replicates)
-    if is_concrete(level):
-        _check_enough("replicates", count, (1 - float(level)) / tails, float(level))
+    _check_enough("replicates", count, level, lambda level: (1 - level) / tails)
     return count
 
 
 def check_replicates_for_test(replicates: int, level: Any) -> None:
     """A p-value must be able to reach the `level` of its test."""
     check.level(level)
-    if is_concrete(level):
-        _check_enough("bootstrap_replicates", replicates, float(level), float(level))
+    _check_enough("bootstrap_replicates", replicates, level, lambda level: level)
 
 
-def _check_enough(name: str, count: int, tail: float, level: float) -> None:
-    if count < (needed := math.ceil(1 / tail - 1 - 1e-3)):
+@check.if_concrete
+def _check_enough(name: str, count: int, level: Any, tail: Callable[[float], float]) -> None:
+    if count < (needed := math.ceil(1 / tail(float(level)) - 1 - 1e-3)):
         raise ValueError(f"{name} must be at least {needed} for level {level:g}; got {count}")
 
 
@@ -37,7 +35,6 @@ def rejects(pvalue: Array, level: Any) -> Array:
     return pvalue <= level * (1 + 1e-6)
 
 
-@jax.jit
 def order_statistic(values: Array, level: Array) -> Array:
     """The ceil(level (B + 1))-th smallest of B values. It is infinite if there are too few."""
     position = level * (len(values) + 1)

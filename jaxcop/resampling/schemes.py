@@ -14,10 +14,10 @@ from jaxcop.copulas.family import Family
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.fitting.estimation import member_at
 from jaxcop.montecarlo.chunks import Batched
-from jaxcop.numerics.batches import draw, padded_count
+from jaxcop.numerics.batches import draw
 from jaxcop.numerics.products import matmul
-from jaxcop.numerics.small_matrices import cholesky
 from jaxcop.numerics.sorting import take
+from jaxcop.samples.sizes import shared_size
 from jaxcop.samples.weights import as_multipliers, weighted
 
 # A pytree. Multipliers draw weights, and the rest (n, d) rows whose ranks are the resample's.
@@ -50,16 +50,16 @@ class FromCopula:
 
 @pytree_dataclass
 class FromFit:
-    """The parametric bootstrap. It holds a point, as making its copula eagerly would compile."""
+    """The parametric bootstrap: the first n of `drawn` rows from a family's member."""
 
     family: Family
     point: ArrayLike
     n: int = static()
-    unpadded_n: Array | None = None
+    drawn: int | None = static(default=None)
 
     def __call__(self, key: Array) -> Array:
         copula = member_at(self.family, jnp.asarray(self.point))
-        return copula.sample_for_ranks(key, padded_count(self.n, self.unpadded_n))
+        return copula.sample_for_ranks(key, self.drawn or self.n)[: self.n]
 
 
 @pytree_dataclass
@@ -99,6 +99,16 @@ class Multipliers:
         return as_multipliers(noise, self.weights, self.centred)
 
 
+def _covariance_root(matrix: Array) -> Array:
+    """Cholesky's factor. Ties can leave a covariance singular, which LAPACK would refuse."""
+    root = jnp.zeros_like(matrix)
+    for j in range(len(matrix)):
+        pivot = jnp.sqrt(jnp.where(matrix[j, j] > 0, matrix[j, j], jnp.inf))
+        root = root.at[j:, j].set(matrix[j:, j] / pivot)
+        matrix -= jnp.outer(root[:, j], root[:, j])
+    return root
+
+
 @pytree_dataclass
 class CellMultipliers:
     """The sums of `Multipliers` / n in cells, and of those times each column of a table of terms.
@@ -123,7 +133,7 @@ class CellMultipliers:
         means = sums.at[cell].add(weighted(terms, squares))
         means /= jnp.where(variances > 0, variances, 1)[..., None]
         residuals = weighted(terms - means[cell], weights)
-        root = cholesky(matmul(residuals.T, residuals)) / n
+        root = _covariance_root(matmul(residuals.T, residuals)) / n
         return cls(counts / n, jnp.sqrt(variances) / n, means, root)
 
     def __call__(self, key: Array) -> tuple[Array, Array]:
@@ -133,6 +143,11 @@ class CellMultipliers:
         between = jnp.sum(noise[..., None] * self.means, axis=(0, 1))
         within = matmul(self.residual_root, draws[:count])
         return noise - self.shares * noise.sum(), between + within
+
+
+def bits_for_rows(key: Array, count: int, n: int) -> Array:
+    """(count, n) random bits. They are drawn at the size that padding gives, so it changes none."""
+    return draw(jax.random.bits, key, (count, shared_size(n)), jnp.uint32)[:, :n]
 
 
 def _rows_from_bits(bits: Array, unpadded_n: Array | None = None) -> Array:
@@ -184,7 +199,7 @@ class EmpiricalBeta:
     def __call__(self, key: Array) -> Array:
         partners, unpadded_n = jnp.atleast_2d(self.permutation), self.unpadded_n
         others, size = partners.shape
-        bits = draw(jax.random.bits, key, (others + 2, padded_count(size, unpadded_n)), jnp.uint32)
+        bits = bits_for_rows(key, others + 2, size)
         n, rows = size if unpadded_n is None else unpadded_n, _rows_from_bits(bits[0], unpadded_n)
         a = jnp.vstack([rows, take(self.permutation.T, rows).T]).astype(jnp.float32) + 1
         b = n + 1 - a

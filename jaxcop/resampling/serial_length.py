@@ -43,10 +43,10 @@ def check_serial(serial: Any) -> bool | int:
 def block_length(sample: Sample, serial: bool | int) -> Array:
     """The int32 length that a checked `serial`, other than False, stands for."""
     if serial is True:
-        return _automatic_length(sample.ranked().padded())
-    if serial > (longest := longest_block(len(sample))):
+        return _automatic_length(sample)
+    if serial > (longest := longest_block(sample.n)):
         raise ValueError(
-            f"the block length can be at most {longest}, half of the {len(sample)} rows; "
+            f"the block length can be at most {longest}, half of the {sample.n} rows; "
             f"got serial={serial}"
         )
     return as_array(serial, jnp.int32)

@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcop.core.types import Numbers
 from jaxcop.numerics.sorting import (
     argsort,
     argsort_by,
@@ -19,7 +18,6 @@ from jaxcop.numerics.sorting import (
     unsort,
 )
 from jaxcop.samples.pairwise import as_matrix, map_pairs
-from jaxcop.samples.ranks import rank_data
 from jaxcop.samples.sample import Sample, by_place, by_row
 from jaxcop.samples.ties import Ties
 from jaxcop.samples.weights import weighted
@@ -65,7 +63,6 @@ def _sum_over_rows(terms: Callable[..., Any], x: Array, y: Array, unpadded_n: Ar
     return lax.fori_loop(jnp.int32(0), -(-unpadded_n // _ROWS_IN_A_STEP), add_several, zero)
 
 
-@jax.jit
 def _count_smaller(x: Array, y: Array, unpadded_n: Array | None) -> list[Array]:
     def terms(a: Array, b: Array) -> Array:  # Packed in one integer, they make one kernel.
         return (a < x).astype(jnp.int32) + ((b < y).astype(jnp.int32) << 16)
@@ -74,7 +71,6 @@ def _count_smaller(x: Array, y: Array, unpadded_n: Array | None) -> list[Array]:
     return [(total & 0xFFFF).T, (total >> 16).T]
 
 
-@jax.jit
 def _count_concordant(x: Array, y: Array, unpadded_n: Array | None) -> list[Array]:
     """Each row's dominated count, and of those to its left the concordant less the discordant."""
     x, y = x.astype(jnp.int16), y.astype(jnp.int16)  # A vector holds twice as many.
@@ -88,10 +84,11 @@ def _count_concordant(x: Array, y: Array, unpadded_n: Array | None) -> list[Arra
 def _count_in_columns(draws: Array, unpadded_n: Array | None) -> Array:
     batch, n, d = draws.shape
     if d == 2:
-        return jnp.stack(_count_smaller(*draws.T, unpadded_n), axis=-1)
+        return jnp.stack(_count_smaller(draws[..., 0].T, draws[..., 1].T, unpadded_n), axis=-1)
     # All the columns of all the draws are one longer batch of pairs.
     columns = jnp.pad(draws.swapaxes(1, 2).reshape(-1, n), ((0, batch * d % 2), (0, 0)))
-    counts = _count_smaller(*(half.T for half in jnp.split(columns, 2)), unpadded_n)
+    first, second = jnp.split(columns.T, 2, axis=1)
+    counts = _count_smaller(first, second, unpadded_n)
     return jnp.concatenate(counts)[: batch * d].reshape(batch, d, n).swapaxes(1, 2)
 
 
@@ -176,39 +173,18 @@ def concordance(ranks: Array, ties: Ties, dtype: Any) -> Concordance:
 
 def _weighted_tau(sample: Sample) -> Array:
     below, above = _quadrants(sample, [(1, 1), (1, -1)]) / len(sample)
-    untied = sample.mean(by_row(sample.blocks().lower, sample.ranks)).prod()
+    untied = sample.mean(by_row(sample.tie_groups().lower, sample.ranks)).prod()
     return jnp.clip(sample.mean(below - above) / jnp.sqrt(jnp.where(untied > 0, untied, 1)), -1, 1)
 
 
 @jax.jit
-def _sample_tau(sample: Sample) -> Array:
+def sample_tau(sample: Sample) -> Array:
+    """Kendall's tau-b of a ranked sample, or a matrix for more than two columns."""
     if sample.dim > 2:
-        return as_matrix(map_pairs(_sample_tau, sample), sample.dim)
+        return as_matrix(map_pairs(sample_tau, sample), sample.dim)
     if sample.is_weighted:
         return sample.unless_missing(_weighted_tau(sample))
     return sample.unless_missing(concordance(sample.ranks, sample.ties, sample.dtype).tau)
-
-
-def sample_tau(sample: Sample) -> Array:
-    """Kendall's tau-b of a ranked sample, or a matrix. Tied and untied ones share a program."""
-    return _sample_tau(sample.as_points().padded())
-
-
-def kendall_tau(uv: Numbers, *, weights: Numbers | None = None) -> Array:
-    r"""Kendall's tau-b. Of all pairs of rows, c are concordant, d discordant, and m untied.
-
-    $$τ = \frac{c - d}{\sqrt{m_u m_v}}$$
-
-    Takes (n, 2) pseudo-observations or raw data and returns a scalar, in O(n log n) time and
-    O(n) memory (Kendall 1945). With (n,) `weights`, a pair counts as the product of its two.
-    Under jit, a constant column gives 0. Under heavy ties this is not the copula's tau: for that,
-    take the tau of a fit. More than two columns give the (d, d) matrix of their pairs.
-
-    Example:
-        >>> print(f"{jc.kendall_tau([[1, 1], [2, 3], [3, 2], [4, 4]]):.4f}")
-        0.6667
-    """
-    return sample_tau(rank_data(uv, weights=weights, many=True))
 
 
 def _centred_ranks(sample: Sample) -> Array:
@@ -216,50 +192,32 @@ def _centred_ranks(sample: Sample) -> Array:
     if sample.weights is None or sample.only_padding:
         rows = sample.ties.rows
         return (least + greatest - (rows + 1)).astype(sample.dtype) / (2 * sample.count)
-    weights, blocks = by_place(sample.weights, sample.ranks) / n, sample.blocks()
+    weights, groups = by_place(sample.weights, sample.ranks) / n, sample.tie_groups()
     below, up_to, _ = sample.ties.totals(weights**2)
-    width = blocks.upper - blocks.lower
-    # The weight below a row, if its block is put in a random order.
+    width = groups.upper - groups.lower
+    # The weight below a row, if its group is put in a random order.
     squares = jnp.minimum((up_to - below) / jnp.where(width > 0, width, 1), width)
-    ranks = by_row(blocks.lower + (width - squares) / 2, sample.ranks)
+    ranks = by_row(groups.lower + (width - squares) / 2, sample.ranks)
     return ranks - sample.mean(ranks)[None]
 
 
 @jax.jit
-def _sample_rho(sample: Sample) -> Array:
+def sample_rho(sample: Sample) -> Array:
+    """Spearman's rho, likewise."""
     if sample.dim > 2:
-        return as_matrix(map_pairs(_sample_rho, sample), sample.dim)
+        return as_matrix(map_pairs(sample_rho, sample), sample.dim)
     u, v = _centred_ranks(sample).T
     spread = jnp.sqrt(sample.mean(u * u) * sample.mean(v * v))
     rho = sample.mean(u * v) / jnp.where(spread > 0, spread, 1)
     return sample.unless_missing(jnp.clip(rho, -1, 1))
 
 
-def sample_rho(sample: Sample) -> Array:
-    """Spearman's rho of a ranked sample, or a matrix for more than two columns."""
-    return _sample_rho(sample.as_points().padded())
-
-
 def rho_terms(sample: Sample) -> Array:
     """Each row's influence on 12 times the covariance of the ranks, as shares of the rows."""
     ranks = _centred_ranks(sample)
     terms = ranks[:, 0] * ranks[:, 1]
-    for axis in (0, 1):  # A row raises the ranks above it, and those in its block by half.
+    for axis in (0, 1):  # A row raises the ranks above it, and those in its group by half.
         other = by_place(weighted(ranks[:, 1 - axis], sample.weights), sample.ranks)
         below, up_to, _ = sample.ties.totals(other / len(sample))
         terms -= take((below + up_to)[axis], sample.ranks[:, axis]) / 2
     return 12 * terms
-
-
-def spearman_rho(uv: Numbers, *, weights: Numbers | None = None) -> Array:
-    """Spearman's rho: the correlation of the average ranks (Spearman 1904).
-
-    Takes (n, 2) pseudo-observations or raw data and returns a scalar. With (n,) `weights` it is
-    the weighted correlation of the weight below each row. Under jit, a constant column gives 0.
-    More than two columns give the (d, d) matrix of their pairs.
-
-    Example:
-        >>> print(f"{jc.spearman_rho([[1, 1], [2, 3], [3, 2], [4, 4]]):.4f}")
-        0.8000
-    """
-    return sample_rho(rank_data(uv, weights=weights, many=True))

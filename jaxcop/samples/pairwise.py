@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from jaxcop.numerics.batches import map_in_batches
 from jaxcop.numerics.sorting import argsort, invert, rank_permutation, take, unsort
-from jaxcop.samples.sample import Sample
+from jaxcop.samples.sample import Ranking, Sample
 
 # An accelerator takes pairs side by side, until their work has this many elements.
 _ACCELERATOR_ELEMENTS = 2**25
@@ -30,25 +30,8 @@ def select_columns(sample: Sample, columns: Array) -> Sample:
 
     ranking = None
     if sample.ranking is not None:
-        ranking = chosen(sample.ranks.T).T, sample.ties.of_columns(columns)
+        ranking = Ranking(chosen(sample.ranks.T).T, *map(chosen, sample.ranking[1:]))
     return dataclasses.replace(sample, values=chosen(sample.values.T).T, ranking=ranking)
-
-
-def copied_columns(sample: Sample, least_rows: int = 10) -> dict[int, tuple[int, bool]]:
-    """For each column with an earlier one's ranks: that column, and whether they are reversed.
-
-    The sample is concrete. In fewer than `least_rows` rows, columns often agree by chance.
-    """
-    seen: dict[bytes, tuple[int, bool]] = {}
-    copies = {}
-    doubled = np.add(*map(np.asarray, sample.ranked().rank_ranges()))
-    for index, ranks in enumerate(doubled.T if len(sample) >= least_rows else ()):
-        if ranks.tobytes() in seen:
-            copies[index] = seen[ranks.tobytes()]
-        else:
-            seen[(2 * len(ranks) + 2 - ranks).tobytes()] = index, True
-            seen[ranks.tobytes()] = index, False
-    return copies
 
 
 def map_pairs(function: Callable[[Sample], Any], sample: Sample) -> Any:

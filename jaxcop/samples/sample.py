@@ -1,8 +1,8 @@
-"""A sample as one value: its rows, their weights, their ranks and their blocks of ties."""
+"""A sample as one value: its rows, their weights, their ranks and their tie groups."""
 
 import dataclasses
-from collections.abc import Callable, Iterable
-from typing import Any, Self, TypeVar
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self, TypeVar
 
 import chex
 import jax
@@ -10,106 +10,69 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcop.core.labels import Names
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.core.types import is_concrete, is_placed, is_transformed
-from jaxcop.numerics.batches import padded_count
 from jaxcop.numerics.branches import if_any
 from jaxcop.numerics.sorting import argsort, invert, run_starts, sort_positive, take, unsort
-from jaxcop.samples.sizes import shared_size
-from jaxcop.samples.ties import Blocks, Ties, has_block_over, largest_chance_block
+from jaxcop.samples.ties import TieGroups, Ties, has_group_over, largest_chance_group
 from jaxcop.samples.weights import weighted
 
 T = TypeVar("T")
 
 
-def rank_on_host(columns: Iterable[np.ndarray]) -> Any:
-    """A `Sample.ranking` in NumPy, which compiles nothing and keeps each column's precision."""
+class Ranking(NamedTuple):
+    ranks: Array  # (n, d) places in the sorted columns, from 0. Tied rows keep their order.
+    least: Array  # (d, n), as in `Ties`
+    greatest: Array
 
-    def rank(column: np.ndarray) -> tuple[np.ndarray, ...]:
-        n, order = len(column), np.argsort(column)
-        ordered, places = column[order], np.arange(n + 1, dtype=np.int32)
-        edges = places[np.concatenate([[True], ordered[1:] != ordered[:-1], [True]])]
-        below, up_to = (ends.repeat(edges[1:] - edges[:-1]) for ends in (edges[:-1], edges[1:]))
-        if len(edges) <= n:  # Much quicker than a stable sort.
-            order = np.sort(below.astype(np.int64) * n + order) % n
-        ranks = np.empty(n, np.int32)
-        ranks[order] = places[:-1]
-        return ranks, below + 1, up_to
-
-    ranks, least, greatest = map(np.array, zip(*map(rank, columns), strict=True))
-    return ranks.T, Ties(least, greatest)  # type: ignore[arg-type]
+    def ties(self, unpadded_n: Array | None = None) -> Ties:
+        return Ties(self.least, self.greatest, unpadded_n)
 
 
 @jax.jit
-def _rank_on_device(values: Array) -> tuple[Array, Ties]:
-    def rank(column: Array) -> tuple[Array, Ties]:
+def _rank(values: Array) -> Ranking:
+    def rank(column: Array) -> Ranking:
         n, order = len(column), argsort(column)
         ordered = take(column, order)
-        ties = Ties(run_starts(ordered) + 1, n - run_starts(ordered[::-1])[::-1])
-        return invert(order), ties
+        return Ranking(invert(order), run_starts(ordered) + 1, n - run_starts(ordered[::-1])[::-1])
 
-    return jax.vmap(rank, 1, (1, 0))(lax.stop_gradient(values))
+    return jax.vmap(rank, 1, Ranking(1, 0, 0))(lax.stop_gradient(values))  # type: ignore[arg-type]
 
 
 @pytree_dataclass
 class Sample:
-    """What a public function makes of its data, once, and hands to everything that it calls.
+    """The result of `as_sample`: checked and ranked data, as a pytree that serves as `uv`.
+
+    `len` gives its rows, and `np.asarray` its values.
 
     Attributes:
-        values: (n, d) pseudo-observations, as they were given. Gradients pass through these.
-        weights: (n,) sampling weights with mean 1, or None if they are equal. A row of weight 0,
-            such as padding, counts for nothing.
-        ranking: `ranks` and `ties`. It is None until `ranked` is called, as some work needs none.
-            For concrete values it is in NumPy, so compute with it under jit.
-        tied: whether some rows are intervals. If False, every row is the point in `values`. It is
-            None for traced data, where `by_ties` finds out as the program runs.
-        unpadded_n: the rows that it had before it was `padded`. They come first, in the ranks too.
-        only_padding: whether `weights` do no more than mark the padding.
+        values: the (n, d) pseudo-observations.
+        weights: (n,) sampling weights with mean 1, or None if they are equal.
+        names: the columns' names, or None.
+
+    Example:
+        >>> print(jc.as_sample([[1, 30], [5, 10], [3, 20]]).values[:, 1])
+        [0.75 0.25 0.5 ]
     """
 
     values: Array
     weights: Array | None = None
-    ranking: tuple[Array, Ties] | None = None
+    ranking: Ranking | None = None  # None for work that needs no ranks
+    # Whether some rows are intervals. For traced data it is None, and `by_ties` finds out.
     tied: bool | None = static(default=False)
+    # The rows that it had before the boundary padded it. They come first, in the ranks too.
     unpadded_n: Array | None = None
-    only_padding: bool = static(default=False)
+    only_padding: bool = static(default=False)  # whether `weights` do no more than mark the padding
+    names: Names = static(default=None)
 
     @classmethod
     def from_ranks(cls, ranks: Array, ties: Ties, dtype: Any, tied: bool | None = False) -> Self:
         """The sample that has these (n, d) ranks, once it is given these ties."""
-        values, unpadded_n = by_row(ties.middles(dtype), ranks), ties.unpadded_n
-        if unpadded_n is None:
-            return cls(values, None, (ranks, ties), tied)
-        weights = ties.without_padding(jnp.full(ties.n, ties.n / unpadded_n.astype(dtype)))
-        return cls(values, weights, (ranks, ties), tied, unpadded_n, only_padding=True)
-
-    def padded(self) -> Self:
-        """This sample with rows of weight 0 up to a `shared_size`, which changes no result.
-
-        Rank it first, if ranks are needed. Under jit the size is fixed anyway, so nothing is added.
-        """
-        n, size = len(self), shared_size(len(self))
-        if (
-            size is None
-            or self.unpadded_n is not None
-            or is_placed(self.values)
-            or is_transformed()
-        ):
-            return self
-        unpadded_n: Any = np.int32(n)
-        # Whatever is finite for the sample is finite for copies of its first row.
-        values: Any = np.empty((size, self.values.shape[1]), self.dtype)
-        values[:n] = self.values
-        values[n:] = values[0]
-        weights: Any = np.zeros(size, self.dtype)
-        weights[:n] = size / n * (1 if self.weights is None else np.asarray(self.weights))
-        ranking: Any = None
-        if self.ranking is not None:
-            places = np.tile(np.arange(n, size, dtype=np.int32), (values.shape[1], 1))
-            least, greatest = (np.hstack([ends, places + 1]) for ends in self.ties[:2])
-            ties: Any = least, greatest, unpadded_n if self.weights is None else None
-            ranking = np.vstack([self.ranks, places.T]), Ties(*ties)
-        return type(self)(values, weights, ranking, self.tied, unpadded_n, self.weights is None)
+        values, ranking = by_row(ties.middles(dtype), ranks), Ranking(ranks, *ties[:2])
+        if ties.unpadded_n is None:
+            return cls(values, None, ranking, tied)
+        weights = ties.without_padding(jnp.full(ties.n, ties.n / ties.unpadded_n.astype(dtype)))
+        return cls(values, weights, ranking, tied, ties.unpadded_n, only_padding=True)
 
     def unranked(self) -> Self:
         """For work that reads no ranks, so that ranked and unranked samples share its program."""
@@ -119,10 +82,8 @@ class Sample:
         """This sample with its ranking, which is made only if it is missing."""
         if self.ranking is not None:
             return self
-        assert self.unpadded_n is None, "rank a sample before it is padded"
-        values, on_host = self.values, is_concrete(self.values)
-        ranking = rank_on_host(np.asarray(values).T) if on_host else _rank_on_device(values)
-        return dataclasses.replace(self, ranking=ranking)
+        assert self.unpadded_n is None, "a padded sample gets its ranks at the boundary"
+        return dataclasses.replace(self, ranking=_rank(self.values))
 
     def as_points(self) -> Self:
         """This sample with no row spread, as suits draws that only rounding has tied."""
@@ -141,13 +102,13 @@ class Sample:
 
         if self.tied:
             return spread()
-        return if_any(self._has_spread_block(), spread, lambda: points(self.as_points()))
+        return if_any(self._has_spread_group(), spread, lambda: points(self.as_points()))
 
     def by_own_ties(self, intervals: Callable[[Self], T], points: Callable[[Self], T]) -> T:
         """As `by_ties`, but an untied sample keeps its own result in a batch with tied ones."""
         if self.tied is not None:
             return self.by_ties(intervals, points)
-        plain, is_tied = points(self.as_points()), self.blocks().spread.any()
+        plain, is_tied = points(self.as_points()), self.tie_groups().spread.any()
         spread = self.by_ties(intervals, lambda _: plain)
         return jax.tree.map(lambda x, y: jnp.where(is_tied, x, y), spread, plain)
 
@@ -155,28 +116,25 @@ class Sample:
         """`function` of this sample, with `tied` known to it."""
         return self.by_ties(function, function)
 
-    def is_tied_on_host(self) -> bool:
-        """What `tied` should be, for a concrete sample that is ranked."""
-        if self.weights is not None:
-            return bool(self.blocks().spread.any())
-        return bool((self.ties.greatest - self.ties.least).max() >= largest_chance_block(len(self)))
-
-    def _has_spread_block(self) -> Array:
-        run = largest_chance_block(len(self)) if self.weights is None else 1
+    def _has_spread_group(self) -> Array:
+        run = largest_chance_group(len(self)) if self.weights is None else 1
         if self.ranking is None:  # Sorting the values alone is several times quicker than ranking.
-            return has_block_over(run, sort_positive(jnp.abs(self.values.T)))
+            return has_group_over(run, sort_positive(jnp.abs(self.values.T)))
         return jnp.any(self.ties.greatest - self.ties.least >= run)
 
     @property
     def ranks(self) -> Array:
-        """(n, d) places in the sorted columns, from 0. Tied rows keep their order."""
-        assert self.ranking is not None, "call ranked() at the boundary"
-        return self.ranking[0]
+        assert self.ranking is not None, "ask the boundary for ranks"
+        return self.ranking.ranks
 
     @property
     def ties(self) -> Ties:
-        assert self.ranking is not None, "call ranked() at the boundary"
-        return self.ranking[1]
+        assert self.ranking is not None, "ask the boundary for ranks"
+        return self.ranking.ties(self.unpadded_n if self.only_padding else None)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.values.shape
 
     @property
     def dtype(self) -> Any:
@@ -191,9 +149,9 @@ class Sample:
         return self.weights is not None and not self.only_padding
 
     @property
-    def slots(self) -> int:
-        """n for `draw`, so that padding changes no random number."""
-        return padded_count(len(self), self.unpadded_n)
+    def n(self) -> int:
+        """Its rows without the padding, for a public function's checks and its result."""
+        return len(self) if self.unpadded_n is None else int(self.unpadded_n)
 
     @property
     def count(self) -> Any:
@@ -215,6 +173,11 @@ class Sample:
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.values, dtype)
 
+    def __repr__(self) -> str:
+        if np.ndim(self.values) != 2:
+            return f"Sample(shape={np.shape(self.values)})"
+        return f"Sample({len(self)} rows, {self.dim} columns{', weighted' * self.is_weighted})"
+
     def mean(self, terms: Array) -> Array:
         """The weighted mean over the first axis."""
         return weighted(terms, self.weights).mean(axis=0)
@@ -226,35 +189,32 @@ class Sample:
         return jnp.where(missing, jnp.nan, result)
 
     def rank_ranges(self) -> tuple[Array, Array]:
-        """The (n, d) least and greatest ranks, from 1, of each row's blocks of ties."""
+        """The (n, d) least and greatest ranks, from 1, of each row's tie groups."""
         return by_row(self.ties.least, self.ranks), by_row(self.ties.greatest, self.ranks)
 
-    def blocks(self) -> Blocks:
+    def tie_groups(self) -> TieGroups:
         if self.weights is None or self.only_padding:
-            return self.ties.blocks(self.dtype)
-        return self.ties.blocks(self.dtype, by_place(self.weights, self.ranks))
+            return self.ties.tie_groups(self.dtype)
+        return self.ties.tie_groups(self.dtype, by_place(self.weights, self.ranks))
 
     def cells(self) -> tuple[Array, Array]:
         """The (n, d) lower and upper ends of the rows' intervals. A point's are its value."""
-        lower, upper, spread = (by_row(field, self.ranks) for field in self.blocks()[:3])
+        lower, upper, spread = (by_row(field, self.ranks) for field in self.tie_groups()[:3])
         return jnp.where(spread, lower, self.values), jnp.where(spread, upper, self.values)
 
-    @jax.jit
     def sorted_values(self) -> Array:
         return jax.vmap(unsort, 1, 1)(self.values, self.ranks)
 
     def untied_ranks(self, column: int | Array, shuffle: Array) -> Array:
         """A column's `ranks` with its tied rows in the order that they have in `shuffle`."""
-        blocks = take(self.ties.least[column], take(self.ranks[:, column], shuffle))
-        return invert(take(shuffle, argsort(blocks)))
+        groups = take(self.ties.least[column], take(self.ranks[:, column], shuffle))
+        return invert(take(shuffle, argsort(groups)))
 
 
 def by_row(columns: Array, ranks: Array) -> Array:
     """From (d, n) values for the places in the sorted columns, the (n, d) values of the rows."""
     chex.assert_shape(ranks, columns.shape[::-1])
     chex.assert_type(ranks, int)
-    if isinstance(columns, np.ndarray) and isinstance(ranks, np.ndarray):
-        return np.take_along_axis(columns.T, ranks, axis=0)
     if len(columns) > 2:  # The program must not grow with the columns.
         return jax.vmap(take, (0, 1), 1)(jnp.asarray(columns), jnp.asarray(ranks))
     pairs = zip(jnp.asarray(columns), ranks.T, strict=True)
@@ -263,10 +223,6 @@ def by_row(columns: Array, ranks: Array) -> Array:
 
 def by_place(terms: Array, ranks: Array) -> Array:
     """From one term for each row, the (d, n) terms of the places in the sorted columns."""
-    if isinstance(terms, np.ndarray) and isinstance(ranks, np.ndarray):
-        placed = np.empty(ranks.T.shape, terms.dtype)
-        np.put_along_axis(placed, ranks.T, terms[None], axis=1)
-        return placed
     if ranks.shape[1] > 2:
         return jax.vmap(unsort, (None, 1))(terms, ranks)
     return jnp.stack([unsort(terms, column) for column in ranks.T])

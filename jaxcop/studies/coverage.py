@@ -17,8 +17,8 @@ from jaxcop.inference.bands.kinds import BANDS
 from jaxcop.montecarlo.chunks import Replicate
 from jaxcop.montecarlo.keys import key_from_seed
 from jaxcop.montecarlo.limits import check_memory
-from jaxcop.samples.margins import Margins
-from jaxcop.samples.ranks import rank_data
+from jaxcop.samples.boundary.margins import Margins
+from jaxcop.samples.boundary.raw import rank_data
 
 # These options are inputs of the compiled program. The others are part of it.
 _TRACED = ("at", "h", "level", "constant")

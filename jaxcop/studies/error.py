@@ -19,7 +19,7 @@ from jaxcop.distribution.estimator import cdf
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method
 from jaxcop.montecarlo.chunks import Replicate
 from jaxcop.montecarlo.keys import key_from_seed
-from jaxcop.samples.ranks import rank_data
+from jaxcop.samples.boundary.raw import rank_data
 
 DEFAULT_METHODS = {"cdf": DEFAULT_METHOD, "pdf": DEFAULT_ESTIMATOR}
 

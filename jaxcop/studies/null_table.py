@@ -17,7 +17,8 @@ from jaxcop.core import check
 from jaxcop.core.documents import FilePath
 from jaxcop.core.points import Grid
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.core.types import Bandwidths, Numbers, as_float, is_concrete, is_transformed
+from jaxcop.core.tracing import is_transformed
+from jaxcop.core.types import Bandwidths, Numbers, as_float
 from jaxcop.distribution.smoothers import Method
 from jaxcop.fitting.estimation import estimate_parameters
 from jaxcop.inference.hypotheses.statistics import Distances, Recipe
@@ -34,7 +35,9 @@ from jaxcop.resampling.schemes import FromFit, Resampled
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.ties import Ties
 
+_NOT_SHARED = "the null tables must share their methods, statistics, h and grid"
 _STUDY_OPTIONS: contextvars.ContextVar[tuple[FilePath | None, bool | None]]
+_NOT_SHARED = "the null tables must share their methods, statistics, h and grid"
 _STUDY_OPTIONS = contextvars.ContextVar("folder and progress", default=(None, None))
 _FOLDER_PREFIX = "null-table-"
 # Computed taus differ in their last bits between devices, and between a script and a program.
@@ -143,35 +146,19 @@ def _find(folder: Path, keys: Array, knots: list[_AtTau]) -> tuple[str, list[flo
 def _simulate_knots(
     keys: Array, knots: list[_AtTau], size: int, folder: FilePath | None, progress: bool | None
 ) -> list[Any]:
-    pairs = list(zip(_unstacked(keys), knots, strict=True))
+    pairs = list(zip(keys, knots, strict=True))
     if folder is None:
         return [simulate(key, knot, size, progress=progress) for key, knot in pairs]
     tasks = [Task.of(key, {"knot": i}, knot, size, None) for i, (key, knot) in enumerate(pairs)]
     return [arrays["value"] for arrays in run_tasks(tasks, folder, progress).arrays]
 
 
-@jax.jit(static_argnames=["n"])
-def _prepare(key: Array, taus: Array, n: int) -> tuple[Ties, list[Array], Array]:
-    return Ties.none(n), list(taus), jax.random.split(key, len(taus))
-
-
-@jax.jit
-def _unstacked(keys: Array) -> list[Array]:
-    return list(keys)
-
-
-@jax.jit
-def _sorted(values: list[Array]) -> Array:
-    return jnp.sort(jnp.stack(values), axis=1)
-
-
 def _keys_and_knots(
     key: Array, recipe: Recipe, family: Family, n: int, taus: Array
 ) -> tuple[Array, list[_AtTau]]:
-    ties, each_tau, keys = _prepare(key, taus, n)
-    statistic = Distances(recipe, (family,), ties)
-    knots = [_AtTau(tau, FromFit(family, _point_at(family, tau), n), statistic) for tau in each_tau]
-    return keys, knots
+    statistic = Distances(recipe, (family,), Ties.none(n))
+    knots = [_AtTau(tau, FromFit(family, _point_at(family, tau), n), statistic) for tau in taus]
+    return jax.random.split(key, len(taus)), knots
 
 
 def tabulate(key: Array, recipe: Recipe, family: Family, n: int, taus: Any, size: int) -> NullTable:
@@ -189,7 +176,7 @@ def tabulate(key: Array, recipe: Recipe, family: Family, n: int, taus: Any, size
             taus = as_float(np.array(saved, taus.dtype))
             keys, knots = _keys_and_knots(key, recipe, family, n, taus)
     values = _simulate_knots(keys, knots, size, folder, progress)
-    return NullTable(taus, _sorted(values), family, recipe, n)
+    return NullTable(taus, jnp.sort(jnp.stack(values), axis=1), family, recipe, n)
 
 
 def null_table(
@@ -238,17 +225,22 @@ def likely_taus(tau: Array, family: Family, n: int, spread: float) -> Array:
 def check_tables(tables: tuple[Any, ...], tau: Array, n: int) -> None:
     if not all(isinstance(item, NullTable) for item in tables):
         raise TypeError("null must hold either families or null tables, not both")
-    layout: Any
-    first, layout = jax.tree.flatten(tables[0].recipe)
+    if len({jax.tree.structure(item.recipe) for item in tables}) > 1:
+        raise ValueError(_NOT_SHARED)
     for item in tables:
-        leaves, other_layout = jax.tree.flatten(item.recipe)
-        same_values = not is_concrete(first, leaves) or all(map(np.array_equal, first, leaves))
-        if layout != other_layout or not same_values:
-            raise ValueError("the null tables must share their methods, statistics, h and grid")
+        _check_same_values(*(jax.tree.leaves(table.recipe) for table in (tables[0], item)))
         if item.n != n:
             raise ValueError(f"n is {n}, but {item!r} is for another")
-        ends = likely_taus(tau, item.family, n, 2.0)
-        if is_concrete(ends, item.taus):
-            (low, high), taus = np.asarray(ends), np.asarray(item.taus)
-            if low < taus[0] or high > taus[-1]:
-                raise ValueError(f"{item!r} must cover tau from {low:.3f} to {high:.3f}")
+        _check_covered(repr(item), item.taus, likely_taus(tau, item.family, n, 2.0))
+
+
+@check.if_concrete
+def _check_same_values(first: list[Array], second: list[Array]) -> None:
+    if not all(map(np.array_equal, first, second)):
+        raise ValueError(_NOT_SHARED)
+
+
+@check.if_concrete
+def _check_covered(name: str, taus: Array, ends: Array) -> None:
+    if ends[0] < taus[0] or ends[1] > taus[-1]:
+        raise ValueError(f"{name} must cover tau from {ends[0]:.3f} to {ends[1]:.3f}")

@@ -20,7 +20,6 @@ from jaxcop.core.types import Bandwidths, as_float, as_tuple
 from jaxcop.distribution.smoothers import Method
 from jaxcop.inference.hypotheses.statistics import Distances, Measured, Recipe, StatisticOptions
 from jaxcop.montecarlo.chunks import Batched
-from jaxcop.montecarlo.keys import split_key
 from jaxcop.montecarlo.limits import check_memory, within_budget
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.montecarlo.study import run_study
@@ -256,7 +255,7 @@ def power_study(
     """
     check.level(level)
     count = check.count("replicates", replicates)
-    table_key, key = split_key(check.key(key))
+    table_key, key = jax.random.split(check.key(key))
     with tables_for_study(folder, progress):
         replicate = power_replicate(table_key, truth, null, n, memory=memory, **options)
     check_replicates_for_test(replicate.bootstrap_replicates, level)
@@ -265,6 +264,5 @@ def power_study(
     else:
         study = run_study(key, replicate, count, folder, memory=memory, progress=progress)
         pvalues = as_float(study.select()["value"])
-    return PowerResult(
-        *_power_and_error(pvalues, level), pvalues, as_float(level), replicate.labels
-    )
+    power, error = _power_and_error(pvalues, level)
+    return PowerResult(power, error, pvalues, as_float(level), replicate.labels)

@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from jaxcop.copulas.edges import interior, open_uniform
 from jaxcop.core import check
-from jaxcop.core.types import as_array, is_concrete, numpy_for
+from jaxcop.core.tracing import is_concrete
 from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.numerics.branches import if_any
 from jaxcop.vines.chains import Cells, Target, run_chains
@@ -94,20 +94,28 @@ def sample_in_cells(
 ) -> ConditionalDraws:
     """Draws whose `columns` lie between the (n, k) `lower` and `upper`."""
     places = np.array([columns.index(j) if j in columns else -1 for j in range(structure.dim)])
-    xp = numpy_for(lower, upper)
-    ends = (xp.pad(xp.asarray(end), ((0, 0), (0, 1)))[:, places] for end in (lower, upper))
     is_given: Any = places >= 0
-    dtype = jnp.promote_types(pairs.values.dtype, lower.dtype)
-    cells = Cells(is_given, *(as_array(end, dtype) for end in ends))
+    cells = _cells(lower, upper, places, jnp.promote_types(pairs.values.dtype, lower.dtype))
     plan, may_chain = schedule(structure, is_given, is_given), len(columns) > 1
-    if is_concrete(plan, cells):
+    if is_concrete(plan, cells):  # The chains take long to compile, and are seldom needed.
         may_chain = bool(_needs_chain(*jax.device_get((plan, cells))))
     target = Target(structure, pairs, plan, cells)
     draws = _conditional_draws(key, target, np.int32(most_steps), may_chain)
-    if is_concrete(draws) and not draws.is_settled:
+    _warn_unless_settled(draws.is_settled, draws.drift, most_steps)
+    return draws
+
+
+@jax.jit(static_argnames=["dtype"])
+def _cells(lower: Array, upper: Array, places: Array, dtype: np.dtype) -> Cells:
+    ends = (jnp.pad(end, ((0, 0), (0, 1)))[:, places].astype(dtype) for end in (lower, upper))
+    return Cells(places >= 0, *ends)
+
+
+@check.if_concrete
+def _warn_unless_settled(is_settled: Array, drift: Array, most_steps: int) -> None:
+    if not is_settled:
         check.warn(
             f"the chains behind these draws had not settled after {most_steps} steps: a "
-            f"distribution function moved by {float(draws.drift):.2f} in their second half. The "
+            f"distribution function moved by {drift:.2f} in their second half. The "
             "given values are unlikely together; Vine.sample_given takes a larger most_steps."
         )
-    return draws

@@ -1,19 +1,15 @@
 """Fitting a vine: the public boundary."""
 
 from collections.abc import Sequence
-from typing import Any
-
-import jax
 
 from jaxcop.core import check
 from jaxcop.core.labels import Names, as_names, column_label
-from jaxcop.core.types import Numbers, is_concrete, is_placed, is_transformed
+from jaxcop.core.types import Numbers
 from jaxcop.density.kernel_copula.fit import check_knots
-from jaxcop.montecarlo.devices import usable_cores
-from jaxcop.samples.boundary import as_sample
-from jaxcop.samples.pairwise import copied_columns
+from jaxcop.samples.boundary.checked import checked_sample
+from jaxcop.samples.boundary.host import copied_columns
 from jaxcop.samples.sample import Sample
-from jaxcop.vines.growing import grow, grow_in_one_program
+from jaxcop.vines.growing import grow
 from jaxcop.vines.vine import Vine
 
 
@@ -57,17 +53,9 @@ def fit_vine(
         >>> [edge.columns for edge in jc.fit_vine(jc.pseudo_obs(x)).edges if edge.is_dependent]
         [(0, 2)]
     """
-    sample = as_sample(uv, weights, many=True)
-    names, size, n = as_names(names, uv, sample.dim), check_knots(knots), len(sample)
-    trees = sample.dim - 1
+    sample = checked_sample(uv, weights, many=True, ranks=False)
+    names, size, trees = as_names(names, uv, sample.dim), check_knots(knots), sample.dim - 1
     trees = trees if truncate is None else min(check.count("truncate", truncate), trees)
-    if is_concrete(sample):
-        _warn_of_copies(sample, names)
-    sample = (sample.unranked() if sample.tied is False else sample.ranked()).padded()
-    is_staged = is_transformed() or is_placed(sample.values)
-    parts: Any
-    if is_staged or usable_cores() == 1:
-        parts = grow_in_one_program(sample, trees, size)
-    else:
-        parts = jax.device_put(grow(jax.device_get(sample), trees, size))
-    return Vine(*parts, n=n, names=names)  # type: ignore[misc]
+    _warn_of_copies(sample, names)
+    structure, pairs = grow(sample if sample.tied is False else sample.ranked(), trees, size)
+    return Vine(structure, pairs, names)

@@ -10,11 +10,10 @@ from jax import Array, lax
 from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.numerics.batches import map_in_batches
 from jaxcop.numerics.sorting import take
-from jaxcop.vines.loops import when
 from jaxcop.vines.structure import Schedule, Structure
 
-# The slots of a block of points. A CPU keeps a few rows of it in its cache.
-_CPU_POINTS, _ELEMENTS_IN_A_BLOCK = 4096, 2**26
+# The slots of a batch of points. A CPU keeps a few rows of it in its cache.
+_CPU_POINTS, _ELEMENTS_IN_A_BATCH = 4096, 2**26
 
 
 class Passed(NamedTuple):
@@ -36,7 +35,9 @@ def _through_edge(
         found = pair.conditional_inverse(jnp.stack([other, above], axis=1))
         return found, above, jnp.zeros_like(above)
 
-    own, conditioned, log_density = when(goes_up, up, down)
+    own, conditioned, log_density = (
+        (up if goes_up else down)() if isinstance(goes_up, bool) else lax.cond(goes_up, up, down)
+    )
     back = pair.conditional(jnp.stack([other, own], axis=1), given=1)
     return jnp.stack([own, conditioned, back]), log_density
 
@@ -79,16 +80,16 @@ def pass_through(
             table = lax.dynamic_update_index_in_dim(table, row, slot, 0)
         return table, total + log_density
 
-    def block(points: Array) -> Passed:
+    def batch(points: Array) -> Passed:
         table = jnp.zeros((d + 2 * count, len(points)), dtype).at[entries].set(points.T)
         # Independence would lose a NaN.
         start = table, 0 * points.sum(axis=1)
         table, total = lax.fori_loop(0, count if turns is None else turns, turn, start)
         return Passed(table[:d].T, take(table, plan.tops).T, total)
 
-    most = max(_ELEMENTS_IN_A_BLOCK // (d + 2 * count), 1)
+    most = max(_ELEMENTS_IN_A_BATCH // (d + 2 * count), 1)
     return lax.platform_dependent(
         inputs.astype(dtype),
-        cpu=lambda points: map_in_batches(block, points, min(most, _CPU_POINTS)),
-        default=lambda points: map_in_batches(block, points, most),
+        cpu=lambda points: map_in_batches(batch, points, min(most, _CPU_POINTS)),
+        default=lambda points: map_in_batches(batch, points, most),
     )

@@ -4,7 +4,6 @@ An edge has its two `columns`, the columns it is `given`, and its `copula`: the 
 kernel copula, or null for independence.
 """
 
-import dataclasses
 from pathlib import Path
 from typing import Any
 
@@ -22,14 +21,15 @@ FORMAT = "jaxcop-vine"
 FORMAT_VERSION = 1
 
 
-def write(path: FilePath, structure: Structure, pairs: KernelCopula, n: int, names: Names) -> None:
+def write(path: FilePath, structure: Structure, pairs: KernelCopula, names: Names) -> None:
     structure, pairs = jax.device_get((structure, pairs))
+    n = int(pairs.rows[0])
 
     def edge(index: int) -> dict[str, Any]:
         columns, copula = structure.columns[index].tolist(), None
         given = [j for j in np.flatnonzero(structure.members[index]).tolist() if j not in columns]
         if structure.is_dependent[index]:
-            fields = vars(jax.tree.map(lambda leaf: leaf[index], pairs)) | {"n": n}
+            fields = vars(jax.tree.map(lambda leaf: leaf[index], pairs))
             copula = pair_storage.to_json(fields)
         return {"columns": columns, "given": given, "copula": copula}
 
@@ -38,7 +38,7 @@ def write(path: FilePath, structure: Structure, pairs: KernelCopula, n: int, nam
     save_document(path, FORMAT, FORMAT_VERSION, content | {"edges": edges})
 
 
-def read(path: FilePath) -> tuple[Structure, KernelCopula, int, Names]:
+def read(path: FilePath) -> tuple[Structure, KernelCopula, Names]:
     document = parse_document(Path(path).read_bytes(), path, FORMAT, FORMAT_VERSION, "a vine")
     with reading(path), jax.core.eval_context():  # Under jit too, a file is constants.
         d, n, edges = int(document["dim"]), int(document["n"]), document["edges"]
@@ -47,9 +47,9 @@ def read(path: FilePath) -> tuple[Structure, KernelCopula, int, Names]:
         blank = independent_fit(n, None, pair_storage.saved_dtype(document))
         if found := next(filter(None, fits), None):
             blank = jax.tree.map(np.zeros_like, found)
-            blank.knots[:], blank.values[:] = found.knots, 1
+            blank.knots[:], blank.values[:], blank.rows[...] = found.knots, 1, n
         pairs = jax.tree.map(lambda *leaves: np.stack(leaves), *(fit or blank for fit in fits))
-    return jax.device_put(structure), jax.device_put(dataclasses.replace(pairs, n=0)), n, names
+    return jax.device_put(structure), jax.device_put(pairs), names
 
 
 def _structure(edges: list[dict[str, Any]], d: int) -> Structure:

@@ -1,6 +1,7 @@
 """A regular vine of kernel pair copulas."""
 
 import dataclasses
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -9,18 +10,21 @@ import numpy as np
 from jax import Array
 
 from jaxcop.copulas.base import Copula
-from jaxcop.copulas.weak import Independence
+from jaxcop.copulas.independence import Independence
 from jaxcop.core import check
 from jaxcop.core.documents import FilePath
 from jaxcop.core.given import Given, as_given
 from jaxcop.core.labels import Names, printable
-from jaxcop.core.points import without_grid
+from jaxcop.core.points import Points, without_grid
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.core.text import aligned, describe
-from jaxcop.core.types import Numbers, is_concrete
+from jaxcop.core.text import aligned, count_text, describe, is_plain
+from jaxcop.core.types import Numbers
 from jaxcop.density.kernel_copula.copula import KernelCopula
+from jaxcop.samples.pairs import sample_rho, sample_tau
+from jaxcop.samples.sample import by_row
 from jaxcop.vines import storage
 from jaxcop.vines.conditioning import MOST_STEPS, ConditionalDraws, free_draws, sample_in_cells
+from jaxcop.vines.integrals import even_sample, probabilities
 from jaxcop.vines.passes import pass_through
 from jaxcop.vines.structure import Schedule, Structure, schedule
 
@@ -49,12 +53,14 @@ class VineEdge(NamedTuple):
 
 
 @pytree_dataclass
-class Vine:
+class Vine(Copula):
     """The result of `fit_vine`: a copula of d columns, as a product of conditional pairs.
+
+    With more than two columns, `cdf`, `tau` and `spearman_rho` are integrals over a lattice, good
+    to about 0.001.
 
     Attributes:
         structure, pairs: the arrays that `edges` lists, for use under jit.
-        n: the size of the sample.
         names: the columns' names, or None.
 
     Example:
@@ -65,18 +71,22 @@ class Vine:
 
     structure: Structure
     pairs: KernelCopula
-    n: int = static()
     names: Names = static(default=None)
 
     @property
-    def dim(self) -> int:
+    def n(self) -> int | Array:
+        """The size of the sample: an int, or an array for a batch of vines."""
+        return dataclasses.replace(self.pairs, rows=self.pairs.rows[..., 0]).n
+
+    @property
+    def dim(self) -> int:  # type: ignore[override]
         """The number of columns."""
         return self.structure.dim
 
     @property
     def log_likelihood(self) -> Array:
         """The sum over the pairs. For untied data it is close to that of `logpdf`."""
-        return _total(self.pairs.log_likelihood)
+        return self.pairs.log_likelihood.sum(axis=-1)
 
     @property
     def order(self) -> Array:
@@ -93,31 +103,73 @@ class Vine:
             given = tuple(column for column in members if column not in (first, second))
             copula: Copula = Independence()
             if is_dependent := bool(structure.is_dependent[index]):
-                pair = jax.tree.map(lambda leaf, index=index: jax.device_put(leaf[index]), pairs)
-                copula = dataclasses.replace(pair, n=self.n)
+                copula = jax.device_put(jax.tree.map(itemgetter(index), pairs))
             edges.append(VineEdge(len(given) + 1, (first, second), given, is_dependent, copula))
         return edges
 
-    def _parts(self) -> tuple[Structure, KernelCopula]:
+    def check_single(self) -> None:
         if self.structure.members.ndim != 2:
             raise ValueError("this is a batch of vines; evaluate it with jax.vmap")
+
+    def _parts(self) -> tuple[Structure, KernelCopula]:
+        self.check_single()
         return self.structure, self.pairs
+
+    def _transposed(self) -> KernelCopula:
+        """Of two columns, whose one pair may hold them in either order."""
+        pair = jax.tree.map(itemgetter(0), self._parts()[1])
+        is_swapped = self.structure.columns[0, 0] == 1
+        return dataclasses.replace(pair, values=jnp.where(is_swapped, pair.values, pair.values.T))
+
+    @property
+    def _pair(self) -> KernelCopula:
+        return self._transposed()._transposed()
+
+    def _cdf(self, u: Array, v: Array) -> Array:
+        return self._pair._cdf(u, v)
+
+    def _logpdf(self, u: Array, v: Array) -> Array:
+        return self._pair._logpdf(u, v)
+
+    def _conditional(self, u: Array, v: Array) -> Array:
+        return self._pair._conditional(u, v)
+
+    def _row_cdf(self, points: Array) -> Array:
+        return probabilities(*self._parts(), points)
+
+    def _sample(self, key: Array, n: int) -> Array:
+        return self.sample(key, n)
+
+    sample_for_ranks = _sample
+
+    def cdf_at_ranks(self, values: Array, ranks: Array) -> Array:
+        return self.cdf(by_row(values, ranks))
+
+    def tau(self) -> Array:
+        """Kendall's tau, or with more than two columns the (d, d) matrix of their pairs."""
+        return self._pair.tau() if self.dim == 2 else sample_tau(even_sample(*self._parts()))
+
+    def spearman_rho(self) -> Array:
+        """Spearman's rho, shaped like `tau`."""
+        return (
+            self._pair.spearman_rho() if self.dim == 2 else sample_rho(even_sample(*self._parts()))
+        )
+
+    def tail_dependence(self) -> tuple[Array, Array]:
+        """Both are 0 for every pair of columns, as the density is bounded."""
+        return (jnp.zeros_like(self.log_likelihood),) * 2
 
     def _schedule(self, is_given: Any) -> Schedule:
         is_given = np.broadcast_to(is_given, self.dim)
         return schedule(self._parts()[0], is_given, is_given)
 
-    def _evaluate(self, at: Numbers, result: str) -> Array:
+    def _evaluate(self, at: Points, result: str) -> Array:
         points = without_grid("a vine", at, self.dim)
         return _evaluate(*self._parts(), self._schedule(result != "points"), points, result)
 
-    def logpdf(self, at: Numbers) -> Array:
-        """The log density: (m,) at (m, d) points."""
-        return self._evaluate(at, "log_density")
-
-    def pdf(self, at: Numbers) -> Array:
-        """The density. With many columns it may overflow, where `logpdf` does not."""
-        return self._evaluate(at, "density")
+    def logpdf(self, at: Points) -> Array:
+        """The log density: (m,) at (m, d) points. With many columns `pdf` may overflow."""
+        return super().logpdf(at) if self.dim == 2 else self._evaluate(at, "log_density")
 
     def rosenblatt(self, at: Numbers) -> Array:
         """Each column's distribution function given the columns before it in `order`.
@@ -157,7 +209,7 @@ class Vine:
 
     def save(self, path: FilePath) -> None:
         """Write the vine to one JSON file. A failed write leaves any earlier file as it was."""
-        storage.write(path, *self._parts(), self.n, self.names)
+        storage.write(path, *self._parts(), self.names)
 
     @classmethod
     def load(cls, path: FilePath) -> "Vine":
@@ -165,14 +217,11 @@ class Vine:
         return cls(*storage.read(path))
 
     def __repr__(self) -> str:
-        likelihood = describe(self.log_likelihood) if self._is_plain() else "<array>"
-        return f"Vine(dim={self.dim}, n={self.n}, log_likelihood={likelihood})"
-
-    def _is_plain(self) -> bool:
-        return is_concrete(self) and self.structure.members.ndim == 2
+        likelihood = describe(self.log_likelihood)
+        return f"Vine(dim={self.dim}, n={count_text(self.n)}, log_likelihood={likelihood})"
 
     def __str__(self) -> str:
-        if not self._is_plain():
+        if not is_plain(self.pairs.values, 3):
             return repr(self)
         edges, names = self.edges, [printable(str(x)) for x in self.names or range(self.dim)]
         kept = [edge for edge in edges if edge.is_dependent]
@@ -192,15 +241,10 @@ class Vine:
         return "\n".join([title, *lines, f"Independent pairs: {rest} of {rest + len(kept)}."])
 
 
-@jax.jit
-def _total(terms: Array) -> Array:
-    return terms.sum(axis=-1)
-
-
 @jax.jit(static_argnames=["result"])
 def _evaluate(
     structure: Structure, pairs: KernelCopula, plan: Schedule, at: Array, result: str
 ) -> Array:
     passed = pass_through(structure, pairs, plan, jnp.atleast_2d(at), result != "points")
-    found = jnp.exp(passed.log_density) if result == "density" else getattr(passed, result)
+    found = getattr(passed, result)
     return found if at.ndim == 2 else found[0]

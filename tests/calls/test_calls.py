@@ -1,175 +1,134 @@
-"""Public calls give the same results however they are run, and compile little."""
-
-import gc
+"""A call has one way to run, and gives the right answer by default."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
-from jax.extend.core import jaxprs_in_params
-from jaxcop.programs import effort, program
-from jaxcop.programs.program import Program
+from scipy import stats
 
 import jaxcop as jc
-from jaxcop.samples.sizes import SHARED_SIZES, shared_size
-from tests.calls.calls import AT, CALLS, FAMILIES, PADDED, assert_agree, data
+from tests.calls.calls import AT, CALLS, assert_agree, data
+from tests.calls.steps import steps
 
-pytestmark = pytest.mark.interpreted
 KEY = jax.random.key(0)
-KINDS = "untied", "tied", "tied weighted"
-WIDE = {
-    "fit_vine",
-    "bootstrap_band/three",
-    "cdf/three",
-    "gof_test/three",
-    "fit_joint",
-}  # long to trace
-# The interpreter takes these from XLA, once in a process.
-SPECIAL = {"erf", "erfc", "erf_inv", "lgamma", "digamma"}
 
 
-def cases(names, kinds, is_quick):
-    return [
-        pytest.param(name, kind, marks=() if is_quick(name, kind) else pytest.mark.slow)
-        for name in names
-        for kind in kinds
-    ]
+def test_a_replicate_that_updates_an_array_with_a_function_is_right_every_time():
+    def replicate(key):
+        return jc.Frank(5.0).sample(key, 50).at[:, 0].apply(jnp.sqrt)[:, 0].mean()
+
+    draws = np.array([jc.Frank(5.0).sample(jax.random.fold_in(KEY, i), 50) for i in range(20)])
+    for _ in range(4):
+        found = jc.simulate(KEY, replicate, 20)
+        np.testing.assert_allclose(found, np.sqrt(draws[:, :, 0]).mean(axis=1), rtol=1e-5)
+    assert found.mean() == pytest.approx(2 / 3, abs=0.03)
 
 
-@pytest.fixture(scope="module")
-def program_names():
-    return {found.__name__ for found in gc.get_objects() if type(found) is Program}
+def underflowing(key):
+    """The product is near float32's least normal number, where NumPy and XLA part."""
+    return jnp.log(jnp.prod(jax.random.uniform(key, (92,))))
 
 
-def gpu_faults(jaxpr):
-    """Callbacks and imprecise products, in every branch and for every platform."""
-    for step in jaxpr.eqns:
-        is_imprecise = (
-            "precision" in step.params and str(step.params["precision"]).count("HIGHEST") < 2
-        )
-        if is_imprecise or "callback" in step.primitive.name:
-            yield step.primitive.name
-        for inner in jaxprs_in_params(step.params):
-            yield from gpu_faults(inner)
+REPEATED = {
+    "band": lambda uv: jc.bootstrap_band(KEY, uv, at=jc.grid(11)),
+    "kernel fit": jc.fit_kernel,
+    "family's fit": lambda uv: jc.fit_summary(uv, jc.Frank, by="likelihood"),
+    "test": lambda uv: jc.gof_test(KEY, uv, jc.Frank),
+    "own replicate": lambda uv: jc.simulate(KEY, underflowing, 100),
+}
+
+
+@pytest.mark.parametrize("kind", ["untied", "tied"])
+@pytest.mark.parametrize("name", REPEATED)
+def test_six_equal_calls_give_equal_bits_and_only_the_first_compiles(name, kind, compilations):
+    uv, _ = data(100, kind)
+    first = jax.tree.leaves(REPEATED[name](uv))
+    compilations.clear()
+    for _ in range(5):
+        again = jax.tree.leaves(REPEATED[name](uv))
+        assert [np.asarray(x).tobytes() for x in again] == [np.asarray(x).tobytes() for x in first]
+    assert compilations == []
+
+
+@pytest.mark.heavy
+def test_the_default_is_the_supremum_and_not_a_grids_maximum():
+    copula, n, h = jc.Frank(5.0), 9000, 0.002
+    found = jc.sup_deviation(KEY, copula, n, [h], replicates=2, center="copula")[:, 0]
+    for index, supremum in enumerate(found):
+        uv = jc.pseudo_obs(copula.sample(jax.random.fold_in(KEY, index), n))
+        gaps = np.abs(jc.cdf(uv, jc.grid(1001), h) - copula.cdf(jc.grid(1001)))
+        assert gaps[::10, ::10].max() < 0.99 * gaps.max() < supremum < 1.03 * gaps.max()
 
 
 @pytest.fixture
-def fit_for_a_gpu(monkeypatch):
-    """Fails the test if a program that it traces has a fault."""
+def weighted_table(tmp_path):
+    """Whole weights, so that repeating the rows is an independent way to the same answers."""
+    random = np.random.default_rng(0)
+    x = random.normal(size=(40, 2))
+    weights = np.where(x[:, 0] * x[:, 1] > 0, 4, 1)
+    np.savetxt(tmp_path / "t.csv", np.c_[x, weights], delimiter=",", header="x,y,w", comments="")
+    return jc.read_table(tmp_path / "t.csv", weights="w"), x, weights
 
-    def checked(traced, translate=program.translate):
-        assert list(gpu_faults(traced.jaxpr)) == []
-        return translate(traced)
 
-    monkeypatch.setattr(program, "translate", checked)
+def test_a_table_brings_its_weights(weighted_table):
+    table, x, weights = weighted_table
+    expected = stats.kendalltau(*x.repeat(weights, axis=0).T).statistic
+    assert expected > stats.kendalltau(*x.T).statistic + 0.2
+    for given in (table, jc.as_sample(table)):
+        assert jc.kendall_tau(given) == pytest.approx(expected, abs=1e-5)
+        assert jc.spearman_rho(given) == pytest.approx(float(jc.spearman_rho(x, weights=weights)))
+        below = (x[None] <= x[:, None]).swapaxes(1, 2) @ weights / weights.sum()
+        np.testing.assert_allclose(jc.pseudo_obs(given), below * 40 / 41, atol=1e-6)
+    assert jc.kendall_tau(table, weights=np.ones(40)) == jc.kendall_tau(x)
+
+
+@pytest.mark.parametrize("kind", ["untied", "tied weighted"])
+@pytest.mark.parametrize("name", ["cdf", "fit_kernel", "fit_parametric", "pdf/probit", "lil_band"])
+def test_a_sample_goes_wherever_uv_does(name, kind):
+    uv, weights = data(100, kind)
+    if weights is not None:
+        weights[:3] = 0
+    raw = np.exp(9 * np.asarray(uv, float))
+    found = CALLS[name](KEY, jc.as_sample(raw, weights=weights), None)
+    assert_agree(found, CALLS[name](KEY, jc.pseudo_obs(raw, weights=weights), weights))
+
+
+def test_a_sample_is_a_pytree_that_keeps_its_names_and_its_weights():
+    uv, _ = data(100)
+    sample = jc.as_sample(pd.DataFrame(np.asarray(uv), columns=["loss", "days"]))
+    assert jc.independence_test(KEY, sample).names == sample.names == ("loss", "days")
+    samples = jax.vmap(jc.as_sample)(jnp.stack([uv, uv * jnp.array([[1, -1]])]))
+    expected = stats.kendalltau(*np.asarray(uv).T).statistic
+    np.testing.assert_allclose(jax.vmap(jc.kendall_tau)(samples), [expected, -expected], 1e-5)
+    with pytest.raises(ValueError, match="carries its own weights"):
+        jc.cdf(sample, AT, weights=np.arange(100))
+    with pytest.raises(TypeError, match="a Sample has only their ranks"):
+        jc.fit_joint(sample)
+
+
+def gpu_faults(function):
+    """Callbacks and imprecise products, in every branch and for every platform."""
+    return [
+        step.primitive.name
+        for step in steps(jax.jit(function).trace(KEY).jaxpr)
+        if "callback" in step.primitive.name
+        or ("precision" in step.params and str(step.params["precision"]).count("HIGHEST") < 2)
+    ]
 
 
 @pytest.mark.parametrize("faulty", [lambda x: x @ x, lambda x: jax.pure_callback(abs, x, x)])
-def test_a_fault_inside_a_program_is_found(faulty, fit_for_a_gpu):
-    with pytest.raises(AssertionError, match="dot_general|callback"):
-        Program(lambda x: jax.lax.cond(x[0, 0] > 0, abs, faulty, x))(np.eye(2))
+def test_a_fault_inside_a_branch_is_found(faulty):
+    x = np.eye(2, dtype=np.float32)
+    assert gpu_faults(lambda key: jax.lax.cond(jax.random.bits(key) > 0, abs, faulty, x))
 
 
-@pytest.mark.usefixtures("fit_for_a_gpu")
-@pytest.mark.parametrize(
-    ("name", "kind"),
-    cases(CALLS, KINDS[:2], lambda name, kind: kind == "tied" and name not in WIDE),
-)
-def test_no_operation_compiles_on_its_own(name, kind, compilations, program_names):
-    CALLS[name](KEY, *data(83, kind))
-    compiled = {text.removeprefix("jit(").removesuffix(")") for text in compilations}
-    assert compiled <= program_names | SPECIAL
+# These trace what the slow cases of test_lowering.py lower.
+TRACED = [x for x in CALLS if x.startswith(("bootstrap_band", "cdf_bandwidth/", "pdf/"))]
+TRACED += ["gof_test/smooth", "gof_test/multiplier", "fit_kernel", "sup_deviation/square"]
 
 
-def test_an_operation_on_its_own_is_found(compilations, program_names):
-    jax.numpy.cbrt(np.ones(17))
-    assert compilations == ["jit(cbrt)"] and "cbrt" not in program_names
-
-
-COMMANDS = {"bootstrap_band", "fit_kernel", "gof_test/student4", "fit_summary/likelihood"}
-SMALL = {"cdf/beta", "fit_summary", "gof_test/gumbel"}
-
-
-@pytest.mark.parametrize(
-    ("name", "kind"),
-    cases(CALLS, KINDS[:2], lambda name, kind: name in SMALL and kind == "tied"),
-)
-def test_interpreting_gives_what_compiling_does(name, kind):
-    found = CALLS[name](KEY, *data(83, kind))
-    with jc.always_compile():
-        assert_agree(found, CALLS[name](KEY, *data(83, kind)))
-
-
-def assert_padding_changes_nothing(name, kind, n, monkeypatch):
-    found = PADDED[name](KEY, *data(n, kind))
-    monkeypatch.setattr("jaxcop.samples.sample.shared_size", lambda n: None)
-    assert_agree(found, PADDED[name](KEY, *data(n, kind)))
-
-
-def is_quick_to_pad(name, kind):
-    """Tied data take most of the steps that untied or weighted data take."""
-    if kind == "tied weighted":
-        return name in {"bootstrap_band", "fit_kernel", "gof_test/gumbel"}
-    is_another_family = name.removeprefix("gof_test/") in FAMILIES or name in WIDE
-    return name in SMALL or (kind == "tied" and not is_another_family)
-
-
-@pytest.mark.usefixtures("fit_for_a_gpu")
-@pytest.mark.parametrize(("name", "kind"), cases(PADDED, KINDS, is_quick_to_pad))
-def test_padding_changes_nothing(name, kind, monkeypatch):
-    assert_padding_changes_nothing(name, kind, 83, monkeypatch)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("n", [5, 33, 768, 769, 999, 1000, 2049, 4001])
-@pytest.mark.parametrize("kind", KINDS[:2])
-@pytest.mark.parametrize("name", [*sorted(COMMANDS), "cdf/beta", "independence_test"])
-def test_padding_changes_nothing_where_a_method_changes_with_n(name, kind, n, monkeypatch):
-    assert_padding_changes_nothing(name, kind, n, monkeypatch)
-
-
-def test_the_sizes_suit_the_loops_over_them():
-    assert all(size % 16 == 0 for size in SHARED_SIZES)
-
-
-def test_another_generator_is_not_padded(monkeypatch):
-    with jax.threefry_partitionable(False):
-        assert_padding_changes_nothing("gof_test/gumbel", "untied", 83, monkeypatch)
-
-
-@pytest.mark.parametrize("name", ["cdf/empirical", "fit_kernel/given", "gof_test/gumbel"])
-def test_nothing_is_padded_under_jit(name):
-    uv, _ = data(1500)
-    traced, closed_over = jax.jit(CALLS[name]), jax.jit(lambda key: CALLS[name](key, uv, None))
-    for text in map(str, [traced.trace(KEY, uv, None).jaxpr, closed_over.trace(KEY).jaxpr]):
-        assert "[1500,2]" in text and "[2048,2]" not in text
-
-
-def every_function(n):
-    uv, _ = data(n, seed=n)
-    return (
-        jc.cdf(uv, AT),
-        jc.fit_kernel(uv),
-        jc.gof_test(KEY, uv, "clayton", at=AT, replicates=12),
-        jc.bootstrap_band(KEY, uv, at=AT, replicates=60),
-    )
-
-
-@pytest.mark.slow
-def test_every_n_from_200_to_1000_compiles_for_five_sizes(compilations):
-    sizes = []
-    with jc.always_compile():
-        for n in range(200, 1001):
-            compilations.clear()
-            every_function(n)
-            sizes += [n] if compilations else []
-    assert sizes == [200, 257, 353, 513, 769]
-
-
-def test_lengths_of_one_size_share_their_programs():
-    """A signature has one account and is compiled at most once, so counting those is quicker."""
-    counts = []
-    for n in [83, 101, 128]:
-        every_function(n)
-        counts.append(effort.account_of.cache_info().misses)
-    assert counts[0] >= 4 and len(set(counts)) == 1
-    assert len({shared_size(n) for n in range(200, 1001)}) == 5
+@pytest.mark.parametrize("name", [x for x in TRACED if not x.endswith("three")])
+def test_no_branch_has_a_callback_or_an_imprecise_product(name):
+    uv, _ = data(100, "tied")
+    assert gpu_faults(lambda key: CALLS[name](key, uv, None)) == []

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxcop as jc
-from jaxcop.copulas.cells import corner_values, log_mean_densities
+from jaxcop.copulas.cell_densities import corner_values, log_mean_densities
 
 # (u from, u to, v from, v to): large, tiny, long and thin, far from the diagonal, and segments.
 CELLS = np.array(

@@ -53,7 +53,7 @@ def test_everything_follows_from_one_formula(own, built_in, values):
             "pdf": copula.pdf(AT),
             "conditionals": [copula.conditional(AT, given=k) for k in (0, 1)],
             "inverse": copula.conditional_inverse(AT),
-            "measures": [copula.tau(), copula.rho()],
+            "measures": [copula.tau(), copula.spearman_rho()],
             "corners": copula.corner_dependence(),
             "edges": copula.cdf(jc.grid(3)),
         }

@@ -11,8 +11,8 @@ import jaxcop as jc
 from jaxcop.cli.main import main
 from jaxcop.density.estimate import DENSITY_METHODS
 from jaxcop.density.latent import latent_points
-from jaxcop.density.wide_blocks import wide_blocks
-from jaxcop.samples.boundary import as_sample
+from jaxcop.density.wide_tie_groups import wide_tie_groups
+from jaxcop.samples.boundary.checked import checked_sample
 
 # Most tests share this size, and so their programs.
 N = 500
@@ -100,7 +100,7 @@ def test_the_likelihood_is_that_of_the_intervals():
 def test_latent_points_fill_their_own_cells_and_have_uniform_margins():
     first, noise = normals(0).T
     x = np.column_stack([first.round(), (first**2 + noise / 2).round()])
-    points = np.asarray(latent_points(as_sample(jc.pseudo_obs(x))).values)
+    points = np.asarray(latent_points(checked_sample(jc.pseudo_obs(x), pad=False)).values)
     edges = [np.r_[0, np.unique(column)] for column in ends(x)[1].T]
     expected = np.histogram2d(*(np.add(*ends(x)) / 2).T, edges)[0]
     np.testing.assert_array_equal(np.histogram2d(*points.T, edges)[0], expected)
@@ -194,7 +194,7 @@ def test_an_interval_says_nothing_inside_a_wide_block():
 
 def test_wide_blocks_follow_the_weights():
     uv = np.array([[1, 1], [1, 2], [2, 3], [2, 4], [3, 4]])
-    first, second = wide_blocks(uv, [10, 10, 1, 1, 0])
+    first, second = wide_tie_groups(uv, [10, 10, 1, 1, 0])
     np.testing.assert_allclose(first, [[0, 20 / 22]])
     assert len(second) == 0
 

@@ -6,8 +6,8 @@ import pytest
 from jax import lax
 
 import jaxcop as jc
-from jaxcop.distribution import engine, spreading
-from jaxcop.samples.boundary import as_sample
+from jaxcop.distribution import engine
+from jaxcop.samples.boundary.checked import checked_sample
 
 AXIS = np.float32([0.1, 0.37, 0.5, 0.93])
 
@@ -28,13 +28,13 @@ def mean_product(sample):
 @pytest.mark.parametrize("elements", [2**15, 2**23])
 def test_lanes_give_the_sum_over_tied_and_weighted_rows(monkeypatch, elements):
     """A ramp's mean over a block of ties is its value at the block's middle."""
-    monkeypatch.setattr(spreading, "_ACCELERATOR_ELEMENTS", elements)
+    monkeypatch.setattr(tie_averages, "_ACCELERATOR_ELEMENTS", elements)
     rng, n = np.random.default_rng(0), 20_011
     x = rng.integers(0, 7, (n, 1)) + rng.integers(0, 40, (n, 2))
     weights = np.float64(rng.random(n) < 0.9)
     kept = np.asarray(jc.pseudo_obs(x[weights > 0]), float)
     expected = ramp(AXIS, kept[:, 0]).T @ ramp(AXIS, kept[:, 1]) / len(kept)
-    found = mean_product(as_sample(jc.pseudo_obs(x, weights=weights), weights))
+    found = mean_product(checked_sample(jc.pseudo_obs(x, weights=weights), weights, pad=False))
     np.testing.assert_allclose(found, expected, atol=2e-6)
 
 
@@ -47,7 +47,7 @@ def test_float32_keeps_its_digits_over_a_million_rows():
 @pytest.mark.parametrize("width", [1, 101, 2001, 10**5])
 def test_steps_are_few_and_their_tables_bounded(width):
     n, seen = 10**7, []
-    spreading.in_steps(seen.append, n, width)
+    tie_averages.in_steps(seen.append, n, width)
     (steps,) = seen
     rows = -(-n // (steps.length * steps.lanes))
     assert rows <= 4096 and 2**21 < steps.lanes * rows * width <= 2**23

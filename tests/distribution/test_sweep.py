@@ -7,14 +7,14 @@ from scipy import integrate
 import jaxcop as jc
 from jaxcop.distribution.lattice import expectation
 from jaxcop.distribution.smoothers import METHODS
-from jaxcop.distribution.sweeps import binned, costs, summaries, sweep, tables
-from jaxcop.distribution.sweeps.strips import Strip
 from jaxcop.numerics.sorting import rank_permutation
-from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.boundary.checked import checked_sample
+from jaxcop.supremum.sweeps import binned, costs, summaries, sweep, tables
+from jaxcop.supremum.sweeps.banded_weights import Strip
 
 
 def swept(uv, at, bandwidths, method, path):
-    plan = sweep.Sweep.of(jc.smoother(method), at, bandwidths, as_sample(uv).ranked(), path)
+    plan = sweep.Sweep.of(jc.smoother(method), at, bandwidths, checked_sample(uv, pad=False), path)
     return jax.jit(lambda plan, p: plan(p[None], lambda x, _: x)[0])(plan, rank_permutation(uv))
 
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxcop as jc
-from jaxcop.distribution.sweeps.sweep import Sweep
 from jaxcop.numerics.sorting import unsort
-from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.boundary.checked import checked_sample
+from jaxcop.supremum.sweeps.sweep import Sweep
 
 AT, SEEDS = jc.grid(11), st.integers(0, 2**31)
 
@@ -89,7 +89,7 @@ def test_cross_validation_leaves_out_each_spread_row():
 def test_each_path_of_a_sweep_spreads_and_weighs_alike(path):
     x, w = draw(3, 5000), np.random.default_rng(0).gamma(2, size=5000)
     uv, bandwidths = jc.pseudo_obs(x, weights=w), jnp.array([0.002, 0.3])
-    sample = as_sample(uv, w)
+    sample = checked_sample(uv, w, pad=False)
 
     @jax.jit
     def estimates(sweep, sample):

@@ -137,7 +137,7 @@ def test_loss_alae():
 def test_a_fit_by_rho_has_the_samples_rho(name, raw_sample):
     x = raw_sample * [1, -1 if name.endswith("90") else 1]
     fit = jc.fit_parametric(jc.pseudo_obs(x), name, by="rho")
-    assert float(fit.rho()) == pytest.approx(stats.spearmanr(x)[0], abs=2e-6)
+    assert float(fit.spearman_rho()) == pytest.approx(stats.spearmanr(x)[0], abs=2e-6)
 
 
 def test_a_fit_by_rho_sees_through_ties():
@@ -145,7 +145,7 @@ def test_a_fit_by_rho_sees_through_ties():
     tied = jc.pseudo_obs(np.c_[np.floor(3 * x[:, 0]), np.maximum(x[:, 1], 0.5)])
     fit = jc.fit_summary(tied, jc.Clayton, by="rho")
     assert abs(fit.parameters[0] - 2) < 3 * fit.standard_errors[0] < 0.4
-    assert jc.spearman_rho(tied) < jc.Clayton(2.0).rho() - 0.1
+    assert jc.spearman_rho(tied) < jc.Clayton(2.0).spearman_rho() - 0.1
 
 
 @pytest.mark.parametrize(

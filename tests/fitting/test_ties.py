@@ -9,7 +9,7 @@ from scipy import optimize, stats
 import jaxcop as jc
 from experiments.tied_design import MARGINS
 from jaxcop.fitting.tied_concordance import Cuts
-from jaxcop.samples.ranks import rank_data
+from jaxcop.samples.boundary.raw import rank_data
 
 KEY, N = jax.random.key(0), 500
 

@@ -1,6 +1,7 @@
 """Both commands, with small jobs and the CPU in the place of a GPU."""
 
 import csv
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -12,7 +13,7 @@ import pytest
 
 import jaxcop as jc
 from experiments import common
-from experiments.gpu import check, verify
+from experiments.gpu import check, measuring, verify
 from experiments.gpu.dispatch import compile_for
 from experiments.gpu.jobs import JOBS, Budget, Job, Tolerance
 
@@ -107,36 +108,73 @@ def test_several_devices_each_do_their_share():
 def test_a_comparison_finds_a_shift_an_outlier_and_a_nan(change, status):
     values, others = np.linspace(0, 1, 9), np.zeros(100)
     assert (
-        verify.compare((others, values), (others, values + change), TOLERANCE)["status"] == status
+        measuring.compare((others, values), (others, values + change), TOLERANCE)["status"]
+        == status
     )
 
 
-def test_verify_says_when_there_is_no_gpu():
+def test_verify_says_when_there_is_no_gpu(tmp_path):
     with pytest.raises(SystemExit, match="found no GPU"):
-        verify.main([])
+        verify.main(["--out", str(tmp_path)])
 
 
-def test_a_rehearsal_finds_a_fault_on_the_accelerators_branch_alone(only_job, tmp_path):
+@pytest.fixture
+def rehearsal(tmp_path, monkeypatch):
+    """Runs what is left in this process, and returns each row's status."""
+    monkeypatch.setattr(verify, "LIMITS", ())
+    options = verify.parse(["--rehearse", "--out", str(tmp_path)])
+    table = verify.Table(options)
+
+    def run():
+        verify.work(options, verify.steps_left(table, None))
+        return {" ".join(step): row["status"] for step, row in table.rows().items()}
+
+    return run, table
+
+
+def test_a_rehearsal_finds_a_fault_on_the_accelerators_branch_and_times_nothing(
+    only_job, rehearsal
+):
     @jax.jit
-    def run(key, uv):
+    def faulty(key, uv):
         return jax.lax.platform_dependent(cpu=lambda: 0.5, default=lambda: 0.6)
 
-    only_job(run)
-    with pytest.raises(SystemExit, match="accelerator's paths, does not agree"):
-        verify.main(["--rehearse", "--out", str(tmp_path)])
-    assert ",differs" in (tmp_path / "gpu_agreement.csv").read_text()
-    assert run(jax.random.key(0), jnp.zeros((0, 2))) == 0.5
+    only_job(faulty)
+    run, table = rehearsal
+    assert run() == {"small check": "differs"}
+    with pytest.raises(SystemExit, match=r"went wrong: small \(differs\)"):
+        verify.conclude(table, None)
+    assert faulty(jax.random.key(0), jnp.zeros((0, 2))) == 0.5
 
 
-@pytest.mark.parametrize("second", [np.ones(3), np.ones(3) + 0.1, np.ones(1)])
-def test_the_benchmark_runs_only_after_agreement(only_job, monkeypatch, tmp_path, second):
-    results, started = iter([np.ones(3), second]), []
-    only_job(lambda key, uv: jnp.asarray(next(results)))
-    monkeypatch.setattr(os, "execv", lambda _, command: started.append(command[1:]))
-    if np.array_equal(second, np.ones(3)):
-        verify.main(["--rehearse", "--out", str(tmp_path)])
-        assert started == [["-m", "experiments.benchmark", "--out", str(tmp_path)]]
-    else:
-        with pytest.raises(SystemExit, match="does not agree with the CPU on small"):
-            verify.main(["--rehearse", "--out", str(tmp_path)])
-        assert started == []
+def test_verify_goes_on_where_it_stopped_and_tries_new_jobs_first(only_job, rehearsal, monkeypatch):
+    started, interruptions = [], [KeyboardInterrupt]
+
+    def job(name):
+        def run(key, uv):
+            started.append(name)
+            if name == "long" and interruptions:
+                raise interruptions.pop()
+            return jnp.ones(3)
+
+        return Job(run, 0, None, TOLERANCE)
+
+    only_job(job("small").run)
+    for name in ("long", "last", "square"):
+        monkeypatch.setitem(JOBS, name, job(name))
+    run, table = rehearsal
+    with pytest.raises(KeyboardInterrupt):
+        run()
+    assert list(dict.fromkeys(started)) == ["square", "small", "long"]
+    assert table.status(("small", "time")) == "ok" and table.status(("long", "check")) != "ok"
+    started.clear()
+    assert list(run().values()) == ["ok"] * 8
+    assert list(dict.fromkeys(started)) == ["last", "long"]
+    verify.conclude(table, None)
+
+
+def test_verify_stops_in_time_in_the_middle_of_a_job(tmp_path):
+    arguments = ["--rehearse", "--minutes", "0.08", "--out", str(tmp_path), "--only", "square_1e6"]
+    with pytest.raises(SystemExit, match="nothing finished in time"):
+        verify.main(arguments)
+    assert not multiprocessing.active_children()

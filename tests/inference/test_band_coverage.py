@@ -10,7 +10,7 @@ from scipy import integrate, optimize, stats
 import jaxcop as jc
 from experiments import series
 from jaxcop.resampling.serial_length import length_for_band
-from jaxcop.samples.ranks import rank_data
+from jaxcop.samples.boundary.raw import rank_data
 
 KEY = jax.random.key(3)
 # The default grid's points nearest to the edges, and a few between.

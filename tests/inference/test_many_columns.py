@@ -10,7 +10,7 @@ from scipy import stats
 import jaxcop as jc
 from jaxcop.distribution.lattice import expectation
 from jaxcop.inference.limit import less_margins, slopes_for_any, with_margins
-from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.boundary.checked import checked_sample
 from tests.distribution.test_many_columns import mirror
 from tests.samples.test_matrices import mixed_table
 
@@ -50,7 +50,7 @@ def test_the_plain_path_and_the_tables_agree(center, monkeypatch):
     if center != "mean":
         replicate = jc.deviation_replicate(CLAYTON, 40, [0.1, 0.3], at=AT, center=center)
         np.testing.assert_allclose(jc.simulate(KEY, replicate, 8), expected, atol=1e-6)
-    monkeypatch.setattr("jaxcop.distribution.sweeps.costs._MOST_TABLE_ELEMENTS", 0)
+    monkeypatch.setattr("jaxcop.supremum.sweeps.costs._MOST_TABLE_ELEMENTS", 0)
     np.testing.assert_allclose(run(), expected, atol=1e-6)
 
 
@@ -86,7 +86,7 @@ def test_an_observed_deviation_takes_ties_and_weights():
 def test_the_effect_of_ranking_is_that_of_the_true_slopes():
     uv = jc.pseudo_obs(clayton_rows(np.random.default_rng(2), 20_000))
     at = jax.numpy.asarray(AT.clip(0.2, 0.9))
-    slopes = slopes_for_any(as_sample(uv, many=True), at, np.float32(0.03))
+    slopes = slopes_for_any(checked_sample(uv, many=True, pad=False), at, np.float32(0.03))
     np.testing.assert_allclose(slopes.T, (clayton(at)[:, None] / at) ** 3, atol=0.06)
     expected = clayton(at) - (slopes.T * at).sum(axis=1)
     np.testing.assert_allclose(less_margins(clayton(with_margins(at)), slopes), expected, atol=1e-5)
@@ -176,7 +176,7 @@ def test_parametric_margins_and_one_point_and_the_plain_path(monkeypatch):
         return dataclasses.astuple(jc.bootstrap_band(KEY, jc.pseudo_obs(x.round()), **options))[:3]
 
     expected = run()
-    monkeypatch.setattr("jaxcop.distribution.sweeps.costs._MOST_TABLE_ELEMENTS", 0)
+    monkeypatch.setattr("jaxcop.supremum.sweeps.costs._MOST_TABLE_ELEMENTS", 0)
     np.testing.assert_allclose(run(), expected, atol=1e-5)
 
 

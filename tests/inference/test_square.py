@@ -11,8 +11,8 @@ import jaxcop as jc
 from experiments.fine_grid import FineGrid, cell_masses
 from experiments.gpu.dispatch import as_an_accelerator
 from experiments.square_accuracy import logistic, shares
-from jaxcop.distribution.sweeps.summaries import Peaks
-from jaxcop.inference.square.zoom import BEAM, LEVELS, STEP, zoom
+from jaxcop.supremum.square.zoom import BEAM, LEVELS, STEP, zoom
+from jaxcop.supremum.sweeps.summaries import Peaks
 
 KEY, N, H, COPULA = jax.random.key(3), 600, jnp.array([0.003, 0.03]), jc.Frank(5.0)
 FINE = jc.grid(1201)

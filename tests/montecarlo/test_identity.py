@@ -126,16 +126,17 @@ def test_partial_applications_are_known_by_function_and_arguments():
     assert identity(functools.partial(FRANK.sample, n=3))["parameters"]["self.theta"] == 5
 
 
-def test_after_a_correction_only_an_untouched_study_resumes(tmp_path, monkeypatch):
+def test_after_an_upgrade_only_an_untouched_study_resumes(tmp_path, monkeypatch):
     def run(shift, folder, count):
         return jc.run_study(KEY, lambda key: shifted(shift, key), count, tmp_path / folder)
 
     run(1.0, "before", 8)
-    monkeypatch.setattr(version, "CORRECTIONS", (*version.CORRECTIONS, "the shift"))
-    with pytest.raises(jc.StudyError, match="has since corrected the shift"):
+    began_in = version.__version__
+    monkeypatch.setattr(version, "__version__", "99.0")
+    with pytest.raises(jc.StudyError, match=f"another 'value' than in jaxcop {began_in}"):
         run(1.001, "before", 16)
     assert len(jc.load_study(tmp_path / "before").select()["value"]) == 8
     assert run(1.0, "before", 16).complete
-    # With no correction between the runs, so slight a change passes for another device's rounding.
+    # With no upgrade between the runs, so slight a change passes for another device's rounding.
     run(1.0, "after", 8)
     assert run(1.001, "after", 16).complete

@@ -1,6 +1,7 @@
 """Programs as users wrote them, with public names alone. Their results are recorded."""
 
 import contextlib
+import dataclasses
 import io
 import json
 from pathlib import Path
@@ -43,6 +44,36 @@ def fields(result, names):
 
 def ramp(u, U, h):
     return jnp.clip(0.5 + (u - U) / (2 * h), 0, 1)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class OwnCopula(jc.Copula):
+    """Morgenstern's copula, written as the manual tells users to write their own."""
+
+    a: float
+
+    def _cdf(self, u, v):
+        return u * v * (1 + self.a * (1 - u) * (1 - v))
+
+    def _logpdf(self, u, v):
+        return jnp.log1p(self.a * (1 - 2 * u) * (1 - 2 * v))
+
+    def _conditional(self, u, v):
+        return v + self.a * (1 - 2 * u) * v * (1 - v)
+
+    def _conditional_inverse(self, u, p):
+        b = self.a * (1 - 2 * u)
+        return 2 * p / (1 + b + jnp.sqrt((1 + b) ** 2 - 4 * b * p))
+
+    def _transposed(self):
+        return self
+
+    def tau(self):
+        return jnp.asarray(2 * self.a / 9)
+
+    def tail_dependence(self):
+        return jnp.zeros(()), jnp.zeros(())
 
 
 class OwnFamily(jc.Parametric):
@@ -125,7 +156,9 @@ PROGRAMS = {
     ],
     "correlations": lambda: [jc.kendall_tau(sample()), jc.spearman_rho(sample())],
     **_each("copula", COPULAS, methods_of),
-    "own copula": lambda: methods_of(jc.Rotated(OwnFamily(0.5), 90)),
+    "own family": lambda: methods_of(jc.Rotated(OwnFamily(0.5), 90)),
+    "own copula": lambda: [methods_of(jc.Rotated(OwnCopula(0.5), 90)), sweep(OwnCopula(0.5))],
+    "own copula as a null": lambda: gof(OwnCopula(0.5), replicates=19),
     **_each("three variables", ["Clayton", "Frank", "Gumbel", "Joe"], of_three),
     **_each("cdf", SMOOTHERS, lambda method: jc.cdf(sample(), POINTS, 0.2, method=method)),
     "cdf_bandwidth": lambda: jc.cdf_bandwidth(sample(), method="transformation"),

@@ -81,7 +81,9 @@ def own_function(folder, count, n=20, family="clayton180", up=1.0):
     cases = {
         "own": Partial(functools.partial(estimate, n), *arguments),
         "plain": jax.random.normal,
-        "wrapped": Partial(lambda inner, key: inner(key), jc.mise_replicate(FRANK, 20, grid_size=4)),
+        "wrapped": Partial(
+            lambda inner, key: inner(key), jc.mise_replicate(FRANK, 20, grid_size=4)
+        ),
     }
     return run(cases, folder, count)
 

@@ -1,7 +1,6 @@
-"""Stored results keep opening, and studies keep resuming.
+"""Stored results keep opening, and studies keep resuming unless the changelog says otherwise.
 
-Where a correction changes a study's replicates, list the study in `CORRECTED`. It must then still
-open, and refuse to resume with the reason.
+List such a study in `NOT_EXTENDED`. It must still open, and refuse to resume with the reason.
 """
 
 import shutil
@@ -13,12 +12,9 @@ import jaxcop as jc
 from tests.promises import programs, studies
 from tests.promises.record import RELEASES, read
 
-# (release, study): words of the reason that it gives.
-CORRECTED = {
-    ("81bbc6e", name): "has since corrected .* the default bandwidth of cdf"
-    for name in ("coverage", "specified_coverage", "own_function")
-}
+NOT_EXTENDED = {"coverage": "another .* than in jaxcop 0.1.0"}
 SAVED = sorted(RELEASES.glob("*/studies/*"))
+FORMAT_1 = RELEASES / "81bbc6e"
 FITS = sorted(RELEASES.glob("*/kernel_copulas/*.json"))
 
 
@@ -55,9 +51,21 @@ def test_a_study_opens(saved):
 SLOW = {"coverage", "mise_of_a_density", "power"}
 
 
+def test_a_study_of_format_1_is_not_extended(tmp_path):
+    saved = FORMAT_1 / "studies" / "deviation"
+    folder = shutil.copytree(saved, tmp_path / "copy")
+    with pytest.raises(jc.StudyError, match="format version 1.*load_study opens it"):
+        jc.run_study(programs.KEY, lambda key: 0.0, studies.RESUMED, folder)
+    assert contents(folder) == contents(saved)
+
+
 @pytest.mark.parametrize(
     "saved",
-    [pytest.param(x, marks=pytest.mark.slow) if x.name in SLOW else x for x in SAVED],
+    [
+        pytest.param(x, marks=pytest.mark.slow) if x.name in SLOW else x
+        for x in SAVED
+        if x.parents[1].name != "81bbc6e"
+    ],
     ids=label,
 )
 def test_a_study_resumes_as_itself_and_as_no_other(saved, tmp_path):
@@ -68,7 +76,7 @@ def test_a_study_resumes_as_itself_and_as_no_other(saved, tmp_path):
             study(folder, studies.RESUMED, **change)
     assert contents(folder) == contents(saved)
 
-    if reason := CORRECTED.get((saved.parents[1].name, saved.name)):
+    if reason := NOT_EXTENDED.get(saved.name):
         with pytest.raises(jc.StudyError, match=reason):
             study(folder, studies.RESUMED)
         assert contents(folder) == contents(saved)
@@ -87,3 +95,13 @@ def test_a_kernel_copula_opens_and_saves_again(saved, tmp_path):
         copula = jc.KernelCopula.load(path)
         np.testing.assert_allclose(copula.pdf(programs.POINTS), expected, rtol=1e-5)
         assert copula.n == 100
+
+
+@pytest.mark.parametrize("saved", sorted(RELEASES.glob("*/vine.json")), ids=lambda x: x.parent.name)
+def test_a_vine_opens_and_saves_again(saved, tmp_path):
+    expected = read(saved.parent, "vine_densities")["logpdf"]
+    jc.Vine.load(saved).save(tmp_path / "again.json")
+    for path in (saved, tmp_path / "again.json"):
+        vine = jc.Vine.load(path)
+        np.testing.assert_allclose(vine.logpdf(programs.CUBE), expected, atol=1e-5)
+        assert vine.n == 100

@@ -1,10 +1,10 @@
-"""Programs keep working: every name, argument, flag and seeded result of each release.
+"""Programs keep working: every name, argument, flag and seeded result that a release's docs show.
 
-A recorded result may change only where it was wrong. List it in `CORRECTED`, and test the right
-value where that function is tested.
+A name may go only where users gain. List it in `REMOVED`, with its upgrade step in the changelog.
 """
 
 import copy
+import re
 import subprocess
 import sys
 import tomllib
@@ -13,48 +13,35 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import jaxcop as jc
 from tests.promises import interface, programs
 from tests.promises.record import RELEASES, read
 
 ROOT = Path(__file__).parents[2]
-FIRST = RELEASES / "81bbc6e"
-# (release, program): why its result was wrong.
-CORRECTED = {
-    ("81bbc6e", "fit_kernel None"): "it smoothed over outliers, crossing ridges and many modes",
-    **{
-        ("81bbc6e", name): "its default bandwidth saw only tau"
-        for name in ("cdf on a grid", "normal_band")
-    },
-    **{
-        ("81bbc6e", f"bootstrap_band{name}"): "it lost its level in small samples and on curves"
-        for name in ("", " multiplier", " resample")
-    },
-    **{
-        ("81bbc6e", f"fit {name}"): "its standard errors held only if the family was right"
-        for name in ("frank by likelihood", "gumbel180 by likelihood", "student by tau")
-    },
-    ("81bbc6e", "rank_interval"): "it ignored the bias of ranks, so it often missed",
-    ("81bbc6e", "pdf_interval"): "it was too narrow on ridges and where rows are few",
+LATEST = RELEASES / "9a8d5a3"
+# What is gone or changed, and the words by which the changelog knows it.
+REMOVED = {
+    r"jaxcop\.always_compile": "always_compile",
+    r"jaxcop\.\w+\.heavy_ties": "heavy_ties",
+    r"jaxcop\.\w+\.rho": "rho()",
+    r"the arguments of jaxcop\.(sup_deviation|deviation_replicate|sup_bias|observed_deviation)": (
+        "at=jc.grid(101)"
+    ),
 }
 
 
 def recorded(name):
-    return [
-        pytest.param(entry, value, id=f"{release.name}-{entry}")
-        for release in sorted(RELEASES.iterdir())
-        for entry, value in read(release, name).items()
-        if (release.name, entry) not in CORRECTED
-    ]
+    return [pytest.param(entry, value, id=entry) for entry, value in read(LATEST, name).items()]
 
 
-@pytest.mark.parametrize("release", sorted(RELEASES.iterdir()), ids=lambda path: path.name)
-def test_names_arguments_and_flags_are_kept(release):
-    assert interface.broken_names(read(release, "names"), interface.names()) == []
-    flags = read(release, "flags")
-    if release == FIRST:  # Its default was a grid, whose maximum is not the supremum.
-        flags["sup"]["--grid"]["default"] = interface.flags()["sup"]["--grid"]["default"]
-    assert interface.broken_flags(flags, interface.flags()) == []
+def test_names_arguments_and_flags_are_kept():
+    broken = interface.broken_names(read(LATEST, "names"), interface.names())
+    assert [name for name in broken if not re.fullmatch("|".join(REMOVED), name)] == []
+    assert interface.broken_flags(read(LATEST, "flags"), interface.flags()) == []
+
+
+def test_every_removal_has_its_upgrade_step():
+    changelog = (ROOT / "docs" / "changelog.md").read_text(encoding="utf-8")
+    assert [words for words in REMOVED.values() if words not in changelog] == []
 
 
 @pytest.mark.parametrize(
@@ -71,7 +58,7 @@ def test_names_arguments_and_flags_are_kept(release):
     ],
 )
 def test_a_broken_name_is_noticed(damage):
-    old, new = read(FIRST, "names"), read(FIRST, "names")
+    old, new = read(LATEST, "names"), read(LATEST, "names")
     damage(new)
     assert len(interface.broken_names(old, new)) == 1
 
@@ -86,7 +73,7 @@ def test_a_broken_name_is_noticed(damage):
     ],
 )
 def test_a_broken_flag_is_noticed(damage):
-    old = read(FIRST, "flags")
+    old = read(LATEST, "flags")
     new = copy.deepcopy(old)
     damage(new["band"])
     assert len(interface.broken_flags(old, new)) == 1
@@ -96,7 +83,7 @@ def test_the_entry_points_are_kept():
     scripts = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["scripts"]
     assert scripts["jaxcop"] == "jaxcop.cli.main:main"
     script = (
-        "import runpy, jaxcop; jaxcop.data.engel(); jaxcop.specification.run_specification;"
+        "import runpy, jaxcop; jaxcop.data.engel(); jaxcop.run_specification;"
         "jaxcop.__version__; runpy.run_module('jaxcop', run_name='__main__')"
     )
     printed = subprocess.check_output([sys.executable, "-c", script, "--version"], cwd=ROOT)
@@ -113,9 +100,3 @@ def test_seeded_results_are_kept(name, expected):
     # Another compiler rounds differently. Other random draws would move these by percents.
     for now, before in zip(programs.numbers(name), expected, strict=True):
         np.testing.assert_allclose(now, before, rtol=5e-4, atol=5e-5 * np.abs(before).max())
-
-
-def test_the_first_default_bandwidth_is_the_reference_rule():
-    (before,) = read(FIRST, "results")["cdf on a grid"]
-    now = jc.cdf(programs.sample(), programs.AT, "reference")
-    np.testing.assert_allclose(np.ravel(now), before, rtol=5e-4, atol=5e-5)

@@ -11,7 +11,7 @@ from scipy import linalg, stats
 import jaxcop as jc
 from jaxcop.resampling.serial import DependentMultipliers, long_run_covariance, moving_average
 from jaxcop.resampling.serial_length import block_length, check_serial, optimal_length, pilot_lags
-from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.boundary.checked import checked_sample
 
 SERIES = np.loadtxt(Path(__file__).parents[1] / "reference/series.csv", delimiter=",", skiprows=1)
 N = len(SERIES)
@@ -26,7 +26,7 @@ def correlations(length, n):
 
 
 def test_the_block_length_is_that_of_npcp(reference):
-    expected, sample = reference("series"), as_sample(UV).ranked()
+    expected, sample = reference("series"), checked_sample(UV, pad=False)
     lags, length = jax.jit(lambda s: (pilot_lags(s), optimal_length(s)))(sample)
     assert lags == expected["L"]
     assert length == pytest.approx(expected["ell_columnwise"], rel=1e-5)
@@ -75,7 +75,7 @@ def test_traced_weights_of_zero_take_their_rows_out_of_the_series():
     rows = np.sort(rng.choice(300, N, replace=False))
     padded, weights = rng.random((2, 300, 2)), np.zeros((2, 300))
     padded[:, rows], weights[:, rows] = [UV, UV[rng.permutation(N)]], 1
-    length = jax.jit(jax.vmap(lambda uv, w: optimal_length(as_sample(uv, w).ranked())))
+    length = jax.jit(jax.vmap(lambda uv, w: optimal_length(checked_sample(uv, w, pad=False))))
     ordered, shuffled = length(jnp.asarray(padded), jnp.asarray(weights))
     assert ordered == pytest.approx(16.25834, rel=1e-4) and shuffled < 8
 
@@ -90,6 +90,6 @@ def test_a_bad_serial_is_refused(serial, error):
 
 def test_a_given_length_is_kept_if_the_rows_allow_it():
     assert check_serial(None) is False and check_serial(np.True_) is True
-    assert block_length(as_sample(UV), check_serial(np.int64(1))) == 1
+    assert block_length(checked_sample(UV, pad=False), check_serial(np.int64(1))) == 1
     with pytest.raises(ValueError, match="at most 100, half of the 200 rows"):
-        block_length(as_sample(UV), 101)
+        block_length(checked_sample(UV, pad=False), 101)

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import jaxcop as jc
-from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.boundary.checked import checked_sample
 
 RNG = np.random.default_rng(0)
 U, AT = RNG.random((500, 2)), jc.grid(11)
@@ -23,7 +23,7 @@ def test_values_far_from_uniform_point_to_pseudo_obs(values):
 
 def test_ranks_made_without_the_weights_point_to_them():
     with pytest.warns(UserWarning, match=r"pseudo_obs\(x, weights=weights\)"):
-        as_sample(jc.pseudo_obs(U), U[:, 0] ** 3)
+        checked_sample(jc.pseudo_obs(U), U[:, 0] ** 3, pad=False)
 
 
 @pytest.mark.parametrize("n", [2, 5, 30, 500])
@@ -33,7 +33,7 @@ def test_uniform_draws_fitted_margins_and_tied_ranks_get_no_warning(n):
         heavy, zeros = rng.standard_t(4, (n, 2)), np.r_[[[0, 1], [1, 0]], rng.random((n, 2)) > 0.9]
         given = [rng.random((n, 2)), stats.norm.cdf(stats.zscore(heavy))]
         given += [jc.pseudo_obs(zeros, ties=rule) for rule in ("average", "min", "max")]
-        assert [len(as_sample(uv)) for uv in given] == [n, n, n + 2, n + 2, n + 2]
+        assert [len(checked_sample(uv, pad=False)) for uv in given] == [n, n, n + 2, n + 2, n + 2]
 
 
 def test_a_missing_value_under_jit_is_never_a_number():

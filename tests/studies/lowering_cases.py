@@ -1,7 +1,7 @@
 import jax
 
 import jaxcop as jc
-from jaxcop.specification import mise_replicate
+from jaxcop import mise_replicate
 
 CASES = {
     "mise_replicate": lambda: (

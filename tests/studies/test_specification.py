@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import jaxcop as jc
-from jaxcop.specification import mise_replicate, run_specification
+from jaxcop import mise_replicate, run_specification
 
 FRANK = {"family": "frank", "parameter": 5.0}
 SMALL = {"copulas": FRANK, "sizes": 100, "grid": 11, "replicates": 20}

@@ -11,8 +11,8 @@ from jax import Array
 
 from jaxcop.copulas.archimedean.automatic import Differentiated
 from jaxcop.copulas.archimedean.curves import Curve, Growth, lower_tail, upper_tail
-from jaxcop.copulas.base import solve_for_v
 from jaxcop.copulas.edges import open_uniform
+from jaxcop.copulas.inversion import solve_for_v
 from jaxcop.copulas.parametric import ClosedForm, each
 from jaxcop.copulas.tails import in_double
 from jaxcop.copulas.validity import AXIS, TOLERANCE, Fault, undefined
@@ -57,7 +57,6 @@ class Archimedean(ClosedForm, exchangeable=True):
     """
 
     _definition = "generator"
-    _also_derived = ("_curve",)
 
     @abc.abstractmethod
     def generator(self, t: Array) -> Array:

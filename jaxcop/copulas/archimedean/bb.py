@@ -69,7 +69,6 @@ class BB1(_TwoParameters):
     def _tau(self) -> Array:
         return jnp.asarray(1 - 2 / (self.delta * (self.theta + 2)))
 
-    @jax.jit
     def tail_dependence(self) -> tuple[Array, Array]:
         lower = lower_tail(self.theta * self.delta)
         return lower, upper_tail(self.delta) + jnp.zeros_like(lower)
@@ -94,7 +93,6 @@ class BB6(_TwoParameters):
     def _curve(self, dtype: Any) -> Curve:
         return Power(JoeCurve(self.theta), self.delta)
 
-    @jax.jit
     def tail_dependence(self) -> tuple[Array, Array]:
         upper = upper_tail(self.theta * self.delta)
         return jnp.zeros_like(upper), upper
@@ -120,7 +118,6 @@ class BB7(_TwoParameters):
     def _curve(self, dtype: Any) -> Curve:
         return Exponential(JoeCurve(self.theta), self.delta)
 
-    @jax.jit
     def tail_dependence(self) -> tuple[Array, Array]:
         lower, upper = jnp.broadcast_arrays(lower_tail(self.delta), upper_tail(self.theta))
         return lower, upper
@@ -146,7 +143,6 @@ class BB8(_TwoParameters):
     def _curve(self, dtype: Any) -> Curve:
         return JoeCurve(self.theta, self.delta)
 
-    @jax.jit
     def tail_dependence(self) -> tuple[Array, Array]:
         upper = jnp.where(self.delta == 1, upper_tail(self.theta), 0)
         return jnp.zeros_like(upper), upper

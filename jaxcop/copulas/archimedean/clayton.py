@@ -1,20 +1,21 @@
 """Clayton's family."""
 
-import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
+from jax.typing import ArrayLike, DTypeLike
 
-from jaxcop.copulas.archimedean.curves import lower_tail
-from jaxcop.copulas.archimedean.extensions import ClaytonMultivariate
-from jaxcop.copulas.extensible import Extensible
-from jaxcop.copulas.multivariate import Multivariate
+from jaxcop.copulas.archimedean.curves import Curve, Exponential, Logarithm, lower_tail
+from jaxcop.copulas.archimedean.frailty import Frailty
+from jaxcop.copulas.edges import open_uniform
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.numerics.elementary import exprel, log1prel, ordered
+from jaxcop.core.types import as_float
+from jaxcop.numerics.elementary import exprel, log1prel, log_of_sum, ordered
+from jaxcop.numerics.products import matmul
 
 
 @pytree_dataclass
-class Clayton(Extensible, exchangeable=True):
+class Clayton(Frailty):
     r"""Clayton's (1978) family, with dependence in the lower tail.
 
     $$C(u, v) = \max(u^{-θ} + v^{-θ} - 1, 0)^{-1/θ}, \quad θ > -1$$
@@ -29,13 +30,11 @@ class Clayton(Extensible, exchangeable=True):
     """
 
     theta: Array | float = Parameter(-1).field()
-    _extends = True
 
-    def _multivariate(self) -> Multivariate:
-        return ClaytonMultivariate(self.theta, self.dim)
-
-    def _check_extension(self) -> None:
-        self._refuse_negative(self.theta)
+    def generator(self, t: Array) -> Array:
+        r"""$φ(t) = (t^{-θ} - 1) / θ$, elementwise."""
+        x = -jnp.log(as_float(t))
+        return x * exprel(self.theta * x)
 
     def _terms(self, u: Array, v: Array) -> tuple[Array, Array, Array, Array]:
         """The lesser and greater of -log u and -log v, log(min(u, v) / C), and where C > 0."""
@@ -71,6 +70,25 @@ class Clayton(Extensible, exchangeable=True):
         factored = x + jnp.log(jnp.exp(-safe * x) + safe * growth) / safe
         return jnp.exp(-jnp.where(large, factored, direct))
 
+    def _curve(self, dtype: DTypeLike) -> Curve:
+        return Exponential(Logarithm(), self.theta)
+
+    def _log_derivative(self, size: Array, order: ArrayLike) -> Array:
+        """ψ = (1 + θt)^(-1/θ), and D_k = (1 + θ) ... (1 + (k - 1)θ) ψ^(1 + kθ)."""
+        j = lax.broadcasted_iota(size.dtype, (self.dim, *[1] * size.ndim), 0)
+        order = jnp.broadcast_to(order, (1,) * (size.ndim - jnp.ndim(order)) + jnp.shape(order))
+        constant = jnp.where(j < order[None], jnp.log1p(j * self.theta), 0).sum(axis=0)
+        powers = order * log_of_sum((self.theta, 0.0), (1.0, -size))
+        return constant - powers - self._curve(size.dtype).place(size)
+
+    def _draw_sizes(self, key: Array, n: int) -> Array:
+        # A gamma frailty needs rejection. Instead -log C grows by an exponential with each column.
+        theta, dtype = self.theta, self.sample_dtype
+        rates = 1 + theta * jnp.arange(self.dim, dtype=dtype)[:, None]
+        steps = -jnp.log(open_uniform(key, (self.dim, n), dtype)) / rates
+        depths = matmul(jnp.tri(self.dim, dtype=dtype), steps)
+        return theta * depths + jnp.log(steps * exprel(-theta * steps))
+
     def _tau(self) -> Array:
         return jnp.asarray(self.theta / (self.theta + 2))
 
@@ -78,7 +96,6 @@ class Clayton(Extensible, exchangeable=True):
     def _invert_tau(tau: Array) -> Array:
         return 2 * tau / (1 - tau)
 
-    @jax.jit
     def tail_dependence(self) -> tuple[Array, Array]:
         self._check_pair("tail_dependence")
         lower = lower_tail(self.theta)

@@ -7,18 +7,20 @@ from fractions import Fraction
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike, DTypeLike
 
-from jaxcop.copulas.archimedean.extensions import FrankMultivariate
-from jaxcop.copulas.extensible import Extensible
-from jaxcop.copulas.multivariate import Multivariate
+from jaxcop.copulas.archimedean.curves import FrankCurve, log_m
+from jaxcop.copulas.archimedean.frailty import WHOLE, Frailty
+from jaxcop.copulas.archimedean.multivariate import log_growth
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.core.types import as_float
 from jaxcop.numerics.elementary import by_precision, exprel, log1prel, polynomial, sign_of
 from jaxcop.numerics.roots import newton
 
 
 @pytree_dataclass
-class Frank(Extensible, exchangeable=True):
+class Frank(Frailty):
     r"""Frank's (1979) family, for any θ.
 
     $$C(u, v) = -\frac{1}{θ} \log\left(1 + \frac{(e^{-θu} - 1)(e^{-θv} - 1)}{e^{-θ} - 1}\right)$$
@@ -33,13 +35,13 @@ class Frank(Extensible, exchangeable=True):
     """
 
     theta: Array | float = Parameter().field()
-    _extends = True
 
-    def _multivariate(self) -> Multivariate:
-        return FrankMultivariate(self.theta, self.dim)
-
-    def _check_extension(self) -> None:
-        self._refuse_negative(self.theta)
+    def generator(self, t: Array) -> Array:
+        r"""$φ(t) = -\log((1 - e^{-θt}) / (1 - e^{-θ}))$, elementwise."""
+        t = as_float(t)
+        return -jnp.log(self._ramp(t) / self._ramp(1.0)) + (self._strength - self.theta) / 2 * (
+            1 - t
+        )
 
     # A negative θ is the mirror image in u of |θ|, for which no exponential can overflow.
     @property
@@ -92,8 +94,34 @@ class Frank(Extensible, exchangeable=True):
         far = u - shift / jnp.where(direct, 1, strength)
         return jnp.where(direct, ratio * log1prel(-strength * ratio), far)
 
+    def _curve(self, dtype: DTypeLike) -> FrankCurve:
+        return FrankCurve(self.theta)
+
+    def _log_derivative(self, size: Array, order: ArrayLike) -> Array:
+        """ψ = -log(1 - z) / θ for z = (1 - e^-θ) e^-t. D_k is a sum of powers of z / (1 - z)."""
+        t = jnp.exp(size)
+        first = (size - self._curve(size.dtype).log_rest(size)) + jnp.log(exprel(-self.theta)) - t
+        odds = self.theta * jnp.exp(first)
+        return first + log_growth(
+            lambda _, j: (j * t[None], (j - 1) * odds[None]), size, order, self.dim
+        )
+
+    def _draw_sizes(self, key: Array, n: int) -> Array:
+        # The frailty is logarithmic, which is geometric with a random chance (Kemp 1981).
+        sizes, (mix, level) = self._exponentials_and_uniforms(key, n, 2)
+        depth = jnp.maximum(self.theta * mix, jnp.finfo(mix.dtype).tiny)
+        wait = jnp.log(-jnp.log(level)) - log_m(depth)
+        whole = jnp.log(1 + jnp.floor(jnp.exp(jnp.minimum(wait, WHOLE))))
+        return self._multivariate().with_smooth_slope(
+            sizes - jnp.where(wait < WHOLE, whole, wait)[None]
+        )
+
     def _tau(self) -> Array:
         return _tau(jnp.asarray(self.theta))
+
+    def tail_dependence(self) -> tuple[Array, Array]:
+        self._check_pair("tail_dependence")
+        return (jnp.zeros_like(self.theta),) * 2
 
     @staticmethod
     def _invert_tau(tau: Array) -> Array:

@@ -3,21 +3,21 @@
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike, DTypeLike
 
-from jaxcop.copulas.archimedean.curves import upper_tail
-from jaxcop.copulas.archimedean.extensions import GumbelMultivariate
+from jaxcop.copulas.archimedean.curves import Curve, Logarithm, Power, upper_tail
+from jaxcop.copulas.archimedean.frailty import Frailty
+from jaxcop.copulas.archimedean.multivariate import log_growth
 from jaxcop.copulas.edges import open_uniform
-from jaxcop.copulas.extensible import Extensible
-from jaxcop.copulas.multivariate import Multivariate
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import Numbers, as_float
-from jaxcop.numerics.elementary import by_precision, ordered
+from jaxcop.numerics.elementary import by_precision, clamp, ordered
 from jaxcop.numerics.roots import newton
 
 
 @pytree_dataclass
-class Gumbel(Extensible, exchangeable=True):
+class Gumbel(Frailty):
     r"""Gumbel's (1960) family, with dependence in the upper tail.
 
     $$C(u, v) = \exp(-((-\log u)^θ + (-\log v)^θ)^{1/θ}), \quad θ ≥ 1$$
@@ -32,10 +32,10 @@ class Gumbel(Extensible, exchangeable=True):
 
     theta: Array | float = Parameter(1, closed=True).field()
     _tau_range = (0.0, 1.0)
-    _extends = True
 
-    def _multivariate(self) -> Multivariate:
-        return GumbelMultivariate(self.theta, self.dim)
+    def generator(self, t: Array) -> Array:
+        r"""$φ(t) = (-\log t)^θ$, elementwise."""
+        return (-jnp.log(as_float(t))) ** self.theta
 
     def _terms(self, u: Array, v: Array) -> tuple[Array, Array, Array]:
         """The lesser and greater of -log u and -log v, and log(-log C / the greater)."""
@@ -79,6 +79,27 @@ class Gumbel(Extensible, exchangeable=True):
         self._check_pair("pickands")
         return _pickands(self, as_float(t))
 
+    def _curve(self, dtype: DTypeLike) -> Curve:
+        return Power(Logarithm(), self.theta)
+
+    def _log_derivative(self, size: Array, order: ArrayLike) -> Array:
+        """ψ = exp(-x) for x = t^(1/θ). The terms of t^k D_k / ψ are powers of x."""
+        power, x = 1 / self.theta, jnp.exp(size / self.theta)
+        growth = log_growth(lambda k, j: (k - power * j, power * x[None]), size, order, self.dim)
+        return jnp.log(power) + power * size - x + growth
+
+    def _draw_sizes(self, key: Array, n: int) -> Array:
+        # The frailty is positive stable (Kanter 1975).
+        (sizes, (turn, level)), theta = self._exponentials_and_uniforms(key, n, 2), self.theta
+
+        def log_sine(share: Array | float) -> Array:
+            angle = share * turn
+            return jnp.log(jnp.sin(jnp.pi * jnp.minimum(angle, 1 - angle)))
+
+        rest = clamp(jnp.asarray((theta - 1) / theta), jnp.finfo(turn.dtype).eps, 1)
+        frailty = log_sine(1 / theta) - theta * log_sine(1.0)
+        return sizes - (frailty + (theta - 1) * (log_sine(rest) - jnp.log(-jnp.log(level))))[None]
+
     def _tau(self) -> Array:
         return jnp.asarray((self.theta - 1) / self.theta)
 
@@ -86,7 +107,6 @@ class Gumbel(Extensible, exchangeable=True):
     def _invert_tau(tau: Array) -> Array:
         return 1 / (1 - tau)
 
-    @jax.jit
     def tail_dependence(self) -> tuple[Array, Array]:
         self._check_pair("tail_dependence")
         upper = upper_tail(self.theta)

@@ -5,21 +5,31 @@ import functools
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.nn import softplus
+from jax.typing import ArrayLike, DTypeLike
 
-from jaxcop.copulas.archimedean.curves import upper_tail
-from jaxcop.copulas.archimedean.extensions import JoeMultivariate
-from jaxcop.copulas.extensible import Extensible
-from jaxcop.copulas.multivariate import Multivariate
+from jaxcop.copulas.archimedean.curves import Curve, JoeCurve, m_of_exp, upper_tail
+from jaxcop.copulas.archimedean.frailty import WHOLE, Frailty
+from jaxcop.copulas.archimedean.multivariate import log_growth
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.numerics.elementary import by_precision, clamp, inverse_softplus, ordered, polynomial
+from jaxcop.core.types import as_float
+from jaxcop.numerics.elementary import (
+    by_precision,
+    clamp,
+    exprel,
+    inverse_softplus,
+    log1mexp,
+    ordered,
+    polynomial,
+)
+from jaxcop.numerics.incomplete_beta import stirling_remainder
 from jaxcop.numerics.roots import newton
 
 
 @pytree_dataclass
-class Joe(Extensible, exchangeable=True):
+class Joe(Frailty):
     r"""Joe's (1993) family, with dependence in the upper tail.
 
     $$C(u, v) = 1 - (a + b - ab)^{1/θ}, \quad a = (1 - u)^θ, \quad b = (1 - v)^θ, \quad θ ≥ 1$$
@@ -34,10 +44,10 @@ class Joe(Extensible, exchangeable=True):
 
     theta: Array | float = Parameter(1, closed=True).field()
     _tau_range = (0.0, 1.0)
-    _extends = True
 
-    def _multivariate(self) -> Multivariate:
-        return JoeMultivariate(self.theta, self.dim)
+    def generator(self, t: Array) -> Array:
+        r"""$φ(t) = -\log(1 - (1 - t)^θ)$, elementwise."""
+        return -log1mexp(-self.theta * jnp.log1p(-as_float(t)))
 
     def _terms(self, u: Array, v: Array) -> tuple[Array, Array, Array]:
         """The lesser and greater of -log a and -log b, and log((a + b - ab) / max(a, b))."""
@@ -75,6 +85,31 @@ class Joe(Extensible, exchangeable=True):
         logit = newton(residual, start, by_precision(u.dtype, 6, 8))
         return -jnp.expm1(-softplus(-logit) / theta)
 
+    def _curve(self, dtype: DTypeLike) -> Curve:
+        return JoeCurve(self.theta)
+
+    def _log_derivative(self, size: Array, order: ArrayLike) -> Array:
+        """ψ = 1 - (1 - e^-t)^(1/θ). The terms of D_k / (1 - ψ) are powers of 1 / (e^t - 1)."""
+        power, t = 1 / self.theta, jnp.exp(size)
+        log_ratio = -t - jnp.log(exprel(-t))  # of t to e^t - 1
+        ratio = jnp.exp(log_ratio)
+        growth = log_growth(
+            lambda _, j: (j * t[None], (j - 1 - power) * ratio[None]), size, order, self.dim
+        )
+        return jnp.log(power) - power * m_of_exp(size) + log_ratio + growth
+
+    def _draw_sizes(self, key: Array, n: int) -> Array:
+        # The frailty is Sibuya's, with P(V > k) = Γ(k + 1 - α) / (Γ(k + 1) Γ(1 - α)) for α = 1/θ.
+        # With k^-α for that ratio of Γs it inverts to within one step (Hofert 2011).
+        (sizes, (level,)), power = self._exponentials_and_uniforms(key, n, 1), 1 / self.theta
+        target = jnp.log(level) + lax.lgamma(jnp.maximum(1 - power, jnp.finfo(level.dtype).tiny))
+        guess = -self.theta * target
+        k = jnp.maximum(jnp.floor(jnp.exp(jnp.minimum(guess, WHOLE))), 1)
+        tail = (k + 0.5 - power) * jnp.log1p(-power / (k + 1)) + power * (1 - jnp.log(k + 1))
+        tail += stirling_remainder(k + 1 - power) - stirling_remainder(k + 1)
+        frailty = jnp.where(guess < WHOLE, jnp.log(k + (tail > target)), guess)
+        return self._multivariate().with_smooth_slope(sizes - frailty[None])
+
     def _tau(self) -> Array:
         return _tau(jnp.asarray((self.theta - 1) / self.theta))
 
@@ -83,7 +118,6 @@ class Joe(Extensible, exchangeable=True):
         gumbel_tau = newton(lambda x: _tau(x) - tau, tau, by_precision(tau.dtype, 4, 6))
         return 1 / (1 - clamp(gumbel_tau, 0, 1 - jnp.finfo(tau.dtype).epsneg))
 
-    @jax.jit
     def tail_dependence(self) -> tuple[Array, Array]:
         self._check_pair("tail_dependence")
         upper = upper_tail(self.theta)

@@ -4,7 +4,6 @@ With t the sum of φ(u_j) and ψ the inverse of φ, C = ψ(t), and all else foll
 derivatives D_k = (-1)^k ψ^(k). A size is log φ or log t, as those themselves overflow.
 """
 
-import abc
 import math
 from collections.abc import Callable
 from typing import Any
@@ -22,20 +21,11 @@ from jaxcop.numerics.roots import bracketed_newton
 
 
 class ArchimedeanMultivariate(Multivariate):
-    def __init__(self, theta: Array | float, dim: int) -> None:
-        self.theta, self.dim = jnp.asarray(theta), dim
-
-    @property
-    @abc.abstractmethod
-    def curve(self) -> Curve: ...
-
-    @abc.abstractmethod
-    def log_derivative(self, size: Array, order: Any) -> Array:
-        """log(t^k D_k(t)), for orders k from 1 to d that broadcast to the shape of `size`."""
-
-    @abc.abstractmethod
-    def draw_sizes(self, key: Array, n: int) -> Array:
-        """The (d, n) sizes of a sample."""
+    def __init__(self, family: Any) -> None:
+        """`family` is a member of a `Frailty` family."""
+        self.family, self.dim = family, family.dim
+        self.curve: Curve = family._curve(family.sample_dtype)
+        self.log_derivative, self.draw_sizes = family._log_derivative, family._draw_sizes
 
     def _value(self, size: Array) -> Array:
         return jnp.exp(-self.curve.place(size))
@@ -107,7 +97,10 @@ class ArchimedeanMultivariate(Multivariate):
 
         That is the gradient whose mean is the gradient of the mean.
         """
-        kind, dim = type(self), self.dim
+        structure = jax.tree.structure(self.family)
+
+        def law_at(theta: Array) -> ArchimedeanMultivariate:
+            return ArchimedeanMultivariate(jax.tree.unflatten(structure, [theta]))
 
         @jax.custom_jvp
         def attached(theta: Array, sizes: Array) -> Array:
@@ -116,17 +109,17 @@ class ArchimedeanMultivariate(Multivariate):
         @attached.defjvp
         def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
             theta, sizes = primals
-            fixed = kind(lax.stop_gradient(theta), dim)
+            fixed = law_at(lax.stop_gradient(theta))
             chances = interior(fixed.rosenblatt(interior(fixed._value(sizes).T)))
 
             def path(theta: Array) -> Array:
-                law = kind(theta, dim)
+                law = law_at(theta)
                 return law._sizes(interior(law.completed(chances, 1)))
 
             slope = jax.jvp(path, (theta,), (jnp.ones_like(theta),))[1]
             return moved(path(theta), sizes), slope * tangents[0]
 
-        return attached(self.theta, lax.stop_gradient(sizes))
+        return attached(self.family.theta, lax.stop_gradient(sizes))
 
 
 def log_growth(weights: Callable[..., tuple], size: Array, order: Any, dim: int) -> Array:

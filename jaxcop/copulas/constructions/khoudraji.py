@@ -6,8 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.copulas.base import Copula, check_copula, inverted_conditional
+from jaxcop.copulas.base import Copula, check_copula
 from jaxcop.copulas.edges import fix_ends, interior, with_exact_edges
+from jaxcop.copulas.inversion import inverted_conditional
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.copulas.tails import in_double, ray_limits
 from jaxcop.core import check
@@ -90,7 +91,7 @@ class Khoudraji(Copula):
         return log_of_sum((crossed, 0.0), *((one[3] * other[0], one[4]) for one, other in pairs))
 
     def _conditional_inverse(self, u: Array, p: Array) -> Array:
-        return inverted_conditional(self, u, p)
+        return inverted_conditional(self._conditional, u, p)
 
     def _ridges(self, u: Array, p: Array) -> Array:
         ridges = (_power(x._ridges(_power(u, a), p), _reciprocal(b)) for x, a, b in self._factors)

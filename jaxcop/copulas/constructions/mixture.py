@@ -8,12 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.copulas.base import Copula, check_copula, inverted_conditional
+from jaxcop.copulas.base import Copula, check_copula
 from jaxcop.copulas.edges import fix_ends, with_exact_edges
+from jaxcop.copulas.inversion import inverted_conditional
 from jaxcop.copulas.parameters import as_parameter
+from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.core.text import describe
-from jaxcop.core.types import Numbers, is_concrete
+from jaxcop.core.text import describe, is_plain
+from jaxcop.core.types import Numbers
 from jaxcop.numerics.elementary import log_of_sum
 
 
@@ -40,8 +42,7 @@ class Mixture(Copula):
         shares = as_parameter("each share", shares, lambda x: x >= 0, "at least 0 and finite")
         if shares.shape != (len(copulas),):
             raise ValueError(f"give {len(copulas)} shares, one for each; got shape {shares.shape}")
-        if is_concrete(shares) and abs((total := np.asarray(shares).sum()) - 1) > 1e-4:
-            raise ValueError(f"the shares must add up to 1; they add up to {total:g}")
+        _check_total(shares)
         vars(self).update(copulas=tuple(copulas), shares=shares)
 
     def _weighted(self, function: Callable[[Copula], Any]) -> Any:
@@ -58,7 +59,7 @@ class Mixture(Copula):
         return fix_ends(self._weighted(lambda copula: copula._conditional(u, v)), v)
 
     def _conditional_inverse(self, u: Array, p: Array) -> Array:
-        return inverted_conditional(self, u, p)
+        return inverted_conditional(self._conditional, u, p)
 
     def _ridges(self, u: Array, p: Array) -> Array:
         return jnp.concatenate([copula._ridges(u, p) for copula in self.copulas], axis=1)
@@ -84,11 +85,16 @@ class Mixture(Copula):
         return self._weighted(lambda copula: copula._opposite_tail_dependence())
 
     def __repr__(self) -> str:
-        is_listed = is_concrete(self.shares) and self.shares.ndim == 1
-        listed = is_listed and ", ".join(f"{x:.6g}" for x in np.asarray(self.shares))
+        listed = is_plain(self.shares, 1) and ", ".join(f"{x:.6g}" for x in np.asarray(self.shares))
         return (
             f"Mixture({list(self.copulas)}, {f'[{listed}]' if listed else describe(self.shares)})"
         )
+
+
+@check.if_concrete
+def _check_total(shares: Array) -> None:
+    if abs((total := shares.sum()) - 1) > 1e-4:
+        raise ValueError(f"the shares must add up to 1; they add up to {total:g}")
 
 
 @jax.jit

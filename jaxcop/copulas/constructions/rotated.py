@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -99,11 +98,9 @@ class Rotated(Copula):
         sample = self._unflipped.sample_for_ranks(key, n)
         return jnp.where(jnp.array([self._flips]), -sample, sample)
 
-    @jax.jit
     def tau(self) -> Array:
         return -self.copula.tau() if self._quarter_turn else self.copula.tau()
 
-    @jax.jit
     def spearman_rho(self) -> Array:
         return (-1 if self._quarter_turn else 1) * self.copula.spearman_rho()
 

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
+from jaxcop.copulas.any_dimension import AnyDimension
 from jaxcop.copulas.edges import interior, with_exact_edges
 from jaxcop.copulas.elliptical.matrices import (
     as_correlation,
@@ -20,12 +21,11 @@ from jaxcop.copulas.elliptical.matrices import (
     matrix_text,
 )
 from jaxcop.copulas.elliptical.multivariate import EllipticalMultivariate
-from jaxcop.copulas.extensible import Extensible
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import describe
-from jaxcop.core.types import Numbers, as_float, reshaped
+from jaxcop.core.types import Numbers, as_float
 from jaxcop.numerics.elementary import by_precision, clamp, sign_of
 from jaxcop.numerics.quadrature import graded_integral
 from jaxcop.samples.pairwise import column_pairs
@@ -39,7 +39,7 @@ class _Unstated(int):
 
 
 @pytree_dataclass
-class Elliptical(Extensible, exchangeable=True):
+class Elliptical(AnyDimension, exchangeable=True):
     """The copula of an elliptical distribution with correlation `rho`."""
 
     rho: Array | float = Parameter(-1, 1, note=", short of perfect dependence").field()
@@ -47,7 +47,7 @@ class Elliptical(Extensible, exchangeable=True):
     _extends = True
 
     def __post_init__(self) -> None:
-        rho, is_stated = vars(self)["rho"], not isinstance(self.dim, _Unstated)
+        rho, is_stated = self.rho, not isinstance(self.dim, _Unstated)
         label, dim = f"{type(self).__name__}'s correlation", check.count("dim", self.dim, 2)
         if dim > 2 or (not is_stated and is_meant_as_matrix(rho)):
             rho = as_correlation(label, rho, dim if is_stated else None)
@@ -68,8 +68,8 @@ class Elliptical(Extensible, exchangeable=True):
     @property
     def correlation(self) -> Array:
         """The (dim, dim) matrix. With more than two variables, `rho` is that too."""
-        rho = as_float(vars(self)["rho"])
-        return rho if self.dim > 2 else from_pairs(reshaped(rho, (*rho.shape, 1)), 2)
+        rho = as_float(self.rho)
+        return rho if self.dim > 2 else from_pairs(rho[..., None], 2)
 
     def _of_columns(self, columns: tuple[int, ...]) -> Self:
         rho = _entries(self.correlation, np.array(columns))

@@ -8,7 +8,7 @@ from jax.scipy.special import ndtri
 from jaxcop.copulas.elliptical.base import Elliptical, Radial
 from jaxcop.copulas.elliptical.multivariate import EllipticalMultivariate
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.numerics.batches import draw, map_blocks
+from jaxcop.numerics.batches import draw, map_rows
 from jaxcop.numerics.correlations import factors
 from jaxcop.numerics.normal import normal_cdf
 from jaxcop.numerics.orthants import by_conditioning, by_reduction
@@ -55,13 +55,13 @@ class GaussianMultivariate(EllipticalMultivariate):
         return means + jnp.outer(links, residual), 0.0
 
     def _reduced(self, scores: Array, nodes: int, mixed: int) -> Array:
-        return map_blocks(lambda x: by_reduction(x.T, self.correlation, nodes), scores, self.dim**2)
+        return map_rows(lambda x: by_reduction(x.T, self.correlation, nodes), scores, self.dim**2)
 
     def _on_lattice(self, scores: Array, size: int) -> Array:
         def mean(x: Array, cube: Array) -> Array:
             return by_conditioning(x, self.correlation, jnp.ones_like(cube[0]), cube).mean(axis=1)
 
-        return self._lattice_blocks(mean, scores, size, 0)
+        return self._lattice_batches(mean, scores, size, 0)
 
     def sample_for_ranks(self, key: Array, n: int) -> Array:
         normals = draw(jax.random.normal, key, (self.dim, n), self.correlation.dtype)

@@ -7,7 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.core.types import as_array, as_float, is_concrete, numpy_for
+from jaxcop.core.text import is_plain
+from jaxcop.core.tracing import is_concrete
+from jaxcop.core.types import as_array, as_float
 from jaxcop.samples.pairwise import as_matrix
 
 # A matrix that was computed in float32 is symmetric, and has its diagonal, to within this.
@@ -39,7 +41,7 @@ def as_correlation(label: str, rho: Any, dim: int | None) -> Array:
     size = dim or len(given)
     if given.shape not in ((), (size, size)):
         raise ValueError(f"{label} must be one number or {size} x {size}; got shape {given.shape}")
-    xp = numpy_for(given)
+    xp: Any = np if is_concrete(given) else jnp
     values, diagonal = xp.asarray(given), np.eye(size, dtype=bool)
     matrix = xp.where(diagonal, 1, (values + values.T) / 2).astype(given.dtype)
     if xp is np:
@@ -67,7 +69,7 @@ def _check(label: str, given: np.ndarray, matrix: np.ndarray) -> None:
 
 
 def matrix_text(matrix: Array) -> str:
-    if not is_concrete(matrix):
+    if not is_plain(matrix, 2):
         return "<traced>"
     if len(matrix) > _LARGEST_PRINTED:
         return f"<{len(matrix)} x {len(matrix)} matrix>"

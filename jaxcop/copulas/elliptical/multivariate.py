@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.copulas.multivariate import Multivariate
-from jaxcop.numerics.batches import map_blocks
+from jaxcop.numerics.batches import map_rows
 from jaxcop.numerics.correlations import factors
 from jaxcop.numerics.elementary import by_precision
 from jaxcop.numerics.orthants import lattice
@@ -116,7 +116,7 @@ class EllipticalMultivariate(Multivariate):
         doublings = sum(len(ranks) > n for n in (256, 1024, 4000, 16_000, 64_000))
         return self._on_lattice(scores, 128 << doublings)
 
-    def _lattice_blocks(self, function: Any, scores: Array, size: int, extra: int) -> Array:
-        """`function` of blocks of (d, m) scores and a lattice with `extra` axes for the scale."""
+    def _lattice_batches(self, function: Any, scores: Array, size: int, extra: int) -> Array:
+        """`function` of batches of (d, m) scores and a lattice with `extra` axes for the scale."""
         cube = jnp.asarray(lattice(size, self.dim - 1 + extra), scores.dtype)
-        return map_blocks(lambda block: function(block.T, cube), scores, size * self.dim)
+        return map_rows(lambda batch: function(batch.T, cube), scores, size * self.dim)

@@ -108,14 +108,13 @@ class Student(Elliptical):
         shift = excess(radius)
         return scaled_asinh(scaled_sinh(radius, shift) * direction, shift)
 
+    @jax.jit
     def _corner(self, rho: Array | float) -> Array:
         return 2 * score_cdf(*matched(-jnp.arcsinh(jnp.sqrt((1 - rho) / (1 + rho))), self.df + 1))
 
-    @jax.jit
     def tail_dependence(self) -> tuple[Array, Array]:
         self._check_pair("tail_dependence")
         return (self._corner(self.rho),) * 2
 
-    @jax.jit
     def _opposite_tail_dependence(self) -> tuple[Array, Array]:
         return (self._corner(-self.rho),) * 2

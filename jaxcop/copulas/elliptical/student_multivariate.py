@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxcop.copulas.edges import open_uniform
 from jaxcop.copulas.elliptical.multivariate import EllipticalMultivariate
-from jaxcop.numerics.batches import map_blocks
+from jaxcop.numerics.batches import map_rows
 from jaxcop.numerics.correlations import factors
 from jaxcop.numerics.elementary import clamp, exprel, log_cosh, scaled_sinh
 from jaxcop.numerics.normal import normal_cdf
@@ -100,26 +100,26 @@ class StudentMultivariate(EllipticalMultivariate):
         logs = high - (high + low) * r * (1 + bend * r * r) / (1 + bend)
         log_scales, weights = self._mixture(logs, 1 + 3 * bend * r * r)
 
-        def mean(block: Array) -> Array:
-            score, log_scale = block.T[..., None], log_scales[None, None]
+        def mean(batch: Array) -> Array:
+            score, log_scale = batch.T[..., None], log_scales[None, None]
             x = scaled_sinh(score, clamp(-log_scale, jnp.abs(score) - _FAR, jnp.inf))
             chances = by_reduction(clamp(x, -40, 40).reshape(self.dim, -1), self.correlation, nodes)
             return matmul(chances.reshape(-1, mixed), weights)
 
-        return map_blocks(mean, scores, mixed * self.dim**2)
+        return map_rows(mean, scores, mixed * self.dim**2)
 
     def _on_lattice(self, scores: Array, size: int) -> Array:
-        def mean(block: Array, cube: Array) -> Array:
+        def mean(batch: Array, cube: Array) -> Array:
             # The first axis is log χ², drawn from a law with both tails a little longer.
             w, width = cube[0], jnp.sqrt(2 / self.df)
             left, right = width * (0.6 + 1.2 * width), 0.8 * width / (1 + width)
             logs = left * jnp.log(2 * w) - right * jnp.log(2 - 2 * w)
             log_scales, weights = self._mixture(logs, left / w + right / (1 - w))
-            x = scaled_sinh(block, excess(jnp.abs(block), _FAR))
-            scales, least = jnp.exp(log_scales), block.min(axis=0)
+            x = scaled_sinh(batch, excess(jnp.abs(batch), _FAR))
+            scales, least = jnp.exp(log_scales), batch.min(axis=0)
             joint = matmul(by_conditioning(x, self.correlation, scales, cube[1:]), weights)
             # The same rule's error in the least margin, which is known, is divided out.
             alone = matmul(normal_cdf(jnp.outer(x.min(axis=0), scales)), weights)
             return self.probabilities(least) * joint / jnp.where(alone > 1e-15, alone, 1e-15)
 
-        return self._lattice_blocks(mean, scores, size, 1)
+        return self._lattice_batches(mean, scores, size, 1)

@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcop.copulas.base import solve_for_v
 from jaxcop.copulas.edges import interior
+from jaxcop.copulas.inversion import solve_for_v
 from jaxcop.copulas.parametric import ClosedForm, each
 from jaxcop.copulas.validity import AXIS, NEAR_AN_END, TOLERANCE, Fault, undefined
 from jaxcop.core.pytree import pytree_dataclass
@@ -51,7 +51,6 @@ class ExtremeValue(ClosedForm):
     """
 
     _definition = "pickands"
-    _also_derived = ("_exponent",)
     _tau_range = (0.0, 1.0)
 
     @abc.abstractmethod
@@ -113,12 +112,16 @@ class ExtremeValue(ClosedForm):
     def _rho(self) -> Array:
         return each(lambda member: _integrals(member)[1], self)
 
-    @jax.jit
     def tail_dependence(self) -> tuple[Array, Array]:
         """0, and 2 - 2 A(1/2)."""
-        one = jnp.ones((), self.sample_dtype)
-        upper = each(lambda member: member._exponent(one, one).overlap, self)
+        upper = _overlap_on_diagonal(self)
         return jnp.zeros_like(upper), upper
+
+
+@jax.jit
+def _overlap_on_diagonal(copula: ExtremeValue) -> Array:
+    one = jnp.ones((), copula.sample_dtype)
+    return each(lambda member: member._exponent(one, one).overlap, copula)
 
 
 def _integrals(copula: ExtremeValue) -> tuple[Array, Array]:

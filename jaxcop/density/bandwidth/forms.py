@@ -2,15 +2,13 @@
 
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.text import describe
-from jaxcop.core.types import Numbers, Scalar, as_array, as_float, is_concrete
+from jaxcop.core.types import Numbers, Scalar, as_array, as_float
 
 
 @pytree_dataclass
@@ -45,9 +43,12 @@ Bandwidth = Array | NearestNeighbors
 BandwidthLike = Numbers | NearestNeighbors | str | None
 
 
-@jax.jit
-def _round_matrix(h: Array) -> Array:
-    return h**2 * jnp.eye(2, dtype=h.dtype)
+@check.if_concrete
+def _check_definite(bandwidth: Any) -> None:
+    (a, b), (c, d) = values = np.asarray(bandwidth, dtype=float)
+    rows, definite = values.tolist(), np.isfinite(values).all() and a > 0 and a * d > b * c
+    if not definite or abs(b - c) > 1e-4 * (a + d):
+        raise ValueError(f"bandwidth must be symmetric and positive definite; got {rows}")
 
 
 def as_bandwidth_matrix(bandwidth: Any, dtype: np.dtype) -> Array:
@@ -57,12 +58,8 @@ def as_bandwidth_matrix(bandwidth: Any, dtype: np.dtype) -> Array:
     matrix = as_array(as_float(bandwidth), dtype)
     if matrix.shape == ():
         check.positive("bandwidth", bandwidth)
-        return _round_matrix(matrix)
+        return matrix**2 * np.eye(2, dtype=dtype)
     if matrix.shape != (2, 2):
         raise ValueError(f"bandwidth must be a number or a 2 x 2 matrix; got shape {matrix.shape}")
-    if is_concrete(bandwidth):
-        (a, b), (c, d) = values = np.asarray(bandwidth, dtype=float)
-        rows, definite = values.tolist(), np.isfinite(values).all() and a > 0 and a * d > b * c
-        if not definite or abs(b - c) > 1e-4 * (a + d):
-            raise ValueError(f"bandwidth must be symmetric and positive definite; got {rows}")
+    _check_definite(bandwidth)
     return matrix

@@ -9,8 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.core.text import describe
-from jaxcop.core.types import is_concrete
+from jaxcop.core.text import describe, is_plain
 from jaxcop.density.kernel_copula import resolution
 from jaxcop.density.kernel_copula.straighten import Straightening, fit_straightening
 from jaxcop.density.kernel_copula.surfaces import Surface, read_off
@@ -53,8 +52,7 @@ class AdaptiveBandwidth:
     corrections: Array | None = None
 
     def __repr__(self) -> str:
-        is_array = isinstance(self.widths, np.ndarray | jax.Array) and is_concrete(self.widths)
-        if not is_array or self.widths.ndim != 3:
+        if not is_plain(self.widths, 3):
             return f"AdaptiveBandwidth(widths=<array {np.shape(self.widths)}>)"
         middle = self.widths.shape[-1] // 2
         along, across = map(describe, np.asarray(self.widths)[:, middle, middle])

@@ -1,6 +1,7 @@
 """A copula whose density is bilinear between knots."""
 
 import dataclasses
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,9 +11,8 @@ from jax import Array, lax
 from jaxcop.copulas.base import Copula
 from jaxcop.copulas.edges import with_exact_edges
 from jaxcop.core.documents import FilePath
-from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.core.text import describe
-from jaxcop.core.types import as_array
+from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.core.text import count_text, describe, is_plain
 from jaxcop.density.bandwidth.forms import Bandwidth
 from jaxcop.density.kernel_copula import storage
 from jaxcop.density.kernel_copula.adaptive import AdaptiveBandwidth
@@ -38,7 +38,6 @@ class KernelCopula(Copula):
             (Loader 1999), plus the straightening coefficients in use. The default fit averages
             that over the estimates that it mixes. A normal fit has 6.
         bandwidth: the matrix, `NearestNeighbors` or `AdaptiveBandwidth` of the fit.
-        n: the size of the sample.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -51,14 +50,20 @@ class KernelCopula(Copula):
     log_likelihood: Array
     effective_dof: Array
     bandwidth: Bandwidth | AdaptiveBandwidth
-    n: int = static()
+    rows: Array  # n, as a leaf so that fits can be stacked, and a float so that grad takes them
+
+    @property
+    def n(self) -> int | Array:
+        """The size of the sample: an int, or an array for a batch of fits."""
+        return int(self.rows) if is_plain(self.rows) else self.rows.astype(jnp.int32)
+
+    def study_identity(self) -> tuple[str, dict[str, Any]]:
+        fields = {name: value for name, value in vars(self).items() if name != "rows"}
+        return "KernelCopula", fields | {"n": self.n}
 
     def check_single(self) -> None:
         if self.values.ndim != 2:
             raise ValueError("this is a batch of fits; evaluate it with jax.vmap")
-
-    def _for_programs(self) -> "KernelCopula":
-        return dataclasses.replace(self, n=0)
 
     def _along_v(self, table: Array, rows: list[Array], v: Array) -> list[Array]:
         """The integrals from 0 to `v` of the given rows of `table`."""
@@ -117,8 +122,7 @@ class KernelCopula(Copula):
 
     def tail_dependence(self) -> tuple[Array, Array]:
         """Both are 0, as for any bounded density."""
-        likelihood = self.log_likelihood
-        return (as_array(np.zeros(likelihood.shape), likelihood.dtype),) * 2
+        return (jnp.zeros_like(self.log_likelihood),) * 2
 
     def save(self, path: FilePath) -> None:
         """Write the fit to one JSON file. A failed write leaves any earlier file as it was."""
@@ -132,7 +136,8 @@ class KernelCopula(Copula):
 
     def __repr__(self) -> str:
         likelihood, dof = describe(self.log_likelihood), describe(self.effective_dof)
-        return f"KernelCopula(n={self.n}, log_likelihood={likelihood}, effective_dof={dof})"
+        n = count_text(self.n)
+        return f"KernelCopula(n={n}, log_likelihood={likelihood}, effective_dof={dof})"
 
 
 @jax.jit

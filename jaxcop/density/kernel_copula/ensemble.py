@@ -5,6 +5,7 @@ mixtures follow crossing ridges and outliers, and a correction finds detail that
 """
 
 import dataclasses
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -12,7 +13,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcop.core.types import numpy_for
 from jaxcop.density import probit
 from jaxcop.density.kernel_copula import mixtures, resolution
 from jaxcop.density.kernel_copula.adaptive import AdaptiveBandwidth, adaptive_surface
@@ -79,11 +79,13 @@ def _windows(size: int, number: int, widest: Any) -> tuple[Any, Any]:
 
     The windows are on the scale arcsin(2u - 1) / 2, and each is half as wide as the last.
     """
-    xp = numpy_for(widest)
-    scaled = np.arcsin(2 * places(size)[0] - 1) / 2 / widest * 2 ** np.c_[:number]
+    scaled = np.arcsin(2 * places(size)[0] - 1) / 2 * 2 ** np.c_[:number]
+    steps, gaps = (
+        np.gradient(scaled, axis=1) / widest,
+        (scaled[:, :, None] - scaled[:, None]) / widest,
+    )
     # Binning puts an observation one knot away from its own a third of the time.
-    own = (2 + xp.exp(-(xp.gradient(scaled, axis=1) ** 2) / 2)) / 3
-    return xp.exp(-((scaled[:, :, None] - scaled[:, None]) ** 2) / 2), own
+    return math.e ** (-(gaps**2) / 2), (2 + math.e ** (-(steps**2) / 2)) / 3
 
 
 def _corrected(

@@ -1,7 +1,5 @@
 """The kernel estimate of a copula, as a copula."""
 
-import dataclasses
-
 import jax
 
 from jaxcop.core import check
@@ -15,7 +13,7 @@ from jaxcop.density.latent import latent_points
 from jaxcop.density.local.radial_kernels import GAUSSIAN
 from jaxcop.density.methods.local import LOG_QUADRATIC
 from jaxcop.density.tuning import SHIPPED, Tuning
-from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.boundary.checked import checked_sample
 
 # A guard on memory and time.
 _MAX_KNOTS = 400
@@ -37,7 +35,7 @@ def fit_kernel(
     likelihood. The sample is binned, so the time is close to linear in n.
 
     A tied value stands for its interval of ranks, and the fit is of the latent copula, as in `pdf`.
-    The cells of large blocks of ties keep their observed masses, and `log_likelihood` is that of
+    The cells of large tie groups keep their observed masses, and `log_likelihood` is that of
     the intervals: each row's mass over its widths.
 
     Args:
@@ -73,11 +71,8 @@ def fit_with_tuning(
     weights: Numbers | None = None,
 ) -> KernelCopula:
     """`fit_kernel` with any constants, for the experiment that scans them."""
-    sample = as_sample(uv, weights)
-    size = check_knots(knots)
-    n, sample = len(sample), sample.unranked() if sample.tied is False else sample.ranked()
-    if not isinstance(bandwidth, str | NearestNeighbors):  # Those count rows.
-        sample = sample.padded()
+    counts_rows = isinstance(bandwidth, str | NearestNeighbors)
+    sample, size = checked_sample(uv, weights, ranks=False, pad=not counts_rows), check_knots(knots)
     latent = latent_points(sample, tuning)
     if isinstance(bandwidth, AdaptiveBandwidth):
         if bandwidth.widths.ndim != 3:
@@ -86,5 +81,4 @@ def fit_with_tuning(
     elif bandwidth is not None:
         bandwidth = LOG_QUADRATIC.resolve(latent, bandwidth, GAUSSIAN)
     fit = fit_untied(latent, bandwidth, size, tuning)
-    fit = fit if sample.tied is False else fit_to_cells(fit, sample, tuning)
-    return dataclasses.replace(fit, n=n)
+    return fit if sample.tied is False else fit_to_cells(fit, sample, tuning)

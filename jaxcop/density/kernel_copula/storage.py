@@ -33,7 +33,7 @@ def to_json(fields: dict[str, Any]) -> dict[str, Any]:
     bandwidth = fields["bandwidth"]
     kind = next((k for k, cls in _BANDWIDTHS.items() if isinstance(bandwidth, cls)), "matrix")
     parts = {"matrix": bandwidth} if kind == "matrix" else vars(bandwidth)
-    document = {"dtype": str(fields["values"].dtype), "n": fields["n"]}
+    document = {"dtype": str(fields["values"].dtype), "n": int(fields["rows"])}
     document |= {name: fields[name].tolist() for name in _ARRAYS}
     lists = {name: part.tolist() for name, part in parts.items() if part is not None}
     return document | {"bandwidth": {"kind": kind} | lists}
@@ -53,7 +53,7 @@ def from_json(document: dict[str, Any]) -> dict[str, Any]:
     return {
         **{name: as_array(document[name], dtype) for name in _ARRAYS},
         "bandwidth": parts["matrix"] if kind == "matrix" else _BANDWIDTHS[kind](**parts),
-        "n": int(document["n"]),
+        "rows": as_array(int(document["n"]), dtype),
     }
 
 

@@ -7,12 +7,13 @@ its ends. In straightened coordinates one does, and back on the probit scale it 
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxcop.density.local.binning import effective_counts
 from jaxcop.density.tuning import Tuning
 from jaxcop.numerics import plane
-from jaxcop.numerics.products import einsum, matmul
+from jaxcop.numerics.products import matmul
 from jaxcop.samples.sample import Sample
 
 # Enough to converge.
@@ -53,10 +54,9 @@ def _basis(x: Array, saturation: Any) -> tuple[Array, Array]:
 
 def _invert(matrices: Array) -> Array:
     """The inverses of symmetric 3 x 3 matrices by cofactors, which compile far quicker than LU."""
-    wrapped = jnp.tile(matrices, (1, 2, 2))
-    cofactors = wrapped[:, 1:4, 1:4] * wrapped[:, 2:5, 2:5]
-    cofactors -= wrapped[:, 1:4, 2:5] * wrapped[:, 2:5, 1:4]
-    return cofactors / jnp.sum(cofactors[:, :1] * matrices[:, :1], axis=2, keepdims=True)
+    first, second = (matrices[:, np.roll(range(3), -k)] for k in (1, 2))
+    cofactors = jnp.cross(first, second)
+    return cofactors / sum(cofactors[:, 0, k] * matrices[:, 0, k] for k in range(3))[:, None, None]
 
 
 def fit_straightening(data: Sample, tuning: Tuning) -> Straightening:
@@ -73,23 +73,20 @@ def fit_straightening(data: Sample, tuning: Tuning) -> Straightening:
     counted = basis if data.weights is None else basis * effective_counts(data.weights)[None]
     ridge = jnp.diag(jnp.asarray([0, tuning.ridge, tuning.ridge], x.dtype))
 
-    def scores(coefficients: Array) -> tuple[Array, Array]:
-        """The (2, n) scores of bend and taper, and the inverse information of each."""
-        bend, taper = matmul(coefficients, basis)
+    def step(_: int, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        """The next coefficients; and these, their (2, n) scores and their inverse information."""
+        bend, taper = matmul(coefficients := state[0], basis)
         precision = jnp.exp(-2 * taper)
         score = jnp.stack([(r - bend) * precision, ((r - bend) ** 2 + tuning.blur) * precision - 1])
         # For the taper, leaning towards the observed information stops an outlier overshooting.
         weights = jnp.stack([precision, 2 + score[1] / 2])
-        information = einsum("kai,bi->kab", weights[:, None] * basis[None], counted)
-        return score, _invert(information + ridge[None])
-
-    def step(_: int, coefficients: Array) -> Array:
-        score, inverse = scores(coefficients)
+        inverse = _invert(matmul(weights, squares).reshape(2, 3, 3) + ridge[None])
         gradient = matmul(score, counted.T) - matmul(coefficients, ridge)
-        return coefficients + einsum("kab,kb->ka", inverse, gradient)
+        return coefficients + jnp.sum(inverse * gradient[:, None], -1), coefficients, score, inverse
 
-    coefficients = lax.fori_loop(0, _SCORING_STEPS, step, jnp.zeros((2, 3), x.dtype))
-    score, inverse = scores(coefficients)
+    squares = (basis[:, None] * counted[None]).reshape(9, -1).T
+    start = (jnp.zeros(shape, x.dtype) for shape in ((2, 3), (2, 3), (2, len(x)), (2, 3, 3)))
+    _, coefficients, score, inverse = lax.fori_loop(0, _SCORING_STEPS + 1, step, tuple(start))
     # Not a product: XLA's GPU compiler can fail to tile one that reads a transposed batch.
     influence = jnp.sum(inverse[..., None] * counted[None, None], axis=2) * score[:, None]
     variances = jnp.sum(influence**2, axis=-1)

@@ -7,24 +7,24 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.density.cells import SIDE, CellTable
 from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.density.kernel_copula.scaling import match_cells
+from jaxcop.density.tie_classes import SIDE, CellTable
 from jaxcop.density.tuning import Tuning
 from jaxcop.numerics import bilinear
 from jaxcop.numerics.products import matmul
 from jaxcop.samples.sample import Sample
 
 
-def _slack(block: Array, n: Any, tuning: Tuning) -> Array:
-    """How far each cell's mass may be from the observed one, given its wider large block or 0."""
-    roots = jnp.where(block < tuning.narrow_share, tuning.narrow_slack_roots, tuning.slack_roots)
+def _slack(group: Array, n: Any, tuning: Tuning) -> Array:
+    """How far each cell's mass may be from the observed one, given its wider large group or 0."""
+    roots = jnp.where(group < tuning.narrow_share, tuning.narrow_slack_roots, tuning.slack_roots)
     rows = jnp.maximum(tuning.slack_rows, roots * n**0.5)
-    return jnp.where(block > 0, rows / n, jnp.inf).astype(block.dtype)
+    return jnp.where(group > 0, rows / n, jnp.inf).astype(group.dtype)
 
 
 def _keep_masses(fit: KernelCopula, table: CellTable, n: Any, tuning: Tuning) -> Array:
-    """The fit's values, rescaled on the cells that are in a large block of either column."""
+    """The fit's values, rescaled on the cells that are in a large group of either column."""
     large = table.widths >= jnp.maximum(tuning.large_share, tuning.large_roots / n**0.5)
     pieces = jnp.where(large, -1, jnp.floor(sum(table.ends) / 2 * tuning.pieces))
     starts = large[:, 1:] | (jnp.diff(pieces) != 0)
@@ -44,12 +44,12 @@ def _keep_masses(fit: KernelCopula, table: CellTable, n: Any, tuning: Tuning) ->
 def _mean_densities(knots: Array, values: Array, sample: Sample) -> Array:
     """Each row's mass over the widths of its intervals, with no differences that could cancel.
 
-    Between two knots the mean is the value at the middle. At most one block lies across each knot,
-    so the means over those blocks are a second table.
+    Between two knots the mean is the value at the middle. At most one group lies across each knot,
+    so the means over those groups are a second table.
     """
-    size, blocks, tables, places = len(knots), sample.blocks(), [], []
+    size, groups, tables, places = len(knots), sample.tie_groups(), [], []
     for axis, (lower, upper) in enumerate(zip(*(end.T for end in sample.cells()), strict=True)):
-        integrals = bilinear.hat_integrals(knots, *blocks.column(axis).around(knots))
+        integrals = bilinear.hat_integrals(knots, *groups.column(axis).around(knots))
         widths = integrals.sum(axis=1, keepdims=True)
         means = integrals / jnp.where(widths > 0, widths, 1)
         tables.append(jnp.concatenate([jnp.eye(size, dtype=knots.dtype), means]))

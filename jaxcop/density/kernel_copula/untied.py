@@ -33,7 +33,8 @@ def independent_fit(n: int, size: int | None, dtype: Any) -> KernelCopula:
     shapes: Any = (), (), 2, 2, 2, widths, shares, meshes.windows + 1
     zeros: Any = [np.zeros(shape, dtype) for shape in shapes]
     fields: Any = knots, np.ones((len(knots),) * 2, dtype), *zeros[:2]
-    return KernelCopula(*fields, bandwidth=AdaptiveBandwidth(*zeros[2:]), n=n)  # type: ignore[misc]
+    rest: Any = AdaptiveBandwidth(*zeros[2:]), np.asarray(n, dtype)
+    return KernelCopula(*fields, *rest)
 
 
 @jax.jit(static_argnames=["size"])
@@ -59,4 +60,11 @@ def fit_untied(
     values = match_margins(masses, knots.areas) / knots.cells
     logs = jnp.log(bilinear.interpolate(knots.points, values, *sample.values.T))
     log_likelihood = sample.count * sample.mean(logs)
-    return KernelCopula(knots.points, values, log_likelihood, dof, bandwidth, len(sample))
+    return KernelCopula(
+        knots.points,
+        values,
+        log_likelihood,
+        dof,
+        bandwidth,
+        jnp.asarray(sample.count, sample.dtype),
+    )

@@ -59,15 +59,13 @@ def tally(
 ) -> tuple[Array, Array | None]:
     """The `counts` and `own` of `Bins`, from each row's four corners and its shares of them."""
 
-    def total(terms: Array) -> Array:
-        empty = jnp.zeros(size**2, shares.dtype)
-        return empty.at[indices.ravel()].add(terms.ravel()).reshape(size, size)
-
-    if weights is None:
-        return total(shares), None
-    each = effective_counts(weights)[None]
-    counts = total(shares * each)
-    return counts, own_counts(total(shares * each**2), counts)
+    terms = shares[..., None]
+    if weights is not None:
+        each = effective_counts(weights)
+        terms = terms * jnp.stack([each, each**2], axis=-1)[None]
+    empty = jnp.zeros((size**2, terms.shape[-1]), shares.dtype)
+    sums = empty.at[indices].add(terms, wrap_negative_indices=False).T.reshape(-1, size, size)
+    return sums[0], None if weights is None else own_counts(sums[1], sums[0])
 
 
 def bin_sample(sample: Array, standardise: Array, size: int, weights: Array | None = None) -> Bins:

@@ -11,7 +11,7 @@ from jaxcop.density import probit
 from jaxcop.density.bandwidth.forms import Bandwidth, NearestNeighbors
 from jaxcop.density.local.radial_kernels import RadialKernel
 from jaxcop.numerics import plane
-from jaxcop.numerics.batches import map_blocks
+from jaxcop.numerics.batches import map_rows
 from jaxcop.numerics.maxima import max_over
 from jaxcop.samples.sample import Sample
 
@@ -169,7 +169,7 @@ def local_moments(
     data = plane.transform(metric, sample)
     log_unit_area = -jnp.log(jnp.abs(plane.determinant(metric)))
 
-    def block(rows: tuple[Array, Array, Array]) -> tuple[Moments, Array]:
+    def batch(rows: tuple[Array, Array, Array]) -> tuple[Moments, Array]:
         dx, dy = data[:, :1] - rows[0][None], data[:, 1:] - rows[1][None]
         squared = dx**2 + dy**2
         scale = jnp.ones_like(rows[0])
@@ -204,7 +204,7 @@ def local_moments(
         ), log_area
 
     targets = plane.transform(metric, points)
-    return map_blocks(block, (targets[:, 0], targets[:, 1], jnp.arange(len(points))), n)
+    return map_rows(batch, (targets[:, 0], targets[:, 1], jnp.arange(len(points))), n)
 
 
 def moments_at(

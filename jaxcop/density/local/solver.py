@@ -9,7 +9,7 @@ from jax import Array, lax
 from jaxcop.density.local.moments import Moments, has_maximum
 from jaxcop.density.local.radial_kernels import RadialKernel
 from jaxcop.numerics import plane
-from jaxcop.numerics.batches import map_blocks
+from jaxcop.numerics.batches import map_rows
 from jaxcop.numerics.products import matmul
 from jaxcop.numerics.quadrature import gauss_legendre
 
@@ -123,5 +123,5 @@ def newton_fit(moments: Moments, degree: int, kernel: RadialKernel) -> tuple[Arr
         log_density = moments.log_mass - jnp.log(kernel.mass(moments.x.dtype))
         return log_density, jnp.ones(shape, bool)
     fit = jax.vmap(lambda point: _fit_point(point, degree, kernel))
-    log_density, converged = map_blocks(fit, jax.tree.map(jnp.ravel, moments), 6 * _NODES**2)
+    log_density, converged = map_rows(fit, jax.tree.map(jnp.ravel, moments), 6 * _NODES**2)
     return log_density.reshape(shape), converged.reshape(shape)

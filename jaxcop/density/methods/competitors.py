@@ -10,7 +10,6 @@ from jax import Array
 
 from jaxcop.core import check
 from jaxcop.core.points import At, Grid
-from jaxcop.core.types import is_concrete
 from jaxcop.density.bandwidth.forms import as_bandwidth_matrix
 from jaxcop.density.local.moments import moments_at
 from jaxcop.density.local.radial_kernels import RadialKernel
@@ -111,7 +110,7 @@ class Bernstein(DensityMethod):
 
     def resolve(self, sample: Sample, bandwidth: Any, kernel: RadialKernel) -> Array:
         degree = super().resolve(sample, bandwidth, kernel)
-        if is_concrete(bandwidth):
+        if bandwidth is None or isinstance(bandwidth, str):
             return degree
         return without_gradient(degree, f"the {self.label} is a whole number, so has no gradient")
 
@@ -129,7 +128,7 @@ class EmpiricalBetaDensity(DensityMethod):
         if sample.weights is None:
             ranks = jnp.add(*sample.rank_ranges()).astype(sample.dtype) / 2
         else:
-            below, up_to = (by_row(end, sample.ranks) for end in sample.blocks()[:2])
+            below, up_to = (by_row(end, sample.ranks) for end in sample.tie_groups()[:2])
             ranks = 1 + (size - 1) * below / jnp.maximum(below + (1 - up_to), EDGE)
         return _order_statistic_mixture(Sample(ranks, sample.weights), size, at)
 

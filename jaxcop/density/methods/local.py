@@ -23,7 +23,7 @@ from jaxcop.density.local.radial_kernels import RadialKernel
 from jaxcop.density.local.solver import newton_fit
 from jaxcop.density.methods.base import DensityMethod, Rule
 from jaxcop.numerics import plane
-from jaxcop.numerics.batches import map_blocks
+from jaxcop.numerics.batches import map_rows
 from jaxcop.samples.sample import Sample
 
 
@@ -136,7 +136,7 @@ class Amended(LocalLikelihood):
         def block(rows: Array) -> Array:
             return jnp.sum(shares[None] / amend(rows[:, None] + nodes.reshape(1, -1, 2)), axis=1)
 
-        return amend(z) * data.mean(map_blocks(block, data.values, shares.size))
+        return amend(z) * data.mean(map_rows(block, data.values, shares.size))
 
     def as_bandwidth(self, bandwidth: Any, dtype: np.dtype, kernel: RadialKernel) -> Array:
         matrix = as_bandwidth_matrix(bandwidth, dtype)

@@ -5,7 +5,7 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.distribution.engine import Terms, column_table, locator, sum_in_blocks
+from jaxcop.distribution.engine import Terms, column_table, locator, sum_in_batches
 from jaxcop.distribution.smoothers import Smoother
 from jaxcop.numerics.products import matmul
 from jaxcop.samples.sample import Sample
@@ -31,7 +31,7 @@ def leave_one_out_parts(smoother: Smoother, sample: Sample, h: Array) -> tuple[A
     smooth = [column_table(table, locate(axis, rows.values[:, j]), spreading, j) for j in (0, 1)]
     plain = [column_table(_indicator, axis, spreading, j) for j in (0, 1)]
 
-    def block_sums(rows: Terms) -> tuple[Array, ...]:
+    def batch_sums(rows: Terms) -> tuple[Array, ...]:
         w_u, w_v, i_u, i_v = (of(rows) for of in smooth + plain)
         weigh = partial(weighted, weights=rows.weights)
 
@@ -49,7 +49,7 @@ def leave_one_out_parts(smoother: Smoother, sample: Sample, h: Array) -> tuple[A
         twice = once if sample.weights is None else changes(weigh(w_u), weigh(i_u))
         return matmul(i_u.T, i_v), weigh(alone).sum(), once, twice, own
 
-    empirical, alone, once, twice, own = (x / n for x in sum_in_blocks(block_sums, rows, _CELLS))
+    empirical, alone, once, twice, own = (x / n for x in sum_in_batches(batch_sums, rows, _CELLS))
     change = jnp.mean(once**2) + (own - 2 * jnp.mean((empirical + once) * twice)) / n
     scale = (1 - 1 / sample.effective_size) ** -2
     return (alone - jnp.mean(empirical**2)) * scale, change * scale

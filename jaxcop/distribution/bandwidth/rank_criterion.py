@@ -8,16 +8,20 @@ w_u w_v. A criterion that leaves rows out charges the latter, and so smooths too
 from collections.abc import Callable
 from functools import partial
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.distribution.bandwidth.units import as_units
 from jaxcop.distribution.engine import locator
 from jaxcop.distribution.smoothers import EMPIRICAL, Smoother
+from jaxcop.distribution.tie_averages import TableOf
 from jaxcop.numerics.products import matmul
 from jaxcop.samples.sample import Sample
 
 _NODES = 32
+# The factors of an influence in one column: 1, the two weights, and their product.
+_ONE, _SMOOTH, _ROUGH, _BOTH = range(4)
 
 
 def rank_criterion(
@@ -28,37 +32,44 @@ def rank_criterion(
     axis = (jnp.arange(_NODES, dtype=sample.dtype) + 0.5) / _NODES
     unsmoothed = partial(pilot.table, h=size, n=sample.count)
 
-    def mean(left: Array, right: Array, power: int = 1) -> Array:
-        return matmul(left.T, units.paired(right, power))
+    def tables(function: TableOf, axes: Array) -> Array:
+        return jax.vmap(partial(units.table, function))(axes, jnp.arange(2))
+
+    def means(factors: list[Array], power: int = 1) -> Array:
+        """Element [j, k] is the table of means of factor j in u times factor k in v."""
+        left, right = jnp.concatenate(factors, axis=-1)
+        products = matmul(left.T, units.paired(right, power))
+        return products.reshape(len(factors), _NODES, len(factors), _NODES).swapaxes(1, 2)
 
     step = size**-0.5
     step = jnp.ceil(step / units.cell_width) * units.cell_width if units.cell_width else step
     low, high = jnp.maximum(axis - step, 0), jnp.minimum(axis + step, 1)
-    tables = [units.table(unsmoothed, jnp.concatenate([axis, low, high]), j) for j in (0, 1)]
+    around = tables(unsmoothed, lax.broadcast(jnp.concatenate([axis, low, high]), (2,)))
     # Fused with their products, weighted tables make XLA's GPU emitter fail (JAX 0.10.2).
-    tables = lax.optimization_barrier(tables)
-    (i_u, low_u, high_u), (i_v, low_v, high_v) = (jnp.split(x, 3, axis=1) for x in tables)
-    c_u = jnp.clip(mean(high_u - low_u, i_v) / (high - low)[:, None], 0, 1)
-    c_v = jnp.clip(mean(i_u, high_v - low_v) / (high - low)[None], 0, 1)
-    ones, rough = jnp.ones_like(i_u[:, :1]), mean(i_u, i_v)
+    rough, below, above = jnp.split(lax.optimization_barrier(around), 3, axis=-1)
+    windows = means([rough, above - below])
+    c_u = jnp.clip(windows[1, 0] / (high - low)[:, None], 0, 1)
+    c_v = jnp.clip(windows[0, 1] / (high - low)[None], 0, 1)
 
-    def mean_influence(w_u: Array, w_v: Array, joint: Array, power: int) -> Array:
-        return joint - c_u * mean(w_u, ones, power) - c_v * mean(ones, w_v, power)
+    def mean_influence(m: Array, k: int) -> Array:
+        return m[k, k] - c_u * m[k, _ONE] - c_v * m[_ONE, k]
 
     def score(h: Array) -> Array:
-        table = partial(smoother.table, h=h, n=sample.count)
-        locate = locator(smoother, h, units.weights)
-        w_u, w_v = (units.table(table, locate(axis, units.values[:, j]), j) for j in (0, 1))
-        p_u, p_v, smooth = w_u * i_u, w_v * i_v, mean(w_u, w_v)
-        # The mean of the two influences' product, multiplied out, over the squared weights.
-        product = mean(p_u, p_v, 2) + c_u * c_v * (mean(w_u, i_v, 2) + mean(i_u, w_v, 2))
-        product += c_u * (c_u * mean(p_u, ones, 2) - mean(p_u, w_v + i_v, 2))
-        product += c_v * (c_v * mean(ones, p_v, 2) - mean(w_u + i_u, p_v, 2))
-        own, other = mean_influence(w_u, w_v, smooth, 1), mean_influence(i_u, i_v, rough, 1)
+        locate = jax.vmap(locator(smoother, h, units.weights), (None, 1))
+        smooth = tables(partial(smoother.table, h=h, n=sample.count), locate(axis, units.values))
+        factors = [jnp.ones_like(rough), smooth, rough, smooth * rough]
+        m = means(factors)
+        # Over the squared weights, the mean of the two influences' product, multiplied out.
+        s = means(factors, 2) if sample.is_weighted else m
+        product = s[_BOTH, _BOTH] + c_u * c_v * (s[_SMOOTH, _ROUGH] + s[_ROUGH, _SMOOTH])
+        product += c_u * (c_u * s[_BOTH, _ONE] - s[_BOTH, _SMOOTH] - s[_BOTH, _ROUGH])
+        product += c_v * (c_v * s[_ONE, _BOTH] - s[_SMOOTH, _BOTH] - s[_ROUGH, _BOTH])
+        own, other = mean_influence(m, _SMOOTH), mean_influence(m, _ROUGH)
         covariance = product - own * other
         if sample.is_weighted:
-            covariance -= own * (mean_influence(i_u, i_v, mean(i_u, i_v, 2), 2) - other)
-            covariance -= other * (mean_influence(w_u, w_v, mean(w_u, w_v, 2), 2) - own)
-        return jnp.mean((smooth - rough) ** 2 + 2 * charge * covariance / jnp.maximum(size - 1, 1))
+            covariance -= own * (mean_influence(s, _ROUGH) - other)
+            covariance -= other * (mean_influence(s, _SMOOTH) - own)
+        distance = (m[_SMOOTH, _SMOOTH] - m[_ROUGH, _ROUGH]) ** 2
+        return jnp.mean(distance + 2 * charge * covariance / jnp.maximum(size - 1, 1))
 
     return score

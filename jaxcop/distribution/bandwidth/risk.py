@@ -14,7 +14,6 @@ from jax import Array, lax
 
 from jaxcop.copulas.archimedean.frank import Frank
 from jaxcop.core.points import Grid
-from jaxcop.core.types import numpy_for
 from jaxcop.distribution.bandwidth.reference import MIN_TAU
 from jaxcop.distribution.lattice import weight_moments
 from jaxcop.distribution.smoothers import Smoother
@@ -65,12 +64,11 @@ def _error_tables(smoother: Smoother) -> tuple[np.ndarray, np.ndarray, np.ndarra
 
 def _best_log_bandwidths(smoother: Smoother, n: Any) -> Any:
     """For each tabulated tau, the vertex of a parabola through the three lowest errors."""
-    xp = numpy_for(n)
-    log_h, bias, variance = map(xp.asarray, _error_tables(smoother))
-    risk = xp.nan_to_num(xp.minimum(n, _LARGEST_N) * bias + variance, nan=1e30, posinf=1e30)
+    log_h, bias, variance = map(jnp.asarray, _error_tables(smoother))
+    risk = jnp.nan_to_num(jnp.minimum(n, _LARGEST_N) * bias + variance, nan=1e30, posinf=1e30)
     best = risk.argmin(axis=1).clip(1, len(log_h) - 2)
     left, middle, right = (risk[np.arange(len(risk)), best + k] for k in (-1, 0, 1))
-    shift = (left - right) / (2 * xp.maximum(left - 2 * middle + right, 1e-18))
+    shift = (left - right) / (2 * jnp.maximum(left - 2 * middle + right, 1e-18))
     return log_h[best] + shift.clip(-1, 1) * (log_h[1] - log_h[0])
 
 

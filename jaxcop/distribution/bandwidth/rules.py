@@ -16,16 +16,15 @@ from jaxcop.distribution.bandwidth.cross_validation import (
     cv_scores,
 )
 from jaxcop.distribution.bandwidth.risk import finite_sample_rule
-from jaxcop.distribution.engine import padded_for
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, LocalLinear, Method, Smoother, as_smoother
 from jaxcop.numerics.maxima import max_over, min_over
-from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.boundary.checked import checked_sample
 from jaxcop.samples.pairs import sample_tau
 from jaxcop.samples.pairwise import map_pairs
 from jaxcop.samples.sample import Sample
 
-# A spread estimate has a kink where a block ends, so smoothing it adds a bias of about h times the
-# block's width over 4. This bound on √n h times that width keeps the bias well below the noise.
+# A spread estimate has a kink where a group ends, so smoothing it adds a bias of about h times the
+# group's width over 4. This bound on √n h times that width keeps the bias well below the noise.
 _MOST_SMOOTHING_OF_TIES = 0.25
 # A tau that is too low by chance raises h just when the estimate already errs towards independence,
 # so a little less than the optimum is best. experiments/bandwidth_constants.py derives it.
@@ -67,15 +66,16 @@ def cdf_cv_score(
         >>> bool(jc.cdf_cv_score(uv, 0.2) < jc.cdf_cv_score(uv, 0.01))
         True
     """
-    smoother, sample = _with_bandwidth(method, kernel), as_sample(uv, weights)
+    smoother = _with_bandwidth(method, kernel)
+    sample = checked_sample(uv, weights, ranks=False, pad=smoother.takes_padding)
     check.choice("criterion", criterion, CRITERIA)
     bandwidths = as_array(check_bandwidths(smoother, "h", h), sample.dtype)
-    return cv_scores(smoother, padded_for(smoother, sample), bandwidths, criterion)
+    return cv_scores(smoother, sample, bandwidths, criterion)
 
 
 def _largest_for_ties(sample: Sample) -> Array:
-    blocks = sample.blocks()
-    widest = max_over(jnp.where(blocks.spread, blocks.upper - blocks.lower, 1e-9))
+    groups = sample.tie_groups()
+    widest = max_over(jnp.where(groups.spread, groups.upper - groups.lower, 1e-9))
     return _MOST_SMOOTHING_OF_TIES / (widest * sample.effective_size**0.5)
 
 
@@ -150,8 +150,8 @@ def cdf_bandwidth(
     - "leave_one_out" minimises its other criterion, which oversmooths ranked data.
 
     With (n,) sampling `weights`, n is the effective size (Σw)² / Σw². Under ties h is at most
-    $1 / (4 d \sqrt{n})$, where d is the share of the rows in the largest block, since smoothing
-    across the end of a block biases the one place where the copula is identified.
+    $1 / (4 d \sqrt{n})$, where d is the share of the rows in the largest group, since smoothing
+    across the end of a group biases the one place where the copula is identified.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -161,5 +161,5 @@ def cdf_bandwidth(
     smoother = _with_bandwidth(method, kernel)
     if rule is not None:
         smoother.check_rule(rule)
-    sample = as_sample(uv, weights, many=True).ranked()
-    return select_bandwidth(smoother, padded_for(smoother, sample), rule)
+    sample = checked_sample(uv, weights, many=True, pad=smoother.takes_padding)
+    return select_bandwidth(smoother, sample, rule)

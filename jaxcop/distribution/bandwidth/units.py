@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxcop.distribution.engine import Terms, column_table
-from jaxcop.distribution.spreading import TableOf
+from jaxcop.distribution.tie_averages import TableOf
 from jaxcop.numerics.products import matmul
 from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
@@ -26,7 +27,7 @@ class Units(NamedTuple):
     """
 
     # From a `TableOf`, its axis and a column to the units' means of it, with tied rows spread.
-    table: Callable[[TableOf, Array, int], Array]
+    table: Callable[[TableOf, Array, Array], Array]
     # Each row counts with its weight to the power, and those are scaled to add up to 1.
     paired: Callable[[Array, int], Array]
     values: Array  # (units, 2): columns with the sample's margins
@@ -37,7 +38,7 @@ class Units(NamedTuple):
 def _by_rows(sample: Sample) -> Units:
     rows, spreading = Terms.of(sample)
 
-    def table(function: TableOf, axis: Array, column: int) -> Array:
+    def table(function: TableOf, axis: Array, column: Array) -> Array:
         return column_table(function, axis, spreading, column)(rows)
 
     def paired(table: Array, power: int) -> Array:
@@ -64,17 +65,17 @@ def _by_cells(sample: Sample) -> Units:
     by_power = {1: once, 2: once if sample.weights is None else masses(sample.weights**2)}
 
     def overlaps(margin: Array) -> Array:
-        """A block of ties falls in one cell, which then stands for its whole share of the axis."""
+        """A tie group falls in one cell, which then stands for its whole share of the axis."""
         ends = jnp.cumsum(margin)[:, None]
         shared = jnp.diff(jnp.clip(edges[None], ends - margin[:, None], ends), axis=1)
         total = shared.sum(axis=1, keepdims=True)
         return shared / jnp.where(total > 0, total, 1)
 
-    spreads = [overlaps(once.sum(axis=1 - j)) if sample.tied else None for j in (0, 1)]
+    spreads = jax.vmap(overlaps)(jnp.stack([once.sum(1), once.sum(0)])) if sample.tied else None
 
-    def table(function: TableOf, axis: Array, column: int) -> Array:
-        own, spread = function(axis, centres), spreads[column]
-        return own if spread is None else matmul(spread, own)
+    def table(function: TableOf, axis: Array, column: Array) -> Array:
+        own = function(axis, centres)
+        return own if spreads is None else matmul(spreads[column], own)
 
     def paired(table: Array, power: int) -> Array:
         return matmul(by_power[power], table)

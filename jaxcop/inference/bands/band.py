@@ -1,8 +1,6 @@
 """The band type, and the two bands that need no simulation."""
 
 import dataclasses
-import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,14 +13,13 @@ from jaxcop.core import check
 from jaxcop.core.points import At, Points, as_at, at_or_default, coordinates, dimension
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import is_plain
-from jaxcop.core.types import Numbers, Scalar, as_array, is_concrete, numpy_for
+from jaxcop.core.types import Numbers, Scalar, as_array
 from jaxcop.distribution.estimator import estimate_each, sample_and_bandwidth
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method, SmoothedMargins, as_smoother
 from jaxcop.inference.bands.envelope import as_copula, envelope, within_frechet
 from jaxcop.inference.limit import estimated_slopes, variance_formula, weighted_variance
-from jaxcop.inference.supremum import lil_rate
 from jaxcop.numerics.derivatives import safe_sqrt
-from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.boundary.checked import checked_sample
 from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
 
@@ -93,11 +90,11 @@ class Band:
 
     def contains(self, copula: Copula) -> Array:
         """Whether the copula lies in the band at every point, and for every bandwidth."""
-        return _is_zero(self.excess(copula))
+        return jnp.all(self.excess(copula) == 0)
 
     def __repr__(self) -> str:
         title = f"Band({self.kind}, {self.method}, n={self.n}"
-        if not (is_concrete(self) and is_plain(self.critical_value)):
+        if not (is_plain(self.critical_value) and is_plain(self.lower, None)):
             return f"{title}, shape={getattr(self.lower, 'shape', None)})"
         h, width = np.asarray(self.h), np.asarray(self.upper) - np.asarray(self.lower)
         level = "" if self.level is None else f", level={float(self.level):g}"
@@ -113,11 +110,6 @@ def _excess(values: Array, lower: Array, upper: Array) -> Array:
     # A band closes on the Fréchet bounds, where a copula may differ from them by rounding.
     rounding = 8 * max(jnp.finfo(values.dtype).eps, jnp.finfo(lower.dtype).eps)
     return jnp.where(jnp.abs(beyond) <= rounding, 0, beyond)
-
-
-@jax.jit
-def _is_zero(excess: Array) -> Array:
-    return jnp.all(excess == 0)
 
 
 @jax.jit
@@ -138,15 +130,16 @@ def _limits(estimate: Array, half_width: Array, at: At, clip: bool) -> tuple[Arr
     return (within_frechet(lower, u, v), within_frechet(upper, u, v)) if clip else (lower, upper)
 
 
-def _log_size(sample: Sample) -> Any:
+@jax.jit
+def _log_size(sample: Sample) -> Array:
     """Of at least 3 rows, so that its own logarithm is positive."""
-    size = sample.effective_size
-    return math.log(max(size, 3)) if is_concrete(size) else jnp.log(jnp.maximum(size, 3))
+    return jnp.log(jnp.maximum(jnp.asarray(sample.effective_size, sample.dtype), 3))
 
 
 @jax.jit(static_argnames=["clip"])
-def _lil_limits(estimate: Array, constant: Array, rate: Array, at: At, clip: bool) -> tuple:
-    return *_limits(estimate, constant / rate, at, clip), constant / rate
+def _lil_limits(sample: Sample, estimate: Array, constant: Array, at: At, clip: bool) -> tuple:
+    half_width = constant * jnp.sqrt(2 * jnp.log(_log_size(sample)) / sample.effective_size)
+    return *_limits(estimate, half_width, at, clip), half_width
 
 
 @jax.jit(static_argnames=["are_raw", "clip"])
@@ -203,18 +196,12 @@ def lil_band(
     check.positive("constant", constant)
     smoother = as_smoother(method, kernel)
     if h is None and smoother.has_bandwidth and not isinstance(smoother, SmoothedMargins):
-        sample = as_sample(uv, weights)
-        uv, h = sample, 1 / _log_size(sample)
+        uv, weights = checked_sample(uv, weights, ranks=False, pad=smoother.takes_padding), None
+        h = 1 / _log_size(uv)
     sample, h = sample_and_bandwidth(smoother, uv, h, weights)
-    n, at = len(sample), at_or_default(at, sample.dtype)
-    rate: Any = lil_rate(n)
-    if sample.weights is not None:
-        xp = numpy_for(sample.weights)
-        rate = (sample.effective_size / (2 * xp.log(_log_size(sample)))) ** 0.5
+    n, at = check.count("n", sample.n, 3), at_or_default(at, sample.dtype)
     estimate, constant = estimate_each(smoother, sample, at, h), as_array(constant, sample.dtype)
-    lower, upper, half_width = _lil_limits(
-        estimate, constant, as_array(rate, sample.dtype), at, clip
-    )
+    lower, upper, half_width = _lil_limits(sample, estimate, constant, at, clip)
     return Band(estimate, lower, upper, at, h, half_width, None, "lil", smoother.name, n)
 
 
@@ -244,8 +231,8 @@ def normal_band(
     check.level(level)
     smoother = as_smoother(method, kernel)
     sample, h = sample_and_bandwidth(smoother, uv, h, weights)
-    n, at = len(sample), at_or_default(at, sample.dtype)
+    n, at = sample.n, at_or_default(at, sample.dtype)
     estimate = estimate_each(smoother, sample, at, h)
     level, are_raw = as_array(level, sample.dtype), isinstance(smoother, SmoothedMargins)
-    lower, upper, z = _normal_limits(sample.padded(), estimate, at, level, are_raw, clip)
+    lower, upper, z = _normal_limits(sample, estimate, at, level, are_raw, clip)
     return Band(estimate, lower, upper, at, h, z, level, "pointwise normal", smoother.name, n, True)

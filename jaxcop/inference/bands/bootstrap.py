@@ -1,11 +1,14 @@
 """Simultaneous confidence bands with a nominal level."""
 
+import dataclasses
+from typing import Any
+
 import numpy as np
 from jax import Array
 
 from jaxcop.core import check
 from jaxcop.core.points import Points, at_or_default
-from jaxcop.core.types import Numbers, Scalar, as_array, is_concrete, reshaped
+from jaxcop.core.types import Numbers, Scalar, as_array
 from jaxcop.distribution.estimator import sample_and_bandwidth
 from jaxcop.distribution.smoothers import (
     DEFAULT_METHOD,
@@ -15,13 +18,13 @@ from jaxcop.distribution.smoothers import (
     as_smoother,
 )
 from jaxcop.inference.bands.band import Band
+from jaxcop.inference.bands.bootstrap_limits import BandPlan, bootstrap_limits
 from jaxcop.inference.bands.calibrations import CALIBRATIONS
-from jaxcop.inference.bands.limits import BandPlan, bootstrap_limits
 from jaxcop.inference.bands.scale import Style
 from jaxcop.resampling.conclusions import check_replicates_for_level
 from jaxcop.resampling.serial_length import Serial, block_length, check_serial, length_for_band
-from jaxcop.samples.boundary import refuse_weights
-from jaxcop.samples.margins import Margins, data_and_fits, parametric_pseudo_obs
+from jaxcop.samples.boundary.checked import refuse_weights
+from jaxcop.samples.boundary.margins import Margins, data_and_fits, parametric_pseudo_obs
 from jaxcop.samples.sample import Sample
 
 
@@ -29,7 +32,7 @@ def _calibration(name: str | None, sample: Sample, is_raw: bool, is_serial: bool
     if is_serial and is_raw:
         raise ValueError('serial needs ranks, so it cannot go with margins or "smoothed_empirical"')
     if name is None:
-        needs_multipliers = is_serial or sample.weights is not None
+        needs_multipliers = is_serial or sample.is_weighted
         name = "resample" if is_raw else "multiplier" if needs_multipliers else "beta"
     if is_raw:
         check.choice("calibration, for raw data,", name, ("resample",))
@@ -67,7 +70,7 @@ def bootstrap_band(
     Its half-width is q s(u, v), where q is the bootstrap quantile of max |error| / s. A smooth
     sample may come from a rough copula, so if h is large the limits come from a smaller one. Given
     a vector of bandwidths, the maximum runs over them too, so one may be picked after seeing the
-    data. Inside a block of ties the band is all that a copula can do between the block's ends,
+    data. Inside a tie group the band is all that a copula can do between the group's ends,
     where alone it is identified. Under jit, a replicate that fails counts as an infinite error,
     and an infinite `critical_value` says that too many did, or that there were too few for `level`.
 
@@ -106,26 +109,32 @@ def bootstrap_band(
     is_raw = margins is not None or isinstance(smoother, SmoothedMargins)
     on_known_scale = h is None or isinstance(h, str) or isinstance(smoother, Binnable)
     pseudo = uv if margins is None else parametric_pseudo_obs(uv, margins)
-    sample, h = sample_and_bandwidth(smoother, pseudo, h, weights, spread=not is_raw, many=True)
+    # A lattice has no room for padding, and raw rows are resampled as they are.
+    options: Any = {"spread": not is_raw, "ranks": True, "pad": not is_raw and exact is not False}
+    sample, h = sample_and_bandwidth(smoother, pseudo, h, weights, many=True, **options)
     calibration = _calibration(calibration, sample, is_raw, bool(serial))
     at, level = at_or_default(at, sample.dtype, sample.dim), as_array(level, sample.dtype)
-    style, length = Style(width == "local", clip), block_length(sample, serial) if serial else None
+    length = block_length(sample, serial) if serial else None
     if serial is True and length is not None:
-        length = length_for_band(sample.ranked().padded(), length)
-    plan = BandPlan(level, replicates, calibration, style, exact, progress, on_known_scale, length)
-    plan = plan._replace(memory=memory)
+        length = length_for_band(sample, length)
+    plan = BandPlan(
+        level, calibration, Style(width == "local", clip), exact, on_known_scale, length
+    )
     if is_raw:
         data, fits = (sample.values, None) if margins is None else data_and_fits(uv, margins)
-        plan = plan._replace(raw_data=data, fits=fits)
+        plan = dataclasses.replace(plan, raw_data=data, fits=fits)
 
-    *arrays, critical, suprema = bootstrap_limits(key, smoother, sample, at, reshaped(h, -1), plan)
-    if is_concrete(critical) and not np.isfinite(np.asarray(critical)):
-        failures = int((~np.isfinite(np.asarray(suprema))).sum())
-        raise FloatingPointError(
-            f"{failures} of {replicates} bootstrap replicates were not finite; "
-            "check the weight function and the margins"
-        )
-    estimate, lower, upper = (reshaped(x, h.shape + x.shape[1:]) for x in arrays)
+    found = bootstrap_limits(key, smoother, sample, at, h, plan, replicates, memory, progress)
+    _check_finite(found.critical_value, found.suprema)
     kind = f"{'dependent ' if serial else ''}{calibration} bootstrap, {width} width"
-    labels = kind, smoother.name, len(sample)
-    return Band(estimate, lower, upper, at, h, critical, level, *labels, block_length=length)
+    labels = kind, smoother.name, sample.n
+    return Band(*found[:3], at, h, found.critical_value, level, *labels, block_length=length)
+
+
+@check.if_concrete
+def _check_finite(critical_value: Array, suprema: Array) -> None:
+    if not np.isfinite(critical_value):
+        raise FloatingPointError(
+            f"{np.count_nonzero(~np.isfinite(suprema))} of {len(suprema)} bootstrap replicates "
+            "were not finite; check the weight function and the margins"
+        )

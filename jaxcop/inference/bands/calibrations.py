@@ -13,18 +13,17 @@ from jaxcop.core.points import At
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.distribution.engine import estimate
 from jaxcop.distribution.smoothers import EMPIRICAL, BandwidthFree, Smoother
-from jaxcop.distribution.sweeps.sweep import Sweep
 from jaxcop.distribution.weight_functions import approximate_beta
 from jaxcop.inference.bands.envelope import as_copula
 from jaxcop.inference.limit import Slopes, less_margins, slopes_for_any, with_margins
-from jaxcop.numerics.batches import draw
 from jaxcop.numerics.sorting import argsort, invert, take, unsort
-from jaxcop.resampling.schemes import EmpiricalBeta, Multipliers, Rows, Scheme
+from jaxcop.resampling.schemes import EmpiricalBeta, Multipliers, Rows, Scheme, bits_for_rows
 from jaxcop.resampling.serial import DependentMultipliers
 from jaxcop.samples.margins import Fit, apply_fits
 from jaxcop.samples.pairwise import pairing, pairing_of_ranks
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.ties import Ties
+from jaxcop.supremum.sweeps.sweep import Sweep
 
 _BETA_COPULA = BandwidthFree(approximate_beta)
 # Takes one bandwidth's simulated error and that bandwidth's slice of a context.
@@ -157,7 +156,7 @@ def _sorted_ranks(permutation: Array) -> Array:
 
 
 def _ties_broken(key: Array, sample: Sample) -> Array:
-    bits = draw(jax.random.bits, key, (sample.dim, sample.slots), jnp.uint32)
+    bits = bits_for_rows(key, sample.dim, len(sample))
     if sample.unpadded_n is not None:  # Padding is shuffled to the end.
         bits = jnp.where(jnp.arange(len(sample))[None] < sample.unpadded_n, bits, ~jnp.uint32(0))
     if sample.dim > 2:
@@ -170,7 +169,6 @@ def _ties_broken(key: Array, sample: Sample) -> Array:
 CALIBRATIONS = {"beta": _beta, "multiplier": _multiplier, "resample": _resample}
 
 
-@jax.jit(static_argnames=["name", "clip"])
 def calibrate(
     key: Array,
     sample: Sample,
@@ -181,5 +179,5 @@ def calibrate(
     clip: bool,
 ) -> Calibration:
     """The calibration `name` of the sweep's estimator, whose estimates for the sample are given."""
-    ranks = _ties_broken(key, sample)
+    ranks = sample.ranks if sample.tied is False else _ties_broken(key, sample)
     return CALIBRATIONS[name](_Given(sample, ranks, sweep, estimates, block_length, clip))

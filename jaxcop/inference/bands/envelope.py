@@ -14,7 +14,7 @@ from jaxcop.core.points import At, Grid, as_rows, coordinates, dimension
 from jaxcop.numerics.batches import map_in_batches
 from jaxcop.numerics.maxima import min_over
 from jaxcop.samples.sample import Sample
-from jaxcop.samples.ties import Blocks
+from jaxcop.samples.ties import TieGroups
 
 _MOST_PAIRS = 2**22
 
@@ -79,13 +79,12 @@ def envelope(lower: Array, upper: Array, known: At, wanted: At) -> tuple[Array, 
     return least, _least_upper(upper, known, wanted)
 
 
-def _informative_end(x: Array, blocks: Blocks) -> Array:
-    """The nearer end of each x's block, but not an edge of the square, where nothing is learnt."""
-    lower, upper = blocks.around(x)
+def _informative_end(x: Array, groups: TieGroups) -> Array:
+    """The nearer end of each x's group, but not an edge of the square, where nothing is learnt."""
+    lower, upper = groups.around(x)
     return jnp.where((upper >= 1) | ((x - lower < upper - x) & (lower > 0)), lower, upper)
 
 
-@jax.jit
 def identified_points(sample: Sample, at: At) -> At:
     """Points near `at` where the ranked sample's ties leave the copula identified.
 
@@ -94,11 +93,11 @@ def identified_points(sample: Sample, at: At) -> At:
     """
     if not isinstance(at, Grid) and sample.dim > 2:
 
-        def ends(x: Array, blocks: Blocks) -> Array:
-            return jnp.concatenate([*blocks.around(x), _informative_end(x, blocks)])
+        def ends(x: Array, groups: TieGroups) -> Array:
+            return jnp.concatenate([*groups.around(x), _informative_end(x, groups)])
 
-        return jax.vmap(ends, out_axes=1)(at.reshape(-1, sample.dim).T, sample.blocks())
-    first, second = map(sample.blocks().column, (0, 1))
+        return jax.vmap(ends, out_axes=1)(at.reshape(-1, sample.dim).T, sample.tie_groups())
+    first, second = map(sample.tie_groups().column, (0, 1))
     if isinstance(at, Grid):
         return Grid(_informative_end(at.u, first), _informative_end(at.v, second))
     u, v = at.reshape(-1, 2).T

@@ -13,7 +13,7 @@ from jaxcop.numerics.maxima import max_over
 from jaxcop.samples.pairwise import map_pairs
 from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
-from jaxcop.samples.ties import Blocks
+from jaxcop.samples.ties import TieGroups
 
 _BEND_DEGREE = 5
 
@@ -103,28 +103,28 @@ def _widening(u: Any, v: Any, sample: Sample, pilot: Pilot, allowances: Allowanc
     return 1 + (rows + allowances.lost_blocks * pilot.block) * _row_share(sample)
 
 
-def _hidden_slope(x: Array, blocks: Blocks, step: Array) -> Array:
-    """The mean width of the blocks of ties that meet at each x."""
-    (left, _), (_, right) = blocks.around(x - step), blocks.around(x + step)
+def _hidden_slope(x: Array, groups: TieGroups, step: Array) -> Array:
+    """The mean width of the tie groups that meet at each x."""
+    (left, _), (_, right) = groups.around(jnp.stack([x - step, x + step]))
     return (right - left) / 2 - step
 
 
 def _hidden_variance(at: At, sample: Sample) -> Array:
     """What the sample does not show, because of its ties or its weights.
 
-    Where a block of ties ends is random, and the copula moves there by its slope times the shift.
-    The bootstrap gives that slope its mean over the blocks on both sides, and the true one is taken
+    Where a tie group ends is random, and the copula moves there by its slope times the shift.
+    The bootstrap gives that slope its mean over the groups on both sides, and the true one is taken
     to differ by their width. With weights, one heavy row is taken to be missing.
     """
     u, v = _leading(at)
     variance = jnp.zeros_like(u * v)
     if sample.tied is not False:
-        step, blocks = 0.5 / jnp.asarray(sample.count, sample.dtype), sample.blocks()
+        step, groups = 0.5 / jnp.asarray(sample.count, sample.dtype), sample.tie_groups()
         if isinstance(at, Grid) or sample.dim == 2:
-            by_u, by_v = (_hidden_slope(x, blocks.column(j), step) for j, x in enumerate((u, v)))
+            by_u, by_v = (_hidden_slope(x, groups.column(j), step) for j, x in enumerate((u, v)))
             squares = by_u**2 + by_v**2
         else:  # An end at 1 does not move, and the further coordinates make every slope smaller.
-            each = jax.vmap(_hidden_slope, (-1, 0, None), -1)(at, blocks, step)
+            each = jax.vmap(_hidden_slope, (-1, 0, None), -1)(at, groups, step)
             squares = jnp.sum(jnp.where(at < 1, each**2, 0), -1) * jnp.sort(at)[..., 2:].prod(-1)
         variance += squares * 4 * u * (1 - u) * v * (1 - v) / sample.effective_size
     return variance + _row_share(sample) ** 2 if sample.is_weighted else variance

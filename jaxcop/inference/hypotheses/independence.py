@@ -10,25 +10,24 @@ import numpy as np
 from jax import Array
 
 from jaxcop.copulas.family import Family
-from jaxcop.copulas.weak import Independence
+from jaxcop.copulas.independence import Independence
 from jaxcop.core import check
 from jaxcop.core.labels import column_names, printable
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import is_plain, table
-from jaxcop.core.types import Numbers, as_array, as_tuple, is_concrete
+from jaxcop.core.types import Numbers, as_array, as_tuple
 from jaxcop.distribution.smoothers import EMPIRICAL
 from jaxcop.fitting.estimation import no_fit
-from jaxcop.inference.hypotheses.goodness import GofResult, conclude
+from jaxcop.inference.hypotheses.gof_result import GofResult, conclude
 from jaxcop.inference.hypotheses.groups import as_blocks, as_subsets
 from jaxcop.inference.hypotheses.mutual import MutualFindings, mutual_findings, mutual_statistics
 from jaxcop.inference.hypotheses.statistics import Measured, Recipe
 from jaxcop.montecarlo.runner import simulate
-from jaxcop.numerics.batches import draws_survive_padding
 from jaxcop.numerics.products import matmul
 from jaxcop.resampling.schemes import Permutations, Resampled, Scheme
 from jaxcop.resampling.serial import ShiftedBlocks
 from jaxcop.resampling.serial_length import Serial, check_serial
-from jaxcop.samples.boundary import as_sample, refuse_weights
+from jaxcop.samples.boundary.checked import checked_sample, refuse_weights
 from jaxcop.samples.pairs import concordance, rank_draws, widest_batch
 from jaxcop.samples.sample import Sample, by_row
 from jaxcop.samples.ties import Ties
@@ -106,7 +105,7 @@ class IndependenceResult(GofResult):
 
     def __repr__(self) -> str:
         lines = [GofResult.__repr__(self)]
-        if not is_plain(self.clamped) or not is_concrete(self):
+        if not is_plain(self.clamped) or not is_plain(self.pvalue, None):
             return lines[0]
         columns = [
             [printable(self.names[j]) if self.names else str(j) for j in x] for x in self.blocks
@@ -137,7 +136,7 @@ def _as_fields(found: MutualFindings, recipe: Recipe) -> tuple[list[Array], ...]
     overall = (x[..., :1, None] for x in (found.statistics, found.pvalues, found.null))
     each = [recipe.squeeze(x.repeat(len(recipe.statistics), -1)) for x in overall]
     failures = jnp.isnan(found.null[:, 0]).sum() + jnp.isnan(found.statistics[0])
-    status = [jnp.zeros((), bool), jnp.zeros_like(failures), failures, jnp.zeros((), bool)]
+    status = [jnp.zeros((), bool), jnp.zeros_like(failures), failures]
     return each, status, [found.statistics[1:], found.pvalues[1:], found.adjusted]
 
 
@@ -157,8 +156,10 @@ def _mutual_test(
     null = run(Resampled(scheme, measure))
     found = mutual_findings(measure, sample.unranked(), measure.of_data(), null)
     overall, status, own = _as_fields(found, recipe)
-    fields: Any = *overall, Independence(dim=count), *status, tuple(recipe.labels), length
-    return IndependenceResult(*fields, *(own if groups["subsets"] else ()), **groups)
+    fields: Any = *overall, Independence(dim=count), *status, tuple(recipe.labels)
+    return IndependenceResult(
+        *fields, *(own if groups["subsets"] else ()), **groups, block_length=length
+    )
 
 
 def independence_test(
@@ -204,7 +205,10 @@ def independence_test(
         >>> print(f"{jc.independence_test(jax.random.key(1), uv).pvalue:.3f}")
         0.001
     """
-    key, sample = check.key(key), as_sample(uv, weights, many=True).ranked()
+    # The other forms shift whole columns, or count on their length.
+    is_plain_pair = np.shape(uv)[1:] == (2,) and blocks is None and not (subsets or serial)
+    pad = is_plain_pair and "ks" not in as_tuple("statistic", statistic)[0]
+    key, sample = check.key(key), checked_sample(uv, weights, many=True, pad=pad)
     advice = 'use gof_test with "independence" and bootstrap="multiplier"'
     refuse_weights(sample, "independence_test", f"weighted rows cannot be paired anew; {advice}")
     for name in as_tuple("statistic", statistic)[0]:
@@ -218,8 +222,6 @@ def independence_test(
     chosen = as_subsets(subsets, len(groups))
     if sample.dim > 2 or chosen or blocks is not None:
         return _mutual_test(run, sample, recipe, length, blocks=groups, subsets=chosen, names=names)
-    if "ks" not in recipe.statistics and length is None and draws_survive_padding(key):
-        sample, levels = sample.padded(), 0
     departures = _Departures(sample.ties, recipe, levels)
     scheme: Scheme = (
         Permutations(len(sample)) if length is None else ShiftedBlocks(sample.ranks, length)

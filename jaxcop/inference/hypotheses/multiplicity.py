@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxcop.inference.hypotheses.goodness import GofResult
+from jaxcop.inference.hypotheses.gof_result import GofResult
 
 _USUAL_REPLICATES, _FIRST_LOOK = 999, 199
 

@@ -63,7 +63,7 @@ class _Expansion:
 def prepare_multipliers(
     recipe: Recipe, family: Family, sample: Sample, block_length: Array | None
 ) -> tuple[Measured, Resampled]:
-    """Everything that depends on the rows. No node lies inside a block of ties."""
+    """Everything that depends on the rows. No node lies inside a tie group."""
     n, dtype, sample = len(sample), sample.dtype, from_own_ranks(sample)
     tau, fit = sample_tau(sample), fit_sample(family, sample, recipe.by)
     copula, at = member_at(family, fit.point), identified_grid(sample, recipe.at)

@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.inference.hypotheses.groups import Groups, as_indices
-from jaxcop.numerics.batches import map_blocks
+from jaxcop.numerics.batches import map_rows
 from jaxcop.numerics.products import matmul
 from jaxcop.numerics.sorting import argsort, take
 from jaxcop.resampling.conclusions import monte_carlo_pvalue
@@ -114,7 +114,7 @@ def mutual_statistics(sample: Sample, blocks: Groups, subsets: Groups) -> Mutual
     def row_means(rows: Array) -> Array:
         return _product(jnp.minimum(rows.swapaxes(0, 1)[..., None], above[:, None])).mean(axis=-1)
 
-    means = map_blocks(row_means, jnp.moveaxis(above, -1, 0), above.size).T
+    means = map_rows(row_means, jnp.moveaxis(above, -1, 0), above.size).T
     scales = jnp.maximum(means.mean(axis=1, keepdims=True), jnp.finfo(sample.dtype).tiny)
     largest = jnp.maximum(_product(above).max(axis=1) / scales[:, 0], 1)
     headroom = _LARGEST_LOG - jnp.log(largest).sum()

@@ -2,7 +2,6 @@
 
 import dataclasses
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -10,7 +9,6 @@ from jax.typing import ArrayLike
 
 from jaxcop.copulas.family import Family
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.core.types import is_transformed
 from jaxcop.fitting.estimation import point_size
 from jaxcop.fitting.tied_concordance import tie_scale
 from jaxcop.inference.hypotheses.statistics import Distances, Measured, Recipe
@@ -18,6 +16,7 @@ from jaxcop.montecarlo.runner import first_row, simulate
 from jaxcop.resampling.schemes import FromFit, Resampled
 from jaxcop.samples.pairs import rank_draws
 from jaxcop.samples.sample import Sample
+from jaxcop.samples.sizes import shared_size
 
 
 @pytree_dataclass
@@ -47,13 +46,11 @@ def parametric_bootstrap(
 ) -> tuple[Measured, Measured]:
     """The data's fit and statistics, and those of each replicate."""
     point = np.zeros(point_size(family), sample.dtype)
-    scheme = FromFit(family, point, len(sample), sample.unpadded_n)
+    # Drawn at the size that padding gives, so that it changes no replicate.
+    scheme = FromFit(family, point, len(sample), shared_size(len(sample)))
     given = recipe, (family,), sample.ties, sample.tied, (tie_scale(family, sample, recipe.by),)
     statistic = _DrawsOrData(*given, ranks=sample.ranks, is_data=np.True_)
-    if is_transformed():
-        (observed,) = jax.tree.map(lambda leaf: leaf[0], statistic.of_ranks(sample.ranks[None]))
-    else:
-        (observed,) = first_row(key, Resampled(scheme, statistic), replicates, memory)
+    (observed,) = first_row(key, Resampled(scheme, statistic), replicates, memory)
     scheme = dataclasses.replace(scheme, point=observed.fit.point)
     null = Resampled(scheme, dataclasses.replace(statistic, is_data=np.False_))
     return observed, simulate(key, null, replicates, memory=memory, progress=progress)[0]

@@ -112,11 +112,11 @@ class Recipe:
 
 
 def identified_grid(sample: Sample, at: Grid) -> Grid:
-    """`at` with each line that crosses a block of ties moved to the block's nearer end."""
+    """`at` with each line that crosses a tie group moved to the group's nearer end."""
     if sample.tied is False or sample.dim > 2:
         return at
-    blocks = sample.blocks()
-    return Grid(blocks.column(0).nearest_end(at.u), blocks.column(1).nearest_end(at.v))
+    groups = sample.tie_groups()
+    return Grid(groups.column(0).nearest_end(at.u), groups.column(1).nearest_end(at.v))
 
 
 class Measured(NamedTuple):
@@ -144,7 +144,6 @@ class Distances:
     def __call__(self, draws: Array) -> list[Measured]:
         return self.of_ranks(rank_draws(draws, self.ties.unpadded_n))
 
-    @jax.jit
     def of_ranks(self, ranks: Array) -> list[Measured]:
         return jax.vmap(self._one)(ranks, *counted(ranks, self.ties, self.recipe.dtype))
 
@@ -154,8 +153,8 @@ class Distances:
         sample = Sample.from_ranks(ranks, self.ties, dtype, self.tied)
         tops, at = self.ties.tops(dtype), identified_grid(sample, recipe.at)
         if self.tied is not False:
-            blocks = sample.blocks()
-            tops = jnp.where(blocks.spread, blocks.upper, tops)
+            groups = sample.tie_groups()
+            tops = jnp.where(groups.spread, groups.upper, tops)
         bandwidths, at_points, on_grid = recipe.choose_bandwidths(sample, tau), [], []
         for smoother, h in zip(recipe.smoothers, bandwidths, strict=True):
             if recipe.needs_grid:

@@ -10,14 +10,14 @@ from jax import Array
 
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.core.types import Numbers, is_concrete
+from jaxcop.core.types import Numbers
 from jaxcop.inference.structure.cusum import cusum
-from jaxcop.inference.structure.parts import MOST_ROWS, SeparateParts, exact_path
 from jaxcop.inference.structure.points import row_points
 from jaxcop.inference.structure.process import RankedRows
-from jaxcop.inference.structure.running import Request, StructureResult, judge
+from jaxcop.inference.structure.request import Request, StructureResult, judge
+from jaxcop.inference.structure.subsample_ranks import MOST_ROWS, SeparateParts, exact_path
 from jaxcop.resampling.serial_length import Serial, check_serial, length_for_band
-from jaxcop.samples.boundary import refuse_weights
+from jaxcop.samples.boundary.checked import refuse_weights
 from jaxcop.samples.sample import Sample
 
 
@@ -135,17 +135,19 @@ def change_point_test(
     if request.block_length is not None and check_serial(serial) is True:
         # Spells of high volatility pass for changes, unless the blocks span them. Long blocks cost
         # power, so the published length stays wherever the columns' own memory is as plain.
-        request = request._replace(
-            block_length=length_for_band(sample.padded(), request.block_length, 1.0)
-        )
+        request = request._replace(block_length=length_for_band(sample, request.block_length, 1.0))
     found = observe_change(sample, _row_numbers(sample, weights), linear, bootstrap, resolution)
     # The influences have the mean 0 already, and the published multipliers are not centred.
     null = request.simulate(request.multipliers(centred=False), found.replicate)
-    common = *judge(sample, found.statistic, null), null, found.unidentified, request.block_length
-    return ChangePointResult(*common, "a constant copula", found.cuts, found.path, found.location)
+    statistic, pvalue = judge(sample, found.statistic, null)
+    common = statistic, pvalue, null, found.unidentified, "a constant copula"
+    return ChangePointResult(
+        *common, found.cuts, found.path, found.location, block_length=request.block_length
+    )
 
 
 def _row_numbers(sample: Sample, weights: Numbers | None) -> np.ndarray:
-    if weights is None or not is_concrete(weights):
+    """The boundary drops rows of weight 0, but they still count as rows of `uv`."""
+    if weights is None or len(sample) == np.shape(weights)[0]:
         return np.arange(1, len(sample) + 1, dtype=np.int32)
     return np.flatnonzero(np.asarray(weights)).astype(np.int32) + 1

@@ -33,8 +33,8 @@ class Perturbations:
     def table(self) -> Array:
         return self.influences.of_rows(self.lower, self.upper)
 
-    def in_blocks(self, multipliers: Array, size: int) -> tuple[Array, ...]:
-        """The rows, `size` at a time, for `of_block`. Those added at the end count for nothing."""
+    def in_batches(self, multipliers: Array, size: int) -> tuple[Array, ...]:
+        """The rows, `size` at a time, for `of_batch`. Those added at the end count for nothing."""
         extra = -len(self.lower) % size
         lower, upper, multipliers = (
             jnp.pad(x, ((0, extra), (0, 0))).reshape(-1, size, x.shape[1])
@@ -42,18 +42,18 @@ class Perturbations:
         )
         return lower, upper, multipliers
 
-    def of_block(self, block: tuple[Array, ...]) -> Array:
-        return einsum("mn,nb->mb", self.influences.of_rows(block[0], block[1]), block[2])
+    def of_batch(self, batch: tuple[Array, ...]) -> Array:
+        return einsum("mn,nb->mb", self.influences.of_rows(batch[0], batch[1]), batch[2])
 
     def sums(self, multipliers: Array) -> Array:
         """The (m, batch) sums of the influences times (batch, n) multipliers."""
         n, m = len(self.lower), self.influences.means.shape[1]
-        blocks = -(-n // max(_TABLE_ENTRIES // m, 64))
-        if blocks == 1:
+        batches = -(-n // max(_TABLE_ENTRIES // m, 64))
+        if batches == 1:
             return einsum("mn,bn->mb", self.table(), multipliers)
         zero = jnp.zeros((m, len(multipliers)), multipliers.dtype)
-        rows = self.in_blocks(multipliers, -(-n // blocks))
-        return lax.scan(lambda total, block: (total + self.of_block(block), None), zero, rows)[0]
+        rows = self.in_batches(multipliers, -(-n // batches))
+        return lax.scan(lambda total, batch: (total + self.of_batch(batch), None), zero, rows)[0]
 
 
 @pytree_dataclass

@@ -53,11 +53,11 @@ class SpacedCuts:
         whole = self.rows.sums(multipliers)
 
         def advance(sums: Array, cut: tuple[tuple[Array, ...], Array]) -> tuple[Array, Array]:
-            sums += self.rows.of_block(cut[0])
+            sums += self.rows.of_batch(cut[0])
             return sums, jnp.sum((sums - cut[1] * whole) ** 2, axis=0)
 
-        blocks = tuple(x[:-1] for x in self.rows.in_blocks(multipliers, self.step))
-        return lax.scan(advance, jnp.zeros_like(whole), (blocks, self.shares))[1]
+        batches = tuple(x[:-1] for x in self.rows.in_batches(multipliers, self.step))
+        return lax.scan(advance, jnp.zeros_like(whole), (batches, self.shares))[1]
 
     def __call__(self, multipliers: Array) -> Array:
         return self.paths(multipliers).max(axis=0)

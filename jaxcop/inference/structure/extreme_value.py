@@ -10,7 +10,7 @@ from jaxcop.inference.structure.contrasts import Observed, contrast, with_pilot
 from jaxcop.inference.structure.kendall import kendall_moments_test
 from jaxcop.inference.structure.points import is_identified, row_points
 from jaxcop.inference.structure.process import RankedRows
-from jaxcop.inference.structure.running import Request, StructureResult
+from jaxcop.inference.structure.request import Request, StructureResult
 from jaxcop.resampling.serial_length import Serial
 from jaxcop.samples.sample import Sample
 

@@ -10,7 +10,7 @@ from jax import Array
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.inference.structure.contrasts import Observed
 from jaxcop.inference.structure.process import whole_ranks
-from jaxcop.numerics.batches import map_blocks
+from jaxcop.numerics.batches import map_rows
 from jaxcop.numerics.sorting import argsort, argsort_by, run_starts, take
 from jaxcop.resampling.schemes import Flips
 from jaxcop.samples.sample import Sample
@@ -24,7 +24,7 @@ def _mirrored(ranks: Array, is_radial: bool) -> Array:
 class _RestoredAsymmetry:
     """The statistic: give draws the data's ties, and compare them with their mirror images."""
 
-    middles: Array  # (2, n): for each place in a sorted column, the middle place of its block
+    middles: Array  # (2, n): for each place in a sorted column, the middle place of its group
     at: Array | None  # None for the rows' own points
     is_radial: bool = static()
     resolution: int = static()
@@ -54,7 +54,7 @@ class _RestoredAsymmetry:
             )
             return jnp.sum(here.astype(jnp.int32) - there.astype(jnp.int32), axis=1)
 
-        counts = map_blocks(gaps, ranks[step // 2 :: step] if self.at is None else self.at, n)
+        counts = map_rows(gaps, ranks[step // 2 :: step] if self.at is None else self.at, n)
         return jnp.mean(counts.astype(self.dtype) ** 2) / n
 
 

@@ -14,10 +14,10 @@ from jax.scipy.special import erfc
 from jaxcop.copulas.family import Family
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.fitting.fit import fit_sample
-from jaxcop.inference.structure.running import Request, StructureResult
+from jaxcop.inference.structure.request import Request, StructureResult
 from jaxcop.resampling.schemes import FromFit
 from jaxcop.resampling.serial import variances_of_means
-from jaxcop.samples.boundary import refuse_weights
+from jaxcop.samples.boundary.checked import refuse_weights
 from jaxcop.samples.pairs import concordance, rank_draws, weight_above, widest_batch
 from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
@@ -85,4 +85,4 @@ def kendall_moments_test(request: Request, name: str) -> StructureResult:
     null = sample.by_own_ties(under_gumbel, lambda _: np.zeros(request.replicates, sample.dtype))
     found = _standardised(request.key, sample, null, request.block_length, request.replicates)
     z, pvalue, normal, unidentified = found
-    return StructureResult(z, pvalue, normal, unidentified, request.block_length, name)
+    return StructureResult(z, pvalue, normal, unidentified, name, block_length=request.block_length)

@@ -6,7 +6,7 @@ from jax import Array, lax
 from jaxcop.inference.structure.process import RankedRows
 from jaxcop.numerics.sorting import argsort_by, take
 
-# Interpolating at u in a block (a, b) errs by about (u - a)(b - u) / (u (1 - u)), and the noise
+# Interpolating at u in a group (a, b) errs by about (u - a)(b - u) / (u (1 - u)), and the noise
 # there is about √(u (1 - u) / n). A point is used while their ratio is under this, at any n.
 _SLACK = 0.8
 

@@ -1,6 +1,6 @@
 """The empirical copula in units of ranks, and each row's influence on it.
 
-A row is an interval of ranks in each column: one rank wide, or as wide as its block of ties or its
+A row is an interval of ranks in each column: one rank wide, or as wide as its tie group or its
 weight. Its indicator rises evenly across the interval. At whole ranks that is the empirical copula
 of untied rows, and no comparison is left to rounding.
 """
@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from jaxcop.copulas.base import Copula
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.numerics.batches import map_blocks
+from jaxcop.numerics.batches import map_rows
 from jaxcop.numerics.products import matmul
 from jaxcop.samples.sample import Sample, by_place, by_row
 
@@ -42,7 +42,7 @@ class Influences:
     """Each row's influence on m sums of k values of the copula, as a table that is never stored.
 
     On one value it is 1(U ≤ u, V ≤ v) - C₁ 1(U ≤ u) - C₂ 1(V ≤ v), less the mean of that.
-    Inside a block of ties the value mixes those at the block's ends, whose slopes differ by a bend.
+    Inside a tie group the value mixes those at the group's ends, whose slopes differ by a bend.
     """
 
     at: Array  # (k, m, 2)
@@ -67,8 +67,8 @@ class Influences:
 class RankedRows:
     """A sample on the scale from 0 to `count`.
 
-    Ties hide the copula inside their blocks. A `pilot` then lends it the curvature that even
-    indicators lack, which changes nothing where blocks end.
+    Ties hide the copula inside their groups. A `pilot` then lends it the curvature that even
+    indicators lack, which changes nothing where groups end.
     """
 
     lower: Array  # (n, 2)
@@ -110,11 +110,11 @@ class RankedRows:
         """The share of the rows below each of (..., 2) points."""
         ramps = _ramps(self.lower, self.upper)
 
-        def block(at: Array) -> Array:
+        def group(at: Array) -> Array:
             u, v = _indicators(ramps, at)
             return matmul(u * v, self.weights)  # A CPU takes five times as long over a sum.
 
-        sums = map_blocks(block, at.reshape(-1, 2), len(self.weights))
+        sums = map_rows(group, at.reshape(-1, 2), len(self.weights))
         return sums.reshape(at.shape[:-1]) / self.count
 
     def nearest_corner(self, at: Array) -> Array:

@@ -11,10 +11,10 @@ from jaxcop.inference.structure.contrasts import Observed, contrast, with_pilot
 from jaxcop.inference.structure.flips import by_flips
 from jaxcop.inference.structure.points import is_identified, nearest_allowed, row_points
 from jaxcop.inference.structure.process import RankedRows
-from jaxcop.inference.structure.running import Request, StructureResult
+from jaxcop.inference.structure.request import Request, StructureResult
 from jaxcop.resampling.schemes import Flips
 from jaxcop.resampling.serial_length import Serial
-from jaxcop.samples.boundary import refuse_weights
+from jaxcop.samples.boundary.checked import refuse_weights
 from jaxcop.samples.sample import Sample
 
 _BOOTSTRAPS = ("pooled", "multiplier", "flip")

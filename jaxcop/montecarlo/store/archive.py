@@ -4,7 +4,7 @@ import contextlib
 import json
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -28,8 +28,14 @@ def different_study(folder: Path | None, difference: str) -> StudyError:
     )
 
 
-def _check_same_study(folder: Path, saved: dict, wanted: dict, replicates: Sequence[Any]) -> None:
-    if difference := first_difference(saved, wanted, replicates):
+def _check_same_study(folder: Path, saved: dict, wanted: dict) -> None:
+    if saved["format_version"] == 1:
+        raise StudyError(
+            f"{folder} holds a study of format version 1, which does not record enough to be "
+            "extended safely. Nothing was changed. load_study opens it; to run it again, choose "
+            "another folder."
+        )
+    if difference := first_difference(saved, wanted):
         raise different_study(folder, difference)
 
 
@@ -67,7 +73,7 @@ class Archive(contextlib.ExitStack):
     def check(self, manifest: dict[str, Any]) -> None:
         """Refuse a folder whose study differs from `manifest`, which may be partial."""
         if self.folder is not None and (saved := self.manifest()):
-            _check_same_study(self.folder, saved, manifest, ())
+            _check_same_study(self.folder, saved, manifest)
 
     def from_writer(self, question: Callable[[Path], Any]) -> Any:
         """The first process's answer, a JSON value, in every process. None with no folder."""
@@ -81,14 +87,14 @@ class Archive(contextlib.ExitStack):
         """What the folder's study.json holds, if anything."""
         return self.from_writer(storage.read_manifest) or {}
 
-    def open(self, manifest: dict[str, Any], replicates: Sequence[Any]) -> dict[str, Any]:
+    def open(self, manifest: dict[str, Any]) -> dict[str, Any]:
         """Take the folder, if it is empty or holds this study. Returns the folder's manifest."""
         self._results = [case["results"] for case in manifest["cases"]]
 
         def take(folder: Path) -> dict[str, Any]:
             self.enter_context(storage.sole_writer(folder))
             if saved := storage.read_manifest(folder):
-                _check_same_study(folder, saved, manifest, replicates)
+                _check_same_study(folder, saved, manifest)
             else:
                 storage.write_manifest(folder, manifest)
             return saved or manifest

@@ -46,7 +46,7 @@ def program_fingerprint(traced: Any, inputs: Any) -> str | None:
         _PROGRAM_DIGESTS[traced.jaxpr] = None if _HIDDEN.search(text) else digest(text)
     program = _PROGRAM_DIGESTS[traced.jaxpr]
     described = [_describe_input(leaf) for leaf in jax.tree.leaves(inputs)]
-    return program and digest(program, described, len(version.CORRECTIONS))
+    return program and digest(program, described, version.__version__)
 
 
 def source_fingerprint(manifest: dict[str, Any]) -> str | None:

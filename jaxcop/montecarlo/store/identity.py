@@ -14,7 +14,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcop.copulas.extensible import Extensible
+from jaxcop.copulas.any_dimension import AnyDimension
 from jaxcop.core.types import is_key
 
 _LISTED_VALUES = 64
@@ -36,11 +36,11 @@ def summary(leaf: Any) -> Any:
 
 
 def _is_pair(value: Any) -> bool:
-    return isinstance(value, Extensible) and value.dim == 2
+    return isinstance(value, AnyDimension) and value.dim == 2
 
 
 def _fields(value: Any) -> list[dataclasses.Field]:
-    """A copula's `dim` is recorded only above 2, as older studies have none."""
+    """A copula's `dim` is recorded only above 2."""
     return [x for x in dataclasses.fields(value) if not (x.name == "dim" and _is_pair(value))]
 
 

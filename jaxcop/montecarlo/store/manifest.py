@@ -3,7 +3,7 @@
 import json
 import os
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -13,7 +13,6 @@ import numpy as np
 from jax import Array
 
 from jaxcop import version
-from jaxcop.montecarlo.store import version_1
 from jaxcop.montecarlo.store.identity import identity
 from jaxcop.montecarlo.store.storage import FORMAT, FORMAT_VERSION
 
@@ -61,7 +60,6 @@ def describe_study(key: Array, specification: Any, cases: list[dict], counts: li
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "corrections": len(version.CORRECTIONS),
         "specification": as_json("specification", specification),
         "seed": seed,
         "dtype": str(jnp.result_type(float)),
@@ -71,12 +69,8 @@ def describe_study(key: Array, specification: Any, cases: list[dict], counts: li
     }
 
 
-def first_difference(saved: dict, wanted: dict, replicates: Sequence[Any]) -> str | None:
-    """Say where two manifests describe different studies. `replicates` are those of `wanted`."""
-    if saved["format_version"] == 1 and len(saved["cases"]) == len(replicates):
-        pairs = list(map(version_1.comparable, saved["cases"], wanted["cases"], replicates))
-        old, new = map(list, zip(*pairs, strict=True))
-        saved, wanted = saved | {"cases": old}, wanted | {"cases": new}
+def first_difference(saved: dict, wanted: dict) -> str | None:
+    """Say where two manifests describe different studies."""
     parts = [part for part in ("specification", "seed", "dtype", "cases") if part in wanted]
     return next(filter(None, (_difference(p, saved.get(p), wanted[p], 0.0) for p in parts)), None)
 

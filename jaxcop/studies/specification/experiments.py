@@ -14,9 +14,6 @@ from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import as_float
 from jaxcop.distribution.smoothers import as_smoother
 from jaxcop.inference.bands.kinds import band_options
-from jaxcop.inference.deviations import SQUARE
-from jaxcop.inference.square.zoom import GRID_SIZE
-from jaxcop.inference.supremum import bandwidth_range, deviation_replicate, lil_rate
 from jaxcop.montecarlo.chunks import Batched, Replicate
 from jaxcop.montecarlo.keys import key_from_seed
 from jaxcop.resampling.conclusions import check_replicates_for_test, rejects
@@ -24,6 +21,10 @@ from jaxcop.studies.coverage import coverage_replicate
 from jaxcop.studies.error import mise_replicate
 from jaxcop.studies.power import power_replicate
 from jaxcop.studies.specification.settings import REQUIRED, Setting
+from jaxcop.supremum.deviation import deviation_replicate
+from jaxcop.supremum.rates import bandwidth_range, lil_rate
+from jaxcop.supremum.replicates import SQUARE
+from jaxcop.supremum.square.zoom import GRID_SIZE
 
 Settings = Mapping[str, Any]
 

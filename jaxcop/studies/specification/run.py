@@ -26,6 +26,7 @@ from jaxcop.studies.error import DEFAULT_METHODS
 from jaxcop.studies.null_table import tables_for_study
 from jaxcop.studies.specification.experiments import EXPERIMENTS
 from jaxcop.studies.specification.settings import REQUIRED, Setting, read_settings
+from jaxcop.supremum.replicates import SQUARE
 
 _COMMON_KEYS = {
     "experiment": Setting(str, REQUIRED),
@@ -51,6 +52,8 @@ def _read(specification: Mapping[str, Any]) -> dict[str, Any]:
     else:  # report a misspelt key before a missing one
         keys = {name: key for own, _ in EXPERIMENTS.values() for name, key in own.items()}
     settings = read_settings("specification", specification, _COMMON_KEYS | keys)
+    if settings["experiment"] == "supremum" and "grid" not in specification:
+        settings.setdefault("at", SQUARE)
     target = settings.get("target", "cdf")
     check.known("target", target, DEFAULT_METHODS)
     default = "empirical" if settings["experiment"] == "power" else DEFAULT_METHODS[target]

@@ -11,7 +11,7 @@ from jaxcop.inference.structure.change_point import observe_change
 from jaxcop.inference.structure.extreme_value import observe_stability
 from jaxcop.inference.structure.symmetry import observe_symmetry
 from jaxcop.resampling.serial import moving_average
-from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.boundary.checked import checked_sample
 
 KEY = jax.random.key(0)
 GRID = jc.Grid(*[np.linspace(0.05, 0.95, 20)] * 2)
@@ -65,7 +65,10 @@ def test_statistic_and_pvalue(known, samples, data, name, test, options, replica
 
 
 def test_replicates_from_the_same_multipliers(known, samples):
-    expected, sample = known["multiplier_replicates"], as_sample(samples["continuous"]).ranked()
+    expected, sample = (
+        known["multiplier_replicates"],
+        checked_sample(samples["continuous"], pad=False),
+    )
     noise = np.float32(expected["multipliers"])
     noise -= noise.mean(axis=1, keepdims=True)
     found = {
@@ -102,7 +105,10 @@ def test_pvalues_of_a_change(known, samples, index):
 
 @pytest.mark.parametrize("bootstrap", ["nonseq", pytest.param("seq", marks=pytest.mark.slow)])
 def test_replicates_of_a_change(known, samples, reference, bootstrap):
-    sample, numbers = as_sample(samples["series"]).ranked(), np.arange(1, 201, dtype=np.int32)
+    sample, numbers = (
+        checked_sample(samples["series"], pad=False),
+        np.arange(1, 201, dtype=np.int32),
+    )
     replicate = observe_change(sample, numbers, False, bootstrap, 1024).replicate
     found = jax.jit(lambda f, z: f(jax.vmap(lambda x: moving_average(x, 17, 200))(z)))(
         replicate, np.float32(reference("series")["init_seq"])

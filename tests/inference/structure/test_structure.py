@@ -15,7 +15,7 @@ from jaxcop.inference.structure.change_point import observe_change
 from jaxcop.inference.structure.contrasts import Perturbations
 from jaxcop.inference.structure.cusum import cusum
 from jaxcop.inference.structure.process import RankedRows
-from jaxcop.samples.boundary import as_sample
+from jaxcop.samples.boundary.checked import checked_sample
 from tests.calls.calls import data
 
 KEY = jax.random.key(0)
@@ -40,7 +40,7 @@ def ranks_of(uv):
 
 def test_the_path_and_its_replicates_against_direct_sums():
     uv, noise = data(N)[0], np.random.default_rng(0).standard_normal((3, N), np.float32)
-    found = observe_change(as_sample(uv).ranked(), np.arange(N), False, "nonseq", 1024)
+    found = observe_change(checked_sample(uv, pad=False), np.arange(N), False, "nonseq", 1024)
     path, replicates = numpy_change_point(np.asarray(uv), noise)
     np.testing.assert_allclose(found.path, path, rtol=1e-4)
     np.testing.assert_allclose(jax.jit(lambda f: f(noise))(found.replicate), replicates, rtol=1e-4)
@@ -55,12 +55,12 @@ def test_spaced_cuts_are_some_of_every_cut(monkeypatch):
         rows = RankedRows.of(sample)
         return [cusum(rows, rows.upper, rows.weights, step).paths(noise) for step in (1, 5)]
 
-    every, spaced = paths(as_sample(*data(N, "tied weighted")).ranked())
+    every, spaced = paths(checked_sample(*data(N, "tied weighted"), pad=False))
     np.testing.assert_allclose(spaced, every[4::5], rtol=1e-3)
 
 
 def test_inside_blocks_an_influence_mixes_those_at_the_corners():
-    sample, pilot = as_sample(data(N, "tied")[0]).ranked(), jc.Clayton(2.0)
+    sample, pilot = checked_sample(data(N, "tied")[0], pad=False), jc.Clayton(2.0)
     rows = jax.jit(RankedRows.of)(sample, pilot)
     ends = [np.unique(x) for x in rows.edges]
     u, v = ends[0][np.diff(ends[0]).argmax() :][:2], np.float32([0, ends[1][0]])

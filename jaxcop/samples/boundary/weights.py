@@ -1,0 +1,49 @@
+"""A user's sampling weights: checked, and scaled to mean 1."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxcop.core import check
+from jaxcop.core.tracing import is_concrete
+from jaxcop.io.table import Table
+from jaxcop.samples.sample import Sample
+
+
+def weights_of(data: Any, weights: Any) -> Any:
+    """Those that were given, or else a `Table`'s own."""
+    if isinstance(data, Sample) and weights is not None:
+        raise ValueError("a Sample carries its own weights: give them to as_sample, and not again")
+    return data.weights if weights is None and isinstance(data, Table) else weights
+
+
+def check_weights(weights: Any, n: int) -> Any:
+    """One weight for each of n rows: float64 in NumPy if they are concrete. None stays None."""
+    if weights is None:
+        return None
+    if np.shape(weights) != (n,):
+        raise ValueError(
+            f"weights must have one value for each row, shape ({n},); got {np.shape(weights)}"
+        )
+    if not is_concrete(weights):
+        return jnp.asarray(weights)
+    check.values("weights", weights, lambda w: (w >= 0) & np.isfinite(w), "finite and not negative")
+    weights = np.asarray(weights, float)
+    if (count := np.count_nonzero(weights)) < 2:
+        raise ValueError(f"at least 2 rows need a positive weight; got {count}")
+    return weights
+
+
+def scale_weights(weights: Any, dtype: Any) -> Any:
+    """Checked weights with mean 1, or None if they are known to be equal.
+
+    Traced weights cannot be refused, so one that is negative makes them all NaN.
+    """
+    if weights is None or (is_concrete(weights) and (weights == weights[0]).all()):
+        return None
+    xp = weights.__array_namespace__()
+    # The scale cancels, so no gradient need pass through it.
+    relative = weights / (weights if xp is np else lax.stop_gradient(weights)).max()
+    return xp.where(weights.min() >= 0, relative / relative.mean(), xp.nan).astype(dtype)
