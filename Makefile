@@ -31,9 +31,9 @@ demo: .venv/.plot
 test: .venv/.dev
 	$(BIN)/python -m pytest -q -n auto --dist worksteal
 
-# Every test, the long ones too, compiled with full optimisation.
+# Every test, the long ones too.
 test-slow: .venv/.dev
-	$(BIN)/python -m pytest -q -n auto --dist worksteal -m "" --optimize
+	$(BIN)/python -m pytest -q -n auto --dist worksteal -m ""
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -156,7 +156,7 @@ def asks(node):
 
 
 def questions_in_cores(package):
-    """Modules past the boundary that ask whether a value is concrete, and jitted functions that do."""
+    """The modules past the boundary, and the jitted functions, that ask if a value is concrete."""
     for _, path, tree in modules(package):
         name = path.relative_to(package).as_posix()
         if asks(tree) and not name.startswith(BOUNDARY):

@@ -23,7 +23,7 @@ from experiments.benchmark import (
     vine_jobs,
 )
 from experiments.benchmark.cases import Figures
-from experiments.benchmark.first_answers import first_answers
+from experiments.benchmark.first_answers import first_answers, first_calls
 
 Row = dict[str, Any]
 Rows = Iterator[Row]
@@ -235,7 +235,7 @@ def files() -> Rows:
 
 _SWEEPS = sweeps, baseline, square, paths, methods, large
 _OTHERS = bands, tests, fits, many_columns, structure, densities, vines, ties, studies, files
-SECTIONS = {each.__name__: each for each in (first_answers, *_SWEEPS, *_OTHERS)}
+SECTIONS = {each.__name__: each for each in (first_calls, first_answers, *_SWEEPS, *_OTHERS)}
 
 
 def processor() -> str:

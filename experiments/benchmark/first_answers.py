@@ -1,6 +1,8 @@
-"""What a new user waits for: whole processes from an empty cache, and then a longer file."""
+"""What a new user waits for, from an empty cache: a first call, a first file, and the next file."""
 
+import contextlib
 import io
+import itertools
 import os
 import subprocess
 import sys
@@ -15,9 +17,19 @@ import numpy as np
 
 from experiments.benchmark.peer_jobs import PEERS
 
-RELEASE = "81bbc6e"
-# The greatest shares of the release's time beyond `import jax`, for the first file and the next.
-TARGETS = {"band": (0.5, 0.25), "gof": (0.25, 0.12), "density": (0.5, 0.25)}
+RELEASE = "9a8d5a3"
+COMMANDS = "band", "gof", "density"
+# The greatest share of the release's time that a first call may take, once both compile it.
+CALLS: dict[tuple[str, str], float | None] = {
+    **{
+        (job, kind): 0.6
+        for job in ("fit_kernel", "bootstrap_band", "gof_test")
+        for kind in ("untied", "tied")
+    },
+    ("select_family", "tied"): 0.35,
+    ("sup_deviation", "untied"): None,
+    ("fit_vine", "untied"): None,
+}
 ROWS = 400, 430
 _ROOT = Path(__file__).parents[2]
 
@@ -42,59 +54,75 @@ def unpack_release(folder: Path) -> Path | None:
     return folder
 
 
-def process_seconds(*arguments: Any, source: Path = _ROOT, cache: str = "") -> float:
-    """One run of Python, which finds the package in `source` and keeps its programs in `cache`."""
+def run_python(*arguments: Any, source: Path = _ROOT, cache: str = "") -> tuple[float, str]:
+    """Its time and its output. It finds the package in `source`, and keeps programs in `cache`."""
     environment = {name: x for name, x in os.environ.items() if "COMPILATION_CACHE" not in name}
     environment |= {"XDG_CACHE_HOME": cache, "PYTHONPATH": str(source)}
     command, start = [sys.executable, *map(str, arguments)], time.perf_counter()
     done = subprocess.run(command, cwd=source, env=environment, capture_output=True, check=False)
     if done.returncode:
         raise RuntimeError(f"{command} failed:\n{done.stderr.decode(errors='replace')}")
-    return time.perf_counter() - start
+    return time.perf_counter() - start, done.stdout.decode()
 
 
 def in_a_row(command: str, files: list[Path], source: Path) -> list[float]:
     with tempfile.TemporaryDirectory() as cache:
         run = "-m", "jaxcop", command
-        return [process_seconds(*run, file, source=source, cache=cache) for file in files]
+        return [run_python(*run, file, source=source, cache=cache)[0] for file in files]
 
 
 def peer_figures(command: str, file: Path, is_wanted: bool) -> dict[str, Any]:
     if command not in PEERS or not is_wanted:
         return {"peer": "", "peer's": ""}
-    seconds = process_seconds("-m", "experiments.benchmark.peer_jobs", command, file)
+    seconds, _ = run_python("-m", "experiments.benchmark.peer_jobs", command, file)
     return {"peer": PEERS[command][0], "peer's": seconds}
 
 
-def compare(command: str, files: list[Path], release: Path | None) -> Iterator[dict[str, Any]]:
-    def our_round() -> list[float]:
-        return [process_seconds("-c", "import jax"), *in_a_row(command, files, _ROOT)]
+def _judged(share: float, target: float | None) -> dict[str, Any]:
+    if target is None or np.isnan(share):
+        return {"share": share, "target": "", "met": ""}
+    return {"share": share, "target": f"<= {target}", "met": "yes" if share <= target else "NO"}
 
-    # The release takes minutes, so it runs once, between two rounds of ours.
-    before = our_round()
-    released = [] if release is None else [in_a_row(command, files, release)]
-    start, *ours = np.mean([before, our_round()], axis=0).tolist()
-    for index, target in enumerate(TARGETS[command]):
-        row: dict[str, Any] = {"seconds": ours[index], "import jax": start}
-        row |= dict.fromkeys([RELEASE, "share", "target", "met"], "")
-        for theirs in released:
-            share = (ours[index] - start) / (theirs[index] - start)
-            row |= {RELEASE: theirs[index], "share": share, "target": f"<= {target}"}
-            row |= {"met": "yes" if share <= target else "NO"}
-        yield {"rows": ROWS[index]} | row
+
+@contextlib.contextmanager
+def _sources() -> Iterator[tuple[Path, Path | None]]:
+    """A scratch folder, and the release in it. Both packages have bytecode, as if installed."""
+    with tempfile.TemporaryDirectory() as name:
+        release = unpack_release(Path(name) / "release")
+        for source in filter(None, [_ROOT, release]):
+            run_python("-m", "compileall", "-q", "jaxcop", source=source)
+        yield Path(name), release
+
+
+def first_calls() -> Iterator[dict[str, Any]]:
+    def times(source: Path | None, *case: str) -> list[float]:
+        script = Path(__file__).with_name("first_calls.py")
+        return (
+            [np.nan] * 2
+            if source is None
+            else [*map(float, run_python(script, *case, source=source)[1].split())]
+        )
+
+    with _sources() as (_, release):
+        for case, target in CALLS.items():
+            (first, later), (old_first, old_later) = times(_ROOT, *case), times(release, *case)
+            print(f"{', '.join(case)}: {first:.1f} s", flush=True)
+            row = {"case": ", ".join(case), "first": first, f"{RELEASE} first": old_first}
+            yield (
+                row
+                | _judged(first / old_first, target)
+                | {"later": later, f"{RELEASE} later": old_later}
+            )
 
 
 def first_answers() -> Iterator[dict[str, Any]]:
-    with tempfile.TemporaryDirectory() as name:
-        release = unpack_release(Path(name) / "release")
-        for source in filter(None, [_ROOT, release]):  # An installed package has its bytecode.
-            process_seconds("-m", "compileall", "-q", "jaxcop", source=source)
-        for is_tied in (False, True):
-            files = [write_file(Path(name), n, is_tied) for n in ROWS]
-            for command in TARGETS:
-                case = f"{command}, {'tied' if is_tied else 'untied'}"
-                for file, row in zip(files, compare(command, files, release), strict=True):
-                    # A peer keeps nothing between runs, so one file is enough.
-                    peer = peer_figures(command, file, file == files[0] and not is_tied)
-                    print(f"{case}, {row['rows']} rows: {row['seconds']:.1f} s", flush=True)
-                    yield {"case": case} | row | peer
+    """The share is the next file's time over the release's for its first, which it interpreted."""
+    with _sources() as (folder, release):
+        for is_tied, command in itertools.product((False, True), COMMANDS):
+            files = [write_file(folder, n, is_tied) for n in ROWS]
+            first, following = in_a_row(command, files, _ROOT)
+            (old,) = [np.nan] if release is None else in_a_row(command, files[:1], release)
+            case = f"{command}, {'tied' if is_tied else 'untied'}"
+            print(f"{case}: {first:.1f} s", flush=True)
+            row = {"case": case, "first file": first, "next file": following, RELEASE: old}
+            yield row | _judged(following / old, 1) | peer_figures(command, files[0], not is_tied)

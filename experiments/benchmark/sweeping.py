@@ -31,12 +31,9 @@ def replicates_at(n: int) -> int:
 
 def _call(n: int, replicates: int, **options: Any) -> Callable[[], Any]:
     arguments = jax.random.key(0), jc.Frank(5.0), n, jc.bandwidth_range(n)
+    options.setdefault("at", jc.grid(101))
     return functools.partial(
-        jc.sup_deviation,
-        *arguments,
-        replicates=replicates,
-        progress=False,
-        **{"at": jc.grid(101)} | options,
+        jc.sup_deviation, *arguments, replicates=replicates, progress=False, **options
     )
 
 

@@ -129,7 +129,6 @@ JOBS = {
     "vine": _vine(2000, 30, Budget(100_000, 2, open_trips=1)),
     "power_replicate": _power(150, 8, Budget(5000, 24)),
 }
-QUICK_JOBS = ["sweep_500", "cdf_1e7", "power_replicate"]
 
 
 def shapes(job: Job) -> tuple[Any, Any]:

@@ -1,6 +1,7 @@
 """Running a command in JAX: its settings, its cache and its errors."""
 
 import argparse
+import atexit
 import contextlib
 import gc
 import importlib
@@ -49,6 +50,8 @@ def _configured(options: argparse.Namespace, cache: str | None) -> Iterator[None
         "jax_compilation_cache_dir": cache,
         # A command compiles many small programs, which the default threshold would skip.
         "jax_persistent_cache_min_compile_time_secs": 0.0,
+        # Recording the source line of each step slows tracing, and only a profiler reads it.
+        "jax_traceback_in_locations_limit": 0,
     }
     before = {name: jax.config.values[name] for name in wanted}
 
@@ -58,6 +61,7 @@ def _configured(options: argparse.Namespace, cache: str | None) -> Iterator[None
         compilation_cache.reset_cache()
 
     thresholds = gc.get_threshold()
+    atexit.register(gc.freeze)  # Python would search JAX's caches for garbage as it exits.
     apply(wanted)
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     try:

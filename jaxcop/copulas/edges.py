@@ -1,10 +1,9 @@
 """The edges of the unit cube: points kept off them, and probabilities made exact on them."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from jaxcop.numerics.batches import draw
 from jaxcop.numerics.elementary import clamp, moved
@@ -14,7 +13,7 @@ def fix_ends(probability: Array, argument: Array) -> Array:
     return jnp.where(argument <= 0, 0, jnp.where(argument >= 1, 1, clamp(probability, 0, 1)))
 
 
-def open_uniform(key: Array, shape: tuple[int, ...], dtype: Any) -> Array:
+def open_uniform(key: Array, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """Uniform draws halfway between the values of JAX's own, so never 0 or 1."""
     return draw(jax.random.uniform, key, shape, dtype) + jnp.finfo(dtype).epsneg
 

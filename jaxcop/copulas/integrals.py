@@ -5,11 +5,11 @@ panels in v end at conditional quantiles as well as at fixed places.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from jaxcop.numerics.elementary import by_precision
 from jaxcop.numerics.quadrature import constants, gauss_legendre, graded_to_ends, toward_ends
@@ -18,7 +18,7 @@ from jaxcop.numerics.quadrature import constants, gauss_legendre, graded_to_ends
 Ridges = Callable[[Array, Array], Array]
 
 
-def _rule(ridges: Ridges, dtype: Any) -> tuple[Array, Array, Array]:
+def _rule(ridges: Ridges, dtype: DTypeLike) -> tuple[Array, Array, Array]:
     """A column of u, and tables of v and of weights."""
     u, across = constants(graded_to_ends(by_precision(dtype, 32, 96)), dtype)
     logits = np.linspace(-1, 1, by_precision(dtype, 11, 25)) * by_precision(dtype, 9, 15)
@@ -39,13 +39,15 @@ def _integral(values: Array, weights: Array, comonotone: Array | float) -> Array
     return jnp.where(jnp.sum(weights * known) > 0.5, total, jnp.nan)
 
 
-def integrated_tau(slopes: Callable[[Array, Array], Array], ridges: Ridges, dtype: Any) -> Array:
+def integrated_tau(
+    slopes: Callable[[Array, Array], Array], ridges: Ridges, dtype: DTypeLike
+) -> Array:
     """1 - 4 ∬ C_u C_v, given that product of `slopes`."""
     u, v, weights = _rule(ridges, dtype)
     return 1 - 4 * _integral(slopes(u, v), weights, 0.0)
 
 
-def integrated_rho(cdf: Callable[[Array, Array], Array], ridges: Ridges, dtype: Any) -> Array:
+def integrated_rho(cdf: Callable[[Array, Array], Array], ridges: Ridges, dtype: DTypeLike) -> Array:
     """12 ∬ (C - uv)."""
     u, v, weights = _rule(ridges, dtype)
     return 12 * _integral(cdf(u, v) - u * v, weights, jnp.minimum(u, v) - u * v)

@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from jaxcop.copulas.base import Copula
 from jaxcop.copulas.parameters import Parameter
@@ -41,7 +42,7 @@ def _inverted(kind: Any, tau: Array) -> Array:
     return kind._invert_tau(tau)
 
 
-def parameter_limits(copula: Any, name: str, dtype: Any) -> Array:
+def parameter_limits(copula: Any, name: str, dtype: DTypeLike) -> Array:
     """The least and the greatest value that a fit may give."""
     if not follows_from_tau(copula, name):
         return jnp.asarray(copula.declared_parameters()[name].search, dtype)

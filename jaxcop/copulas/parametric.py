@@ -19,7 +19,7 @@ from jaxcop.copulas.inversion import inverted_conditional
 from jaxcop.copulas.matching import LARGEST_TAU, leading, with_tau
 from jaxcop.copulas.multivariate import Multivariate
 from jaxcop.copulas.parameters import Parameter, as_parameter
-from jaxcop.copulas.tails import in_double, ray_limits
+from jaxcop.copulas.tails import ray_limits
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.text import describe
@@ -162,10 +162,10 @@ class Parametric(Copula):
 
     def tail_dependence(self) -> tuple[Array, Array]:
         """The limits of C(t, t) / t at 0 and of (1 - 2t + C(t, t)) / (1 - t) at 1."""
-        return in_double(_corners, self)[::2]
+        return _corners(self)[::2]
 
     def _opposite_tail_dependence(self) -> tuple[Array, Array]:
-        return in_double(_corners, self)[::-2]
+        return _corners(self)[::-2]
 
     @classmethod
     @functools.cache

@@ -1,46 +1,15 @@
 """Tail dependence where no formula gives it: a limit along a ray into a corner."""
 
-import functools
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.custom_batching import sequential_vmap
 
-from jaxcop.core.types import as_array
 from jaxcop.numerics.elementary import by_precision, clamp
 
-T = TypeVar("T")
 # The (u, v) of the corners, in the order in which a rotation visits them.
 CORNERS = (0, 0), (1, 0), (1, 1), (0, 1)
-
-
-def as_dtype(tree: T, dtype: Any) -> T:
-    def cast(leaf: Any) -> Any:
-        return as_array(leaf, dtype) if jnp.result_type(leaf).kind == "f" else leaf
-
-    return jax.tree.map(cast, tree)
-
-
-@functools.partial(jax.custom_jvp, nondiff_argnums=[0])
-def in_double(function: Callable[[Any], Any], copula: Any) -> Any:
-    """`function` in float64, as a limit needs the digits, with the result in the copula's dtype."""
-    dtype = copula.sample_dtype
-
-    def one(copula: Any) -> Any:
-        with jax.enable_x64(True):
-            return as_dtype(function(as_dtype(copula, jnp.float64)), dtype)
-
-    # Outside that block JAX would batch its steps in float32.
-    return sequential_vmap(one)(copula)
-
-
-@in_double.defjvp
-def _in_double_jvp(function: Callable[[Any], Any], primals: tuple, tangents: tuple) -> tuple:
-    return in_double(function, *primals), jax.jvp(function, primals, tangents)[1]
 
 
 def extrapolated(values: Array) -> Array:

@@ -14,7 +14,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcop.copulas.tails import as_dtype
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.tracing import is_concrete
@@ -156,7 +155,9 @@ def check_member(copula: Any) -> None:
     with jax.core.eval_context(), jax.enable_x64(True):
         _check_family(copula.__class__)
         for member in _members(copula) if is_concrete(copula) else ():
-            if fault := _first_fault(double := as_dtype(member, jnp.float64)):
+            if fault := _first_fault(
+                double := jax.tree.map(lambda x: as_array(x, jnp.float64), member)
+            ):
                 raise ValueError(f"{member!r} is not a copula: {fault}")
             if is_single:
                 _check_float32(member, double)

@@ -16,6 +16,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
 from jaxcop.core.tracing import is_concrete
 from jaxcop.core.types import as_array, is_key
@@ -126,7 +127,7 @@ def sample_shape(name: str, shape: tuple[int, ...], many: bool = False) -> None:
         warn(f"{name} has {shape[1]} columns and only {shape[0]} rows. Should it be transposed?")
 
 
-def sample_size(n: int, dtype: Any) -> None:
+def sample_size(n: int, dtype: DTypeLike) -> None:
     """Ranks are int32, and must stay distinct in `dtype`."""
     if n >= (limit := 2**24 if dtype == jnp.float32 else 2**31):
         advice = "use float64 or lower n" if n < 2**31 else "lower n"

@@ -5,6 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
@@ -60,7 +61,7 @@ def grid(size: int = 101) -> Grid:
     return Grid(axis, axis)
 
 
-def as_at(at: Any, dtype: Any = None, dim: int = 2) -> At:
+def as_at(at: Any, dtype: DTypeLike | None = None, dim: int = 2) -> At:
     """Return a `Grid`, an (m, dim) array of points or one (dim,) point, checked and cast."""
     if isinstance(at, Grid):
         if dim != 2:
@@ -105,7 +106,7 @@ def midpoints(size: int) -> Grid:
     return Grid(axis, axis)
 
 
-def at_or_default(at: Any, dtype: Any = None, dim: int = 2) -> At:
+def at_or_default(at: Any, dtype: DTypeLike | None = None, dim: int = 2) -> At:
     if at is None and dim != 2:
         raise ValueError(f"with {dim} variables there is no default grid; give (m, {dim}) points")
     return as_at(grid(101) if at is None else at, dtype, dim)

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
+from jax.typing import ArrayLike, DTypeLike
 
 from jaxcop.core.tracing import is_concrete, is_placed, is_transformed
 
@@ -24,11 +24,11 @@ Numbers = ArrayLike | SupportsArray | Sequence[float] | Sequence[Sequence[float]
 Bandwidths = Scalar | Sequence[Scalar | None] | None  # one for each of several methods
 
 
-def is_key(dtype: Any) -> bool:
+def is_key(dtype: DTypeLike) -> bool:
     return jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key)
 
 
-def as_array(value: Any, dtype: Any) -> Array:
+def as_array(value: Any, dtype: DTypeLike) -> Array:
     """`jnp.asarray`, which would compile a program for each new shape of a concrete value."""
     if isinstance(value, jax.Array) and value.dtype == dtype and not value.weak_type:
         return value

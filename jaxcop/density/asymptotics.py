@@ -107,7 +107,9 @@ def pdf_variance(
 
 
 @jax.jit(static_argnames=["method"])
-def _variance(copula: Copula, at: At, matrix: Array, n: Any, method: LocalLikelihood) -> Array:
+def _variance(
+    copula: Copula, at: At, matrix: Array, n: float | Array, method: LocalLikelihood
+) -> Array:
     log_area = jnp.log(plane.determinant(matrix)) / 2
     log_scale = -probit.log_normal(probit.probit_points(at)) - log_area
     return roughness(method) * jnp.exp(copula.logpdf(at) + log_scale) / n

@@ -1,7 +1,6 @@
 """A rough copula that fits a table of cells, and says where in its cell a row is likely to be."""
 
 from statistics import NormalDist
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -41,7 +40,9 @@ def _gaussian(transform: Array) -> Array:
     return _sweep(jnp.exp(log_density) * areas[:, None] * areas[None])
 
 
-def _matching_gaussian(table: CellTable, overlaps: Array, n: Any, tuning: Tuning) -> Array:
+def _matching_gaussian(
+    table: CellTable, overlaps: Array, n: float | Array, tuning: Tuning
+) -> Array:
     """The Gaussian copula under which the classes' mean scores have their observed covariance.
 
     It is a posterior mean. One empty cell would otherwise send the correlation to 1 or -1.
@@ -72,7 +73,7 @@ def class_overlaps(table: CellTable) -> Array:
     return jnp.maximum(common, 0) / jnp.diff(grid)
 
 
-def fit_pilot(table: CellTable, n: Any, tuning: Tuning) -> Array:
+def fit_pilot(table: CellTable, n: float | Array, tuning: Tuning) -> Array:
     """Masses on the grid: a Gaussian copula, corrected by a few smoothed steps of EM."""
     first, second = overlaps = class_overlaps(table)
     scores, areas = (jnp.asarray(x, overlaps.dtype) for x in (_SCORES, _AREAS))

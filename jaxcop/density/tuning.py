@@ -5,9 +5,9 @@ can try any values. The other constants of this package are resolutions or guard
 """
 
 import dataclasses
-from typing import Any
 
 import jax
+from jax import Array
 
 from jaxcop.core.pytree import pytree_dataclass
 
@@ -16,72 +16,72 @@ from jaxcop.core.pytree import pytree_dataclass
 class Tuning:
     # The straightening. Its polynomials level off this many standard deviations along the
     # diagonal, where data end. A saved bandwidth's coefficients assume this value.
-    saturation: Any = 3.5
+    saturation: float | Array = 3.5
     # A prior on each coefficient, worth this many observations.
-    ridge: Any = 4.0
+    ridge: float | Array = 4.0
     # A coefficient is dropped if its squared t-statistic is below this, and is shrunk otherwise.
-    threshold: Any = 2.0
+    threshold: float | Array = 2.0
     # Added to each squared residual, so that observations on the diagonal cannot pinch the taper.
-    blur: Any = 0.02
+    blur: float | Array = 0.02
 
     # The widths. How much the whole sample's leave-one-out likelihood counts, and how much that of
     # the observations within about `neighborhood` standard deviations.
-    global_weight: Any = 0.7
-    local_weight: Any = 1.5
-    neighborhood: Any = 1.0
+    global_weight: float | Array = 0.7
+    local_weight: float | Array = 1.5
+    neighborhood: float | Array = 1.0
     # The prior leans to narrower kernels, since squared error on the uniform scale is mostly bias
     # in the corners, which the likelihood hardly sees. It also leans to round ones.
-    narrow_prior: Any = 1.25
-    round_prior: Any = 0.5
+    narrow_prior: float | Array = 1.25
+    round_prior: float | Array = 0.5
     # The prior is flat outside these two widths.
-    least_width: Any = 0.55
-    greatest_width: Any = 3.0
+    least_width: float | Array = 0.55
+    greatest_width: float | Array = 3.0
 
     # Where the normal mixtures start, in a sample with unit variances.
-    core_variance: Any = 0.5
-    halo_share: Any = 0.2
-    halo_variance: Any = 3.0
-    outlier_share: Any = 0.05
-    outlier_offset: Any = 2.0
-    chain_spacing: Any = 1.0
-    chain_variance: Any = 0.5
-    lattice_spacing: Any = 1.1
-    lattice_variance: Any = 0.35
+    core_variance: float | Array = 0.5
+    halo_share: float | Array = 0.2
+    halo_variance: float | Array = 3.0
+    outlier_share: float | Array = 0.05
+    outlier_offset: float | Array = 2.0
+    chain_spacing: float | Array = 1.0
+    chain_variance: float | Array = 0.5
+    lattice_spacing: float | Array = 1.1
+    lattice_variance: float | Array = 0.35
     # This many observations' worth of the starting spread stops a component closing on a few.
-    spread_prior: Any = 1.0
+    spread_prior: float | Array = 1.0
     # Stopping EM early smooths too, here and in the pilot.
-    mixture_steps: Any = 40
+    mixture_steps: int | Array = 40
 
     # Observations credited beforehand to the local likelihood, to each mixture, and to the normal
     # density and independence. Those two rigid ones get a share only if the data ask for it.
-    local_prior: Any = 1.0
-    mixture_prior: Any = 0.3
-    rigid_prior: Any = 0.02
+    local_prior: float | Array = 1.0
+    mixture_prior: float | Array = 0.3
+    rigid_prior: float | Array = 0.02
     # The same for leaving the estimate as it is, and for each correction.
-    uncorrected_prior: Any = 1.0
-    correction_prior: Any = 0.3
-    widest_window: Any = 0.12
+    uncorrected_prior: float | Array = 1.0
+    correction_prior: float | Array = 0.3
+    widest_window: float | Array = 0.12
     # Added to a window's observed and expected counts, to keep their ratio near 1 if both are few.
-    window_prior: Any = 1.0
+    window_prior: float | Array = 1.0
 
     # The pilot under ties. Its kernel's standard deviation on the probit scale, over n^(-1/6).
-    pilot_width: Any = 2.0
-    pilot_steps: Any = 8
+    pilot_width: float | Array = 2.0
+    pilot_steps: int | Array = 8
     # The prior of Fisher's transform of its correlation is (1 - ρ²) to this power, so that weak
     # data show little dependence.
-    correlation_prior: Any = 2.0
+    correlation_prior: float | Array = 2.0
 
     # A tie group is large if it holds this share of the weight, and also the second over √n.
-    large_share: Any = 0.05
-    large_roots: Any = 2.0
+    large_share: float | Array = 0.05
+    large_roots: float | Array = 2.0
     # The rest of a column is cut into pieces, at the multiples of 1 over this.
-    pieces: Any = 8
+    pieces: int | Array = 8
     # A cell may miss its count by this many rows, or the second times √n. No cell is then emptied.
-    slack_rows: Any = 2.0
-    slack_roots: Any = 0.05
+    slack_rows: float | Array = 2.0
+    slack_roots: float | Array = 0.05
     # The kernel mostly follows groups under this share by itself, so they get more slack.
-    narrow_share: Any = 0.2
-    narrow_slack_roots: Any = 0.1
+    narrow_share: float | Array = 0.2
+    narrow_slack_roots: float | Array = 0.1
 
 
 @jax.tree_util.register_static

@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from jaxcop.copulas.base import Copula
 from jaxcop.copulas.elliptical.matrices import from_pairs
@@ -41,7 +42,7 @@ class Estimate(NamedTuple):
     converged: Array
 
 
-def no_fit(dtype: Any) -> Estimate:
+def no_fit(dtype: DTypeLike) -> Estimate:
     return Estimate(jnp.zeros(0, dtype), jnp.asarray(False), jnp.asarray(True))
 
 
@@ -74,7 +75,7 @@ def point_size(family: Family) -> int:
     return len(family.parameters) + family.has_matrix * (len(column_pairs(family.dim)) - 1)
 
 
-def search_limits(family: Family, dtype: Any) -> Array:
+def search_limits(family: Family, dtype: DTypeLike) -> Array:
     """The least and the greatest point, with shape (2, parameters)."""
     if not family.parameters:
         return jnp.zeros((2, 0), dtype)
@@ -83,7 +84,7 @@ def search_limits(family: Family, dtype: Any) -> Array:
     return jnp.array([[end.min() for end in ends], [end.max() for end in ends]])
 
 
-def other_starts(family: Family, dtype: Any) -> Array:
+def other_starts(family: Family, dtype: DTypeLike) -> Array:
     """Every combination of the starts of all but the leading parameter, one in each row."""
     others = [p for i, p in enumerate(family.parameters.values()) if i != family.leading_index]
     lists = (own.searched_starts for own in others)

@@ -97,9 +97,10 @@ def _standard_errors(
     return abs(jax.jvp(partial(parameters_at, family), (point,), (errors,))[1]), length
 
 
-def with_standard_errors(fitted: Fitted, sample: Sample, by: str, serial: bool | int) -> FitSummary:
-    length = block_length(sample, serial) if serial else None
-    errors, length = _standard_errors(fitted, sample, by, length, serial is True)
+def with_standard_errors(
+    fitted: Fitted, sample: Sample, length: Array | None, by: str, may_lengthen: bool
+) -> FitSummary:
+    errors, length = _standard_errors(fitted, sample, by, length, may_lengthen)
     return FitSummary(
         copula=fitted.copula,
         parameters=fitted.parameters,
@@ -143,4 +144,5 @@ def fit_summary(
     sample, serial = checked_sample(uv, weights, many=True), check_serial(serial)
     fitted = fit_with_likelihood(family_for(family, sample, by, uv), sample, by)
     fitted.copula.check_definition()
-    return with_standard_errors(fitted, sample, by, serial)
+    length = block_length(sample, serial) if serial else None
+    return with_standard_errors(fitted, sample, length, by, serial is True)

@@ -24,7 +24,7 @@ from jaxcop.inference.hypotheses.gof_result import GofResult
 from jaxcop.inference.hypotheses.goodness import gof_test
 from jaxcop.inference.hypotheses.statistics import StatisticOptions
 from jaxcop.montecarlo.cores import meanwhile
-from jaxcop.resampling.serial_length import Serial, check_serial
+from jaxcop.resampling.serial_length import Serial, block_length, check_serial
 from jaxcop.samples.boundary.checked import checked_sample
 from jaxcop.samples.correlations import kendall_tau
 from jaxcop.samples.sample import Sample
@@ -54,15 +54,18 @@ class FamilySelection:
     fitted: tuple[Fitted, ...]
     tests: tuple[GofResult, ...]
     sample: Sample
-    serial: bool | int = static()
+    least_length: Array | None  # of a block, for the standard errors of a series
+    may_lengthen: bool = static()
 
     @property
     def fits(self) -> tuple[FitSummary, ...]:
         """A `FitSummary` for each family. Their standard errors are computed when this is read."""
-        summarise: Any = partial(with_standard_errors, by="likelihood", serial=self.serial)
+        summarise: Any = partial(
+            with_standard_errors, by="likelihood", may_lengthen=self.may_lengthen
+        )
         for _ in range(self.fitted[0].aic.ndim):
             summarise = jax.vmap(summarise)
-        return tuple(summarise(fit, self.sample) for fit in self.fitted)
+        return tuple(summarise(fit, self.sample, self.least_length) for fit in self.fitted)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -183,6 +186,7 @@ def select_family(
     given = checked_sample(uv, weights, pad=False)
     listed, _ = as_tuple("families", default_families(given) if families is None else families)
     sample, tests, chosen = checked_sample(given), [], [Family(x).in_dimension(2) for x in listed]
+    length = block_length(sample, serial) if serial else None
     fitting = [partial(fit_with_likelihood, family, sample, "likelihood") for family in chosen]
     with doing("fitting the families"), meanwhile(fitting) as fits:
         for number, family in enumerate(chosen if is_tested else (), start=1):
@@ -190,4 +194,4 @@ def select_family(
                 tests.append(gof_test(key, given, family, serial=serial, memory=memory, **options))
     for fit in fits:
         fit.copula.check_definition()
-    return FamilySelection(tuple(fits), tuple(tests), sample, serial)
+    return FamilySelection(tuple(fits), tuple(tests), sample, length, serial is True)

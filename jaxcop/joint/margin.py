@@ -50,7 +50,7 @@ class EmpiricalMargin(NamedTuple):
     def _corners(self) -> tuple[np.ndarray, np.ndarray]:
         return np.stack([self.lower, self.upper], axis=1).ravel(), self.values.repeat(2)
 
-    def quantile(self, u: Any, xp: Any) -> Any:
+    def quantile(self, u: Any, xp: Any = np) -> Any:
         """In NumPy or, for traced draws, in `jax.numpy`."""
         x, (least, greatest) = xp.interp(u, *self._corners), self.values[[0, -1]].tolist()
         if self.rounding is not None:

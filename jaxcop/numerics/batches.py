@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 # Pairs in a batch. A CPU wants them in its cache, and an accelerator wants few, large launches.
 _CPU_PAIRS = 2**16
@@ -45,6 +46,8 @@ def on_both(function: Callable[[Array], Any], x: Array, y: Array) -> tuple[Any, 
     return first, jax.tree.map(lambda leaf: leaf[x.size :].reshape(y.shape), both)
 
 
-def draw(sampler: Callable[..., Array], key: Array, shape: tuple[int, ...], dtype: Any) -> Array:
+def draw(
+    sampler: Callable[..., Array], key: Array, shape: tuple[int, ...], dtype: DTypeLike
+) -> Array:
     """`sampler(key, shape, dtype)`, drawn flat: XLA compiles that three times faster on a CPU."""
     return sampler(key, (math.prod(shape),), dtype).reshape(shape)

@@ -11,12 +11,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 # Its exponential can be squared in float32.
 _LARGEST_EXPONENT = 40.0
 
 
-def by_precision(dtype: Any, single: int, double: int) -> int:
+def by_precision(dtype: DTypeLike, single: int, double: int) -> int:
     """The number of terms, nodes or steps that suits `dtype`."""
     return single if dtype == jnp.float32 else double
 

@@ -2,12 +2,12 @@
 
 import functools
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 
 @functools.cache
@@ -35,7 +35,7 @@ def graded_to_ends(size: int) -> tuple[np.ndarray, np.ndarray]:
     return toward_ends(roots), 6 * roots * (1 - roots) * weights
 
 
-def graded_integral(integrand: Callable, *, size: int, power: int, dtype: Any) -> Array:
+def graded_integral(integrand: Callable, *, size: int, power: int, dtype: DTypeLike) -> Array:
     """The integral over [0, 1] of an array-valued function, by Gauss-Legendre in t**(1 / power).
 
     The nodes are visited in a loop, so neither memory nor the compiled program grows with `size`.
@@ -63,5 +63,5 @@ def tanh_sinh(size: int, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarr
     return nodes, rests, weights / weights.sum()
 
 
-def constants(arrays: Iterable[np.ndarray], dtype: Any) -> list[Array]:
+def constants(arrays: Iterable[np.ndarray], dtype: DTypeLike) -> list[Array]:
     return [jnp.asarray(array, dtype) for array in arrays]

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.typing import ArrayLike
+from jax.typing import ArrayLike, DTypeLike
 
 from jaxcop.copulas.base import Copula
 from jaxcop.copulas.family import Family
@@ -90,7 +90,7 @@ class Multipliers:
     """Normal weights for the rows, `centred` to the mean 0, times their own `weights`."""
 
     n: int = static()
-    dtype: Any = static()
+    dtype: DTypeLike = static()
     weights: Array | None = None
     centred: bool = static(default=True)
 

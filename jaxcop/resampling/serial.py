@@ -12,6 +12,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import DTypeLike
 
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.numerics.products import matmul
@@ -19,7 +20,7 @@ from jaxcop.numerics.sorting import argsort, take
 from jaxcop.samples.weights import as_multipliers, weighted
 
 
-def longest_block(n: Any) -> Any:
+def longest_block(n: float | Array) -> Any:
     """Beyond half of the rows, centring leaves next to nothing of the multipliers."""
     return n // 2
 
@@ -38,7 +39,7 @@ def close_gaps(terms: Array, weights: Array | None) -> Array:
     return jnp.zeros_like(terms).at[places].set(terms, mode="drop")
 
 
-def _window_spectrum(length: Array, size: int, dtype: Any) -> Array:
+def _window_spectrum(length: Array, size: int, dtype: DTypeLike) -> Array:
     """The transform of Parzen's window on the first `length` of `size` places, with norm 1."""
     length = jnp.asarray(length, dtype)
     x = jnp.abs(2 * jnp.arange(1, size + 1, dtype=dtype) / (length + 1) - 1)
@@ -79,7 +80,7 @@ class DependentMultipliers:
 
     block_length: Array
     n: int = static()
-    dtype: Any = static()
+    dtype: DTypeLike = static()
     weights: Array | None = None
     centred: bool = static(default=True)
 

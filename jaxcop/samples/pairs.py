@@ -7,6 +7,7 @@ import chex
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from jaxcop.numerics.sorting import (
     argsort,
@@ -151,13 +152,13 @@ def weight_above(sample: Sample) -> Array:
     return _quadrants(sample, [(-1, -1)])[0]
 
 
-def untied_pairs(ties: Ties, dtype: Any) -> Array:
+def untied_pairs(ties: Ties, dtype: DTypeLike) -> Array:
     """The denominator of tau-b."""
     first, second = ties.without_padding(ties.least - 1).astype(dtype).sum(axis=1)
     return jnp.maximum(jnp.sqrt(first * second), 1)
 
 
-def concordance(ranks: Array, ties: Ties, dtype: Any) -> Concordance:
+def concordance(ranks: Array, ties: Ties, dtype: DTypeLike) -> Concordance:
     """For (n, 2) ranks or a batch of them, once they are given `ties` (Kojadinovic 2017)."""
     chex.assert_shape(ranks, (..., ties.n, 2))
     x, y = (take(ties.greatest[j], ranks.T[j]) for j in (0, 1))

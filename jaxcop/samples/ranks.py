@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import DTypeLike
 
 from jaxcop.numerics.division import divide
 from jaxcop.samples.sample import Sample, by_place, by_row
@@ -18,7 +19,7 @@ SCALINGS = {"n+1": (0.0, 1), "n": (0.0, 0), "midpoint": (0.5, 0)}
 
 
 def scaled_places(
-    ties: Ties, weights: Any, rule: str, scaling: str, dtype: Any, xp: Any = jnp
+    ties: Ties, weights: Any, rule: str, scaling: str, dtype: DTypeLike, xp: Any = jnp
 ) -> Any:
     """The (d, n) sorted pseudo-observations. With (d, n) weights, a rank is the weight up to it.
 
@@ -43,7 +44,9 @@ def scaled_places(
 
 
 @jax.jit(static_argnames=["rule", "scaling", "dtype"])
-def scaled_ranks(sample: Sample, key: Any, rule: str, scaling: str, dtype: Any) -> Array:
+def scaled_ranks(
+    sample: Sample, key: Array | None, rule: str, scaling: str, dtype: DTypeLike
+) -> Array:
     """The (n, d) `pseudo_obs` of a ranked sample. A `key` breaks its ties at random."""
     ranks, (n, d) = sample.ranks, sample.ranks.shape
     if key is not None:

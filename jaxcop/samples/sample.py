@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from jaxcop.core.labels import Names
 from jaxcop.core.pytree import pytree_dataclass, static
@@ -66,7 +67,9 @@ class Sample:
     names: Names = static(default=None)
 
     @classmethod
-    def from_ranks(cls, ranks: Array, ties: Ties, dtype: Any, tied: bool | None = False) -> Self:
+    def from_ranks(
+        cls, ranks: Array, ties: Ties, dtype: DTypeLike, tied: bool | None = False
+    ) -> Self:
         """The sample that has these (n, d) ranks, once it is given these ties."""
         values, ranking = by_row(ties.middles(dtype), ranks), Ranking(ranks, *ties[:2])
         if ties.unpadded_n is None:
@@ -137,7 +140,7 @@ class Sample:
         return self.values.shape
 
     @property
-    def dtype(self) -> Any:
+    def dtype(self) -> np.dtype:
         return self.values.dtype
 
     @property
@@ -170,7 +173,7 @@ class Sample:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.values, dtype)
 
     def __repr__(self) -> str:

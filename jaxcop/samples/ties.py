@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from jaxcop.numerics.division import divide
 from jaxcop.numerics.sorting import count_below, take
@@ -107,11 +108,11 @@ class Ties(NamedTuple):
             ranks = jnp.minimum(ranks, self.unpadded_n.astype(ranks.dtype))
         return divide(ranks, self.rows + 1)
 
-    def middles(self, dtype: Any) -> Array:
+    def middles(self, dtype: DTypeLike) -> Array:
         """Pseudo-observations from average ranks."""
         return self._scaled((self.least + self.greatest).astype(dtype) / 2)
 
-    def tops(self, dtype: Any) -> Array:
+    def tops(self, dtype: DTypeLike) -> Array:
         """Pseudo-observations from greatest ranks. Only there do ties not bias an estimate of C."""
         return self._scaled(self.greatest.astype(dtype))
 
@@ -121,7 +122,7 @@ class Ties(NamedTuple):
         below, up_to = (xp.take_along_axis(running, x, 1) for x in (self.least - 1, self.greatest))
         return below, up_to, running[:, 1:]
 
-    def tie_groups(self, dtype: Any, weights: Array | None = None) -> TieGroups:
+    def tie_groups(self, dtype: DTypeLike, weights: Array | None = None) -> TieGroups:
         """The groups, given the (d, n) `weights` of the places."""
         place = jnp.broadcast_to(jnp.arange(1, self.n + 1, dtype=jnp.int32), self.least.shape)
         if weights is None:

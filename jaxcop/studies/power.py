@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from jaxcop.copulas.base import Copula, check_copula
 from jaxcop.copulas.family import Family, FamilyLike
@@ -113,7 +114,7 @@ class PowerReplicate(Batched):
 
 @jax.jit(static_argnames=["n", "dtype"])
 def _key_and_knots(
-    key: Array, index: int, tau: Array, family: Family, n: int, dtype: Any
+    key: Array, index: int, tau: Array, family: Family, n: int, dtype: DTypeLike
 ) -> tuple[Array, Array]:
     low, high = likely_taus(tau, family, n, 3.0).astype(dtype)
     taus = jnp.linspace(low, high, _KNOTS if family.parameter_names else 1)

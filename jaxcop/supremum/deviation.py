@@ -57,7 +57,7 @@ def _is_square(at: Any) -> bool:
 
 def _first_grid(at: Where, dtype: DTypeLike, dim: int) -> At:
     if _is_square(at) and dim > 2:
-        raise ValueError(f"the square has two variables; for {dim}, at must be (m, {dim}) points")
+        raise ValueError(f"the square is for two variables; for {dim}, give (m, {dim}) points")
     return as_at(grid(GRID_SIZE) if _is_square(at) else at, dtype, dim)
 
 

@@ -9,6 +9,12 @@ from jaxcop.core import check
 from jaxcop.core.types import as_float
 
 
+def check_rate_size(n: int) -> int:
+    if check.count("n", n) < 3:
+        raise ValueError(f"n must be at least 3 for log log n to be positive; got {n}")
+    return n
+
+
 def lil_rate(n: int) -> float:
     r"""$R_n = \sqrt{n / (2 \log\log n)}$, the rate in the law of the iterated logarithm.
 
@@ -18,9 +24,7 @@ def lil_rate(n: int) -> float:
         >>> round(jc.lil_rate(500), 3)
         11.698
     """
-    if check.count("n", n) < 3:
-        raise ValueError(f"n must be at least 3 for log log n to be positive; got {n}")
-    return math.sqrt(n / (2 * math.log(math.log(n))))
+    return math.sqrt(check_rate_size(n) / (2 * math.log(math.log(n))))
 
 
 def bandwidth_range(

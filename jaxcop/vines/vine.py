@@ -1,6 +1,7 @@
 """A regular vine of kernel pair copulas."""
 
 import dataclasses
+from collections.abc import Callable
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -115,24 +116,23 @@ class Vine(Copula):
         self.check_single()
         return self.structure, self.pairs
 
-    def _transposed(self) -> KernelCopula:
-        """Of two columns, whose one pair may hold them in either order."""
+    def _pair(self, first: int = 0) -> KernelCopula:
+        """The one pair of a vine of two columns, with this column first."""
         pair = jax.tree.map(itemgetter(0), self._parts()[1])
-        is_swapped = self.structure.columns[0, 0] == 1
-        return dataclasses.replace(pair, values=jnp.where(is_swapped, pair.values, pair.values.T))
+        is_kept = self.structure.columns[0, 0] == first
+        return dataclasses.replace(pair, values=jnp.where(is_kept, pair.values, pair.values.T))
 
-    @property
-    def _pair(self) -> KernelCopula:
-        return self._transposed()._transposed()
+    def _transposed(self) -> KernelCopula:
+        return self._pair(1)
 
     def _cdf(self, u: Array, v: Array) -> Array:
-        return self._pair._cdf(u, v)
+        return _elementwise(u, v, self._pair().cdf)
 
     def _logpdf(self, u: Array, v: Array) -> Array:
-        return self._pair._logpdf(u, v)
+        return _elementwise(u, v, self._pair().logpdf)
 
     def _conditional(self, u: Array, v: Array) -> Array:
-        return self._pair._conditional(u, v)
+        return _elementwise(u, v, self._pair().conditional)
 
     def _row_cdf(self, points: Array) -> Array:
         return probabilities(*self._parts(), points)
@@ -147,12 +147,14 @@ class Vine(Copula):
 
     def tau(self) -> Array:
         """Kendall's tau, or with more than two columns the (d, d) matrix of their pairs."""
-        return self._pair.tau() if self.dim == 2 else sample_tau(even_sample(*self._parts()))
+        return self._pair().tau() if self.dim == 2 else sample_tau(even_sample(*self._parts()))
 
     def spearman_rho(self) -> Array:
         """Spearman's rho, shaped like `tau`."""
         return (
-            self._pair.spearman_rho() if self.dim == 2 else sample_rho(even_sample(*self._parts()))
+            self._pair().spearman_rho()
+            if self.dim == 2
+            else sample_rho(even_sample(*self._parts()))
         )
 
     def tail_dependence(self) -> tuple[Array, Array]:
@@ -239,6 +241,11 @@ class Vine(Copula):
         lines = aligned(header, map(row, kept), text=("pair", "given")) if kept else []
         rest = self.dim * (self.dim - 1) // 2 - len(kept)
         return "\n".join([title, *lines, f"Independent pairs: {rest} of {rest + len(kept)}."])
+
+
+def _elementwise(u: Array, v: Array, method: Callable[[Array], Array]) -> Array:
+    points = jnp.stack(jnp.broadcast_arrays(u, v), axis=-1)
+    return method(points.reshape(-1, 2)).reshape(points.shape[:-1])
 
 
 @jax.jit(static_argnames=["result"])

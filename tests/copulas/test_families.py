@@ -270,3 +270,23 @@ def test_fourth_derivatives_of_the_log_density(name, x64):
         line = point + 0.002 * np.arange(-2, 3)[:, None] * direction
         logpdf = values(name, jax.tree.leaves(copula), line, True)[2]
         assert fourth(point) == pytest.approx(np.diff(logpdf, 4)[0] / 0.002**4, rel=2e-3, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "copula",
+    [jc.Clayton(2.0), jc.Clayton(-0.3), jc.Frank(5.0), jc.Frank(-5.0), jc.Gumbel(2.0), jc.Joe(3.0)],
+    ids=repr,
+)
+def test_an_archimedean_familys_generator_adds_up(copula):
+    points = np.float32([[0.3, 0.6], [0.9, 0.8], [0.5, 0.5]])
+    assert isinstance(copula, jc.Archimedean) and copula.generator(1.0) == 0
+    sums = copula.generator(points).sum(axis=1)
+    np.testing.assert_allclose(copula.generator(copula.cdf(points)), sums, rtol=1e-4)
+
+
+def test_claytons_slopes_are_right_one_rounding_off_the_diagonal():
+    u = np.linspace(0.01, 0.3, 200, dtype=np.float32)
+    points, copula = np.c_[u, np.nextafter(u, 1)], jc.Clayton(2.0)
+    for at in (points, points[:, ::-1]):
+        slopes = jax.vmap(jax.grad(copula.cdf))(at)[:, 0]
+        np.testing.assert_allclose(slopes, (2 - u**2) ** -1.5, rtol=1e-4)

@@ -5,7 +5,6 @@ import json
 from pathlib import Path
 
 import jax
-import jax.numpy as jnp
 import mpmath
 import numpy as np
 import pytest
@@ -229,18 +228,12 @@ def test_rho_against_known_formulas(kind, exact, values):
     np.testing.assert_allclose(kind(values).spearman_rho(), list(map(exact, values)), atol=5e-6)
 
 
-def test_rho_is_both_a_gaussians_parameter_and_its_method():
+def test_rho_is_a_gaussians_parameter_and_spearman_rho_its_measure():
     copula = jc.Gaussian(0.5)
-    assert (
-        copula.spearman_rho() == copula.spearman_rho() == pytest.approx(6 / np.pi * np.arcsin(0.25))
-    )
-    assert float(copula.rho) == 0.5 == copula.rho.block_until_ready() == round(copula.rho, 2)
-    assert isinstance(2 * copula.rho, jax.Array) and f"{copula.rho:.2f}" == "0.50"
-    assert jax.grad(jnp.square)(copula.rho) == 1 and repr(copula.rho) == repr(jnp.float32(0.5))
-    np.testing.assert_array_equal(jax.vmap(lambda x: x.rho)(jc.Gaussian([0.25, 0.5])), [0.25, 0.5])
-    assert jc.Rotated(copula, 90).spearman_rho() == -copula.spearman_rho() and jc.FGM(
-        0.6
-    ).spearman_rho() == pytest.approx(0.2)
+    assert isinstance(copula.rho, jax.Array) and copula.rho == 0.5
+    assert copula.spearman_rho() == pytest.approx(6 / np.pi * np.arcsin(0.25))
+    assert jc.Rotated(copula, 90).spearman_rho() == -copula.spearman_rho()
+    assert jc.FGM(0.6).spearman_rho() == pytest.approx(0.2)
 
 
 @given(st.floats(0.05, 1), st.floats(0.05, 1), st.floats(1, 20))

@@ -173,12 +173,15 @@ def test_a_formula_that_float32_cannot_evaluate_gets_a_warning():
         Written(20.0)
 
 
-def test_a_new_formula_inherits_nothing_from_a_built_in_parent():
-    class Changed(jc.BB1):
-        def generator(self, t):
-            return (-jnp.log(t)) ** self.delta
+@pytest.mark.parametrize("parent", [jc.BB1(3.0, 2.0), jc.Joe(2.0)], ids=["BB1", "Joe"])
+def test_a_new_formula_inherits_nothing_from_a_built_in_parent(parent):
+    *_, last = parent.declared_parameters()
 
-    copula = Changed(3.0, 2.0)
+    class Changed(type(parent)):
+        def generator(self, t):
+            return (-jnp.log(t)) ** getattr(self, last)
+
+    copula = Changed(*jax.tree.leaves(parent))
     assert copula.tau() == pytest.approx(0.5, abs=1e-5) and copula.tail_dependence()[0] == 0
     np.testing.assert_allclose(copula.cdf(AT), jc.Gumbel(2.0).cdf(AT), atol=1e-6)
 
@@ -187,7 +190,7 @@ def test_mistakes_in_the_declaration_are_named():
     with pytest.raises(TypeError, match="call your formula distribution"):
         type("Mine", (jc.Parametric,), {"cdf": lambda self, u, v: u * v})
     with pytest.warns(UserWarning, match="Mine.generator does not define this family"):
-        type("Mine", (jc.Clayton,), {"generator": lambda self, t: 1 - t})
+        type("Mine", (jc.Plackett,), {"generator": lambda self, t: 1 - t})
     with pytest.raises(TypeError, match="tau is a method"):
         type("Mine", (jc.Parametric,), {"tau": jc.Parameter(0, 1)})
     with pytest.raises(TypeError, match="abstract.*generator"):

@@ -7,6 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 import jaxcop as jc
+from jaxcop.copulas.parametric import ClosedForm
 from jaxcop.core.pytree import pytree_dataclass, static
 
 KEY = jax.random.key(0)
@@ -37,9 +38,10 @@ class BB1(jc.Parametric, exchangeable=True):
 
 
 @pytree_dataclass
-class Skewed(jc.FGM):
+class Skewed(ClosedForm):
     """C = uv + (1 - u)(1 - v) uv (θ + skew (1 - 2u)). Its second field declares nothing."""
 
+    theta: float = jc.Parameter(-1, 1, closed=True).field()
     skew: float = 0.0
 
     def _factors(self, u):

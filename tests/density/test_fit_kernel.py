@@ -248,3 +248,14 @@ def test_a_bad_file_is_named(tmp_path, change, message):
     path.write_text(json.dumps(json.loads(text) | change) if change else text[:500])
     with pytest.raises(ValueError, match=message):
         jc.KernelCopula.load(path)
+
+
+def test_fits_to_samples_of_different_sizes_stack_and_have_a_gradient():
+    draws = jc.Frank(5.0).sample(jax.random.key(0), 100)
+    fits = [jc.fit_kernel(jc.pseudo_obs(np.asarray(draws)[:n])) for n in (80, 100)]
+    stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *fits)
+    assert stacked.n.tolist() == [80, 100] and type(fits[0].n) is int
+    taus = jax.vmap(lambda fit: fit.tau())(stacked)
+    np.testing.assert_allclose(taus, [fit.tau() for fit in fits], rtol=1e-5)
+    # The density at a point is an average of the values at the knots.
+    assert jax.grad(lambda fit: fit.pdf([0.3, 0.6]))(fits[0]).values.sum() == pytest.approx(1)

@@ -28,6 +28,7 @@ CASES = {
     "pickands": lambda: (jc.pickands, [UV, H]),
     "tail_coefficient": lambda: (jc.tail_coefficient, [UV]),
     "pseudo_obs": lambda: (jc.pseudo_obs, [UV]),
+    "as_sample": lambda: (jc.as_sample, [UV]),
     "kendall_tau": lambda: (jc.kendall_tau, [UV]),
     "kendall_tau/large": lambda: (jc.kendall_tau, [LARGE]),
     "kendall_tau/matrix": lambda: (jc.kendall_tau, [MANY]),

@@ -41,7 +41,7 @@ def test_reference_rules_survive_no_and_perfect_dependence(method):
 
 
 def test_criterion_matches_leaving_rows_out(x64, raw_sample, monkeypatch):
-    monkeypatch.setattr(tie_averages, "rows_per_block", lambda *_: 5)
+    monkeypatch.setattr(tie_averages, "rows_per_batch", lambda *_: 5)
     uv, axis = np.asarray(jc.pseudo_obs(raw_sample[:13])), (np.arange(64) + 0.5) / 64
     errors = [
         np.outer(u <= axis, v <= axis) - jc.cdf(np.delete(uv, i, 0), jc.Grid(axis, axis), 0.3)

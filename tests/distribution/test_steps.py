@@ -6,7 +6,7 @@ import pytest
 from jax import lax
 
 import jaxcop as jc
-from jaxcop.distribution import engine
+from jaxcop.distribution import engine, tie_averages
 from jaxcop.samples.boundary.checked import checked_sample
 
 AXIS = np.float32([0.1, 0.37, 0.5, 0.93])

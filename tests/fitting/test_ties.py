@@ -135,7 +135,11 @@ def test_values_of_exactly_zero_or_one_give_the_fit_on_ranks():
 @pytest.mark.parametrize("by", ["tau", "likelihood"])
 @pytest.mark.parametrize("name", ["gumbel180", "student"])
 def test_estimates_and_standard_errors_hold_for_every_margin(name, by, weighted):
-    truth, count = jc.Family(name).from_tau(0.5), 300
+    # A fit of Student's df under ties takes a hundred times as long.
+    truth, (count, n) = (
+        jc.Family(name).from_tau(0.5),
+        (100, 500) if name == "student" else (300, 1000),
+    )
 
     @jax.jit
     def fit(x, w):
@@ -144,8 +148,8 @@ def test_estimates_and_standard_errors_hold_for_every_margin(name, by, weighted)
     for label, margin in MARGINS.items():
         fits = []
         for key in jax.random.split(KEY, count):
-            x = truth.sample(key, 1000)
-            w = jax.random.exponential(jax.random.fold_in(key, 1), (1000,)) if weighted else None
+            x = truth.sample(key, n)
+            w = jax.random.exponential(jax.random.fold_in(key, 1), (n,)) if weighted else None
             fits.append(fit(margin(x), w))
         first, errors = np.array([[x.parameters[0], x.standard_errors[0]] for x in fits]).T
         assert np.mean([x.converged for x in fits]) > 0.98, label

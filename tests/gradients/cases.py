@@ -61,6 +61,9 @@ SAMPLES = {
     "pickands": case(jc.pickands, WEIGHTED | {"t": np.array([0, 0.23, 0.61, 1])}),
     "pickands/pickands": case(jc.pickands, DATA | {"t": 0.23}, method="pickands", corrected=False),
     "tail_coefficient": case(jc.tail_coefficient, WEIGHTED | {"threshold": 0.37}),
+    "as_sample": case(
+        lambda uv, weights: jc.as_sample(uv, weights=weights), WEIGHTED, flat=("uv",)
+    ),
     "kendall_tau": case(jc.kendall_tau, WEIGHTED, flat=("uv",)),
     "spearman_rho": case(jc.spearman_rho, WEIGHTED, flat=("uv",)),
     "rank_statistic": case(jc.rank_statistic, WEIGHTED, score=score),

@@ -1,7 +1,5 @@
 """Each copula's methods, in its parameters and in the points."""
 
-import inspect
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -25,7 +23,6 @@ METHODS = {
         ["tau", "spearman_rho", "tail_dependence", "corner_dependence"], lambda method, at: method()
     ),
     # The elliptical copulas have a parameter of this name.
-    "rho": lambda method, at: method() if inspect.ismethod(method) else (),
     **dict.fromkeys(["generator", "pickands"], lambda method, at: method(at[:, 0])),
     "margin": lambda method, at: method([1, 0]).cdf(at[:, :2]),
     "distribution": lambda method, at: method(*at.T),

@@ -7,6 +7,7 @@ NO_GRADIENT = {
     """,
     "it chooses a structure, or its shapes follow the data": "fit_vine fit_joint",
     "it is True or False": "Band.contains",
+    "its draws are those of `sample`": "Copula.sample_given",
     "it takes whole or plain numbers, and refuses traced ones": """
         grid lil_rate bandwidth_range smoother Copula.tau_limits
     """,
@@ -15,14 +16,15 @@ NO_GRADIENT = {
     """,
     "it holds arguments, and the calls that take it are differentiated": """
         Grid Smoother NearestNeighbors SplinePenalty AdaptiveBandwidth Family Parameter Case Copula
+        Sample
     """,
     "it holds results": """
         Table Band Interval DensityInterval LocalFit FitSummary FamilySelection GofResult Study
         StructureResult ChangePointResult NullTable PowerReplicate PowerResult StudyError
-        IndependenceResult Joint VineEdge ConditionalDraws
+        HypothesisTest IndependenceResult Joint VineEdge ConditionalDraws
     """,
     "it returns no number": """
         Copula.check_single Copula.check_definition Copula.declared_parameters
-        Copula.logpdf_in
+        Copula.logpdf_in Copula.study_identity
     """,
 }

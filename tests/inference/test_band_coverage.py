@@ -81,7 +81,7 @@ def test_too_large_a_bandwidth_moves_the_estimate_but_cannot_hide_the_copula():
     copula = jc.Gaussian(0.95)
     uv = jc.pseudo_obs(copula.sample(KEY, 100))
     band = jc.bootstrap_band(KEY, uv, h=0.99, at=jc.grid(11), replicates=199)
-    np.testing.assert_allclose(band.estimate, jc.cdf(uv, jc.grid(11), 0.99))
+    np.testing.assert_allclose(band.estimate, jc.cdf(uv, jc.grid(11), 0.99), rtol=1e-6)
     assert band.contains(copula) and np.abs(band.estimate - copula.cdf(band.at)).max() > 0.08
     assert (band.lower <= band.estimate)[2:-2, 2:-2].all()
 

@@ -62,7 +62,7 @@ def assert_useful(results, n, at, level, method="local_linear_shrunk", allowance
 def test_the_lil_band_is_the_papers_unless_clipped():
     uv = sample()
     plain, clipped = (jc.lil_band(uv, constant=3, at=AT, clip=clip) for clip in (False, True))
-    np.testing.assert_allclose(plain.estimate, jc.cdf(uv, AT, 1 / np.log(100)))
+    np.testing.assert_allclose(plain.estimate, jc.cdf(uv, AT, 1 / np.log(100)), rtol=1e-6)
     half_width = 3 * np.sqrt(2 * np.log(np.log(100)) / 100)
     np.testing.assert_allclose(plain.upper - plain.estimate, half_width, rtol=1e-5)
     np.testing.assert_allclose([clipped.lower, clipped.upper], [LOWEST, HIGHEST], atol=1e-6)

@@ -182,7 +182,11 @@ def test_parametric_margins_and_one_point_and_the_plain_path(monkeypatch):
 
 @pytest.mark.parametrize(
     ("at", "message"),
-    [(None, "no default grid"), (jc.grid(5), "Grid has two"), ("square", "searches a plane")],
+    [
+        (None, r"give \(m, 3\) points"),
+        (jc.grid(5), "Grid has two"),
+        ("square", "square is for two variables"),
+    ],
 )
 def test_what_is_for_pairs_alone_is_refused(at, message):
     uv = jc.pseudo_obs(AT)

@@ -105,7 +105,6 @@ def test_a_constant_column_and_missing_cells_are_named():
     with pytest.raises(ValueError, match=r"row 250, column 1 \('cost'\)"):
         jc.fit_joint(gappy, names=NAMES)
     rows = jc.fit_joint(gappy, drop_incomplete=True).sample(KEY, M)
-    # Not the shared model, which may have been interpreted where this test is compiled.
     np.testing.assert_array_equal(rows, jc.fit_joint(X).sample(KEY, M))
 
 

@@ -1,5 +1,8 @@
 """Chunks that run side by side on a CPU's cores."""
 
+import os
+import subprocess
+import sys
 import threading
 
 import jax
@@ -62,3 +65,21 @@ def test_python_callbacks_never_run_at_once():
 def test_debugging_keeps_to_one_thread():
     with jax.debug_nans(True):
         assert cores(jax.random.uniform) == 1
+
+
+def other_threads_keep_the_device():
+    from jaxcop.montecarlo.cores import meanwhile, side_by_side
+
+    def where():
+        return jax.numpy.zeros(1).device.id, jax.numpy.zeros(1).dtype.name
+
+    with jax.default_device(jax.devices()[1]), jax.enable_x64(True):
+        with meanwhile([where] * 3) as found:
+            assert side_by_side(where, [()] * 3) == [(1, "float64")] * 3
+        assert found == [(1, "float64")] * 3
+
+
+def test_other_threads_keep_the_chosen_device_and_precision():
+    script = f"import runpy; runpy.run_path({__file__!r})['other_threads_keep_the_device']()"
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
+    subprocess.run([sys.executable, "-c", script], check=True, env=environment)

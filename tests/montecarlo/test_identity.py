@@ -16,10 +16,8 @@ import jaxcop as jc
 from jaxcop import version
 from jaxcop.montecarlo.store.identity import identity
 from tests.promises import studies
-from tests.promises.record import RELEASES
 
 KEY, FRANK, AT = jax.random.key(0), jc.Frank(5.0), jc.grid(11)
-VERSION_1 = RELEASES / "81bbc6e" / "studies"
 VERSION_2 = Path(__file__).parent / "format_version_2"
 KINDS = ["deviation", "coverage", "mise", "power", "own_function", "specified_supremum"]
 
@@ -50,7 +48,7 @@ def test_version_2_resumes_and_holds_no_private_name(name, tmp_path):
     with pytest.raises(jc.StudyError, match="different study"):
         study(folder, studies.RESUMED, **changes[0])
     if name in ("coverage", "own_function"):  # Their replicates use the default bandwidth.
-        with pytest.raises(jc.StudyError, match="has since corrected .*default bandwidth of cdf"):
+        with pytest.raises(jc.StudyError, match="than in jaxcop 0.1.0"):
             study(folder, studies.RESUMED)
         assert jc.load_study(folder).complete
         folder = tmp_path / "afresh"
@@ -101,13 +99,14 @@ def test_an_exact_sweep_is_never_continued_by_a_binned_one(tmp_path):
         np.testing.assert_allclose(resumed, large_sweep(None, 4).select()["value"], rtol=1e-4)
 
 
-@pytest.mark.parametrize("saved", [VERSION_1, VERSION_2], ids=["version 1", "version 2"])
-def test_renaming_private_classes_stops_no_study(saved, tmp_path, request):
+def test_renaming_private_classes_stops_no_study(tmp_path, request):
     replicate = jc.deviation_replicate(FRANK, 100, [0.1, 0.2], at=AT)
     for kind in (type(replicate), type(replicate.sweep), type(jc.smoother())):
         request.addfinalizer(functools.partial(setattr, kind, "__name__", kind.__name__))
         kind.__name__ = "Renamed"
-    assert studies.deviation(shutil.copytree(saved / "deviation", tmp_path / "copy"), 6).complete
+    assert studies.deviation(
+        shutil.copytree(VERSION_2 / "deviation", tmp_path / "copy"), 6
+    ).complete
 
 
 def test_a_users_private_names_do_not_count_but_their_values_do():

@@ -1,6 +1,7 @@
 """The memory budget: where it comes from, and that every simulation obeys it."""
 
 import inspect
+import types
 
 import jax
 import jax.numpy as jnp
@@ -170,3 +171,17 @@ def test_a_jobs_limit_is_found_in_any_group_that_holds_it(tmp_path, monkeypatch,
     monkeypatch.setattr(limits, "_CONTROL_GROUPS", tmp_path)
     monkeypatch.setattr(limits, "_MEMBERSHIP", tmp_path / "self")
     assert limits.host_memory.__wrapped__() == 4096
+
+
+def test_an_accelerator_is_never_taken_to_have_the_hosts_memory(monkeypatch):
+    card = types.SimpleNamespace(platform="gpu", memory_stats=lambda: None)
+    monkeypatch.setattr(limits, "default_device", lambda: card)
+    monkeypatch.setattr(limits, "host_memory", lambda: 1e12)
+    assert limits.planned_device().memory_bytes == 8e9 and limits.memory_budget() == 2e9
+    with limits.within_budget(3e10):
+        assert limits.planned_device().memory_bytes == 3e10
+
+
+def test_results_must_fit_on_the_device_too():
+    with limits.planning_for("cuda", 1e6), pytest.raises(MemoryError, match="on the device"):
+        jc.simulate(KEY, jax.random.bits, 10**6)

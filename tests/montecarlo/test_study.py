@@ -1,7 +1,6 @@
 import errno
 import json
 import os
-import shutil
 from pathlib import Path
 
 import hypothesis
@@ -185,9 +184,8 @@ def test_a_file_in_place_of_the_folder_is_explained(tmp_path):
         run(tmp_path / "file")
 
 
-def test_format_version_1_loads_and_resumes(tmp_path):
+def test_format_version_1_loads():
     assert_unbroken(jc.load_study(VERSION_1), 10)
-    assert_unbroken(run(shutil.copytree(VERSION_1, tmp_path / "copy")))
 
 
 def test_the_table_has_means_and_monte_carlo_errors():

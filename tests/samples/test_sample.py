@@ -12,8 +12,8 @@ from scipy import stats
 import jaxcop as jc
 from jaxcop.cli.main import main
 from jaxcop.distribution.engine import estimate
-from jaxcop.samples import ranks as ranks_module
 from jaxcop.samples import sample as sample_module
+from jaxcop.samples.boundary import host, raw
 from jaxcop.samples.sample import Sample
 
 KEY, AT, FRANK = jax.random.key(0), jc.grid(11), jc.Frank(5.0)
@@ -97,9 +97,9 @@ def rankings(monkeypatch):
     def counted(function):
         return lambda values: calls.append(values) or function(values)
 
-    for name in ("rank_on_host", "_rank_on_device"):
-        monkeypatch.setattr(sample_module, name, counted(getattr(sample_module, name)))
-    monkeypatch.setattr(ranks_module, "rank_on_host", sample_module.rank_on_host)
+    for module, name in ((host, "rank_on_host"), (sample_module, "_rank")):
+        monkeypatch.setattr(module, name, counted(getattr(module, name)))
+    monkeypatch.setattr(raw, "rank_on_host", host.rank_on_host)
     return calls
 
 

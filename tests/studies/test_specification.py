@@ -122,3 +122,13 @@ def test_a_bad_specification_is_refused_before_any_work(tmp_path, changes, messa
     with pytest.raises((ValueError, MemoryError), match=message):
         run_specification(specification, tmp_path)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_supremum_is_over_the_square_unless_a_grid_is_asked_for():
+    shared = {"experiment": "supremum", "copulas": {"family": "frank", "parameter": 5.0}}
+    shared |= {"sizes": 100, "bandwidths": [0.1, 0.2], "replicates": 20}
+    key, rate = jax.random.key(0), jc.lil_rate(100)
+    for keys, at in (({}, "square"), ({"grid": 11}, jc.grid(11))):
+        found = jc.run_specification(shared | keys).select()["by_bandwidth"]
+        expected = jc.sup_deviation(key, jc.Frank(5.0), 100, [0.1, 0.2], replicates=20, at=at)
+        np.testing.assert_allclose(found, rate * expected, rtol=1e-4)

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from jaxcop.copulas.archimedean.curves import Curve, Growth
 from jaxcop.numerics.elementary import by_precision, clamp, exprel
@@ -50,7 +51,7 @@ class _Continuation(NamedTuple):
 
 
 class Differentiated(Curve):
-    def __init__(self, generator: Callable[[Array], Array], dtype: Any) -> None:
+    def __init__(self, generator: Callable[[Array], Array], dtype: DTypeLike) -> None:
         self.generator, self.limits = generator, jnp.finfo(dtype)
         self.deepest = math.log(self.limits.eps / self.limits.tiny)
         places = np.geomspace(self.limits.eps, self.deepest, by_precision(dtype, 64, 128))

@@ -2,19 +2,18 @@
 
 import abc
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
 from jaxcop.copulas.archimedean.automatic import Differentiated
 from jaxcop.copulas.archimedean.curves import Curve, Growth, lower_tail, upper_tail
 from jaxcop.copulas.edges import open_uniform
 from jaxcop.copulas.inversion import solve_for_v
 from jaxcop.copulas.parametric import ClosedForm, each
-from jaxcop.copulas.tails import in_double
 from jaxcop.copulas.validity import AXIS, TOLERANCE, Fault, undefined
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.batches import on_both
@@ -62,7 +61,7 @@ class Archimedean(ClosedForm, exchangeable=True):
     def generator(self, t: Array) -> Array:
         """φ(t) in `jax.numpy`, elementwise in an array inside (0, 1]."""
 
-    def _curve(self, dtype: Any) -> Curve:
+    def _curve(self, dtype: DTypeLike) -> Curve:
         return Differentiated(self.generator, dtype)
 
     def _faults(self) -> list[Fault]:
@@ -118,7 +117,7 @@ class Archimedean(ClosedForm, exchangeable=True):
 
     def tail_dependence(self) -> tuple[Array, Array]:
         """The lower and upper coefficients, from the generator's powers at 0 and at 1."""
-        return in_double(_tails, self)
+        return _tails(self)
 
 
 def _integrated_tau(copula: Archimedean) -> Array:

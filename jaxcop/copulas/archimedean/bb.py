@@ -1,10 +1,9 @@
 """Joe's (1997) two-parameter families, in the notation of Joe (2014, chapter 4)."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from jaxcop.copulas.archimedean.base import Archimedean
 from jaxcop.copulas.archimedean.curves import (
@@ -63,7 +62,7 @@ class BB1(_TwoParameters):
     theta: Array | float = Parameter(0, closed=True, search=(0, 30)).field()
     delta: Array | float = Parameter(1, closed=True, start=1.3, search=(1, 20)).field()
 
-    def _curve(self, dtype: Any) -> Curve:
+    def _curve(self, dtype: DTypeLike) -> Curve:
         return Power(Exponential(Logarithm(), self.theta), self.delta)
 
     def _tau(self) -> Array:
@@ -90,7 +89,7 @@ class BB6(_TwoParameters):
     theta: Array | float = Parameter(1, closed=True, search=(1, 30)).field()
     delta: Array | float = Parameter(1, closed=True, start=1.3, search=(1, 20)).field()
 
-    def _curve(self, dtype: Any) -> Curve:
+    def _curve(self, dtype: DTypeLike) -> Curve:
         return Power(JoeCurve(self.theta), self.delta)
 
     def tail_dependence(self) -> tuple[Array, Array]:
@@ -115,7 +114,7 @@ class BB7(_TwoParameters):
     theta: Array | float = Parameter(1, closed=True, search=(1, 30)).field()
     delta: Array | float = Parameter(0, closed=True, start=0.5, search=(0, 75)).field()
 
-    def _curve(self, dtype: Any) -> Curve:
+    def _curve(self, dtype: DTypeLike) -> Curve:
         return Exponential(JoeCurve(self.theta), self.delta)
 
     def tail_dependence(self) -> tuple[Array, Array]:
@@ -140,7 +139,7 @@ class BB8(_TwoParameters):
     theta: Array | float = Parameter(1, closed=True, search=(1, 100), reciprocal=True).field()
     delta: Array | float = Parameter(1e-4, 1, closed=True, start=0.8, restarts=(0.98,)).field()
 
-    def _curve(self, dtype: Any) -> Curve:
+    def _curve(self, dtype: DTypeLike) -> Curve:
         return JoeCurve(self.theta, self.delta)
 
     def tail_dependence(self) -> tuple[Array, Array]:

@@ -46,7 +46,9 @@ class Clayton(Frailty):
 
     def _interior_cdf(self, u: Array, v: Array) -> Array:
         _, _, gap, supported = self._terms(u, v)
-        return jnp.where(supported, ordered(v, u)[0] * jnp.exp(-gap), 0)
+        # Chosen as in `_terms`, or the gradient would be wrong where only the logarithms tie.
+        least = jnp.where(-jnp.log(u) < -jnp.log(v), v, u)
+        return jnp.where(supported, least * jnp.exp(-gap), 0)
 
     def _interior_logpdf(self, u: Array, v: Array) -> Array:
         theta = self.theta

@@ -23,7 +23,7 @@ WHOLE = 37
 
 
 @pytree_dataclass
-class Frailty(AnyDimension, Archimedean):
+class Frailty(AnyDimension, Archimedean, exchangeable=True):
     """A family that writes out its formulas for a pair, and ψ's derivatives of every order."""
 
     theta: Array | float

@@ -10,7 +10,7 @@ from jaxcop.copulas.base import Copula, check_copula
 from jaxcop.copulas.edges import fix_ends, interior, with_exact_edges
 from jaxcop.copulas.inversion import inverted_conditional
 from jaxcop.copulas.parameters import Parameter
-from jaxcop.copulas.tails import in_double, ray_limits
+from jaxcop.copulas.tails import ray_limits
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.text import describe
@@ -115,10 +115,10 @@ class Khoudraji(Copula):
         self.second.check_single()
 
     def tail_dependence(self) -> tuple[Array, Array]:
-        return in_double(_corners, self)[::2]
+        return _corners(self)[::2]
 
     def _opposite_tail_dependence(self) -> tuple[Array, Array]:
-        return in_double(_corners, self)[::-2]
+        return _corners(self)[::-2]
 
     def __repr__(self) -> str:
         shapes = f"a={describe(self.a, 6)}, b={describe(self.b, 6)}"

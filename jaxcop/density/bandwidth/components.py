@@ -77,7 +77,7 @@ def _quantiles(component: Sample) -> Array:
     return take(component.values, order)[jnp.searchsorted(running, steps)]
 
 
-def _neighbor_distances(ordered: Array, k: Array, n: Any) -> Array:
+def _neighbor_distances(ordered: Array, k: Array, n: float | Array) -> Array:
     """(nodes, len(k)) distances to the k-th neighbour. The k nearest are a run of `ordered[:n]`."""
     nodes, k = jnp.arange(_NODES, dtype=ordered.dtype)[:, None], k[None]
 

@@ -1,7 +1,6 @@
 """The two-stage plug-in bandwidth matrix of Duong and Hazelton (2003)."""
 
 import math
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -24,7 +23,7 @@ def _normal_derivatives(order: int, variance: float) -> np.ndarray:
     return scale * np.multiply(moments, moments[::-1])
 
 
-def _pilot(order: int, higher: Array, n: Any) -> Array:
+def _pilot(order: int, higher: Array, n: float | Array) -> Array:
     """The bandwidth with the least summed squared error for the functionals of this order.
 
     `higher` holds the even functionals of two orders more.

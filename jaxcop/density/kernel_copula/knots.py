@@ -2,11 +2,12 @@
 
 import functools
 from statistics import NormalDist
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
 from jaxcop.density import probit
 from jaxcop.density.local.binning import tally
@@ -40,7 +41,7 @@ class Knots(NamedTuple):
     z: Array
 
     @classmethod
-    def of_size(cls, size: int, dtype: Any) -> Self:
+    def of_size(cls, size: int, dtype: DTypeLike) -> Self:
         points, scores = (jnp.asarray(x, dtype) for x in places(size))
         return cls(points, bilinear.hat_areas(points), plane.mesh(scores, scores))
 

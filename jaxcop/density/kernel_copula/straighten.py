@@ -56,7 +56,7 @@ def _invert(matrices: Array) -> Array:
     """The inverses of symmetric 3 x 3 matrices by cofactors, which compile far quicker than LU."""
     first, second = (matrices[:, np.roll(range(3), -k)] for k in (1, 2))
     cofactors = jnp.cross(first, second)
-    return cofactors / sum(cofactors[:, 0, k] * matrices[:, 0, k] for k in range(3))[:, None, None]
+    return cofactors / jnp.sum(cofactors[:, :1] * matrices[:, :1], axis=2, keepdims=True)
 
 
 def fit_straightening(data: Sample, tuning: Tuning) -> Straightening:

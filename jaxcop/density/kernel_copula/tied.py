@@ -1,7 +1,6 @@
 """What ties add to a kernel copula: the masses of large cells, and the likelihood of intervals."""
 
 import dataclasses
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,14 +15,14 @@ from jaxcop.numerics.products import matmul
 from jaxcop.samples.sample import Sample
 
 
-def _slack(group: Array, n: Any, tuning: Tuning) -> Array:
+def _slack(group: Array, n: float | Array, tuning: Tuning) -> Array:
     """How far each cell's mass may be from the observed one, given its wider large group or 0."""
     roots = jnp.where(group < tuning.narrow_share, tuning.narrow_slack_roots, tuning.slack_roots)
     rows = jnp.maximum(tuning.slack_rows, roots * n**0.5)
     return jnp.where(group > 0, rows / n, jnp.inf).astype(group.dtype)
 
 
-def _keep_masses(fit: KernelCopula, table: CellTable, n: Any, tuning: Tuning) -> Array:
+def _keep_masses(fit: KernelCopula, table: CellTable, n: float | Array, tuning: Tuning) -> Array:
     """The fit's values, rescaled on the cells that are in a large group of either column."""
     large = table.widths >= jnp.maximum(tuning.large_share, tuning.large_roots / n**0.5)
     pieces = jnp.where(large, -1, jnp.floor(sum(table.ends) / 2 * tuning.pieces))

@@ -5,6 +5,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import DTypeLike
 
 from jaxcop.density import probit
 from jaxcop.density.bandwidth.forms import Bandwidth, NearestNeighbors
@@ -25,7 +26,7 @@ def default_knots(n: int, bandwidth: Bandwidth | AdaptiveBandwidth | None = None
     return resolution.for_given_bandwidth(n).knots
 
 
-def independent_fit(n: int, size: int | None, dtype: Any) -> KernelCopula:
+def independent_fit(n: int, size: int | None, dtype: DTypeLike) -> KernelCopula:
     """Independence, in NumPy and in the shapes of the default fit to n rows."""
     meshes = resolution.for_chosen_bandwidth(n)
     knots = places(size or meshes.knots)[0].astype(dtype)

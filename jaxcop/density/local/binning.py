@@ -132,7 +132,7 @@ class BinnedFit(NamedTuple):
     influence: Array
 
 
-def fit_bins(binned: Bins, widths: Array, n: Any, degree: int) -> BinnedFit:
+def fit_bins(binned: Bins, widths: Array, n: float | Array, degree: int) -> BinnedFit:
     """The local likelihood, for a kernel whose standard deviations are `widths` cells.
 
     `n` is the effective sample size.

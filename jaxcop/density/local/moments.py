@@ -131,7 +131,7 @@ def _kth_smallest(values: Array, k: Array, weights: Array | None = None) -> Arra
     return max_over(jnp.where(bits == found[None], values, 0), 0)
 
 
-def neighbor_count(alpha: Array, n: Any) -> Array:
+def neighbor_count(alpha: Array, n: float | Array) -> Array:
     # The slack keeps 0.29 * 100 from being rounded down to 28.
     return jnp.clip(jnp.floor(alpha * n * (1 + 2e-7)), 1, n).astype(jnp.int32)
 

@@ -62,7 +62,7 @@ def _error_tables(smoother: Smoother) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return np.log(bandwidths), bias, variance
 
 
-def _best_log_bandwidths(smoother: Smoother, n: Any) -> Any:
+def _best_log_bandwidths(smoother: Smoother, n: float | Array) -> Any:
     """For each tabulated tau, the vertex of a parabola through the three lowest errors."""
     log_h, bias, variance = map(jnp.asarray, _error_tables(smoother))
     risk = jnp.nan_to_num(jnp.minimum(n, _LARGEST_N) * bias + variance, nan=1e30, posinf=1e30)
@@ -72,7 +72,9 @@ def _best_log_bandwidths(smoother: Smoother, n: Any) -> Any:
     return log_h[best] + shift.clip(-1, 1) * (log_h[1] - log_h[0])
 
 
-def finite_sample_rule(smoother: Smoother, tau: Array, n: Any, prior: Any = PRIOR) -> Array:
+def finite_sample_rule(
+    smoother: Smoother, tau: Array, n: float | Array, prior: Any = PRIOR
+) -> Array:
     # In a small sample, a tau that is too low by chance would raise h and add bias towards
     # independence just when the estimate already errs that way. So pull it to a moderate value.
     cautious = (n * jnp.abs(tau) + prior[1] * prior[0]) / (n + prior[1])

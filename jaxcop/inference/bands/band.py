@@ -22,6 +22,7 @@ from jaxcop.numerics.derivatives import safe_sqrt
 from jaxcop.samples.boundary.checked import checked_sample
 from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
+from jaxcop.supremum.rates import check_rate_size
 
 
 @pytree_dataclass
@@ -199,7 +200,7 @@ def lil_band(
         uv, weights = checked_sample(uv, weights, ranks=False, pad=smoother.takes_padding), None
         h = 1 / _log_size(uv)
     sample, h = sample_and_bandwidth(smoother, uv, h, weights)
-    n, at = check.count("n", sample.n, 3), at_or_default(at, sample.dtype)
+    n, at = check_rate_size(sample.n), at_or_default(at, sample.dtype)
     estimate, constant = estimate_each(smoother, sample, at, h), as_array(constant, sample.dtype)
     lower, upper, half_width = _lil_limits(sample, estimate, constant, at, clip)
     return Band(estimate, lower, upper, at, h, half_width, None, "lil", smoother.name, n)

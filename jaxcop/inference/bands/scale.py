@@ -23,20 +23,20 @@ class Allowances(NamedTuple):
 
     # A sample may look smoother than its copula, and its bootstrap then misses the bias. So the
     # limits come from no more smoothing than suits a Frank copula with this tau.
-    tau: Any = 0.42
+    tau: float | Array = 0.42
     # The simulated bias is the true one plus noise. This many standard deviations are dropped.
-    bias_noise: Any = 0.5
+    bias_noise: float | Array = 0.5
     # A quadrant that should hold some rows may be empty, and then shows no error. The fullest such
     # quadrant should hold a multiple of log(n) rows. This multiple is added to the scale.
-    empty_rows: Any = 0.25
+    empty_rows: float | Array = 0.25
     # A small sample flattens the slopes that set the variance, and the more so the less they follow
     # one trend. At the centre the half-width grows by the first times (1 - |Spearman's rho|) / n,
     # and by the second times the sample's bend / n.
-    lost_rows: Any = 14.0
-    bent_rows: Any = 56.0
+    lost_rows: float | Array = 14.0
+    bent_rows: float | Array = 56.0
     # Multipliers rest on the variance of a few blocks, or of a few heavy rows, which is noisy and
     # too low. Their half-width grows by this times one block's share of the sample.
-    lost_blocks: Any = 3.0
+    lost_blocks: float | Array = 3.0
 
 
 @pytree_dataclass

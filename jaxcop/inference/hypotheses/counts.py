@@ -4,6 +4,7 @@ from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from jaxcop.numerics.sorting import take
 from jaxcop.samples.pairs import Concordance, concordance
@@ -25,7 +26,7 @@ def _dominated(ranks: Array, ties: Ties) -> Array:
     return lax.fori_loop(0, ties.n, add, jnp.zeros_like(columns[0]), unroll=4).T.astype(jnp.int32)
 
 
-def counted(ranks: Array, ties: Ties, dtype: Any) -> Concordance:
+def counted(ranks: Array, ties: Ties, dtype: DTypeLike) -> Concordance:
     """`concordance` of (batch, n, d) ranks. More than two columns have a tau for each pair."""
     if ranks.shape[-1] == 2:
         return concordance(ranks, ties, dtype)

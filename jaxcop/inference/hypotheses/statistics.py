@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
 from jaxcop.copulas.family import Family
 from jaxcop.core import check
@@ -51,7 +52,7 @@ class Recipe:
     axes: tuple[bool, bool] = static()
 
     @classmethod
-    def of(cls, method: Any, statistic: Any, by: str, h: Any, at: Any, dtype: Any) -> Self:
+    def of(cls, method: Any, statistic: Any, by: str, h: Any, at: Any, dtype: DTypeLike) -> Self:
         """Check a user's options."""
         methods, many_methods = as_tuple("method", method)
         statistics, many_statistics = as_tuple("statistic", statistic)

@@ -28,7 +28,7 @@ def rank_data(
     x: Any,
     ties: str = "average",
     scaling: str = "n+1",
-    key: Any = None,
+    key: Array | None = None,
     drop: bool = False,
     weights: Any = None,
     many: bool = False,

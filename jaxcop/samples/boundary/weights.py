@@ -5,6 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.typing import DTypeLike
 
 from jaxcop.core import check
 from jaxcop.core.tracing import is_concrete
@@ -36,7 +37,7 @@ def check_weights(weights: Any, n: int) -> Any:
     return weights
 
 
-def scale_weights(weights: Any, dtype: Any) -> Any:
+def scale_weights(weights: Any, dtype: DTypeLike) -> Any:
     """Checked weights with mean 1, or None if they are known to be equal.
 
     Traced weights cannot be refused, so one that is negative makes them all NaN.

@@ -12,6 +12,7 @@ import chex
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from jaxcop.core.points import At, Grid
 from jaxcop.core.pytree import pytree_dataclass, static
@@ -30,7 +31,7 @@ SummaryOf = Callable[[Any], Summary]
 
 
 @jax.jit(static_argnames=["n", "dtype", "dim"])
-def untied_columns(n: int, dtype: Any, dim: int = 2) -> Array:
+def untied_columns(n: int, dtype: DTypeLike, dim: int = 2) -> Array:
     """The sorted columns of any sample without ties."""
     column = divide(jnp.arange(1, n + 1, dtype=dtype), n + 1)
     return jnp.stack([column] * dim, axis=-1)
