@@ -23,11 +23,11 @@ PAGES = {
     "Copulas": ("copulas",),
     "The distribution function": ("distribution",),
     "Bands and intervals": ("inference.bands", "inference.rank_"),
-    "Suprema and the limit": ("inference.supremum", "inference.limit"),
+    "Suprema and the limit": ("supremum", "inference.limit"),
     "Fits and tests": ("fitting", "inference"),
     "Densities": ("density",),
     "Vines and whole tables": ("vines", "joint"),
-    "Simulations": ("montecarlo", "studies", "programs"),
+    "Simulations": ("montecarlo", "studies"),
     "Plots": ("plot",),
 }
 _FOLDER = "generated/reference"
@@ -36,6 +36,8 @@ _FOR_THE_LIBRARY = {"cdf_at_indices", "cdf_at_ranks", "check_single", "logpdf_in
 _FOR_THE_LIBRARY |= {"sample_for_ranks", "in_dimension", "with_dim", "leading_index", "has_matrix"}
 _FOR_THE_LIBRARY |= {"is_built_in", "tau_sign", "takes_padding", "test_rule", "locate", "pairs"}
 _FOR_THE_LIBRARY |= {"column_table", "field", "of", "checked", "searched", "runs_alone"}
+# Users need only the attributes that its docstring lists.
+_WITHOUT_MEMBERS = {"Sample"}
 
 
 def public_objects() -> dict[str, Any]:
@@ -68,7 +70,7 @@ def _entry(name: str, thing: Any) -> str:
     heading = f".. currentmodule:: {module}\n\n"
     if not inspect.isclass(thing):
         return f"{heading}.. autofunction:: {own}\n"
-    members = _members(thing)
+    members = [] if own in _WITHOUT_MEMBERS else _members(thing)
     return f"{heading}.. autoclass:: {own}\n" + f"   :members: {', '.join(members)}\n" * bool(
         members
     )

@@ -14,10 +14,9 @@ from jaxcop import plot
 
 key, copula, sizes = jax.random.key(0), jc.Frank(5.0), [100, 400, 1600]
 
-# Each is (replicates, bandwidths). With at="square" it would search between the grid's points too.
+# Each is (replicates, bandwidths), and holds suprema over the whole square.
 deviations = [
-    jc.sup_deviation(key, copula, n, jc.bandwidth_range(n, 8), replicates=100, at=jc.grid(41))
-    for n in sizes
+    jc.sup_deviation(key, copula, n, jc.bandwidth_range(n, 8), replicates=100) for n in sizes
 ]
 for n, sup in zip(sizes, deviations, strict=True):
     print(f"n = {n}: the largest of 100 is {jc.lil_rate(n) * sup.max():.2f}")
@@ -27,7 +26,7 @@ for n, sup in zip(sizes, deviations, strict=True):
 # and stays far below 3.
 
 h = jc.bandwidth_range(400, 8)
-bias = jc.sup_bias(copula, 400, h, at=jc.grid(41))
+bias = jc.sup_bias(copula, 400, h)
 figure, (left, right) = pyplot.subplots(1, 2, figsize=(9, 4), layout="constrained")
 plot.sup_against_bandwidth(h, deviations[1], 400, bias=bias, ax=left).set_title("n = 400")
 plot.sup_against_n(sizes, deviations, references={"1/2": 0.5}, ax=right)

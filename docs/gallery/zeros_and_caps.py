@@ -2,7 +2,7 @@
 Zeros and caps
 ==============
 
-A block of equal values says only that its rows lie in an interval of ranks. Fits allow for that
+A group of equal values says only that its rows lie in an interval of ranks. Fits allow for that
 with no option, and estimate the copula of the variables behind the data.
 """
 
@@ -26,8 +26,8 @@ print("with the ties as intervals:", jc.fit_parametric(uv, jc.Gumbel, by="likeli
 print("with the ties broken at random:", jc.fit_parametric(broken, jc.Gumbel, by="likelihood"))
 
 # %%
-# Breaking the ties at random invents independence inside each block, and weakens the fit. A kernel
-# estimate keeps each block's mass. Its shape across a shaded block is only a guess.
+# Breaking the ties at random invents independence inside each group, and weakens the fit. A kernel
+# estimate keeps each group's mass. Its shape across a shaded group is only a guess.
 
 figure, (left, right) = pyplot.subplots(1, 2, figsize=(9, 4.3), layout="constrained")
 plot.density_contours(truth, ax=left).set_title("truth")

@@ -83,8 +83,10 @@ def slowdown(case: str, figures: Figures, beside: Figures, name: str, most: floa
 def square() -> Rows:
     for n in sweeping.SIZES[::4]:
         replicates = sweeping.replicates_at(n)
-        times = fresh(sweeping.in_turns, n, replicates, "at", (None, "square"))
-        yield slowdown(f"square n={n} x{replicates}", times["square"], times[None], "the grid's", 3)
+        times = fresh(sweeping.in_turns, n, replicates, "at", ("grid", "square"))
+        yield slowdown(
+            f"square n={n} x{replicates}", times["square"], times["grid"], "the grid's", 3
+        )
 
 
 def paths() -> Rows:
@@ -139,7 +141,7 @@ def fits() -> Rows:
     """The longest programs. Nothing is compared, as these are waits to warn of."""
     for family in ("bb1", "bb6", "bb7", "bb8", "tawn"):
         figures = fresh(cases.fit, family, 500)
-        yield row(f"fit_summary {family} n=500", figures, "longest call", figures["longest"])
+        yield row(f"fit_summary {family} n=500", figures, "first call's seconds", figures["first"])
     figures = fresh(cases.gradient_of_df, 100)
     yield row("grad of Student's df n=100", figures, "first call's seconds", figures["first"])
 

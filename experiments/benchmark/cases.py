@@ -52,8 +52,8 @@ def multiplier(n: int) -> Figures:
 
 def fit(family: str, n: int) -> Figures:
     uv = sample(n, "gumbel")
-    times = [once(lambda: jc.fit_summary(uv, family, by="likelihood")) for _ in range(10)]
-    return {"first": times[0], "longest": max(times), "seconds": min(times)}
+    first, seconds = timed(lambda: jc.fit_summary(uv, family, by="likelihood"), 9)
+    return {"first": first, "seconds": seconds}
 
 
 def gradient_of_df(n: int) -> Figures:

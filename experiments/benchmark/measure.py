@@ -12,7 +12,7 @@ import jax.numpy as jnp
 
 
 class Timing(NamedTuple):
-    """Seconds for the first call and the best later one. A small job is compiled at its fourth."""
+    """Seconds for the first call and the best later one."""
 
     first: float
     best: float

@@ -29,9 +29,9 @@ def replicates_at(n: int) -> int:
     return min(max(5_000_000 // n, 8), 1000)
 
 
-def _call(n: int, replicates: int, **options: Any) -> Callable[[], Any]:
+def _call(n: int, replicates: int, at: str = "grid", **options: Any) -> Callable[[], Any]:
     arguments = jax.random.key(0), jc.Frank(5.0), n, jc.bandwidth_range(n)
-    options.setdefault("at", jc.grid(101))
+    options["at"] = jc.grid(101) if at == "grid" else at
     return functools.partial(
         jc.sup_deviation, *arguments, replicates=replicates, progress=False, **options
     )

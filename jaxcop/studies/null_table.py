@@ -40,7 +40,7 @@ _STUDY_OPTIONS: contextvars.ContextVar[tuple[FilePath | None, bool | None]]
 _NOT_SHARED = "the null tables must share their methods, statistics, h and grid"
 _STUDY_OPTIONS = contextvars.ContextVar("folder and progress", default=(None, None))
 _FOLDER_PREFIX = "null-table-"
-# Computed taus differ in their last bits between devices, and between a script and a program.
+# Computed taus differ in their last bits between devices.
 _TAU_ROUNDING = 1e-6
 
 

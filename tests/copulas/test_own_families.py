@@ -54,7 +54,6 @@ def test_everything_follows_from_one_formula(own, built_in, values):
             "conditionals": [copula.conditional(AT, given=k) for k in (0, 1)],
             "inverse": copula.conditional_inverse(AT),
             "measures": [copula.tau(), copula.spearman_rho()],
-            "corners": copula.corner_dependence(),
             "edges": copula.cdf(jc.grid(3)),
         }
 
@@ -62,9 +61,24 @@ def test_everything_follows_from_one_formula(own, built_in, values):
         copula, expected = own(value), results(built_in(value))
         for name, found in results(copula).items():
             np.testing.assert_allclose(found, expected[name], 2e-4, 3e-5, err_msg=f"{name} {value}")
+        for is_double, tolerances in ((True, (2e-4, 3e-5)), (False, (0, 1e-3))):
+            with jax.enable_x64(is_double):
+                corners = (kind(value).corner_dependence() for kind in (own, built_in))
+                np.testing.assert_allclose(*corners, *tolerances, err_msg=f"corners {value}")
         assert np.isfinite(copula.conditional(jc.grid(3))).all()
         tau = jc.kendall_tau(copula.sample(KEY, 4000))
         assert tau == pytest.approx(float(expected["measures"][0]), abs=0.035)
+
+
+def test_a_lower_tail_is_found_in_float32_when_it_comes_slowly_or_its_formula_overflows():
+    def bb1(theta, u, v):
+        return (1 + jnp.sqrt((u**-theta - 1) ** 2 + (v**-theta - 1) ** 2)) ** (-1 / theta)
+
+    kind = family(jc.Parametric, bb1, jc.Parameter(0.1, 4, start=1))
+    lower = jax.jit(jax.value_and_grad(lambda theta: kind(theta).tail_dependence()[0]))
+    for theta in (0.3, 3.0):
+        exact = 2 ** (-0.5 / theta)
+        np.testing.assert_allclose(lower(theta), [exact, exact * np.log(2) / 2 / theta**2], 2e-3)
 
 
 @pytest.mark.parametrize(

@@ -99,4 +99,5 @@ def test_commands_keep_their_keys_files_and_arrays(command, keys, tmp_path):
 def test_seeded_results_are_kept(name, expected):
     # Another compiler rounds differently. Other random draws would move these by percents.
     for now, before in zip(programs.numbers(name), expected, strict=True):
-        np.testing.assert_allclose(now, before, rtol=5e-4, atol=5e-5 * np.abs(before).max())
+        rounding = max(5e-5 * np.abs(before).max(), 1e-6)  # The second is for a true value of 0.
+        np.testing.assert_allclose(now, before, rtol=5e-4, atol=rounding)

@@ -114,8 +114,6 @@ CALLS = {
     ),
     "independence_test": lambda uv: jc.independence_test(KEY, uv, replicates=19),
     "select_family": lambda uv: jc.select_family(KEY, uv, [jc.Frank, jc.Frank], replicates=19),
-    "fit_kernel": jc.fit_kernel,
-    "pdf": lambda uv: jc.pdf(uv, AT, "reference"),
     "kendall_tau": jc.kendall_tau,
 }
 
@@ -126,8 +124,7 @@ def test_a_call_ranks_its_data_once(name, rankings):
     for call in (CALLS[name], lambda uv: jax.eval_shape(lambda x: CALLS[name](x), uv)):
         rankings.clear()
         call(uv)
-        # A density needs ranks only for ties, which traced data may have.
-        assert len(rankings) == (name not in ("fit_kernel", "pdf") or call is not CALLS[name])
+        assert len(rankings) == 1
 
 
 @pytest.mark.slow
@@ -140,4 +137,5 @@ def test_work_that_needs_no_ranks_makes_none(rankings):
     uv = jc.pseudo_obs(FRANK.sample(KEY, 100))
     rankings.clear()
     jc.cdf(uv, AT, 0.2), jc.pdf(uv, AT, 0.8), jc.fit_kernel(uv, 0.5)
+    jc.pdf(uv, AT, "reference"), jc.fit_kernel(uv)
     assert rankings == []

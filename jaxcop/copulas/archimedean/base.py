@@ -134,11 +134,11 @@ def _tails(copula: Archimedean) -> tuple[Array, Array]:
     def of(member: Archimedean) -> tuple[Array, Array]:
         dtype = member.sample_dtype
         limits = jnp.finfo(dtype)
-        deep, shallow = math.log(limits.eps / limits.tiny) / 2, limits.eps ** (1 / 3)
-        x = jnp.asarray([deep, deep / 2, shallow, 2 * shallow], dtype)
+        deep, shallow = 0.95 * math.log(limits.eps / limits.tiny), limits.eps ** (1 / 3)
+        x = jnp.asarray([deep, 0.6 * deep, shallow, 2 * shallow], dtype)
         powers = x * jnp.exp(member._curve(dtype).at(x).rate)
         # Differences remove a slowly varying factor at 0, and the next term at 1.
-        a, b = (powers[0] - powers[1]) / (deep / 2), 2 * powers[2] - powers[3]
+        a, b = (powers[0] - powers[1]) / (0.4 * deep), 2 * powers[2] - powers[3]
         return lower_tail(jnp.where(a > 1e-2, a, 0)), upper_tail(clamp(b, 1, jnp.inf))
 
     return each(of, copula)
