@@ -1,4 +1,4 @@
-"""How much of the supremum `at="square"` and the default grid find, against a far finer grid."""
+"""How much of the supremum the square's search and a 101 x 101 grid find, against a far finer grid."""
 
 import functools
 from collections import defaultdict
@@ -22,7 +22,6 @@ COPULAS = {
 }
 SIZES = (100, 500, 2000, 10_000, 100_000)
 BANDWIDTHS = 6
-_PLACES: dict[str, Any] = {"square": "square", "grid": None}
 
 
 def logistic(u: Array, rows: Array, h: Array) -> Array:
@@ -45,13 +44,14 @@ def shares(key: Array, name: str, n: int, replicates: int, copulas: dict, masses
     method = jc.Smoother(logistic) if name == "logistic" else jc.smoother(name)
     bandwidths = jc.bandwidth_range(n, BANDWIDTHS if method.has_bandwidth else 1)
     found, samples = defaultdict(list), {}
+    places: dict[str, Any] = {"square": "square", "grid": jc.grid(101)}
     for index, (label, copula) in enumerate(copulas.items()):
         own = jax.random.fold_in(key, index)
         samples[label] = [
             np.asarray(copula.sample(jax.random.fold_in(own, i), n)) for i in range(replicates)
         ]
         options: dict[str, Any] = {"replicates": replicates, "method": method, "progress": False}
-        for where, at in _PLACES.items():
+        for where, at in places.items():
             found[where].append(jc.sup_deviation(own, copula, n, bandwidths, at=at, **options))
 
     def finest(h: Array) -> list[list[float]]:

@@ -34,7 +34,6 @@ _SYMMETRIC = ("frank", "plackett", "gaussian", "student4")
 
 
 class GofOptions(StatisticOptions, total=False):
-    replicates: int
     progress: bool | None
 
 
@@ -152,6 +151,7 @@ def select_family(
     uv: Numbers,
     families: Sequence[FamilyLike] | None = None,
     *,
+    replicates: int = 999,
     weights: Numbers | None = None,
     serial: Serial = False,
     memory: float | None = None,
@@ -165,12 +165,12 @@ def select_family(
         families: a list of anything that `Family` takes. The default is Clayton, Gumbel and Joe,
             rotated by 90 degrees if tau is negative, and Frank, Plackett, Gaussian and Student
             with 4 degrees of freedom.
+        replicates: of each test's bootstrap. 0 leaves the tests out, and chooses by AIC alone.
         weights: as in `gof_test`. AIC takes them scaled to mean 1, so it penalises too little.
         serial: as in `gof_test` and `fit_summary`. AIC takes no account of it.
         memory: as in `simulate`.
         **options: for `gof_test`, with one method and one statistic. `by` applies to the tests
-            only, since AIC needs the greatest likelihood. `replicates=0` leaves the tests out, and
-            chooses by AIC alone.
+            only, since AIC needs the greatest likelihood.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -180,7 +180,8 @@ def select_family(
     for name in ("method", "statistic"):
         if as_tuple(name, options.get(name))[1]:
             raise ValueError(f"select_family takes one {name}; gof_test takes several")
-    is_tested = check.count("replicates", options.get("replicates", 1), 0) > 0
+    is_tested = check.count("replicates", replicates, 0) > 0
+    testing: Any = {"replicates": replicates, "memory": memory, **options}
     key, serial = check.key(key), check_serial(serial)
     # Each test pads the sample for itself, as a method of the user's may forbid that.
     given = checked_sample(uv, weights, pad=False)
@@ -191,7 +192,7 @@ def select_family(
     with doing("fitting the families"), meanwhile(fitting) as fits:
         for number, family in enumerate(chosen if is_tested else (), start=1):
             with doing(f"testing {family.name}, {number} of {len(chosen)}"):
-                tests.append(gof_test(key, given, family, serial=serial, memory=memory, **options))
+                tests.append(gof_test(key, given, family, serial=serial, **testing))
     for fit in fits:
         fit.copula.check_definition()
     return FamilySelection(tuple(fits), tuple(tests), sample, length, serial is True)

@@ -63,7 +63,7 @@ def table(folder, taus=(0.25, 0.5), key=KEY):
 
 
 def large_sweep(folder, count):
-    return jc.run_study(KEY, jc.deviation_replicate(FRANK, 60_000), count, folder)
+    return jc.run_study(KEY, jc.deviation_replicate(FRANK, 60_000), count, folder, at=jc.grid(101))
 
 
 def test_a_saved_null_table_is_found_again(tmp_path):
@@ -94,7 +94,7 @@ def test_an_exact_sweep_is_never_continued_by_a_binned_one(tmp_path):
     try:
         resumed = large_sweep(folder, 4).select()["value"]
     except jc.StudyError as error:
-        assert "has since corrected" in str(error)
+        assert "than in jaxcop 0.1.0" in str(error)
     else:
         np.testing.assert_allclose(resumed, large_sweep(None, 4).select()["value"], rtol=1e-4)
 
