@@ -1,4 +1,4 @@
-"""How much of the supremum the square's search and a 101 x 101 grid find, against a far finer grid."""
+"""How much of the supremum the search and a 101 x 101 grid find, against a far finer grid."""
 
 import functools
 from collections import defaultdict

@@ -63,7 +63,7 @@ def table(folder, taus=(0.25, 0.5), key=KEY):
 
 
 def large_sweep(folder, count):
-    return jc.run_study(KEY, jc.deviation_replicate(FRANK, 60_000), count, folder, at=jc.grid(101))
+    return jc.run_study(KEY, jc.deviation_replicate(FRANK, 60_000, at=jc.grid(101)), count, folder)
 
 
 def test_a_saved_null_table_is_found_again(tmp_path):
