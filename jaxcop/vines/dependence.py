@@ -31,16 +31,22 @@ class Dependence(NamedTuple):
     pvalue: Array  # for independence; it errs on the large side, most of all in small samples
 
 
-def _polynomials(u: Array, weights: Array | None) -> Array:
-    """(n, DEGREE) functions of arcsin(2u - 1), which is bounded but close to the normal score."""
+def _polynomials(u: Array) -> Array:
+    """(DEGREE, *u.shape) functions of arcsin(2u - 1): bounded, but close to the normal score."""
     x = jnp.arcsin(2 * u - 1) * (2 / np.pi)
-    chebyshev = [jnp.ones_like(x), x]
-    while len(chebyshev) <= DEGREE:
-        chebyshev.append(2 * x * chebyshev[-1] - chebyshev[-2])
-    terms = jnp.stack(chebyshev[1:], axis=1)
+
+    def chebyshev(last: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
+        return (last[1], 2 * x * last[1] - last[0]), last[1]
+
+    # Unrolled, XLA would work out the arcsine again for every degree.
+    return lax.scan(chebyshev, (jnp.ones_like(x), x), length=DEGREE)[1]
+
+
+def _orthonormal(terms: Array, weights: Array | None) -> Array:
+    """The (n, DEGREE) terms, centred and made orthonormal in their order."""
     terms -= weighted(terms, weights).mean(axis=0)[None]
-    products = matmul(weighted(terms, weights).T, terms) / len(u)
-    identity = jnp.eye(DEGREE, dtype=u.dtype)
+    products = matmul(weighted(terms, weights).T, terms) / len(terms)
+    identity = jnp.eye(DEGREE, dtype=terms.dtype)
     ridge = _RIDGE * jnp.diag(products)[None] + 1e-9
     root = lax.linalg.cholesky(products + ridge * identity, symmetrize_input=False)
     return matmul(terms, solve_triangular(root, identity, lower=True).T)
@@ -54,8 +60,9 @@ def dependence(pair: Array, weights: Array | None, seen: Array) -> Dependence:
     part repeats the chance correlation of the rest, and adds noise of its own.
     """
     n = pair.shape[1]
-    first = weighted(_polynomials(pair[0], weights), weights)
-    second = _polynomials(pair[1], weights)
+    polynomials = _polynomials(pair)
+    first, second = (_orthonormal(polynomials[:, k].T, weights) for k in range(2))
+    first = weighted(first, weights)
     correlations = matmul(first.T, second) / n
     # A product of two rare values has a long tail, so each term is judged by its own spread.
     least: Array | float = 1.0 if weights is None else jnp.mean(weights**2)

@@ -73,7 +73,8 @@ def _maximize(sums: Array, tuning: Tuning) -> Array:
         # A cell beyond the reach of every component is shared equally, which widens them.
         parts = jnp.split(jnp.exp(matmul(coefficients, means)) + 1e-30, np.cumsum(COMPONENTS)[:-1])
         responsibilities = jnp.concatenate([share_of(part, sum(part[:, None])) for part in parts])
-        count, x, r, xx, xr, rr = matmul(responsibilities, sums).T
+        # XLA would fold a transpose into the product, which is then four times slower on a CPU.
+        count, x, r, xx, xr, rr = jnp.unstack(matmul(responsibilities, sums), axis=1)
         count += 1e-6
         x, r = x / count, r / count
         xx, rr = (
