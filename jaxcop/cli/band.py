@@ -106,12 +106,11 @@ def _middle_bandwidth(band: Band) -> Band:
 def run(options: argparse.Namespace, columns: Columns) -> None:
     source = as_source(options, columns)
     check_size(source.n, options.grid, len(options.bandwidths or [None]))
-    report.prepare_folder(options)
     at = grid(options.grid)
     band, families = _band(options, source, at), _families(source)
     results = _summary(band, at, families)
     summary = source.summary() | {"seed": options.seed} | results
-    report.show(options, summary, source.lines() + _lines(**results))
+    lines = source.lines() + _lines(**results)
 
     def draw(plot: Any, figure: Any) -> None:
         shown, names = _middle_bandwidth(band), source.table.names
@@ -127,4 +126,5 @@ def run(options: argparse.Namespace, columns: Columns) -> None:
             plot.band_exits(shown, copula, names=names, ax=ax)
 
     arrays = {name: getattr(band, name) for name in ("estimate", "lower", "upper", "h")}
-    report.save(options, summary, arrays | {"u": at.u, "v": at.v, "uv": source.sample.values}, draw)
+    arrays |= {"u": at.u, "v": at.v, "uv": source.sample.values}
+    report.finish(options, summary, lines, report.results(options, summary, arrays, draw))

@@ -187,6 +187,8 @@ def study(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="DIR", required=True, help="the study's folder")
     add("--replicates", type=whole_number, help="instead of the file's")
     add("--seed", type=whole_number, help="instead of the file's")
+    text = "resume a study that stopped, as after an upgrade, with the code that it gave"
+    add("--confirm", metavar="CODE", help=text)
     arguments.add_memory(parser)
     add("--chunk-size", type=whole_number, metavar="K", help="replicates at once on each device")
     add = parser.add_argument_group("several hosts, each running the same command").add_argument

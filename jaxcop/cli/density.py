@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from jax import Array
 
 from jaxcop.cli import report
 from jaxcop.cli.inputs import Columns
-from jaxcop.cli.messages import tell
+from jaxcop.cli.outputs import SAVED_COPULA
 from jaxcop.cli.source import as_source
 from jaxcop.core.activity import doing
 from jaxcop.core.points import Grid, midpoints
@@ -52,7 +53,6 @@ def _note_on_ties(names: Sequence[str], groups: list[np.ndarray]) -> list[str]:
 def run(options: argparse.Namespace, columns: Columns) -> None:
     source = as_source(options, columns)
     check_size(source.n, options.grid)
-    report.prepare_folder(options)
     given = options.rule or options.bandwidth
     density, bandwidth, fit = DENSITY_ESTIMATORS[options.method](source.sample, given)
     shown = np.asarray(density(Grid(_SHOWN, _SHOWN)))
@@ -75,8 +75,8 @@ def run(options: argparse.Namespace, columns: Columns) -> None:
         for j, v in reversed(list(enumerate(_SHOWN)))
     ]
     lines += ["", *report.table(rows), *_note_on_ties(source.table.names, groups)]
-    report.show(options, summary, lines)
     if options.out is None:
+        report.show(options, summary, lines)
         return
 
     at = midpoints(options.grid)
@@ -95,7 +95,10 @@ def run(options: argparse.Namespace, columns: Columns) -> None:
 
     arrays = {"u": at.u, "v": at.v, "density": values, "uv": uv}
     arrays |= {} if weights is None else {"weights": weights}
-    report.save(options, summary, arrays, draw)
-    if fit is not None:
-        fit.save(options.out / "copula.json")
-        tell(f"wrote {options.out / 'copula.json'}")
+
+    def write(folder: Path) -> None:
+        report.results(options, summary, arrays, draw)(folder)
+        if fit is not None:
+            fit.save(folder / SAVED_COPULA)
+
+    report.finish(options, summary, lines, write)

@@ -20,7 +20,6 @@ def run(options: argparse.Namespace, columns: Columns) -> None:
     key, serial = key_from_seed(options.seed), arguments.serial(options)
     check.count("replicates", options.replicates)
     source = as_source(options, columns)
-    report.prepare_folder(options)
     settings = {name: getattr(options, name) for name in _TEST_OPTIONS}
     if serial:
         settings["bootstrap"] = "multiplier"
@@ -34,7 +33,6 @@ def run(options: argparse.Namespace, columns: Columns) -> None:
     tested += f"{options.by}, {options.replicates} {settings['bootstrap']} replicates"
     lines = [*source.lines(), *repr(selection).splitlines(), ""]
     lines += [f"Least AIC: {summary['least_aic']}", tested]
-    report.show(options, summary, lines)
     tests = dict(zip(selection.names, selection.tests, strict=True))
 
     def draw(plot: Any, figure: Any) -> None:
@@ -45,4 +43,5 @@ def run(options: argparse.Namespace, columns: Columns) -> None:
             ax.set(title=name, xlabel=f"{options.statistic} statistic")
 
     arrays = {f"null_distribution.{name}": test.null_distribution for name, test in tests.items()}
-    report.save(options, summary, arrays | {"uv": source.sample.values}, draw)
+    arrays |= {"uv": source.sample.values}
+    report.finish(options, summary, lines, report.results(options, summary, arrays, draw))

@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxcop.cli import arguments
 from jaxcop.cli.messages import tell
+from jaxcop.cli.outputs import Outputs
 from jaxcop.data import ENGEL_FILE
 from jaxcop.io.choosing import find_name
 from jaxcop.io.ordering import order_warning, persistence_warning
@@ -64,6 +65,7 @@ def _simulation_inputs(options: argparse.Namespace) -> tuple[Columns, dict[int, 
         raise ValueError(f"--rows must be at least 1; got {options.rows}")
     if options.out is not None:
         _check_replaceable(options.out, Path(options.file or ENGEL_FILE))
+        Outputs.of(options).check()
     columns = read_columns(options)
     given: dict[int, float] = {}
     for name, value in options.given:
@@ -79,6 +81,9 @@ def read_inputs(options: argparse.Namespace) -> list[Any]:
         return list(_simulation_inputs(options))
     if options.out is not None and options.out.is_file():
         raise ValueError(f"--out must be a folder, but {options.out} is a file")
+    # Of several hosts, only the first writes.
+    if options.out is not None and not getattr(options, "process_id", None):
+        Outputs.of(options).check()
     if "specification" in options:
         return [read_toml(options.specification)]
     return [read_columns(options)] if "file" in options else []

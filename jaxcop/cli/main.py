@@ -2,15 +2,16 @@
 
 import argparse
 import atexit
+import contextlib
 import gc
 import inspect
 import io
-import os
 import sys
 from collections.abc import Sequence
+from typing import TextIO, cast
 
 from jaxcop.cli.commands import COMMANDS
-from jaxcop.cli.messages import tell, telling_the_activity
+from jaxcop.cli.messages import Unbreakable, discard, tell, telling_the_activity
 from jaxcop.core.activity import doing
 from jaxcop.version import __version__
 
@@ -48,6 +49,22 @@ def _fail(message: str, status: int) -> int:
     return status
 
 
+def _status_of_run(options: argparse.Namespace) -> int:
+    try:
+        with telling_the_activity():
+            _run(options)
+    except KeyboardInterrupt as interrupt:
+        return _fail(f"interrupted; {interrupt}" if interrupt.args else "interrupted", _INTERRUPTED)
+    except BrokenPipeError:  # The reader, such as head, has seen enough. Files are already saved.
+        discard(sys.stdout)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        return _fail(f"error: {place}{error.strerror or error}", _REFUSED)
+    except (ValueError, FloatingPointError, MemoryError) as error:
+        return _fail(f"error: {str(error) or 'out of memory'}", _REFUSED)
+    return 0
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     parser = _parser()
@@ -59,16 +76,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the console's code page
         sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        with telling_the_activity():
-            _run(options)
-    except KeyboardInterrupt as interrupt:
-        return _fail(f"interrupted; {interrupt}" if interrupt.args else "interrupted", _INTERRUPTED)
-    except BrokenPipeError:  # the reader, such as head, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        return _fail(f"error: {place}{error.strerror or error}", _REFUSED)
-    except (ValueError, FloatingPointError, MemoryError) as error:
-        return _fail(f"error: {str(error) or 'out of memory'}", _REFUSED)
-    return 0
+    with contextlib.redirect_stderr(cast(TextIO, Unbreakable(sys.stderr))):
+        return _status_of_run(options)

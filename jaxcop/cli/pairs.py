@@ -120,7 +120,6 @@ def run(options: argparse.Namespace, columns: Columns) -> None:
     names, d = source.table.names, source.sample.dim
     pairs, tau = list(itertools.combinations(range(d), 2)), np.where(np.eye(d), 1, source.tau)
     tests = _plan(options, source, len(pairs))
-    report.prepare_folder(options)
     rows = []
     for number, (i, j) in enumerate(pairs, start=1):
         with doing(f"testing pair {number} of {len(pairs)}"):
@@ -134,11 +133,12 @@ def run(options: argparse.Namespace, columns: Columns) -> None:
     summary = source.summary() | {"tau": tau, "seed": options.seed, "level": options.level}
     summary |= {"replicates": tests.replicates, "bootstrap": tests.bootstrap, "correction": "holm"}
     summary |= {"independence_test": tests.independence, "pairs": rows}
-    report.show(options, summary, [*source.lines(), *_table(rows), "", *_footer(rows, tests)])
+    lines = [*source.lines(), *_table(rows), "", *_footer(rows, tests)]
 
     def draw(plot: Any, figure: Any) -> None:
         figure.set_size_inches(2 * [plot.scatters.picture_inches(d)])
         notes = dict(zip(pairs, map(_note, rows), strict=True))
         plot.pairs(source.sample, names=names, notes=notes, ax=figure.add_subplot())
 
-    report.save(options, summary, {"uv": source.sample.values, "tau": tau}, draw)
+    arrays = {"uv": source.sample.values, "tau": tau}
+    report.finish(options, summary, lines, report.results(options, summary, arrays, draw))

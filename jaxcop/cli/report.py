@@ -1,6 +1,7 @@
 """What a command prints and saves."""
 
 import argparse
+import contextlib
 import json
 import math
 import warnings
@@ -11,11 +12,13 @@ from typing import Any
 import numpy as np
 
 from jaxcop.cli.messages import tell
+from jaxcop.cli.outputs import Outputs
 from jaxcop.core.activity import doing
 from jaxcop.core.labels import printable
 from jaxcop.core.text import aligned
 
 Draw = Callable[[Any, Any], None]  # takes the module jaxcop.plot and a matplotlib figure
+Write = Callable[[Path], None]  # takes the folder for a command's files
 
 
 def table(rows: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -41,19 +44,13 @@ def show(options: argparse.Namespace, summary: Mapping[str, Any], lines: Sequenc
     print(as_json(summary) if options.json else "\n".join(map(printable, lines)), flush=True)
 
 
-def prepare_folder(options: argparse.Namespace) -> None:
-    """Find an --out that cannot be made before the work rather than after it."""
-    if options.out is not None:
-        options.out.mkdir(parents=True, exist_ok=True)
-
-
 @doing("drawing the picture")
-def _save_picture(path: Path, draw: Draw) -> bool:
+def _save_picture(path: Path, draw: Draw) -> None:
     try:
         from jaxcop import plot
     except ModuleNotFoundError as error:
         tell(f"no picture was made, as {error}")
-        return False
+        return
     from matplotlib.figure import Figure
 
     figure = Figure(layout="constrained")
@@ -61,15 +58,37 @@ def _save_picture(path: Path, draw: Draw) -> bool:
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         draw(plot, figure)
         figure.savefig(path, dpi=110)
-    return True
 
 
-def save(options: argparse.Namespace, summary: Mapping, arrays: Mapping, draw: Draw) -> None:
-    """With --out, write COMMAND.json, COMMAND.npz and, if matplotlib is there, COMMAND.png."""
-    if options.out is None:
-        return
-    paths = [options.out / f"{options.command}.{kind}" for kind in ("json", "npz", "png")]
-    paths[0].write_text(as_json(summary) + "\n")
-    np.savez(paths[1], **arrays)
-    written = paths if _save_picture(paths[2], draw) else paths[:2]
-    tell(f"wrote {', '.join(map(str, written))}")
+def results(
+    options: argparse.Namespace, summary: Mapping[str, Any], arrays: Mapping[str, Any], draw: Draw
+) -> Write:
+    """What writes COMMAND.json, COMMAND.npz and, if matplotlib is there, COMMAND.png."""
+
+    def write(folder: Path) -> None:
+        (folder / f"{options.command}.json").write_text(as_json(summary) + "\n")
+        np.savez(folder / f"{options.command}.npz", **arrays)
+        _save_picture(folder / f"{options.command}.png", draw)
+
+    return write
+
+
+def _save(outputs: Outputs, write: Write) -> None:
+    with outputs.replacing() as scratch:
+        write(scratch)
+        names = [name for name in outputs.names if (scratch / name).exists()]
+    tell(f"wrote {', '.join(str(outputs.folder / name) for name in names)}")
+
+
+def finish(
+    options: argparse.Namespace, summary: Mapping[str, Any], lines: Sequence[str], write: Write
+) -> None:
+    """Save, with --out, and only then print: whoever reads the output may have gone."""
+    try:
+        if options.out is not None:
+            _save(Outputs.of(options), write)
+    except Exception:
+        with contextlib.suppress(OSError):  # The work is not lost, and the first error is told.
+            show(options, summary, lines)
+        raise
+    show(options, summary, lines)

@@ -4,8 +4,11 @@ import argparse
 import atexit
 import contextlib
 import gc
+import glob
 import importlib
 import os
+import re
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,6 +20,7 @@ from jaxcop.montecarlo.store.storage import StudyError
 
 # Tracing makes many objects and few cycles, so the default collects far too often.
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 200_000
+_UNREADABLE_ENTRY = "Error reading persistent compilation cache entry for '(.+?)'"
 
 
 def _own_folder() -> Path | None:
@@ -71,9 +75,29 @@ def _configured(options: argparse.Namespace, cache: str | None) -> Iterator[None
         gc.set_threshold(*thresholds)
 
 
+@contextlib.contextmanager
+def _healing(cache: str | None) -> Iterator[None]:
+    """JAX warns of a damaged entry and compiles again, but saves the result only if it is gone."""
+    show = warnings.showwarning
+
+    def heal(message: Warning | str, *details: Any, **more: Any) -> None:
+        if not (cache and (found := re.match(_UNREADABLE_ENTRY, str(message)))):
+            return show(message, *details, **more)
+        # The warning names the function, but not which of its programs it was.
+        with contextlib.suppress(OSError):
+            for entry in Path(cache).glob(f"{glob.escape(found[1])}-*-cache"):
+                entry.unlink()
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("always", _UNREADABLE_ENTRY)
+        warnings.showwarning = heal
+        yield
+
+
 def run(options: argparse.Namespace, inputs: list[Any]) -> None:
+    cache = _cache_folder(options)
     try:
-        with _configured(options, _cache_folder(options)):
+        with _configured(options, cache), _healing(cache):
             importlib.import_module(f"jaxcop.cli.{options.command}").run(options, *inputs)
     except StudyError as error:
         raise ValueError(str(error)) from error

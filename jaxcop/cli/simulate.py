@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from jaxcop.cli.inputs import Columns
 from jaxcop.cli.messages import tell
 from jaxcop.cli.source import as_source
 from jaxcop.core.activity import doing
-from jaxcop.core.documents import replace_file
 from jaxcop.core.labels import printable
 from jaxcop.io.writing import csv_text
 from jaxcop.joint.model import fit_joint
@@ -33,8 +33,6 @@ def _encoded(names: list[str], rows: np.ndarray) -> Iterator[bytes]:
 
 def run(options: argparse.Namespace, columns: Columns, given: dict[int, float]) -> None:
     key, source, table = key_from_seed(options.seed), as_source(options, columns), columns.table
-    if options.out is not None:
-        options.out.parent.mkdir(parents=True, exist_ok=True)
     for name, column in zip(table.names, table.values, strict=True):
         if column.dtype == object:
             tell(f"note: {name!r} has more digits than float64 keeps, and was rounded")
@@ -47,11 +45,14 @@ def run(options: argparse.Namespace, columns: Columns, given: dict[int, float]) 
     summary |= {"given": {table.names[j]: value for j, value in given.items()}}
     summary |= {"seed": options.seed, "simulated_rows": len(rows), "model": str(model).split("\n")}
     lines = [*source.lines(), *summary["model"]]
+
+    @doing("writing the rows")
+    def write(folder: Path) -> None:
+        with (folder / options.out.resolve().name).open("wb") as file:
+            file.writelines(_encoded(table.names, rows))
+
     if options.out is not None:
-        with doing("writing the rows"):
-            replace_file(options.out.resolve(), b"".join(_encoded(table.names, rows)))
-        report.show(options, summary | {"out": str(options.out)}, lines)
-        tell(f"wrote {len(rows)} rows to {options.out}")
+        report.finish(options, summary | {"out": str(options.out)}, lines, write)
     elif options.json:
         report.show(options, summary | {"rows": rows}, lines)
     else:

@@ -32,7 +32,6 @@ def _row(name: str, test: StructureResult) -> dict[str, Any]:
 
 def run(options: argparse.Namespace, columns: Columns) -> None:
     key, source = key_from_seed(options.seed), as_source(options, columns)
-    report.prepare_folder(options)
     settings = {"replicates": options.replicates, "resolution": options.resolution}
     given = settings | {"serial": arguments.serial(options), "memory": options.memory}
     tests = {}
@@ -53,7 +52,6 @@ def run(options: argparse.Namespace, columns: Columns) -> None:
     for name, test in tests.items():
         notes = test.notes() + [_ORDER] * isinstance(test, ChangePointResult)
         lines += [f"{name}: {note}" for note in notes]
-    report.show(options, summary, lines)
 
     arrays = {f"null_distribution.{name}": test.null_distribution for name, test in tests.items()}
     if isinstance(change := tests.get("change_point"), ChangePointResult):
@@ -71,4 +69,5 @@ def run(options: argparse.Namespace, columns: Columns) -> None:
             ax.plot(arrays["cuts"], arrays["path"])
             ax.set(title="the two parts", xlabel="rows before the cut", ylabel="distance")
 
-    report.save(options, summary, arrays | {"uv": source.sample.values}, draw)
+    arrays |= {"uv": source.sample.values}
+    report.finish(options, summary, lines, report.results(options, summary, arrays, draw))

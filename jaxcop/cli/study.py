@@ -2,15 +2,15 @@
 
 import argparse
 import csv
-import io
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import jax
 
 from jaxcop.cli import report
-from jaxcop.cli.messages import tell
+from jaxcop.cli.outputs import STUDY_TABLE
 from jaxcop.core.activity import doing
-from jaxcop.montecarlo.store.storage import write_atomically
 from jaxcop.studies.specification.run import run_specification
 
 
@@ -42,12 +42,11 @@ def _join_other_hosts(options: argparse.Namespace) -> None:
     )
 
 
-def _as_csv(rows: list[dict[str, Any]]) -> bytes:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue().encode()
+def _write_table(rows: list[dict[str, Any]], folder: Path) -> None:
+    with (folder / STUDY_TABLE).open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
 
 
 def _brief(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -66,10 +65,8 @@ def run(options: argparse.Namespace, specification: dict[str, Any]) -> None:
         specification["dtype"] = "float64"
     _join_other_hosts(options)
     budget = {"chunk_size": options.chunk_size, "memory": options.memory}
-    study = run_specification(specification, options.out, **budget)
+    study = run_specification(specification, options.out, confirm=options.confirm, **budget)
     if jax.process_index() == 0:
-        rows, path = study.table(), options.out / "table.csv"
-        write_atomically(path, _as_csv(rows))
+        rows = study.table()
         summary = {"specification": study.manifest["specification"], "table": rows}
-        report.show(options, summary, report.table(_brief(rows)))
-        tell(f"wrote {path}")
+        report.finish(options, summary, report.table(_brief(rows)), partial(_write_table, rows))

@@ -68,7 +68,6 @@ def run(options: argparse.Namespace) -> None:
     h = np.sort(options.bandwidths or bandwidth_range(n, count))
     at = SQUARE if options.grid is None else grid(size)
     shared = {"method": options.method, "kernel": options.kernel, "at": at}
-    report.prepare_folder(options)
 
     simulation = {name: getattr(options, name) for name in ("replicates", "center", "exact")}
     with doing(f"compiling and running {options.replicates} replicates"):
@@ -88,7 +87,7 @@ def run(options: argparse.Namespace) -> None:
         "overall": _statistics(scaled.max(axis=1)) | extremes,
         "largest_limit_sd": largest_sd,
     }
-    report.show(options, summary, _lines(summary))
+    lines = _lines(summary)
 
     def draw(plot: Any, figure: Any) -> None:
         figure.set_size_inches(7, 4.5)
@@ -97,4 +96,4 @@ def run(options: argparse.Namespace) -> None:
         plot.sup_against_bandwidth(h, deviations, n, bias=bias, references=references, ax=ax)
 
     arrays = {"bandwidths": h, "deviations": deviations, "bias": bias, "rate": rate}
-    report.save(options, summary, arrays, draw)
+    report.finish(options, summary, lines, report.results(options, summary, arrays, draw))

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import shutil
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,18 +15,16 @@ FilePath = str | os.PathLike[str]
 UNFINISHED = ".partial"
 
 
-def replace_file(path: Path, content: bytes, *, sync: bool = True) -> None:
-    """Write beside `path` and rename, so that a failure leaves any old file as it was.
-
-    Without `sync` it is quicker, but a power cut may leave the new file damaged.
-    """
+def replace_file(path: Path, content: bytes) -> None:
+    """Write beside `path` and rename, so that a failure leaves any old file. Its mode is kept."""
     unfinished = path.with_name(f"{path.name}.{uuid.uuid4().hex}{UNFINISHED}")
     try:
         with unfinished.open("xb") as file:
+            if path.exists():
+                shutil.copymode(path, unfinished)
             file.write(content)
             file.flush()
-            if sync:
-                os.fsync(file.fileno())
+            os.fsync(file.fileno())
         os.replace(unfinished, path)
     finally:
         unfinished.unlink(missing_ok=True)

@@ -6,7 +6,10 @@ from jaxcop.io.cells import is_missing, is_number
 
 _GUARD = "'"
 # The signs that start a formula, also in their wide forms, a comment or an error code.
-_ACTIVE_START = re.compile(r"\s*[-=+@#\uff0d\uff1d\uff0b\uff20]|[\t\r]")
+_SIGN = r"[-=+@#\uff0d\uff1d\uff0b\uff20]"
+_ACTIVE_START = re.compile(rf"\s*{_SIGN}|[\t\r]")
+# A spreadsheet that splits on another separator ignores our quotes, and starts a cell at each.
+_INNER_START = rf"""(?<=[;|\t\r\n]){{}}(?=[{_GUARD}" ]*{_SIGN})"""
 _OTHER_VALUE = re.compile(r"\d[\d\s/:.,T-]*|true|false", re.IGNORECASE)
 
 
@@ -17,8 +20,10 @@ def _needs_guard(name: str) -> bool:
 
 
 def guarded(name: str) -> str:
+    name = re.sub(_INNER_START.format(""), _GUARD, name)
     return _GUARD + name if _needs_guard(name) else name
 
 
 def unguarded(cell: str) -> str:
-    return cell.removeprefix(_GUARD) if _needs_guard(cell) else cell
+    cell = cell.removeprefix(_GUARD) if _needs_guard(cell) else cell
+    return re.sub(_INNER_START.format(_GUARD), "", cell)

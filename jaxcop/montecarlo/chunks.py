@@ -1,7 +1,9 @@
 """A chunk is the replicates computed side by side. This module runs one and chooses its size."""
 
 import abc
+import dataclasses
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +15,7 @@ from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.tracing import is_concrete
 from jaxcop.montecarlo.cores import calls_python
+from jaxcop.montecarlo.keys import replicate_keys
 from jaxcop.montecarlo.limits import (
     check_fits,
     chunks_that_fit,
@@ -21,6 +24,7 @@ from jaxcop.montecarlo.limits import (
     planned_device,
     size_in_bytes,
 )
+from jaxcop.montecarlo.program_digest import program_digest
 
 Replicate = Callable[[Array], Any]
 
@@ -48,35 +52,52 @@ def _alone(replicate: Batched, key: Array) -> Any:
 
 
 @pytree_dataclass
-class _Function:
-    """A plain callable as a pytree with no leaves."""
+class _Own:
+    """A user's replicate, which is either a `pytree` or a plain `function`.
 
-    function: Replicate = static()
+    JAX would know a function by its identity alone, and run its old program after a global that it
+    reads has changed. The digest of a new trace is therefore part of what JAX's caches look at.
+    """
+
+    pytree: Any
+    function: Any = static()
+    program: str = static(default="")
+
+    @property
+    def given(self) -> Replicate:
+        return self.pytree if self.function is None else self.function
 
     def __call__(self, key: Array) -> Any:
-        return self.function(key)
+        return self.given(key)
 
 
-def as_pytree(replicate: Replicate) -> Replicate:
+def as_pytree(replicate: Replicate, key: Array) -> Replicate:
+    """The replicate as it is now, in a form that a jitted function can take."""
     if not callable(replicate):
         raise TypeError(f"replicate must be a function of a key; got {type(replicate).__name__}")
-    return _Function(replicate) if jax.tree_util.all_leaves([replicate]) else replicate
+    is_leaf = jax.tree_util.all_leaves([replicate])
+    if not is_leaf and type(replicate).__module__.startswith("jaxcop."):
+        return replicate
+    own = _Own(None, replicate) if is_leaf else _Own(replicate, None)
+    # The partial is new, so no earlier trace is found for it.
+    program = jax.make_jaxpr(partial(_chunk, size=1))(own, key, np.uint32(0))
+    return dataclasses.replace(own, program=program_digest(program).text)
 
 
 def _offered(replicate: Replicate, name: str) -> Any:
-    own = replicate.function if isinstance(replicate, _Function) else replicate
-    return getattr(own, name, None)
+    return getattr(replicate.given if isinstance(replicate, _Own) else replicate, name, None)
 
 
-@jax.jit(static_argnames=["size"])
-def run_chunk(replicate: Replicate, key: Array, first: Array, size: int) -> Any:
+def _chunk(replicate: Replicate, key: Array, first: Array, size: int) -> Any:
     """Replicates first, ..., first + size - 1, stacked."""
-    indices = first + jnp.arange(size, dtype=jnp.uint32)
-    keys = jax.vmap(jax.random.fold_in, (None, 0))(key, indices)
+    keys = replicate_keys(key, first + jnp.arange(size, dtype=jnp.uint32))
     batch = _offered(replicate, "batch")
     if batch is None and size == 1:  # Under vmap a conditional would run both of its branches.
         return jax.tree.map(lambda x: jnp.asarray(x)[None], replicate(keys[0]))
     return (batch or jax.vmap(replicate))(keys)
+
+
+run_chunk = jax.jit(_chunk, static_argnames=["size"])
 
 
 def zero_sums(row: Any, *leading: int) -> Any:

@@ -170,12 +170,6 @@ def _capacity(plan: Plan) -> int:
     return max(min(_DISPATCH_ROWS, _DISPATCH_BYTES // max(plan.row_bytes, 1)) // plan.chunk_size, 1)
 
 
-def trace_range(key: Array, replicate: Replicate, plan: Plan) -> Any:
-    """The traced program that `run_range` runs."""
-    (key, replicate), spans = _shared(key, replicate), np.zeros((device_count(), 2), np.uint32)
-    return _dispatch.trace(_stack_chunks, replicate, key, spans, (plan.chunk_size, _capacity(plan)))
-
-
 def run_range(
     key: Array, replicate: Replicate, plan: Plan, start: int, stop: int
 ) -> Iterator[tuple[int, Any]]:

@@ -26,6 +26,7 @@ from jaxcop.montecarlo.devices import (
     sum_range,
     usable_cores,
 )
+from jaxcop.montecarlo.keys import replicate_keys
 from jaxcop.montecarlo.limits import check_fits, host_memory, planned_device, within_budget
 from jaxcop.montecarlo.progress import Progress
 
@@ -72,8 +73,9 @@ def simulate(
         >>> draws.shape, bool(abs(draws.mean()) < 0.1)
         ((1000,), True)
     """
-    key, replicate, replicates = check.key(key), as_pytree(replicate), check_replicates(replicates)
+    key, replicates = check.key(key), check_replicates(replicates)
     with within_budget(memory):
+        replicate = as_pytree(replicate, key)
         if is_transformed():
             plan = plan_chunks(key, replicate, replicates, chunk_size)
             return _map_chunks(replicate, key, replicates, plan.chunk_size)
@@ -94,7 +96,7 @@ def first_row(key: Array, replicate: Replicate, replicates: int, memory: float |
     """Row 0 of `simulate`. Outside jit it takes the program that `replicates` would compile."""
     with within_budget(memory):
         if is_transformed():
-            return replicate(jax.random.fold_in(key, 0))
+            return replicate(replicate_keys(key, jnp.zeros(1, jnp.uint32))[0])
         plan = plan_run(key, replicate, replicates, None)
         ((_, rows),) = run_range(key, replicate, plan, 0, 1)
     return jax.tree.map(lambda leaf: leaf[0], rows)
@@ -140,8 +142,9 @@ def average(
     progress: bool | None = None,
 ) -> Results:
     """The mean of the floats that `simulate` would stack, without keeping them."""
-    key, replicate, replicates = check.key(key), as_pytree(replicate), check_replicates(replicates)
+    key, replicates = check.key(key), check_replicates(replicates)
     with within_budget(memory):
+        replicate = as_pytree(replicate, key)
         if is_transformed():
             size, row, _ = plan_chunks(key, replicate, replicates, chunk_size)
             return _average_chunks(replicate, key, zero_sums(row), replicates, size)

@@ -10,6 +10,7 @@ from jaxcop.core.documents import FilePath
 from jaxcop.montecarlo.chunks import Replicate
 from jaxcop.montecarlo.limits import within_budget
 from jaxcop.montecarlo.results import TABLE_COLUMNS, Study
+from jaxcop.montecarlo.store.doubt import Confirmation
 from jaxcop.montecarlo.tasks import SAVE_EVERY_SECONDS, Task, run_tasks
 
 
@@ -38,13 +39,13 @@ def run_study(
     chunk_size: int | None = None,
     memory: float | None = None,
     progress: bool | None = None,
+    confirm: str | None = None,
 ) -> Study:
     """Run `simulate(key, replicate, replicates)` for each case, saving chunks as they finish.
 
     The same call again resumes, and a larger `replicates` adds to what is saved. Every case uses
-    the same keys, so methods are compared on the same samples. A saved case is reused at once if
-    its program and inputs are as before. If not, its first replicates are computed again, so that
-    an edited function is not mixed with old results.
+    the same keys, so methods are compared on the same samples. A saved case is used only if its
+    traced program and inputs are as before, so an edited function is never mixed with old results.
 
     Args:
         cases: One replicate function, as for `simulate`; a dict of them by name, which becomes
@@ -55,20 +56,22 @@ def run_study(
             when the study resumes.
         save_every: The seconds of work between saves, which is about what a crash can cost.
         chunk_size, memory, progress: As for `simulate`. They may change between runs.
+        confirm: Your word that the function is the same, where that cannot be told, as after an
+            upgrade of JAX. It is the code in the `StudyError`, and covers no later edit.
 
     Raises:
-        StudyError: If the folder holds a different study, has another writer, or is full.
+        StudyError: If the folder may hold a different study, has another writer, or is full.
         MemoryError: Before any work, if a replicate or the results cannot fit in the machine.
 
     Example:
         >>> jc.run_study(jax.random.key(0), jax.random.normal, 1000)
         Study(1 case, 1000 replicates; results: value)
     """
-    key = check.key(key)
+    key, confirmation = check.key(key), Confirmation(confirm)
     check.values("save_every", save_every, lambda x: x >= 0, "a number of seconds")
     with within_budget(memory):
         tasks = plan_cases(key, cases, replicates, chunk_size)
-        return run_tasks(tasks, folder, progress, specification, save_every)
+        return run_tasks(tasks, folder, progress, confirmation, specification, save_every)
 
 
 def plan_cases(key: Array, cases: Any, replicates: int, chunk_size: int | None) -> list[Task]:

@@ -5,7 +5,7 @@ import contextvars
 import dataclasses
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,9 +24,10 @@ from jaxcop.fitting.estimation import estimate_parameters
 from jaxcop.inference.hypotheses.statistics import Distances, Recipe
 from jaxcop.montecarlo.chunks import Batched
 from jaxcop.montecarlo.limits import within_budget
+from jaxcop.montecarlo.program_digest import digest
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.montecarlo.store.archive import Archive
-from jaxcop.montecarlo.store.fingerprint import digest
+from jaxcop.montecarlo.store.doubt import Confirmation
 from jaxcop.montecarlo.store.identity import identity
 from jaxcop.montecarlo.store.storage import StudyError, read_manifest
 from jaxcop.montecarlo.tasks import Task, run_tasks
@@ -35,10 +36,15 @@ from jaxcop.resampling.schemes import FromFit, Resampled
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.ties import Ties
 
+
+class _Saving(NamedTuple):
+    folder: FilePath | None
+    progress: bool | None
+    confirmation: Confirmation
+
+
 _NOT_SHARED = "the null tables must share their methods, statistics, h and grid"
-_STUDY_OPTIONS: contextvars.ContextVar[tuple[FilePath | None, bool | None]]
-_NOT_SHARED = "the null tables must share their methods, statistics, h and grid"
-_STUDY_OPTIONS = contextvars.ContextVar("folder and progress", default=(None, None))
+_SAVING: contextvars.ContextVar[_Saving | None] = contextvars.ContextVar("saving", default=None)
 _FOLDER_PREFIX = "null-table-"
 # Computed taus differ in their last bits between devices.
 _TAU_ROUNDING = 1e-6
@@ -105,17 +111,23 @@ class _AtTau(Batched):
 
 
 @contextlib.contextmanager
-def tables_for_study(folder: FilePath | None, progress: bool | None = None) -> Iterator[None]:
-    """Save the tables that are made meanwhile in a study's `folder`, if there is one."""
+def tables_for_study(
+    folder: FilePath | None, progress: bool | None, confirm: str | None
+) -> Iterator[Confirmation]:
+    """Save the tables that are made meanwhile in a study's `folder`, if there is one.
+
+    Yields the confirmation that the tables and the study share.
+    """
     if folder is not None and is_transformed():
         raise ValueError("nothing can be saved under jit, vmap or grad; leave out folder")
-    outer_folder, outer_progress = _STUDY_OPTIONS.get()
-    silent = False in (progress, outer_progress)
-    token = _STUDY_OPTIONS.set((folder or outer_folder, False if silent else None))
+    outer = _SAVING.get() or _Saving(None, None, Confirmation(confirm))
+    silent = False in (progress, outer.progress)
+    saving = _Saving(folder or outer.folder, False if silent else None, outer.confirmation)
+    token = _SAVING.set(saving)
     try:
-        yield
+        yield saving.confirmation
     finally:
-        _STUDY_OPTIONS.reset(token)
+        _SAVING.reset(token)
 
 
 def _folder_name(keys: Array, knots: list[_AtTau]) -> str:
@@ -143,14 +155,12 @@ def _find(folder: Path, keys: Array, knots: list[_AtTau]) -> tuple[str, list[flo
     return name, None
 
 
-def _simulate_knots(
-    keys: Array, knots: list[_AtTau], size: int, folder: FilePath | None, progress: bool | None
-) -> list[Any]:
+def _simulate_knots(keys: Array, knots: list[_AtTau], size: int, saving: _Saving) -> list[Any]:
     pairs = list(zip(keys, knots, strict=True))
-    if folder is None:
-        return [simulate(key, knot, size, progress=progress) for key, knot in pairs]
+    if saving.folder is None:
+        return [simulate(key, knot, size, progress=saving.progress) for key, knot in pairs]
     tasks = [Task.of(key, {"knot": i}, knot, size, None) for i, (key, knot) in enumerate(pairs)]
-    return [arrays["value"] for arrays in run_tasks(tasks, folder, progress).arrays]
+    return [arrays["value"] for arrays in run_tasks(tasks, *saving).arrays]
 
 
 def _keys_and_knots(
@@ -168,14 +178,14 @@ def tabulate(key: Array, recipe: Recipe, family: Family, n: int, taus: Any, size
             'by="tau" and a fixed df, as in "student4", or else bootstrap="nested"'
         )
     keys, knots = _keys_and_knots(key, recipe, family, n, taus)
-    folder, progress = _STUDY_OPTIONS.get()
-    if folder is not None:
+    saving = _SAVING.get() or _Saving(None, None, Confirmation())
+    if (folder := saving.folder) is not None:
         name, saved = Archive(folder).from_writer(lambda x: _find(x, keys, knots))
-        folder = Path(folder) / name
+        saving = saving._replace(folder=Path(folder) / name)
         if saved:  # Each knot's fit follows from its tau, so it is made again.
             taus = as_float(np.array(saved, taus.dtype))
             keys, knots = _keys_and_knots(key, recipe, family, n, taus)
-    values = _simulate_knots(keys, knots, size, folder, progress)
+    values = _simulate_knots(keys, knots, size, saving)
     return NullTable(taus, jnp.sort(jnp.stack(values), axis=1), family, recipe, n)
 
 
@@ -192,12 +202,14 @@ def null_table(
     at: Grid | None = None,
     memory: float | None = None,
     folder: FilePath | None = None,
+    confirm: str | None = None,
 ) -> NullTable:
     """Tabulate the null distribution of `gof_test` at increasing `taus`, to reuse in `power_study`.
 
     For continuous data and `by="tau"`, the parametric bootstrap (Genest and Rémillard 2008)
     depends on a sample only through its tau. The options are those of `gof_test`. With a `folder`,
-    the replicates are saved below it as they finish, and the same call again resumes.
+    the replicates are saved below it as they finish, and the same call again resumes. `confirm` is
+    as in `run_study`.
 
     Example:
         >>> jc.null_table(jax.random.key(0), jc.Frank, 100, [0.4, 0.5], replicates=999).values.shape
@@ -211,7 +223,7 @@ def null_table(
     check.values("taus", taus, lambda x: (x >= low - 1e-6) & (x <= high + 1e-6), allowed)
     check.values("taus", taus, lambda x: np.diff(x, prepend=-2) > 0, "increasing")
     recipe = Recipe.of(method, statistic, "tau", h, at, knots.dtype)
-    with within_budget(memory), tables_for_study(folder):
+    with within_budget(memory), tables_for_study(folder, None, confirm):
         return tabulate(check.key(key), recipe, family, check.count("n", n, 2), knots, replicates)
 
 

@@ -23,7 +23,7 @@ from jaxcop.inference.hypotheses.statistics import Distances, Measured, Recipe, 
 from jaxcop.montecarlo.chunks import Batched
 from jaxcop.montecarlo.limits import check_memory, within_budget
 from jaxcop.montecarlo.runner import simulate
-from jaxcop.montecarlo.study import run_study
+from jaxcop.montecarlo.tasks import Task, run_tasks
 from jaxcop.resampling.conclusions import check_replicates_for_test, monte_carlo_pvalue, rejects
 from jaxcop.resampling.schemes import FromCopula, FromFit, Resampled
 from jaxcop.samples.ties import Ties
@@ -136,6 +136,7 @@ def power_replicate(
     at: Grid | None = None,
     memory: float | None = None,
     folder: FilePath | None = None,
+    confirm: str | None = None,
 ) -> PowerReplicate:
     """One repetition of `power_study`, for `simulate` or a saved study.
 
@@ -154,6 +155,7 @@ def power_replicate(
         memory: as in `simulate`, for the tables or the nested bootstraps.
         folder: where to save the tables, which are most of a tabulated study's work, so that they
             resume too. It may be the study's own folder.
+        confirm: as in `run_study`, for the saved tables.
 
     Example:
         >>> key, truth = jax.random.key(0), jc.Frank(5.0)
@@ -185,9 +187,9 @@ def power_replicate(
     if bootstrap == "nested":
         return PowerReplicate(truth, recipe, families, None, n, count, several, memory)
     tables = []
-    for index, family in enumerate(families):
-        own_key, taus = _key_and_knots(key, index, truth.tau(), family, n, recipe.dtype)
-        with within_budget(memory), tables_for_study(folder):
+    with within_budget(memory), tables_for_study(folder, None, confirm):
+        for index, family in enumerate(families):
+            own_key, taus = _key_and_knots(key, index, truth.tau(), family, n, recipe.dtype)
             tables.append(tabulate(own_key, recipe, family, n, taus, count))
     return PowerReplicate(truth, recipe, families, tuple(tables), n, count, several)
 
@@ -240,13 +242,15 @@ def power_study(
     progress: bool | None = None,
     memory: float | None = None,
     folder: FilePath | None = None,
+    confirm: str | None = None,
     **options: Unpack[PowerOptions],
 ) -> PowerResult:
     """How often `gof_test` rejects `null` on `replicates` samples of `n` from `truth`.
 
     The power is the share of p-values at most `level` (Omelka, Gijbels and Veraverbeke 2009,
     section 4). `null` and the `options` are those of `power_replicate`, and `progress` and `memory`
-    those of `simulate`. With a `folder` the study and its tables are saved as in `run_study`.
+    those of `simulate`. With a `folder` the study and its tables are saved as in `run_study`,
+    which explains `confirm`.
 
     Example:
         >>> options = {"replicates": 4, "bootstrap_replicates": 99}
@@ -257,13 +261,15 @@ def power_study(
     check.level(level)
     count = check.count("replicates", replicates)
     table_key, key = jax.random.split(check.key(key))
-    with tables_for_study(folder, progress):
+    with tables_for_study(folder, progress, confirm) as confirmation:
         replicate = power_replicate(table_key, truth, null, n, memory=memory, **options)
     check_replicates_for_test(replicate.bootstrap_replicates, level)
     if folder is None:
         pvalues = simulate(key, replicate, count, memory=memory, progress=progress)
     else:
-        study = run_study(key, replicate, count, folder, memory=memory, progress=progress)
+        with within_budget(memory):
+            tasks = [Task.of(key, {}, replicate, count, None)]
+            study = run_tasks(tasks, folder, progress, confirmation)
         pvalues = as_float(study.select()["value"])
     power, error = _power_and_error(pvalues, level)
     return PowerResult(power, error, pvalues, as_float(level), replicate.labels)

@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -205,6 +206,13 @@ def test_study_is_interrupted_resumes_and_writes_its_table(run, monkeypatch):
     with Path("out/table.csv").open() as file:
         assert [row["replicates"] for row in csv.DictReader(file)] == ["30", "30"]
     assert "different study" in run("study", "spec.toml", "--out", "out", "--seed", 1, status=1).err
+
+    monkeypatch.setattr(jax, "__version__", "99.0")
+    stopped = run("study", "spec.toml", "--out", "out", status=1).err
+    flag = re.search(r"--confirm \w+", stopped)[0].split()
+    assert (
+        "made with JAX" in stopped and "ise" in run("study", "spec.toml", "--out", "out", *flag).out
+    )
 
 
 @pytest.mark.slow

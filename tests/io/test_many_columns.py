@@ -1,5 +1,9 @@
 """Reading all of a file's columns, and writing a table that reads back."""
 
+import csv
+import io
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -67,6 +71,16 @@ def test_a_guarded_name_may_be_asked_for_either_way(read):
     assert read("'2023,'2024\n1,5\n4,2\n", columns=["2024", "'2023"]).names == ["2024", "2023"]
 
 
-@given(st.text("'=-1a. ", max_size=5))
+@pytest.mark.parametrize("separator", ";|\t")
+@pytest.mark.parametrize("formula", ["=1+1", " @x", '"=1"', "\n-1"])
+def test_no_cell_is_a_formula_to_a_reader_with_another_separator(read, separator, formula):
+    names = ["x", separator.join(["a", formula, "b"])]
+    text = "".join(csv_text(names, np.array([[1.0, 2], [2, 1], [3, 5]])))
+    cells = itertools.chain(*csv.reader(io.StringIO(text), delimiter=separator))
+    assert not any(cell.lstrip(' "').startswith(tuple("=@-")) for cell in cells)
+    assert read(text).names == names
+
+
+@given(st.text("'=-1a. ;\"", max_size=7))
 def test_the_guard_comes_off_again(name):
     assert unguarded(guarded(name)) == name

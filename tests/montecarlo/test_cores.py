@@ -26,7 +26,7 @@ def million_floats(key):
 
 def cores(replicate, replicates=50, memory=None):
     with runner.within_budget(memory):
-        return runner.plan_run(KEY, runner.as_pytree(replicate), replicates, 1).cores
+        return runner.plan_run(KEY, runner.as_pytree(replicate, KEY), replicates, 1).cores
 
 
 @pytest.mark.parametrize("x64", [False, True])

@@ -13,9 +13,9 @@ import pytest
 from jax.tree_util import Partial
 
 import jaxcop as jc
-from jaxcop import version
-from jaxcop.montecarlo.store.identity import identity
+from jaxcop.montecarlo.store.identity import identity, is_built_in
 from tests.promises import studies
+from tests.promises.programs import ramp
 
 KEY, FRANK, AT = jax.random.key(0), jc.Frank(5.0), jc.grid(11)
 VERSION_2 = Path(__file__).parent / "format_version_2"
@@ -47,30 +47,27 @@ def test_version_2_resumes_and_holds_no_private_name(name, tmp_path):
     study, changes = studies.STUDIES[name]
     with pytest.raises(jc.StudyError, match="different study"):
         study(folder, studies.RESUMED, **changes[0])
+    code = studies.code_from(lambda: study(folder, studies.RESUMED), "jaxcop 0.1.0")
     if name in ("coverage", "own_function"):  # Their replicates use the default bandwidth.
-        with pytest.raises(jc.StudyError, match="than in jaxcop 0.1.0"):
-            study(folder, studies.RESUMED)
+        studies.code_from(lambda: study(folder, studies.RESUMED), "moves by up to")
         assert jc.load_study(folder).complete
-        folder = tmp_path / "afresh"
+        folder, code = tmp_path / "afresh", None
         study(folder, studies.SAVED)
-    resumed = study(folder, studies.RESUMED)
+    resumed = study(folder, studies.RESUMED, confirm=code)
     assert resumed.complete and jc.load_study(folder).manifest["format_version"] == 2
     assert not re.search(r"jaxcop\.|\b_\w|0x", json.dumps(resumed.manifest["cases"]))
 
 
-def table(folder, taus=(0.25, 0.5), key=KEY):
-    return jc.null_table(key, jc.Clayton, 100, taus, replicates=99, folder=folder)
-
-
-def large_sweep(folder, count):
-    return jc.run_study(KEY, jc.deviation_replicate(FRANK, 60_000, at=jc.grid(101)), count, folder)
+def table(folder, taus=(0.25, 0.5), key=KEY, confirm=None):
+    return jc.null_table(key, jc.Clayton, 100, taus, replicates=99, folder=folder, confirm=confirm)
 
 
 def test_a_saved_null_table_is_found_again(tmp_path):
     folder = shutil.copytree(VERSION_2 / "null_table", tmp_path / "copy")
     files = sorted(folder.rglob("*.npz"))
     saved = [np.sort(np.load(path)["value"], axis=0) for path in files]
-    np.testing.assert_array_equal(table(folder).values, saved)
+    code = studies.code_from(lambda: table(folder))
+    np.testing.assert_array_equal(table(folder, confirm=code).values, saved)
     assert sorted(folder.rglob("*.npz")) == files
 
 
@@ -91,22 +88,18 @@ def test_a_saved_null_table_is_found_from_taus_that_were_rounded_otherwise(tmp_p
 @pytest.mark.slow
 def test_an_exact_sweep_is_never_continued_by_a_binned_one(tmp_path):
     folder = shutil.copytree(VERSION_2 / "large_sweep", tmp_path / "copy")
-    try:
-        resumed = large_sweep(folder, 4).select()["value"]
-    except jc.StudyError as error:
-        assert "than in jaxcop 0.1.0" in str(error)
-    else:
-        np.testing.assert_allclose(resumed, large_sweep(None, 4).select()["value"], rtol=1e-4)
+    replicate = jc.deviation_replicate(FRANK, 60_000, at=jc.grid(101))
+    with pytest.raises(jc.StudyError, match="another function.*jaxcop 0.1.0"):
+        jc.run_study(KEY, replicate, 4, folder)
 
 
 def test_renaming_private_classes_stops_no_study(tmp_path, request):
+    studies.deviation(tmp_path, 3)
     replicate = jc.deviation_replicate(FRANK, 100, [0.1, 0.2], at=AT)
     for kind in (type(replicate), type(replicate.sweep), type(jc.smoother())):
         request.addfinalizer(functools.partial(setattr, kind, "__name__", kind.__name__))
         kind.__name__ = "Renamed"
-    assert studies.deviation(
-        shutil.copytree(VERSION_2 / "deviation", tmp_path / "copy"), 6
-    ).complete
+    assert studies.deviation(tmp_path, 6).complete
 
 
 def test_a_users_private_names_do_not_count_but_their_values_do():
@@ -125,17 +118,16 @@ def test_partial_applications_are_known_by_function_and_arguments():
     assert identity(functools.partial(FRANK.sample, n=3))["parameters"]["self.theta"] == 5
 
 
-def test_after_an_upgrade_only_an_untouched_study_resumes(tmp_path, monkeypatch):
-    def run(shift, folder, count):
-        return jc.run_study(KEY, lambda key: shifted(shift, key), count, tmp_path / folder)
+def test_only_the_packages_own_code_counts_as_built_in():
+    class OwnGenerator(jc.Gumbel):
+        def generator(self, t):
+            return (1 - t) ** self.theta
 
-    run(1.0, "before", 8)
-    began_in = version.__version__
-    monkeypatch.setattr(version, "__version__", "99.0")
-    with pytest.raises(jc.StudyError, match=f"another 'value' than in jaxcop {began_in}"):
-        run(1.001, "before", 16)
-    assert len(jc.load_study(tmp_path / "before").select()["value"]) == 8
-    assert run(1.0, "before", 16).complete
-    # With no upgrade between the runs, so slight a change passes for another device's rounding.
-    run(1.0, "after", 8)
-    assert run(1.001, "after", 16).complete
+    def sweep(copula=FRANK, **options):
+        return jc.deviation_replicate(copula, 20, 0.1, at=AT, center="copula", **options)
+
+    nested = jc.power_replicate(KEY, FRANK, ["clayton90", "student4"], 20, bootstrap="nested")
+    built_in = sweep(), sweep(jc.Rotated(FRANK, 90), method="mirror"), nested
+    assert all(map(is_built_in, built_in))
+    own = sweep(OwnGenerator(5.0)), sweep(method=ramp), Partial(sweep())
+    assert not any(map(is_built_in, own))

@@ -96,7 +96,8 @@ def test_memory_reaches_the_plans_of_studies_and_of_their_replicates(budgets, mo
         return jc.simulate(key, jax.random.bits, 2), jc.simulate(key, jax.random.bits, 3, memory=99)
 
     jc.run_study(KEY, nested, 1, memory=BUDGET)
-    assert budgets == [BUDGET, BUDGET, 99]
+    # The function is traced for its digest, and then for the study's plan.
+    assert budgets == [BUDGET, 99, BUDGET, BUDGET, 99]
     budgets.clear()
     monkeypatch.setattr("jaxcop.studies.specification.run.run_tasks", lambda *_, **__: None)
     monkeypatch.setattr("jaxcop.montecarlo.runner.run_range", lambda *_: [(1, np.ones((19, 1, 1)))])

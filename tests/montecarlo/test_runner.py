@@ -42,6 +42,36 @@ def test_row_i_uses_the_key_folded_with_i(chunk_size):
     )
 
 
+@pytest.mark.parametrize("generator", ["rbg", "unsafe_rbg"])
+def test_rows_do_not_depend_on_the_chunk_with_any_generator(generator):
+    def rows(seed, size):
+        return jc.simulate(
+            jax.random.key(seed, impl=generator), jax.random.bits, 8, chunk_size=size
+        )
+
+    assert_same(rows(1, 1), rows(1, 4))
+    assert len({*rows(1, 4).tolist(), *rows(2, 4).tolist()}) == 16
+
+
+FACTOR = 2
+
+
+def times_a_global(key):
+    return FACTOR * jax.random.uniform(key)
+
+
+@pytest.mark.parametrize("replicate", [times_a_global, Partial(times_a_global)])
+@pytest.mark.parametrize("kind", [float, np.float32, jnp.float32])
+def test_a_replicate_reads_a_global_as_it_is_now(replicate, kind, monkeypatch, compilations):
+    uniform = np.asarray(jc.simulate(KEY, jax.random.uniform, 4))
+    for factor in (2, 10):
+        monkeypatch.setitem(globals(), "FACTOR", kind(factor))
+        np.testing.assert_allclose(jc.simulate(KEY, replicate, 4), factor * uniform, rtol=1e-6)
+    compilations.clear()
+    jc.simulate(KEY, replicate, 4)
+    assert compilations == []
+
+
 def test_many_dispatches_keep_their_order():
     expected = jax.vmap(lambda i: jax.random.bits(jax.random.fold_in(KEY, i)))(jnp.arange(10_001))
     assert_same(jc.simulate(KEY, jax.random.bits, 10_001, chunk_size=7), expected)
@@ -93,7 +123,7 @@ def test_a_replicate_over_the_budget_runs_alone():
 
 
 def test_the_chunk_keeps_to_the_budget_by_the_compilers_count():
-    replicate = chunks.as_pytree(lambda key: jnp.sort(jax.random.uniform(key, (10_000,)))[5])
+    replicate = chunks.as_pytree(lambda key: jnp.sort(jax.random.uniform(key, (10_000,)))[5], KEY)
     with limits.within_budget(2e6):
         size = chunks.plan_chunks(KEY, replicate, 1000, None).chunk_size
     compiled = chunks.run_chunk.trace(replicate, KEY, np.uint32(0), size).lower().compile()

@@ -132,7 +132,7 @@ def test_changed_parameters_or_code_under_the_same_labels_are_refused(tmp_path):
 
     jc.run_study(KEY, lambda key: draw(1.0, key), 8, tmp_path / "b")
     before = contents(tmp_path)
-    with pytest.raises(jc.StudyError, match="now gives another 'x'"):
+    with pytest.raises(jc.StudyError, match="another function"):
         jc.run_study(KEY, lambda key: draw(0.9, key), 16, tmp_path / "b")
     assert contents(tmp_path) == before
 

@@ -1,7 +1,4 @@
-"""Stored results keep opening, and studies keep resuming unless the changelog says otherwise.
-
-List such a study in `NOT_EXTENDED`. It must still open, and refuse to resume with the reason.
-"""
+"""Stored results keep opening, and an earlier release's studies resume on the user's word."""
 
 import shutil
 
@@ -12,7 +9,8 @@ import jaxcop as jc
 from tests.promises import programs, studies
 from tests.promises.record import RELEASES, read
 
-NOT_EXTENDED = {"coverage": "another .* than in jaxcop 0.1.0"}
+# Their bootstraps now draw other numbers, as the changelog says.
+REDRAWN = {"coverage"}
 SAVED = sorted(RELEASES.glob("*/studies/*"))
 FORMAT_1 = RELEASES / "81bbc6e"
 FITS = sorted(RELEASES.glob("*/kernel_copulas/*.json"))
@@ -76,12 +74,12 @@ def test_a_study_resumes_as_itself_and_as_no_other(saved, tmp_path):
             study(folder, studies.RESUMED, **change)
     assert contents(folder) == contents(saved)
 
-    if reason := NOT_EXTENDED.get(saved.name):
-        with pytest.raises(jc.StudyError, match=reason):
-            study(folder, studies.RESUMED)
-        assert contents(folder) == contents(saved)
+    shown = "moves by up to" if saved.name in REDRAWN else ""
+    code = studies.code_from(lambda: study(folder, studies.RESUMED), f"jaxcop 0.1.0.*{shown}")
+    assert contents(folder) == contents(saved)
+    if saved.name in REDRAWN:
         return
-    assert_holds(study(folder, studies.RESUMED), saved, studies.RESUMED, 2e-3)
+    assert_holds(study(folder, studies.RESUMED, confirm=code), saved, studies.RESUMED, 2e-3)
     assert_holds(jc.load_study(folder), saved, studies.RESUMED, 2e-3)
     chunks = {path: content for path, content in contents(saved).items() if path.suffix == ".npz"}
     assert chunks.items() < contents(folder).items()

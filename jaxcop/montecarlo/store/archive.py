@@ -21,13 +21,6 @@ from jaxcop.montecarlo.store.storage import Chunk, StudyError
 _LARGEST_FILE_BYTES = 2**26
 
 
-def different_study(folder: Path | None, difference: str) -> StudyError:
-    return StudyError(
-        f"{folder} holds a different study: {difference}. Nothing was changed. "
-        "Choose another folder, or delete this one to start again."
-    )
-
-
 def _check_same_study(folder: Path, saved: dict, wanted: dict) -> None:
     if saved["format_version"] == 1:
         raise StudyError(
@@ -36,7 +29,10 @@ def _check_same_study(folder: Path, saved: dict, wanted: dict) -> None:
             "another folder."
         )
     if difference := first_difference(saved, wanted):
-        raise different_study(folder, difference)
+        raise StudyError(
+            f"{folder} holds a different study: {difference}. Nothing was changed. "
+            "Choose another folder, or delete this one to start again."
+        )
 
 
 class Archive(contextlib.ExitStack):

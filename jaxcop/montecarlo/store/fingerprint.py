@@ -1,59 +1,56 @@
-"""Digests that show, with no computing, that a study's replicates would come out as before.
+"""Digests that show, with no computing, that a study's replicates are those of the same function.
 
-Equal fingerprints prove that. Different ones prove nothing, since another JAX or another device
-changes them too.
+Any one that is as before proves that. None depends on the size of a chunk.
 """
 
-import hashlib
-import json
-import re
-import weakref
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
-import numpy as np
+import jax.numpy as jnp
+from jax import Array
 
 from jaxcop import version
-from jaxcop.montecarlo.store.identity import as_numpy
+from jaxcop.montecarlo.chunks import Replicate, run_chunk
+from jaxcop.montecarlo.limits import planning_for, within_budget
+from jaxcop.montecarlo.program_digest import array_digest, digest, program_digest
+from jaxcop.montecarlo.store.identity import is_built_in, unlisted_arrays
 
-_DIGITS = 32
-# What a program's text leaves out: code that it calls, unless JAX's own, and constants held apart.
-_HIDDEN = re.compile(
-    r"custom_call @(?!lapack_|cusolver_|cu_threefry|Sharding|SPMD|xla\.sdy|mhlo\.|stablehlo\.)"
-    r"|jax\.const|dense_resource"
-)
-_PROGRAM_DIGESTS: weakref.WeakKeyDictionary[Any, str | None] = weakref.WeakKeyDictionary()
+# Simulations inside a replicate are planned for these, whichever device will run them.
+_STANDARD_MEMORY, _STANDARD_BUDGET = 2.0**60, 2.0**28
 
 
-def digest(*values: Any) -> str:
-    """Of JSON values."""
-    return _digest_of_bytes(json.dumps(values, sort_keys=True).encode())
+class Fingerprints(NamedTuple):
+    """`traced` is of one replicate's program and inputs, and `called` of a built-in one's call."""
+
+    traced: str
+    is_whole: bool
+    called: str | None
+
+    @property
+    def proofs(self) -> list[str]:
+        return [x for x in (self.is_whole and self.traced, self.called) if x]
 
 
-def _digest_of_bytes(content: Any) -> str:
-    return hashlib.sha256(content).hexdigest()[:_DIGITS]
+def fingerprints(key: Array, given: Replicate, replicate: Replicate) -> Fingerprints:
+    """`replicate` is the pytree of `given`."""
+    with planning_for("cpu", _STANDARD_MEMORY), within_budget(_STANDARD_BUDGET):
+        traced = run_chunk.trace(replicate, key, jax.ShapeDtypeStruct((), jnp.uint32), 1)
+    program = program_digest(traced.jaxpr)
+    inputs = [array_digest(leaf) for leaf in jax.tree.leaves(replicate)]
+    # Its inputs include tables that each device rounds in its own way, so its arguments stand in
+    # for them. The manifest lists those, but for the longest.
+    called = None
+    if is_built_in(given):
+        called = source_fingerprint([array_digest(x) for x in unlisted_arrays(given)])
+    return Fingerprints(digest(program.text, inputs, jax.__version__), program.is_whole, called)
 
 
-def _describe_input(leaf: Any) -> list[Any]:
-    array = as_numpy(leaf)
-    return [str(array.dtype), array.shape, _digest_of_bytes(array.ravel().view(np.uint8))]
-
-
-def program_fingerprint(traced: Any, inputs: Any) -> str | None:
-    """Of a traced program and its inputs, or None if it calls out to code that cannot be seen."""
-    if traced.jaxpr not in _PROGRAM_DIGESTS:  # Cases often share one program.
-        text = traced.lower().as_text()
-        _PROGRAM_DIGESTS[traced.jaxpr] = None if _HIDDEN.search(text) else digest(text)
-    program = _PROGRAM_DIGESTS[traced.jaxpr]
-    described = [_describe_input(leaf) for leaf in jax.tree.leaves(inputs)]
-    return program and digest(program, described, version.__version__)
-
-
-def source_fingerprint(manifest: dict[str, Any]) -> str | None:
-    """Of a study that jaxcop's own code makes from a specification. It needs no cases built."""
+def source_fingerprint(arguments: Any) -> str | None:
+    """Of what jaxcop's own code, as it is now, makes from these JSON values."""
     if not version.source_digests():  # such as in a zipped package
         return None
-    return digest(version.source_digests(), manifest, jax.threefry_partitionable.value)
+    generator = jax.__version__, jax.threefry_partitionable.value
+    return digest(version.source_digests(), arguments, generator)
 
 
 def known_fingerprints(manifest: dict[str, Any]) -> list[list[str]]:

@@ -15,14 +15,9 @@ import jax
 import numpy as np
 
 from jaxcop.copulas.any_dimension import AnyDimension
-from jaxcop.core.types import is_key
+from jaxcop.montecarlo.program_digest import as_numpy
 
 _LISTED_VALUES = 64
-
-
-def as_numpy(leaf: Any) -> np.ndarray:
-    holds_keys = isinstance(leaf, jax.Array) and is_key(leaf.dtype)
-    return np.asarray(jax.random.key_data(leaf) if holds_keys else leaf)
 
 
 def summary(leaf: Any) -> Any:
@@ -81,11 +76,48 @@ def name_and_parts(value: Any) -> tuple[str, Mapping[Any, Any]]:
     return type(value).__name__, parts | {"settings": node[1]}
 
 
-def _entries(path: str, value: Any) -> Iterator[tuple[str, Any]]:
+def _is_numeric(value: Any) -> bool:
     is_numpy = isinstance(value, np.generic | np.ndarray) and value.dtype.kind in "biufV"
+    return is_numpy or isinstance(value, float | jax.Array)
+
+
+def _is_plain(value: Any) -> bool:
+    return value is None or isinstance(value, str | int) or _is_numeric(value)
+
+
+def _is_from_package(value: Any) -> bool:
+    """Whether its name and parts say all about it. Those of a function or a user's class do not."""
+    if _is_plain(value):
+        return True
+    kind = value if isinstance(value, type) else type(value)
+    is_ours = kind in (dict, list, tuple) or kind.__module__.startswith("jaxcop.")
+    return is_ours and all(map(_is_from_package, name_and_parts(value)[1].values()))
+
+
+def is_built_in(replicate: Any) -> bool:
+    """Whether it is one of the package's replicates, and holds no code of the user's."""
+    return hasattr(replicate, "study_identity") and _is_from_package(replicate)
+
+
+def unlisted_arrays(value: Any) -> Iterator[Any]:
+    """The arguments that are too long for `identity` to list.
+
+    A null table is left out. It is simulated, so it may round otherwise on another device, and any
+    other seed moves the sum that `identity` gives.
+    """
+    if _is_numeric(value) and np.size(value) > _LISTED_VALUES:
+        yield value
+    elif not _is_plain(value):
+        name, parts = name_and_parts(value)
+        for key, part in parts.items():
+            if (name, key) != ("null_table", "values"):
+                yield from unlisted_arrays(part)
+
+
+def _entries(path: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, str | int) and value is not False:
         yield path, value
-    elif is_numpy or isinstance(value, float | jax.Array):
+    elif _is_numeric(value):
         yield path, summary(value)
     elif value is not None and value is not False:
         name, parts = name_and_parts(value)

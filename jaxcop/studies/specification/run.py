@@ -98,6 +98,7 @@ def run_specification(
     chunk_size: int | None = None,
     memory: float | None = None,
     progress: bool | None = None,
+    confirm: str | None = None,
 ) -> Study:
     """Run a supremum, coverage, power or MISE study over copulas, sample sizes and methods.
 
@@ -127,9 +128,9 @@ def run_specification(
             origin = None
         if study := finished_study(folder, origin, replicates):
             return study
-        with tables_for_study(folder, progress):
+        with tables_for_study(folder, progress, confirm) as confirmation:
             cases = _cases(settings)
         if chunk_size is None and settings.get("bootstrap") == "nested":
             chunk_size = 1  # Each replicate is a bootstrap, which fills any device.
         tasks = plan_cases(key, cases, replicates, chunk_size)
-        return run_tasks(tasks, folder, progress, settings, origin=origin)
+        return run_tasks(tasks, folder, progress, confirmation, settings, origin=origin)
