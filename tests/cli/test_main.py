@@ -246,7 +246,7 @@ def test_without_matplotlib_the_arrays_are_still_written(run, monkeypatch):
     monkeypatch.delitem(sys.modules, "jaxcop.plot", raising=False)
     monkeypatch.delattr(jc, "plot", raising=False)
     assert "pip install matplotlib" in run("band", *QUICK_BAND, "--out", "out").err
-    assert sorted(os.listdir("out")) == ["band.json", "band.npz"]
+    assert sorted(os.listdir("out")) == [".band.json.jaxcop", "band.json", "band.npz"]
 
 
 @pytest.fixture

@@ -121,7 +121,7 @@ def test_partial_applications_are_known_by_function_and_arguments():
 def test_only_the_packages_own_code_counts_as_built_in():
     class OwnGenerator(jc.Gumbel):
         def generator(self, t):
-            return (1 - t) ** self.theta
+            return (1 / t - 1) ** self.theta
 
     def sweep(copula=FRANK, **options):
         return jc.deviation_replicate(copula, 20, 0.1, at=AT, center="copula", **options)
