@@ -244,7 +244,7 @@ def test_study_on_two_hosts_prints_once():
 def test_without_matplotlib_the_arrays_are_still_written(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     monkeypatch.delitem(sys.modules, "jaxcop.plot", raising=False)
-    monkeypatch.delattr(jc, "plot", raising=False)
+    monkeypatch.delitem(vars(jc), "plot", raising=False)
     assert "pip install matplotlib" in run("band", *QUICK_BAND, "--out", "out").err
     assert sorted(os.listdir("out")) == [".band.json.jaxcop", "band.json", "band.npz"]
 
