@@ -7,6 +7,7 @@ from typing import Self, cast
 from jaxcop.copulas.parametric import ClosedForm
 from jaxcop.core import check
 from jaxcop.core.labels import column_index
+from jaxcop.core.limits import MOST_COLUMNS, at_most
 from jaxcop.core.pytree import pytree_dataclass, static
 
 
@@ -17,7 +18,7 @@ class AnyDimension(ClosedForm):
     dim: int = static(default=2, kw_only=True)
 
     def __post_init__(self) -> None:
-        vars(self)["dim"] = check.count("dim", self.dim, 2)
+        vars(self)["dim"] = at_most("dim", check.count("dim", self.dim, 2), MOST_COLUMNS)
         if self.dim > 2 and not self._extends:
             raise ValueError(
                 f"{type(self).__name__} has its own formula, which is for two variables"

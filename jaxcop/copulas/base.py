@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcop.copulas.edges import fix_ends, interior, open_uniform, with_exact_faces
+from jaxcop.copulas.flipped import Flipped, Flips, Shortfalls
 from jaxcop.copulas.integrals import integrated_rho, integrated_tau
 from jaxcop.copulas.inversion import inverted_conditional
 from jaxcop.copulas.multivariate import Multivariate
@@ -57,6 +58,22 @@ class Copula(abc.ABC):
     def _transposed(self) -> "Copula":
         """The copula of (V, U). An exchangeable copula saves work by returning itself."""
         return _Transposed(self)
+
+    def _shortfalls(self, x: Array, y: Array) -> Shortfalls:
+        """At u = exp(-x) and v = exp(-y). Taken from the plain formulas, they lose small values."""
+        u, v = jnp.exp(-x), jnp.exp(-y)
+        return Shortfalls(-jnp.log(self._cdf(u, v) / u), -jnp.log(self._conditional(u, v)))
+
+    def _mirror(self) -> "Copula | None":
+        """The copula of (U, 1 - V), if that is also the one of (1 - U, V)."""
+        return None
+
+    def _flipped(self, function: str, flips: Flips, u: Array, v: Array) -> Array:
+        """The `_cdf` or `_conditional` with some axes reversed, right in relative terms."""
+        mirror = self._mirror() if any(flips) else self
+        if mirror is None:
+            return getattr(Flipped(self, flips), function)(u, v)
+        return getattr(self if flips[0] == flips[1] else mirror, function)(u, v)
 
     def _multivariate(self) -> Multivariate:
         """The formulas that take the place of those above if `dim` is more than 2."""
@@ -222,7 +239,7 @@ class Copula(abc.ABC):
             >>> print(jc.Gumbel(2.0, dim=3).sample(jax.random.key(0), 2, given={1: 0.75})[:, 1])
             [0.75 0.75]
         """
-        key, n = check.key(key), check.count("n", n)
+        key, n = check.key(key), check.draws(n, self.dim)
         columns, values = ((), None) if given is None else as_given(given, self.dim, n)
         return _sample_given(self, key, values, columns) if columns else _sample(self, key, n)
 

@@ -147,6 +147,17 @@ class Family:
         return self.dim > 2 and issubclass(self.kind, Elliptical)
 
     @property
+    def has_chance_peaks(self) -> bool:
+        """Whether a fit can steer a sharp ridge through a few rows, as Tawn's can."""
+        free = self.parameters
+        return self.kind._has_chance_peaks and len(free) > 1 and free[leading(free)].leads
+
+    @property
+    def support_moves(self) -> bool:
+        """Whether the edge of the support moves with a negative θ, as Clayton's does."""
+        return self.kind._support_moves and self.dim == 2 and bool(self.parameters)
+
+    @property
     def leading_index(self) -> int:
         """The place in `parameter_names` of the one that tau or rho sets."""
         return self.parameter_names.index(leading(self.parameters))

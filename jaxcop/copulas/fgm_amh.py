@@ -1,10 +1,13 @@
 """The families of Farlie-Gumbel-Morgenstern and Ali-Mikhail-Haq, whose dependence is weak."""
 
+import dataclasses
 import math
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcop.copulas.base import Copula
+from jaxcop.copulas.flipped import Shortfalls
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.copulas.parametric import ClosedForm
 from jaxcop.core.pytree import pytree_dataclass
@@ -45,6 +48,9 @@ class FGM(ClosedForm, exchangeable=True):
     def _interior_inverse(self, u: Array, p: Array) -> Array:
         first, last = self._density_at_ends(u)
         return 2 * p / (first + jnp.sqrt((1 - p) * first**2 + p * last**2))
+
+    def _mirror(self) -> Copula:
+        return dataclasses.replace(self, theta=-self.theta)
 
     def _tau(self) -> Array:
         return jnp.asarray(2 * self.theta / 9)
@@ -97,6 +103,11 @@ class AMH(ClosedForm, exchangeable=True):
         share = (1 - theta) / scale
         root = jnp.sqrt(jnp.maximum(share * share + 4 * p * theta * (u / scale), tiny))
         return 2 * p * scale / jnp.maximum(share - 2 * p * theta * (1 - u) + root, tiny)
+
+    def _interior_shortfalls(self, x: Array, y: Array) -> Shortfalls:
+        odds = jnp.expm1(y)
+        rise = jnp.log1p(self._blend(jnp.exp(-x)) * odds)
+        return Shortfalls(rise, 2 * rise - jnp.log1p((1 - self.theta) * odds))
 
     def _tau(self) -> Array:
         return _amh_tau(jnp.asarray(self.theta))

@@ -5,6 +5,7 @@ from jax import Array
 
 from jaxcop.copulas.any_dimension import AnyDimension
 from jaxcop.copulas.edges import open_uniform
+from jaxcop.copulas.flipped import Shortfalls
 from jaxcop.copulas.multivariate import Multivariate
 from jaxcop.core.pytree import pytree_dataclass
 
@@ -58,6 +59,9 @@ class Independence(AnyDimension, exchangeable=True):
 
     def _interior_inverse(self, u: Array, p: Array) -> Array:
         return p + jnp.zeros_like(u)
+
+    def _interior_shortfalls(self, x: Array, y: Array) -> Shortfalls:
+        return Shortfalls(y + jnp.zeros_like(x), y + jnp.zeros_like(x))
 
     def _tau(self) -> Array:
         return jnp.zeros(())

@@ -14,6 +14,7 @@ from jaxcop.copulas import validity
 from jaxcop.copulas.base import Copula
 from jaxcop.copulas.declaring import adopt
 from jaxcop.copulas.edges import fix_ends, interior, with_exact_edges
+from jaxcop.copulas.flipped import Shortfalls
 from jaxcop.copulas.integrals import integrated_rho, integrated_tau
 from jaxcop.copulas.inversion import inverted_conditional
 from jaxcop.copulas.matching import LARGEST_TAU, leading, with_tau
@@ -63,6 +64,10 @@ class Parametric(Copula):
     _exchangeable: ClassVar[bool] = False
     # Whether it has members with more than two variables.
     _extends: ClassVar[bool] = False
+    # Whether its likelihood has a sharp peak wherever a ridge meets a few rows.
+    _has_chance_peaks: ClassVar[bool] = False
+    # Whether the edge of its support moves with a first parameter that is negative.
+    _support_moves: ClassVar[bool] = False
 
     def __init_subclass__(cls, exchangeable: bool = False) -> None:
         adopt(cls, Parametric)
@@ -102,6 +107,9 @@ class Parametric(Copula):
     def _interior_inverse(self, u: Array, p: Array) -> Array:
         return inverted_conditional(self._conditional, u, p)
 
+    def _interior_shortfalls(self, x: Array, y: Array) -> Shortfalls:
+        return Copula._shortfalls(self, x, y)
+
     def _tau(self) -> Array:
         return each(lambda x: integrated_tau(x._slopes, x._ridges, x.sample_dtype), self)
 
@@ -122,6 +130,9 @@ class Parametric(Copula):
 
     def _conditional_inverse(self, u: Array, p: Array) -> Array:
         return fix_ends(self._like(u)._interior_inverse(interior(u), interior(p)), p)
+
+    def _shortfalls(self, x: Array, y: Array) -> Shortfalls:
+        return self._like(x)._interior_shortfalls(x, y)
 
     def _transposed(self) -> Copula:
         return self if self._exchangeable else super()._transposed()

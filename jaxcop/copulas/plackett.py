@@ -1,5 +1,6 @@
 """Plackett's family."""
 
+import dataclasses
 import functools
 from typing import Any
 
@@ -8,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcop.copulas.base import Copula
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.copulas.parametric import ClosedForm
 from jaxcop.core.pytree import pytree_dataclass
@@ -61,6 +63,9 @@ class Plackett(ClosedForm, exchangeable=True):
         total = linear + sign_of(side) * side * root
         lower = 2 * spread * (1 - u + theta * u) ** 2 / total
         return jnp.where(side < 0, total / (2 * (theta + bend)), lower)
+
+    def _mirror(self) -> Copula:
+        return dataclasses.replace(self, theta=1 / self.theta)
 
     def _tau(self) -> Array:
         return jnp.tanh(_atanh_tau(jnp.log(self.theta)))

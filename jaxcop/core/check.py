@@ -18,6 +18,7 @@ import numpy as np
 from jax import Array
 from jax.typing import DTypeLike
 
+from jaxcop.core import limits
 from jaxcop.core.tracing import is_concrete
 from jaxcop.core.types import as_array, is_key
 
@@ -95,6 +96,17 @@ def count(name: str, value: Any, minimum: int = 1) -> int:
     if whole < minimum:
         raise ValueError(f"{name} must be at least {minimum}; got {whole}")
     return whole
+
+
+def draws(n: Any, dim: int) -> int:
+    """The number of rows to draw at once."""
+    advice = "draw them in parts, with a key for each"
+    return limits.at_most("n", count("n", n), limits.MOST_DRAWN_VALUES // dim, advice)
+
+
+def resamples(name: str, value: Any, minimum: int = 1) -> int:
+    """The number of a bootstrap's replicates."""
+    return limits.at_most(name, count(name, value, minimum), limits.MOST_RESAMPLES)
 
 
 def key(value: Any) -> Array:

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.copulas.base import Copula, check_copula
+from jaxcop.copulas.constructions.rotated import Rotated
 from jaxcop.core import check
 from jaxcop.core.points import At, Grid, Points, as_at, as_rows, at_or_default, coordinates
 from jaxcop.core.pytree import pytree_dataclass
@@ -27,6 +28,7 @@ from jaxcop.samples.sample import Sample
 
 # The partial derivatives at some points: a pair for two columns, and one stack for more.
 Slopes = tuple[Array, Array] | Array
+_KEPT_SHARE = 0.01  # A difference that keeps this much of its terms has digits enough.
 
 
 def _mean_square(shares: Sequence[Array], c_u: Array, c_v: Array, mean: Array) -> Array:
@@ -102,7 +104,28 @@ def _values_and_slopes(copula: Copula, at: At) -> tuple[Array, Array, Array]:
 
 @jax.jit
 def _variance(copula: Copula, at: At) -> Array:
-    return variance_formula(at, *_values_and_slopes(copula, at))
+    """Over the pairs of quadrants: both masses times the squared gap of their influences.
+
+    Under strong dependence the variance is made of tiny masses and of slopes' tiny distances from
+    1. Those that a difference would lose are read from the copula's rotations.
+    """
+    c, c_u, c_v = _values_and_slopes(copula, at)
+    u, v = (jnp.broadcast_to(x, c.shape) for x in coordinates(at))
+
+    def rest(whole: Array | int, part: Array, degrees: int, given: int | None = None) -> Array:
+        turned = Rotated(copula, degrees)
+        points = {90: (1 - v, u), 180: (1 - u, 1 - v), 270: (v, 1 - u)}[degrees]
+        rows = jnp.stack(points, axis=-1).reshape(-1, 2)
+        own = turned.cdf(rows) if given is None else turned.conditional(rows, given=given)
+        return jnp.where(whole - part > _KEPT_SHARE * whole, whole - part, own.reshape(c.shape))
+
+    above, right = rest(u, c, 90), rest(v, c, 270)
+    beyond = rest(1 - jnp.maximum(u, v), jnp.where(u < v, above, right), 180)
+    d_u, d_v = rest(1, c_u, 90, given=1), rest(1, c_v, 270, given=0)
+    diagonal = jnp.where(c_u > c_v, d_u - c_v, d_v - c_u)
+    across = jnp.where(c_u > d_v, d_u - d_v, c_v - c_u)
+    from_below = c * (above * d_v**2 + right * d_u**2 + beyond * diagonal**2)
+    return from_below + above * right * across**2 + beyond * (above * c_u**2 + right * c_v**2)
 
 
 def limit_variance(copula: Copula, at: Points | None = None) -> Array:

@@ -48,7 +48,7 @@ def _positive_part(matrix: Array) -> Array:
     return matrix / 2 + (size + size.T) / 4
 
 
-def _projected(matrix: Array) -> Array:
+def _projected(matrix: Array, floor: Array) -> Array:
     """Alternating projections with Dykstra's correction (Higham 2002).
 
     The correction stays on the diagonal, so only that is carried. Nesterov's momentum speeds it.
@@ -57,7 +57,6 @@ def _projected(matrix: Array) -> Array:
     tolerance = 100 * jnp.finfo(matrix.dtype).eps
 
     def project(shifts: Array) -> Array:
-        floor = LEAST_EIGENVALUE * identity
         return _positive_part(matrix + jnp.diag(shifts) - floor) + floor
 
     def step(state: tuple, k: Array) -> tuple[tuple, None]:
@@ -72,13 +71,18 @@ def _projected(matrix: Array) -> Array:
 
     zeros = jnp.zeros(len(matrix), matrix.dtype)
     steps = jnp.arange(_MOST_PROJECTIONS, dtype=matrix.dtype)
-    found = lax.scan(step, (zeros, zeros, matrix, is_definite(matrix)), steps)[0][2]
+    found = lax.scan(step, (zeros, zeros, matrix, is_definite(matrix - floor)), steps)[0][2]
     scales = lax.rsqrt(jnp.diag(found))
     return jnp.where(identity == 1, 1, found * jnp.outer(scales, scales))
 
 
-def nearest_correlation(matrix: Array) -> tuple[Array, Array]:
-    """A symmetric matrix of unit diagonal, repaired unless it `is_definite`, and whether it was."""
-    broken = ~is_definite(matrix)
-    repaired = if_any(broken, lambda: _projected(matrix), lambda: matrix)
+def nearest_correlation(matrix: Array, margins: Array | float = 0.0) -> tuple[Array, Array]:
+    """A symmetric matrix of unit diagonal, repaired if need be, and whether it was.
+
+    It must be positive definite even when the `margins` are taken from its diagonal.
+    """
+    least = jnp.where(is_definite(matrix), 0, LEAST_EIGENVALUE) * jnp.ones_like(matrix[0])
+    floor = jnp.diag(jnp.maximum(margins, least))
+    broken = ~is_definite(matrix - floor)
+    repaired = if_any(broken, lambda: _projected(matrix, floor), lambda: matrix)
     return jnp.where(broken, repaired, matrix), broken

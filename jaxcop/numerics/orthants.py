@@ -4,6 +4,7 @@ Limits have the variables on their first axis. No random numbers are used.
 """
 
 import functools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +17,9 @@ from jaxcop.numerics.normal import normal_cdf
 from jaxcop.numerics.quadrature import graded_integral
 
 _CANDIDATES = 256
+# From a variable's index, the running total, its standardised limit and a uniform: the new total,
+# and a draw below that limit.
+Step = Callable[[Array, Array, Array, Array], tuple[Array, Array]]
 
 
 def _positive(variance: Array) -> Array:
@@ -80,28 +84,34 @@ def lattice(size: int, dim: int) -> np.ndarray:
     return 1 - np.abs(2 * np.array(rows) - 1)
 
 
-def by_conditioning(x: Array, correlation: Array, scales: Array, cube: Array) -> Array:
-    """Genz's (1992) integrand at the (d - 1, size) points `cube`, as an array (m, size).
-
-    At each of those the (d, m) limits are multiplied by one of `scales`. The variables are taken
-    from the least limit up, which makes the integrand much flatter.
-    """
-    d, tiny = len(x), jnp.finfo(x.dtype).eps
+def least_first(x: Array, correlation: Array) -> tuple[Array, Array]:
+    """(d, m) limits from the least up, which flattens Genz's integrand, and (d, d, m) factors."""
     order = jnp.argsort(lax.stop_gradient(x), axis=0)
     roots = jax.vmap(lambda own: factors(correlation[own][:, own])[0], 1, 2)(order)
-    x = jnp.take_along_axis(x, order, axis=0)
+    return jnp.take_along_axis(x, order, axis=0), roots
 
-    def step(state: tuple, column: tuple) -> tuple[tuple, None]:
-        """Draw variable j below its limit, and find the chance that the next is below its own."""
-        (product, chance, draws), (j, share, links, limit) = state, column
-        draw = lax.erf_inv(clamp(2 * chance * share[None] - 1, tiny - 1, 1 - tiny))
-        draws = lax.dynamic_update_index_in_dim(draws, draw, j, 0)
+
+def plain_step(_: Array, total: Array, limit: Array, share: Array) -> tuple[Array, Array]:
+    """A `Step` that multiplies the chances. It is quick, and right in absolute terms."""
+    tiny, chance = jnp.finfo(limit.dtype).eps, (1 + lax.erf(0.5**0.5 * limit)) / 2
+    return total * chance, 2**0.5 * lax.erf_inv(clamp(2 * chance * share - 1, tiny - 1, 1 - tiny))
+
+
+def by_conditioning(
+    x: Array, roots: Array, scales: Array, cube: Array, step: Step, start: Array
+) -> Array:
+    """Genz's (1992) integrand at the (d, size) points `cube`, for what `least_first` gives.
+
+    At each of them the limits are multiplied by one of the (m or 1, size) `scales`.
+    """
+
+    def advance(state: tuple[Array, Array], column: tuple) -> tuple[tuple[Array, Array], None]:
+        (total, draws), (j, share, links, limit) = state, column
         # Written out, the sum is fused with what follows it.
-        mean = sum(link[:, None] * draw for link, draw in zip(links[:-1], draws, strict=True))
-        gap = jnp.outer(0.5**0.5 * limit, scales) - mean
-        chance = (1 + lax.erf(gap * (1 / links[j + 1])[:, None])) / 2
-        return (product * chance, chance, draws), None
+        mean = sum(link[:, None] * draw for link, draw in zip(links, draws, strict=True))
+        gap = (limit[:, None] * scales - mean) * (1 / links[j])[:, None]
+        total, draw = step(j, total, gap, share[None])
+        return (total, lax.dynamic_update_index_in_dim(draws, draw, j, 0)), None
 
-    first = normal_cdf(jnp.outer(x[0], scales))
-    start = first, first, jnp.zeros((d - 1, *first.shape), x.dtype)
-    return lax.scan(step, start, (jnp.arange(d - 1), cube, roots[1:], x[1:]))[0][0]
+    draws = jnp.zeros((*x.shape, cube.shape[1]), x.dtype)
+    return lax.scan(advance, (start + draws[0], draws), (jnp.arange(len(x)), cube, roots, x))[0][0]

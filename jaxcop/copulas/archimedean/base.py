@@ -12,12 +12,13 @@ from jax.typing import DTypeLike
 from jaxcop.copulas.archimedean.automatic import Differentiated
 from jaxcop.copulas.archimedean.curves import Curve, Growth, lower_tail, upper_tail
 from jaxcop.copulas.edges import open_uniform
+from jaxcop.copulas.flipped import Shortfalls, cancels_below
 from jaxcop.copulas.inversion import solve_for_v
 from jaxcop.copulas.parametric import ClosedForm, each
 from jaxcop.copulas.validity import AXIS, TOLERANCE, Fault, undefined
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.batches import on_both
-from jaxcop.numerics.elementary import by_precision, clamp, log1pexp, ordered
+from jaxcop.numerics.elementary import by_precision, clamp, exprel, log1pexp, ordered
 from jaxcop.numerics.quadrature import constants, tanh_sinh
 from jaxcop.numerics.roots import bracketed_newton
 
@@ -35,6 +36,12 @@ def _log_conditional(curve: Curve, x: Array, y: Array) -> Array:
     depth, joint, supported = _joined(curve, first, second)
     value = (first.rate - joint.rate) + (x - depth) - log1pexp(second.size - first.size)
     return jnp.where(supported, value, math.log(jnp.finfo(x.dtype).tiny) - 20)
+
+
+def _log_linear_mean(first: Array, last: Array) -> Array:
+    """The mean of a function whose logarithm runs straight from `first` to `last`."""
+    low, high = ordered(first, last)
+    return jnp.where(high == -jnp.inf, 0, jnp.exp(high) * exprel(low - high))
 
 
 @pytree_dataclass
@@ -97,6 +104,20 @@ class Archimedean(ClosedForm, exchangeable=True):
     def _interior_inverse(self, u: Array, p: Array) -> Array:
         curve, x = self._curve(u.dtype), -jnp.log(u)
         return solve_for_v(lambda y: -_log_conditional(curve, x, y), u, p)
+
+    def _interior_shortfalls(self, x: Array, y: Array) -> Shortfalls:
+        # From u to C, log φ rises by `step`. Over that rise the first shortfall is the integral of
+        # 1 / rate and the second that of the bend, whose logs are nearly straight if it is small.
+        curve, small = self._curve(x.dtype), cancels_below(x.dtype)
+        first, second = on_both(curve.at, x, y)
+        depth, joint, supported = _joined(curve, first, second)
+        step, rise = log1pexp(second.size - first.size), depth - x
+        is_short = rise < small * x
+        rise = jnp.where(is_short, step * _log_linear_mean(-first.rate, -joint.rate), rise)
+        direct = (joint.rate - first.rate) + rise + step
+        integral = step * _log_linear_mean(first.bend, joint.bend)
+        values = rise, jnp.where(direct < small, integral, direct)
+        return Shortfalls(*(jnp.where(supported, value, jnp.inf) for value in values))
 
     def _sample(self, key: Array, n: int) -> Array:
         # C(U, V) has the distribution K(t) = t - φ / φ', and U's share of φ(C) is uniform.

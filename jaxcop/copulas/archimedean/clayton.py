@@ -7,6 +7,7 @@ from jax.typing import ArrayLike, DTypeLike
 from jaxcop.copulas.archimedean.curves import Curve, Exponential, Logarithm, lower_tail
 from jaxcop.copulas.archimedean.frailty import Frailty
 from jaxcop.copulas.edges import open_uniform
+from jaxcop.copulas.flipped import Shortfalls
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import as_float
@@ -30,6 +31,7 @@ class Clayton(Frailty):
     """
 
     theta: Array | float = Parameter(-1).field()
+    _support_moves = True
 
     def generator(self, t: Array) -> Array:
         r"""$φ(t) = (t^{-θ} - 1) / θ$, elementwise."""
@@ -38,7 +40,10 @@ class Clayton(Frailty):
 
     def _terms(self, u: Array, v: Array) -> tuple[Array, Array, Array, Array]:
         """The lesser and greater of -log u and -log v, log(min(u, v) / C), and where C > 0."""
-        low, high = ordered(-jnp.log(u), -jnp.log(v))
+        return self._terms_at(-jnp.log(u), -jnp.log(v))
+
+    def _terms_at(self, x: Array, y: Array) -> tuple[Array, Array, Array, Array]:
+        low, high = ordered(x, y)
         ratio = low * exprel(-self.theta * low) * jnp.exp(-self.theta * (high - low))
         supported = self.theta * ratio > -1
         ratio = jnp.where(supported, ratio, 0)
@@ -59,6 +64,11 @@ class Clayton(Frailty):
     def _interior_conditional(self, u: Array, v: Array) -> Array:
         _, high, gap, supported = self._terms(u, v)
         return jnp.where(supported, jnp.exp(-(1 + self.theta) * (high + jnp.log(u) + gap)), 0)
+
+    def _interior_shortfalls(self, x: Array, y: Array) -> Shortfalls:
+        _, high, gap, supported = self._terms_at(x, y)
+        rise = jnp.where(supported, (high - x) + gap, jnp.inf)
+        return Shortfalls(rise, (1 + self.theta) * rise)
 
     def _interior_inverse(self, u: Array, p: Array) -> Array:
         theta = self.theta

@@ -1,5 +1,6 @@
 """Frank's family."""
 
+import dataclasses
 import functools
 import math
 from fractions import Fraction
@@ -12,6 +13,8 @@ from jax.typing import ArrayLike, DTypeLike
 from jaxcop.copulas.archimedean.curves import FrankCurve, log_m
 from jaxcop.copulas.archimedean.frailty import WHOLE, Frailty
 from jaxcop.copulas.archimedean.multivariate import log_growth
+from jaxcop.copulas.base import Copula
+from jaxcop.copulas.flipped import Shortfalls
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import as_float
@@ -94,6 +97,12 @@ class Frank(Frailty):
         far = u - shift / jnp.where(direct, 1, strength)
         return jnp.where(direct, ratio * log1prel(-strength * ratio), far)
 
+    def _interior_shortfalls(self, x: Array, y: Array) -> Shortfalls:
+        return Copula._shortfalls(self, x, y)  # The curve is for θ >= 0.
+
+    def _mirror(self) -> Copula:
+        return dataclasses.replace(self, theta=-self.theta)
+
     def _curve(self, dtype: DTypeLike) -> FrankCurve:
         return FrankCurve(self.theta)
 
@@ -101,9 +110,8 @@ class Frank(Frailty):
         """ψ = -log(1 - z) / θ for z = (1 - e^-θ) e^-t. D_k is a sum of powers of z / (1 - z)."""
         t = jnp.exp(size)
         first = (size - self._curve(size.dtype).log_rest(size)) + jnp.log(exprel(-self.theta)) - t
-        odds = self.theta * jnp.exp(first)
         return first + log_growth(
-            lambda _, j: (j * t[None], (j - 1) * odds[None]), size, order, self.dim
+            lambda _, j: (j, (j - 1) * self.theta), size, first, order, self.dim
         )
 
     def _draw_sizes(self, key: Array, n: int) -> Array:

@@ -85,7 +85,9 @@ class Gumbel(Frailty):
     def _log_derivative(self, size: Array, order: ArrayLike) -> Array:
         """ψ = exp(-x) for x = t^(1/θ). The terms of t^k D_k / ψ are powers of x."""
         power, x = 1 / self.theta, jnp.exp(size / self.theta)
-        growth = log_growth(lambda k, j: (k - power * j, power * x[None]), size, order, self.dim)
+        growth = log_growth(
+            lambda k, j: (k - power * j, power), 0 * x, power * size, order, self.dim
+        )
         return jnp.log(power) + power * size - x + growth
 
     def _draw_sizes(self, key: Array, n: int) -> Array:

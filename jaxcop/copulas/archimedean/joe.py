@@ -92,10 +92,7 @@ class Joe(Frailty):
         """ψ = 1 - (1 - e^-t)^(1/θ). The terms of D_k / (1 - ψ) are powers of 1 / (e^t - 1)."""
         power, t = 1 / self.theta, jnp.exp(size)
         log_ratio = -t - jnp.log(exprel(-t))  # of t to e^t - 1
-        ratio = jnp.exp(log_ratio)
-        growth = log_growth(
-            lambda _, j: (j * t[None], (j - 1 - power) * ratio[None]), size, order, self.dim
-        )
+        growth = log_growth(lambda _, j: (j, j - 1 - power), size, log_ratio, order, self.dim)
         return jnp.log(power) - power * m_of_exp(size) + log_ratio + growth
 
     def _draw_sizes(self, key: Array, n: int) -> Array:

@@ -12,12 +12,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import logsumexp
+from jax.typing import DTypeLike
 
 from jaxcop.copulas.archimedean.curves import Curve
 from jaxcop.copulas.edges import interior
 from jaxcop.copulas.multivariate import Multivariate
 from jaxcop.numerics.elementary import clamp, log1pexp, moved
 from jaxcop.numerics.roots import bracketed_newton
+
+Weights = Callable[[Array, Array], tuple[Any, Any]]
+_ABSENT = -1e30  # Stands for log 0, whose differences would be NaN.
 
 
 class ArchimedeanMultivariate(Multivariate):
@@ -122,19 +126,35 @@ class ArchimedeanMultivariate(Multivariate):
         return attached(self.family.theta, lax.stop_gradient(sizes))
 
 
-def log_growth(weights: Callable[..., tuple], size: Array, order: Any, dim: int) -> Array:
-    """The log of t^k D_k over t D_1, where D_k is a sum of k terms, none of them negative.
+def _coefficients(weights: Weights, dim: int, dtype: DTypeLike) -> tuple[Array, Array]:
+    """The (dim, dim) table of `log_growth`'s coefficients, as factors and the logs of their scales.
 
-    Term j of order k + 1 is a sum of terms j and j - 1 of order k, with the two `weights(k, j)`.
-    The terms are kept as shares, so nothing overflows in any dimension.
+    They span far more than a float's range. The scales have no gradient, so that a coefficient
+    which vanishes at independence keeps its own in its factor.
     """
-    j = lax.broadcasted_iota(size.dtype, (dim, *[1] * size.ndim), 0) + 1
+    j, least = jnp.arange(1, dim + 1, dtype=dtype), jnp.finfo(dtype).eps
 
-    def step(state: tuple[Array, Array], k: Array) -> tuple[tuple[Array, Array], None]:
-        (shares, logarithm), (same, previous) = state, weights(k, j)
-        terms = same * shares + previous * jnp.concatenate([0 * shares[:1], shares[:-1]])
-        total = terms.sum(axis=0)
-        return (terms / total[None], logarithm + jnp.where(k < order, jnp.log(total), 0)), None
+    def step(row: tuple[Array, Array], k: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        factors = jnp.stack([row[0], jnp.pad(row[0][:-1], (1, 0))])
+        scales = jnp.stack([row[1], jnp.pad(row[1][:-1], (1, 0), constant_values=_ABSENT)])
+        own = jnp.stack(jnp.broadcast_arrays(*weights(k, j)))
+        scale = jnp.logaddexp(*(scales + jnp.log(jnp.maximum(lax.stop_gradient(own), least))))
+        return (jnp.sum(own * factors * jnp.exp(scales - scale[None]), axis=0), scale), row
 
-    first = jnp.broadcast_to(j == 1, (dim, *size.shape)).astype(size.dtype), jnp.zeros_like(size)
-    return lax.scan(step, first, jnp.arange(1, dim, dtype=size.dtype))[0][1]
+    return lax.scan(step, ((j == 1).astype(dtype), jnp.where(j == 1, 0 * j, _ABSENT)), j)[1]
+
+
+def log_growth(weights: Weights, log_p: Array, log_q: Array, order: Any, dim: int) -> Array:
+    """The log of t^k D_k over t D_1, which is Σ c(k, j) p^(k - j) q^(j - 1) for j from 1 to k.
+
+    No term is negative. c(k + 1, j) is a sum of c(k, j) and c(k, j - 1), with the two
+    `weights(k, j)`. Any term may be the largest, however small it was at a lower order.
+    """
+    order = jnp.asarray(order, jnp.int32)
+    order = order.reshape((1,) * (log_q.ndim - order.ndim) + order.shape)
+    factors, scales = (table.T[:, order - 1] for table in _coefficients(weights, dim, log_q.dtype))
+    j = lax.broadcasted_iota(jnp.int32, factors.shape, 0) + 1
+    powers = (x.astype(log_q.dtype) for x in (jnp.maximum(order[None] - j, 0), j - 1))
+    exponents = scales + next(powers) * log_p[None] + next(powers) * log_q[None]
+    top = lax.stop_gradient(jnp.max(exponents + jnp.log(lax.stop_gradient(factors)), axis=0))
+    return top + jnp.log(jnp.sum(factors * jnp.exp(clamp(exponents - top[None], -1e4, 60)), axis=0))

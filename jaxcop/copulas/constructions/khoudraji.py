@@ -8,6 +8,7 @@ from jax import Array
 
 from jaxcop.copulas.base import Copula, check_copula
 from jaxcop.copulas.edges import fix_ends, interior, with_exact_edges
+from jaxcop.copulas.flipped import Shortfalls
 from jaxcop.copulas.inversion import inverted_conditional
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.copulas.tails import ray_limits
@@ -92,6 +93,19 @@ class Khoudraji(Copula):
 
     def _conditional_inverse(self, u: Array, p: Array) -> Array:
         return inverted_conditional(self._conditional, u, p)
+
+    def _shortfalls(self, x: Array, y: Array) -> Shortfalls:
+        rise = change = jnp.zeros((), x.dtype)
+        for copula, a, b in self._factors:
+            a, b = a.astype(x.dtype), b.astype(x.dtype)
+            own = copula._shortfalls(
+                *(jnp.maximum(z, jnp.finfo(x.dtype).tiny) for z in (a * x, b * y))
+            )
+            rise, change = (
+                rise + own.of_cdf,
+                change + a * jnp.expm1(own.of_cdf - own.of_conditional),
+            )
+        return Shortfalls(rise, jnp.where(rise == jnp.inf, rise, rise - jnp.log1p(change)))
 
     def _ridges(self, u: Array, p: Array) -> Array:
         ridges = (_power(x._ridges(_power(u, a), p), _reciprocal(b)) for x, a, b in self._factors)

@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxcop.copulas.base import Copula, check_copula
 from jaxcop.copulas.edges import fix_ends, with_exact_edges
+from jaxcop.copulas.flipped import Flips
 from jaxcop.copulas.inversion import inverted_conditional
 from jaxcop.copulas.parameters import as_parameter
 from jaxcop.core import check
@@ -60,6 +61,9 @@ class Mixture(Copula):
 
     def _conditional_inverse(self, u: Array, p: Array) -> Array:
         return inverted_conditional(self._conditional, u, p)
+
+    def _flipped(self, function: str, flips: Flips, u: Array, v: Array) -> Array:
+        return self._weighted(lambda copula: copula._flipped(function, flips, u, v))
 
     def _ridges(self, u: Array, p: Array) -> Array:
         return jnp.concatenate([copula._ridges(u, p) for copula in self.copulas], axis=1)

@@ -3,12 +3,14 @@
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxcop.copulas.base import Copula
-from jaxcop.copulas.edges import with_exact_edges
+from jaxcop.copulas.edges import fix_ends, with_exact_edges
+from jaxcop.copulas.flipped import Flips
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.numerics.elementary import moved
 
 
 def check_degrees(degrees: Any) -> int:
@@ -64,8 +66,18 @@ class Rotated(Copula):
             cdf = self._flip(1, v) - cdf
         return with_exact_edges(u - cdf if self._flips[1] else cdf, u, v)
 
+    def _flipped(self, function: str, flips: Flips, u: Array, v: Array) -> Array:
+        net = flips[0] != self._flips[0], flips[1] != self._flips[1]
+        return self._unflipped._flipped(function, net, u, v)
+
+    def _with_digits(self, difference: Array, function: str, u: Array, v: Array) -> Array:
+        """A difference has good derivatives, but in a tail no digits of its own."""
+        copula, u, v = lax.stop_gradient((self, u, v))
+        return moved(difference, copula._flipped(function, (False, False), u, v))
+
     def _cdf(self, u: Array, v: Array) -> Array:
-        return self._flip_cdf(self._unflipped._cdf(self._flip(0, u), self._flip(1, v)), u, v)
+        cdf = self._flip_cdf(self._unflipped._cdf(self._flip(0, u), self._flip(1, v)), u, v)
+        return with_exact_edges(self._with_digits(cdf, "_cdf", u, v), u, v)
 
     def cdf_at_indices(self, u: Array, v: Array, i: Array, j: Array) -> Array:
         cdf = self._unflipped.cdf_at_indices(self._flip(0, u), self._flip(1, v), i, j)
@@ -75,7 +87,8 @@ class Rotated(Copula):
         return self._unflipped._logpdf(self._flip(0, u), self._flip(1, v))
 
     def _conditional(self, u: Array, v: Array) -> Array:
-        return self._flip(1, self._unflipped._conditional(self._flip(0, u), self._flip(1, v)))
+        chance = self._flip(1, self._unflipped._conditional(self._flip(0, u), self._flip(1, v)))
+        return fix_ends(self._with_digits(chance, "_conditional", u, v), v)
 
     def _conditional_inverse(self, u: Array, p: Array) -> Array:
         v = self._unflipped._conditional_inverse(self._flip(0, u), self._flip(1, p))

@@ -13,6 +13,7 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from jaxcop.copulas.any_dimension import AnyDimension
+from jaxcop.copulas.base import Copula
 from jaxcop.copulas.edges import interior, with_exact_edges
 from jaxcop.copulas.elliptical.matrices import (
     as_correlation,
@@ -23,15 +24,17 @@ from jaxcop.copulas.elliptical.matrices import (
 from jaxcop.copulas.elliptical.multivariate import EllipticalMultivariate
 from jaxcop.copulas.parameters import Parameter
 from jaxcop.core import check
+from jaxcop.core.limits import MOST_COLUMNS, at_most
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import describe
 from jaxcop.core.types import Numbers, as_float
-from jaxcop.numerics.elementary import by_precision, clamp, sign_of
+from jaxcop.numerics.elementary import by_precision, clamp, ordered, sign_of
 from jaxcop.numerics.quadrature import graded_integral
 from jaxcop.samples.pairwise import column_pairs
 
 # Two coordinates, and the probability that the squared radius exceeds a quadratic form in them.
 Radial = tuple[Array, Array, Callable[[Array], Array]]
+_FAR_SHARE = 0.3  # For a normal pair, C is then under about 6% of min(u, v).
 
 
 class _Unstated(int):
@@ -49,6 +52,7 @@ class Elliptical(AnyDimension, exchangeable=True):
     def __post_init__(self) -> None:
         rho, is_stated = self.rho, not isinstance(self.dim, _Unstated)
         label, dim = f"{type(self).__name__}'s correlation", check.count("dim", self.dim, 2)
+        at_most("dim", dim, MOST_COLUMNS)
         if dim > 2 or (not is_stated and is_meant_as_matrix(rho)):
             rho = as_correlation(label, rho, dim if is_stated else None)
             dim, rho = len(rho), rho if len(rho) > 2 else _entries(rho, np.arange(2))
@@ -100,10 +104,15 @@ class Elliptical(AnyDimension, exchangeable=True):
         """Integrate dC/dρ from the nearer Fréchet bound (Plackett 1954; Genz 2004).
 
         The variable is t = sqrt((1 - |ρ|) / (1 + |ρ|)). The integrand rises from 0 where t is
-        about |x - y|, so the nodes are graded towards 0.
+        about |x - y|, so the nodes are graded towards 0. Where C is a small share of the upper
+        bound it starts from the lower one, so that nothing cancels.
         """
-        sign = sign_of(jnp.asarray(self.rho))
-        x, y, survival = self._radial(x, sign * y)
+        x, y, survival = self._radial(x, y)
+        low, high = ordered(x, y)
+        residual = jnp.minimum(high - self.rho * low, 0) / self._sigma
+        is_far = survival(low * low + residual * residual) < _FAR_SHARE * survival(low * low)
+        sign = jnp.where(is_far & (low < 0), -1, sign_of(jnp.asarray(self.rho)))
+        y = sign * y
         across, along = jnp.square(x - y) / 4, jnp.square(x + y) / 4
         end = (1 - sign * self.rho) / (1 + sign * self.rho)
 
@@ -146,6 +155,9 @@ class Elliptical(AnyDimension, exchangeable=True):
 
     def _sample(self, key: Array, n: int) -> Array:
         return self._probability(self.sample_for_ranks(key, n))
+
+    def _mirror(self) -> Copula:
+        return dataclasses.replace(self, rho=-self.rho)
 
     def _tau(self) -> Array:
         return 2 / jnp.pi * jnp.arcsin(self.rho)

@@ -11,8 +11,9 @@ from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.numerics.batches import draw, map_rows
 from jaxcop.numerics.correlations import factors
 from jaxcop.numerics.normal import normal_cdf
-from jaxcop.numerics.orthants import by_conditioning, by_reduction
+from jaxcop.numerics.orthants import by_conditioning, by_reduction, least_first, plain_step
 from jaxcop.numerics.products import matmul
+from jaxcop.numerics.tilting import saddle_point, tilted_step
 
 
 @jax.custom_jvp
@@ -57,11 +58,15 @@ class GaussianMultivariate(EllipticalMultivariate):
     def _reduced(self, scores: Array, nodes: int, mixed: int) -> Array:
         return map_rows(lambda x: by_reduction(x.T, self.correlation, nodes), scores, self.dim**2)
 
-    def _on_lattice(self, scores: Array, size: int) -> Array:
-        def mean(x: Array, cube: Array) -> Array:
-            return by_conditioning(x, self.correlation, jnp.ones_like(cube[0]), cube).mean(axis=1)
+    def _plain_mean(self, scores: Array, cube: Array) -> Array:
+        x, roots = least_first(scores, self.correlation)
+        one = jnp.ones((1, 1), x.dtype)
+        return by_conditioning(x, roots, one, cube[:-1], plain_step, one).mean(axis=1)
 
-        return self._lattice_batches(mean, scores, size, 0)
+    def _tilted_mean(self, scores: Array, cube: Array) -> Array:
+        x, roots = least_first(scores, self.correlation)
+        step, one = tilted_step(jax.vmap(saddle_point, -1, -1)(x, roots)[0]), jnp.ones_like(x[:1].T)
+        return jnp.exp(by_conditioning(x, roots, one, cube[:-1], step, 0 * one)).mean(axis=1)
 
     def sample_for_ranks(self, key: Array, n: int) -> Array:
         normals = draw(jax.random.normal, key, (self.dim, n), self.correlation.dtype)

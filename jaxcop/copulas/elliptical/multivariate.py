@@ -2,13 +2,15 @@
 
 import abc
 import copy
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Self
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.copulas.multivariate import Multivariate
 from jaxcop.numerics.batches import map_rows
+from jaxcop.numerics.branches import if_any
 from jaxcop.numerics.correlations import factors
 from jaxcop.numerics.elementary import by_precision
 from jaxcop.numerics.orthants import lattice
@@ -58,7 +60,12 @@ class EllipticalMultivariate(Multivariate):
         """C at (m, d) scores by `by_reduction`, with `mixed` nodes for the scale."""
 
     @abc.abstractmethod
-    def _on_lattice(self, scores: Array, size: int) -> Array: ...
+    def _plain_mean(self, scores: Array, cube: Array) -> Array:
+        """C at (d, m) scores, as a mean over a (d + 1, size) lattice, right in absolute terms."""
+
+    @abc.abstractmethod
+    def _tilted_mean(self, scores: Array, cube: Array) -> Array:
+        """The same, right in relative terms."""
 
     def with_correlation(self, correlation: Array) -> Self:
         other = copy.copy(self)
@@ -103,9 +110,18 @@ class EllipticalMultivariate(Multivariate):
     def cdf(self, points: Array) -> Array:
         scores, dtype = self.scores(points), points.dtype
         if self.dim > _LARGEST_REDUCED:
-            return self._on_lattice(scores, _LATTICE_SIZE)
+            return self._on_lattice(self._tilted_mean, scores, _LATTICE_SIZE)
         nodes = by_precision(dtype, 16, 48 if self.dim < _LARGEST_REDUCED else 20)
-        return self._reduced(scores, nodes, by_precision(dtype, 48, 128))
+        values = self._reduced(scores, nodes, by_precision(dtype, 48, 128))
+        # The quadrature's error is absolute, so a small value comes from the lattice.
+        is_small = values < jnp.finfo(dtype).eps ** 0.6
+
+        def mended(batch: tuple[Array, Array, Array]) -> Array:
+            scores, values, is_small = batch
+            tilted = lambda: self._on_lattice(self._tilted_mean, scores, _LATTICE_SIZE // 4)  # noqa: E731
+            return jnp.where(is_small, if_any(is_small.any(), tilted, lambda: values), values)
+
+        return map_rows(mended, (scores, values, is_small), _LATTICE_SIZE)
 
     def cdf_at_ranks(self, values: Array, ranks: Array) -> Array:
         """With coarser rules, whose error is still far below a sample's, 1 / √n."""
@@ -114,9 +130,8 @@ class EllipticalMultivariate(Multivariate):
             return self._reduced(scores, 8, 20)
         # It doubles just after sizes to which samples are padded, so padding changes nothing.
         doublings = sum(len(ranks) > n for n in (256, 1024, 4000, 16_000, 64_000))
-        return self._on_lattice(scores, 128 << doublings)
+        return self._on_lattice(self._plain_mean, scores, 128 << doublings)
 
-    def _lattice_batches(self, function: Any, scores: Array, size: int, extra: int) -> Array:
-        """`function` of batches of (d, m) scores and a lattice with `extra` axes for the scale."""
-        cube = jnp.asarray(lattice(size, self.dim - 1 + extra), scores.dtype)
-        return map_rows(lambda batch: function(batch.T, cube), scores, size * self.dim)
+    def _on_lattice(self, mean: Callable[[Array, Array], Array], scores: Array, size: int) -> Array:
+        cube = jnp.asarray(lattice(size, self.dim + 1), scores.dtype)
+        return map_rows(lambda batch: mean(batch.T, cube), scores, size * self.dim)

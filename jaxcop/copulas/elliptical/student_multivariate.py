@@ -4,6 +4,7 @@ A score is asinh(t / sqrt(df)). With z the vector of t / sqrt(df) made uncorrela
 of some variables is log sqrt(1 + |z|²), and the means of the others are in units of that root.
 """
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -14,7 +15,7 @@ from jaxcop.numerics.batches import map_rows
 from jaxcop.numerics.correlations import factors
 from jaxcop.numerics.elementary import clamp, exprel, log_cosh, scaled_sinh
 from jaxcop.numerics.normal import normal_cdf
-from jaxcop.numerics.orthants import by_conditioning, by_reduction
+from jaxcop.numerics.orthants import by_conditioning, by_reduction, least_first, plain_step
 from jaxcop.numerics.products import matmul
 from jaxcop.numerics.student import (
     excess,
@@ -25,6 +26,7 @@ from jaxcop.numerics.student import (
     score_of_radius,
     score_quantile,
 )
+from jaxcop.numerics.tilting import saddle_point, tilted_step
 
 # A normal limit beyond exp(_FAR) is infinite, and its square is still finite in float32.
 _FAR = 30.0
@@ -84,9 +86,13 @@ class StudentMultivariate(EllipticalMultivariate):
         z = jnp.concatenate([lengths * f(2 * jnp.pi * turn) for f in (jnp.cos, jnp.sin)])
         return scaled_asinh(matmul(factors(self.correlation)[0], z[: self.dim]), shift).T
 
+    def _log_density(self, logs: Array) -> Array:
+        """Of log(χ² / df), less that at its mode."""
+        return -self.df / 2 * logs * (exprel(logs) - 1)
+
     def _mixture(self, logs: Array, slopes: Array) -> tuple[Array, Array]:
         """For nodes log(χ² / df) with these spacings: the logarithms of χ, and weights."""
-        weights = slopes * jnp.exp(-self.df / 2 * logs * (exprel(logs) - 1))
+        weights = slopes * jnp.exp(self._log_density(logs))
         return (logs + jnp.log(self.df)) / 2, weights / weights.sum()
 
     def _reduced(self, scores: Array, nodes: int, mixed: int) -> Array:
@@ -108,18 +114,42 @@ class StudentMultivariate(EllipticalMultivariate):
 
         return map_rows(mean, scores, mixed * self.dim**2)
 
-    def _on_lattice(self, scores: Array, size: int) -> Array:
-        def mean(batch: Array, cube: Array) -> Array:
-            # The first axis is log χ², drawn from a law with both tails a little longer.
-            w, width = cube[0], jnp.sqrt(2 / self.df)
-            left, right = width * (0.6 + 1.2 * width), 0.8 * width / (1 + width)
-            logs = left * jnp.log(2 * w) - right * jnp.log(2 - 2 * w)
-            log_scales, weights = self._mixture(logs, left / w + right / (1 - w))
-            x = scaled_sinh(batch, excess(jnp.abs(batch), _FAR))
-            scales, least = jnp.exp(log_scales), batch.min(axis=0)
-            joint = matmul(by_conditioning(x, self.correlation, scales, cube[1:]), weights)
-            # The same rule's error in the least margin, which is known, is divided out.
-            alone = matmul(normal_cdf(jnp.outer(x.min(axis=0), scales)), weights)
-            return self.probabilities(least) * joint / jnp.where(alone > 1e-15, alone, 1e-15)
+    def _drawn_logs(self, w: Array) -> tuple[Array, Array]:
+        """From uniforms: log(χ² / df) by a law with both tails a little longer, and its slopes."""
+        width = jnp.sqrt(2 / self.df)
+        left, right = width * (0.6 + 1.2 * width), 0.8 * width / (1 + width)
+        return left * jnp.log(2 * w) - right * jnp.log(2 - 2 * w), left / w + right / (1 - w)
 
-        return self._lattice_batches(mean, scores, size, 1)
+    def _plain_mean(self, scores: Array, cube: Array) -> Array:
+        log_scales, weights = self._mixture(*self._drawn_logs(cube[0]))
+        x, roots = least_first(scaled_sinh(scores, excess(jnp.abs(scores), _FAR)), self.correlation)
+        scales, one = jnp.exp(log_scales)[None], jnp.ones((), x.dtype)
+        joint = matmul(by_conditioning(x, roots, scales, cube[1:], plain_step, one), weights)
+        # The same rule's error in the least margin, which is known, is divided out.
+        alone = matmul(normal_cdf(x[0][:, None] * scales), weights)
+        return (
+            self.probabilities(scores.min(axis=0)) * joint / jnp.where(alone > 1e-15, alone, 1e-15)
+        )
+
+    def _tilted_mean(self, scores: Array, cube: Array) -> Array:
+        """A rare event comes with a small χ, so the draws of that are moved to where it happens."""
+        df, (scores, roots) = self.df, least_first(scores, self.correlation)
+        # The limits are x times a scale, and χ is that scale times √df exp(-unit).
+        unit = log_cosh(jnp.minimum(scores[0], 0))
+        x = jnp.sqrt(df) * scaled_sinh(scores, jnp.maximum(unit[None], scores - _FAR / 2))
+
+        def saddle(x: Array, root: Array, unit: Array) -> tuple[Array, Array]:
+            def rescale(scale: Array, slope: Array) -> Array:
+                """Halfway to where the slopes of log P and of χ's log density cancel."""
+                half = jnp.maximum(slope, 0) / (2 * df)
+                return jnp.sqrt(scale / (half + jnp.sqrt(half * half + jnp.exp(-2 * unit))))
+
+            return saddle_point(x, root, rescale)
+
+        shifts, scale = jax.vmap(saddle, -1, -1)(x, roots, unit)
+        logs, slopes = self._drawn_logs(cube[0])
+        total = matmul(slopes, jnp.exp(self._log_density(logs)))
+        start = self._log_density(logs[None] + 2 * (jnp.log(scale) - unit)[:, None])
+        scales = jnp.outer(scale, jnp.exp(logs / 2))
+        found = by_conditioning(x, roots, scales, cube[1:], tilted_step(shifts), start)
+        return matmul(jnp.exp(found), slopes) / total

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.copulas.edges import interior
+from jaxcop.copulas.flipped import Shortfalls
 from jaxcop.copulas.inversion import solve_for_v
 from jaxcop.copulas.parametric import ClosedForm, each
 from jaxcop.copulas.validity import AXIS, NEAR_AN_END, TOLERANCE, Fault, undefined
@@ -105,6 +106,12 @@ class ExtremeValue(ClosedForm):
 
     def _interior_inverse(self, u: Array, p: Array) -> Array:
         return solve_for_v(lambda y: self._deficit(-jnp.log(u), y), u, p)
+
+    def _interior_shortfalls(self, x: Array, y: Array) -> Shortfalls:
+        # ℓ - x by Euler's identity, ℓ = x ℓ_x + y ℓ_y, as y - overlap may cancel.
+        _, along_x, along_y, _ = self._exponent(x, y)
+        rise = jnp.maximum(y * jnp.exp(along_y) + x * jnp.expm1(along_x), 0)
+        return Shortfalls(rise, rise - along_x)
 
     def _tau(self) -> Array:
         return each(lambda member: _integrals(member)[0], self)

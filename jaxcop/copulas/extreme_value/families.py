@@ -4,7 +4,7 @@ import dataclasses
 import math
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxcop.copulas.base import Copula
 from jaxcop.copulas.extreme_value.base import Exponent, FromExponent
@@ -23,6 +23,13 @@ from jaxcop.numerics.normal import log_normal_cdf
 
 # In a small sample, Tawn's likelihood has a peak wherever its ridge meets a few rows.
 _PSI = Parameter(0, 1, closed=True, start=1, restarts=(0.8, 0.6, 0.45, 0.35, 0.3))
+
+
+def _log_blend(psi: Array, exponent: Array) -> Array:
+    """log(1 - ψ + ψ exp(exponent)) for an exponent up to 0, with its digits kept near 0 too."""
+    value = log_of_sum((1 - psi, 0.0), (psi, exponent))
+    loss = lax.stop_gradient(psi * jnp.expm1(exponent))
+    return jnp.where(loss > -0.5, moved(value, jnp.log1p(loss)), value)
 
 
 @pytree_dataclass
@@ -45,6 +52,7 @@ class Tawn(FromExponent):
     theta: Array | float = Parameter(
         1, closed=True, start=1.5, search=(1, 60), reciprocal=True, leads=True, restarts=(3, 7)
     ).field()
+    _has_chance_peaks = True
 
     def _exponent(self, x: Array, y: Array) -> Exponent:
         theta, least = self.theta, jnp.finfo(x.dtype).eps ** 1.5
@@ -54,8 +62,10 @@ class Tawn(FromExponent):
         # With s = (p^θ + q^θ)^(1/θ), these are log(p / s) and log(q / s).
         first, second = -log1pexp(lead) / theta, -log1pexp(-lead) / theta
         (low, high), gap = ordered(p, q), -ordered(first, second)[1]
-        along_x = log_of_sum((1 - psi1, 0.0), (psi1, (theta - 1) * first))
-        along_y = log_of_sum((1 - psi2, 0.0), (psi2, (theta - 1) * second))
+        along_x, along_y = (
+            _log_blend(psi1, (theta - 1) * first),
+            _log_blend(psi2, (theta - 1) * second),
+        )
         mixed = (theta - 1) * (first + second) - jnp.log(high) - gap
         factor = (theta - 1) * psi1 * psi2
         return Exponent(low - high * jnp.expm1(gap), along_x, along_y, (factor, mixed))
