@@ -102,15 +102,16 @@ def tail_coefficient(
     uv: Numbers,
     threshold: Numbers | None = None,
     *,
-    method: str = "rho",
+    method: str = "count",
     weights: Numbers | None = None,
 ) -> tuple[Array, Array]:
     """Estimates of the lower and the upper tail dependence, from the rows near those corners.
 
-    "rho" is Spearman's rho within the square of side p = `threshold` (Schmid and Schmidt 2007),
-    and "count" is $C_n(p, p) / p$ (Schmidt and Stadtmüller 2006). Both are cut to [0, 1], and have
-    the shape of `threshold`, whose default is $n^{-1/2}$. They estimate the dependence at p, which
-    can be far above its limit: for a Gaussian copula that is 0.
+    "count" is $C_n(p, p) / p$ for p = `threshold` (Schmidt and Stadtmüller 2006), which tends to
+    `Copula.tail_dependence`. "rho" is Spearman's rho within the square of side p (Schmid and
+    Schmidt 2007), another measure with a higher limit. Both are cut to [0, 1], and have the shape
+    of `threshold`, whose default is $n^{-1/2}$. They estimate the dependence at p, which can be
+    far above its limit: for a Gaussian copula that is 0.
 
     Tied rows count at their pseudo-observations, and a group that fills a corner gets a warning.
     `weights` are as in `cdf`, and n is then the effective size.

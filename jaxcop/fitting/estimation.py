@@ -5,7 +5,8 @@ correlation matrix takes one place for each of its `column_pairs`.
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import chex
@@ -34,6 +35,8 @@ from jaxcop.samples.pairwise import column_pairs
 from jaxcop.samples.sample import Sample
 
 ESTIMATORS = (*MEASURES, "likelihood")
+# So many rows may lie on a ridge by chance. A peak may be e times as sharp for nothing.
+_CHANCE_ROWS, _FREE_SHARPNESS = 4.0, 1.0
 
 
 class Estimate(NamedTuple):
@@ -189,6 +192,27 @@ def _at_limit(parameters: list[Parameter], peak: Peak, limits: Array) -> Array:
     return (((peak.point <= limits[0]) | (peak.point >= limits[1])) & ~is_shape).any()
 
 
+def _trusted_peak(
+    family: Family,
+    likelihood: Likelihood,
+    climb: Callable[[Array], Peak],
+    limits: tuple[Array, Array],
+    sharpness: Callable[[Array], Array],
+) -> Peak:
+    """The highest peak within the first `limits`, unless it is a ridge through a few rows.
+
+    The second hold all but the leading parameter at their starts. A sharper peak must beat the one
+    there by more than such rows would add, each about the log of the gain in `sharpness`.
+    """
+    if not family.has_chance_peaks:
+        return climb(limits[0])
+    peaks = lax.map(climb, jnp.stack(limits))
+    free, plain = jnp.log(lax.map(sharpness, lax.stop_gradient(peaks.point)))
+    gain = likelihood.size * (peaks.height[0] - peaks.height[1])
+    is_chance = gain < _CHANCE_ROWS * (free - plain - _FREE_SHARPNESS)
+    return jax.tree.map(lambda both: jnp.where(is_chance, both[1], both[0]), peaks)
+
+
 def likeliest(constraint: Constraint, likelihood: Likelihood) -> tuple[Estimate, Array]:
     """The maximum in all parameters, from members that meet `constraint`, and its mean term."""
     family, dtype = constraint.family, likelihood.upper.dtype
@@ -197,9 +221,13 @@ def likeliest(constraint: Constraint, likelihood: Likelihood) -> tuple[Estimate,
     limits, starts = search_limits(family, dtype), other_starts(family, dtype)
     start, lead = lax.stop_gradient(constraint).start, family.leading_index
     starts = jax.vmap(start)(starts) if len(starts) > 1 else start(starts[0])[None]
+    first_start = jnp.asarray([own.searched_starts[0] for own in parameters], dtype)
     restarts = parameters[lead].searched_starts[1:]
     starts = jnp.concatenate([starts, *(starts.at[:, lead].set(x) for x in restarts)])
-    peak = maximize(_free_objective, (family, likelihood), starts, limits)
+    held = jnp.where(np.arange(len(parameters))[None] == lead, limits, first_start[None])
+    climb = partial(maximize, _free_objective, (family, likelihood), starts)
+    own = parameters[lead].searched
+    peak = _trusted_peak(family, likelihood, climb, (limits, held), lambda x: own(x[lead]))
     return Estimate(peak.point, _at_limit(parameters, peak, limits), peak.converged), peak.height
 
 
@@ -210,7 +238,15 @@ def _likeliest_with_measure(
     family, dtype = constraint.family, likelihood.upper.dtype
     likelihood, starts = likelihood.turned_back(family.degrees), other_starts(family, dtype)
     limits = constraint.other_limits(search_limits(family, dtype), starts[0])
-    peak = maximize(_constrained_objective, (constraint, likelihood), starts, limits)
+    climb = partial(maximize, _constrained_objective, (constraint, likelihood), starts)
+
+    def sharpness(rest: Array) -> Array:
+        return parameters_at(family, lax.stop_gradient(constraint).solve(rest)[0])[
+            family.leading_index
+        ]
+
+    held = jnp.stack([starts[0]] * 2)
+    peak = _trusted_peak(family, likelihood, climb, (limits, held), sharpness)
     point, missed = constraint.solve(peak.point)
     others = [p for i, p in enumerate(family.parameters.values()) if i != family.leading_index]
     return Estimate(point, missed | _at_limit(others, peak, limits), peak.converged), peak.height

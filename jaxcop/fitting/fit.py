@@ -62,8 +62,8 @@ def fit_parametric(
     `fit_summary` reports that, and gives standard errors.
 
     With more than two columns, tau or rho is solved for each pair. An Archimedean θ is the mean of
-    those, and a matrix that is not positive definite gives way to the nearest that is (Higham
-    2002). Under ties the likelihood is the sum of the pairs' likelihoods.
+    those. A matrix with an eigenvalue under their noise gives way to the nearest that has none
+    (Higham 2002). Under ties the likelihood is the sum of the pairs' likelihoods.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))

@@ -26,10 +26,14 @@ class Fitted(NamedTuple):
     aic: Array
 
 
-def _described(family: Family, estimate: Estimate, log_likelihood: Array) -> Fitted:
-    point = estimate.point
+def _described(
+    family: Family, estimate: Estimate, mean: Array, count: Array | int, size: Array | float
+) -> Fitted:
+    """Unequal weights let a parameter fit count / size times as much noise (Lumley, Scott 2015)."""
+    point, log_likelihood = estimate.point, count * mean
+    penalty = len(point) * (count / size)
     member = member_at(family, point), parameters_at(family, point)
-    return Fitted(family, estimate, *member, log_likelihood, 2 * len(point) - 2 * log_likelihood)
+    return Fitted(family, estimate, *member, log_likelihood, 2 * penalty - 2 * log_likelihood)
 
 
 @jax.jit(static_argnames=["by"])
@@ -37,7 +41,7 @@ def _by_any_estimator(family: Family, sample: Sample, by: str) -> Fitted:
     sample = off_edges(sample)
     estimate = fit_sample(family, sample, by)
     mean = mean_log_likelihood(family, estimate.point, sample)
-    return _described(family, estimate, sample.count * mean)
+    return _described(family, estimate, mean, sample.count, sample.effective_size)
 
 
 @jax.jit
@@ -52,7 +56,7 @@ def _for_any_family(sample: Sample) -> tuple[Likelihood, Array, Array]:
 def _by_likelihood(family: Family, likelihood: Likelihood, tau: Array, count: Array) -> Fitted:
     (point, clamped, converged), mean = likeliest(Constraint(family, tau, "tau"), likelihood)
     estimate = Estimate(point + 0 * count, clamped, converged & ~jnp.isnan(count))
-    return _described(family, estimate, count * mean)
+    return _described(family, estimate, mean, count, likelihood.size)
 
 
 def fit_with_likelihood(family: Family, sample: Sample, by: str) -> Fitted:

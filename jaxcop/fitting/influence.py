@@ -52,17 +52,18 @@ def influence(
     return terms / slopes if len(point) == 1 else matmul(terms, jnp.linalg.inv(slopes).T)
 
 
+def refitted(family: Family, sample: Sample, by: str, weights: Array) -> Array:
+    """The point of the fit, when the rows have these weights and are ranked again."""
+    reweighted = dataclasses.replace(sample, weights=weights / weights.mean(), only_padding=False)
+    return fit_sample(family, from_own_ranks(reweighted), by).point
+
+
 def _by_reweighting(family: Family, sample: Sample, by: str) -> Array:
     """The infinitesimal jackknife (Jaeckel 1972): the derivative in each row's weight."""
 
-    def point_for(weights: Array) -> Array:
-        reweighted = dataclasses.replace(
-            sample, weights=weights / weights.mean(), only_padding=False
-        )
-        return fit_sample(family, from_own_ranks(reweighted), by).point
-
+    ones = jnp.ones(len(sample), sample.dtype)
     point, pull_back = jax.vjp(
-        point_for, weighted(jnp.ones(len(sample), sample.dtype), sample.weights)
+        partial(refitted, family, sample, by), weighted(ones, sample.weights)
     )
     (slopes,) = lax.map(pull_back, jnp.eye(len(point), dtype=point.dtype))
     return len(sample) * slopes.T

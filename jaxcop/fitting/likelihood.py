@@ -24,6 +24,7 @@ class Likelihood(NamedTuple):
 
     upper: Array  # (n, 2): points, or the upper ends of intervals
     weights: Array | None  # with mean 1
+    size: Array  # the effective number of rows
     lower: Array | None = None  # None if every term is a row, and a point
     spread: Array | None = None  # (n, 2): which are intervals
     term_of_row: Array | None = None
@@ -31,8 +32,9 @@ class Likelihood(NamedTuple):
     @classmethod
     def of(cls, sample: Sample) -> Self:
         """For a sample whose `tied` is known."""
+        size = jnp.asarray(sample.effective_size, sample.dtype)
         if not sample.tied:
-            return cls(sample.values, sample.weights)
+            return cls(sample.values, sample.weights, size)
         n, (lower, upper) = len(sample), sample.cells()
         spread, (u, v) = by_row(sample.tie_groups().spread, sample.ranks), sample.rank_ranges()[0].T
         # Rectangles come first and then strips, so that each formula runs on few batches.
@@ -44,7 +46,7 @@ class Likelihood(NamedTuple):
         weights = jnp.zeros_like(each).at[term].add(each)
         used = (weights != 0)[:, None]
         lower, upper = (jnp.where(used, take(end, row), 0.5) for end in (lower, upper))
-        return cls(upper, weights, lower, used & take(spread, row), term)
+        return cls(upper, weights, size, lower, used & take(spread, row), term)
 
     def turned_back(self, degrees: int) -> Self:
         """The terms as the copula sees them before it is rotated."""

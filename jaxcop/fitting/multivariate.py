@@ -33,6 +33,8 @@ from jaxcop.samples.sample import Sample
 
 # Correlations and Student's df bear on each other only a little, so a few turns settle both.
 _TURNS = 3
+# The norm of the pairs' errors is about this times √(d / n), and no floor is above the second.
+_NOISE, _MOST_NOISE = 0.25, 0.5
 
 
 def check_fittable(family: Family, sample: Sample, by: str, names: Names) -> None:
@@ -99,8 +101,11 @@ def _solved(family: Family, targets: Array, by: str, rest: Array) -> tuple[Array
 def _exchangeable(family: Family, sample: Sample, targets: Array, by: str) -> Estimate:
     """The mean of the pairs' parameters, or a climb from there."""
     nothing = jnp.zeros(0, sample.dtype)
-    values, _ = _solved(family, targets, "rho" if by == "rho" else "tau", nothing)
     independence, _ = _solved(family, jnp.zeros(1, sample.dtype), "tau", nothing)
+    # Where the family has no negative member, such a pair must still offset a positive one's noise.
+    signs = jnp.where((targets < 0) & (family.tau_range[0] == 0), -1, 1)
+    values, _ = _solved(family, signs * targets, "rho" if by == "rho" else "tau", nothing)
+    values = jnp.where(signs < 0, 2 * independence - values, values)
     limits = search_limits(family.with_dim(2), sample.dtype).at[0].set(independence)
     point = jnp.where(values.mean() < limits[0], limits[0], values.mean())
     if by != "likelihood":
@@ -110,9 +115,17 @@ def _exchangeable(family: Family, sample: Sample, targets: Array, by: str) -> Es
     return Estimate(point, ((point <= limits[0]) | (point >= limits[1])).any(), converged)
 
 
-def _repaired(values: Array, dim: int) -> tuple[Array, Array]:
-    matrix, was_broken = nearest_correlation(as_matrix(values, dim))
-    return matrix[*column_pairs(dim).T], was_broken
+def _repaired(values: Array, sample: Sample) -> tuple[Array, Array]:
+    """Pairs that are fitted one by one have errors that do not fit together.
+
+    An eigenvalue as small as those errors is their work, and would make the fit far too sure of
+    itself. A column's errors are the smaller the closer it is to another.
+    """
+    matrix, d = as_matrix(values, sample.dim), sample.dim
+    closest = jnp.max(jnp.where(jnp.eye(d, dtype=bool), 0, matrix**2), axis=1)
+    noise = jnp.minimum(_NOISE * (d / sample.effective_size) ** 0.5, _MOST_NOISE)
+    matrix, was_broken = nearest_correlation(matrix, (noise * (1 - closest)).astype(matrix.dtype))
+    return matrix[*column_pairs(d).T], was_broken
 
 
 def _pair_likelihoods(family: Family, sample: Sample, taus: Array, rest: Array) -> Estimate:
@@ -133,7 +146,7 @@ def _with_matrix(family: Family, sample: Sample, targets: Array, by: str) -> Est
     start = other_starts(family, sample.dtype)[0]
     if by == "likelihood" and not sample.tied:
         # Halved, it is well inside the positive definite matrices even if it had to be repaired.
-        values, repaired = _repaired(_solved(family, targets, "tau", start)[0], family.dim)
+        values, repaired = _repaired(_solved(family, targets, "tau", start)[0], sample)
         values = lax.stop_gradient(jnp.where(repaired, values / 2, values))
         point, _, converged = greatest_likelihood(family, Likelihood.of(sample), values)
         return Estimate(point, jnp.asarray(False), converged)
@@ -143,7 +156,7 @@ def _with_matrix(family: Family, sample: Sample, targets: Array, by: str) -> Est
             values, missed, converged = _pair_likelihoods(family, sample, targets, rest)
         else:
             (values, missed), converged = _solved(family, targets, by, rest), jnp.asarray(True)
-        values, repaired = _repaired(values, family.dim)
+        values, repaired = _repaired(values, sample)
         if len(rest):
             limits = search_limits(family.with_dim(2), sample.dtype)[:, 1:]
             rest, _, reached = _climb(family, sample, values, rest, limits)

@@ -5,7 +5,7 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxcop.copulas.base import Copula
 from jaxcop.copulas.family import Family, FamilyLike
@@ -16,14 +16,19 @@ from jaxcop.core.types import Numbers
 from jaxcop.fitting.estimation import ESTIMATORS, parameters_at
 from jaxcop.fitting.fit import family_for
 from jaxcop.fitting.fitted import Fitted, fit_with_likelihood
-from jaxcop.fitting.influence import influence
-from jaxcop.resampling.serial import variances_of_means
+from jaxcop.fitting.influence import influence, refitted
+from jaxcop.resampling.schemes import Multipliers
+from jaxcop.resampling.serial import DependentMultipliers, variances_of_means
 from jaxcop.resampling.serial_length import Serial, block_length, check_serial, length_for_mean
+from jaxcop.samples.boundary.branches import only_if
 from jaxcop.samples.boundary.checked import checked_sample
 from jaxcop.samples.pairwise import column_pairs
 from jaxcop.samples.ranks import off_edges
 from jaxcop.samples.sample import Sample
+from jaxcop.samples.sizes import shared_size
 from jaxcop.samples.weights import weighted
+
+_HALVES = 100
 
 
 @pytree_dataclass
@@ -39,7 +44,8 @@ class FitSummary:
         log_likelihood: $\sum_i \log c(U_i, V_i)$, with c averaged over a tied row's intervals.
             Weights are scaled to mean 1. More than two columns that are tied have the sum of their
             pairs' log-likelihoods, which compares only with other fits to the same data.
-        aic: 2 (number of parameters) - 2 log_likelihood.
+        aic: 2 (number of parameters) - 2 log_likelihood. With weights each parameter counts n over
+            the effective size.
         clamped: whether a parameter, other than Student's df, stopped at an end of its range.
         converged: whether the search for the greatest likelihood succeeded.
         block_length: that of the standard errors with `serial`, and otherwise None.
@@ -97,10 +103,41 @@ def _standard_errors(
     return abs(jax.jvp(partial(parameters_at, family), (point,), (errors,))[1]), length
 
 
+@jax.jit
+def _has_moving_edge(fitted: Fitted) -> Array:
+    return fitted.estimate.point[0] < 0
+
+
+@jax.jit
+def _errors_from_halves(fitted: Fitted, sample: Sample, length: Array | None) -> Array:
+    """A half of the rows varies about the whole sample as that varies about the truth.
+
+    This needs no derivatives. Where the support's edge moves, the few rows that are nearest to it
+    rule the likelihood, and its slopes say little.
+    """
+    rows = shared_size(len(sample)), sample.dtype
+    scheme = (
+        Multipliers(*rows, centred=False)
+        if length is None
+        else DependentMultipliers(length, *rows, centred=False)
+    )
+
+    def of_half(key: Array) -> Array:
+        is_kept = scheme(key)[: len(sample)] > 0
+        weights = weighted(is_kept.astype(sample.dtype), sample.weights)
+        return refitted(fitted.family, sample, "likelihood", weights)
+
+    points = lax.map(of_half, jax.random.split(jax.random.key(0), _HALVES))
+    return jnp.nanstd(points, axis=0, ddof=1)
+
+
 def with_standard_errors(
     fitted: Fitted, sample: Sample, length: Array | None, by: str, may_lengthen: bool
 ) -> FitSummary:
     errors, length = _standard_errors(fitted, sample, by, length, may_lengthen)
+    if by == "likelihood" and fitted.family.support_moves:
+        halves = partial(_errors_from_halves, fitted, sample, length)
+        errors = only_if(_has_moving_edge(fitted), halves, lambda: errors)
     return FitSummary(
         copula=fitted.copula,
         parameters=fitted.parameters,
@@ -129,7 +166,8 @@ def fit_summary(
     spread about the member that a very large sample would give. Each is
     $\sqrt{\sum w_i^2 J_i^2} / \sum w_i$, where $J_i$ is the influence of row i on the estimate and
     $w_i$ its weight (Genest, Ghoudi and Rivest 1995). With more than two columns $J_i$ is the
-    estimate's derivative in $w_i$, which takes a pass over the data for each parameter.
+    estimate's derivative in $w_i$, which takes a pass over the data for each parameter. Clayton's
+    likelihood is not regular for θ < 0, and there they come from fits to 100 halves of the rows.
 
     With `serial=True` the rows are a stationary series in time order, and the sum takes in the
     products of neighbouring rows' influences. An integer fixes the block length, which is how far

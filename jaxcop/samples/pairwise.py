@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcop.core.limits import MOST_COLUMNS, at_most
 from jaxcop.numerics.batches import map_in_batches
 from jaxcop.numerics.sorting import argsort, invert, rank_permutation, take, unsort
 from jaxcop.samples.sample import Ranking, Sample
@@ -19,6 +20,7 @@ _ACCELERATOR_ELEMENTS = 2**25
 
 def column_pairs(d: int) -> np.ndarray:
     """The (d (d - 1) / 2, 2) indices (0, 1), (0, 2), ..., (1, 2), ..."""
+    at_most("the number of columns", d, MOST_COLUMNS)
     return np.stack(np.triu_indices(d, 1), axis=-1).astype(np.int32)
 
 

@@ -110,13 +110,14 @@ def opposed():
 @pytest.mark.parametrize("family", ["gaussian", slow("student")])
 def test_a_matrix_of_tau_that_is_not_positive_definite_is_repaired(family):
     uv, matrix = opposed()
-    values, vectors = np.linalg.eigh(matrix)
-    assert values[0] < -0.01
+    assert np.linalg.eigvalsh(matrix)[0] < -0.01
     found = np.asarray((copula := jc.fit_parametric(uv, family)).correlation)
-    assert np.linalg.eigvalsh(found)[0] > 9e-4 and np.isfinite(copula.logpdf(uv)).all()
-    clipped = (vectors * np.maximum(values, 1e-3)) @ vectors.T
-    clipped /= np.sqrt(np.outer(np.diag(clipped), np.diag(clipped)))
-    assert np.linalg.norm(found - matrix) <= np.linalg.norm(clipped - matrix) + 1e-3
+    floor = np.diag(0.25 * (8 / 9) ** 0.5 * (1 - ((matrix - np.eye(8)) ** 2).max(axis=1)))
+    assert np.linalg.eigvalsh(found - floor)[0] > -1e-4 and copula.logpdf(uv).sum() > 0
+    # Any other matrix above the floor is further away, such as one that is shrunk towards I.
+    shrunk = (matrix + t * (np.eye(8) - matrix) for t in np.linspace(0, 1, 101))
+    other = next(x for x in shrunk if np.linalg.eigvalsh(x - floor)[0] >= 0)
+    assert np.linalg.norm(found - matrix) < np.linalg.norm(other - matrix)
 
 
 @pytest.mark.slow
@@ -130,10 +131,6 @@ def test_thirty_independent_columns_of_ten_rows(family):
     uv = jc.pseudo_obs(np.random.default_rng(0).normal(size=(10, 30)))
     copula = jc.fit_parametric(uv, family)
     pairs = np.triu_indices(30, 1)
-    if family == "joe":  # Its negative pairs count as 0, so noise raises the mean of the thetas.
-        taus = pd.DataFrame(np.asarray(uv)).corr("kendall").to_numpy()[pairs].clip(0)
-        assert copula.theta == pytest.approx(np.asarray(jc.Joe.from_tau(taus).theta).mean(), 1e-5)
-        copula = jc.fit_parametric(uv, family, by="likelihood")
     assert abs(np.asarray(copula.tau())[pairs].mean()) < 0.15
     assert np.isfinite(copula.logpdf(uv)).all()
     if family in ("gaussian", "student"):

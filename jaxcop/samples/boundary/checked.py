@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxcop.core import check
 from jaxcop.core.labels import Names, column_label, column_names
+from jaxcop.core.limits import MOST_COLUMNS, at_most
 from jaxcop.core.tracing import is_concrete
 from jaxcop.core.types import as_float
 from jaxcop.samples.boundary.columns import check_not_constant
@@ -48,6 +49,7 @@ def _checked(uv: Any, weights: Any, many: bool) -> Sample:
     """Rows of known weight 0 are dropped."""
     array: Any = as_float(uv)
     check.sample_shape("uv", array.shape, many)
+    at_most("the number of columns", array.shape[1], MOST_COLUMNS)
     weights, rows = check_weights(weights, len(array)), None
     if weights is not None and is_concrete(weights) and not weights.all():
         rows = np.flatnonzero(weights)

@@ -12,12 +12,25 @@ from jaxcop.core.tracing import is_concrete
 from jaxcop.io.table import Table
 from jaxcop.samples.sample import Sample
 
+_LEAST_EFFECTIVE_SIZE = 2.5
+
 
 def weights_of(data: Any, weights: Any) -> Any:
     """Those that were given, or else a `Table`'s own."""
     if isinstance(data, Sample) and weights is not None:
         raise ValueError("a Sample carries its own weights: give them to as_sample, and not again")
     return data.weights if weights is None and isinstance(data, Table) else weights
+
+
+def _effective_size(weights: Any) -> Any:
+    relative = weights / weights.max()
+    return relative.sum() ** 2 / (relative**2).sum()
+
+
+def _is_too_uneven(weights: Any) -> Any:
+    """Whether one or two rows leave nothing of the rest. A tiny sample may have a tiny size."""
+    size = _effective_size(weights)
+    return (size < _LEAST_EFFECTIVE_SIZE) & (size**4 < (weights > 0).sum())
 
 
 def check_weights(weights: Any, n: int) -> Any:
@@ -29,11 +42,18 @@ def check_weights(weights: Any, n: int) -> Any:
             f"weights must have one value for each row, shape ({n},); got {np.shape(weights)}"
         )
     if not is_concrete(weights):
-        return jnp.asarray(weights)
+        weights = jnp.asarray(weights)
+        return jnp.where(_is_too_uneven(lax.stop_gradient(weights)), jnp.nan, weights)
     check.values("weights", weights, lambda w: (w >= 0) & np.isfinite(w), "finite and not negative")
     weights = np.asarray(weights, float)
     if (count := np.count_nonzero(weights)) < 2:
         raise ValueError(f"at least 2 rows need a positive weight; got {count}")
+    if _is_too_uneven(weights):
+        raise ValueError(
+            f"the weights leave an effective sample size of {_effective_size(weights):.3g} from "
+            f"{count} rows, as row {weights.argmax()} (counting from 0) has "
+            f"{weights.max() / weights.sum():.1%} of them; check the largest, or trim them"
+        )
     return weights
 
 
