@@ -104,6 +104,8 @@ def add_serial(group: Group) -> None:
     group.add_argument("--serial", action="store_true", help=text)
     text = "--serial, with blocks of this many rows (default: chosen from the data)"
     group.add_argument("--block-length", type=_block_length, metavar="ROWS", help=text)
+    text = "the rows are independent, even if their order suggests a series"
+    group.add_argument("--independent", action="store_true", help=text)
 
 
 def serial(options: argparse.Namespace) -> bool | int:

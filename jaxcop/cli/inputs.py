@@ -4,20 +4,21 @@ import argparse
 import contextlib
 import os
 import sys
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcop.cli import arguments
 from jaxcop.cli.messages import tell
 from jaxcop.cli.outputs import Outputs
+from jaxcop.cli.series import allow_for_order
+from jaxcop.core import limits
 from jaxcop.data import ENGEL_FILE
 from jaxcop.io.choosing import find_name
-from jaxcop.io.ordering import order_warning, persistence_warning
 from jaxcop.io.table import Table, read_table
 from jaxcop.io.toml import read_toml
+
+_RESAMPLES = {"replicates", "bootstrap_replicates"}
 
 
 class Columns(NamedTuple):
@@ -31,6 +32,8 @@ def read_columns(options: argparse.Namespace) -> Columns:
     if isinstance(options.columns, list) and len(options.columns) < 2:
         raise ValueError(f"--columns needs two or more; got only {options.columns[0]!r}")
     table = read_table(options.file or ENGEL_FILE, **flags)
+    most = limits.MOST_PAIRED_COLUMNS if options.command == "pairs" else limits.MOST_COLUMNS
+    limits.at_most("the number of columns", len(table.names), most, "choose some with --columns")
     for note in table.notes:
         tell(f"note: {note}")
     if options.json and table.dropped_lines:
@@ -39,10 +42,7 @@ def read_columns(options: argparse.Namespace) -> Columns:
     if len(ranks) < 3:
         rows = "log-returns" if options.log_returns else "complete rows"
         raise ValueError(f"at least 3 {rows} are needed; there are {len(ranks)}")
-    is_series = "serial" in options and arguments.serial(options)
-    in_order = partial(order_warning, simulates=options.command == "simulate")
-    check = persistence_warning if is_series else in_order
-    warnings = list(filter(None, [check(ranks, table.names, options.log_returns)]))
+    warnings = allow_for_order(options, ranks, table.names)
     for warning in warnings:
         tell(f"warning: {warning}")
     return Columns(table, ranks, warnings)
@@ -63,10 +63,14 @@ def _check_replaceable(out: Path, source: Path) -> None:
 def _simulation_inputs(options: argparse.Namespace) -> tuple[Columns, dict[int, float]]:
     if options.rows is not None and options.rows < 1:
         raise ValueError(f"--rows must be at least 1; got {options.rows}")
+    limits.at_most("--rows", options.rows or 0, limits.MOST_SIMULATED_ROWS)
     if options.out is not None:
         _check_replaceable(options.out, Path(options.file or ENGEL_FILE))
         Outputs.of(options).check()
     columns = read_columns(options)
+    if options.json and options.out is None:
+        most = limits.MOST_VALUES_IN_JSON // len(columns.table.names)
+        limits.at_most("the rows in JSON", options.rows or len(columns.ranks), most, "give --out")
     given: dict[int, float] = {}
     for name, value in options.given:
         if (index := find_name(columns.table.names, name)) in given:
@@ -84,6 +88,8 @@ def read_inputs(options: argparse.Namespace) -> list[Any]:
     # Of several hosts, only the first writes.
     if options.out is not None and not getattr(options, "process_id", None):
         Outputs.of(options).check()
+    for name in vars(options).keys() & _RESAMPLES if "file" in options else ():
+        limits.at_most("--replicates", getattr(options, name) or 0, limits.MOST_RESAMPLES)
     if "specification" in options:
         return [read_toml(options.specification)]
     return [read_columns(options)] if "file" in options else []

@@ -48,12 +48,13 @@ def telling_the_activity() -> Iterator[None]:
     finished = threading.Event()
 
     def watch() -> None:
-        said, since = None, time.monotonic()
+        said: set[str | None] = {None}
+        since = time.monotonic()
         while not finished.wait(_LOOK_SECONDS):
             activity = current_activity()
-            if activity and activity != said and time.monotonic() - since >= PATIENCE_SECONDS:
+            if activity not in said and time.monotonic() - since >= PATIENCE_SECONDS:
                 tell(f"{activity} ...")
-                said, since = activity, time.monotonic()
+                said, since = said | {activity}, time.monotonic()
 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()

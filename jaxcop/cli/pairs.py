@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,12 +17,21 @@ from jaxcop.core.labels import printable
 from jaxcop.core.text import aligned
 from jaxcop.inference.hypotheses.goodness import gof_test
 from jaxcop.inference.hypotheses.independence import independence_test
-from jaxcop.inference.hypotheses.multiplicity import holm, replicates_for, with_early_stop
+from jaxcop.inference.hypotheses.multiplicity import LongTests, holm, replicates_for
 from jaxcop.inference.selection import parameters_and_notes, row_of, select_family
 from jaxcop.montecarlo.keys import key_from_seed
+from jaxcop.montecarlo.progress import Progress
 from jaxcop.resampling.conclusions import rejects
 from jaxcop.samples.boundary.raw import rank_data
 from jaxcop.samples.sample import Sample
+
+# Over this much of atanh(tau), the scale of a null distribution changes by about 2%.
+_LAW_WIDTH = 0.03
+_SLIGHT_TIES = 0.01  # the share of the rows in a tie group that leaves such a law as it is
+
+
+def _is_nearly_untied(sample: Sample) -> bool:
+    return bool((sample.ties.greatest - sample.ties.least).max() < _SLIGHT_TIES * len(sample))
 
 
 class PairTests(NamedTuple):
@@ -29,8 +39,7 @@ class PairTests(NamedTuple):
 
     key: Array
     families: list[Family] | None
-    replicates: int
-    level: float
+    long: LongTests
     bootstrap: str
     independence: str  # "permutation", "shift" or "multiplier"
     options: dict[str, Any]
@@ -42,9 +51,10 @@ class PairTests(NamedTuple):
                 return gof_test(self.key, sample, "independence", bootstrap="multiplier", **options)
             return independence_test(self.key, sample, **options)
 
-        return float(with_early_stop(test, self.replicates, self.level).pvalue)
+        is_shared = self.independence == "permutation" and _is_nearly_untied(sample)
+        return float(self.long.run(test, "independence" if is_shared else None).pvalue)
 
-    def best_family(self, sample: Sample) -> dict[str, Any]:
+    def best_family(self, sample: Sample, tau: float) -> dict[str, Any]:
         fits = select_family(self.key, sample, self.families, replicates=0).fitted
         best = fits[int(np.argmin(np.nan_to_num([float(fit.aic) for fit in fits], nan=np.inf)))]
 
@@ -52,7 +62,10 @@ class PairTests(NamedTuple):
             options: Any = self.options | {"replicates": count, "bootstrap": self.bootstrap}
             return gof_test(self.key, sample, best.family, **options)
 
-        result = with_early_stop(test, self.replicates, self.level)
+        # Without ties, the statistic's law then depends on the sample through tau alone.
+        is_shared = self.bootstrap == "parametric" and len(best.family.parameters) <= 1
+        law = best.family.name, round(math.atanh(0.999 * tau) / _LAW_WIDTH)
+        result = self.long.run(test, law if is_shared and _is_nearly_untied(sample) else None)
         return row_of(best, result) | {
             "replicates": len(result.null_distribution),
             "block_length": result.block_length,
@@ -70,8 +83,7 @@ def _plan(options: argparse.Namespace, source: Source, count: int) -> PairTests:
     return PairTests(
         key_from_seed(options.seed),
         options.families and [Family(name) for name in options.families],
-        replicates_for(count, options.level, options.replicates),
-        options.level,
+        LongTests(replicates_for(count, options.level, options.replicates), options.level),
         bootstrap,
         independence,
         {"serial": serial, "memory": options.memory, "progress": False},
@@ -96,14 +108,14 @@ def _table(rows: list[dict[str, Any]]) -> list[str]:
     return aligned(header, map(_cells, rows), text=("u", "v"))
 
 
-def _footer(rows: list[dict[str, Any]], tests: PairTests) -> list[str]:
+def _footer(rows: list[dict[str, Any]], tests: PairTests, level: float) -> list[str]:
     dependent, rejected = (sum(row[x] for row in rows) for x in ("dependent", "rejected"))
-    least = min(len(rows) / (tests.replicates + 1), 1)
+    least = min(len(rows) / (tests.long.replicates + 1), 1)
     return [
-        f"At level {tests.level:g}, {dependent} of {len(rows)} pairs are shown to be dependent, "
+        f"At level {level:g}, {dependent} of {len(rows)} pairs are shown to be dependent, "
         f"and the best family is rejected in {rejected}.",
         f"Both p-values are corrected for the {len(rows)} pairs by Holm's method. With "
-        f"{tests.replicates} replicates none can be below {least:.2g}.",
+        f"{tests.long.replicates} replicates none can be below {least:.2g}.",
         f"Tests: {tests.independence} for independence, and {tests.bootstrap} bootstrap for the "
         "family with the least AIC.",
     ]
@@ -121,19 +133,24 @@ def run(options: argparse.Namespace, columns: Columns) -> None:
     pairs, tau = list(itertools.combinations(range(d), 2)), np.where(np.eye(d), 1, source.tau)
     tests = _plan(options, source, len(pairs))
     rows = []
-    for number, (i, j) in enumerate(pairs, start=1):
-        with doing(f"testing pair {number} of {len(pairs)}"):
+    with doing(f"testing {len(pairs)} pairs"), Progress(len(pairs), None, unit="pairs") as bar:
+        for i, j in pairs:
             sample = rank_data(columns.ranks[:, [i, j]], weights=source.table.weights)
             row = {"columns": [names[i], names[j]], "indices": [i, j], "tau": tau[i, j]}
             row |= {"independence_pvalue": tests.independence_pvalue(sample)}
-            rows.append(row | tests.best_family(sample))
+            rows.append(row | tests.best_family(sample, tau[i, j]))
+            bar.advance(1)
     _correct(rows, "independence_pvalue", "dependent", options.level)
     _correct(rows, "pvalue", "rejected", options.level)
 
     summary = source.summary() | {"tau": tau, "seed": options.seed, "level": options.level}
-    summary |= {"replicates": tests.replicates, "bootstrap": tests.bootstrap, "correction": "holm"}
+    summary |= {
+        "replicates": tests.long.replicates,
+        "bootstrap": tests.bootstrap,
+        "correction": "holm",
+    }
     summary |= {"independence_test": tests.independence, "pairs": rows}
-    lines = [*source.lines(), *_table(rows), "", *_footer(rows, tests)]
+    lines = [*source.lines(), *_table(rows), "", *_footer(rows, tests, options.level)]
 
     def draw(plot: Any, figure: Any) -> None:
         figure.set_size_inches(2 * [plot.scatters.picture_inches(d)])

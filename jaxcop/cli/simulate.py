@@ -1,11 +1,14 @@
 """`jaxcop simulate`: fit a table, and write new rows like its own."""
 
 import argparse
+import itertools
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+import jax
 import numpy as np
+from jax import Array
 
 from jaxcop.cli import report
 from jaxcop.cli.inputs import Columns
@@ -14,11 +17,29 @@ from jaxcop.cli.source import as_source
 from jaxcop.core.activity import doing
 from jaxcop.core.labels import printable
 from jaxcop.io.writing import csv_text
-from jaxcop.joint.model import fit_joint
+from jaxcop.joint.model import Joint, fit_joint
 from jaxcop.montecarlo.keys import key_from_seed
+from jaxcop.montecarlo.progress import Progress
+
+_VALUES_AT_ONCE = 2**20
 
 
-def _print_rows(names: list[str], rows: np.ndarray) -> None:
+def _parts(
+    model: Joint, key: Array, count: int, given: dict[int, float], d: int
+) -> Iterator[np.ndarray]:
+    """The rows, in parts of one size, so that neither memory nor compiling grows with them."""
+    size = min(count, _VALUES_AT_ONCE // d)
+    with Progress(count, None, unit="rows") as bar:
+        for index, start in enumerate(range(0, count, size)):
+            with doing("drawing the rows"):
+                rows = model.sample(
+                    jax.random.fold_in(key, index) if index else key, size, given=given
+                )
+            yield np.asarray(rows)[: count - start]
+            bar.advance(min(size, count - start))
+
+
+def _print_rows(names: list[str], rows: Iterator[np.ndarray]) -> None:
     """A pipe gets the bytes that a file would, whatever the console's code page."""
     if sys.stdout.isatty() or not hasattr(sys.stdout, "buffer"):
         sys.stdout.writelines(csv_text(list(map(printable, names)), rows))
@@ -27,7 +48,7 @@ def _print_rows(names: list[str], rows: np.ndarray) -> None:
     sys.stdout.flush()
 
 
-def _encoded(names: list[str], rows: np.ndarray) -> Iterator[bytes]:
+def _encoded(names: list[str], rows: Iterator[np.ndarray]) -> Iterator[bytes]:
     return (piece.encode() for piece in csv_text(names, rows))
 
 
@@ -38,12 +59,13 @@ def run(options: argparse.Namespace, columns: Columns, given: dict[int, float]) 
             tell(f"note: {name!r} has more digits than float64 keeps, and was rounded")
     with doing("fitting the model"):
         model = fit_joint(table, options.copula, truncate=options.truncate)
-    with doing("drawing the rows"):
-        rows = np.asarray(model.sample(key, options.rows or source.n, given=given))
+    count = options.rows or source.n
+    parts = _parts(model, key, count, given, len(table.names))
+    rows = itertools.chain([next(parts)], parts)  # A given value is refused before any output.
 
     summary = source.summary() | {"copula": options.copula, "truncate": options.truncate}
     summary |= {"given": {table.names[j]: value for j, value in given.items()}}
-    summary |= {"seed": options.seed, "simulated_rows": len(rows), "model": str(model).split("\n")}
+    summary |= {"seed": options.seed, "simulated_rows": count, "model": str(model).split("\n")}
     lines = [*source.lines(), *summary["model"]]
 
     @doing("writing the rows")
@@ -54,7 +76,7 @@ def run(options: argparse.Namespace, columns: Columns, given: dict[int, float]) 
     if options.out is not None:
         report.finish(options, summary | {"out": str(options.out)}, lines, write)
     elif options.json:
-        report.show(options, summary | {"rows": rows}, lines)
+        report.show(options, summary | {"rows": np.concatenate(list(rows))}, lines)
     else:
         print("\n".join(map(printable, lines)), file=sys.stderr)
         _print_rows(table.names, rows)

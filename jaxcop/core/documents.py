@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from jaxcop.core.limits import check_nesting, too_deep
 from jaxcop.version import __version__
 
 FilePath = str | os.PathLike[str]
@@ -54,6 +55,8 @@ def parse_document(content: bytes, path: Any, name: str, version: int, what: str
     try:
         document = json.loads(content)
         found_name, found_version = document["format"], document["format_version"]
+    except RecursionError:
+        raise too_deep(path) from None
     except (ValueError, KeyError, TypeError):
         found_name = found_version = None
     if found_name != name:
@@ -63,4 +66,5 @@ def parse_document(content: bytes, path: Any, name: str, version: int, what: str
             f"{path} is in format version {found_version}, and this jaxcop reads up to version "
             f"{version}. Upgrade jaxcop."
         )
+    check_nesting(document, path)
     return document

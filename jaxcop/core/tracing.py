@@ -5,6 +5,11 @@ from typing import Any
 import jax
 from jax.extend.core import find_top_trace
 
+from jaxcop.core.memory_maps import keep_room_for_programs
+
+# Every module that compiles imports this one.
+keep_room_for_programs()
+
 
 def is_concrete(*values: Any) -> bool:
     """Whether no leaf of `values` is being traced by jit, vmap or grad."""

@@ -6,6 +6,7 @@ rows in three. A series that wanders does so less often.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -59,22 +60,27 @@ def _describe(correlations: dict[int, float], names: Sequence[str]) -> str:
     return f"lag-1 rank correlation {found}"
 
 
-def persistence_warning(ranks: np.ndarray, names: Sequence[str], are_returns: bool) -> str | None:
-    """What to tell a user who has said that the rows are a series, if anything."""
+def check_stationary(ranks: np.ndarray, names: Sequence[str], are_returns: bool) -> None:
+    """Refuse a series whose memory no block of the automatic length would span."""
     correlations = enumerate(map(_lag_correlation, ranks.T))
     if high := {j: value for j, value in correlations if value > _MOST_SERIAL_CORRELATION}:
-        return (
-            f"the rows change too slowly for --serial ({_describe(high, names)}), so bands and "
-            "p-values may still be too confident. It needs a stationary series in time order"
-            + ("" if are_returns else "; give --log-returns for prices")
+        raise ValueError(
+            f"the rows change too slowly for a band or a p-value ({_describe(high, names)}), which "
+            "need independent rows or a stationary series in time order. Give "
+            + ("" if are_returns else "--log-returns for prices, ")
+            + "--block-length for a long stationary series, or --independent if the rows are"
         )
-    return None
 
 
-def order_warning(
-    ranks: np.ndarray, names: Sequence[str], are_returns: bool = False, simulates: bool = False
-) -> str | None:
-    """What to tell the user, if anything. `ranks` are a `Table`'s, in the file's order."""
+class Likeness(NamedTuple):
+    """That neighbouring rows are alike."""
+
+    evidence: str
+    is_series: bool  # Otherwise the file may only have been sorted or grouped.
+
+
+def likeness(ranks: np.ndarray, names: Sequence[str]) -> Likeness | None:
+    """What the order shows, if anything. `ranks` are a `Table`'s, in the file's order."""
     columns = list(ranks.T)
     shares = list(map(_share_in_order, columns))
     key = int(np.argmax(shares)) if max(shares) >= _SORTED_SHARE else None
@@ -82,17 +88,7 @@ def order_warning(
     alike = {j: value for j in others if (value := _lag_correlation(columns[j]))}
     rows = slice(None) if key is None else _one_row_per_tie(columns[key])
     wandering = any(_wanders(columns[j][rows]) for j in alike)
-    found, advice = _describe(alike, names), "bands and p-values are too confident; give "
-    advice += "" if are_returns else "--log-returns for prices, and "
-    advice += "--serial to band, gof, structure or pairs for a stationary series in time order"
-    if simulates:
-        advice = "simulated rows will lack that memory"
-        advice += "" if are_returns else "; give --log-returns for prices"
-    if wandering and key is None:
-        return f"the rows are not independent ({found}), so {advice}"
-    if wandering or (key is None and max(alike.values(), default=0) > _LEAST_DOUBTFUL_CORRELATION):
-        return (
-            f"neighbouring rows are alike ({found}). That is harmless if the file was only sorted "
-            f"or grouped, but if it is in order of time or place, {advice}"
-        )
+    is_strong = key is None and max(alike.values(), default=0) > _LEAST_DOUBTFUL_CORRELATION
+    if wandering or is_strong:
+        return Likeness(_describe(alike, names), wandering and key is None)
     return None

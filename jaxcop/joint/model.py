@@ -60,7 +60,7 @@ class Joint:
         `given` maps columns, by name or number, to one value or n on the data's scale. A value that
         repeats in the data, such as a zero or a count, stands for its whole interval of ranks.
         """
-        key, n = check.key(key), check.count("n", n)
+        key, n = check.key(key), check.draws(n, len(self._margins))
         found = {} if given is None else given_columns(given, len(self._margins), n, self.names)
         fixed = {j: self._checked(j, value, n) for j, value in found.items()}
         uv: Any = self._given(key, fixed) if fixed else self.copula.sample(key, n)

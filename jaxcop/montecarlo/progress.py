@@ -11,10 +11,12 @@ _LOG_INTERVAL_SECONDS = 30.0
 
 
 class Progress:
-    """Counts replicates on stderr, in the first process only. `show=None` waits for long work."""
+    """Counts work on stderr, in the first process only. `show=None` waits for long work."""
 
-    def __init__(self, total: int, show: bool | None, done: int = 0) -> None:
-        self._total, self._done = total, done
+    def __init__(
+        self, total: int, show: bool | None, done: int = 0, unit: str = "replicates"
+    ) -> None:
+        self._total, self._done, self._unit = total, done, unit
         self._wanted = show is not False and jax.process_index() == 0
         self._forced = bool(show)
         self._appears_at = 0.0 if show else None
@@ -35,7 +37,7 @@ class Progress:
 
             least = 0.1 if sys.stderr.isatty() else _LOG_INTERVAL_SECONDS
             look: Any = {"mininterval": least, "maxinterval": _LOG_INTERVAL_SECONDS}
-            look |= {"unit": " replicates", "postfix": label}
+            look |= {"unit": f" {self._unit}", "postfix": label}
             self._bar = tqdm(total=self._total, initial=self._done, **look)
 
     def __enter__(self) -> Self:

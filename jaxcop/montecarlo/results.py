@@ -12,6 +12,8 @@ from jaxcop.core.documents import FilePath
 from jaxcop.montecarlo.store import storage
 from jaxcop.montecarlo.store.storage import Arrays, StudyError
 
+_SCALED = {"by_bandwidth", "supremum"}
+
 
 def mean_and_error(values: Any) -> tuple[np.ndarray, np.ndarray]:
     """The mean over the first axis, and its Monte Carlo standard error, in float64."""
@@ -20,6 +22,18 @@ def mean_and_error(values: Any) -> tuple[np.ndarray, np.ndarray]:
         mean = values.mean(axis=0)
         squares = np.square(values - mean).sum(axis=0)
         return mean, np.sqrt(squares / (len(values) * (len(values) - 1)))
+
+
+class Scaled(np.ndarray):
+    """Suprema that are already times their rate, so that no plot scales them again.
+
+    A part or a maximum of them is still so. What arithmetic makes of them is a plain array.
+    """
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        if return_scalar:
+            return array[()]
+        return array.view(Scaled if context is None else np.ndarray)
 
 
 def _count(arrays: Arrays) -> int:
@@ -44,6 +58,12 @@ class Study:
 
     manifest: dict[str, Any]
     arrays: list[Arrays]
+
+    def __post_init__(self) -> None:
+        settings = self.manifest.get("specification")
+        if isinstance(settings, dict) and settings.get("experiment") == "supremum":
+            for arrays in self.arrays:
+                arrays |= {name: arrays[name].view(Scaled) for name in arrays.keys() & _SCALED}
 
     @property
     def labels(self) -> list[dict[str, Any]]:

@@ -9,8 +9,13 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from jaxcop.core.types import Numbers
 from jaxcop.inference.hypotheses.gof_result import GofResult
+from jaxcop.montecarlo.results import Scaled
 from jaxcop.plot import style
 from jaxcop.supremum.rates import lil_rate
+
+
+def _scaled(deviations: Any, n: int) -> np.ndarray:
+    return np.asarray(deviations) * (1 if isinstance(deviations, Scaled) else lil_rate(n))
 
 
 def _spread(ax: Axes, x: Any, samples: Sequence[np.ndarray], label: str | None) -> None:
@@ -52,6 +57,7 @@ def sup_against_bandwidth(
     Args:
         bandwidths: A vector.
         deviations: What `sup_deviation` gave, (replicates, bandwidths), or one observed row.
+            A specification's `by_bandwidth` is already scaled, and is drawn as it is.
         n: The sample size, for $R_n$, which is `lil_rate(n)`.
         bias: What `sup_bias` gave. It is scaled by $R_n$ too.
         references: Heights to mark, by label.
@@ -62,7 +68,7 @@ def sup_against_bandwidth(
         >>> plot.sup_against_bandwidth([0.1, 0.2], [[0.05, 0.04], [0.06, 0.03]], 100).get_xlabel()
         'bandwidth h'
     """
-    h, scaled = np.atleast_1d(bandwidths), lil_rate(n) * np.atleast_2d(deviations)
+    h, scaled = np.atleast_1d(bandwidths), np.atleast_2d(_scaled(deviations, n))
     if scaled.shape[1:] != h.shape:
         raise ValueError(f"deviations must have shape (replicates, {len(h)}); got {scaled.shape}")
     ax = style.axes(ax)
@@ -101,7 +107,7 @@ def sup_against_n(
     if len(sizes) != len(deviations):
         raise ValueError(f"there are {len(sizes)} sizes but {len(deviations)} sets of deviations")
     scaled = [
-        lil_rate(n) * np.reshape(np.asarray(sup), (np.shape(sup)[0], -1)).max(axis=1)
+        _scaled(sup, n).reshape(np.shape(sup)[0], -1).max(axis=1)
         for n, sup in zip(sizes, deviations, strict=True)
     ]
     ax = style.axes(ax)

@@ -13,6 +13,8 @@ from jaxcop.density.kernel_copula.tied import fit_to_cells
 from jaxcop.density.kernel_copula.untied import fit_untied, independent_fit
 from jaxcop.density.latent import latent_points
 from jaxcop.density.tuning import SHIPPED
+from jaxcop.montecarlo.progress import Progress
+from jaxcop.montecarlo.runner import concatenate
 from jaxcop.samples.pairwise import select_columns
 from jaxcop.samples.sample import Sample
 from jaxcop.vines.batches import map_where
@@ -48,15 +50,31 @@ def _fit_pair(sample: Sample, size: int | None, is_first: Any, columns: Any, ran
     return lax.cond(is_first, lambda: fit_to_cells(fit, observed, SHIPPED), lambda: fit)
 
 
-@jax.jit(static_argnames=["trees", "size"])
-def grow(sample: Sample, trees: int, size: int | None) -> tuple[Structure, KernelCopula]:
-    """The first `trees` trees, and the batch of their edges' copulas."""
+class _Growth(NamedTuple):
+    """What one tree hands to the next."""
+
+    nodes: Nodes
+    sides: _Sides
+    seen: Array  # for each column, the share of its variance that its ties leave in sight
+
+
+@jax.jit
+def _roots(sample: Sample) -> _Growth:
+    columns = sample.values.T, jnp.ones(sample.dim, sample.dtype)
+    latent, seen = columns if sample.tied is False else latent_columns(sample)
+    points = jnp.repeat(latent, 2, axis=0)
+    return _Growth(Nodes.of_columns(sample.dim), _Sides(points, points), seen)
+
+
+@jax.jit(static_argnames=["size"])
+def _add_trees(
+    sample: Sample, growth: _Growth, trees: Array, size: int | None
+) -> tuple[_Growth, Any]:
+    """The growth after these `trees`, and their edges and fits, with room for d in each."""
     (n, d), weights = sample.values.shape, sample.weights
     blank = independent_fit(n, size, sample.dtype)
     blanks = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (d, *leaf.shape)), blank)
-    columns = sample.values.T, jnp.ones(d, sample.dtype)
-    latent = columns if sample.tied is False else latent_columns(sample)
-    observed, points = (jnp.repeat(x[0], 2, axis=0) for x in (columns, latent))
+    observed = jnp.repeat(sample.values.T, 2, axis=0)
     fit_cost = _FOR_A_ROW * n + _FOR_A_CELL * blank.values.size
 
     def add_tree(last: tuple[Nodes, _Sides], tree: Any) -> tuple[Any, Any]:
@@ -64,7 +82,9 @@ def grow(sample: Sample, trees: int, size: int | None) -> tuple[Structure, Kerne
         allowed, rows = candidates(nodes)
         # The first tree is judged on the mid-ranks, which have nothing imputed.
         judged, seen = lax.cond(
-            tree == 0, lambda: (observed, columns[1]), lambda: (sides.ranked, latent[1])
+            tree == 0,
+            lambda: (observed, jnp.ones_like(growth.seen)),
+            lambda: (sides.ranked, growth.seen),
         )
         seen = seen[nodes.columns.ravel()]
         unknown = Dependence(*jnp.zeros((2, len(rows)), sample.dtype))
@@ -86,17 +106,28 @@ def grow(sample: Sample, trees: int, size: int | None) -> tuple[Structure, Kerne
         fits, joined = map_where(
             fit_edge, nodes.is_dependent, (nodes.columns, joined), (blanks, joined), fit_cost
         )
-        return (nodes, _Sides(*(table.reshape(2 * d, n) for table in joined))), (nodes, fits)
+        edges = Structure(nodes.rows, nodes.columns, nodes.members, nodes.is_dependent)
+        return (nodes, _Sides(*(table.reshape(2 * d, n) for table in joined))), (edges, fits)
 
-    first = Nodes.of_columns(d), _Sides(points, points)
-    nodes, fits = lax.scan(add_tree, first, jnp.arange(trees))[1]
-    tree, place = np.nonzero(np.arange(d) < np.arange(d - 1, d - 1 - trees, -1)[:, None])
-    rows = nodes.rows[tree, place]
+    (nodes, sides), added = lax.scan(add_tree, (growth.nodes, growth.sides), trees)
+    return _Growth(nodes, sides, growth.seen), added
+
+
+def _edge_places(d: int, trees: int) -> tuple[np.ndarray, ...]:
+    """Each edge's tree, and its place in that."""
+    return np.nonzero(np.arange(d) < np.arange(d - 1, d - 1 - trees, -1)[:, None])
+
+
+@jax.jit(static_argnames=["trees"])
+def _assembled(
+    sample: Sample, edges: Structure, pairs: KernelCopula, trees: int
+) -> tuple[Structure, KernelCopula]:
+    """From all the edges, whose `sources` still count within the tree before."""
+    d, rows, tree = sample.dim, edges.sources, _edge_places(sample.dim, trees)[0]
     # Where the edges of the tree before begin, as `Structure.sources` counts them.
     start = d + 2 * np.searchsorted(tree, tree - 1).astype(np.int32)
     sources = jnp.where((tree == 0)[:, None], rows // 2, start[:, None] + rows)
-    kept = (field[tree, place] for field in (nodes.columns, nodes.members, nodes.is_dependent))
-    structure, pairs = Structure(sources, *kept), jax.tree.map(lambda x: x[tree, place], fits)
+    structure = edges._replace(sources=sources)
     # A NaN that got past the checks would look like independence, so it spoils every pair.
     values, likelihood = map(sample.unless_missing, (pairs.values, pairs.log_likelihood))
     structure = structure._replace(is_dependent=structure.is_dependent | jnp.isnan(likelihood))
@@ -104,3 +135,30 @@ def grow(sample: Sample, trees: int, size: int | None) -> tuple[Structure, Kerne
     return structure, dataclasses.replace(
         pairs, values=values, log_likelihood=likelihood, rows=rows
     )
+
+
+@jax.jit(static_argnames=["trees", "size"])
+def _grow_at_once(sample: Sample, trees: int, size: int | None) -> tuple[Structure, KernelCopula]:
+    _, added = _add_trees(sample, _roots(sample), jnp.arange(trees), size)
+    edges = jax.tree.map(lambda leaf: leaf[_edge_places(sample.dim, trees)], added)
+    return _assembled(sample, *edges, trees=trees)
+
+
+def grow(
+    sample: Sample, trees: int, size: int | None, bar: Progress | None
+) -> tuple[Structure, KernelCopula]:
+    """The first `trees` trees, and the batch of their edges' copulas.
+
+    With a `bar`, each tree is a call of its own, and only its edges are kept.
+    """
+    if bar is None:
+        return _grow_at_once(sample, trees, size)
+    growth, kept = _roots(sample), []
+    for tree, count in enumerate(range(sample.dim - 1, sample.dim - 1 - trees, -1)):
+        growth, added = _add_trees(sample, growth, np.array([tree], np.int32), size)
+        kept.append(
+            jax.tree.map(lambda leaf, count=count: np.asarray(leaf)[0, :count].copy(), added)
+        )
+        bar.advance(count, f"tree {tree + 1}")
+    edges, kept = concatenate(kept), []
+    return _assembled(sample, *edges, trees=trees)

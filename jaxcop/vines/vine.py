@@ -193,7 +193,7 @@ class Vine(Copula):
         """
         if given is not None and given != {}:
             return self.sample_given(key, n, given).values
-        key, n = check.key(key), check.count("n", n)
+        key, n = check.key(key), check.draws(n, self.dim)
         return free_draws(key, *self._parts(), self._schedule(False), n)
 
     def sample_given(
@@ -205,7 +205,7 @@ class Vine(Copula):
         edge. Otherwise each row is the end of a Metropolis chain of its own. The chains make 64
         steps, and double until they have settled. There is a warning if `most_steps` are too few.
         """
-        columns, values = as_given(given, self.dim, check.count("n", n), self.names)
+        columns, values = as_given(given, self.dim, check.draws(n, self.dim), self.names)
         key, most_steps = check.key(key), check.count("most_steps", most_steps, 2)
         return sample_in_cells(key, *self._parts(), columns, values, values, most_steps)
 

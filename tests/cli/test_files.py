@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from jaxcop.cli.arguments import add_file
+from jaxcop.cli.arguments import add_file, add_serial
 from jaxcop.cli.inputs import read_columns
 from jaxcop.cli.source import as_source
 
@@ -19,19 +19,20 @@ def load(tmp_path):
     def load(rows, header, *flags, is_series=False):
         np.savetxt(tmp_path / "data.csv", rows, delimiter=",", header=header, comments="")
         add_file(parser := argparse.ArgumentParser())
-        parser.set_defaults(command="band", json=False, serial=is_series, block_length=None)
+        add_serial(parser)
+        parser.set_defaults(command="gof", json=False, serial=is_series)
         options = parser.parse_args([str(tmp_path / "data.csv"), *flags])
         return as_source(options, read_columns(options))
 
     return load
 
 
-def test_prices_get_a_warning_and_their_returns_none(load, capsys):
+def test_prices_are_refused_and_their_returns_are_not(load, capsys):
     assert load(RETURNS, "DAX,SMI").summary()["warnings"] == []
     assert capsys.readouterr().err == ""
-    (warning,) = load(PRICES, "DAX,SMI").summary()["warnings"]
-    assert capsys.readouterr().err == f"jaxcop: warning: {warning}\n"
-    assert "not independent" in warning and "--log-returns" in warning and "--serial" in warning
+    with pytest.raises(ValueError, match=r"too slowly.*--log-returns.*--independent"):
+        load(PRICES, "DAX,SMI")
+    assert load(PRICES, "DAX,SMI", "--independent").warnings == []
     source = load(PRICES, "DAX,SMI", "--log-returns")
     np.testing.assert_allclose(source.table, RETURNS, atol=1e-11)
     assert source.warnings == [] and source.summary()["log_returns"]
@@ -44,8 +45,9 @@ def test_a_warning_names_only_the_flags_that_are_still_of_use(load):
     assert "--serial" in warning and "--log-returns" not in warning
     assert load(series, "x,y", is_series=True).warnings == []
     for rows in (PRICES, RETURNS[RETURNS[:, 0].argsort()]):
-        (warning,) = load(rows, "x,y", is_series=True).warnings
-        assert "too slowly for --serial" in warning and "--log-returns" in warning
+        with pytest.raises(ValueError, match=r"too slowly.*--log-returns"):
+            load(rows, "x,y", is_series=True)
+        assert load(rows, "x,y", "--block-length", "50").warnings == []
 
 
 def test_weights_are_described(load):

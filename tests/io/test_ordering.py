@@ -3,11 +3,11 @@ import pytest
 
 from jaxcop.data import engel
 from jaxcop.io.numbers import dense_ranks
-from jaxcop.io.ordering import order_warning
+from jaxcop.io.ordering import likeness
 
 
 def warning(x):
-    return order_warning(np.stack([dense_ranks(column) for column in x.T[:2]], axis=-1), "xy")
+    return likeness(np.stack([dense_ranks(column) for column in x.T[:2]], axis=-1), "xy")
 
 
 def samples(n, count=20):
@@ -45,8 +45,8 @@ def test_engels_data_get_none_in_any_order():
 
 def test_prices_are_not_independent():
     for x in samples(300):
-        assert warning(x.cumsum(axis=0)).startswith("the rows are not independent")
-        one_price = warning(np.c_[x[:, 0], x[:, 1].cumsum()])
+        assert warning(x.cumsum(axis=0)).is_series
+        one_price = warning(np.c_[x[:, 0], x[:, 1].cumsum()]).evidence
         assert "in 'y'" in one_price and "in 'x'" not in one_price
 
 
@@ -59,6 +59,6 @@ def test_prices_are_not_independent():
     ],
     ids=["sorted by an unused column", "time and a price", "two growing series"],
 )
-def test_where_sorting_may_be_the_cause_the_warning_says_so(arrange):
+def test_where_sorting_may_be_the_cause_they_are_not_taken_for_a_series(arrange):
     for x in samples(500):
-        assert "harmless if the file was" in warning(arrange(x))
+        assert not warning(arrange(x)).is_series

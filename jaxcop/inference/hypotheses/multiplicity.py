@@ -1,11 +1,14 @@
 """Many Monte Carlo tests at once."""
 
+import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from typing import Any
 
 import numpy as np
 
 from jaxcop.inference.hypotheses.gof_result import GofResult
+from jaxcop.resampling.conclusions import monte_carlo_pvalue
 
 _USUAL_REPLICATES, _FIRST_LOOK = 999, 199
 
@@ -33,13 +36,29 @@ def replicates_for(tests: int, level: float, given: int | None) -> int:
     return given
 
 
-def with_early_stop(test: Callable[[int], GofResult], replicates: int, level: float) -> GofResult:
-    """`test` of many replicates, unless a few already put its p-value above `level`.
+class LongTests:
+    """Tests of many replicates, which spare what they can."""
 
-    It then rejects only where the full test would, so the level holds.
-    """
-    if replicates > _USUAL_REPLICATES:
+    def __init__(self, replicates: int, level: float) -> None:
+        self.replicates, self._level = replicates, level
+        self._nulls: dict[Hashable, np.ndarray] = {}
+
+    def run(self, test: Callable[[int], GofResult], law: Hashable = None) -> GofResult:
+        """`test` of all the replicates, unless a few already put its p-value above the level.
+
+        It then rejects only where the full test would, so the level holds. Tests that name the
+        same `law` for their statistic share the first one's replicates.
+        """
+        if self.replicates <= _USUAL_REPLICATES:
+            return test(self.replicates)
         first = test(_FIRST_LOOK)
-        if float(first.pvalue) > max(level, 0.05) + 1 / _FIRST_LOOK:
+        if float(first.pvalue) > max(self._level, 0.05) + 1 / _FIRST_LOOK:
             return first
-    return test(replicates)
+        if law is None:
+            return test(self.replicates)
+        if law not in self._nulls:
+            self._nulls[law] = np.asarray(test(self.replicates).null_distribution)
+        null: Any = self._nulls[law]
+        statistic: Any = np.asarray(first.statistic)
+        pvalue = monte_carlo_pvalue(statistic, null)
+        return dataclasses.replace(first, pvalue=pvalue, null_distribution=null)

@@ -1,9 +1,11 @@
 import types
 
+import jax
 import numpy as np
 import pytest
 
-from jaxcop.inference.hypotheses.multiplicity import holm, replicates_for, with_early_stop
+import jaxcop as jc
+from jaxcop.inference.hypotheses.multiplicity import LongTests, holm, replicates_for
 
 
 def test_holm_steps_down_and_a_failure_still_counts():
@@ -25,7 +27,22 @@ def test_the_least_pvalue_survives_the_correction(tests, expected):
 )
 def test_only_a_small_pvalue_gets_many_replicates(replicates, pvalue, runs):
     counts = []
-    with_early_stop(
-        lambda n: counts.append(n) or types.SimpleNamespace(pvalue=pvalue), replicates, 0.05
+    LongTests(replicates, 0.05).run(
+        lambda n: counts.append(n) or types.SimpleNamespace(pvalue=pvalue)
     )
     assert counts == runs
+
+
+@pytest.mark.slow
+def test_tests_of_one_law_share_their_replicates_and_keep_their_pvalues():
+    key, long, counts = jax.random.key(0), LongTests(1999, 0.05), []
+    for seed in range(6):
+        uv = jc.pseudo_obs(jc.Frank(2.0).sample(jax.random.key(seed), 150))
+
+        def test(count, uv=uv):
+            counts.append(count)
+            return jc.independence_test(key, uv, replicates=count)
+
+        shared, alone = long.run(test, "law"), jc.independence_test(key, uv, replicates=1999)
+        assert shared.pvalue == pytest.approx(float(alone.pvalue))
+    assert counts.count(1999) == 1
