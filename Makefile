@@ -10,7 +10,7 @@ EXPERIMENTS := ba_coverage ba_bands ba_supremum square_accuracy omelka_bandwidth
 	omelka_figures omelka_power fermanian_limits geenens_figures geenens_mise geenens_diagnosis \
 	band_coverage band_constants bandwidth_rules bandwidth_constants gof_level ties \
 	density_accuracy density_shapes density_ties density_constants interval_coverage serial_tests \
-	standard_errors structure_tests family_fits multivariate_bands multivariate_level \
+	standard_errors structure_tests short_records family_fits multivariate_bands multivariate_level \
 	vine_sampling
 FLAGS := $(if $(filter full,$(SETTING)),,--quick)
 # The extra that `make gpu-verify` installs: cuda or cuda12. If empty, it uses $(PYTHON) as it is.

@@ -19,7 +19,8 @@ def main() -> None:
     key, families = jax.random.key(options.seed), {"clayton": jc.Clayton, "frank": jc.Frank}
 
     def band(copula: jc.Copula, at: jc.Grid | list[float]) -> jc.Band:
-        return jc.lil_band(jc.pseudo_obs(copula.sample(key, N)), constant=3, at=at, clip=False)
+        uv = jc.pseudo_obs(copula.sample(key, N))
+        return jc.lil_band(uv, constant=3, h=1 / np.log(N), at=at, clip=False)
 
     rows = []
     for row in common.published("ba_band_points"):

@@ -1,5 +1,6 @@
 """Bâ, Seck and Lô on the transformation estimator, table 1: how often two bands cover."""
 
+import math
 from functools import partial
 
 import jax
@@ -13,7 +14,9 @@ from experiments import common
 
 def covers(n: int, copula: jc.Copula, key: Array) -> dict[str, Array]:
     uv = jc.pseudo_obs(copula.sample(key, n))
-    lil = jc.lil_band(uv, constant=0.5, method="transformation", clip=False)
+    lil = jc.lil_band(
+        uv, constant=0.5, h=1 / math.log(len(uv)), method="transformation", clip=False
+    )
     # Clipping changes nothing inside the square. On its edges the normal band has no width, and
     # unclipped it would miss there every time.
     normal = jc.normal_band(uv, level=0.99, h=lil.h, method="transformation")

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import ndtri
+from jax.typing import DTypeLike
 
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass, static
@@ -17,6 +18,9 @@ from jaxcop.core.text import is_plain
 from jaxcop.core.types import Numbers, Scalar, as_array
 from jaxcop.inference.rank_statistics import Score, rank_statistic, scores_at
 from jaxcop.montecarlo.runner import simulate
+from jaxcop.numerics.derivatives import safe_sqrt
+from jaxcop.numerics.products import matmul
+from jaxcop.numerics.quadrature import constants, tanh_sinh
 from jaxcop.numerics.sorting import invert, take
 from jaxcop.numerics.student import score_quantile
 from jaxcop.resampling.conclusions import check_replicates_for_level, order_statistic
@@ -31,6 +35,7 @@ from jaxcop.samples.weights import weighted
 _GAUSS_NODE = (1 - 3**-0.5) / 2
 # Dependent multipliers keep their sign for this share of a block on average, by Rice's formula.
 _RUN_PER_BLOCK = 2 / 3
+_PROBES = 256  # a side of the grid on which J is surveyed
 
 
 @pytree_dataclass
@@ -135,6 +140,20 @@ def _lengthened(sample: Sample, length: Array) -> Array:
     return length_for_mean(sample, jnp.stack([u * v, jnp.abs(u), jnp.abs(v)], axis=1), length)
 
 
+@jax.jit(static_argnames=["score", "dtype"])
+def _row_effect(score: Score, dtype: DTypeLike) -> Array:
+    """What one row adds to n times the integral, where it adds anything: 1 if J counts an event.
+
+    A part of J that depends on one variable adds nothing, as the margins are fixed.
+    """
+    nodes, _, masses = constants(tanh_sinh(_PROBES, 12.0), dtype)
+    table = scores_at(score, *(x.ravel() for x in jnp.meshgrid(nodes, nodes))).reshape(_PROBES, -1)
+    for _ in range(2):
+        table = (table - matmul(masses, table)[None]).T
+    size, square = (matmul(masses, matmul(x, masses)) for x in (jnp.abs(table), table**2))
+    return jnp.where(size > 0, square / jnp.where(size > 0, size, 1), 0)
+
+
 def _degrees_of_freedom(sample: Sample, length: Array | None) -> Array:
     """Satterthwaite's for the variance of a weighted mean, with a run of rows counted as one."""
     count: Any = len(sample)
@@ -147,7 +166,13 @@ def _degrees_of_freedom(sample: Sample, length: Array | None) -> Array:
 
 @jax.jit
 def _conclude(
-    sample: Sample, estimate: Array, center: Array, halves: Array, level: Array, length: Any
+    sample: Sample,
+    estimate: Array,
+    center: Array,
+    halves: Array,
+    level: Array,
+    length: Any,
+    effect: Array,
 ) -> Interval:
     center, halves = sample.unless_missing(center), sample.unless_missing(halves)
     moves = jnp.where(jnp.isfinite(halves - center), halves - center, jnp.nan)
@@ -155,9 +180,14 @@ def _conclude(
     bias, tail = jnp.nanmean(moves), (1 + level) / 2
     df = _degrees_of_freedom(sample, length)
     student = jnp.sqrt(df) * jnp.sinh(score_quantile(tail, df)) / ndtri(tail)
+    # Where J jumps at a tie group's end, the bias is of order 1 / √n and grows by only √2.
+    slack = sample.by_own_ties(lambda _: jnp.abs(bias) / (2**0.5 - 1), lambda _: jnp.abs(bias))
+    # Halves cannot show rows of a kind that the sample happens to lack. So many may be due.
+    unseen = -jnp.log1p(-tail) * effect / sample.effective_size
 
     def limit(sign: int) -> Array:
-        reach = student * order_statistic(sign * (moves - bias), tail) + jnp.abs(bias)
+        seen = jnp.maximum(student * order_statistic(sign * (moves - bias), tail), 0)
+        reach = safe_sqrt(seen**2 + unseen**2) + slack
         return jnp.where(jnp.isfinite(reach), center + sign * reach, sign * jnp.inf)
 
     error = jnp.nanstd(moves, ddof=1)
@@ -180,8 +210,9 @@ def rank_interval(
     The interval is built round the integral of J over the sample's checkerboard copula, whose
     margins are exactly uniform. Random halves of the rows, ranked again, vary about that as it
     varies about the truth, and their mean shift estimates its bias. The limits are their quantiles,
-    widened by Student's t and by that bias on both sides. Under ties, C is the copula that is
-    uniform inside each cell of ties. See docs/intervals.md for the coverage and its limits.
+    widened by Student's t, by that bias, and for a few outliers or rare events that the sample may
+    lack. Under ties, C is the copula that is uniform inside each cell of ties. See
+    docs/intervals.md for the coverage.
 
     Args:
         score: an elementwise function J(u, v). It may jump, or be unbounded at the edges.
@@ -214,4 +245,5 @@ def rank_interval(
         halves_key, statistic, center = _prepare(key, known, score)
         return center, simulate(halves_key, Resampled(scheme, statistic), replicates, memory=memory)
 
-    return _conclude(sample, estimate, *sample.branch(integrals), level, length)
+    effect = _row_effect(score, sample.dtype)
+    return _conclude(sample, estimate, *sample.branch(integrals), level, length, effect)

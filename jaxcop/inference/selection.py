@@ -166,7 +166,7 @@ def select_family(
             rotated by 90 degrees if tau is negative, and Frank, Plackett, Gaussian and Student
             with 4 degrees of freedom.
         replicates: of each test's bootstrap. 0 leaves the tests out, and chooses by AIC alone.
-        weights: as in `gof_test`. AIC takes them scaled to mean 1, so it penalises too little.
+        weights: as in `gof_test`. AIC allows for them, as in `FitSummary`.
         serial: as in `gof_test` and `fit_summary`. AIC takes no account of it.
         memory: as in `simulate`.
         **options: for `gof_test`, with one method and one statistic. `by` applies to the tests
@@ -180,7 +180,7 @@ def select_family(
     for name in ("method", "statistic"):
         if as_tuple(name, options.get(name))[1]:
             raise ValueError(f"select_family takes one {name}; gof_test takes several")
-    is_tested = check.count("replicates", replicates, 0) > 0
+    is_tested = check.resamples("replicates", replicates, 0) > 0
     testing: Any = {"replicates": replicates, "memory": memory, **options}
     key, serial = check.key(key), check_serial(serial)
     # Each test pads the sample for itself, as a method of the user's may forbid that.

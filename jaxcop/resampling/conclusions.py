@@ -13,7 +13,7 @@ from jaxcop.core import check
 def check_replicates_for_level(replicates: Any, level: Any, tails: int = 1) -> int:
     """The quantile of a band at `level` must be one of the replicates, not beyond them all."""
     check.level(level)
-    count = check.count("replicates", replicates)
+    count = check.resamples("replicates", replicates)
     _check_enough("replicates", count, level, lambda level: (1 - level) / tails)
     return count
 
@@ -21,6 +21,7 @@ def check_replicates_for_level(replicates: Any, level: Any, tails: int = 1) -> i
 def check_replicates_for_test(replicates: int, level: Any) -> None:
     """A p-value must be able to reach the `level` of its test."""
     check.level(level)
+    check.resamples("bootstrap_replicates", replicates)
     _check_enough("bootstrap_replicates", replicates, level, lambda level: level)
 
 

@@ -23,6 +23,7 @@ Serial = bool | int | None
 _SQUARED_CURVATURE, _ROUGHNESS = 495.136227, 0.3723388234
 _LEVELS = 5  # The rule looks at the empirical process on a grid of this many quantiles each way.
 _LENGTH_PER_LAG = 6  # At a sixth of the length, the multipliers' correlation is still 3/4.
+_SPELL_ROWS = 90  # Blocks this long span the volatility of daily returns.
 _TESTED_LAGS, _SIGNIFICANT = 10, 2.58  # One of two columns passes by chance about 1% of the time.
 
 
@@ -94,6 +95,17 @@ def length_for_band(sample: Sample, automatic: Array, lead: float = 0.0) -> Arra
     level, volatility = (sums * (sample.count / _TESTED_LAGS) ** 0.5).reshape(2, -1).max(axis=1)
     longer = length_for_mean(sample, jnp.abs(ranks), automatic)
     return jnp.where((volatility > _SIGNIFICANT) & (volatility > level + lead), longer, automatic)
+
+
+@jax.jit
+def length_for_change(sample: Sample, automatic: Array) -> Array:
+    """Spells of high volatility pass for changes, unless the blocks span them.
+
+    But a block that spans a good part of the series takes a true change for noise too. So the
+    published length stays wherever the columns' own memory is as plain, and its growth is limited.
+    """
+    longest = jnp.maximum(2 * jnp.sqrt(sample.count).astype(jnp.int32), _SPELL_ROWS)
+    return jnp.minimum(length_for_band(sample, automatic, 1.0), jnp.maximum(automatic, longest))
 
 
 def _lagged_products(series: Array, size: int) -> Array:

@@ -1,5 +1,6 @@
 """How far an estimator strays, at its worst over the square and over bandwidths."""
 
+import dataclasses
 from typing import Any, Literal
 
 import jax
@@ -25,6 +26,7 @@ from jaxcop.supremum.rates import bandwidth_range
 from jaxcop.supremum.replicates import (
     SQUARE,
     Deviation,
+    RankedSample,
     SampleAtPoints,
     SweptSample,
     WorstPoints,
@@ -40,7 +42,8 @@ from jaxcop.supremum.sweeps.sweep import Sweep, untied_columns
 
 Where = Points | Literal["square"] | None
 # The mean of few estimates is too rough to interpolate, and cheap to compute again at any point.
-_MOST_AVERAGED_AGAIN = 64
+# That of still fewer even hides peaks, so the search itself takes all of them.
+_MOST_AVERAGED_AGAIN, _MOST_POOLED = 256, 48
 
 
 def _as_bandwidths(smoother: Smoother, bandwidths: Any, n: int) -> Array:
@@ -156,6 +159,9 @@ def sup_deviation(
         tables = centre_on_grid(center, copula, sweep)
     centre = Search.of(sweep, copula, tables, center) if _is_square(at) else tables
     if isinstance(centre, Search) and center == "mean" and replicates <= _MOST_AVERAGED_AGAIN:
+        if replicates <= _MOST_POOLED:
+            pooled = simulate(key, RankedSample(copula, sweep), replicates, **options)
+            centre = dataclasses.replace(centre, pooled=pooled)
         worst = simulate(key, WorstPoints(copula, sweep, centre), replicates, **options)
         means = average(key, SampleAtPoints(copula, sweep, worst.point), replicates, **options)
         return jnp.abs(worst.estimate - means)

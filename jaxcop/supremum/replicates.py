@@ -49,6 +49,14 @@ class SweptSample(Batched):
 
 
 @pytree_dataclass
+class RankedSample(SweptSample):
+    """Its permutation."""
+
+    def batch(self, keys: Array) -> Array:
+        return self.ranked(keys)
+
+
+@pytree_dataclass
 class Deviation(SweptSample):
     """Its max |estimate - centre| at each bandwidth. A `Search` as the centre means the square."""
 

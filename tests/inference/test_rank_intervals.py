@@ -50,18 +50,21 @@ def at_least(level, hits, count):
 
 
 @pytest.mark.parametrize(
-    ("rho", "n", "score", "widest"),
+    ("rho", "n", "score"),
     [
-        (0.9, 30, jnp.multiply, 2),
-        pytest.param(0.99, 200, jnp.multiply, 2, marks=slow),
-        pytest.param(-0.99, 30, normal_scores, 4, marks=slow),
+        (0.9, 30, jnp.multiply),
+        pytest.param(0.99, 200, jnp.multiply, marks=slow),
+        pytest.param(-0.99, 30, normal_scores, marks=slow),
     ],
 )
-def test_intervals_cover_under_strong_dependence(rho, n, score, widest):
+def test_intervals_cover_under_strong_dependence(rho, n, score):
     truth = rho if score is normal_scores else mean_product(rho)
     hits, width = coverage(normals(rho, 150, n), score, truth)
     assert at_least(0.95, hits, 150)
-    assert width < widest
+    # No wider than twice the ideal, and four unseen rows on each side. The ideal has the standard
+    # deviation of the normal scores' correlation, and a row adds at most π / 2 to their product.
+    ideal = 3.92 * (1 - rho**2) / n**0.5 / (1 if score is normal_scores else 12)
+    assert width < 2 + 8 * (np.pi / 2 if score is normal_scores else 1 / 9) / n / ideal
 
 
 @slow

@@ -17,9 +17,6 @@ from jaxcop.supremum.sweeps.summaries import Peaks
 KEY, N, H, COPULA = jax.random.key(3), 600, jnp.array([0.003, 0.03]), jc.Frank(5.0)
 FINE = jc.grid(1201)
 slow = pytest.mark.slow
-falls_short = pytest.mark.xfail(
-    raises=AssertionError, strict=True, reason="the search misses peaks of a rough mean"
-)
 
 
 def sweep(at, h=H, copula=COPULA, key=KEY, **options):
@@ -85,7 +82,7 @@ def test_the_empirical_copula_gets_its_exact_supremum(n):
     "options",
     [
         {"center": "smoothed"},
-        pytest.param({"center": "mean"}, marks=falls_short),
+        {"center": "mean"},
         {"center": "mean", "replicates": 70},
         {"center": "smoothed", "copula": jc.Clayton(40.0)},
         {"center": "smoothed", "copula": jc.Gaussian(-0.999)},
@@ -106,11 +103,12 @@ def test_every_method_and_centre(options):
 
 
 @slow
-def test_a_rough_mean_costs_no_more_than_the_docs_say():
-    """The search interpolates a mean of few estimates, and that hides some peaks."""
-    found, fine = (sweep(at, center="mean") for at in ("square", FINE))
+@pytest.mark.parametrize("replicates", [3, 60, 300])
+def test_a_mean_of_any_number_of_estimates_is_a_centre_like_another(replicates):
+    """Each size has its own way to a mean between the grid's points."""
+    found, fine = (sweep(at, center="mean", replicates=replicates) for at in ("square", FINE))
     share = np.asarray(found / fine)
-    assert share.mean() > 0.99 and share.min() > 0.96 and share.max() < 1.02, share
+    assert share.mean() > 0.998 and np.quantile(share, 0.02) > 0.99 and share.max() < 1.015, share
 
 
 @slow

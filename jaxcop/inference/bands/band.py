@@ -19,7 +19,6 @@ from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method, SmoothedMargin
 from jaxcop.inference.bands.envelope import as_copula, envelope, within_frechet
 from jaxcop.inference.limit import estimated_slopes, variance_formula, weighted_variance
 from jaxcop.numerics.derivatives import safe_sqrt
-from jaxcop.samples.boundary.checked import checked_sample
 from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
 from jaxcop.supremum.rates import check_rate_size
@@ -137,6 +136,11 @@ def _log_size(sample: Sample) -> Array:
     return jnp.log(jnp.maximum(jnp.asarray(sample.effective_size, sample.dtype), 3))
 
 
+@jax.jit
+def _capped_bandwidth(sample: Sample, h: Array) -> Array:
+    return jnp.minimum(h, 1 / _log_size(sample))
+
+
 @jax.jit(static_argnames=["clip"])
 def _lil_limits(sample: Sample, estimate: Array, constant: Array, at: At, clip: bool) -> tuple:
     half_width = constant * jnp.sqrt(2 * jnp.log(_log_size(sample)) / sample.effective_size)
@@ -182,8 +186,9 @@ def lil_band(
     Args:
         uv: (n, 2) pseudo-observations, with n >= 3.
         constant: A, where $R_n$ is `lil_rate(n)`.
-        h: the bandwidth or a vector of them. The default is the papers' 1 / log(n), whose bias
-            outgrows the band as n rises; from about n = 1e6 choose a smaller one.
+        h: the bandwidth or a vector of them. The default is that of `cdf`, or the papers'
+            1 / log(n) if that is less. Their theorem 2 needs h² to fall faster than the band's
+            width, which 1 / log(n) does not.
         method, kernel: as in `cdf`.
         at: a `Grid`, by default `grid(101)`, or (m, 2) points.
         clip: cut the band to the Fréchet bounds. False gives the papers' band.
@@ -196,10 +201,9 @@ def lil_band(
     """
     check.positive("constant", constant)
     smoother = as_smoother(method, kernel)
-    if h is None and smoother.has_bandwidth and not isinstance(smoother, SmoothedMargins):
-        uv, weights = checked_sample(uv, weights, ranks=False, pad=smoother.takes_padding), None
-        h = 1 / _log_size(uv)
+    is_default = h is None and not isinstance(smoother, SmoothedMargins)
     sample, h = sample_and_bandwidth(smoother, uv, h, weights)
+    h = _capped_bandwidth(sample, h) if is_default else h
     n, at = check_rate_size(sample.n), at_or_default(at, sample.dtype)
     estimate, constant = estimate_each(smoother, sample, at, h), as_array(constant, sample.dtype)
     lower, upper, half_width = _lil_limits(sample, estimate, constant, at, clip)

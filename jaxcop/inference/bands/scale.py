@@ -19,7 +19,7 @@ _BEND_DEGREE = 5
 
 
 class Allowances(NamedTuple):
-    """For error that a bootstrap cannot see. experiments/band_constants.py scans each."""
+    """For error that a bootstrap cannot see. experiments/band_constants.py scans most."""
 
     # A sample may look smoother than its copula, and its bootstrap then misses the bias. So the
     # limits come from no more smoothing than suits a Frank copula with this tau.
@@ -37,6 +37,9 @@ class Allowances(NamedTuple):
     # Multipliers rest on the variance of a few blocks, or of a few heavy rows, which is noisy and
     # too low. Their half-width grows by this times one block's share of the sample.
     lost_blocks: float | Array = 3.0
+    # They also rest on estimated slopes, which cannot follow a ridge that turns back, at any n.
+    # Their half-width grows by this times the sample's bend.
+    bent_slopes: float | Array = 0.3
 
 
 @pytree_dataclass
@@ -100,7 +103,8 @@ def _widening(u: Any, v: Any, sample: Sample, pilot: Pilot, allowances: Allowanc
         rho, bend = (jnp.abs(x).mean() for x in map_pairs(_trend_and_bend, sample))
     rows = allowances.lost_rows * (1 - jnp.abs(rho)) + allowances.bent_rows * bend
     rows *= 16 * u * (1 - u) * v * (1 - v)
-    return 1 + (rows + allowances.lost_blocks * pilot.block) * _row_share(sample)
+    slopes = jnp.where(pilot.block > 0, allowances.bent_slopes * bend, 0)
+    return 1 + slopes + (rows + allowances.lost_blocks * pilot.block) * _row_share(sample)
 
 
 def _hidden_slope(x: Array, groups: TieGroups, step: Array) -> Array:

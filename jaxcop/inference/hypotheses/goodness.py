@@ -98,7 +98,7 @@ def gof_test(
     pad = all(as_smoother(one).takes_padding for one in as_tuple("method", method)[0])
     key, sample = check.key(key), checked_sample(uv, weights, many=True, pad=pad)
     family = family_for(family, sample, by, uv)
-    replicates = check.count("replicates", replicates)
+    replicates = check.resamples("replicates", replicates)
     check.choice("bootstrap", bootstrap, BOOTSTRAPS)
     recipe = Recipe.of(method, statistic, by, h, at, sample.dtype)
     serial = check_serial(serial)

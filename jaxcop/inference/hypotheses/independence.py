@@ -216,6 +216,7 @@ def independence_test(
     recipe = Recipe.of(EMPIRICAL, statistic, "tau", None, None, sample.dtype)
     levels = min(len(sample), check.count("resolution", resolution, 2))
     length = _block_length(check_serial(serial), len(sample))
+    replicates = check.resamples("replicates", replicates)
     run = partial(simulate, key, replicates=replicates, memory=memory, progress=progress)
     names = column_names(uv)
     groups = as_blocks(blocks, sample.dim, names)

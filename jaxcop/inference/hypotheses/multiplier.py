@@ -27,6 +27,8 @@ from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.weights import weighted
 
+_GRAIN = 1 / 6  # The variance, in rows², of rounding both coordinates to whole ranks.
+
 
 @pytree_dataclass
 class _Expansion:
@@ -39,6 +41,7 @@ class _Expansion:
     cdf: Array  # (nodes, nodes): the fitted copula and its derivatives
     slopes: tuple[Array, Array]
     sensitivity: Array
+    graininess: Array  # (statistics,): what counting in whole ranks adds, which multipliers lack
     preferred_chunk = 8
 
     def distances(self, masses: Array, fitted: Array) -> Array:
@@ -54,7 +57,7 @@ class _Expansion:
             ranking = self.slopes[0] * along_u[:, None] + self.slopes[1] * along_v[None, :]
             masses = cell_masses(self.cdf) + (noise - cell_masses(ranking))
             fit = Estimate(change, jnp.any((change != wanted)[:1]), jnp.asarray(True))
-            return Measured(fit, None, self.distances(masses, fitted))
+            return Measured(fit, None, self.distances(masses, fitted) + self.graininess[None])
 
         return jax.vmap(one)(*draws)
 
@@ -90,7 +93,9 @@ def prepare_multipliers(
     u, v = coordinates(nodes)
     inside_u, inside_v = (u > 0) & (u < 1), (v > 0) & (v < 1)
     sensitivity = jax.jacfwd(lambda point: member_at(family, point).cdf(nodes))(fit.point)
+    grain = jnp.asarray(_GRAIN / sample.effective_size**2, dtype).reshape(1)
     statistic = _Expansion(
+        graininess=recipe.summarise(sample.count * grain, jnp.sqrt(grain)[None, None])[0],
         recipe=recipe,
         tables=list(map(tables, (nodes.u, nodes.v), sample.values.T)),
         node_counts=(padded[:-1, :-1] + padded[1:, :-1] + padded[:-1, 1:] + padded[1:, 1:]) / 4,

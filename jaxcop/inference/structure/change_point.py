@@ -11,14 +11,22 @@ from jax import Array
 from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import Numbers
-from jaxcop.inference.structure.cusum import cusum
+from jaxcop.inference.structure.cusum import EveryCut, SpacedCuts, cusum
 from jaxcop.inference.structure.points import row_points
 from jaxcop.inference.structure.process import RankedRows
 from jaxcop.inference.structure.request import Request, StructureResult, judge
-from jaxcop.inference.structure.subsample_ranks import MOST_ROWS, SeparateParts, exact_path
-from jaxcop.resampling.serial_length import Serial, check_serial, length_for_band
+from jaxcop.inference.structure.subsample_ranks import (
+    MOST_ROWS,
+    SeparateParts,
+    Shuffled,
+    exact_path,
+)
+from jaxcop.resampling.schemes import Permutations
+from jaxcop.resampling.serial_length import Serial, check_serial, length_for_change
 from jaxcop.samples.boundary.checked import refuse_weights
 from jaxcop.samples.sample import Sample
+
+_MOST_SHUFFLED = 128  # Each shuffle takes time n², which multipliers share.
 
 
 @pytree_dataclass
@@ -46,6 +54,24 @@ class ChangePointResult(StructureResult):
     __repr__ = StructureResult.__repr__
 
 
+@pytree_dataclass
+class _WithRemainder:
+    """Multipliers mimic the statistic's expansion, so they are given what it has beyond that.
+
+    The remainder is the noise of ranking each part anew. It rules under strong dependence.
+    """
+
+    expansion: EveryCut | SpacedCuts
+    remainder: Array
+
+    @property
+    def preferred_chunk(self) -> int:
+        return self.expansion.preferred_chunk
+
+    def __call__(self, multipliers: Array) -> Array:
+        return self.expansion(multipliers) + self.remainder
+
+
 class _Scanned(NamedTuple):
     statistic: Array
     replicate: Callable[[Array], Array]
@@ -64,15 +90,15 @@ def observe_change(
     (at, masses), step = row_points(rows, resolution), -(-n // resolution)
     sums = cusum(rows, at, masses, step)
 
-    def linearised(_: Sample) -> Array:
-        return sums.paths(rows.weights[None] * (n / rows.count))[:, 0]
-
-    if linear or step > 1 or sample.weights is not None:
-        path = linearised(sample)
-    else:
-        path = sample.by_own_ties(linearised, lambda own: exact_path(own.ranks, own.dtype))
+    path = expansion = sums.paths(rows.weights[None] * (n / rows.count))[:, 0]
+    if not linear and step == 1 and sample.weights is None:
+        path = sample.by_own_ties(lambda _: expansion, lambda own: exact_path(own.ranks, own.dtype))
     path, cuts = sample.unless_missing(path), numbers[step - 1 : -1 : step]
-    replicate = SeparateParts.of(sample, at) if bootstrap == "seq" else sums
+    replicate: Callable[[Array], Array] = (
+        SeparateParts.of(sample, at) if bootstrap == "seq" else sums
+    )
+    if bootstrap == "auto":
+        replicate = _WithRemainder(sums, jnp.maximum(path.max() - expansion.max(), 0))
     return _Scanned(
         path.max(), replicate, jnp.zeros((), path.dtype), cuts, path, cuts[path.argmax()]
     )
@@ -84,7 +110,7 @@ def change_point_test(
     *,
     replicates: int = 999,
     linear: bool = False,
-    bootstrap: str = "nonseq",
+    bootstrap: str = "auto",
     resolution: int = 1024,
     progress: bool | None = None,
     weights: Numbers | None = None,
@@ -105,7 +131,10 @@ def change_point_test(
             above `resolution` rows.
         bootstrap: the multipliers act on the rows' influences in the whole sample ("nonseq"), or
             in their own part ("seq"). The second takes time n³, so at most `resolution` rows, and
-            no weights.
+            no weights. These two are as published, and reject too often in a short record or under
+            strong dependence. "auto" shuffles the rows, which is exact, if they are independent,
+            untied, unweighted and at most 128. Otherwise it is "nonseq" plus whatever the statistic
+            has over its expansion.
         resolution: the most cuts, and the most pseudo-observations, to look at.
 
     The other arguments are as in `exchangeability_test`. Without `serial`, the rows must be
@@ -122,23 +151,32 @@ def change_point_test(
     request = Request.of(key, uv, weights, serial, replicates, resolution, memory, progress)
     sample, resolution = request.sample, request.resolution
     check.choice("linear", linear, (False, True))
-    check.choice("bootstrap", bootstrap, ("nonseq", "seq"))
+    check.choice("bootstrap", bootstrap, ("auto", "nonseq", "seq"))
     if min(len(sample), resolution) >= MOST_ROWS:
         raise ValueError(f"resolution must be below {MOST_ROWS} in this test; got {resolution}")
     if bootstrap == "seq":
-        refuse_weights(sample, 'bootstrap="seq"', 'a part may have too little weight; use "nonseq"')
+        refuse_weights(sample, 'bootstrap="seq"', "a part may have too little weight; leave it out")
         if len(sample) > resolution:
             raise ValueError(
                 f'bootstrap="seq" takes time n³, and {len(sample)} rows are over '
-                f'resolution={resolution}: use "nonseq", or raise the resolution'
+                f"resolution={resolution}: leave it out, or raise the resolution"
             )
     if request.block_length is not None and check_serial(serial) is True:
-        # Spells of high volatility pass for changes, unless the blocks span them. Long blocks cost
-        # power, so the published length stays wherever the columns' own memory is as plain.
-        request = request._replace(block_length=length_for_band(sample, request.block_length, 1.0))
+        request = request._replace(block_length=length_for_change(sample, request.block_length))
     found = observe_change(sample, _row_numbers(sample, weights), linear, bootstrap, resolution)
-    # The influences have the mean 0 already, and the published multipliers are not centred.
-    null = request.simulate(request.multipliers(centred=False), found.replicate)
+
+    def by_multipliers(_: Sample) -> Array:
+        # The influences have the mean 0 already, and the published multipliers are not centred.
+        return request.simulate(request.multipliers(centred=False), found.replicate)
+
+    def by_shuffling(own: Sample) -> Array:
+        return request.simulate(Permutations(len(own), 1), Shuffled(own.ranks, own.dtype))
+
+    is_plain = request.block_length is None and sample.weights is None and not linear
+    if bootstrap == "auto" and is_plain and len(sample) <= min(_MOST_SHUFFLED, resolution):
+        null = sample.by_own_ties(by_multipliers, by_shuffling)
+    else:
+        null = by_multipliers(sample)
     statistic, pvalue = judge(sample, found.statistic, null)
     common = statistic, pvalue, null, found.unidentified, "a constant copula"
     return ChangePointResult(

@@ -58,12 +58,13 @@ class Perturbations:
 
 @pytree_dataclass
 class SquaredContrasts(Perturbations):
-    """The statistic: the sum of the squared changes."""
+    """The statistic: the sum of the squared changes, and what counting in whole ranks adds."""
 
+    graininess: Array
     preferred_chunk = WIDE_CHUNK
 
     def __call__(self, multipliers: Array) -> Array:
-        return jnp.sum((self.sums(multipliers) / len(self.lower)) ** 2, axis=0)
+        return jnp.sum((self.sums(multipliers) / len(self.lower)) ** 2, axis=0) + self.graininess
 
 
 class Observed(NamedTuple):
@@ -73,13 +74,19 @@ class Observed(NamedTuple):
 
 
 def contrast(
-    rows: RankedRows, gaps: Array, influences: Influences, masses: Array, used: Array
+    rows: RankedRows, gaps: Array, influences: Influences, masses: Array, used: Array, grain: float
 ) -> Observed:
-    """The sum of `masses` times `gaps`², over the points that are `used`."""
+    """The sum of `masses` times `gaps`², over the points that are `used`.
+
+    A gap is made of counts at whole ranks, and multipliers leave their rounding out. Its mean
+    square is `grain` / n², which matters in a short record.
+    """
     kept = jnp.where(used, masses, 0)
     factors = influences.factors * jnp.sqrt(kept)[None]
     scaled = dataclasses.replace(influences, factors=factors)
-    replicate = SquaredContrasts(rows.lower, rows.upper, scaled)
+    replicate = SquaredContrasts(
+        rows.lower, rows.upper, scaled, grain * kept.sum() / rows.effective_size**2
+    )
     unidentified = jnp.where(kept.any(), (masses - kept).sum() / masses.sum(), 1)
     return Observed(jnp.sum(kept * gaps**2), replicate, unidentified)
 

@@ -17,6 +17,7 @@ from jaxcop.samples.sample import Sample
 _NULL = "extreme-value dependence"
 _POWERS = (3, 4, 5)
 _OFFSET = 0.75  # The published statistic divides counts by n plus this.
+_GRAIN = 0.5  # More than a symmetry's, as a power multiplies the rounding.
 
 
 def _paired(values: Array) -> Array:
@@ -50,7 +51,8 @@ def observe_stability(sample: Sample, bootstrap: str, resolution: int) -> Observ
         rates = (r * values[k] ** (r - 1) for k, r in enumerate(_POWERS, 1))
         influences = rows.influences(at, slopes, jnp.stack([-jnp.ones_like(masses), *rates]))
         masses = jnp.concatenate([masses] * len(_POWERS))
-        return contrast(rows, gaps, jax.tree.map(_paired, influences), masses, _paired(used)[0])
+        influences, grain = jax.tree.map(_paired, influences), _GRAIN * (bootstrap == "pooled")
+        return contrast(rows, gaps, influences, masses, _paired(used)[0], grain)
 
     return with_pilot(sample, "gumbel", measure)
 

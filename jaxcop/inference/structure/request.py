@@ -11,7 +11,7 @@ from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import describe, is_plain, series_note
 from jaxcop.inference.results import HypothesisTest
 from jaxcop.inference.structure.contrasts import Observed
-from jaxcop.montecarlo.runner import check_replicates, simulate
+from jaxcop.montecarlo.runner import simulate
 from jaxcop.resampling.conclusions import monte_carlo_pvalue
 from jaxcop.resampling.schemes import Multipliers, Resampled, Scheme
 from jaxcop.resampling.serial import DependentMultipliers
@@ -93,7 +93,10 @@ class Request(NamedTuple):
                 f"uv needs at least {FEWEST_ROWS} rows for this test; got {len(sample)}"
             )
         check.sample_size(len(sample), sample.dtype)
-        counts = check_replicates(replicates), check.count("resolution", resolution, FEWEST_ROWS)
+        counts = (
+            check.resamples("replicates", replicates),
+            check.count("resolution", resolution, FEWEST_ROWS),
+        )
         length = block_length(sample, serial) if serial else None
         return cls(key, sample, length, *counts, *rest)
 

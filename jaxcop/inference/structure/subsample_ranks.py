@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.inference.structure.contrasts import WIDE_CHUNK, Perturbations
 from jaxcop.inference.structure.process import RankedRows
 from jaxcop.numerics.products import einsum
-from jaxcop.numerics.sorting import take
+from jaxcop.numerics.sorting import argsort, take
 from jaxcop.samples.sample import Sample
 
 # In one column, a row's code is its rank there and then the bits of its other rank.
@@ -57,6 +57,21 @@ def exact_path(ranks: Array, dtype: jnp.dtype) -> Array:
     k = jnp.arange(1, n, dtype=jnp.int32)[:, None]
     gaps = ((n - k) * before - k * after[::-1, ::-1]).astype(dtype) / n
     return jnp.sum(gaps**2, axis=1) / n
+
+
+@pytree_dataclass
+class Shuffled:
+    """The statistic of untied rows in the order of (n, 1) draws."""
+
+    ranks: Array
+    dtype: jnp.dtype = static()
+    preferred_chunk = 32
+
+    def __call__(self, draws: Array) -> Array:
+        def one(bits: Array) -> Array:
+            return exact_path(take(self.ranks, argsort(bits[:, 0])), self.dtype).max()
+
+        return jax.vmap(one)(draws)
 
 
 @pytree_dataclass

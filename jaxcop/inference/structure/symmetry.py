@@ -20,6 +20,7 @@ from jaxcop.samples.sample import Sample
 _BOOTSTRAPS = ("pooled", "multiplier", "flip")
 # Ties may leave only a few points. Each then needs counts that are near enough to normal.
 _FEWEST_IN_QUADRANTS = 5
+_GRAIN = 0.1
 
 
 def _mirrored(rows: RankedRows, at: Array, is_radial: bool) -> Array:
@@ -84,7 +85,8 @@ def observe_symmetry(
         if is_radial:
             there += (pair[0].sum(axis=1) - rows.count) / rows.count
         signs = jnp.broadcast_to(jnp.array([[1], [-1]], at.dtype), pair.shape[:2])
-        return contrast(rows, here - there, rows.influences(pair, slopes, signs), masses, used)
+        influences, grain = rows.influences(pair, slopes, signs), _GRAIN * (bootstrap == "pooled")
+        return contrast(rows, here - there, influences, masses, used, grain)
 
     return with_pilot(sample, "frank", measure), None
 
@@ -124,10 +126,11 @@ def exchangeability_test(
         uv: (n, 2) pseudo-observations. Only their order and ties matter.
         replicates: the size of the null distribution.
         bootstrap: "pooled" is the multiplier bootstrap, with the slopes of C estimated under the
-            null. "multiplier" estimates each slope alone, as published, and rejects too seldom
-            under strong dependence. "flip" takes the statistic from average ranks, mirrors rows at
-            random and restores the ties (Kojadinovic 2017), as R does for tied data. It rejects
-            too seldom, and almost never if the blocks are wide and unlike their mirror images.
+            null and an allowance for whole ranks. "multiplier" is as published: it rejects too
+            seldom under strong dependence, and too often in a short record. "flip" takes the
+            statistic from average ranks, mirrors rows at random and restores the ties (Kojadinovic
+            2017), as R does for tied data. It rejects too seldom, and almost never if the blocks
+            are wide and unlike their mirror images.
         at: a `Grid` or (m, 2) points, to use in place of the pseudo-observations.
         resolution: the most pseudo-observations to look at. More are thinned evenly, and every row
             still counts in $C_n$.

@@ -38,6 +38,8 @@ class Search:
     effort: Effort
     located: Array  # the grid's axis on the scale of the data
     center: str = static()
+    # The (samples, n) permutations whose mean is the centre, if it is too rough to interpolate.
+    pooled: Array | None = None
 
     @classmethod
     def of(cls, sweep: Sweep, copula: Copula, tables: Array, center: str) -> Self:
@@ -89,15 +91,22 @@ class Search:
             places = centre_place(cell_of(axes, n), middles[None, None] > 0, n, self.center)
             return interpolate(fixed.without_steps, places)
 
+        def changes_of(partners: Array, axes: Array) -> Array:
+            return sums.changes(smoother, fixed_h, reach, partners, lax.stop_gradient(locate(axes)))
+
         def cell_values(axes: Array, middles: Array) -> Array:
+            changes = changes_of(partners, axes)
+            if self.pooled is not None:
+                pooled = sums.partners_of(self.pooled, h.dtype).swapaxes(0, 1)[:, :, None]
+                each = lax.map(
+                    lambda x: changes_of(jnp.broadcast_to(x, partners.shape), axes), pooled
+                )
+                return middles[None, None] + changes - each.mean(axis=0)
             centres = centres_on(axes, middles)
-            changes = sums.changes(
-                smoother, fixed_h, reach, partners, lax.stop_gradient(locate(axes))
-            )
             return (middles + centres[MIDDLE, MIDDLE])[None, None] - centres + changes
 
         values, points = from_peaks(*peaks)
-        if has_steps:
+        if has_steps and self.pooled is None:
             alone = points[:, None]
             values += (interpolate(fixed.table, alone) - centres_on(alone, values))[0, 0]
         group = _GROUP_ON_CPU if planned_device().is_cpu else BEAM
@@ -116,6 +125,7 @@ class Search:
         estimates = jnp.where(jnp.isnan(values[:1]), jnp.nan, estimates)
         both = Supremum(jnp.abs(estimates - centres), estimates, jnp.moveaxis(on_data_scale, 0, -1))
         is_found = (both.deviation[0] >= both.deviation[1]) | jnp.isnan(both.deviation[0])
+        is_found |= self.pooled is not None
         return jax.tree.map(lambda x: jax.vmap(jnp.where)(is_found, x[0], x[1]), both)
 
 

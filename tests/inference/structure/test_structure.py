@@ -155,7 +155,7 @@ def test_clustered_volatility_lengthens_the_blocks_of_a_change():
     rng, scale = np.random.default_rng(0), np.repeat([1, 5, 1, 5], 50)[:, None]
     calm, clustered = (jc.pseudo_obs(x * rng.normal(size=(200, 2))) for x in (1, scale))
     lengths = [run("change_point", uv, serial=True).block_length for uv in (calm, clustered)]
-    assert lengths[0] < 10 and lengths[1] >= 50
+    assert lengths[0] < 10 and 50 <= lengths[1] <= 90
 
 
 def test_results_print_and_plot():
