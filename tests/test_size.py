@@ -149,7 +149,8 @@ def test_a_long_process_keeps_room_for_its_programs(monkeypatch):
         return maps()
 
     jax.clear_caches()
-    start, each = tau(8200), tau(8201) - tau(8200)
+    start = tau(8200)
+    each = tau(8201) - start
     limit = start + 6 * each
     monkeypatch.setattr(memory_maps, "most_maps", lambda: limit / 0.7)
     assert each > 0 and max(map(tau, range(8202, 8232))) <= limit + 5 * each

@@ -91,7 +91,7 @@ def test_density_of_many_columns_is_a_derivative_of_the_inverse_generator(family
     random = np.random.default_rng(0)
     points = np.float32([random.uniform(*ends, d) for ends in ((0, 1), (0.9, 1), (0.01, 0.1))])
     found = getattr(jc, family)(theta, dim=d).logpdf(points)
-    with mp.workdps(30):
+    with mp.workdps(90):
         for point, value in zip(points.astype(float), found, strict=True):
             total = sum(generator(mp.mpf(u)) for u in point)
             slopes = sum(mp.log(-mp.diff(generator, u)) for u in point)

@@ -95,17 +95,16 @@ class Khoudraji(Copula):
         return inverted_conditional(self._conditional, u, p)
 
     def _shortfalls(self, x: Array, y: Array) -> Shortfalls:
-        rise = change = jnp.zeros((), x.dtype)
-        for copula, a, b in self._factors:
-            a, b = a.astype(x.dtype), b.astype(x.dtype)
-            own = copula._shortfalls(
-                *(jnp.maximum(z, jnp.finfo(x.dtype).tiny) for z in (a * x, b * y))
-            )
-            rise, change = (
-                rise + own.of_cdf,
-                change + a * jnp.expm1(own.of_cdf - own.of_conditional),
-            )
-        return Shortfalls(rise, jnp.where(rise == jnp.inf, rise, rise - jnp.log1p(change)))
+        """The conditional is C / u times a mean of the factors' own ratios of the two."""
+        tiny, rises, ratios = jnp.finfo(x.dtype).tiny, [], []
+        for copula, *exponents in self._factors:
+            a, b = (exponent.astype(x.dtype) for exponent in exponents)
+            own = copula._shortfalls(jnp.maximum(a * x, tiny), jnp.maximum(b * y, tiny))
+            rises.append(own.of_cdf)
+            ratios.append((a, own.of_cdf - own.of_conditional))
+        rise, change = rises[0] + rises[1], sum(a * jnp.expm1(ratio) for a, ratio in ratios)
+        mean = jnp.where(change > -0.5, jnp.log1p(change), log_of_sum(*ratios))
+        return Shortfalls(rise, jnp.where(rise == jnp.inf, rise, rise - mean))
 
     def _ridges(self, u: Array, p: Array) -> Array:
         ridges = (_power(x._ridges(_power(u, a), p), _reciprocal(b)) for x, a, b in self._factors)

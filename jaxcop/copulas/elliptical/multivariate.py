@@ -3,6 +3,7 @@
 import abc
 import copy
 from collections.abc import Callable
+from functools import partial
 from typing import Self
 
 import jax.numpy as jnp
@@ -19,6 +20,7 @@ from jaxcop.samples.sample import by_row
 # Up to this dimension C is a nested quadrature, and beyond it a mean over a lattice.
 _LARGEST_REDUCED = 5
 _LATTICE_SIZE = 8192
+_LEAST_PLAIN = 0.01
 
 
 class EllipticalMultivariate(Multivariate):
@@ -110,15 +112,18 @@ class EllipticalMultivariate(Multivariate):
     def cdf(self, points: Array) -> Array:
         scores, dtype = self.scores(points), points.dtype
         if self.dim > _LARGEST_REDUCED:
-            return self._on_lattice(self._tilted_mean, scores, _LATTICE_SIZE)
-        nodes = by_precision(dtype, 16, 48 if self.dim < _LARGEST_REDUCED else 20)
-        values = self._reduced(scores, nodes, by_precision(dtype, 48, 128))
-        # The quadrature's error is absolute, so a small value comes from the lattice.
-        is_small = values < jnp.finfo(dtype).eps ** 0.6
+            values = self._on_lattice(self._plain_mean, scores, _LATTICE_SIZE)
+            least = _LEAST_PLAIN
+        else:
+            nodes = by_precision(dtype, 16, 48 if self.dim < _LARGEST_REDUCED else 20)
+            values = self._reduced(scores, nodes, by_precision(dtype, 48, 128))
+            least = float(jnp.finfo(dtype).eps) ** 0.6
+        # The errors of those are absolute, so a small value comes from the slower, tilted rule.
+        is_small = values < least
 
         def mended(batch: tuple[Array, Array, Array]) -> Array:
             scores, values, is_small = batch
-            tilted = lambda: self._on_lattice(self._tilted_mean, scores, _LATTICE_SIZE // 4)  # noqa: E731
+            tilted = partial(self._on_lattice, self._tilted_mean, scores, _LATTICE_SIZE // 4)
             return jnp.where(is_small, if_any(is_small.any(), tilted, lambda: values), values)
 
         return map_rows(mended, (scores, values, is_small), _LATTICE_SIZE)

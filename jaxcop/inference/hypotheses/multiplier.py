@@ -7,6 +7,7 @@ matters, and each needs its own multiplier.
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxcop.copulas.family import Family
@@ -49,6 +50,11 @@ class _Expansion:
         cvm = jnp.sum(self.node_counts[None] * gaps**2, axis=(1, 2))
         return self.recipe.summarise(cvm, gaps[:, 1:-1, 1:-1])
 
+    def _grainy(self, distances: Array) -> Array:
+        """Noise adds to a square, which "ks" is not."""
+        is_ks, added = np.array([self.recipe.statistics]) == "ks", self.graininess[None]
+        return jnp.where(is_ks, jnp.hypot(distances, added), distances + added)
+
     def __call__(self, draws: tuple[Array, Array]) -> Measured:
         def one(noise: Array, wanted: Array) -> Measured:
             change = jnp.clip(wanted, *self.room)
@@ -57,7 +63,7 @@ class _Expansion:
             ranking = self.slopes[0] * along_u[:, None] + self.slopes[1] * along_v[None, :]
             masses = cell_masses(self.cdf) + (noise - cell_masses(ranking))
             fit = Estimate(change, jnp.any((change != wanted)[:1]), jnp.asarray(True))
-            return Measured(fit, None, self.distances(masses, fitted) + self.graininess[None])
+            return Measured(fit, None, self._grainy(self.distances(masses, fitted)))
 
         return jax.vmap(one)(*draws)
 
@@ -93,9 +99,10 @@ def prepare_multipliers(
     u, v = coordinates(nodes)
     inside_u, inside_v = (u > 0) & (u < 1), (v > 0) & (v < 1)
     sensitivity = jax.jacfwd(lambda point: member_at(family, point).cdf(nodes))(fit.point)
-    grain = jnp.asarray(_GRAIN / sample.effective_size**2, dtype).reshape(1)
+    row = jnp.asarray(1 / sample.effective_size, dtype)
+    grains = {"cvm": sample.count * _GRAIN * row**2, "ise": _GRAIN * row**2, "ks": row}
     statistic = _Expansion(
-        graininess=recipe.summarise(sample.count * grain, jnp.sqrt(grain)[None, None])[0],
+        graininess=jnp.stack([grains[name] for name in recipe.statistics]),
         recipe=recipe,
         tables=list(map(tables, (nodes.u, nodes.v), sample.values.T)),
         node_counts=(padded[:-1, :-1] + padded[1:, :-1] + padded[:-1, 1:] + padded[1:, 1:]) / 4,
