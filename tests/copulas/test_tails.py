@@ -91,11 +91,11 @@ def test_density_of_many_columns_is_a_derivative_of_the_inverse_generator(family
     random = np.random.default_rng(0)
     points = np.float32([random.uniform(*ends, d) for ends in ((0, 1), (0.9, 1), (0.01, 0.1))])
     found = getattr(jc, family)(theta, dim=d).logpdf(points)
-    with mp.workdps(90):
+    with mp.workdps(30):
         for point, value in zip(points.astype(float), found, strict=True):
             total = sum(generator(mp.mpf(u)) for u in point)
             slopes = sum(mp.log(-mp.diff(generator, u)) for u in point)
-            exact = float(mp.log(mp.diff(inverse, total, d)) + slopes)
+            exact = float(mp.log(mp.diff(inverse, total, d, addprec=60)) + slopes)
             assert value == pytest.approx(exact, abs=5e-3, rel=1e-4)
 
 
