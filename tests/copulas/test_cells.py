@@ -82,9 +82,8 @@ OTHERS = ["gaussian", "clayton", "frank", "gumbel", "joe", "plackett", "fgm", "a
 OTHERS += ["bb1", "bb6", "bb7", "bb8", "tawn", "galambos", "husler_reiss"]
 
 
-@pytest.mark.parametrize(
-    "name", ["student", *(pytest.param(name, marks=pytest.mark.slow) for name in OTHERS)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["student", *OTHERS])
 def test_float32_has_the_second_derivatives_that_standard_errors_need(name):
     """Those of a rectangle's corners, in the parameters and the ends, against differences."""
     family = jc.Family(name)

@@ -41,7 +41,7 @@ class Logistic(jc.ExtremeValue):
     ("own", "built_in", "values"),
     [
         # At 40 the generator overflows float32 from t = 0.1 down. Below 0 it is finite at t = 0.
-        (Generated, jc.Clayton, [-0.6, 0.1, 2, 40]),
+        pytest.param(Generated, jc.Clayton, [-0.6, 0.1, 2, 40], marks=pytest.mark.slow),
         (Written, jc.Clayton, [0.3, 3]),
         (lambda x: Logistic(0.6, x), lambda x: jc.Tawn(0.6, 1, x), [1, 2, 6]),
     ],
@@ -103,7 +103,7 @@ def test_a_generator_that_cancels_near_1_is_right_once_compiled(generator, built
     np.testing.assert_allclose(conditionals(kind), conditionals(built_in), atol=5e-3)
 
 
-@pytest.mark.parametrize("by", ["tau", "rho", "likelihood"])
+@pytest.mark.parametrize("by", ["tau", pytest.param("rho", marks=pytest.mark.slow), "likelihood"])
 def test_clayton_from_its_generator_is_fitted_as_clayton_is(by):
     uv = jc.pseudo_obs(jc.Clayton(3.0).sample(KEY, 120))
     own, built_in = (jc.fit_summary(uv, kind, by=by) for kind in ("generated", jc.Clayton))

@@ -54,7 +54,7 @@ def relative_errors(d, df, seed):
     ("d", "df"),
     [
         *((2, df) for df in (0, 4)),
-        (7, 0),
+        slow(7, 0),
         *(slow(d, df) for d in (3, 4, 5, 10, 20, 50) for df in (0, 1, 4, 30)),
     ],
 )

@@ -1,6 +1,5 @@
 """Every public call that has a gradient. A name is a function's, then a slash and what differs."""
 
-from functools import partial
 from pathlib import Path
 
 import jax
@@ -62,9 +61,7 @@ SAMPLES = {
     "pickands": case(jc.pickands, WEIGHTED | {"t": np.array([0, 0.23, 0.61, 1])}),
     "pickands/pickands": case(jc.pickands, DATA | {"t": 0.23}, method="pickands", corrected=False),
     "tail_coefficient": case(jc.tail_coefficient, WEIGHTED | {"threshold": 0.37}, flat=("uv",)),
-    "tail_coefficient/rho": case(
-        partial(jc.tail_coefficient, method="rho"), WEIGHTED | {"threshold": 0.37}
-    ),
+    "tail_coefficient/rho": case(jc.tail_coefficient, WEIGHTED | {"threshold": 0.37}, method="rho"),
     "as_sample": case(
         lambda uv, weights: jc.as_sample(uv, weights=weights), WEIGHTED, flat=("uv",)
     ),

@@ -159,6 +159,7 @@ def test_a_built_in_study_resumes_with_tables_that_were_rounded_otherwise(tmp_pa
     assert jc.run_study(KEY, rounded, 4, tmp_path).complete
 
 
+@pytest.mark.slow
 def test_one_moved_point_of_a_built_in_study_is_noticed(tmp_path):
     points = np.random.default_rng(0).uniform(0.1, 0.9, (200, 2))
     jc.run_study(KEY, jc.deviation_replicate(FRANK, 20, 0.1, at=points), 2, tmp_path)
