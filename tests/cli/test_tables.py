@@ -160,7 +160,7 @@ def test_a_copy_stays_one_and_a_failed_write_leaves_the_old_file(run, monkeypatc
 def test_a_series_is_simulated_with_a_warning_that_fits_the_command(run):
     prices = np.random.default_rng(0).normal(size=(200, 2)).cumsum(axis=0)
     printed = run("simulate", write(prices), "--copula", "frank", "--rows", 1)
-    assert "will lack that memory" in printed.err and "--serial" not in printed.err
+    assert "will not show that memory" in printed.err and "--serial" not in printed.err
 
 
 @pytest.mark.parametrize("how", ["same", "symlink", "link", "stdin"])

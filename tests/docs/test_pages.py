@@ -46,10 +46,7 @@ LONG = {"walkthrough.md", "own-family.md"}
 
 @pytest.mark.parametrize(
     "page",
-    [
-        pytest.param(x, id=x.name, marks=[pytest.mark.slow] * (x.name in LONG))
-        for x in each_page.args[1]
-    ],
+    [pytest.param(x, id=x.name, marks=[pytest.mark.slow] * (x.name in LONG)) for x in PAGES],
 )
 def test_its_python_runs_and_prints_what_it_shows(page, capsys):
     languages = {language for language, *_ in BLOCK.findall(page.read_text(encoding="utf-8"))}
