@@ -65,26 +65,6 @@ def two_cores():
         yield
 
 
-def make_room_for_programs():
-    """Each compiled program holds memory maps, and Linux allows a process about 65,000."""
-    maps = Path("/proc/self/maps")
-    if maps.exists() and maps.read_bytes().count(b"\n") > 45_000:
-        jax.clear_caches()
-        gc.collect()
-
-
-@pytest.fixture(autouse=True, scope="module")
-def room_for_a_module():
-    make_room_for_programs()
-
-
-@pytest.fixture(autouse=True)
-def room_for_a_long_test(request):
-    """One module of these can fill all the room. Counting takes too long for every quick test."""
-    if request.config.getoption("optimize") or request.node.get_closest_marker("slow"):
-        make_room_for_programs()
-
-
 @pytest.fixture
 def x64():
     """Run the test in float64. Every other test runs in float32."""

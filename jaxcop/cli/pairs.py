@@ -108,12 +108,12 @@ def _table(rows: list[dict[str, Any]]) -> list[str]:
     return aligned(header, map(_cells, rows), text=("u", "v"))
 
 
-def _footer(rows: list[dict[str, Any]], tests: PairTests, level: float) -> list[str]:
+def _footer(rows: list[dict[str, Any]], tests: PairTests) -> list[str]:
     dependent, rejected = (sum(row[x] for row in rows) for x in ("dependent", "rejected"))
     least = min(len(rows) / (tests.long.replicates + 1), 1)
     return [
-        f"At level {level:g}, {dependent} of {len(rows)} pairs are shown to be dependent, "
-        f"and the best family is rejected in {rejected}.",
+        f"At level {tests.long.level:g}, {dependent} of {len(rows)} pairs are shown to be "
+        f"dependent, and the best family is rejected in {rejected}.",
         f"Both p-values are corrected for the {len(rows)} pairs by Holm's method. With "
         f"{tests.long.replicates} replicates none can be below {least:.2g}.",
         f"Tests: {tests.independence} for independence, and {tests.bootstrap} bootstrap for the "
@@ -150,7 +150,7 @@ def run(options: argparse.Namespace, columns: Columns) -> None:
         "correction": "holm",
     }
     summary |= {"independence_test": tests.independence, "pairs": rows}
-    lines = [*source.lines(), *_table(rows), "", *_footer(rows, tests, options.level)]
+    lines = [*source.lines(), *_table(rows), "", *_footer(rows, tests)]
 
     def draw(plot: Any, figure: Any) -> None:
         figure.set_size_inches(2 * [plot.scatters.picture_inches(d)])

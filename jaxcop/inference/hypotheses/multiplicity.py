@@ -40,7 +40,7 @@ class LongTests:
     """Tests of many replicates, which spare what they can."""
 
     def __init__(self, replicates: int, level: float) -> None:
-        self.replicates, self._level = replicates, level
+        self.replicates, self.level = replicates, level
         self._nulls: dict[Hashable, np.ndarray] = {}
 
     def run(self, test: Callable[[int], GofResult], law: Hashable = None) -> GofResult:
@@ -52,7 +52,7 @@ class LongTests:
         if self.replicates <= _USUAL_REPLICATES:
             return test(self.replicates)
         first = test(_FIRST_LOOK)
-        if float(first.pvalue) > max(self._level, 0.05) + 1 / _FIRST_LOOK:
+        if float(first.pvalue) > max(self.level, 0.05) + 1 / _FIRST_LOOK:
             return first
         if law is None:
             return test(self.replicates)
