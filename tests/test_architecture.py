@@ -144,7 +144,7 @@ def test_importing_starts_no_backend_and_changes_no_setting():
 
 
 # Where a public call meets a user's arguments, or the runner meets the machine.
-BOUNDARY = ("core/", "samples/boundary/", "montecarlo/", "joint/model.py", "joint/frames.py")
+BOUNDARY = ("core/", "samples/boundary/", "montecarlo/", "joint/model.py")
 BOUNDARY += ("copulas/validity.py", "copulas/elliptical/matrices.py", "inference/selection.py")
 BOUNDARY += ("vines/fit.py",)
 BOUNDARY += ("inference/hypotheses/gof_result.py", "studies/null_table.py", "vines/conditioning.py")

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from jaxcop.cli.choices import KERNELS, METHODS
-from jaxcop.io.splitting import SEPARATORS
+from jaxcop.io.cells import DATE, SEPARATORS, TRUTH, read_cell
 
 Group = argparse._ActionsContainer
 
@@ -29,13 +29,18 @@ def _condition(text: str) -> tuple[str, str]:
     return name.strip(), value.removeprefix("=").strip()
 
 
-def given_value(text: str) -> tuple[str, float]:
-    """A name may hold an equals sign, and a number cannot."""
-    name, _, value = text.rpartition("=")
+def given_value(text: str) -> tuple[str, float | str]:
+    """A name may hold an equals sign, and a value cannot. A date stays text."""
+    name, _, value = (part.strip() for part in text.rpartition("="))
+    traits, spelling = read_cell(value)
+    if name and traits & (DATE | TRUTH):
+        return name, value if traits & DATE else spelling == "1"
     with contextlib.suppress(ValueError):
-        if name.strip() and math.isfinite(float(value)):
-            return name.strip(), float(value)
-    raise argparse.ArgumentTypeError(f"{text!r} is not NAME=NUMBER, such as income=900")
+        if name and math.isfinite(float(value)):
+            return name, float(value)
+    raise argparse.ArgumentTypeError(
+        f"{text!r} is not NAME=VALUE, such as income=900, day=2024-01-31 or smoker=true"
+    )
 
 
 def probability(text: str) -> float:
@@ -70,7 +75,7 @@ def add_count(group: Group, flag: str, default: int, name: str, text: str) -> No
 
 
 def add_file(parser: argparse.ArgumentParser, many: bool = False) -> None:
-    text = "a text table, an .xlsx workbook, or - for standard input (default: Engel's data)"
+    text = "a text, .xlsx or Parquet file, or - for standard input (default: Engel's data)"
     parser.add_argument("file", type=Path, nargs="?", metavar="FILE", help=text)
     add = parser.add_argument_group("reading the file").add_argument
     if many:

@@ -13,10 +13,10 @@ from jaxcop.cli.messages import tell
 from jaxcop.cli.outputs import Outputs
 from jaxcop.cli.series import allow_for_order
 from jaxcop.core import limits
+from jaxcop.core.labels import places_of
+from jaxcop.core.toml import read_toml
 from jaxcop.data import ENGEL_FILE
-from jaxcop.io.choosing import find_name
 from jaxcop.io.table import Table, read_table
-from jaxcop.io.toml import read_toml
 
 _RESAMPLES = {"replicates", "bootstrap_replicates"}
 
@@ -60,7 +60,16 @@ def _check_replaceable(out: Path, source: Path) -> None:
             raise ValueError(f"--out {out} is the file that is read; choose another name")
 
 
-def _simulation_inputs(options: argparse.Namespace) -> tuple[Columns, dict[int, float]]:
+def _find_name(names: list[str], typed: str) -> int:
+    found = places_of(typed, names) or places_of(f"column {typed}", names)
+    if len(found) > 1:
+        raise ValueError(f"{len(found)} of the columns used are called {typed!r}")
+    if not found:
+        raise ValueError(f"{typed!r} is not among the columns used: {', '.join(map(repr, names))}")
+    return found[0]
+
+
+def _simulation_inputs(options: argparse.Namespace) -> tuple[Columns, dict[int, Any]]:
     if options.rows is not None and options.rows < 1:
         raise ValueError(f"--rows must be at least 1; got {options.rows}")
     limits.at_most("--rows", options.rows or 0, limits.MOST_SIMULATED_ROWS)
@@ -71,9 +80,9 @@ def _simulation_inputs(options: argparse.Namespace) -> tuple[Columns, dict[int, 
     if options.json and options.out is None:
         most = limits.MOST_VALUES_IN_JSON // len(columns.table.names)
         limits.at_most("the rows in JSON", options.rows or len(columns.ranks), most, "give --out")
-    given: dict[int, float] = {}
+    given: dict[int, Any] = {}
     for name, value in options.given:
-        if (index := find_name(columns.table.names, name)) in given:
+        if (index := _find_name(columns.table.names, name)) in given:
             raise ValueError(f"--given names {columns.table.names[index]!r} twice")
         given[index] = value
     return columns, given

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxcop.cli import arguments
-from jaxcop.io.ordering import check_stationary, likeness
+from jaxcop.series.ordering import check_stationary, likeness
 
 
 def allow_for_order(

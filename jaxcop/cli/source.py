@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxcop.cli.inputs import Columns
 from jaxcop.core.activity import doing
+from jaxcop.core.labels import list_lines
 from jaxcop.distribution.smoothers import SmoothedMargins, as_smoother
-from jaxcop.io.rows import list_lines
 from jaxcop.io.table import Table
 from jaxcop.samples.boundary.raw import rank_data
 from jaxcop.samples.correlations import kendall_tau

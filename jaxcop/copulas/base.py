@@ -99,6 +99,9 @@ class Copula(abc.ABC):
             return jnp.stack([points[:, 0], self._conditional_inverse(*points.T)], axis=-1)
         return fix_ends(self._law_at(points).completed(interior(points), 1), points)
 
+    def _as_at(self, at: Points) -> At:
+        return as_at(at, dim=self.dim)
+
     def _check_pair(self, what: str) -> None:
         if self.dim > 2:
             name = type(self).__name__
@@ -183,14 +186,14 @@ class Copula(abc.ABC):
             0.3780
         """
         if self.dim > 2:
-            return _at_rows(self, as_at(at, dim=self.dim), "_row_cdf")
-        return _evaluate(self, as_at(at), "_cdf", 0)
+            return _at_rows(self, self._as_at(at), "_row_cdf")
+        return _evaluate(self, self._as_at(at), "_cdf", 0)
 
     def logpdf(self, at: Points) -> Array:
         """The logarithm of `pdf`, which stays finite where the density underflows."""
         if self.dim > 2:
-            return _at_rows(self, as_at(at, dim=self.dim), "_row_logpdf")
-        return _evaluate(self, as_at(at), "_logpdf", 0)
+            return _at_rows(self, self._as_at(at), "_row_logpdf")
+        return _evaluate(self, self._as_at(at), "_logpdf", 0)
 
     def pdf(self, at: Points) -> Array:
         """The density c(u, v), shaped like `cdf`.
@@ -204,13 +207,13 @@ class Copula(abc.ABC):
         """P(V <= v | U = u), or P(U <= u | V = v) with `given=1`. Shaped like `cdf`."""
         self._check_pair("conditional (unlike rosenblatt)")
         check.choice("given", given, (0, 1))
-        return _evaluate(self, as_at(at), "_conditional", given)
+        return _evaluate(self, self._as_at(at), "_conditional", given)
 
     def conditional_inverse(self, at: Points, *, given: int = 0) -> Array:
         """At (u, p) the v with conditional (u, v) = p. With `given=1`, at (p, v) the u."""
         self._check_pair("conditional_inverse (unlike inverse_rosenblatt)")
         check.choice("given", given, (0, 1))
-        return _evaluate(self, as_at(at), "_conditional_inverse", given)
+        return _evaluate(self, self._as_at(at), "_conditional_inverse", given)
 
     def rosenblatt(self, at: Numbers) -> Array:
         """Each column's distribution function given those before it, at (m, dim) points.

@@ -11,12 +11,24 @@ MOST_DRAWN_VALUES = 2**31 - 1
 MOST_SIMULATED_ROWS = 10**8
 MOST_VALUES_IN_JSON = 10**7
 DEEPEST_NESTING = 32
+LARGEST_FILE_BYTES = 2 * 10**9
+MOST_CHARACTERS_IN_ROW = 2 * 10**7
+MOST_CELLS_IN_ROW = 10**5
+MOST_EMPTY_CELLS = 2 * 10**7  # in the rectangle that a sheet's cells span
 
 
 def at_most(what: str, count: int, most: int, advice: str = "") -> int:
     if count > most:
         raise ValueError(f"{what} must be at most {most:,}; got {count:,}{advice and '; '}{advice}")
     return count
+
+
+def check_file_size(size: int) -> None:
+    if size > LARGEST_FILE_BYTES:
+        raise ValueError(
+            f"it holds more than the limit of {LARGEST_FILE_BYTES / 1e9:g} GB, once unpacked; "
+            "save only the columns that you need, or pass an array in Python"
+        )
 
 
 def too_deep(path: Any) -> ValueError:

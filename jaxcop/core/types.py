@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
+from jaxcop.core.frames import by_name
 from jaxcop.core.tracing import is_concrete, is_placed, is_transformed
 
 
@@ -41,7 +42,7 @@ def as_array(value: Any, dtype: DTypeLike) -> Array:
 def as_float(value: Any) -> Array:
     """`value` as a JAX array that keeps float32 or float64, and otherwise takes the default."""
     if not isinstance(value, jax.Array):
-        value = np.asarray(value) if is_concrete(value) else jnp.asarray(value)
+        value = np.asarray(by_name(value)) if is_concrete(value) else jnp.asarray(value)
         if value.dtype.kind in "OSUMm":
             raise TypeError(f"expected real numbers; got dtype {value.dtype}")
     return as_array(value, jnp.float32 if value.dtype == jnp.float32 else jnp.result_type(float))

@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxcop.core import check
+from jaxcop.core.frames import by_name
 from jaxcop.core.points import At, Points, as_at
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.text import is_plain
@@ -121,7 +122,7 @@ def pdf(
     if not (chosen.takes_kernel or radial.is_gaussian):
         raise ValueError(f"method {method!r} takes no kernel; got kernel={kernel!r}")
     bandwidth = chosen.resolve(sample, bandwidth, radial)
-    return _density(chosen, sample, as_at(at, sample.dtype), bandwidth, radial)
+    return _density(chosen, sample, as_at(by_name(at, uv), sample.dtype), bandwidth, radial)
 
 
 def local_likelihood(
@@ -154,7 +155,8 @@ def local_likelihood(
     check.choice("solver", solver, ("auto", "newton"))
     sample = latent_points(checked_sample(uv, weights, ranks=False, pad=False))
     chosen, radial = LOCAL_METHODS[method], as_kernel(kernel)
-    bandwidth, at = chosen.resolve(sample, bandwidth, radial), as_at(at, sample.dtype)
+    bandwidth = chosen.resolve(sample, bandwidth, radial)
+    at = as_at(by_name(at, uv), sample.dtype)
     return LocalFit(*_local_fit(chosen, sample, at, bandwidth, radial, solver == "newton"))
 
 

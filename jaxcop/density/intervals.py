@@ -10,6 +10,7 @@ from jax import Array
 from jax.scipy.special import ndtr, ndtri
 
 from jaxcop.core import check
+from jaxcop.core.frames import by_name
 from jaxcop.core.points import At, Points, as_at
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.text import describe, is_plain
@@ -179,7 +180,7 @@ def pdf_interval(
     latent = latent_points(sample)
     given = None if bandwidth is None else chosen.resolve(latent, bandwidth, GAUSSIAN)
     default = chosen.resolve(latent, "undersmoothed", GAUSSIAN)
-    at, level = as_at(at, sample.dtype), as_array(level, sample.dtype)
+    at, level = as_at(by_name(at, uv), sample.dtype), as_array(level, sample.dtype)
     return _interval(
         sample, latent, at, default if given is None else given, default, level, chosen
     )

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.core import check
+from jaxcop.core.frames import by_name
 from jaxcop.core.points import At, Points, as_at
 from jaxcop.core.types import Numbers, as_array
 from jaxcop.distribution.bandwidth.rules import check_bandwidths, select_bandwidth
@@ -126,4 +127,6 @@ def cdf(
     sample, bandwidth = sample_and_bandwidth(
         smoother, uv, h, weights, spread=ties == "spread", many=True
     )
-    return estimate_each(smoother, sample, as_at(at, sample.dtype, sample.dim), bandwidth)
+    return estimate_each(
+        smoother, sample, as_at(by_name(at, uv), sample.dtype, sample.dim), bandwidth
+    )

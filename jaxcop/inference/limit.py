@@ -13,6 +13,7 @@ from jax import Array, lax
 from jaxcop.copulas.base import Copula, check_copula
 from jaxcop.copulas.constructions.rotated import Rotated
 from jaxcop.core import check
+from jaxcop.core.frames import by_name
 from jaxcop.core.points import At, Grid, Points, as_at, as_rows, at_or_default, coordinates
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import Numbers, Scalar, as_array
@@ -285,5 +286,5 @@ def partial_derivatives(
     sample = checked_sample(uv, weights, ranks=False)
     step = sample.effective_size**-0.5 if step is None else step
     check.positive("step", step)
-    at = at_or_default(at, sample.dtype)
+    at = at_or_default(by_name(at, uv), sample.dtype)
     return estimated_slopes(sample, at, as_array(step, sample.dtype))

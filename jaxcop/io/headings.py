@@ -2,7 +2,7 @@
 
 import re
 
-from jaxcop.io.cells import is_missing, is_number
+from jaxcop.io.cells import is_gap, is_number
 
 _GUARD = "'"
 # The signs that start a formula, also in their wide forms, a comment or an error code.
@@ -15,7 +15,7 @@ _OTHER_VALUE = re.compile(r"\d[\d\s/:.,T-]*|true|false", re.IGNORECASE)
 
 def _needs_guard(name: str) -> bool:
     name = name.lstrip(_GUARD)  # A name that looks guarded must be so once more, to read back.
-    is_value = is_number(name) or is_missing(name) or _OTHER_VALUE.fullmatch(name)
+    is_value = is_number(name) or is_gap(name) or _OTHER_VALUE.fullmatch(name)
     return bool(name and (is_value or _ACTIVE_START.match(name)))
 
 

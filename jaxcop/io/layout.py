@@ -1,21 +1,24 @@
 """Telling a table's data from its titles, column names, row names and footnotes."""
 
-import bisect
+import collections
 import itertools
 import re
-from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
 
-from jaxcop.io.cells import bare, is_missing, is_number
+import numpy as np
+import pyarrow.compute as pc
+
+from jaxcop.core.labels import list_lines
+from jaxcop.io.cells import DATE, is_gap, is_number, traits_of
 from jaxcop.io.headings import unguarded
-from jaxcop.io.rows import SAMPLE_ROWS, Batch, Row, RowSource, filled_width, list_lines
+from jaxcop.io.rows import Block, Row, Source
 
+_SAMPLE_ROWS = 300
 _UNITS = re.compile(r"[(\[].*[)\]]|.*[/%$\u20ac\u00a3].*|units?|[kcm]?[gms]|usd|eur|gbp", re.I)
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 _YEAR = re.compile(r"(19|20)\d\d")
-_BRACKETED_WHOLE = re.compile(r"\(\d+\)")
-_FOOTNOTE_MARK = re.compile(r"\(\d\)")
+# These head columns, and are no negative numbers.
+_LABELS = re.compile(r"\(1\)\(2\)(\(\d+\))*|(\((19|20)\d\d\)){2,}|(\(\W?000\))+")
 _RAGGED_ADVICE = {
     ",": "; numbers with commas need quotes",
     " ": "; write NA in empty cells",
@@ -23,286 +26,200 @@ _RAGGED_ADVICE = {
 }
 
 
-class Layout(NamedTuple):
-    """A table. All its rows are equally wide.
-
-    Attributes:
-        headers: the rows that may name columns, the likeliest first.
-        head: the first rows of data.
-        sample: those, and rows from all over the file, which may be ragged.
-        batches: all the rows of data. Notes on what was skipped are made as they run out.
-        numeric: the columns that mostly hold numbers.
-        column_numbers: what the user calls each column, from 1.
-    """
-
-    headers: list[list[str]]
-    head: list[Row]
-    sample: list[Row]
-    batches: Iterator[Batch]
-    numeric: list[int]
-    column_numbers: Sequence[int]
-
-    def name(self, column: int) -> str:
-        name = self.headers[0][column] if self.headers else ""
-        return name or f"column {self.column_numbers[column]}"
-
-
-def _first_rows(rows: Iterable[Row]) -> list[Row]:
-    return list(itertools.islice(rows, SAMPLE_ROWS))
-
-
-def _sample(source: RowSource, after: int) -> list[Row]:
-    """The first rows, and about as many more at even steps through the rest."""
-    first = _first_rows(row for row in source.rows(after) if not _is_comment(row))
-    if len(first) < SAMPLE_ROWS:
-        return first
-    spread: list[Row] = []
-    step, seen = 1, 0
-    for batch in source.batches():
-        batch = batch.part(slice(bisect.bisect(batch.lines, first[-1].line), None))
-        spread += map(batch.row, range(-seen % step, len(batch.lines), step))
-        seen += len(batch.lines)
-        while len(spread) > SAMPLE_ROWS:
-            spread, step = spread[::2], 2 * step
-    return first + [row for row in spread if any(row.cells) and not _is_comment(row)]
-
-
-def _shape(rows: list[Row], passed_over: frozenset[int]) -> tuple[int, list[int]]:
-    """The usual width of a row of data, and the columns that mostly hold numbers."""
-    sample = [row for row in rows if any(map(is_number, row.cells))]
-    if not sample:
-        raise ValueError("it has no rows of numbers" if rows else "it is empty")
-    width = Counter(len(row.cells) for row in reversed(sample)).most_common(1)[0][0]
-    columns = zip(*(row.cells for row in sample if len(row.cells) == width), strict=True)
-    filled = [[cell for cell in column if not is_missing(cell)] for column in columns]
-    numeric = [j for j, c in enumerate(filled) if c and 2 * sum(map(is_number, c)) >= len(c)]
-    return width, [j for j in numeric if j not in passed_over] or numeric
-
-
 def _at(row: Row, columns: list[int]) -> list[str]:
     return [row.cells[j] for j in columns if j < len(row.cells)]
 
 
-def _is_comment(row: Row) -> bool:
-    first = row.cells[0]
-    return first[:1] == "#" and not is_missing(first) and not first[1:].isdigit()
+def _filled_width(cells: list[str]) -> int:
+    return max((j + 1 for j, cell in enumerate(cells) if cell), default=0)
 
 
-def _is_footnote(row: Row) -> bool:
-    """Such as "(1) provisional", whose mark is no negative number."""
-    mark, *words = row.cells
-    worded = not all(map(is_missing, words)) and not any(map(is_number, words))
-    return bool(_FOOTNOTE_MARK.fullmatch(mark)) and worded
-
-
-def _is_text(row: Row, numeric: list[int]) -> bool:
-    """Whether the row is a title, header or note, rather than data with gaps or typing errors."""
-    cells = _at(row, numeric)
-    if _is_comment(row) or _is_footnote(row):
-        return True
-    return not any(map(is_number, cells)) and not (len(cells) > 1 and all(map(is_missing, cells)))
-
-
-def _labels_columns(cells: list[str], line: int, sample: list[Row]) -> bool:
-    """Whether "(1), (2)" or "(2019), (2020)" head the columns, rather than being negative."""
-    labels = [cell for cell in cells if is_number(cell)]
-    if not labels or not all(map(_BRACKETED_WHOLE.fullmatch, labels)):
-        return False
-    numbers = [-int(bare(cell)) for cell in labels]
-    counting = numbers == list(range(numbers[0], numbers[0] + len(numbers))) and numbers[0] < 10
-    years = all(_YEAR.fullmatch(str(number)) for number in numbers)
-    below = (cell for row in sample if row.line > line for cell in row.cells)
-    likely = (counting or years) and len(labels) == len(cells) > 1
-    return likely and not any(map(_BRACKETED_WHOLE.fullmatch, below))
-
-
-def _last_line_of_text(
-    rows: Iterable[Row], sample: list[Row], numeric: list[int], width: int
-) -> int:
-    """The line of the last row of text that precedes the first clean row of numbers, or 0."""
-    last = 0
-    for row in rows:
-        cells = [cell for cell in _at(row, numeric) if not is_missing(cell)]
-        clean = all(map(is_number, cells))
-        ragged_text = len(row.cells) != width and not clean
-        if _is_text(row, numeric) or ragged_text or _labels_columns(cells, row.line, sample):
-            last = row.line
-        elif len(cells) >= min(2, len(numeric)) and clean:
+def _sample(source: Source, after: int) -> list[Row]:
+    """Rows with numbers from all over the first block, and from more while a column is empty."""
+    rows: list[Row] = []
+    filled: set[int] = set()
+    for block in source.blocks():
+        step = len(block.lines) // (_SAMPLE_ROWS if len(rows) < 30 else 4) + 1
+        for row in block.keep(np.flatnonzero(block.lines > after)[::step]).rows():
+            if any(map(is_number, row.cells)) and row.cells[0][:2] not in ("#", "# "):
+                rows.append(row)
+                filled.update(j for j, cell in enumerate(row.cells) if not is_gap(cell))
+        if len(rows) >= 30 and len(filled) >= len(rows[-1].cells):
             break
-    return last
+    if not rows:
+        is_empty = not any(len(block.lines) for block in source.blocks())
+        raise ValueError("it is empty" if is_empty else "it has no rows of numbers")
+    return rows
 
 
-def _starts_with_numeric_names(rows: list[Row], numeric: list[int]) -> bool:
-    """Whether the first row is a data frame's names 0, 1, ... Raise if it only might be names."""
-    first = rows[0].cells
-    if len(first) > 2 and first == ["", *map(str, range(len(first) - 1))]:
-        return True
-    cells = _at(rows[0], numeric)
-    others = [cell for row in rows[1:] for cell in _at(row, numeric)]
-    counting = any(cells == [str(i + base) for i in range(len(cells))] for base in (0, 1))
-    if len(cells) > 1 and (
-        (counting and sum(map(str.isdigit, others)) < len(others) / 10)
-        or (
-            all(map(_YEAR.fullmatch, cells))
-            and sum(bool(_YEAR.fullmatch(cell)) for cell in others) < len(others) / 10
-        )
-    ):
-        raise ValueError(
-            f"line {rows[0].line} ({', '.join(cells[:4])}) may be column names or data; "
-            f"give --header {rows[0].line}, or --header 0 if it is data"
-        )
-    return False
+class Layout:
+    """Where the table is. `header` is the line of its names: 0 for none, or None to find it.
 
+    Attributes:
+        sample, head: some rows of the usual `width`, and the first rows of data.
+        numeric: the columns that mostly hold numbers.
+        headers: the rows that may name the columns, the likeliest first.
+        remarks: what `data` skipped or assumed, once it has run out.
+    """
 
-def _names(row: Row, separator: str) -> list[str]:
-    cells = row.cells
-    if _is_comment(row) and (separator == " " or cells[0] != "#"):  # as numpy.savetxt writes
-        first = cells[0].lstrip("# ")
-        cells = [first, *cells[1:]] if first else cells[1:]
-    return cells
+    def __init__(self, source: Source, header: int | None) -> None:
+        self.source, self.remarks = source, list[str]()
+        sample = _sample(source, header or 0)
+        self.width = collections.Counter(len(x.cells) for x in sample[::-1]).most_common(1)[0][0]
+        self.sample = [row.cells for row in sample if len(row.cells) == self.width]
+        filled = [[x for x in cells if not is_gap(x)] for cells in zip(*self.sample, strict=True)]
+        numeric = [j for j, x in enumerate(filled) if x and 2 * sum(map(is_number, x)) >= len(x)]
+        self.numeric = [j for j in numeric if j not in source.passed_over] or numeric
+        above = self._above(header)
+        self._start = above[-1].line + 1 if above else 1
+        head = (row for block in self._body([]) for row in block.rows())
+        self.head = list(itertools.islice(head, _SAMPLE_ROWS * 100 // max(self.width, 100) + 3))
+        if not self.head:
+            raise ValueError("it has no rows of numbers")
+        self._headers = self._name_rows([row for row in above if header in (None, row.line)])
+        if header and not self._headers:
+            raise ValueError(f"line {header} (--header) does not have a name for each column")
+        for _, names in self._headers[:1]:
+            self.width = max(_filled_width(names), min(self.width, len(names)))
+        self.numeric = [j for j in self.numeric if j < self.width]
+        self.column_numbers = (source.column_numbers or range(1, self.width + 1))[: self.width]
+        self.head = [Row(line, self._squared(cells)) for line, cells in self.head]
+        self.headers = [self._squared(row.cells) for row in self._headers]
+        self.headers[:0] = [list(map(unguarded, names)) for names in self.headers[:1]]
+        self._lacks_names = header is None and not self.headers
 
+    def name(self, j: int) -> str:
+        return (self.headers[0][j] if self.headers else "") or f"column {self.column_numbers[j]}"
 
-def _has_row_names(data: list[Row]) -> bool:
-    names = [row.cells[0] for row in data]
-    measured = any(is_number(name) and not name.isdigit() for name in names)
-    return len(set(names)) == len(names) and not measured
+    def _squared(self, cells: list[str]) -> list[str]:
+        return (cells + [""] * self.width)[: self.width]
 
+    def _is_comment(self, row: Row) -> bool:
+        """A row of data may start with an identifier such as #A7 or #7, in a column of text."""
+        first, rest = row.cells[0], row.cells[0][1:]
+        if first[:1] != "#" or is_gap(first) or rest.isdigit():
+            return False
+        is_identifier = rest[:1].isalnum() and 0 not in self.numeric and traits_of(rest) != DATE
+        return not (is_identifier and any(map(is_number, _at(row, self.numeric))))
 
-def _headers(above: list[Row], data: list[Row], width: int, separator: str) -> list[Row]:
-    """The block of rows just above the data that can name its columns, the likeliest first."""
-    filled = Counter(filled_width(row.cells) for row in data).most_common(1)[0][0]
-    headers: list[Row] = []
-    for row in reversed(above):
-        names = _names(row, separator)
-        if headers and row.line < headers[-1].line - 1:
-            break
-        if len(names) == width - 1 > 1 and filled == width and _has_row_names(data):
-            names = ["", *names]  # R's write.table gives its row names no heading
-        fits = len(names) == width if separator == " " else len(names) >= filled
-        if fits:
-            headers.append(Row(row.line, names))
-        elif not headers and separator == "," and not _is_comment(row):
-            _check_commas(row, data)
+    def _is_text(self, row: Row) -> bool:
+        """Whether it is a title, header or note, rather than data with gaps or typing errors."""
+        cells, (mark, *words) = _at(row, self.numeric), row.cells
+        is_worded = not all(map(is_gap, words)) and not any(map(is_number, words))
+        if self._is_comment(row) or (is_worded and re.fullmatch(r"\(\d\)", mark)):
+            return True
+        return not any(map(is_number, cells)) and not (len(cells) > 1 and all(map(is_gap, cells)))
 
-    def merit(row: Row) -> tuple[int, int]:
-        return -len(set(row.cells) - {""}), sum(bool(_UNITS.fullmatch(c)) for c in row.cells)
+    def _above(self, header: int | None) -> list[Row]:
+        """The rows up to the last one of text that precedes the first clean row of numbers."""
+        rows = (row for block in self.source.blocks() for row in block.rows())
+        if header:
+            return [*itertools.takewhile(lambda row: row.line <= header, rows)]
+        seen, end = [], 0
+        for row in rows:
+            seen.append(row)
+            cells = [cell for cell in _at(row, self.numeric) if not is_gap(cell)]
+            numbers = list(filter(is_number, cells))
+            is_ragged_text = len(row.cells) != self.width and numbers != cells
+            if self._is_text(row) or is_ragged_text or _LABELS.fullmatch("".join(numbers)):
+                end = len(seen)
+            elif len(cells) >= min(2, len(self.numeric)) and numbers == cells:
+                break
+        return seen[: end + (header is None and any(map(self._counts_columns, seen[end:][:1])))]
 
-    return sorted(headers, key=merit)
-
-
-def _check_commas(short: Row, data: list[Row]) -> None:
-    """Decimal commas split numbers into pairs of whole numbers, which look like more columns."""
-    cells = [cell for row in data for cell in row.cells if is_number(cell)]
-    whole = all(cell.lstrip("+-").isdigit() for cell in cells)
-    if short.line == data[0].line - 1 and (whole or len(short.cells) > 1):
-        raise ValueError(
-            f"line {short.line} has {len(short.cells)} name(s) but line {data[0].line} has "
-            f"{len(data[0].cells)} cells. If numbers hold commas, separate columns with "
-            f"semicolons; if line {short.line} is a title, give --header 0"
-        )
-
-
-def _without_comments(batch: Batch, skipped: list[int]) -> Batch:
-    """Blank rows go too. Both kinds show in the first cell, which is quick to check."""
-    doubtful = (i for i, c in enumerate(batch.cells) if not c or c[0].lstrip()[:1] in ("", "#"))
-    unwanted = set()
-    for index in doubtful:
-        if not "".join(batch.cells[index]).strip():
-            unwanted.add(index)
-        elif _is_comment(Row(0, [batch.cells[index][0].strip()])):
-            unwanted.add(index)
-            skipped.append(batch.lines[index])
-    if not unwanted:
-        return batch
-    return batch.keep([i for i in range(len(batch.lines)) if i not in unwanted])
-
-
-def _data(source: RowSource, after: int, numeric: list[int], skipped: list[int]) -> Iterator[Batch]:
-    """The rows after a line, without comments or the footer. The lines of the rest are skipped."""
-    totals: Counter[str] = Counter()
-    # A sheet's table may start in its second column, or behind a hidden one.
-    label_columns = sorted({0, max(0, min(numeric, default=0) - 1)})
-
-    def may_be_footer(row: Row) -> bool:
-        # A label that repeats is a group's name.
-        return _is_text(row, numeric) or any(totals[c] == 1 for c in _at(row, label_columns))
-
-    held = Batch([], [])
-    for batch in source.batches():
-        start = bisect.bisect(batch.lines, after)
-        skipped += [row.line for row in batch.part(slice(start)).rows()]
-        batch = _without_comments(batch.part(slice(start, None)), skipped)
-        for j in label_columns:
-            labels = [cells[j].strip() for cells in batch.cells if j < len(cells)]
-            totals.update(filter(_SUMMARY.fullmatch, labels))
-        end = len(batch.lines)
-        while end and may_be_footer(batch.row(end - 1)):
-            end -= 1
-        if end:
-            yield from (part for part in (held, batch.part(slice(end))) if part.lines)
-            held = Batch([], [])
-        held = Batch([*held.lines, *batch.lines[end:]], held.cells + batch.cells[end:])
-    end = len(held.lines)
-    while end and may_be_footer(held.row(end - 1)):
-        end -= 1
-    skipped += held.lines[end:]
-    if end:
-        yield held.part(slice(end))
-
-
-def _squared(batch: Batch, width: int, separator: str, short: list[int]) -> Batch:
-    """Rows of exactly `width` cells. The lines that had fewer are added to `short`."""
-    if set(map(len, batch.cells)) == {width}:
-        return batch
-    for line, cells in zip(*batch, strict=True):
-        if len(cells) != width and ("".join(cells[width:]).strip() or separator == " "):
+    def _counts_columns(self, row: Row) -> bool:
+        """Whether the row is a data frame's names 0, 1, ... Raise if it only might be names."""
+        if len(row.cells) > 2 and row.cells == ["", *map(str, range(len(row.cells) - 1))]:
+            return True
+        cells = _at(row, self.numeric)
+        counts = any(cells == [str(i + base) for i in range(len(cells))] for base in (0, 1))
+        is_like = str.isdigit if counts else _YEAR.fullmatch
+        others = [bool(is_like(x[j])) for x in self.sample if x != row.cells for j in self.numeric]
+        if len(cells) > 1 and all(map(is_like, cells)) and sum(others) < len(others) / 10:
             raise ValueError(
-                f"line {line} has {len(cells)} cell(s) where {width} are expected"
-                + _RAGGED_ADVICE.get(separator, "")
+                f"line {row.line} ({', '.join(cells[:4])}) may be column names or data; "
+                f"give --header {row.line}, or --header 0 if it is data"
             )
-        if len(cells) < width:
-            short.append(line)
-    return Batch(batch.lines, [(cells + [""] * width)[:width] for cells in batch.cells])
+        return False
 
+    def _name_rows(self, above: list[Row]) -> list[Row]:
+        """The rows just above the data that can name its columns, the likeliest first."""
+        separator, firsts = self.source.separator, [row.cells[0] for row in self.head]
+        filled = collections.Counter(_filled_width(x.cells) for x in self.head).most_common(1)[0][0]
+        is_measured = any(is_number(cell) and not cell.isdigit() for cell in firsts)
+        has_row_names = len(set(firsts)) == len(firsts) and not is_measured
+        found: list[Row] = []
+        for row in reversed(above):
+            if found and row.line < found[-1].line - 1:
+                break
+            first, *names = row.cells
+            if self._is_comment(row) and (separator == " " or first != "#"):
+                names[:0] = filter(None, [first.lstrip("# ")])  # as numpy.savetxt writes
+            else:
+                names = row.cells
+            if len(names) == self.width - 1 > 1 and filled == self.width and has_row_names:
+                names = ["", *names]  # R's write.table gives its row names no heading
+            if len(names) == self.width or (separator != " " and len(names) >= filled):
+                found.append(Row(row.line, names))
+            elif separator == "," and not self._is_comment(row):
+                self._check_commas(row)
 
-def find_table(source: RowSource, header: int | None, notes: list[str]) -> Layout:
-    """`header` is the line of the column names: 0 for none, or None to find it."""
-    separator, sample = source.separator, _sample(source, header or 0)
-    width, numeric = _shape(sample, source.passed_over)
-    after = header or _last_line_of_text(source.rows(), sample, numeric, width)
-    first = _first_rows(source.rows(after)) if header is None else []
-    if first and _starts_with_numeric_names(first, numeric):
-        after = first[0].line
-    head = _first_rows(row for batch in _data(source, after, numeric, []) for row in batch.rows())
-    if not head:
-        raise ValueError("it has no rows of numbers")
-    above = deque(itertools.takewhile(lambda row: row.line <= after, source.rows()), SAMPLE_ROWS)
-    candidates = [row for row in above if header in (None, row.line)]
-    headers = _headers(candidates, head, width, separator)
-    if header and not headers:
-        raise ValueError(f"line {header} (--header) does not have a name for each column")
-    if headers:
-        width = max(filled_width(headers[0].cells), min(width, len(headers[0].cells)))
+        def merit(row: Row) -> tuple[int, int]:
+            return -len(set(row.cells) - {""}), sum(bool(_UNITS.fullmatch(x)) for x in row.cells)
 
-    def batches() -> Iterator[Batch]:
-        skipped: list[int] = []
-        short: list[int] = []
-        for batch in _data(source, after, numeric, skipped):
-            yield _squared(batch, width, separator, short)
-        if lines := sorted(set(skipped) - {row.line for row in headers[:1]}):
-            notes.append(f"skipped {list_lines(lines)} (titles, units, comments, notes or totals)")
-        if not headers and header is None:
-            notes.append(f"no column names found, so the data start at line {head[0].line}")
-        if short:
-            notes.append(f"too few cells in {list_lines(short)}; the last ones count as empty")
+        return sorted(found, key=merit)
 
-    start = Batch([row.line for row in head], [row.cells for row in head])
-    names = [(row.cells + [""] * width)[:width] for row in headers]
-    return Layout(
-        [list(map(unguarded, row)) for row in names[:1]] + names,
-        list(_squared(start, width, separator, []).rows()),
-        [row for row in sample if row.line > after],
-        batches(),
-        [j for j in numeric if j < width],
-        source.column_numbers or range(1, width + 1),
-    )
+    def _check_commas(self, short: Row) -> None:
+        """Decimal commas split numbers into pairs of whole numbers, which look like columns."""
+        cells = (cell for row in self.head for cell in row.cells if is_number(cell))
+        are_whole, line = all(cell.lstrip("+-").isdigit() for cell in cells), self.head[0].line
+        if short.line == line - 1 and (are_whole or len(short.cells) > 1):
+            raise ValueError(
+                f"line {short.line} has {len(short.cells)} name(s) but line {line} has "
+                f"{self.width} cells. If numbers hold commas, separate columns with "
+                f"semicolons; if line {short.line} is a title, give --header 0"
+            )
+
+    def _is_footer(self, row: Row, block: Block) -> bool:
+        """A label such as Mean that repeats is a group's name. A table may start further right."""
+        labels = [j for j in {0, max(0, min(self.numeric, default=0) - 1)} if j < len(row.cells)]
+        totals = (j for j in labels if _SUMMARY.fullmatch(row.cells[j]))
+        is_total = any(block.cells([j]).to_pylist().count(row.cells[j]) == 1 for j in totals)
+        return is_total or self._is_text(row)
+
+    def _body(self, skipped: list[int]) -> Iterator[Block]:
+        """The rows of data. The lines of titles, comments and the footer go to `skipped`."""
+        held: list[Block] = []
+        for block in self.source.blocks():
+            marked = block.keep(np.asarray(pc.starts_with(block.cells([0]), "#"))).rows()
+            comments = [row.line for row in marked if self._is_comment(row)]
+            is_skipped = (block.lines < self._start) | np.isin(block.lines, comments)
+            skipped += block.lines[is_skipped].tolist()
+            block = block.keep(~is_skipped)
+            backwards = block.keep(slice(None, None, -1)).rows()
+            last = next((row.line for row in backwards if not self._is_footer(row, block)), 0)
+            if last:
+                yield from [*held, block.keep(block.lines <= last)]
+                held = []
+            held.append(block.keep(block.lines > last))
+        skipped += [line for block in held for line in block.lines.tolist()]
+
+    def data(self) -> Iterator[Block]:
+        """The rows of data, none of which has more cells than the table is wide."""
+        separator, skipped, short = self.source.separator, list[int](), list[int]()
+        for block in self._body(skipped):
+            is_short = block.widths < self.width
+            is_ragged = (block.filled_widths > self.width) | (is_short & (separator == " "))
+            for line, cells in block.keep(is_ragged).rows():
+                fault = f"line {line} has {len(cells)} cell(s) where {self.width} are expected"
+                raise ValueError(fault + _RAGGED_ADVICE.get(separator, ""))
+            short += block.lines[is_short].tolist()
+            yield block
+        skipped = sorted(set(skipped) - {row.line for row in self._headers[:1]})
+        start = self.head[0].line
+        remarks = {
+            f"skipped {list_lines(skipped)} (titles, units, comments, notes or totals)": skipped,
+            f"no column names found, so the data start at line {start}": self._lacks_names,
+            f"too few cells in {list_lines(short)}; the last ones count as empty": short,
+        }
+        self.remarks = [remark for remark, applies in remarks.items() if applies]

@@ -1,4 +1,4 @@
-"""A file's bytes, unpacked and within the limit on size, in a form that can be read again."""
+"""A file's rows, by its format, unpacked and within the limit on size."""
 
 import contextlib
 import gzip
@@ -10,66 +10,76 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+import pyarrow as pa
+
 from jaxcop.core.documents import FilePath
+from jaxcop.core.limits import check_file_size
+from jaxcop.io.rows import Block, Source, as_block
+from jaxcop.io.text import read_text
+from jaxcop.io.workbook import read_workbook
 
-LARGEST_FILE_BYTES = 2 * 10**9
-BLOCK_BYTES = 2**16
-_SPOOLED_IN_MEMORY_BYTES = 2**23
-_GZIP_MARK = b"\x1f\x8b\x08"
-_GREATEST_DEFLATE_RATIO = 1032
-
-
-def check_bytes(size: int, verb: str) -> None:
-    if size > LARGEST_FILE_BYTES:
-        raise ValueError(
-            f"it {verb} more than the limit of {LARGEST_FILE_BYTES / 1e9:g} GB; "
-            "save only the columns that you need, or pass an array in Python"
-        )
+_CELLS_AT_ONCE = 2**17
 
 
-def spool() -> IO[bytes]:
-    """Scratch space, which moves from memory to a temporary file as it grows."""
-    return tempfile.SpooledTemporaryFile(_SPOOLED_IN_MEMORY_BYTES)
-
-
-def first_bytes(file: IO[bytes], count: int) -> bytes:
+def _starts_with(file: IO[bytes], mark: bytes) -> bool:
     file.seek(0)
-    start = file.read(count)
+    start = file.read(len(mark))
     file.seek(0)
-    return start
-
-
-def _copy(stream: Any, copy: IO[bytes], verb: str) -> IO[bytes]:
-    while block := stream.read(BLOCK_BYTES):
-        check_bytes(copy.tell() + len(block), verb)
-        copy.write(block)
-    return copy
-
-
-def _unpack(file: IO[bytes], copy: IO[bytes]) -> IO[bytes]:
-    packed = file.seek(-4, io.SEEK_END) + 4
-    # The last bytes give the size modulo 2^32. In a file that was cut short they are noise.
-    claimed = int.from_bytes(file.read(4), "little")
-    if claimed <= _GREATEST_DEFLATE_RATIO * packed:
-        check_bytes(claimed, "is cut short, or unpacks to")
-    file.seek(0)
-    with gzip.GzipFile(fileobj=file, mode="rb") as stream:
-        return _copy(stream, copy, "unpacks to")
+    return start == mark
 
 
 @contextlib.contextmanager
-def open_bytes(path: FilePath) -> Iterator[IO[bytes]]:
-    """The content of a file, a pipe or, for "-", standard input."""
+def _copied(stream: Any) -> Iterator[IO[bytes]]:
+    """A stream in a form that can be read again."""
+    with tempfile.SpooledTemporaryFile(2**23) as copy:
+        while piece := stream.read(2**20):
+            check_file_size(copy.tell() + len(piece))
+            copy.write(piece)
+        yield copy
+
+
+def _read_parquet(file: IO[bytes]) -> Source:
+    """As the CSV of the same table, so that the same rules apply. Lists and bytes are empty."""
+    from pyarrow import parquet
+
+    reader = parquet.ParquetFile(file)
+    names = reader.schema_arrow.names
+    check_file_size(reader.metadata.num_rows * len(names))
+
+    def as_text(x: pa.Array) -> pa.Array:
+        is_opaque = pa.types.is_nested(x.type) or "binary" in str(x.type)
+        return pa.nulls(len(x), pa.string()) if is_opaque else x.cast(pa.string())
+
+    def blocks() -> Iterator[Block]:
+        lines = np.array([1])
+        yield as_block([(lines, pa.table([[name] for name in names], names))])
+        for batch in reader.iter_batches(_CELLS_AT_ONCE // len(names) + 1):
+            lines = lines[-1] + 1 + np.arange(len(batch))
+            yield as_block([(lines, pa.table(list(map(as_text, batch.columns)), names))])
+
+    indices = [j for j, name in enumerate(names) if name.startswith("__index_level_")]
+    return Source(blocks, passed_over=indices, header=1)
+
+
+@contextlib.contextmanager
+def open_rows(
+    path: FilePath, separator: Any, encoding: Any, sheet: Any, notes: list[str]
+) -> Iterator[Source]:
+    """Of a file, a pipe or, for "-", standard input."""
     with contextlib.ExitStack() as stack:
-        piped = str(path) == "-"
-        file = sys.stdin.buffer if piped else stack.enter_context(Path(path).open("rb"))
-        if piped or not Path(path).is_file():
-            file = _copy(file, stack.enter_context(spool()), "holds")
-        size = file.seek(0, io.SEEK_END)
-        check_bytes(size, "holds")
-        if size > len(_GZIP_MARK) and first_bytes(file, len(_GZIP_MARK)) == _GZIP_MARK:
-            try:
-                file = _unpack(file, stack.enter_context(spool()))
-            except (gzip.BadGzipFile, EOFError, zlib.error):
-                raise ValueError("it is compressed with gzip, but damaged or cut short") from None
-        yield file
+        file = sys.stdin.buffer if str(path) == "-" else stack.enter_context(open(path, "rb"))
+        if str(path) == "-" or not Path(path).is_file():
+            file = stack.enter_context(_copied(file))
+        check_file_size(file.seek(0, io.SEEK_END))
+        try:
+            if _starts_with(file, b"\x1f\x8b\x08"):
+                file = stack.enter_context(_copied(gzip.GzipFile(fileobj=file, mode="rb")))
+            if _starts_with(file, b"PK\x03\x04"):
+                yield read_workbook(file, sheet, notes)
+            elif _starts_with(file, b"PAR1"):
+                yield _read_parquet(file)
+            else:
+                yield read_text(file, separator, encoding, notes)
+        except (gzip.BadGzipFile, EOFError, zlib.error, pa.ArrowException) as error:
+            raise ValueError(f"it is damaged or cut short: {error}") from None

@@ -1,11 +1,11 @@
-"""Rows of cells, from text or from a sheet, which come in batches so that few are in memory."""
+"""Rows of cells as text, whatever the file's format. They come in blocks, to bound the memory."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
-SAMPLE_ROWS = 300
-# Larger batches are slower, as their rows live long enough to keep the garbage collector busy.
-BATCH_CELLS = 2**10
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 
 class Row(NamedTuple):
@@ -13,57 +13,49 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-class Batch(NamedTuple):
-    """Rows and their lines. To save time, rows may still be blank and cells have spaces around."""
+class Block(NamedTuple):
+    """Rows that are not blank. Cell j of row i is `texts[starts[i] + j * steps[i]]`."""
 
-    lines: Sequence[int]
-    cells: list[list[str]]
+    texts: pa.Array
+    lines: np.ndarray
+    widths: np.ndarray
+    filled_widths: np.ndarray  # without the empty cells at the end
+    starts: np.ndarray
+    steps: np.ndarray
 
-    def row(self, index: int) -> Row:
-        return Row(self.lines[index], [cell.strip() for cell in self.cells[index]])
+    def keep(self, rows: Any) -> "Block":
+        return Block(self.texts, *(field[rows] for field in self[1:]))
+
+    def cells(self, columns: Sequence[int]) -> pa.Array:
+        """Those of one column after another. A short row has empty ones, from `texts[0]`."""
+        j = np.array(columns)[:, None]
+        return self.texts.take(np.where(j < self.widths, self.starts + j * self.steps, 0).ravel())
 
     def rows(self) -> Iterator[Row]:
-        """The rows that are not blank."""
-        return (row for row in map(self.row, range(len(self.lines))) if any(row.cells))
-
-    def column(self, column: int) -> list[str]:
-        return [cells[column].strip() for cells in self.cells]
-
-    def part(self, part: slice) -> "Batch":
-        return Batch(self.lines[part], self.cells[part])
-
-    def keep(self, indices: Sequence[int]) -> "Batch":
-        if len(indices) == len(self.lines):
-            return self
-        return Batch([self.lines[i] for i in indices], [self.cells[i] for i in indices])
+        for line, width, start, step in zip(self.lines, self.widths, *self[-2:], strict=True):
+            yield Row(int(line), self.texts.take(start + step * np.arange(width)).to_pylist())
 
 
-class RowSource(NamedTuple):
-    """A file's rows.
-
-    Attributes:
-        batches: each call starts again from the first row, and ends the use of the call before.
-        column_numbers: each cell's column, from 1, where a sheet's empty columns were left out.
-        passed_over: the columns that are data only if the user names them, such as hidden ones.
-    """
-
-    batches: Callable[[], Iterator[Batch]]
-    separator: str
-    column_numbers: Sequence[int] = ()
-    passed_over: frozenset[int] = frozenset()
-
-    def rows(self, after: int = 0) -> Iterator[Row]:
-        return (row for batch in self.batches() for row in batch.rows() if row.line > after)
+def as_block(parts: Iterable[tuple[np.ndarray, pa.Table]]) -> Block:
+    """From tables of text, which may differ in width, each with the lines of its rows."""
+    texts, fields = [pa.array([""])], []
+    for lines, table in parts:
+        (n, width), start = table.shape, sum(map(len, texts))
+        chunks = [chunk for column in table.columns for chunk in column.chunks]
+        texts.append(pc.utf8_trim_whitespace(pa.concat_arrays(chunks).fill_null("")))
+        is_filled = pc.binary_length(texts[-1]).to_numpy().reshape(width, n) > 0
+        filled = (is_filled * np.arange(1, width + 1, dtype=np.int32)[:, None]).max(axis=0)
+        fields.append([lines, np.full(n, width), filled, start + np.arange(n), np.full(n, n)])
+    block = Block(pa.concat_arrays(texts), *np.hstack(fields))
+    order = block.lines.argsort(kind="stable")
+    return block.keep(order[block.filled_widths[order] > 0])
 
 
-def filled_width(cells: list[str]) -> int:
-    """The number of cells, not counting empty ones at the end."""
-    width = len(cells)
-    while width and not cells[width - 1]:
-        width -= 1
-    return width
+class Source(NamedTuple):
+    """A file's rows. Each call of `blocks` starts again, and ends the use of the call before."""
 
-
-def list_lines(lines: Sequence[int]) -> str:
-    more = f" and {len(lines) - 5} more" if len(lines) > 5 else ""
-    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:5]))}{more}"
+    blocks: Callable[[], Iterable[Block]]
+    separator: str = ""
+    column_numbers: Sequence[int] = ()  # from 1, where a sheet's empty columns were left out
+    passed_over: Sequence[int] = ()  # columns that are data only if the user names them
+    header: int | None = None  # the line of the names, if the format says

@@ -1,39 +1,94 @@
-"""Rows that go back into the kind of data frame that the data came in."""
+"""From a data frame's columns to the float64 that margins take, and back to the same types."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from jaxcop.core.tracing import is_concrete
-from jaxcop.samples.boundary.columns import split_columns
-
-
-def as_number(value: Any, label: str) -> np.ndarray:
-    """A given value, in float64."""
-    if not is_concrete(value):
-        raise ValueError(f"the given value of {label} cannot be traced; give one for each row")
-    array = np.asarray(value)
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"the given value of {label} must be a number; got {value!r}")
-    return array.astype(float)
+from jaxcop.core.frames import arrow_columns, as_numbers, is_pandas
 
 
-def _typed(column: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    whole = column.astype(np.int64) if dtype.kind in "mM" else column
-    return whole.astype(dtype) if dtype.kind in "biufmM" else column
+class ColumnType:
+    """Large integers count from an `origin`, to keep their digits.
+
+    Times go by the local clock where that is unambiguous, so that daily ones keep their hour.
+    """
+
+    def __init__(self, array: Any) -> None:
+        self._type, self._levels = array.type, getattr(array, "dictionary", None)
+        self._zone = getattr(array.type, "tz", None)
+        self._is_local = bool(self._zone) and self._zoned(pc.local_timestamp(array)).equals(array)
+        numbers = self._counts(array).compressed()
+        self._dtype, self._ends = (
+            numbers.dtype,
+            np.sort(numbers)[[0, -1]] if len(numbers) else np.zeros(2),
+        )
+        is_large = numbers.dtype.kind in "iu" and abs(self._ends.astype(float)).max() >= 2**53
+        self.origin = int(self._ends[0]) if is_large else None
+
+    def _zoned(self, array: Any) -> Any:
+        return pc.assume_timezone(array, self._zone, ambiguous="earliest", nonexistent="latest")
+
+    def _counts(self, array: Any) -> Any:
+        return as_numbers(pc.local_timestamp(array) if self._is_local else array)
+
+    def numbers(self, array: Any) -> Any:
+        counts = self._counts(array)
+        if self.origin is None:
+            return counts
+        # The difference may overflow, but is right without its sign.
+        steps = (counts - self._ends[0]).astype(np.uint64).astype(float)
+        return np.ma.where(counts < self.origin, -1.0, steps)
+
+    def given(self, value: Any) -> np.ndarray:
+        """The `numbers` of one value or several, as a user has them."""
+        import pandas as pd
+
+        values = pd.Index(value if np.ndim(value) else [value])
+        if self._levels is not None:
+            places = pd.Index(self._levels.to_pandas()).get_indexer(values)
+            if (places < 0).any():
+                raise ValueError(f"its categories are {self._levels.to_pylist()}")
+            return places
+        if pa.types.is_timestamp(self._type) and not pd.api.types.is_numeric_dtype(values):
+            moments = pd.to_datetime(values, format="ISO8601")
+            values = moments if moments.tz else moments.tz_localize(self._zone)
+        elif values.dtype.kind not in "biuf" and self._dtype.kind == "f":
+            values = values.astype(float)
+        is_plain = self.origin is None and values.dtype.kind in "biuf"
+        return (
+            np.asarray(values)
+            if is_plain
+            else self.numbers(pa.array(values).cast(self._type)).filled(0)
+        )
+
+    def restored(self, numbers: np.ndarray) -> Any:
+        if self.origin is not None:
+            is_last = numbers >= float(int(self._ends[1]) - self.origin)
+            steps = np.where(is_last, 0, numbers).astype(np.uint64).astype(self._dtype)
+            numbers = np.where(is_last, self._ends[1], self._ends[0] + steps)
+        array = pa.array(numbers.astype(self._dtype))
+        if self._levels is not None:
+            return pa.DictionaryArray.from_arrays(array, self._levels).cast(self._type)
+        if self._is_local:
+            return self._zoned(array.cast(pa.timestamp(self._type.unit)))
+        return array.cast(self._type)
 
 
-def _frame(kind: type, columns: Any, dtypes: list[np.dtype], rows: np.ndarray) -> Any:
-    # The names come afterwards, as they may repeat.
-    frame = kind({str(j): _typed(rows[:, j], dtype) for j, dtype in enumerate(dtypes)})
-    frame.columns = columns
-    return frame
+class FrameType:
+    """A frame's class, names and `columns`' types."""
 
+    def __init__(self, frame: Any) -> None:
+        self._blank, self.columns = frame[:0], list(map(ColumnType, arrow_columns(frame)))
 
-def like_frame(x: Any) -> Callable[[np.ndarray], Any] | None:
-    """What gives (n, d) rows the class, names and types of the data frame `x`, if it is one."""
-    if not hasattr(x, "columns"):
-        return None
-    return partial(_frame, type(x), x.columns, [column.dtype for column in split_columns(x, True)])
+    def restored(self, rows: np.ndarray) -> Any:
+        blank, kind = self._blank, type(self._blank)
+        arrays = [own.restored(x) for own, x in zip(self.columns, rows.T, strict=True)]
+        if is_pandas(blank):  # The names come afterwards, as they may repeat.
+            typed = zip(arrays, blank.dtypes, strict=True)
+            frame = kind({j: x.to_pandas().astype(dtype) for j, (x, dtype) in enumerate(typed)})
+            return frame.set_axis(blank.columns, axis=1)
+        if isinstance(blank, pa.Table | pa.RecordBatch):
+            return kind.from_arrays(arrays, schema=blank.schema)
+        return kind(pa.table(arrays, blank.columns)).cast(blank.schema)

@@ -58,16 +58,6 @@ class EmpiricalMargin(NamedTuple):
             x = (least + step * ((x - least) / step).round()).round(decimals).clip(least, greatest)
         return x.astype(self.precision).astype(float) if xp is np else x
 
-    def check_possible(self, x: np.ndarray, label: str) -> None:
-        least, greatest = self.values[[0, -1]]
-        if (outside := ~((least <= x) & (x <= greatest))).any():
-            raise ValueError(
-                f"{label} runs from {least:.15g} to {greatest:.15g} in the data, so nothing is "
-                f"known given {x[outside].flat[0]:.15g}"
-            )
-        if self.is_whole and (fractions := x != x.round()).any():
-            raise ValueError(f"{label} holds whole numbers; got {x[fractions].flat[0]:.15g}")
-
     def cell(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The probabilities at which the quantile is `x`: an interval if that value repeats."""
         place, between = self.values.searchsorted(x), np.interp(x, *self._corners[::-1])

@@ -1,9 +1,9 @@
 """A model of a whole table: each column's margin, and a copula that ties them."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,21 +12,25 @@ from jax import Array
 from jaxcop.copulas.base import Copula
 from jaxcop.copulas.family import FamilyLike
 from jaxcop.core import check
+from jaxcop.core.frames import arrow_columns
 from jaxcop.core.given import Given, given_columns
-from jaxcop.core.labels import Names, as_names, column_label, printable
+from jaxcop.core.labels import Names, as_names, column_label, is_frame, printable
 from jaxcop.core.text import aligned
 from jaxcop.core.tracing import is_concrete
 from jaxcop.core.types import Numbers
 from jaxcop.fitting.fit import fit_parametric
-from jaxcop.joint.frames import as_number, like_frame
+from jaxcop.io.cells import is_number
 from jaxcop.joint.given_intervals import draws_in_cells
 from jaxcop.joint.margin import EmpiricalMargin
-from jaxcop.samples.boundary.columns import as_columns
+from jaxcop.samples.boundary.columns import checked_columns, split_columns
 from jaxcop.samples.boundary.host import copied_columns
 from jaxcop.samples.boundary.raw import pseudo_obs, rank_data
 from jaxcop.samples.boundary.weights import weights_of
 from jaxcop.samples.sample import Sample
 from jaxcop.vines.fit import fit_vine
+
+if TYPE_CHECKING:
+    from jaxcop.joint.frames import FrameType
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +53,7 @@ class Joint:
     n: int
     _margins: tuple[EmpiricalMargin, ...]
     _sources: tuple[tuple[int, bool], ...]  # each column's in the copula, and if it is reversed
-    _as_frame: Callable[[np.ndarray], Any] | None
+    _frame: "FrameType | None"
 
     def sample(self, key: Array, n: int, *, given: Given | None = None) -> Numbers:
         """n new rows on the data's scale, within each column's observed range.
@@ -57,8 +61,9 @@ class Joint:
         The result is a data frame if the data were one, and otherwise an (n, d) NumPy array in
         float64. With a traced key it is a JAX array.
 
-        `given` maps columns, by name or number, to one value or n on the data's scale. A value that
-        repeats in the data, such as a zero or a count, stands for its whole interval of ranks.
+        `given` maps columns, by name or number, to one value or n on the data's scale, such as a
+        date or a category. A value that repeats in the data, such as a zero or a count, stands for
+        its whole interval of ranks.
         """
         key, n = check.key(key), check.draws(n, len(self._margins))
         found = {} if given is None else given_columns(given, len(self._margins), n, self.names)
@@ -70,12 +75,44 @@ class Joint:
             u = 1 - uv[:, source] if is_reversed else uv[:, source]
             columns.append(fixed[j] if j in fixed else self._margins[j].quantile(u, xp))
         rows = xp.stack(columns, axis=1)
-        return rows if self._as_frame is None or xp is jnp else self._as_frame(rows)
+        if self._frame is None:
+            return rows
+        origins = [float(column.origin or 0) for column in self._frame.columns]
+        return self._frame.restored(rows) if xp is np else rows + jnp.array(origins)
+
+    def _text(self, index: int, number: float, digits: int = 15) -> str:
+        value: Any = number
+        if self._frame is not None:
+            value = self._frame.columns[index].restored(np.array([number])).to_pandas().iloc[0]
+        return (
+            f"{value:.{digits}g}"
+            if isinstance(value, float | np.floating)
+            else printable(str(value))
+        )
 
     def _checked(self, index: int, value: Any, n: int) -> np.ndarray:
         label, margin = column_label(index, self.names), self._margins[index]
-        x = np.broadcast_to(as_number(value, label).astype(margin.precision).astype(float), n)
-        margin.check_possible(x, label)
+        if not is_concrete(value):
+            raise ValueError(f"the given value of {label} cannot be traced; give one for each row")
+        try:
+            x = (
+                np.asarray(value)
+                if self._frame is None
+                else self._frame.columns[index].given(value)
+            )
+        except (ValueError, TypeError, NotImplementedError, OverflowError) as error:
+            raise ValueError(f"{label} cannot be {value!r}: {error}") from None
+        if x.dtype.kind not in "biuf":
+            raise TypeError(f"the given value of {label} must be a number; got {value!r}")
+        x = np.broadcast_to(x.astype(margin.precision).astype(float), n)
+        if (outside := ~((margin.values[0] <= x) & (x <= margin.values[-1]))).any():
+            least, greatest = (self._text(index, end) for end in margin.values[[0, -1]])
+            raise ValueError(
+                f"{label} runs from {least} to {greatest} in the data, so nothing is known given "
+                f"{np.broadcast_to(value, n)[outside][0]}"
+            )
+        if margin.is_whole and (fractions := x != x.round()).any():
+            raise ValueError(f"{label} holds whole numbers; got {x[fractions][0]:.15g}")
         return x
 
     def _given(self, key: Array, fixed: dict[int, np.ndarray]) -> Array:
@@ -102,11 +139,12 @@ class Joint:
 
         def row(index: int, margin: EmpiricalMargin) -> tuple[str, ...]:
             shares, first = margin.upper - margin.lower, sources.index(sources[index])
-            notes = ["whole numbers"] * margin.is_whole
+            text = partial(self._text, index, digits=6)
+            notes = ["whole numbers"] * (margin.is_whole and is_number(text(margin.values[0])))
             if shares.max() > 0:
-                notes.append(f"{shares.max():.1%} at {margin.values[shares.argmax()]:g}")
+                notes.append(f"{shares.max():.1%} at {text(margin.values[shares.argmax()])}")
             notes += [f"a function of {names[first]}"] * (first != index)
-            ends = (f"{end:g}" for end in margin.values[[0, -1]])
+            ends = map(text, margin.values[[0, -1]])
             return names[index], *ends, str(len(margin.values)), "; ".join(notes)
 
         header = "column", "least", "greatest", "values", "notes"
@@ -154,8 +192,14 @@ def fit_joint(
     if isinstance(x, Sample):
         raise TypeError("fit_joint needs the data's own values, and a Sample has only their ranks")
     weights = weights_of(x, weights)
-    names = as_names(names, x, np.shape(x)[-1] if np.ndim(x) else 0)
-    columns, counted = as_columns(x, drop_incomplete, weights, many=True, names=names)
+    raw, frame = split_columns(x, many=True), None
+    names = as_names(names, x, len(raw))
+    if is_frame(x):
+        from jaxcop.joint.frames import FrameType  # It imports Arrow.
+
+        frame = FrameType(x)
+        raw = [own.numbers(a) for own, a in zip(frame.columns, arrow_columns(x), strict=True)]
+    columns, counted = checked_columns(raw, names, drop_incomplete, weights)
     if counted is not None:
         columns, counted = [column[counted > 0] for column in columns], counted[counted > 0]
     margins = tuple(EmpiricalMargin.fit(column, counted) for column in columns)
@@ -177,4 +221,4 @@ def fit_joint(
     fit: Any = partial(fit_vine, truncate=truncate, names=kept_names)
     fit = fit if is_vine else partial(fit_parametric, family=copula)
     fitted = fit(pseudo_obs(table[:, kept], weights=counted), weights=counted)
-    return Joint(fitted, names, len(table), margins, sources, like_frame(x))
+    return Joint(fitted, names, len(table), margins, sources, frame)

@@ -10,6 +10,7 @@ from jax.typing import DTypeLike
 
 from jaxcop.copulas.base import Copula, check_copula
 from jaxcop.core import check
+from jaxcop.core.frames import by_name
 from jaxcop.core.points import At, Points, as_at, grid
 from jaxcop.core.types import Numbers, as_array
 from jaxcop.distribution.bandwidth.rules import check_bandwidths
@@ -226,7 +227,7 @@ def observed_deviation(
     check.choice("center", center, ("smoothed", "copula"))
     smoother = as_smoother(method, kernel)
     sample = checked_sample(uv, weights, many=True, pad=False)
-    n, first = len(sample), _first_grid(at, sample.dtype, sample.dim)
+    n, first = len(sample), _first_grid(by_name(at, uv), sample.dtype, sample.dim)
     bandwidths = as_array(_as_bandwidths(smoother, bandwidths, n), sample.dtype)
     path = choose_path(smoother, n, first, len(bandwidths), exact, shared=False)
     sweep = Sweep.of(smoother, first, bandwidths, sample, path)

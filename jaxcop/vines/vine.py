@@ -14,9 +14,10 @@ from jaxcop.copulas.base import Copula
 from jaxcop.copulas.independence import Independence
 from jaxcop.core import check
 from jaxcop.core.documents import FilePath
+from jaxcop.core.frames import by_name
 from jaxcop.core.given import Given, as_given
 from jaxcop.core.labels import Names, printable
-from jaxcop.core.points import Points, without_grid
+from jaxcop.core.points import At, Points, without_grid
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import aligned, count_text, describe, is_plain
 from jaxcop.core.types import Numbers
@@ -62,7 +63,7 @@ class Vine(Copula):
 
     Attributes:
         structure, pairs: the arrays that `edges` lists, for use under jit.
-        names: the columns' names, or None.
+        names: the columns' names, or None. Points in a data frame are matched to them.
 
     Example:
         >>> vine = jc.fit_vine(jc.pseudo_obs(np.random.default_rng(0).normal(size=(30, 3))))
@@ -165,8 +166,11 @@ class Vine(Copula):
         is_given = np.broadcast_to(is_given, self.dim)
         return schedule(self._parts()[0], is_given, is_given)
 
+    def _as_at(self, at: Points) -> At:
+        return super()._as_at(by_name(at, self))
+
     def _evaluate(self, at: Points, result: str) -> Array:
-        points = without_grid("a vine", at, self.dim)
+        points = without_grid("a vine", by_name(at, self), self.dim)
         return _evaluate(*self._parts(), self._schedule(result != "points"), points, result)
 
     def logpdf(self, at: Points) -> Array:
@@ -176,8 +180,8 @@ class Vine(Copula):
     def rosenblatt(self, at: Numbers) -> Array:
         """Each column's distribution function given the columns before it in `order`.
 
-        The result has the shape and the columns of `at`. For draws from the vine, its columns are
-        independent and uniform.
+        The result has the shape of `at`, and the vine's order of columns. For draws from the vine,
+        they are independent and uniform.
         """
         return self._evaluate(at, "uniforms")
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxcop as jc
-from jaxcop.io import opening
+from jaxcop.core import limits
 
 N = 3000
 LINES = [f"{i * 7 % 1000}.5,{i * 13 % 999}" for i in range(N)]
@@ -85,7 +85,7 @@ def test_the_stated_limit(path):
 def test_the_limit_holds_for_streams_and_packed_files(path, monkeypatch):
     content = write(path, {}).read_bytes()
     expected = jc.read_table(path)
-    monkeypatch.setattr(opening, "LARGEST_FILE_BYTES", len(content))
+    monkeypatch.setattr(limits, "LARGEST_FILE_BYTES", len(content))
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(content))))
     np.testing.assert_array_equal(jc.read_table("-"), expected)
     # The end of a gzip file of several members gives the size of the last alone.

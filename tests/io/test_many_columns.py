@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxcop as jc
+from jaxcop.cli.writing import csv_text
 from jaxcop.io.headings import guarded, unguarded
-from jaxcop.io.writing import csv_text
 
 TEXT = """id,Date,a,town,b,same,c,w
 1,20240101,1.5,Ulm,3,7,,1
@@ -61,7 +61,7 @@ def test_errors_name_the_column(read):
 def test_a_written_table_reads_back(read, name):
     rows = np.array([[0.1, 3, 2e15], [1 / 3, -0.0, 1e-300], [-2.5e30, 7, 2]])
     for names in ([name, "y", "z"], [name] * 3):
-        text = "".join(csv_text(names, [rows]))
+        text = "".join(csv_text(names, "111", [rows]))
         assert text.startswith(("\"'", '"')[name in PLAIN]) and text.endswith("-2.5e+30,7,2\n")
         assert read(text).names == names and (np.asarray(read(text)) == rows).all()
     assert (guarded(name) == name) == (name in PLAIN)
@@ -75,7 +75,7 @@ def test_a_guarded_name_may_be_asked_for_either_way(read):
 @pytest.mark.parametrize("formula", ["=1+1", " @x", '"=1"', "\n-1"])
 def test_no_cell_is_a_formula_to_a_reader_with_another_separator(read, separator, formula):
     names = ["x", separator.join(["a", formula, "b"])]
-    text = "".join(csv_text(names, [np.array([[1.0, 2], [2, 1], [3, 5]])]))
+    text = "".join(csv_text(names, "11", [np.array([[1.0, 2], [2, 1], [3, 5]])]))
     cells = itertools.chain(*csv.reader(io.StringIO(text), delimiter=separator))
     assert not any(cell.lstrip(' "').startswith(tuple("=@-")) for cell in cells)
     assert read(text).names == names

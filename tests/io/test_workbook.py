@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import jaxcop as jc
-from jaxcop.io import opening
+from jaxcop.core import limits
 
 ROWS = [[1.5, 20.25], [1234.5, -3.5], [0.25, 7], [8, 0.125]]
 VALUES = np.transpose(ROWS).tolist()
@@ -200,7 +200,7 @@ def test_a_stray_cell_in_the_last_column_costs_nothing(read, stray):
 
 
 def test_a_workbook_that_unpacks_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(opening, "LARGEST_FILE_BYTES", 10**5)
+    monkeypatch.setattr(limits, "LARGEST_FILE_BYTES", 10**5)
     assert_clean(read(PLAIN))
     with pytest.raises(ValueError, match="unpacks to more than the limit"):
         read(edited(PLAIN, SHEET, "<sheetData>", "<sheetData>" + " " * 10**5))

@@ -10,6 +10,7 @@ from jax.scipy.special import ndtri
 
 from jaxcop.copulas.base import Copula, check_copula
 from jaxcop.core import check
+from jaxcop.core.frames import by_name
 from jaxcop.core.points import At, Points, as_at, at_or_default, coordinates, dimension
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import is_plain
@@ -204,7 +205,7 @@ def lil_band(
     is_default = h is None and not isinstance(smoother, SmoothedMargins)
     sample, h = sample_and_bandwidth(smoother, uv, h, weights)
     h = _capped_bandwidth(sample, h) if is_default else h
-    n, at = check_rate_size(sample.n), at_or_default(at, sample.dtype)
+    n, at = check_rate_size(sample.n), at_or_default(by_name(at, uv), sample.dtype)
     estimate, constant = estimate_each(smoother, sample, at, h), as_array(constant, sample.dtype)
     lower, upper, half_width = _lil_limits(sample, estimate, constant, at, clip)
     return Band(estimate, lower, upper, at, h, half_width, None, "lil", smoother.name, n)
@@ -236,7 +237,7 @@ def normal_band(
     check.level(level)
     smoother = as_smoother(method, kernel)
     sample, h = sample_and_bandwidth(smoother, uv, h, weights)
-    n, at = sample.n, at_or_default(at, sample.dtype)
+    n, at = sample.n, at_or_default(by_name(at, uv), sample.dtype)
     estimate = estimate_each(smoother, sample, at, h)
     level, are_raw = as_array(level, sample.dtype), isinstance(smoother, SmoothedMargins)
     lower, upper, z = _normal_limits(sample, estimate, at, level, are_raw, clip)

@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxcop.core import check
+from jaxcop.core.frames import by_name
 from jaxcop.core.points import Points, at_or_default
 from jaxcop.core.types import Numbers, Scalar, as_array
 from jaxcop.distribution.estimator import sample_and_bandwidth
@@ -113,7 +114,8 @@ def bootstrap_band(
     options: Any = {"spread": not is_raw, "ranks": True, "pad": not is_raw and exact is not False}
     sample, h = sample_and_bandwidth(smoother, pseudo, h, weights, many=True, **options)
     calibration = _calibration(calibration, sample, is_raw, bool(serial))
-    at, level = at_or_default(at, sample.dtype, sample.dim), as_array(level, sample.dtype)
+    at = at_or_default(by_name(at, uv), sample.dtype, sample.dim)
+    level = as_array(level, sample.dtype)
     length = block_length(sample, serial) if serial else None
     if serial is True and length is not None:
         length = length_for_band(sample, length)

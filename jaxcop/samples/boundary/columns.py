@@ -9,20 +9,18 @@ from typing import Any
 import numpy as np
 
 from jaxcop.core import check
-from jaxcop.core.labels import Names, column_label, column_names
+from jaxcop.core.frames import arrow_columns, as_numbers
+from jaxcop.core.labels import Names, column_label, is_frame
 from jaxcop.samples.boundary.weights import check_weights
 
 
 def split_columns(x: Any, many: bool) -> list[np.ndarray]:
-    if hasattr(x, "columns"):
+    if is_frame(x):
         check.sample_shape("x", tuple(x.shape), many)
-        cells = x.iloc if hasattr(x, "iloc") else x
-        return [np.asarray(cells[:, j]) for j in range(x.shape[1])]
-    if isinstance(x, np.ma.MaskedArray):
-        x = np.where(np.ma.getmaskarray(x), np.nan, x.data.astype(object))
-    table = np.asarray(x) if hasattr(x, "__array__") else np.array(x, dtype=object)
+        return list(map(as_numbers, arrow_columns(x)))
+    table = np.asanyarray(x) if hasattr(x, "__array__") else np.array(x, dtype=object)
     check.sample_shape("x", table.shape, many)
-    return list(table.T)
+    return list(table.T if np.ma.isMaskedArray(table) else np.asarray(table).T)
 
 
 def _is_blank(cell: Any) -> bool:
@@ -31,11 +29,11 @@ def _is_blank(cell: Any) -> bool:
 
 def _numbers(column: np.ndarray, label: str) -> tuple[np.ndarray, np.ndarray]:
     """The column as real numbers, and where they are missing."""
+    column, missing = np.ma.getdata(column), np.ma.getmaskarray(column)
     if column.dtype.kind in "mM":
-        return column.astype(np.int64), np.isnat(column)
-    missing = np.zeros(len(column), bool)
+        return column.astype(np.int64), missing | np.isnat(column)
     if column.dtype.kind == "O":
-        missing = np.array([_is_blank(cell) for cell in column])
+        missing = missing | [_is_blank(cell) for cell in column]
         column = np.array([0 if gap else cell for cell, gap in zip(column, missing, strict=True)])
     if column.dtype.kind in "OV":  # Decimals, huge integers and bfloat16.
         try:
@@ -47,15 +45,10 @@ def _numbers(column: np.ndarray, label: str) -> tuple[np.ndarray, np.ndarray]:
     return column, missing | np.isnan(column)
 
 
-def as_columns(
-    x: Any,
-    drop_incomplete: bool = False,
-    weights: Any = None,
-    many: bool = False,
-    names: Names = None,
+def checked_columns(
+    raw: list[np.ndarray], names: Names, drop_incomplete: bool = False, weights: Any = None
 ) -> tuple[list[np.ndarray], np.ndarray | None]:
-    """An array, list of rows or data frame as finite, non-constant columns, and weights."""
-    raw, names = split_columns(x, many), names or column_names(x)
+    """The result of `split_columns` as finite, non-constant columns, and their rows' weights."""
     labels = [column_label(j, names) for j in range(len(raw))]
     columns, gaps = zip(*map(_numbers, raw, labels), strict=True)
     weights, complete = check_weights(weights, len(columns[0])), ~np.logical_or.reduce(gaps)

@@ -13,7 +13,7 @@ from jaxcop.core.labels import column_label, column_names
 from jaxcop.core.tracing import is_concrete
 from jaxcop.core.types import Numbers, as_float
 from jaxcop.numerics.kernels import KERNELS, Kernel
-from jaxcop.samples.boundary.columns import as_columns
+from jaxcop.samples.boundary.columns import checked_columns, split_columns
 from jaxcop.samples.margins import FITS, Fit, apply_fits, smoothed_margin
 from jaxcop.samples.sample import Sample
 
@@ -26,9 +26,8 @@ def as_raw_data(x: Any, centre: Sequence[bool] | None = None) -> Array:
         x = as_float(x.values if isinstance(x, Sample) else x)
         check.sample_shape("x", x.shape, many=True)
         return x
-    columns = [
-        c.astype(np.int64) if c.dtype.kind in "bu" else c for c in as_columns(x, many=True)[0]
-    ]
+    columns = checked_columns(split_columns(x, many=True), column_names(x))[0]
+    columns = [c.astype(np.int64) if c.dtype.kind in "bu" else c for c in columns]
     shifted = [
         c - np.sort(c)[len(c) // 2] if shift else c
         for c, shift in zip(columns, centre or [True] * len(columns), strict=True)

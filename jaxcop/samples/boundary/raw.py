@@ -13,9 +13,9 @@ from jaxcop.core.tracing import is_concrete
 from jaxcop.core.types import Numbers, as_array
 from jaxcop.io.table import Table
 from jaxcop.samples.boundary.checked import checked_sample
-from jaxcop.samples.boundary.columns import as_columns
+from jaxcop.samples.boundary.columns import checked_columns, split_columns
 from jaxcop.samples.boundary.host import has_spread_group, placed_on_host, rank_on_host
-from jaxcop.samples.boundary.weights import check_weights, scale_weights, weights_of
+from jaxcop.samples.boundary.weights import check_weights, remember_index, scale_weights, weights_of
 from jaxcop.samples.ranks import SCALINGS, TIE_RULES, scaled_places, scaled_ranks
 from jaxcop.samples.sample import Sample
 
@@ -42,7 +42,7 @@ def rank_data(
         return dataclasses.replace(sample, values=scaled_ranks(sample, key, ties, scaling, dtype))
     x = x.ranks() if isinstance(x, Table) else x
     if is_concrete(x, weights):
-        columns, given = as_columns(x, drop, weights, many, names)
+        columns, given = checked_columns(split_columns(x, many), names, drop, weights)
         check.sample_size(len(columns[0]), dtype)
         ranking, weights = rank_on_host(columns), scale_weights(given, dtype)
         exact = scale_weights(given, float)
@@ -110,7 +110,7 @@ def pseudo_obs(
         drop_incomplete: drop rows with a missing value instead of raising. Not under jit.
         weights: (n,) sampling weights. A rank is then the weight up to the row, with the weights
             scaled to mean 1. Pass the same weights to whatever takes the result, or use
-            `as_sample`. A `Table` brings its own.
+            `as_sample`. A `Table` brings its own. A pandas Series goes by its index.
 
     Example:
         >>> print(jc.pseudo_obs([[1, 30], [5, 10], [3, 10]]))
@@ -123,4 +123,6 @@ def pseudo_obs(
     if ties == "random" and key is None:
         raise ValueError('ties="random" needs a key, such as key=jax.random.key(0)')
     key = check.key(key) if ties == "random" else None
-    return rank_data(x, ties, scaling, key, drop_incomplete, weights, many=True).values
+    uv = rank_data(x, ties, scaling, key, drop_incomplete, weights, many=True).values
+    remember_index(uv, x, weights)
+    return uv

@@ -1,5 +1,6 @@
 """A user's sampling weights: checked, and scaled to mean 1."""
 
+import weakref
 from typing import Any
 
 import jax.numpy as jnp
@@ -8,15 +9,28 @@ from jax import lax
 from jax.typing import DTypeLike
 
 from jaxcop.core import check
+from jaxcop.core.frames import by_index, is_pandas
 from jaxcop.core.tracing import is_concrete
 from jaxcop.io.table import Table
 from jaxcop.samples.sample import Sample
 
 _LEAST_EFFECTIVE_SIZE = 2.5
+# By the identity of a living array of pseudo-observations.
+_INDICES: dict[int, Any] = {}
+
+
+def remember_index(uv: Any, data: Any, weights: Any) -> None:
+    """An array has no index, but the Series that weighted its ranks will come with it again."""
+    if is_pandas(data) and is_pandas(weights) and len(uv) == len(data):
+        _INDICES[id(uv)] = data.index
+        weakref.finalize(uv, _INDICES.pop, id(uv), None)
 
 
 def weights_of(data: Any, weights: Any) -> Any:
-    """Those that were given, or else a `Table`'s own."""
+    """Those that were given, in the order of the data's rows, or else a `Table`'s own."""
+    index = data.index if is_pandas(data) else _INDICES.get(id(data))
+    if is_pandas(weights) and index is not None:
+        return by_index(weights, index)
     if isinstance(data, Sample) and weights is not None:
         raise ValueError("a Sample carries its own weights: give them to as_sample, and not again")
     return data.weights if weights is None and isinstance(data, Table) else weights

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 from jaxcop.copulas.family import Family, make_copula
 from jaxcop.core import check
 from jaxcop.core.documents import FilePath
+from jaxcop.core.toml import read_toml
 from jaxcop.density.estimators import DENSITY_ESTIMATORS
 from jaxcop.distribution.smoothers import METHODS
-from jaxcop.io.toml import read_toml
 from jaxcop.montecarlo.keys import key_from_seed
 from jaxcop.montecarlo.limits import check_size, within_budget
 from jaxcop.montecarlo.results import Study

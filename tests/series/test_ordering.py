@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 
 from jaxcop.data import engel
-from jaxcop.io.numbers import dense_ranks
-from jaxcop.io.ordering import likeness
+from jaxcop.series.ordering import likeness
 
 
 def warning(x):
-    return likeness(np.stack([dense_ranks(column) for column in x.T[:2]], axis=-1), "xy")
+    return likeness(
+        np.stack([np.unique(c, return_inverse=True)[1] for c in x.T[:2]], axis=-1), "xy"
+    )
 
 
 def samples(n, count=20):

@@ -1,0 +1,193 @@
+"""From a column's cells to its numbers.
+
+Only each cell's number and traits are kept. The few texts that are needed later are read again.
+"""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from jaxcop.io import cells
+from jaxcop.io.cells import CODED, COMMA, DATE, GAP, LONG, MAY_GROUP, NUMBER, POINT, TRUTH
+from jaxcop.io.layout import Layout
+
+_KINDS = {NUMBER: "a number", DATE: "a date", TRUTH: "true or false"}
+_TWO_READINGS = {
+    NUMBER: "where the mark may be a decimal or may separate thousands; give --decimal . or ,",
+    DATE: "where the order of day, month and year is unclear; write the dates as 2024-01-31",
+}
+
+
+def _parse(texts: pa.Array, codes: Sequence[Any] = ()) -> tuple[np.ndarray, np.ndarray]:
+    """The cells' numbers and traits. Arrow converts those that need no respelling."""
+    _, offsets, letters = texts.buffers()
+    zeroed = pa.py_buffer(letters.to_pybytes().translate(cells.SHAPE))
+    encoded = pa.StringArray.from_buffers(len(texts), offsets, zeroed).dictionary_encode()
+    shapes, index = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+    traits = np.array([cells.read_cell(x)[0] for x in shapes], np.uint16)[index]
+    plain = [x.isascii() and cells.read_cell(x)[1] == x.lower().replace(",", ".") for x in shapes]
+    is_plain, values = np.array(plain, bool)[index], np.full(len(texts), np.nan)
+    values[is_plain] = pc.replace_substring(texts.filter(is_plain), ",", ".").cast(pa.float64())
+    others = ~is_plain & (traits & (NUMBER | TRUTH) > 0)
+    values[others] = [float(cells.read_cell(x)[1]) for x in texts.filter(others).to_pylist()]
+    traits[np.abs(values) < 1] &= ~np.uint16(MAY_GROUP)
+    if words := [code.strip() for code in codes if isinstance(code, str)]:
+        texts, words = (pc.utf8_normalize(pc.utf8_lower(x), "NFKD") for x in (texts, words))
+        traits[np.asarray(pc.is_in(texts, words))] |= CODED
+    return values, traits
+
+
+def _marks_shown(traits: np.ndarray) -> int:
+    return int(np.bitwise_or.reduce(traits[traits & (MAY_GROUP | CODED) == 0])) & (POINT | COMMA)
+
+
+class Column:
+    """One column's cells. `hints` are the decimal marks that the rest of the file shows."""
+
+    def __init__(self, layout: Layout, j: int, arrays: Any, decimal: int, hints: list[int]) -> None:
+        self.name, self._layout, self._j = layout.name(j), layout, j
+        self.lines, self._values, self.traits = arrays
+        self._decimal, self._hints = decimal, hints
+        self.kind = max(_KINDS, key=lambda kind: np.count_nonzero(self.traits & kind))
+        if self.kind == DATE:
+            from jaxcop.io.dates import date_readings  # pandas is slow to import
+
+            texts = self._texts(is_date := self.traits & DATE > 0).dictionary_encode()
+            readings = np.array(date_readings(texts.dictionary.to_pylist()))
+            self._values = np.full((len(readings), len(is_date)), np.nan)
+            self._values[:, is_date] = readings[:, texts.indices.to_numpy()]
+
+    def keep(self, rows: np.ndarray, lines: np.ndarray) -> None:
+        self.lines, self._values, self.traits = lines, self._values[..., rows], self.traits[rows]
+
+    def _texts(self, rows: Any) -> pa.Array:
+        wanted = np.zeros(self.lines[-1] + 2, bool)
+        wanted[self.lines[rows]] = True
+        blocks = (x.keep(wanted.take(x.lines, mode="clip")) for x in self._layout.data())
+        return pa.concat_arrays([block.cells([self._j]) for block in blocks])
+
+    def place(self, rows: np.ndarray) -> str:
+        """What a message says of the first cell in a mask."""
+        row = (rows > 0).argmax()
+        cell = self._texts(row)[0].as_py().removesuffix(cells.UNCALCULATED)
+        return f"line {self.lines[row]} has {cell[:100]!r} in column {self.name!r}"
+
+    def example(self) -> str:
+        written = (row.cells[self._j] for row in self._layout.head)
+        own = (cell for cell in written if cells.traits_of(cell) & self.kind)
+        return next(own, None) or self._texts(0)[0].as_py()
+
+    def refuse(self, rows: np.ndarray, fault: str) -> None:
+        if rows.any():
+            raise ValueError(f"{self.place(rows)}, {fault}")
+
+    def refuse_formulas(self) -> None:
+        advice = "open the workbook in a spreadsheet program, recalculate it and save it again"
+        self.refuse(self.traits & cells.FORMULA, f"a formula that was never calculated; {advice}")
+
+    def refuse_doubt(self, readings: list[np.ndarray]) -> None:
+        """Raise unless what follows from each of the column's `readings` is the same."""
+        if any((other != readings[0]).any() for other in readings[1:]):
+            first, *others = self.readings()
+            self.refuse(np.any([abs(x - first) > 0 for x in others], 0), _TWO_READINGS[self.kind])
+
+    def readings(self) -> list[np.ndarray]:
+        """The values under each decimal mark, or order of a date, that the file leaves open."""
+        if self.kind == DATE or not (self.traits & MAY_GROUP).any():
+            return list(np.atleast_2d(self._values))
+        marks = next(filter(None, [self._decimal, _marks_shown(self.traits), *self._hints]))
+        prefers_commas = self._layout.source.separator == ";" and (self.traits & COMMA).any()
+        order = [mark for mark in (POINT, COMMA) if marks & mark][:: -1 if prefers_commas else 1]
+        are_grouped = (self.traits & (MAY_GROUP | mark) == MAY_GROUP for mark in order)
+        return [np.where(x, (1000 * self._values).round(), self._values) for x in are_grouped]
+
+    def equals(self, codes: Sequence[Any]) -> np.ndarray:
+        """Which cells are one of `codes`: as text in any case, as a number or as a date."""
+        texts = [str(code).strip() for code in codes]
+        values, traits = _parse(pa.array(texts, pa.string()))
+        # A code has a decimal point if it can. A long identifier must match in every digit.
+        is_grouped = traits & (MAY_GROUP | POINT) == MAY_GROUP
+        values = np.where(is_grouped, (1000 * values).round(), values)
+        values[[len(text) > 15 and text.isdigit() for text in texts]] = np.nan
+        if self.kind == DATE and (traits & DATE).any():
+            from jaxcop.io.dates import date_readings
+
+            days = np.array(date_readings(texts))
+            values = np.where(traits & DATE, np.where(np.ptp(days, 0), np.nan, days[0]), values)
+        found = [np.isin(x, values) | (self.traits & CODED > 0) for x in self.readings()]
+        self.refuse_doubt(found)
+        return found[0]
+
+    def gaps(self, codes: Sequence[Any]) -> np.ndarray:
+        return (self.traits & GAP > 0) | (self.equals(codes) if codes else False)
+
+    def _check(self, kind: int) -> None:
+        self.refuse_formulas()
+        advice = "correct it, or name it with --missing to drop such rows"
+        self.refuse(self.traits & cells.NEAR_NUMBER, f"which is infinite or a bound; {advice}")
+        is_wrong = (self.traits & kind == 0) | np.isnan(np.atleast_2d(self._values)[0])
+        self.refuse(is_wrong, f"which is not {_KINDS[kind]}; {advice}")
+        marks = (self.traits & (POINT | COMMA)) * (self.traits & MAY_GROUP == 0)
+        if self._decimal:
+            self.refuse((marks > 0) & (marks != self._decimal), "which does not fit --decimal")
+        elif _marks_shown(marks) == POINT | COMMA:
+            places = (self.place(marks == mark) for mark in (COMMA, POINT))
+            raise ValueError(f"decimal points and commas are mixed: {' and '.join(places)}")
+        units = self.traits // cells.UNIT
+        if (other := units != units[0]).any():  # 5% beside 0.3, or dollars beside euros
+            raise ValueError(f"units are mixed: {self.place(~other)} and {self.place(other)}")
+
+    def values(self) -> np.ndarray:
+        """In float64, or as Decimals where that would merge distinct numbers."""
+        self._check(self.kind)
+        values, *others = readings = self.readings()
+        if others:  # A copula needs only their order, but a date is written back as it is.
+            ranks = (np.unique(x, return_inverse=True)[1] for x in readings)
+            self.refuse_doubt(readings if self.kind == DATE else list(ranks))
+        if not (is_long := self.traits & LONG > 0).any():
+            return values
+        ordered = np.sort(values)
+        repeated = np.isin(values, np.unique(ordered[1:][ordered[1:] == ordered[:-1]]))
+        if np.isfinite(values).all() and not self._merges(values, repeated & is_long, repeated):
+            return values
+        exact = np.array([Decimal(repr(value)) for value in values.tolist()])
+        exact[is_long] = [Decimal(cells.read_cell(x)[1]) for x in self._texts(is_long).to_pylist()]
+        return exact
+
+    def _merges(self, values: np.ndarray, long: np.ndarray, repeated: np.ndarray) -> bool:
+        """Whether a value that is `repeated` stands for two numbers, one of which is `long`."""
+        texts = self._texts(long).unique().to_pylist() if long.any() else []
+        numbers = {Decimal(cells.read_cell(text)[1]) for text in texts}
+        numbers |= {Decimal(repr(x)) for x in np.unique(values[repeated & ~long]).tolist() if texts}
+        return len(numbers) > len(set(map(float, numbers)))
+
+    def amounts(self, what: str) -> np.ndarray:
+        """Float64 values whose ratios count, such as weights or prices."""
+        self._check(NUMBER)
+        values, *others = readings = self.readings()
+        self.refuse(np.isinf(values), f"but that {what} is out of float64's range")
+        self.refuse_doubt([(x / abs(x).max()).round(12) for x in readings if others])
+        return values
+
+
+def read_columns(layout: Layout, chosen: list[int], codes: Any, decimal: Any) -> list[Column]:
+    """In one pass. The buffers grow in place, where joining arrays would hold them twice."""
+    lines, buffers = bytearray(), [(bytearray(), bytearray()) for _ in chosen]
+    for block in layout.data():
+        lines += block.lines.astype(np.int32).data
+        values, traits = (x.reshape(len(chosen), -1) for x in _parse(block.cells(chosen), codes))
+        for (own_values, own_traits), *new in zip(buffers, values, traits, strict=True):
+            own_values += new[0].data
+            own_traits += new[1].data
+    at = np.frombuffer(lines, np.int32)
+    arrays = [(at, np.frombuffer(x), np.frombuffer(traits, np.uint16)) for x, traits in buffers]
+    together = int(np.bitwise_or.reduce([_marks_shown(traits) for _, _, traits in arrays]))
+    sample = pa.array([row[j] for row in layout.sample[:100] for j in layout.numeric], pa.string())
+    usual = POINT if layout.source.separator in (",", "") else POINT | COMMA
+    hints = [together, _marks_shown(_parse(sample)[1]), usual]
+    mark = cells.MARKS.get(decimal, 0)
+    return [Column(layout, j, own, mark, hints) for j, own in zip(chosen, arrays, strict=True)]
