@@ -3,7 +3,7 @@
 Only each cell's number and traits are kept. The few texts that are needed later are read again.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -35,10 +35,19 @@ def _parse(texts: pa.Array, codes: Sequence[Any] = ()) -> tuple[np.ndarray, np.n
     others = ~is_plain & (traits & (NUMBER | TRUTH) > 0)
     values[others] = [float(cells.read_cell(x)[1]) for x in texts.filter(others).to_pylist()]
     traits[np.abs(values) < 1] &= ~np.uint16(MAY_GROUP)
-    if words := [code.strip() for code in codes if isinstance(code, str)]:
+    if words := [str(code).strip() for code in codes if not isinstance(code, float)]:
         texts, words = (pc.utf8_normalize(pc.utf8_lower(x), "NFKD") for x in (texts, words))
         traits[np.asarray(pc.is_in(texts, words))] |= CODED
     return values, traits
+
+
+def _times_1000(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    return np.where(rows, (1000 * values.clip(-1e3, 1e3)).round(), values) if rows.any() else values
+
+
+def _distinct(x: np.ndarray) -> int:
+    x = np.sort(x)
+    return len(x) - int(np.count_nonzero(x[1:] == x[:-1]))
 
 
 def _marks_shown(traits: np.ndarray) -> int:
@@ -50,36 +59,37 @@ class Column:
 
     def __init__(self, layout: Layout, j: int, arrays: Any, decimal: int, hints: list[int]) -> None:
         self.name, self._layout, self._j = layout.name(j), layout, j
-        self.lines, self._values, self.traits = arrays
+        self.lines, values, self.traits = arrays
+        self._values = [values]  # Dates have some for each order that they may be in.
         self._decimal, self._hints = decimal, hints
         self.kind = max(_KINDS, key=lambda kind: np.count_nonzero(self.traits & kind))
         if self.kind == DATE:
             from jaxcop.io.dates import date_readings  # pandas is slow to import
 
-            texts = self._texts(is_date := self.traits & DATE > 0).dictionary_encode()
-            readings = np.array(date_readings(texts.dictionary.to_pylist()))
-            self._values = np.full((len(readings), len(is_date)), np.nan)
-            self._values[:, is_date] = readings[:, texts.indices.to_numpy()]
+            is_date = self.traits & DATE > 0
+            texts = pa.concat_arrays(self._texts(is_date)).dictionary_encode()
+            places = np.full(len(values), -1)
+            places[is_date] = texts.indices
+            self._values = [np.r_[days, np.nan][places] for days in date_readings(texts.dictionary)]
 
     def keep(self, rows: np.ndarray, lines: np.ndarray) -> None:
-        self.lines, self._values, self.traits = lines, self._values[..., rows], self.traits[rows]
+        self.lines, self.traits = lines, self.traits[rows]
+        self._values = [values[rows] for values in self._values]
 
-    def _texts(self, rows: Any) -> pa.Array:
+    def _texts(self, rows: Any) -> Iterator[pa.Array]:
         wanted = np.zeros(self.lines[-1] + 2, bool)
         wanted[self.lines[rows]] = True
-        blocks = (x.keep(wanted.take(x.lines, mode="clip")) for x in self._layout.data())
-        return pa.concat_arrays([block.cells([self._j]) for block in blocks])
+        for block in self._layout.data([self._j]):
+            yield block.keep(wanted.take(block.lines, mode="clip")).cells([self._j])
+
+    def cell(self, row: Any) -> str:
+        return next(filter(len, self._texts(row)))[0].as_py()
 
     def place(self, rows: np.ndarray) -> str:
         """What a message says of the first cell in a mask."""
         row = (rows > 0).argmax()
-        cell = self._texts(row)[0].as_py().removesuffix(cells.UNCALCULATED)
+        cell = self.cell(row).removesuffix(cells.UNCALCULATED)
         return f"line {self.lines[row]} has {cell[:100]!r} in column {self.name!r}"
-
-    def example(self) -> str:
-        written = (row.cells[self._j] for row in self._layout.head)
-        own = (cell for cell in written if cells.traits_of(cell) & self.kind)
-        return next(own, None) or self._texts(0)[0].as_py()
 
     def refuse(self, rows: np.ndarray, fault: str) -> None:
         if rows.any():
@@ -98,20 +108,19 @@ class Column:
     def readings(self) -> list[np.ndarray]:
         """The values under each decimal mark, or order of a date, that the file leaves open."""
         if self.kind == DATE or not (self.traits & MAY_GROUP).any():
-            return list(np.atleast_2d(self._values))
+            return self._values
         marks = next(filter(None, [self._decimal, _marks_shown(self.traits), *self._hints]))
         prefers_commas = self._layout.source.separator == ";" and (self.traits & COMMA).any()
         order = [mark for mark in (POINT, COMMA) if marks & mark][:: -1 if prefers_commas else 1]
         are_grouped = (self.traits & (MAY_GROUP | mark) == MAY_GROUP for mark in order)
-        return [np.where(x, (1000 * self._values).round(), self._values) for x in are_grouped]
+        return [_times_1000(self._values[0], rows) for rows in are_grouped]
 
     def equals(self, codes: Sequence[Any]) -> np.ndarray:
         """Which cells are one of `codes`: as text in any case, as a number or as a date."""
         texts = [str(code).strip() for code in codes]
         values, traits = _parse(pa.array(texts, pa.string()))
         # A code has a decimal point if it can. A long identifier must match in every digit.
-        is_grouped = traits & (MAY_GROUP | POINT) == MAY_GROUP
-        values = np.where(is_grouped, (1000 * values).round(), values)
+        values = _times_1000(values, traits & (MAY_GROUP | POINT) == MAY_GROUP)
         values[[len(text) > 15 and text.isdigit() for text in texts]] = np.nan
         if self.kind == DATE and (traits & DATE).any():
             from jaxcop.io.dates import date_readings
@@ -129,7 +138,7 @@ class Column:
         self.refuse_formulas()
         advice = "correct it, or name it with --missing to drop such rows"
         self.refuse(self.traits & cells.NEAR_NUMBER, f"which is infinite or a bound; {advice}")
-        is_wrong = (self.traits & kind == 0) | np.isnan(np.atleast_2d(self._values)[0])
+        is_wrong = (self.traits & kind == 0) | np.isnan(self._values[0])
         self.refuse(is_wrong, f"which is not {_KINDS[kind]}; {advice}")
         marks = (self.traits & (POINT | COMMA)) * (self.traits & MAY_GROUP == 0)
         if self._decimal:
@@ -148,22 +157,19 @@ class Column:
         if others:  # A copula needs only their order, but a date is written back as it is.
             ranks = (np.unique(x, return_inverse=True)[1] for x in readings)
             self.refuse_doubt(readings if self.kind == DATE else list(ranks))
-        if not (is_long := self.traits & LONG > 0).any():
+        is_long, is_finite = self.traits & LONG > 0, np.isfinite(values).all()
+        if not is_long.any() or ((count := _distinct(values)) == len(values) and is_finite):
             return values
-        ordered = np.sort(values)
-        repeated = np.isin(values, np.unique(ordered[1:][ordered[1:] == ordered[:-1]]))
-        if np.isfinite(values).all() and not self._merges(values, repeated & is_long, repeated):
+        spellings = (hash(x) for texts in self._texts(is_long) for x in np.asarray(texts))
+        if (
+            is_finite
+            and _distinct(np.fromiter(spellings, int)) + _distinct(values[~is_long]) == count
+        ):
             return values
         exact = np.array([Decimal(repr(value)) for value in values.tolist()])
-        exact[is_long] = [Decimal(cells.read_cell(x)[1]) for x in self._texts(is_long).to_pylist()]
-        return exact
-
-    def _merges(self, values: np.ndarray, long: np.ndarray, repeated: np.ndarray) -> bool:
-        """Whether a value that is `repeated` stands for two numbers, one of which is `long`."""
-        texts = self._texts(long).unique().to_pylist() if long.any() else []
-        numbers = {Decimal(cells.read_cell(text)[1]) for text in texts}
-        numbers |= {Decimal(repr(x)) for x in np.unique(values[repeated & ~long]).tolist() if texts}
-        return len(numbers) > len(set(map(float, numbers)))
+        written = (x for texts in self._texts(is_long) for x in np.asarray(texts))
+        exact[is_long] = [Decimal(cells.read_cell(x)[1]) for x in written]
+        return values if is_finite and len(set(exact)) == count else exact
 
     def amounts(self, what: str) -> np.ndarray:
         """Float64 values whose ratios count, such as weights or prices."""
@@ -177,7 +183,7 @@ class Column:
 def read_columns(layout: Layout, chosen: list[int], codes: Any, decimal: Any) -> list[Column]:
     """In one pass. The buffers grow in place, where joining arrays would hold them twice."""
     lines, buffers = bytearray(), [(bytearray(), bytearray()) for _ in chosen]
-    for block in layout.data():
+    for block in layout.data(chosen):
         lines += block.lines.astype(np.int32).data
         values, traits = (x.reshape(len(chosen), -1) for x in _parse(block.cells(chosen), codes))
         for (own_values, own_traits), *new in zip(buffers, values, traits, strict=True):

@@ -4,6 +4,7 @@ import collections
 import itertools
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
@@ -121,7 +122,10 @@ class Layout:
             cells = [cell for cell in _at(row, self.numeric) if not is_gap(cell)]
             numbers = list(filter(is_number, cells))
             is_ragged_text = len(row.cells) != self.width and numbers != cells
-            if self._is_text(row) or is_ragged_text or _LABELS.fullmatch("".join(numbers)):
+            is_labels = _LABELS.fullmatch("".join(numbers)) and not any(
+                x[j][:1] == "(" for x in self.sample if x != row.cells for j in self.numeric
+            )
+            if self._is_text(row) or is_ragged_text or is_labels:
                 end = len(seen)
             elif len(cells) >= min(2, len(self.numeric)) and numbers == cells:
                 break
@@ -165,7 +169,8 @@ class Layout:
                 self._check_commas(row)
 
         def merit(row: Row) -> tuple[int, int]:
-            return -len(set(row.cells) - {""}), sum(bool(_UNITS.fullmatch(x)) for x in row.cells)
+            words = {cell for cell in row.cells if cell and not is_number(cell)}
+            return -len(words), sum(bool(_UNITS.fullmatch(cell)) for cell in row.cells)
 
         return sorted(found, key=merit)
 
@@ -187,10 +192,10 @@ class Layout:
         is_total = any(block.cells([j]).to_pylist().count(row.cells[j]) == 1 for j in totals)
         return is_total or self._is_text(row)
 
-    def _body(self, skipped: list[int]) -> Iterator[Block]:
+    def _body(self, skipped: list[int], needed: Any = None) -> Iterator[Block]:
         """The rows of data. The lines of titles, comments and the footer go to `skipped`."""
         held: list[Block] = []
-        for block in self.source.blocks():
+        for block in self.source.blocks(needed):
             marked = block.keep(np.asarray(pc.starts_with(block.cells([0]), "#"))).rows()
             comments = [row.line for row in marked if self._is_comment(row)]
             is_skipped = (block.lines < self._start) | np.isin(block.lines, comments)
@@ -204,10 +209,10 @@ class Layout:
             held.append(block.keep(block.lines > last))
         skipped += [line for block in held for line in block.lines.tolist()]
 
-    def data(self) -> Iterator[Block]:
+    def data(self, needed: list[int]) -> Iterator[Block]:
         """The rows of data, none of which has more cells than the table is wide."""
         separator, skipped, short = self.source.separator, list[int](), list[int]()
-        for block in self._body(skipped):
+        for block in self._body(skipped, needed):
             is_short = block.widths < self.width
             is_ragged = (block.filled_widths > self.width) | (is_short & (separator == " "))
             for line, cells in block.keep(is_ragged).rows():

@@ -10,16 +10,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
 import pyarrow as pa
 
 from jaxcop.core.documents import FilePath
 from jaxcop.core.limits import check_file_size
-from jaxcop.io.rows import Block, Source, as_block
+from jaxcop.io.parquet import read_parquet
+from jaxcop.io.rows import Source
 from jaxcop.io.text import read_text
 from jaxcop.io.workbook import read_workbook
-
-_CELLS_AT_ONCE = 2**17
 
 
 def _starts_with(file: IO[bytes], mark: bytes) -> bool:
@@ -39,29 +37,6 @@ def _copied(stream: Any) -> Iterator[IO[bytes]]:
         yield copy
 
 
-def _read_parquet(file: IO[bytes]) -> Source:
-    """As the CSV of the same table, so that the same rules apply. Lists and bytes are empty."""
-    from pyarrow import parquet
-
-    reader = parquet.ParquetFile(file)
-    names = reader.schema_arrow.names
-    check_file_size(reader.metadata.num_rows * len(names))
-
-    def as_text(x: pa.Array) -> pa.Array:
-        is_opaque = pa.types.is_nested(x.type) or "binary" in str(x.type)
-        return pa.nulls(len(x), pa.string()) if is_opaque else x.cast(pa.string())
-
-    def blocks() -> Iterator[Block]:
-        lines = np.array([1])
-        yield as_block([(lines, pa.table([[name] for name in names], names))])
-        for batch in reader.iter_batches(_CELLS_AT_ONCE // len(names) + 1):
-            lines = lines[-1] + 1 + np.arange(len(batch))
-            yield as_block([(lines, pa.table(list(map(as_text, batch.columns)), names))])
-
-    indices = [j for j, name in enumerate(names) if name.startswith("__index_level_")]
-    return Source(blocks, passed_over=indices, header=1)
-
-
 @contextlib.contextmanager
 def open_rows(
     path: FilePath, separator: Any, encoding: Any, sheet: Any, notes: list[str]
@@ -78,7 +53,7 @@ def open_rows(
             if _starts_with(file, b"PK\x03\x04"):
                 yield read_workbook(file, sheet, notes)
             elif _starts_with(file, b"PAR1"):
-                yield _read_parquet(file)
+                yield read_parquet(file)
             else:
                 yield read_text(file, separator, encoding, notes)
         except (gzip.BadGzipFile, EOFError, zlib.error, pa.ArrowException) as error:

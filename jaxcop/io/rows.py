@@ -32,8 +32,11 @@ class Block(NamedTuple):
         return self.texts.take(np.where(j < self.widths, self.starts + j * self.steps, 0).ravel())
 
     def rows(self) -> Iterator[Row]:
-        for line, width, start, step in zip(self.lines, self.widths, *self[-2:], strict=True):
-            yield Row(int(line), self.texts.take(start + step * np.arange(width)).to_pylist())
+        count = 2000 // self.widths.max(initial=1) + 1  # Most callers stop after a few rows.
+        for part in (self.keep(slice(i, i + count)) for i in range(0, len(self.lines), count)):
+            cells = np.asarray(part.cells(range(part.widths.max()))).reshape(-1, len(part.lines))
+            for line, width, own in zip(part.lines.tolist(), part.widths, cells.T, strict=True):
+                yield Row(line, own[:width].tolist())
 
 
 def as_block(parts: Iterable[tuple[np.ndarray, pa.Table]]) -> Block:
@@ -54,7 +57,7 @@ def as_block(parts: Iterable[tuple[np.ndarray, pa.Table]]) -> Block:
 class Source(NamedTuple):
     """A file's rows. Each call of `blocks` starts again, and ends the use of the call before."""
 
-    blocks: Callable[[], Iterable[Block]]
+    blocks: Callable[..., Iterable[Block]]  # It may be told the only columns that are needed.
     separator: str = ""
     column_numbers: Sequence[int] = ()  # from 1, where a sheet's empty columns were left out
     passed_over: Sequence[int] = ()  # columns that are data only if the user names them

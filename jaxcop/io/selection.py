@@ -98,13 +98,18 @@ def select(
         reason = reason and f", as {reason}{emptiest}"
         raise ValueError(f"it has {count} complete row(s){reason}; at least 2 are needed")
     used = is_wanted & ~incomplete if are_prices else used
-    lines = lines[used]
-    for column in columns:
-        column.keep(used, lines)
+    if not used.all():
+        lines = lines[used]
+        for column in columns:
+            column.keep(used, lines)
     weights = columns[-1].amounts("weight") if weight else None
     if weights is not None:
         advice = "correct it, or name it with --missing"
         columns.pop().refuse(weights < 0, f"but a weight cannot be negative; {advice}")
+    doubtful = (x for x in columns if x.kind == NUMBER and len(x.readings()) > 1)
+    notes += [
+        f"the marks in {x.name!r} may separate thousands or not; see --decimal" for x in doubtful
+    ]
     notes += [f"read the dates or times in {x.name!r} as days" for x in columns if x.kind == DATE]
     values = [_prices(column) if are_prices else column.values() for column in columns]
     if are_prices:
@@ -118,5 +123,7 @@ def select(
         notes.append(f"{fault}, so it has no copula and was left out")
     fields |= {"names": [columns[k].name for k in varying], "values": [values[k] for k in varying]}
     fields |= {"weights": weights, "weight_name": next(map(layout.name, weight), None)}
-    fields |= {"examples": [columns[k].example() for k in varying]}
+    fields |= {
+        "examples": ["0" if columns[k].kind == NUMBER else columns[k].cell(0) for k in varying]
+    }
     return fields | {"excluded": int((~is_wanted).sum()), "notes": layout.remarks + notes}

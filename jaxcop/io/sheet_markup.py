@@ -12,7 +12,8 @@ _SET = ("1", "true")
 _BASE_26 = str.maketrans("ABCDEFGHIJKLMNOPQRSTUVWXYZ", "0123456789abcdefghijklmnop", "0123456789")
 # Programs that cannot calculate save a 0 for each formula, and ask to be recalculated.
 _STALE = re.compile(rb'fullCalcOnLoad="(1|true)|calc(OnSave|Completed)="(0|false)')
-_AMOUNT = re.compile(r"[$ ]*[#0]")  # a format such as 0.00 USD, whose letters look like a date's
+# A format such as 0.00 USD, whose letters look like a date's.
+_AMOUNT = re.compile(r'(?i)[$ ]*[#0][^"[]*[dhmsy]')
 
 
 class Markup(NamedTuple):

@@ -24,7 +24,7 @@ class Table:
         weights: the rows' weights, in float64 and all positive, or None if none were asked for.
         weight_name: the name of their column.
         zero_weight_lines: the lines that were left out for a weight of 0.
-        examples: a cell of each column as it is written, which shows a date or a truth value.
+        examples: for each column of dates or truth values its first cell, and otherwise "0".
 
     Example:
         >>> np.asarray(jc.read_table(jc.data.ENGEL_FILE)).shape

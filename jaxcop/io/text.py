@@ -25,7 +25,7 @@ _DECORATION = re.compile(rb'(?m)^(```.*|(?=.*(---|===))[-=+|: ]*|"?sep=."?)$')
 _SPACE_IN_VALUE = re.compile(
     rf"(?i)(?<=[a-z]) (?=[a-z])| ?{MONTH} (\d\d?, )?| +(?=[,;%\u20ac\u00a3])|(?<=[,;$]) +"
 )
-_INNER_TOKEN = re.compile(r"(?<=[\t;| ])[^\t;| ]*\d(?![^\t;| ])|^[^\t;| ]*\d(?=[\t;| ])")
+_INNER_TOKEN = re.compile(r"(?<=[\t;| ])[^\t;| ]+|^[^\t;| ]+(?=[\t;| ])")
 
 
 def _encoding(file: IO[bytes], notes: list[str]) -> str:
@@ -40,7 +40,7 @@ def _encoding(file: IO[bytes], notes: list[str]) -> str:
 def _separator(start: str) -> str:
     """From a spread of lines. The spaces and commas inside their values are taken out."""
     lines = [line for line in start.split("\n") if line.strip() and line[:2] != "# "]
-    lines = [_SPACE_IN_VALUE.sub("", x.strip()[:2000]) for x in lines[:: len(lines) // 60 + 1]]
+    lines = [_SPACE_IN_VALUE.sub("", x.strip(" ")[:2000]) for x in lines[:: len(lines) // 60 + 1]]
     lines = [_INNER_TOKEN.sub(lambda m: "0" if is_number(m[0]) else m[0], x) for x in lines]
     dialect = clevercsv.Detector().detect("\n".join(lines), "\t;|, ")
     return (dialect and dialect.delimiter) or ","
@@ -51,10 +51,10 @@ def _tidied(text: str, separator: str) -> bytes:
     data = (text.replace("\ufeff", "").rstrip("\0\x1a") + "\n").encode()
     if b"\0" in data or text[:1] == "\0":
         raise ValueError("it is not text, an .xlsx workbook or Parquet; save it as CSV")
-    if any(mark in data for mark in (b"```", b"---", b"===", b"sep=")):
+    if any(mark in data for mark in (b"`", b"=", b"---")):
         data = _DECORATION.sub(b"", data)
     if separator != " ":
-        return re.sub(re.escape(separator.encode()) + b' +"', separator.encode() + b'"', data)
+        return re.sub(rf'([{separator}]) +"'.encode(), rb'\1"', data) if b'"' in data else data
     data = data.replace(b"\t", b" ")
     while b"  " in data:
         data = data.replace(b"  ", b" ")
@@ -114,7 +114,8 @@ def _blocks(text: IO[str], separator: str, encoding: str | None) -> Iterator[Blo
             line += piece.count("\n", 0, place)
             raise ValueError(f"line {line} is not valid {encoding}; check --encoding")
         data, count, rest = _tidied(piece, separator), piece.count("\n"), ""
-        parts = _split(data, separator, width or data.count(separator.encode()) // (count + 1) + 1)
+        width = width or round(data.count(separator.encode()) / (count or 1)) + 1
+        parts = _split(data, separator, width)
         starts, end = _first_lines(data, parts, separator, line), line + count
         if len(more) >= _PIECE_SIZE and len(starts):  # The last row may go on, in quotes.
             rest = "\n".join(piece.rsplit("\n", end - starts[-1] + 1)[starts[-1] - end - 1 :])
@@ -135,4 +136,4 @@ def read_text(file: IO[bytes], separator: Any, encoding: str | None, notes: list
     separator = SEPARATORS.get(separator, separator) or _separator(
         _tidied(text.read(_PIECE_SIZE), ",").decode()
     )
-    return Source(lambda: _blocks(text, separator, encoding), separator)
+    return Source(lambda *_: _blocks(text, separator, encoding), separator)

@@ -90,4 +90,4 @@ def read_workbook(file: IO[bytes], name: str | None, notes: list[str]) -> Source
     passed_over = [i for i, j in enumerate(columns) if counts[j] == 1 or j in sheet.hidden_columns]
     texts = ([_text(x) for x in sheet.cells[sheet.lines - 1, j]] for j in columns)
     block = as_block([(sheet.lines, pa.table(list(texts), list(map(str, columns))))])
-    return Source(lambda: [block], "", [j + 1 for j in columns], passed_over)
+    return Source(lambda *_: [block], "", [j + 1 for j in columns], passed_over)

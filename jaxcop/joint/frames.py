@@ -75,6 +75,11 @@ class ColumnType:
             return self._zoned(array.cast(pa.timestamp(self._type.unit)))
         return array.cast(self._type)
 
+    def series(self, numbers: np.ndarray) -> Any:
+        if self._levels is None:
+            return self.restored(numbers).to_pandas()
+        return self._levels.to_pandas().iloc[numbers.astype(int)].reset_index(drop=True)
+
 
 class FrameType:
     """A frame's class, names and `columns`' types."""
@@ -84,11 +89,13 @@ class FrameType:
 
     def restored(self, rows: np.ndarray) -> Any:
         blank, kind = self._blank, type(self._blank)
-        arrays = [own.restored(x) for own, x in zip(self.columns, rows.T, strict=True)]
+        columns = list(zip(self.columns, rows.T, strict=True))
         if is_pandas(blank):  # The names come afterwards, as they may repeat.
-            typed = zip(arrays, blank.dtypes, strict=True)
-            frame = kind({j: x.to_pandas().astype(dtype) for j, (x, dtype) in enumerate(typed)})
-            return frame.set_axis(blank.columns, axis=1)
+            typed = {
+                j: own.series(x).astype(blank.dtypes.iloc[j]) for j, (own, x) in enumerate(columns)
+            }
+            return kind(typed).set_axis(blank.columns, axis=1)
+        arrays = [own.restored(x) for own, x in columns]
         if isinstance(blank, pa.Table | pa.RecordBatch):
             return kind.from_arrays(arrays, schema=blank.schema)
         return kind(pa.table(arrays, blank.columns)).cast(blank.schema)

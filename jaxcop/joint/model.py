@@ -83,7 +83,7 @@ class Joint:
     def _text(self, index: int, number: float, digits: int = 15) -> str:
         value: Any = number
         if self._frame is not None:
-            value = self._frame.columns[index].restored(np.array([number])).to_pandas().iloc[0]
+            value = self._frame.columns[index].series(np.array([number])).iloc[0]
         return (
             f"{value:.{digits}g}"
             if isinstance(value, float | np.floating)

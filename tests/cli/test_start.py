@@ -78,3 +78,12 @@ def test_a_wait_is_explained_once_and_a_short_one_not_at_all(monkeypatch):
                 time.sleep(0.001)
             time.sleep(0.02)
             assert said == ["a long step ..."]
+
+
+def test_a_simulation_imports_none_of_the_libraries_that_read_files():
+    script = (
+        "import sys, jaxcop.cli.main, jaxcop.cli.inputs, jaxcop.cli.session, jaxcop as jc;"
+        "jc.pseudo_obs([[1, 2], [3, 1]]);"
+        "print({'pyarrow', 'pandas', 'chardet', 'clevercsv', 'python_calamine'} & {*sys.modules})"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

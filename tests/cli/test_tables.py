@@ -192,3 +192,26 @@ def test_the_input_is_never_overwritten(run, monkeypatch, how):
 def test_bad_input_gets_one_line_that_names_the_cause(run, arguments, message):
     printed = run(arguments[0], "in.csv", *arguments[1:], status=1)
     assert message in printed.err.splitlines()[-1] and not printed.out
+
+
+@pytest.mark.parametrize(
+    ("spelling", "written", "words"),
+    [
+        ("%d/%m/%Y", "%Y-%m-%d", ("False", "True")),
+        ("%Y-%m-%dT%H:%M+05:30", "%Y-%m-%d %H:%M:00+05:30", ("false", "true")),
+        ("%H:%M:%S", "%H:%M:%S", ("FALSE", "TRUE")),
+    ],
+)
+def test_dates_and_truth_values_are_simulated_as_such(run, table, spelling, written, words):
+    moments = pd.date_range("2024-01-10", periods=20, freq="25h")[np.arange(60) * 7 % 20]
+    flags = np.take(words, (table[:, 0] > 1).astype(int))
+    path = write(
+        np.c_[moments.strftime(spelling), flags, table[:, 1]], ["at", "open", "x"], "dated.csv"
+    )
+    arguments = "simulate", path, "--columns", "at", "open", "--copula", "gaussian"
+    rows = pd.read_csv(io.StringIO(run(*arguments).out), dtype=str)
+    assert set(rows["at"]) <= set(moments.strftime(written)) and set(rows["open"]) == set(words)
+    first = moments[0].strftime(written)
+    summary = json.loads(run(*arguments, "--given", f"at={first}", "--json").out)
+    assert {tuple(row) for row in summary["rows"]} <= {(first, False), (first, True)}
+    assert run(*arguments, "--given", "open=TRUE").out.count(words[1]) == 60

@@ -4,6 +4,7 @@ import sys
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxcop as jc
@@ -14,7 +15,9 @@ LINES = [f"{i * 7 % 1000}.5,{i * 13 % 999}" for i in range(N)]
 
 
 @pytest.fixture
-def path(tmp_path):
+def path(tmp_path, monkeypatch):
+    """Small blocks make these files large."""
+    monkeypatch.setattr("jaxcop.io.text._PIECE_SIZE", 4000)
     return tmp_path / "data.csv"
 
 
@@ -26,13 +29,38 @@ def write(path, changes, header="x,y"):
 
 
 def test_memory_does_not_grow_with_unused_columns(path):
-    path.write_text("".join(f"{line},{'w' * 2000}\n" for line in LINES * 2))
+    path.write_text("".join(f"{line},{'w' * 2000}\n" for line in LINES))
+    jc.read_table(path)
     tracemalloc.start()
     table = jc.read_table(path)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert len(table.values[0]) == 2 * N
-    assert peak < path.stat().st_size / 2
+    assert len(table.values[0]) == N
+    assert peak < path.stat().st_size / 4
+
+
+def test_a_cell_of_many_lines_may_straddle_two_blocks(path):
+    path.write_text("x,y,note\n" + "".join(f'{line},"a\n\nb, c\nd"\n' for line in LINES) + ",1,")
+    table = jc.read_table(path)
+    assert table.dropped_lines == [4 * N + 2]
+    assert table.values[1].tolist() == [float(line.split(",")[1]) for line in LINES]
+
+
+def test_thousands_of_columns(path):
+    values = np.random.default_rng(0).normal(size=(20, 7000))
+    pd.DataFrame(values).add_prefix("x").to_csv(path, index=False)
+    np.testing.assert_array_equal(jc.read_table(path, columns=["x6999", "x0"]), values[:, [-1, 0]])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [("1," * 10**5 + "1\n", "cells in a row"), ("1,2\n" * 9 + "1," * 10**6, "at most 100,000")],
+    ids=["first", "later"],
+)
+def test_a_row_past_the_limit_is_refused(path, content, message):
+    path.write_text(content)
+    with pytest.raises(ValueError, match=message):
+        jc.read_table(path)
 
 
 def test_lines_are_counted_across_batches(path):

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxcop as jc
@@ -61,6 +62,48 @@ def test_where_picks_one_asset_of_a_stacked_file(read):
     assert_returns(table, [0, 1, 2, 3], [1, 2, 3, 4])
 
 
+def dated(days):
+    return [f'"{day}",{a},{b}' for day, (a, b) in zip(days, PRICES, strict=True)]
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize(
+    "spelling",
+    ["%m/%d/%Y", "%d/%m/%Y", "%d.%m.%Y", "%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M+01:00", "%d-%b-%y"]
+    + ["%B %d, %Y", "%m/%d/%y", "%d/%m/%y", "%y-%m-%d", "%Y%m%d", "%m/%d/%Y %I:%M %p"],
+)
+def test_any_spelling_of_the_dates_gives_their_direction(read, spelling, step):
+    days = pd.date_range("2024-01-29", periods=5).strftime(spelling)
+    assert_returns(read(dated(days)[::step], "Date,a,b"), [0, 1, 2, 3], [1, 2, 3, 4])
+
+
+@pytest.mark.parametrize(
+    ("name", "days"),
+    [
+        ("month", [f"01/{month:02}/2024" for month in range(1, 6)]),
+        ("month", [f"2024-{month:02}" for month in range(1, 6)]),
+        ("at", [f"{hour}:30" for hour in range(8, 13)]),
+        ("Year", range(2001, 2006)),
+    ],
+)
+def test_other_times_give_their_direction(read, name, days):
+    table = read(dated(days)[::-1], f"{name},a,b", columns=["a", "b"])
+    assert_returns(table, [0, 1, 2, 3], [1, 2, 3, 4])
+
+
+@pytest.mark.parametrize(
+    ("days", "message"),
+    [
+        ([f"0{i}/0{6 - i}/2024" for i in range(1, 6)], "line 2 has '01/05/2024'.* order of day"),
+        ([f"2024-01-0{i}" for i in (3, 1, 5, 2, 4)], "in no order; .* sort the rows"),
+        ([f"{i}. Mai 2024" for i in range(1, 6)], "line 2 has '1. Mai 2024'.* unreadable"),
+    ],
+)
+def test_dates_that_leave_the_direction_open_are_refused(read, days, message):
+    with pytest.raises(ValueError, match=message):
+        read(dated(days), "Date,a,b")
+
+
 def test_equal_returns_are_tied(read):
     table = read(["1.0,5", "1.1,5", "1.21,7", "1.331,7", "1.2,6"], "a,b")
     assert table.ranks().T.tolist() == [[1, 1, 1, 0], [1, 2, 1, 0]]
@@ -87,4 +130,4 @@ def test_a_mark_that_leaves_the_order_alone_may_still_change_the_returns(read):
         read(rows, "a;b")
     assert read(rows, "a;b", decimal=".").values[0][0] == pytest.approx(np.log(2.5))
     with pytest.raises(ValueError, match="needs positive prices"):
-        read(["0;5", *rows], "a;b")
+        read(["0;5", *rows], "a;b", decimal=".")

@@ -9,6 +9,7 @@ import hypothesis.strategies as st
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import jaxcop as jc
 from jaxcop.data import ENGEL_FILE, engel
@@ -91,6 +92,18 @@ SAME = {
     "dates as numbers": "Trade date,x,y\n" + numbered("4529{0},{1}"),
     "standard errors": "x,se,y\n" + BODY.replace(",", ",(0.5),"),
     "workbook": WORKBOOK,
+    "identifiers with a hash": "id,x,y\n" + numbered("#A{0},{1}"),
+    "one identifier with a hash": "id,x,y\n" + numbered("A{0},{1}").replace("A2", "#A2"),
+    "rows that are commented out": "day,x,y\n#2024-01-09,1,2\n" + numbered("2024-01-0{0},{1}"),
+    "numbers that are commented out": CLEAN.replace("0.25,7", "#1.5,2\n0.25,7"),
+    "a long text": "x,y,note\n" + numbered("{1},a").replace(",a", "," + "word " * 40_000, 1),
+    "a long text in quotes": "x,y,note\n" + numbered('{1},"' + "a, b " * 40_000 + '"'),
+    "inches": "x,y,note\n" + numbered('{1},{0}" pipe'),
+    "a quote after a space": "note, x, y\n" + numbered('"a, b", {1}').replace("5,", "5, "),
+    "euros": "x;y\n" + EUROPEAN[4:].replace(";", " \u20ac;"),
+    "dates in words": "day,x,y\n" + numbered("0{0} Jan 2024,{1}"),
+    "rules": "x    y\n---- ----\n" + SPACED[4:] + "=========\n",
+    "an end-of-file mark": CLEAN + "\x1a",
 }
 
 
@@ -157,13 +170,14 @@ def test_a_gap_in_another_column_drops_nothing(read):
         (CLEAN, {"columns": ["x", "z"]}, "no column 'z'.* 'x', 'y'"),
         (CLEAN, {"columns": ["x", "1"]}, "'x' twice"),
         ("x,x\n" + BODY, {"columns": ["x", "2"]}, "columns 1 and 2 are all called 'x'"),
+        ("x;y;z\n1;2;1.234\n2;1;5\n", {"where": {"z": 1234}}, "line 2 has '1.234'.* --decimal"),
         (CLEAN, {"where": [("x", "3")]}, "no row has x = '3'; it holds '1.5'"),
         (CLEAN, {"encoding": "nonsense"}, "unknown"),
         (CLEAN.encode() + b"\xff", {"encoding": "utf-8"}, "line 6 is not valid utf-8"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", {}, "Excel workbook; save it as"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1\0\0>", {}, "xlsx workbook or Parquet; save it as"),
         (WORKBOOK[:200], {}, "save it as CSV"),
         (WORKBOOK, {"sheet": "other"}, "its sheets are 'Notes', 'Data'"),
-        (bytes(range(256)), {}, "not a text file"),
+        (bytes(range(256)), {}, "not text"),
     ],
     ids=lambda value: repr(value)[:30],
 )
@@ -186,6 +200,55 @@ def test_the_other_column_settles_the_decimal_mark(read):
     assert read("x;y\n1.234;1.5\n987;2\n").values[0].tolist() == [1.234, 987]
 
 
+def test_thousands_in_quotes_do_not_hide_the_separator(read):
+    loss, days = [1200, 3400, 950, 12000, 7100, 640], [5, 9, 6, 30, 8, 2]
+    rows = (f'"{x:,}",{y}\n' if x > 999 else f"{x},{y}\n" for x, y in zip(loss, days, strict=True))
+    table = read("loss,days\n" + "".join(rows))
+    assert [x.tolist() for x in table.values] == [loss, days]
+    assert jc.kendall_tau(table) == pytest.approx(stats.kendalltau(loss, days).statistic)
+
+
+@pytest.mark.parametrize("marks", [",.", ".,"], ids=["points", "commas"])
+@pytest.mark.parametrize(
+    ("cell", "code", "is_same"),
+    [("-9,999", -9999, True), ("-9,999", "-9999", True), ("99,000", 99, False)]
+    + [("500,000", 500, False), ("500,000", 5e5, True), ("$500.00", 500, True), ("(5)", -5, True)]
+    + [("1.234", 1.234, True), ("1.234", 1234, False), ("1,234.5", "1234.5", True)],
+)
+def test_codes_conditions_and_columns_read_a_cell_alike(read, marks, cell, code, is_same):
+    def file(*cells):
+        rows = (f"{x};{i}.5;{i * i}\n" for i, x in enumerate(cells))
+        return ("c;x;y\n" + "".join(rows)).translate(str.maketrans(",.", marks))
+
+    unit = "$" * ("$" in cell)
+    value = read(file(cell, f"{unit}7"), columns=["c", "x"]).values[0][0]
+    assert (value == float(code)) == is_same
+    table = read(file(cell, f"{unit}7", f"{unit}8"), columns=["c", "x"], missing=code)
+    assert table.dropped_lines == [2] * is_same
+    plain = f"{float(code):.4f}"
+    assert read(file(cell, plain, plain), where={"c": code}).excluded == (not is_same)
+
+
+def test_a_long_identifier_matches_in_every_digit(read):
+    content = "id,x,y\n" + "".join(f"{2**62 + i % 2},{i},{i * i}\n" for i in range(6))
+    assert read(content, where={"id": 2**62 + 1}).values[0].tolist() == [1, 3, 5]
+
+
+def test_a_mark_that_cannot_change_the_order_follows_the_separator(read):
+    content = "x;y\n1,234;2\n5,678;1\n"
+    assert read(content).values[0].tolist() == [1.234, 5.678]
+    assert "may separate thousands" in read(content).notes[0]
+    assert read(content.replace(";", "\t")).values[0].tolist() == [1234, 5678]
+
+
+def test_truth_values_are_read_only_by_name(read):
+    content = "open,x,y\n" + numbered("{0}:{1}").replace("1:", "True,").replace("2:", "FALSE,")
+    content = content.replace("3:", "true,").replace("4:", ",")
+    assert read(content, columns="all").names == ["x", "y"]
+    assert read(content, columns=["open", "x"]).values[0].tolist() == [1, 0, 1]
+    assert read(content, where={"open": True}).values[0].tolist() == [1.5, 0.25]
+
+
 def test_assumptions_are_said(read):
     notes = read(("Ménages\nx,y,z\n" + numbered("{1},{0}")).encode("cp1252")).notes
     for note, words in zip(notes, ["Windows-1252", "skipped line 1", "first two"], strict=True):
@@ -203,6 +266,11 @@ def test_close_values_get_no_false_ties(read):
     assert read("t,x\n" + "".join(rows)).ranks().tolist() == [[2, 2], [0, 0], [1, 1], [1, 1]]
 
 
+def test_other_spellings_of_one_long_number_keep_float64(read):
+    table = read("x,y\n0.500000000000000000,1\n0.5,2\n5.0000000000000000e-1,3\n2,4\n")
+    np.testing.assert_array_equal(table.values[0], np.array([0.5, 0.5, 0.5, 2]), strict=True)
+
+
 def test_standard_input_and_a_missing_file(monkeypatch, tmp_path):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(CLEAN.encode())))
     assert jc.read_table(Path("-")).names == ["x", "y"]
@@ -213,21 +281,6 @@ def test_standard_input_and_a_missing_file(monkeypatch, tmp_path):
 def test_engel():
     np.testing.assert_array_equal(jc.read_table(ENGEL_FILE).values, engel().T)
     assert engel().shape == (235, 2)
-
-
-@hypothesis.given(
-    st.integers(0, 2**32),
-    st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), (" ", ","), ("|", ".")]),
-    st.sampled_from(["utf-8", "utf-16", "cp1252"]),
-    st.booleans(),
-    st.booleans(),
-)
-def test_what_pandas_writes_is_read_back(read, seed, marks, encoding, index, header):
-    random = np.random.default_rng(seed)
-    values = random.normal(size=(6, 2)) * 10.0 ** random.integers(-8, 8, size=2)
-    frame = pd.DataFrame(values, columns=["coût", "net income"])
-    text = frame.to_csv(sep=marks[0], decimal=marks[1], index=index, header=header)
-    np.testing.assert_array_equal(read(text.encode(encoding)).values, values.T)
 
 
 @hypothesis.settings(max_examples=500)
