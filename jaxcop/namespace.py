@@ -54,7 +54,8 @@ from jaxcop.inference.structure.change_point import ChangePointResult, change_po
 from jaxcop.inference.structure.extreme_value import extreme_value_test
 from jaxcop.inference.structure.request import StructureResult
 from jaxcop.inference.structure.symmetry import exchangeability_test, radial_symmetry_test
-from jaxcop.io.table import Table, read_table
+from jaxcop.io.reading import read_table
+from jaxcop.io.table import Table
 from jaxcop.joint.model import Joint, fit_joint
 from jaxcop.montecarlo.results import Study, load_study
 from jaxcop.montecarlo.runner import simulate

@@ -16,7 +16,8 @@ from jaxcop.core import limits
 from jaxcop.core.labels import places_of
 from jaxcop.core.toml import read_toml
 from jaxcop.data import ENGEL_FILE
-from jaxcop.io.table import Table, read_table
+from jaxcop.io.reading import read_table
+from jaxcop.io.table import Table
 
 _RESAMPLES = {"replicates", "bootstrap_replicates"}
 

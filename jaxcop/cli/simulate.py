@@ -16,7 +16,7 @@ from jaxcop.cli import report
 from jaxcop.cli.inputs import Columns
 from jaxcop.cli.messages import tell
 from jaxcop.cli.source import as_source
-from jaxcop.cli.writing import as_cells, csv_text, typed
+from jaxcop.cli.writing import as_cells, csv_text, typed, typed_value
 from jaxcop.core.activity import doing
 from jaxcop.core.labels import printable
 from jaxcop.io.table import Table
@@ -55,11 +55,6 @@ def _encoded(table: Table, rows: Iterator[np.ndarray]) -> Iterator[bytes]:
     return (piece.encode() for piece in csv_text(table.names, table.examples, rows))
 
 
-def _as_given(value: float | str, example: str) -> Any:
-    """A number is on the table's scale, where dates are days."""
-    return value if isinstance(value, str) else typed(np.array([value]), example)[0].as_py()
-
-
 def run(options: argparse.Namespace, columns: Columns, given: dict[int, Any]) -> None:
     key, source, table = key_from_seed(options.seed), as_source(options, columns), columns.table
     for name, column in zip(table.names, table.values, strict=True):
@@ -69,7 +64,7 @@ def run(options: argparse.Namespace, columns: Columns, given: dict[int, Any]) ->
         frame = pa.table(list(map(typed, table.values, table.examples)), table.names)
         model = fit_joint(frame, options.copula, weights=table.weights, truncate=options.truncate)
     count = options.rows or source.n
-    fixed = {table.names[j]: _as_given(value, table.examples[j]) for j, value in given.items()}
+    fixed = {table.names[j]: typed_value(value, table.examples[j]) for j, value in given.items()}
     parts = _parts(model, key, count, fixed, len(table.names))
     rows = itertools.chain([next(parts)], parts)  # A given value is refused before any output.
 

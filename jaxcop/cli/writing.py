@@ -32,6 +32,18 @@ def typed(values: np.ndarray, example: str) -> pa.Array:
     return moments if ":" in example or (values % 1).any() else moments.cast(pa.date32())
 
 
+def typed_value(value: float | str, example: str) -> Any:
+    """A value that the user gave, likewise. A date stays text if its zone or order is in doubt."""
+    if isinstance(value, str):
+        from jaxcop.io.dates import date_readings  # pandas is slow to import
+
+        days = np.ravel(date_readings([value]))
+        if np.ptp(days) != 0 or _ZONE.search(example):
+            return value
+        value = days[0]
+    return typed(np.array([value]), example)[0].as_py()
+
+
 def as_cells(frame: pa.Table) -> np.ndarray:
     """(n, d) values that JSON has: floats, truth values, and dates as text."""
     cells = np.empty(frame.shape, object)

@@ -119,20 +119,34 @@ class Column:
         """Which cells are one of `codes`: as text in any case, as a number or as a date."""
         texts = [str(code).strip() for code in codes]
         values, traits = _parse(pa.array(texts, pa.string()))
-        # A code has a decimal point if it can. A long identifier must match in every digit.
+        # A code is read as the cells that are spelt like it, or else with a decimal point.
+        is_spelt = self.traits & (CODED | MAY_GROUP) == CODED | MAY_GROUP
+        values[(traits & MAY_GROUP > 0) & is_spelt.any()] = np.nan
         values = _times_1000(values, traits & (MAY_GROUP | POINT) == MAY_GROUP)
-        values[[len(text) > 15 and text.isdigit() for text in texts]] = np.nan
+        values[[len(text) > 15 and text.isdigit() for text in texts]] = np.nan  # an identifier
         if self.kind == DATE and (traits & DATE).any():
             from jaxcop.io.dates import date_readings
 
             days = np.array(date_readings(texts))
             values = np.where(traits & DATE, np.where(np.ptp(days, 0), np.nan, days[0]), values)
-        found = [np.isin(x, values) | (self.traits & CODED > 0) for x in self.readings()]
+        is_coded = self.traits & CODED > 0
+        found = [np.isin(x, np.r_[values, x[is_spelt]]) | is_coded for x in self.readings()]
         self.refuse_doubt(found)
         return found[0]
 
     def gaps(self, codes: Sequence[Any]) -> np.ndarray:
         return (self.traits & GAP > 0) | (self.equals(codes) if codes else False)
+
+    def notes(self) -> Iterator[str]:
+        accounting = self.traits[self.traits & cells.ACCOUNTING > 0]
+        if (accounting & NUMBER).any():
+            yield f"read brackets in {self.name!r} as minus signs"
+            if (accounting & GAP).any():
+                yield f"took '-' in {self.name!r} for a missing value; if it means zero, write 0"
+        if self.kind == DATE:
+            yield f"read the dates or times in {self.name!r} as days"
+        elif len(self.readings()) > 1:
+            yield f"the marks in {self.name!r} may separate thousands or not; see --decimal"
 
     def _check(self, kind: int) -> None:
         self.refuse_formulas()
@@ -157,14 +171,16 @@ class Column:
         if others:  # A copula needs only their order, but a date is written back as it is.
             ranks = (np.unique(x, return_inverse=True)[1] for x in readings)
             self.refuse_doubt(readings if self.kind == DATE else list(ranks))
+        return self._unmerged(values)
+
+    def _unmerged(self, values: np.ndarray) -> np.ndarray:
+        """Equal floats are one number if they are spelt alike, which is quick to check."""
         is_long, is_finite = self.traits & LONG > 0, np.isfinite(values).all()
         if not is_long.any() or ((count := _distinct(values)) == len(values) and is_finite):
             return values
         spellings = (hash(x) for texts in self._texts(is_long) for x in np.asarray(texts))
-        if (
-            is_finite
-            and _distinct(np.fromiter(spellings, int)) + _distinct(values[~is_long]) == count
-        ):
+        spelt = _distinct(np.fromiter(spellings, int)) + _distinct(values[~is_long])
+        if is_finite and spelt == count:
             return values
         exact = np.array([Decimal(repr(value)) for value in values.tolist()])
         written = (x for texts in self._texts(is_long) for x in np.asarray(texts))

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from jaxcop.core.labels import list_lines
 from jaxcop.io.cells import DATE, is_gap, is_number, traits_of
 from jaxcop.io.headings import unguarded
-from jaxcop.io.rows import Block, Row, Source
+from jaxcop.io.rows import Block, Row, RowSource
 
 _SAMPLE_ROWS = 300
 _UNITS = re.compile(r"[(\[].*[)\]]|.*[/%$\u20ac\u00a3].*|units?|[kcm]?[gms]|usd|eur|gbp", re.I)
@@ -35,7 +35,7 @@ def _filled_width(cells: list[str]) -> int:
     return max((j + 1 for j, cell in enumerate(cells) if cell), default=0)
 
 
-def _sample(source: Source, after: int) -> list[Row]:
+def _sample(source: RowSource, after: int) -> list[Row]:
     """Rows with numbers from all over the first block, and from more while a column is empty."""
     rows: list[Row] = []
     filled: set[int] = set()
@@ -63,7 +63,7 @@ class Layout:
         remarks: what `data` skipped or assumed, once it has run out.
     """
 
-    def __init__(self, source: Source, header: int | None) -> None:
+    def __init__(self, source: RowSource, header: int | None) -> None:
         self.source, self.remarks = source, list[str]()
         sample = _sample(source, header or 0)
         self.width = collections.Counter(len(x.cells) for x in sample[::-1]).most_common(1)[0][0]

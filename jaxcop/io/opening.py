@@ -15,7 +15,7 @@ import pyarrow as pa
 from jaxcop.core.documents import FilePath
 from jaxcop.core.limits import check_file_size
 from jaxcop.io.parquet import read_parquet
-from jaxcop.io.rows import Source
+from jaxcop.io.rows import RowSource
 from jaxcop.io.text import read_text
 from jaxcop.io.workbook import read_workbook
 
@@ -40,7 +40,7 @@ def _copied(stream: Any) -> Iterator[IO[bytes]]:
 @contextlib.contextmanager
 def open_rows(
     path: FilePath, separator: Any, encoding: Any, sheet: Any, notes: list[str]
-) -> Iterator[Source]:
+) -> Iterator[RowSource]:
     """Of a file, a pipe or, for "-", standard input."""
     with contextlib.ExitStack() as stack:
         file = sys.stdin.buffer if str(path) == "-" else stack.enter_context(open(path, "rb"))

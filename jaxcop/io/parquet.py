@@ -8,7 +8,7 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from jaxcop.core.limits import check_file_size
-from jaxcop.io.rows import Block, Source, as_block
+from jaxcop.io.rows import Block, RowSource, as_block
 
 _CELLS_AT_ONCE = 2**18
 
@@ -19,7 +19,7 @@ def _text(array: pa.Array, is_needed: bool) -> pa.Array:
     return array.cast(pa.string()) if is_needed else pa.repeat("0", len(array))
 
 
-def read_parquet(file: IO[bytes]) -> Source:
+def read_parquet(file: IO[bytes]) -> RowSource:
     reader = parquet.ParquetFile(file, buffer_size=2**16, pre_buffer=False)
     names = reader.schema_arrow.names
     check_file_size(2 * reader.metadata.num_rows * len(names))  # the least that its CSV would take
@@ -33,4 +33,4 @@ def read_parquet(file: IO[bytes]) -> Source:
             yield as_block([(lines, pa.table(texts, names))])
 
     indices = [j for j, name in enumerate(names) if name.startswith("__index_level_")]
-    return Source(blocks, passed_over=indices, header=1)
+    return RowSource(blocks, passed_over=indices, header=1)

@@ -54,7 +54,7 @@ def as_block(parts: Iterable[tuple[np.ndarray, pa.Table]]) -> Block:
     return block.keep(order[block.filled_widths[order] > 0])
 
 
-class Source(NamedTuple):
+class RowSource(NamedTuple):
     """A file's rows. Each call of `blocks` starts again, and ends the use of the call before."""
 
     blocks: Callable[..., Iterable[Block]]  # It may be told the only columns that are needed.

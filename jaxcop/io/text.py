@@ -15,13 +15,13 @@ from pyarrow import csv
 
 from jaxcop.core.limits import MOST_CELLS_IN_ROW, MOST_CHARACTERS_IN_ROW, at_most
 from jaxcop.io.cells import MONTH, SEPARATORS, is_number
-from jaxcop.io.rows import Block, Source, as_block
+from jaxcop.io.rows import Block, RowSource, as_block
 
 _PIECE_SIZE = 2**20
 # A table has too few words to tell code pages apart, and they agree on digits and separators.
 _ENCODINGS = ["cp1252", "utf-8", "utf-8-sig"]
 _ENCODINGS += [f"utf-{bits}{order}" for bits in (16, 32) for order in ("", "-le", "-be")]
-_DECORATION = re.compile(rb'(?m)^(```.*|(?=.*(---|===))[-=+|: ]*|"?sep=."?)$')
+_DECORATION = re.compile(rb'(?m)^(```.*|(?=[-=+|: ]++$).*(---|===).*|"?sep=."?)$')
 _SPACE_IN_VALUE = re.compile(
     rf"(?i)(?<=[a-z]) (?=[a-z])| ?{MONTH} (\d\d?, )?| +(?=[,;%\u20ac\u00a3])|(?<=[,;$]) +"
 )
@@ -48,7 +48,7 @@ def _separator(start: str) -> str:
 
 def _tidied(text: str, separator: str) -> bytes:
     """Without rules and fences, and without the spaces that Arrow has no setting to skip."""
-    data = (text.replace("\ufeff", "").rstrip("\0\x1a") + "\n").encode()
+    data = (text.replace("\ufeff", "").rstrip("\0\x1a") + "\n").encode(errors="replace")
     if b"\0" in data or text[:1] == "\0":
         raise ValueError("it is not text, an .xlsx workbook or Parquet; save it as CSV")
     if any(mark in data for mark in (b"`", b"=", b"---")):
@@ -97,9 +97,8 @@ def _first_lines(data: bytes, parts: list[Any], separator: str, line: int) -> np
     starts = filled[spans.cumsum() - spans]
     for places, table in parts:
         is_long = spans[places] > 1
-        for start, row in zip(
-            starts[places[is_long]], table.filter(is_long).to_pylist(), strict=True
-        ):
+        rows = table.filter(is_long).to_pylist()
+        for start, row in zip(starts[places[is_long]], rows, strict=True):
             inner = (x.split(separator) for cell in row.values() for x in cell.split("\n")[1:-1])
             if any(len(cells) >= len(row) and sum(map(is_number, cells)) > 1 for cells in inner):
                 raise ValueError(f"line {start} opens a quote that runs on over rows of data")
@@ -110,8 +109,8 @@ def _blocks(text: IO[str], separator: str, encoding: str | None) -> Iterator[Blo
     text.seek(0)
     line, rest, width = 1, "", 0
     while piece := rest + (more := text.read(_PIECE_SIZE) + text.readline(MOST_CHARACTERS_IN_ROW)):
-        if encoding and (place := piece.find("\ufffd")) >= 0:
-            line += piece.count("\n", 0, place)
+        if encoding and not piece.isascii() and (invalid := re.search("[\udc80-\udcff]", piece)):
+            line += piece.count("\n", 0, invalid.start())
             raise ValueError(f"line {line} is not valid {encoding}; check --encoding")
         data, count, rest = _tidied(piece, separator), piece.count("\n"), ""
         width = width or round(data.count(separator.encode()) / (count or 1)) + 1
@@ -121,19 +120,20 @@ def _blocks(text: IO[str], separator: str, encoding: str | None) -> Iterator[Blo
             rest = "\n".join(piece.rsplit("\n", end - starts[-1] + 1)[starts[-1] - end - 1 :])
             at_most(f"the length of line {starts[-1]}", len(rest), MOST_CHARACTERS_IN_ROW)
         block = as_block((starts[places], table) for places, table in parts)
-        line, width = starts[-1] if rest else end, max((len(t), t.shape[1]) for _, t in parts)[1]
+        line = starts[-1] if rest else end
+        _, width = max(table.shape for _, table in parts)  # Rows of this width are split fastest.
         yield block.keep(block.lines < line) if rest else block
 
 
-def read_text(file: IO[bytes], separator: Any, encoding: str | None, notes: list[str]) -> Source:
+def read_text(file: IO[bytes], separator: Any, encoding: str | None, notes: list[str]) -> RowSource:
     # These two names leave the order of the bytes open.
     is_open = not encoding or encoding.lower().replace("-", "") in ("utf16", "utf32")
+    name = _encoding(file, notes) if is_open else encoding
     try:
-        text = io.TextIOWrapper(file, _encoding(file, notes) if is_open else encoding, "replace")
+        text = io.TextIOWrapper(file, name, "replace" if is_open else "surrogateescape")
     except LookupError:
         raise ValueError(f"--encoding {encoding} is unknown; try cp1252 or utf-8") from None
     text.seek(0)
-    separator = SEPARATORS.get(separator, separator) or _separator(
-        _tidied(text.read(_PIECE_SIZE), ",").decode()
-    )
-    return Source(lambda *_: _blocks(text, separator, encoding), separator)
+    start = _tidied(text.read(_PIECE_SIZE), ",").decode()
+    separator = SEPARATORS.get(separator, separator) or _separator(start)
+    return RowSource(lambda *_: _blocks(text, separator, encoding), separator)

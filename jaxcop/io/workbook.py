@@ -10,8 +10,10 @@ import python_calamine as calamine
 
 from jaxcop.core.labels import list_lines
 from jaxcop.core.limits import check_file_size
-from jaxcop.io.rows import Source, as_block
-from jaxcop.io.sheet_markup import read_markup
+from jaxcop.io.rows import RowSource, as_block
+from jaxcop.io.sheet_markup import Markup
+
+_DAMAGE = (calamine.CalamineError, zipfile.BadZipFile, SyntaxError, LookupError, RuntimeError)
 
 
 def _text(value: Any) -> str:
@@ -26,10 +28,11 @@ class _Sheet:
     """Its `cells` from A1, and the `lines` that are filled and shown."""
 
     def __init__(self, book: Any, archive: zipfile.ZipFile, name: str) -> None:
-        hidden_lines, self.hidden_columns, corrections = read_markup(archive, name)
+        markup = Markup(archive, name)
+        hidden_lines, self.hidden_columns = markup.hidden_lines, markup.hidden_columns
         sheet, self.name = book.get_sheet_by_name(name, load_merged_cells=True), name
         self.cells = cells = np.array(sheet.to_python(skip_empty_area=False), object, ndmin=2)
-        for (i, j), value in corrections.items():
+        for (i, j), value in markup.cells.items():
             cells[i : i + 1, j : j + 1] = value
         for (top, j), (bottom, _) in sheet.merged_cell_ranges:  # A title need not be repeated.
             cells[top : bottom + 1, j : j + 1] = cells[top : top + 1, j : j + 1]
@@ -64,18 +67,11 @@ def _choose(file: IO[bytes], name: str | None, notes: list[str]) -> _Sheet:
     return longest
 
 
-def read_workbook(file: IO[bytes], name: str | None, notes: list[str]) -> Source:
+def read_workbook(file: IO[bytes], name: str | None, notes: list[str]) -> RowSource:
     """The rows of the named sheet or, by default, of the visible one with most rows."""
     try:
         sheet = _choose(file, name, notes)
-    except (
-        calamine.CalamineError,
-        zipfile.BadZipFile,
-        SyntaxError,
-        LookupError,
-        RuntimeError,
-        StopIteration,
-    ) as error:
+    except _DAMAGE as error:
         raise ValueError(f"it is not a readable .xlsx workbook ({error}); save it as CSV") from None
     if hidden := sheet.hidden_lines:
         advice = "to use them, unhide them or clear the sheet's filter"
@@ -90,4 +86,4 @@ def read_workbook(file: IO[bytes], name: str | None, notes: list[str]) -> Source
     passed_over = [i for i, j in enumerate(columns) if counts[j] == 1 or j in sheet.hidden_columns]
     texts = ([_text(x) for x in sheet.cells[sheet.lines - 1, j]] for j in columns)
     block = as_block([(sheet.lines, pa.table(list(texts), list(map(str, columns))))])
-    return Source(lambda *_: [block], "", [j + 1 for j in columns], passed_over)
+    return RowSource(lambda *_: [block], "", [j + 1 for j in columns], passed_over)

@@ -20,10 +20,8 @@ class ColumnType:
         self._zone = getattr(array.type, "tz", None)
         self._is_local = bool(self._zone) and self._zoned(pc.local_timestamp(array)).equals(array)
         numbers = self._counts(array).compressed()
-        self._dtype, self._ends = (
-            numbers.dtype,
-            np.sort(numbers)[[0, -1]] if len(numbers) else np.zeros(2),
-        )
+        self._dtype = numbers.dtype
+        self._ends = np.array([numbers.min(), numbers.max()] if len(numbers) else [0, 0])
         is_large = numbers.dtype.kind in "iu" and abs(self._ends.astype(float)).max() >= 2**53
         self.origin = int(self._ends[0]) if is_large else None
 
@@ -45,7 +43,7 @@ class ColumnType:
         """The `numbers` of one value or several, as a user has them."""
         import pandas as pd
 
-        values = pd.Index(value if np.ndim(value) else [value])
+        values = pd.Index(np.ravel(value))
         if self._levels is not None:
             places = pd.Index(self._levels.to_pandas()).get_indexer(values)
             if (places < 0).any():
@@ -56,12 +54,9 @@ class ColumnType:
             values = moments if moments.tz else moments.tz_localize(self._zone)
         elif values.dtype.kind not in "biuf" and self._dtype.kind == "f":
             values = values.astype(float)
-        is_plain = self.origin is None and values.dtype.kind in "biuf"
-        return (
-            np.asarray(values)
-            if is_plain
-            else self.numbers(pa.array(values).cast(self._type)).filled(0)
-        )
+        if self.origin is None and values.dtype.kind in "biuf":
+            return np.asarray(values)
+        return self.numbers(pa.array(values).cast(self._type)).astype(float).filled(np.nan)
 
     def restored(self, numbers: np.ndarray) -> Any:
         if self.origin is not None:

@@ -8,12 +8,12 @@ _DECIMALS = 12
 _ORDERED_SHARE = 0.9
 
 
-def time_direction(times: np.ndarray) -> float:
-    """1 if the times rise, -1 if they fall and 0 if they do not vary. NaN if they do both."""
+def time_direction(times: np.ndarray) -> int | None:
+    """1 if the times rise, -1 if they fall and 0 if they do not vary. None if they do both."""
     steps = np.diff(times[~np.isnan(times)])
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     is_ordered = max(rises, falls) >= _ORDERED_SHARE * (rises + falls)
-    return float(np.sign(rises - falls)) if is_ordered else np.nan
+    return int(np.sign(rises - falls)) if is_ordered else None
 
 
 def log_returns(

@@ -17,7 +17,7 @@ from jaxcop.core.documents import FilePath
 from jaxcop.core.frames import by_name
 from jaxcop.core.given import Given, as_given
 from jaxcop.core.labels import Names, printable
-from jaxcop.core.points import At, Points, without_grid
+from jaxcop.core.points import At, Points, as_at, without_grid
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import aligned, count_text, describe, is_plain
 from jaxcop.core.types import Numbers
@@ -167,7 +167,7 @@ class Vine(Copula):
         return schedule(self._parts()[0], is_given, is_given)
 
     def _as_at(self, at: Points) -> At:
-        return super()._as_at(by_name(at, self))
+        return as_at(by_name(at, self), dim=self.dim)
 
     def _evaluate(self, at: Points, result: str) -> Array:
         points = without_grid("a vine", by_name(at, self), self.dim)

@@ -229,6 +229,12 @@ def test_codes_conditions_and_columns_read_a_cell_alike(read, marks, cell, code,
     assert read(file(cell, plain, plain), where={"c": code}).excluded == (not is_same)
 
 
+def test_a_typed_code_is_read_as_the_cells_that_are_spelt_like_it(read):
+    content = "c;x;y\n500.000;1,5;1\n500;2;2\n500000;3;3\n500,000;4;5\n"
+    assert read(content, where={"c": "500.000"}).values[0].tolist() == [1.5, 3]
+    assert read(content, where={"c": "500,000"}).values[0].tolist() == [2, 4]
+
+
 def test_a_long_identifier_matches_in_every_digit(read):
     content = "id,x,y\n" + "".join(f"{2**62 + i % 2},{i},{i * i}\n" for i in range(6))
     assert read(content, where={"id": 2**62 + 1}).values[0].tolist() == [1, 3, 5]

@@ -190,7 +190,7 @@ def test_a_stray_cell_in_the_last_column_changes_nothing(read, stray):
     np.testing.assert_array_equal(table, expected)
     assert table.notes == []
     workbook.active["A1000000"] = stray
-    with pytest.raises(ValueError, match="stray cells .* line 1000000 and column 16384"):
+    with pytest.raises(ValueError, match="stray cells .*line 1000000 and column 16384"):
         read(workbook)
 
 
