@@ -226,13 +226,23 @@ def studies() -> Rows:
 
 
 def files() -> Rows:
+    peaks = []
     for suffix, rows, columns in reading.FILES:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / f"table.{suffix}"
             reading.write(path, rows, columns)
             case = f"{path.stat().st_size / 1e6:.0f} MB {suffix} {rows} x {columns}"
             figures = fresh(reading.read, path)
-        yield row(case, figures, "peak GB", figures["gigabytes"])
+        if "beside" in figures:
+            target = "<= 3" if rows >= reading.USUAL_ROWS else ""
+            yield row(
+                case, figures, "time / loadtxt", figures["seconds"] / figures["beside"], target
+            )
+        yield row(case, {} if "beside" in figures else figures, "peak GB", figures["gigabytes"])
+        peaks.append((figures["gigabytes"], 2 * 8 * rows / 1e9))
+    (peak, used), (larger_peak, more_used), *_ = peaks
+    growth = (larger_peak - peak) / (more_used - used)
+    yield row("csv x 2", {}, "growth of memory / of the columns", growth, "<= 3")
 
 
 _SWEEPS = sweeps, baseline, square, paths, methods, large

@@ -3,9 +3,10 @@
 Only each cell's number and traits are kept. The few texts that are needed later are read again.
 """
 
-from collections.abc import Iterator, Sequence
+import functools
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -46,7 +47,8 @@ def _times_1000(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 
 def _distinct(x: np.ndarray) -> int:
-    x = np.sort(x)
+    """It sorts `x` in place, to spare a copy."""
+    x.sort()
     return len(x) - int(np.count_nonzero(x[1:] == x[:-1]))
 
 
@@ -54,14 +56,23 @@ def _marks_shown(traits: np.ndarray) -> int:
     return int(np.bitwise_or.reduce(traits[traits & (MAY_GROUP | CODED) == 0])) & (POINT | COMMA)
 
 
-class Column:
-    """One column's cells. `hints` are the decimal marks that the rest of the file shows."""
+class _Together(NamedTuple):
+    """What the columns of one pass share."""
 
-    def __init__(self, layout: Layout, j: int, arrays: Any, decimal: int, hints: list[int]) -> None:
-        self.name, self._layout, self._j = layout.name(j), layout, j
+    layout: Layout
+    decimal: int  # the mark that the user gave, or 0
+    hints: list[int]  # those that the rest of the file shows, the best evidence first
+    spellings: Callable[[], np.ndarray]  # by column and line, a hash of each cell
+
+
+class Column:
+    """The cells of the layout's column j, which is the k-th of those that were read together."""
+
+    def __init__(self, shared: _Together, j: int, k: int, *arrays: np.ndarray) -> None:
+        self._layout, self._decimal, self._hints, self._spellings = shared
+        self.name, self._j, self._k = shared.layout.name(j), j, k
         self.lines, values, self.traits = arrays
         self._values = [values]  # Dates have some for each order that they may be in.
-        self._decimal, self._hints = decimal, hints
         self.kind = max(_KINDS, key=lambda kind: np.count_nonzero(self.traits & kind))
         if self.kind == DATE:
             from jaxcop.io.dates import date_readings  # pandas is slow to import
@@ -176,11 +187,13 @@ class Column:
     def _unmerged(self, values: np.ndarray) -> np.ndarray:
         """Equal floats are one number if they are spelt alike, which is quick to check."""
         is_long, is_finite = self.traits & LONG > 0, np.isfinite(values).all()
-        if not is_long.any() or ((count := _distinct(values)) == len(values) and is_finite):
+        if not is_long.any():
             return values
-        spellings = (hash(x) for texts in self._texts(is_long) for x in np.asarray(texts))
-        spelt = _distinct(np.fromiter(spellings, int)) + _distinct(values[~is_long])
-        if is_finite and spelt == count:
+        count = _distinct(values.copy())
+        if is_finite and (rest := count - _distinct(values[~is_long])) == is_long.sum():
+            return values
+        spelt = values.view(np.uint64) ^ self._spellings()[self._k, self.lines]
+        if is_finite and rest == _distinct(spelt if is_long.all() else spelt[is_long]):
             return values
         exact = np.array([Decimal(repr(value)) for value in values.tolist()])
         written = (x for texts in self._texts(is_long) for x in np.asarray(texts))
@@ -196,20 +209,31 @@ class Column:
         return values
 
 
+def _spellings(layout: Layout, chosen: list[int], last_line: int) -> np.ndarray:
+    hashes = np.zeros((len(chosen), last_line + 1), np.uint32)
+    for block in layout.data(chosen):
+        own = np.fromiter(map(hash, np.asarray(block.cells(chosen))), int)
+        hashes[:, block.lines] = own.reshape(len(chosen), -1)
+    return hashes
+
+
 def read_columns(layout: Layout, chosen: list[int], codes: Any, decimal: Any) -> list[Column]:
     """In one pass. The buffers grow in place, where joining arrays would hold them twice."""
-    lines, buffers = bytearray(), [(bytearray(), bytearray()) for _ in chosen]
+    line_buffer, buffers = bytearray(), [(bytearray(), bytearray()) for _ in chosen]
     for block in layout.data(chosen):
-        lines += block.lines.astype(np.int32).data
+        line_buffer += block.lines.astype(np.int32).data
         values, traits = (x.reshape(len(chosen), -1) for x in _parse(block.cells(chosen), codes))
-        for (own_values, own_traits), *new in zip(buffers, values, traits, strict=True):
-            own_values += new[0].data
-            own_traits += new[1].data
-    at = np.frombuffer(lines, np.int32)
-    arrays = [(at, np.frombuffer(x), np.frombuffer(traits, np.uint16)) for x, traits in buffers]
-    together = int(np.bitwise_or.reduce([_marks_shown(traits) for _, _, traits in arrays]))
+        for k, (value_buffer, trait_buffer) in enumerate(buffers):
+            value_buffer += values[k].data
+            trait_buffer += traits[k].data
+    lines = np.frombuffer(line_buffer, np.int32)
+    arrays = [(np.frombuffer(x), np.frombuffer(y, np.uint16)) for x, y in buffers]
     sample = pa.array([row[j] for row in layout.sample[:100] for j in layout.numeric], pa.string())
-    usual = POINT if layout.source.separator in (",", "") else POINT | COMMA
-    hints = [together, _marks_shown(_parse(sample)[1]), usual]
-    mark = cells.MARKS.get(decimal, 0)
-    return [Column(layout, j, own, mark, hints) for j, own in zip(chosen, arrays, strict=True)]
+    hints = [
+        int(np.bitwise_or.reduce([_marks_shown(traits) for _, traits in arrays])),
+        _marks_shown(_parse(sample)[1]),
+        POINT if layout.source.separator in (",", "") else POINT | COMMA,
+    ]
+    spellings = functools.cache(functools.partial(_spellings, layout, chosen, lines[-1]))
+    shared = _Together(layout, cells.MARKS.get(decimal, 0), hints, spellings)
+    return [Column(shared, j, k, lines, *arrays[k]) for k, j in enumerate(chosen)]

@@ -42,7 +42,7 @@ def _sample(source: RowSource, after: int) -> list[Row]:
     for block in source.blocks():
         step = len(block.lines) // (_SAMPLE_ROWS if len(rows) < 30 else 4) + 1
         for row in block.keep(np.flatnonzero(block.lines > after)[::step]).rows():
-            if any(map(is_number, row.cells)) and row.cells[0][:2] not in ("#", "# "):
+            if any(map(is_number, row.cells)):
                 rows.append(row)
                 filled.update(j for j, cell in enumerate(row.cells) if not is_gap(cell))
         if len(rows) >= 30 and len(filled) >= len(rows[-1].cells):
@@ -50,7 +50,8 @@ def _sample(source: RowSource, after: int) -> list[Row]:
     if not rows:
         is_empty = not any(len(block.lines) for block in source.blocks())
         raise ValueError("it is empty" if is_empty else "it has no rows of numbers")
-    return rows
+    uncommented = [row for row in rows if row.cells[0][:1] != "#"]
+    return uncommented if len(uncommented) > 1 else rows
 
 
 class Layout:
@@ -212,9 +213,13 @@ class Layout:
     def data(self, needed: list[int]) -> Iterator[Block]:
         """The rows of data, none of which has more cells than the table is wide."""
         separator, skipped, short = self.source.separator, list[int](), list[int]()
+        # Where white space aligns the cells, there is no telling which one a short row lacks.
+        is_aligned = separator == " " or (
+            separator == "\t" and "" in sum(self.headers[:1], [])[1:-1]
+        )
         for block in self._body(skipped, needed):
             is_short = block.widths < self.width
-            is_ragged = (block.filled_widths > self.width) | (is_short & (separator == " "))
+            is_ragged = (block.filled_widths > self.width) | (is_short & is_aligned)
             for line, cells in block.keep(is_ragged).rows():
                 fault = f"line {line} has {len(cells)} cell(s) where {self.width} are expected"
                 raise ValueError(fault + _RAGGED_ADVICE.get(separator, ""))

@@ -19,12 +19,22 @@ from jaxcop.io.rows import RowSource
 from jaxcop.io.text import read_text
 from jaxcop.io.workbook import read_workbook
 
+_GREATEST_DEFLATE_RATIO = 1032
+
 
 def _starts_with(file: IO[bytes], mark: bytes) -> bool:
     file.seek(0)
     start = file.read(len(mark))
     file.seek(0)
     return start == mark
+
+
+def _declared_size(packed: IO[bytes]) -> int:
+    """The last bytes of a gzip file. If it was cut short they are noise, and may be impossible."""
+    most = _GREATEST_DEFLATE_RATIO * packed.seek(-4, io.SEEK_END)
+    size = int.from_bytes(packed.read(), "little")
+    packed.seek(0)
+    return size if size <= most else 0
 
 
 @contextlib.contextmanager
@@ -49,6 +59,7 @@ def open_rows(
         check_file_size(file.seek(0, io.SEEK_END))
         try:
             if _starts_with(file, b"\x1f\x8b\x08"):
+                check_file_size(_declared_size(file))
                 file = stack.enter_context(_copied(gzip.GzipFile(fileobj=file, mode="rb")))
             if _starts_with(file, b"PK\x03\x04"):
                 yield read_workbook(file, sheet, notes)

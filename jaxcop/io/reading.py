@@ -58,6 +58,7 @@ def read_table(
         ("separator", separator, separator in separators, " or ".join(SEPARATORS)),
         ("decimal", decimal, decimal in (".", ","), "'.' or ','"),
         ("header", header, type(header) is int and header >= 0, "a line's number, or 0 for none"),
+        ("encoding", encoding, isinstance(encoding, str), "a name, such as 'cp1251'"),
         ("sheet", sheet, isinstance(sheet, str), "a sheet's name"),
         ("weights", weights, names_one_column, "a column's name or number"),
         ("log_returns", log_returns, isinstance(log_returns, bool | np.bool_), "True or False"),
@@ -67,7 +68,7 @@ def read_table(
     # These import the libraries that read files, which a simulation does not need.
     from jaxcop.io import layout, opening, selection
 
-    conditions = list(where.items() if isinstance(where, Mapping) else where)
+    conditions = list(where.items() if isinstance(where, Mapping) else where or ())
     codes = np.ravel(np.array(missing, object)).tolist()
     wanted = selection.Wanted(columns, conditions, codes, decimal, weights, log_returns)
     notes: list[str] = []

@@ -39,9 +39,11 @@ def _encoding(file: IO[bytes], notes: list[str]) -> str:
 
 def _separator(start: str) -> str:
     """From a spread of lines. The spaces and commas inside their values are taken out."""
-    lines = [line for line in start.split("\n") if line.strip() and line[:2] != "# "]
+    lines = [line for line in start.split("\n") if line.strip()]
+    lines = plain if len(plain := [line for line in lines if line[0] != "#"]) > 3 else lines
     lines = [_SPACE_IN_VALUE.sub("", x.strip(" ")[:2000]) for x in lines[:: len(lines) // 60 + 1]]
     lines = [_INNER_TOKEN.sub(lambda m: "0" if is_number(m[0]) else m[0], x) for x in lines]
+    lines = [x.replace("\t", " ") if "0  0" in x else x for x in lines]  # aligned with both
     dialect = clevercsv.Detector().detect("\n".join(lines), "\t;|, ")
     return (dialect and dialect.delimiter) or ","
 
@@ -99,7 +101,9 @@ def _first_lines(data: bytes, parts: list[Any], separator: str, line: int) -> np
         is_long = spans[places] > 1
         rows = table.filter(is_long).to_pylist()
         for start, row in zip(starts[places[is_long]], rows, strict=True):
-            inner = (x.split(separator) for cell in row.values() for x in cell.split("\n")[1:-1])
+            inner = (
+                x.split(separator) for cell in row.values() for x in cell.split("\n", 100)[1:-1]
+            )
             if any(len(cells) >= len(row) and sum(map(is_number, cells)) > 1 for cells in inner):
                 raise ValueError(f"line {start} opens a quote that runs on over rows of data")
     return starts
@@ -108,7 +112,8 @@ def _first_lines(data: bytes, parts: list[Any], separator: str, line: int) -> np
 def _blocks(text: IO[str], separator: str, encoding: str | None) -> Iterator[Block]:
     text.seek(0)
     line, rest, width = 1, "", 0
-    while piece := rest + (more := text.read(_PIECE_SIZE) + text.readline(MOST_CHARACTERS_IN_ROW)):
+    while piece := rest + (more := text.read(size := _PIECE_SIZE + len(rest))):
+        piece += text.readline(MOST_CHARACTERS_IN_ROW)
         if encoding and not piece.isascii() and (invalid := re.search("[\udc80-\udcff]", piece)):
             line += piece.count("\n", 0, invalid.start())
             raise ValueError(f"line {line} is not valid {encoding}; check --encoding")
@@ -116,7 +121,7 @@ def _blocks(text: IO[str], separator: str, encoding: str | None) -> Iterator[Blo
         width = width or round(data.count(separator.encode()) / (count or 1)) + 1
         parts = _split(data, separator, width)
         starts, end = _first_lines(data, parts, separator, line), line + count
-        if len(more) >= _PIECE_SIZE and len(starts):  # The last row may go on, in quotes.
+        if len(more) == size and len(starts):  # The last row may go on, in quotes.
             rest = "\n".join(piece.rsplit("\n", end - starts[-1] + 1)[starts[-1] - end - 1 :])
             at_most(f"the length of line {starts[-1]}", len(rest), MOST_CHARACTERS_IN_ROW)
         block = as_block((starts[places], table) for places, table in parts)

@@ -103,6 +103,8 @@ SAME = {
     "euros": "x;y\n" + EUROPEAN[4:].replace(";", " \u20ac;"),
     "dates in words": "day,x,y\n" + numbered("0{0} Jan 2024,{1}"),
     "rules": "x    y\n---- ----\n" + SPACED[4:] + "=========\n",
+    "many comments": "".join(f"#key={i} 1\n" for i in range(400)) + CLEAN,
+    "tabs and spaces": "x  y\tz\n" + numbered("{1}\tt{0}", BODY.replace(",", "  ")),
     "an end-of-file mark": CLEAN + "\x1a",
 }
 
@@ -152,6 +154,7 @@ def test_a_gap_in_another_column_drops_nothing(read):
         ("x,y\n1,5,2,25\n3,5,4,75\n", {}, "line 1 has 2 name.* semicolons"),
         (CLEAN.replace("1234", "1,234"), {}, "line 3 has 3 cell.* need quotes"),
         (CLEAN.replace("8,", "8,,").replace(",", "\t"), {}, "line 5 .* --separator space"),
+        (CLEAN.replace(",", "\t\t").replace("5\t\t-", "5\t-"), {}, "line 3 .* --separator space"),
         (SPACED.replace(" 7", ""), {}, "line 4 has 1 cell.* write NA"),
         (CLEAN.replace("1.5", "about 1.5"), {}, "line 2 has 'about 1.5' in column 'x'"),
         ("x,y\n<1,<2\n" + BODY, {}, "line 2 has '<1'"),
