@@ -18,6 +18,8 @@ def _arrow(column: Any) -> Any:
     try:
         array = pa.array(column) if is_pandas(column) else column
     except (pa.ArrowException, OverflowError, TypeError):  # sparse, mixed or very large numbers
+        if column.dtype.kind == "c":
+            raise TypeError from None
         array = pa.array(column.to_numpy(float, na_value=np.nan))
     array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
     if pa.types.is_dictionary(array.type) and not array.type.ordered:
@@ -46,7 +48,11 @@ def as_numbers(array: Any) -> np.ma.MaskedArray:
     """Numbers in the order of an Arrow array's values, with all their digits, masked at gaps."""
     import pyarrow as pa
 
-    array = getattr(array, "indices", getattr(array, "storage", array))
+    if pa.types.is_dictionary(array.type):  # Categories that are rising numbers keep their values.
+        levels = array.dictionary
+        are_values = pa.types.is_primitive(levels.type) and levels.equals(levels.sort())
+        array = array.dictionary_decode() if are_values else array.indices
+    array = getattr(array, "storage", array)
     if pa.types.is_temporal(array.type):
         array = array.view(f"int{array.type.bit_width}")
     elif pa.types.is_decimal(array.type) or pa.types.is_null(array.type):

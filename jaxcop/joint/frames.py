@@ -29,6 +29,7 @@ class ColumnType:
         return pc.assume_timezone(array, self._zone, ambiguous="earliest", nonexistent="latest")
 
     def _counts(self, array: Any) -> Any:
+        array = array if self._levels is None else array.indices
         return as_numbers(pc.local_timestamp(array) if self._is_local else array)
 
     def numbers(self, array: Any) -> Any:

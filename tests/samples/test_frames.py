@@ -86,6 +86,17 @@ def test_text_with_no_order_is_refused(library, dtype):
         jc.kendall_tau(LIBRARIES[library](frame))
 
 
+def test_categories_that_are_rising_numbers_keep_their_values():
+    frame = pd.DataFrame({"u": pd.Categorical([0.9, 0.2, 0.25]), "v": [0.9, 0.2, 0.25]})
+    np.testing.assert_array_equal(*jc.parametric_pseudo_obs(frame).T)
+    np.testing.assert_allclose(jc.Independence().cdf(frame), frame["v"] ** 2, 1e-6)
+
+
+def test_complex_numbers_are_refused():
+    with pytest.raises(TypeError, match="column 0 must hold real numbers"):
+        jc.pseudo_obs(pd.DataFrame(np.c_[Y * 1j, Y]))
+
+
 def test_a_series_of_weights_goes_by_its_index():
     frame = pd.DataFrame({"x": Y + RANDOM.normal(size=40), "y": Y})
     weights, part = pd.Series(RANDOM.exponential(size=40)), frame.sort_values("x")[5:]
