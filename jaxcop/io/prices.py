@@ -11,6 +11,7 @@ from jaxcop.io.layout import Layout
 from jaxcop.series.returns import time_direction
 
 _TIME_NAME = re.compile(rf"{DATE_NAME.pattern}|year|month|week|day|time|period")
+_YEAR = re.compile(r"(?<!\d)(1[89]|20)\d\d(?!\d)")
 
 
 def prices_in(column: Column) -> np.ndarray:
@@ -36,6 +37,11 @@ def falling_dates(layout: Layout, taken: list[int], rows: np.ndarray) -> str | N
         is_text = np.isnan(column.readings()[0]).all() and not (column.traits & GAP).all()
         if (j in dated and not found) or (is_text and DATE_NAME.fullmatch(column.name)):
             unclear.append(column)
+    # Such as 2024Q1, or months in another language, whose years may be enough.
+    for j in sorted(set(others) - {*dated, *layout.numeric}):
+        years = [int(year[0]) for row in layout.sample if (year := _YEAR.search(row[j]))]
+        if len(years) > 0.9 * len(layout.sample) and (way := time_direction(np.array(years))):
+            return layout.name(j) if way < 0 else None
     for column in unclear:
         advice = "for --log-returns, sort the rows and write the dates as 2024-01-31"
         column.refuse(rows, f"but those dates are unreadable or in no order; {advice}")

@@ -83,6 +83,8 @@ def test_any_spelling_of_the_dates_gives_their_direction(read, spelling, step):
         ("month", [f"01/{month:02}/2024" for month in range(1, 6)]),
         ("month", [f"2024-{month:02}" for month in range(1, 6)]),
         ("at", [f"{hour}:30" for hour in range(8, 13)]),
+        ("quarter", ["2023Q3", "2023Q4", "2024Q1", "2024Q2", "2024Q3"]),
+        ("Datum", [f"1. Mai {year}" for year in range(2001, 2006)]),
         ("Year", range(2001, 2006)),
     ],
 )
