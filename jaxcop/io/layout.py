@@ -40,8 +40,9 @@ def _sample(source: RowSource, after: int) -> list[Row]:
     rows: list[Row] = []
     filled: set[int] = set()
     for block in source.blocks():
-        step = len(block.lines) // (_SAMPLE_ROWS if len(rows) < 30 else 4) + 1
-        for row in block.keep(np.flatnonzero(block.lines > after)[::step]).rows():
+        # Even steps could miss a column that is filled in every third row.
+        places = np.random.default_rng(0).permutation(np.flatnonzero(block.lines > after))
+        for row in block.keep(np.sort(places[: 2 * _SAMPLE_ROWS if len(rows) < 30 else 4])).rows():
             if any(map(is_number, row.cells)):
                 rows.append(row)
                 filled.update(j for j, cell in enumerate(row.cells) if not is_gap(cell))

@@ -46,6 +46,13 @@ def test_a_cell_of_many_lines_may_straddle_two_blocks(path):
     assert table.values[1].tolist() == [float(line.split(",")[1]) for line in LINES]
 
 
+@pytest.mark.parametrize("period", [2, 3, 12])
+def test_a_column_that_is_filled_at_even_steps_is_a_variable(tmp_path, period):
+    rows = (f"{line},{i if i % period == 1 else ''}\n" for i, line in enumerate(LINES[:1700] * 2))
+    (tmp_path / "data.csv").write_text("x,y,z\n" + "".join(rows))
+    assert jc.read_table(tmp_path / "data.csv", columns="all").names == ["x", "y", "z"]
+
+
 def test_thousands_of_columns(path):
     values = np.random.default_rng(0).normal(size=(20, 7000))
     pd.DataFrame(values).add_prefix("x").to_csv(path, index=False)
