@@ -5,6 +5,7 @@ from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import parquet
 
 from jaxcop.core.limits import check_file_size
@@ -14,9 +15,12 @@ _CELLS_AT_ONCE = 2**18
 
 
 def _text(array: pa.Array, is_needed: bool) -> pa.Array:
-    if pa.types.is_nested(array.type) or "binary" in str(getattr(array, "storage", array).type):
+    """Values that are not needed are written 0. Text and gaps stay, as they decide the rows."""
+    kind = str(getattr(array, "storage", array).type)
+    if pa.types.is_nested(array.type) or "binary" in kind:
         return pa.repeat("", len(array))
-    return array.cast(pa.string()) if is_needed else pa.repeat("0", len(array))
+    text = array.cast(pa.string()) if is_needed or "string" in kind else "0"
+    return pc.if_else(array.is_null(nan_is_null=True), "", text)
 
 
 def read_parquet(file: IO[bytes]) -> RowSource:

@@ -40,6 +40,24 @@ def test_it_reads_as_its_csv_does(path, options):
     assert [x.tolist() for x in table.values] == [x.tolist() for x in expected.values]
 
 
+@pytest.mark.parametrize("dtype", ["str", "category"])
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({}, [1.5, 2, 4, 3]),
+        ({"columns": "all"}, [1.5, 2, 4, 3]),
+        ({"where": {"town": "a"}}, [1.5, 4, 3]),
+    ],
+    ids=str,
+)
+def test_which_rows_are_data_does_not_depend_on_the_columns_used(path, dtype, options, expected):
+    towns = pd.Series(["a", "b", None, "a", "# old", "a", "Total"], dtype=dtype)
+    x = np.array([1.5, 2, np.nan, 4, 9, 3, 10.5])
+    pd.DataFrame({"town": towns, "x": x, "y": x**2, "z": -x}).to_parquet(path)
+    table = jc.read_table(path, **options)
+    assert (table.values[0].tolist(), table.dropped_lines) == (expected, [])
+
+
 def test_values_are_exact_and_names_may_be_numbers(path):
     values = np.random.default_rng(0).normal(size=(200_000, 2))
     pl.DataFrame(values, ["2019", "2020"]).write_parquet(path)
