@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from jaxcop.io.cells import DATE, TRUTH, traits_of
+from jaxcop.io.dates import certain_days
 from jaxcop.io.headings import guarded
 
 _CELLS_AT_ONCE = 2**16
@@ -35,12 +36,10 @@ def typed(values: np.ndarray, example: str) -> pa.Array:
 def typed_value(value: float | str, example: str) -> Any:
     """A value that the user gave, likewise. A date stays text if its zone or order is in doubt."""
     if isinstance(value, str):
-        from jaxcop.io.dates import date_readings  # pandas is slow to import
-
-        days = np.ravel(date_readings([value]))
-        if np.ptp(days) != 0 or _ZONE.search(example):
+        (day,) = certain_days([value])
+        if np.isnan(day) or _ZONE.search(example):
             return value
-        value = days[0]
+        value = day
     return typed(np.array([value]), example)[0].as_py()
 
 

@@ -85,6 +85,11 @@ def traits_of(cell: str) -> int:
     return read_cell(cell.encode().translate(SHAPE).decode())[0]
 
 
+def are_counting(cells: list[str]) -> bool:
+    """Whether they are 0, 1, 2, ... or 1, 2, 3, ..."""
+    return any(cells == [str(i + base) for i in range(len(cells))] for base in (0, 1))
+
+
 def is_gap(cell: str) -> bool:
     return bool(traits_of(cell) & GAP)
 

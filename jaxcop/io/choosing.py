@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from jaxcop.core.labels import places_of
-from jaxcop.io.cells import ACCOUNTING, DATE, FORMULA, NUMBER, TRUTH, traits_of
+from jaxcop.io.cells import ACCOUNTING, DATE, FORMULA, NUMBER, TRUTH, are_counting, traits_of
 from jaxcop.io.layout import Layout
 
 DATE_NAME = re.compile(r"(?i)(.*[ _.])?(?<!to[ _.])(date|datetime|timestamp|datum|fecha)")
@@ -36,8 +36,7 @@ def find_column(layout: Layout, wanted: Any) -> int:
 def _names_rows(layout: Layout, others: int) -> bool:
     labelled = bool(layout.headers) and layout.headers[0][0].casefold() in _ROW_LABELS
     cells = [row.cells[0] for row in layout.head]
-    counts = any(cells == [str(i + base) for i in range(len(cells))] for base in (0, 1))
-    return (counts and others > 1) or (labelled and all(map(str.isdigit, cells)))
+    return (are_counting(cells) and others > 1) or (labelled and all(map(str.isdigit, cells)))
 
 
 def _is_last_resort(layout: Layout, j: int) -> bool:

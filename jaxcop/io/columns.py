@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from jaxcop.io import cells
 from jaxcop.io.cells import CODED, COMMA, DATE, GAP, LONG, MAY_GROUP, NUMBER, POINT, TRUTH
+from jaxcop.io.dates import certain_days, date_readings
 from jaxcop.io.layout import Layout
 
 _KINDS = {NUMBER: "a number", DATE: "a date", TRUTH: "true or false"}
@@ -75,8 +76,6 @@ class Column:
         self._values = [values]  # Dates have some for each order that they may be in.
         self.kind = max(_KINDS, key=lambda kind: np.count_nonzero(self.traits & kind))
         if self.kind == DATE:
-            from jaxcop.io.dates import date_readings  # pandas is slow to import
-
             is_date = self.traits & DATE > 0
             texts = pa.concat_arrays(self._texts(is_date)).dictionary_encode()
             places = np.full(len(values), -1)
@@ -136,10 +135,7 @@ class Column:
         values = _times_1000(values, traits & (MAY_GROUP | POINT) == MAY_GROUP)
         values[[len(text) > 15 and text.isdigit() for text in texts]] = np.nan  # an identifier
         if self.kind == DATE and (traits & DATE).any():
-            from jaxcop.io.dates import date_readings
-
-            days = np.array(date_readings(texts))
-            values = np.where(traits & DATE, np.where(np.ptp(days, 0), np.nan, days[0]), values)
+            values = np.where(traits & DATE, certain_days(texts), values)
         is_coded = self.traits & CODED > 0
         found = [np.isin(x, np.r_[values, x[is_spelt]]) | is_coded for x in self.readings()]
         self.refuse_doubt(found)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-EPOCH = pd.Timestamp("1899-12-30", tz="UTC").as_unit("us")
+_EPOCH = pd.Timestamp("1899-12-30", tz="UTC").as_unit("us")
 _NUMBERS = r"^(\d\d?)([-/.])(\d\d?)[-/.](\d{4}|\d\d)\b"
 _MONTH_FIRST, _DAY_FIRST, _YEAR_FIRST = r"\4-\1-\3", r"\4-\3-\1", r"\1-\3-\4"
 # A year of two digits is from 1970 to 2069, and a time with no date is on day 0.
@@ -24,6 +24,12 @@ def date_readings(cells: Sequence[str]) -> list[np.ndarray]:
         for pattern, replacement in _IN_FULL.items():
             written = written.str.replace(pattern, replacement, regex=True)
         moments = pd.to_datetime(written, format="mixed", errors="coerce", utc=True)
-        readings.append(((moments.dt.as_unit("us") - EPOCH) / pd.Timedelta(days=1)).to_numpy())
+        readings.append(((moments.dt.as_unit("us") - _EPOCH) / pd.Timedelta(days=1)).to_numpy())
     fewest = min(np.isnan(days).sum() for days in readings)
     return [days for days in readings if np.isnan(days).sum() == fewest]
+
+
+def certain_days(cells: Sequence[str]) -> np.ndarray:
+    """The days on which all those orders agree, and NaN elsewhere."""
+    readings = date_readings(cells)
+    return np.where(np.ptp(readings, axis=0) == 0, readings[0], np.nan)

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from jaxcop.core.labels import list_lines
-from jaxcop.io.cells import DATE, is_gap, is_number, traits_of
+from jaxcop.io.cells import DATE, are_counting, is_gap, is_number, traits_of
 from jaxcop.io.headings import unguarded
 from jaxcop.io.rows import Block, Row, RowSource
 
@@ -138,8 +138,7 @@ class Layout:
         if len(row.cells) > 2 and row.cells == ["", *map(str, range(len(row.cells) - 1))]:
             return True
         cells = _at(row, self.numeric)
-        counts = any(cells == [str(i + base) for i in range(len(cells))] for base in (0, 1))
-        is_like = str.isdigit if counts else _YEAR.fullmatch
+        is_like = str.isdigit if are_counting(cells) else _YEAR.fullmatch
         others = [bool(is_like(x[j])) for x in self.sample if x != row.cells for j in self.numeric]
         if len(cells) > 1 and all(map(is_like, cells)) and sum(others) < len(others) / 10:
             raise ValueError(

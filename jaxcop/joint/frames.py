@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jaxcop.core.frames import arrow_columns, as_numbers, is_pandas
+from jaxcop.core.frames import as_numbers, is_pandas
 
 
 class ColumnType:
@@ -80,8 +80,8 @@ class ColumnType:
 class FrameType:
     """A frame's class, names and `columns`' types."""
 
-    def __init__(self, frame: Any) -> None:
-        self._blank, self.columns = frame[:0], list(map(ColumnType, arrow_columns(frame)))
+    def __init__(self, frame: Any, arrays: list[Any]) -> None:
+        self._blank, self.columns = frame[:0], list(map(ColumnType, arrays))
 
     def restored(self, rows: np.ndarray) -> Any:
         blank, kind = self._blank, type(self._blank)

@@ -152,6 +152,15 @@ class Joint:
         return "\n".join([*aligned(header, rows, text=("column", "notes")), "", str(self.copula)])
 
 
+def _frame_columns(x: Any) -> tuple[list[np.ndarray], "FrameType"]:
+    from jaxcop.joint.frames import FrameType  # It imports Arrow.
+
+    check.sample_shape("x", tuple(x.shape), many=True)
+    arrays = arrow_columns(x)
+    frame = FrameType(x, arrays)
+    return [own.numbers(array) for own, array in zip(frame.columns, arrays, strict=True)], frame
+
+
 def fit_joint(
     x: Numbers,
     copula: FamilyLike = "vine",
@@ -192,13 +201,8 @@ def fit_joint(
     if isinstance(x, Sample):
         raise TypeError("fit_joint needs the data's own values, and a Sample has only their ranks")
     weights = weights_of(x, weights)
-    raw, frame = split_columns(x, many=True), None
+    raw, frame = _frame_columns(x) if is_frame(x) else (split_columns(x, many=True), None)
     names = as_names(names, x, len(raw))
-    if is_frame(x):
-        from jaxcop.joint.frames import FrameType  # It imports Arrow.
-
-        frame = FrameType(x)
-        raw = [own.numbers(a) for own, a in zip(frame.columns, arrow_columns(x), strict=True)]
     columns, counted = checked_columns(raw, names, drop_incomplete, weights)
     if counted is not None:
         columns, counted = [column[counted > 0] for column in columns], counted[counted > 0]
