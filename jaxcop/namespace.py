@@ -29,9 +29,11 @@ from jaxcop.density.kernel_copula.adaptive import AdaptiveBandwidth
 from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.density.kernel_copula.fit import fit_kernel
 from jaxcop.density.methods.spline import SplinePenalty
+from jaxcop.distribution.bandwidth.forms import Local, PerAxis
 from jaxcop.distribution.bandwidth.rules import cdf_bandwidth, cdf_cv_score
 from jaxcop.distribution.estimator import cdf
 from jaxcop.distribution.extremes import pickands, tail_coefficient
+from jaxcop.distribution.own_estimator import Estimator
 from jaxcop.distribution.smoothers import Smoother, smoother
 from jaxcop.fitting.fit import fit_parametric
 from jaxcop.inference.bands.band import Band, lil_band, normal_band
@@ -40,12 +42,6 @@ from jaxcop.inference.fit_summary import FitSummary, fit_summary
 from jaxcop.inference.hypotheses.gof_result import GofResult
 from jaxcop.inference.hypotheses.goodness import gof_test
 from jaxcop.inference.hypotheses.independence import IndependenceResult, independence_test
-from jaxcop.inference.limit import (
-    limit_covariance,
-    limit_process,
-    limit_variance,
-    partial_derivatives,
-)
 from jaxcop.inference.rank_intervals import Interval, rank_interval
 from jaxcop.inference.rank_statistics import rank_statistic
 from jaxcop.inference.results import HypothesisTest
@@ -57,6 +53,9 @@ from jaxcop.inference.structure.symmetry import exchangeability_test, radial_sym
 from jaxcop.io.reading import read_table
 from jaxcop.io.table import Table
 from jaxcop.joint.model import Joint, fit_joint
+from jaxcop.limit.influence import partial_derivatives
+from jaxcop.limit.moments import limit_covariance, limit_variance
+from jaxcop.limit.process import limit_process
 from jaxcop.montecarlo.results import Study, load_study
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.montecarlo.store.storage import StudyError
@@ -70,13 +69,13 @@ from jaxcop.studies.error import mise_replicate
 from jaxcop.studies.null_table import NullTable, null_table
 from jaxcop.studies.power import PowerReplicate, PowerResult, power_replicate, power_study
 from jaxcop.studies.specification.run import run_specification
-from jaxcop.supremum.deviation import (
-    deviation_replicate,
-    observed_deviation,
-    sup_bias,
-    sup_deviation,
-)
-from jaxcop.supremum.rates import bandwidth_range, lil_rate
+from jaxcop.supremum.bias import expected, sup_bias
+from jaxcop.supremum.deviation import deviation_replicate, sup_deviation
+from jaxcop.supremum.limit import limit_supremum
+from jaxcop.supremum.observed import observed_deviation
+from jaxcop.supremum.path import sup_path
+from jaxcop.supremum.rates import bandwidth_range, lil_rate, sup_rate
+from jaxcop.supremum.result import Supremum
 from jaxcop.vines.conditioning import ConditionalDraws
 from jaxcop.vines.fit import fit_vine
 from jaxcop.vines.vine import Vine, VineEdge
@@ -89,13 +88,14 @@ __all__ = [
     "Joe", "Plackett", "Rotated", "Student",
     "BB1", "BB6", "BB7", "BB8", "Galambos", "HuslerReiss", "Khoudraji", "Mixture", "Tawn",
     "Archimedean", "ExtremeValue", "Parameter", "Parametric", "pickands", "tail_coefficient",
-    "Smoother", "cdf", "cdf_bandwidth", "cdf_cv_score", "smoother",
+    "Estimator", "Local", "PerAxis", "Smoother", "cdf", "cdf_bandwidth", "cdf_cv_score", "smoother",
     "AdaptiveBandwidth", "DensityInterval", "KernelCopula", "LocalFit", "NearestNeighbors",
     "SplinePenalty", "fit_kernel", "local_likelihood", "pdf", "pdf_bandwidth", "pdf_bias",
     "pdf_cv_score", "pdf_interval", "pdf_variance",
     "ConditionalDraws", "Joint", "Vine", "VineEdge", "fit_joint", "fit_vine",
     "FamilySelection", "FitSummary", "fit_parametric", "fit_summary", "select_family",
-    "bandwidth_range", "lil_rate", "observed_deviation", "sup_bias", "sup_deviation",
+    "Supremum", "bandwidth_range", "expected", "lil_rate", "limit_supremum", "observed_deviation",
+    "sup_bias", "sup_deviation", "sup_path", "sup_rate",
     "limit_covariance", "limit_process", "limit_variance", "partial_derivatives",
     "Band", "Interval", "bootstrap_band", "lil_band", "normal_band", "rank_interval",
     "GofResult", "HypothesisTest", "IndependenceResult", "gof_test", "independence_test",

@@ -8,7 +8,7 @@ import numpy as np
 from jaxcop.cli.inputs import Columns
 from jaxcop.core.activity import doing
 from jaxcop.core.labels import list_lines
-from jaxcop.distribution.smoothers import SmoothedMargins, as_smoother
+from jaxcop.distribution.smoothers import SmoothedMargins, as_method
 from jaxcop.io.table import Table
 from jaxcop.samples.boundary.raw import rank_data
 from jaxcop.samples.correlations import kendall_tau
@@ -37,7 +37,7 @@ class Source(NamedTuple):
 
     def for_method(self, method: str) -> Any:
         """The pseudo-observations, or the raw data for the one estimator that smooths those."""
-        if not isinstance(as_smoother(method), SmoothedMargins):
+        if not isinstance(as_method(method), SmoothedMargins):
             return self.sample
         x = np.stack([(v - v[0]).astype(float) for v in self.table.values], axis=-1)
         return (x - x.mean(axis=0)) / (x.std(axis=0) * 12**0.5)

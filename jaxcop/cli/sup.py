@@ -11,14 +11,15 @@ from jaxcop.copulas.base import Copula
 from jaxcop.copulas.family import Family, make_copula
 from jaxcop.core.activity import doing
 from jaxcop.core.points import grid
-from jaxcop.distribution.smoothers import as_smoother
-from jaxcop.inference.limit import limit_variance
+from jaxcop.distribution.smoothers import as_method
+from jaxcop.limit.moments import limit_variance
 from jaxcop.montecarlo.keys import key_from_seed
 from jaxcop.montecarlo.limits import check_size
 from jaxcop.montecarlo.results import mean_and_error
-from jaxcop.supremum.deviation import sup_bias, sup_deviation
+from jaxcop.supremum.bias import sup_bias
+from jaxcop.supremum.deviation import sup_deviation
 from jaxcop.supremum.rates import bandwidth_range, lil_rate
-from jaxcop.supremum.replicates import SQUARE
+from jaxcop.supremum.request import SQUARE
 from jaxcop.supremum.square.zoom import GRID_SIZE
 
 _SETTINGS = ("n", "replicates", "seed", "method", "center", "grid")
@@ -60,7 +61,7 @@ def _lines(summary: dict[str, Any]) -> list[str]:
 
 
 def run(options: argparse.Namespace) -> None:
-    n, smooths = options.n, as_smoother(options.method, options.kernel).has_bandwidth
+    n, smooths = options.n, as_method(options.method, options.kernel).has_bandwidth
     count = len(options.bandwidths or ()) or (options.bandwidth_count if smooths else 1)
     size = GRID_SIZE if options.grid is None else options.grid
     check_size(n, size, count)

@@ -7,6 +7,8 @@ from typing import Any
 MOST_COLUMNS = 1000
 MOST_PAIRED_COLUMNS = 100  # in `jaxcop pairs`, whose replicates grow as that square too
 MOST_RESAMPLES = 10**7
+LARGEST_PATH_SIZE = 1e30
+MOST_PATH_SIZES = 10_000
 MOST_DRAWN_VALUES = 2**31 - 1
 MOST_SIMULATED_ROWS = 10**8
 MOST_VALUES_IN_JSON = 10**7

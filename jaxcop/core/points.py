@@ -84,6 +84,11 @@ def coordinates(at: At) -> tuple[Array, Array]:
     return at[..., 0], at[..., 1]
 
 
+def shape_at(at: At) -> tuple[int, ...]:
+    """That of a function's values there."""
+    return at.shape if isinstance(at, Grid) else at.shape[:-1]
+
+
 def dimension(at: At) -> int:
     return 2 if isinstance(at, Grid) else at.shape[-1]
 

@@ -22,7 +22,6 @@ class SupportsArray(Protocol):
 # One number, which may be traced; and a number, a vector or a table of them.
 Scalar = ArrayLike
 Numbers = ArrayLike | SupportsArray | Sequence[float] | Sequence[Sequence[float]]
-Bandwidths = Scalar | Sequence[Scalar | None] | None  # one for each of several methods
 
 
 def is_key(dtype: DTypeLike) -> bool:

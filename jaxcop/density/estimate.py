@@ -17,7 +17,7 @@ from jaxcop.density.bandwidth.forms import Bandwidth, BandwidthLike, as_bandwidt
 from jaxcop.density.latent import latent_points
 from jaxcop.density.local.radial_kernels import Profile, RadialKernel, as_kernel
 from jaxcop.density.methods import competitors
-from jaxcop.density.methods.base import DensityMethod
+from jaxcop.density.methods.base import DensityMethod, is_stack
 from jaxcop.density.methods.local import LOCAL_METHODS, PROBIT_METHODS, LocalLikelihood
 from jaxcop.density.methods.spline import Spline, SplinePenalty
 from jaxcop.density.probit import on_probit_scale
@@ -32,8 +32,27 @@ DENSITY_METHODS: dict[str, DensityMethod] = {
     "spline": Spline("spline"),
     "empirical_beta": competitors.EmpiricalBetaDensity("empirical_beta"),
 }
+DEFAULT_DENSITY = "log_quadratic"
 _on_probit_scale = jax.jit(on_probit_scale)
 _local_fit = jax.jit(LocalLikelihood.fit, static_argnames=["self", "kernel", "newton"])
+
+
+def density_method(name: Any, kernel: Any) -> tuple[DensityMethod, RadialKernel]:
+    check.choice("method", name, DENSITY_METHODS)
+    method, radial = DENSITY_METHODS[name], as_kernel(kernel)
+    if not (method.takes_kernel or radial.is_gaussian):
+        raise ValueError(f"method {name!r} takes no kernel; got kernel={kernel!r}")
+    return method, radial
+
+
+@jax.jit(static_argnames=["method", "kernel"])
+def _densities(
+    method: DensityMethod, sample: Sample, at: At, stack: Any, kernel: RadialKernel
+) -> Array:
+    def one(bandwidth: Any) -> Array:
+        return _density(method, sample, at, method.resolve(sample, bandwidth, kernel), kernel)
+
+    return jax.lax.map(one, stack)
 
 
 @jax.jit(static_argnames=["method", "kernel"])
@@ -70,7 +89,7 @@ def pdf(
     at: Points,
     bandwidth: BandwidthLike | SplinePenalty = None,
     *,
-    method: str = "log_quadratic",
+    method: str = DEFAULT_DENSITY,
     kernel: str | Profile = "gaussian",
     weights: Numbers | None = None,
 ) -> Array:
@@ -100,7 +119,8 @@ def pdf(
         uv: (n, 2) pseudo-observations.
         at: a `Grid`, or (m, 2) points.
         bandwidth: the 2 x 2 matrix H, a number h for H = h²·I, a `NearestNeighbors`, or the name
-            of a rule of `pdf_bandwidth`. None takes the method's default rule.
+            of a rule of `pdf_bandwidth`. None takes the method's default rule. For several, give a
+            vector of numbers, a stack of matrices, or a `NearestNeighbors` of vectors.
         method: one of the names above.
         kernel: "gaussian", whose covariance is H; or "tricube", "epanechnikov", "biweight",
             "uniform" or a function of the radius on [0, 1], which end where dᵀH⁻¹d = 1.
@@ -108,7 +128,8 @@ def pdf(
             not matter, and a row of weight 0 is dropped.
 
     Returns:
-        A (len(u), len(v)) array on a grid, or (m,) at points. For a true copula use `fit_kernel`.
+        A (len(u), len(v)) array on a grid, or (m,) at points. Several bandwidths add a leading
+        axis. For a true copula use `fit_kernel`.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -116,13 +137,13 @@ def pdf(
         >>> bool(density[1, 1] > 1 > density[1, 9])
         True
     """
-    check.choice("method", method, DENSITY_METHODS)
+    chosen, radial = density_method(method, kernel)
     sample = latent_points(checked_sample(uv, weights, ranks=False, pad=False))
-    chosen, radial = DENSITY_METHODS[method], as_kernel(kernel)
-    if not (chosen.takes_kernel or radial.is_gaussian):
-        raise ValueError(f"method {method!r} takes no kernel; got kernel={kernel!r}")
-    bandwidth = chosen.resolve(sample, bandwidth, radial)
-    return _density(chosen, sample, as_at(by_name(at, uv), sample.dtype), bandwidth, radial)
+    at = as_at(by_name(at, uv), sample.dtype)
+    if is_stack(bandwidth):
+        stack = chosen.as_stack(bandwidth, sample.dtype, radial)
+        return _densities(chosen, sample, at, stack, radial)
+    return _density(chosen, sample, at, chosen.resolve(sample, bandwidth, radial), radial)
 
 
 def local_likelihood(

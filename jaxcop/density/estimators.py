@@ -11,6 +11,7 @@ from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.density.kernel_copula.fit import fit_kernel
 from jaxcop.density.latent import latent_points
 from jaxcop.density.local.radial_kernels import as_kernel
+from jaxcop.density.methods.base import is_stack
 from jaxcop.samples.boundary.checked import checked_sample
 
 
@@ -29,7 +30,9 @@ def _as_a_copula(uv: Any, bandwidth: Any, kernel: Any = "gaussian") -> DensityEs
 
 def _as_published(name: str, uv: Any, bandwidth: Any, kernel: Any = "gaussian") -> DensityEstimate:
     sample = latent_points(checked_sample(uv, ranks=False, pad=False))
-    chosen = DENSITY_METHODS[name].resolve(sample, bandwidth, as_kernel(kernel))
+    chosen = bandwidth
+    if not is_stack(bandwidth):
+        chosen = DENSITY_METHODS[name].resolve(sample, bandwidth, as_kernel(kernel))
     return DensityEstimate(lambda at: pdf(sample, at, chosen, method=name, kernel=kernel), chosen)
 
 

@@ -19,7 +19,7 @@ def _off_edges(u: Array, edge: Array | float) -> Array:
     return jnp.where(u <= 0, edge, jnp.where(u >= 1, 1 - edge, u))
 
 
-def _probit(u: Array) -> Array:
+def probit(u: Array) -> Array:
     return ndtri(_off_edges(u, EDGE))
 
 
@@ -40,8 +40,8 @@ def on_probit_scale(sample: Sample) -> Sample:
 def probit_points(at: At) -> Array:
     """The points on the probit scale, with a last axis of length 2."""
     if isinstance(at, Grid):
-        return mesh(_probit(at.u), _probit(at.v))
-    return _probit(at)
+        return mesh(probit(at.u), probit(at.v))
+    return probit(at)
 
 
 def log_normal(z: Array) -> Array:

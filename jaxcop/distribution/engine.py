@@ -9,16 +9,28 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcop.core.points import At, Grid, dimension
-from jaxcop.distribution.smoothers import SmoothedMargins, Smoother
+from jaxcop.core.points import At, Grid, as_rows, dimension, shape_at
+from jaxcop.distribution.bandwidth.forms import CdfBandwidth, Local, on_axis
+from jaxcop.distribution.own_estimator import Estimator
+from jaxcop.distribution.smoothers import CdfMethod, SmoothedMargins, Smoother
 from jaxcop.distribution.tie_averages import Steps, TableOf, TieAverages, in_steps, spread_rows
-from jaxcop.numerics.batches import map_in_batches
+from jaxcop.numerics.batches import map_in_batches, map_rows
 from jaxcop.numerics.products import matmul
 from jaxcop.samples.sample import Sample, by_row
 from jaxcop.samples.ties import most_spread_groups
 from jaxcop.samples.weights import weighted
 
 _MOST_GROUP_MEANS = 2**22
+
+
+class Factor(NamedTuple):
+    """A column's table of weights, and what first moves its axis, given the column."""
+
+    table: TableOf
+    locate: Callable[[Array, Array], Array] = lambda axis, column: axis
+
+
+Factors = tuple[Factor, Factor]  # Further columns are like the first.
 
 
 class Terms(NamedTuple):
@@ -106,21 +118,21 @@ def _sum_for_many(
     return sum_in_batches(batch_sum, rows, len(points))
 
 
-def _summed_product(
-    table: TableOf, rows: Terms, spreading: TieAverages | None, at: At, locate: Any
-) -> Array:
+def _summed_product(factors: Factors, rows: Terms, spreading: TieAverages | None, at: At) -> Array:
     (n, d), on_grid = rows.values.shape, isinstance(at, Grid)
     chex.assert_equal(d, dimension(at))
+    first, second = factors
     if d > 2 and not isinstance(at, Grid):
-        points = lax.map(lambda x: locate(*x), (at.reshape(-1, d).T, rows.values.T)).T
+        points = lax.map(lambda x: first.locate(*x), (at.reshape(-1, d).T, rows.values.T)).T
         room = _MOST_GROUP_MEANS // (d * (1 if spreading is None else most_spread_groups(n)))
-        some = partial(_sum_for_many, table, rows, spreading)
+        some = partial(_sum_for_many, first.table, rows, spreading)
         return map_in_batches(some, points, max(1, room)).reshape(at.shape[:-1])
     axes = (at.u, at.v) if isinstance(at, Grid) else at.reshape(-1, 2).T
-    u, v = map(locate, axes, rows.values.T)
+    u, v = first.locate(axes[0], rows.values[:, 0]), second.locate(axes[1], rows.values[:, 1])
 
     def total(u: Array, v: Array) -> Array:
-        of_u, of_v = column_table(table, u, spreading, 0), column_table(table, v, spreading, 1)
+        of_u = column_table(first.table, u, spreading, 0)
+        of_v = column_table(second.table, v, spreading, 1)
 
         def batch_sum(rows: Terms) -> Array:
             left, right = of_u(rows), of_v(rows)
@@ -135,32 +147,22 @@ def _summed_product(
     return map_in_batches(lambda axes: total(*axes), (u, v), room).reshape(at.shape[:-1])
 
 
-def mean_product(
-    table: TableOf,
-    sample: Sample,
-    at: At,
-    locate: Callable[[Array, Array], Array] = lambda axis, column: axis,
-) -> Array:
-    """The weighted mean over the rows of a function of (u, U) times the same of each other column.
-
-    `locate` first moves each axis. A tied row takes the function's mean over its group.
-    """
-
+def _mean_product(factors: Factors, sample: Sample, at: At) -> Array:
     def mean(known: Sample) -> Array:
         (rows, spreading), n = Terms.of(known), len(known)
         if known.only_padding and known.weights is not None:  # Weights of 1 keep a count exact.
             rows, n = rows._replace(weights=jnp.sign(known.weights)), known.count
-        return _summed_product(table, rows, spreading, at, locate) / n
+        return _summed_product(factors, rows, spreading, at) / n
 
     return sample.branch(mean)
 
 
-def estimate_terms(
-    smoother: Smoother, rows: Terms, spreading: TieAverages | None, at: At, h: Array, n: Any
-) -> Array:
-    """The estimator at one bandwidth, for rows of which `n` count."""
-    table, locate = partial(smoother.table, h=h, n=n), locator(smoother, h, rows.weights)
-    return _summed_product(table, rows, spreading, at, locate) / len(rows.values)
+def mean_product(table: TableOf, sample: Sample, at: At) -> Array:
+    """The weighted mean over the rows of a function of (u, U) times the same of each other column.
+
+    A tied row takes the function's mean over its group.
+    """
+    return _mean_product((Factor(table), Factor(table)), sample, at)
 
 
 def locator(smoother: Smoother, h: Array, weights: Array | None) -> Callable[[Array, Array], Array]:
@@ -169,13 +171,43 @@ def locator(smoother: Smoother, h: Array, weights: Array | None) -> Callable[[Ar
     return partial(smoother.locate, h=h)
 
 
-def as_smoothed(smoother: Smoother, sample: Sample) -> Sample:
-    """Smoothing the margins spreads their ties by itself."""
-    return sample.as_points() if isinstance(smoother, SmoothedMargins) else sample
+def factors_of(smoother: Smoother, h: CdfBandwidth, n: Any, weights: Array | None) -> Factors:
+    def factor(h: Array) -> Factor:
+        return Factor(partial(smoother.table, h=h, n=n), locator(smoother, h, weights))
+
+    return factor(on_axis(h, 0)), factor(on_axis(h, 1))
 
 
-def estimate(smoother: Smoother, sample: Sample, at: At, h: Array) -> Array:
+def _point_by_point(one: Callable[[Array, Any], Array], at: At, h: Local, n: int) -> Array:
+    """`one` of each point and its own bandwidth."""
+    each = jax.vmap(lambda point, factor: one(point, h.h * factor))
+    points = as_rows(at), h.factors(at).ravel()
+    return map_rows(lambda batch: each(*batch), points, n).reshape(shape_at(at))
+
+
+def estimate_terms(
+    method: CdfMethod, rows: Terms, spreading: TieAverages | None, at: At, h: CdfBandwidth, n: Any
+) -> Array:
+    """The estimator at one bandwidth, for rows of which `n` count."""
+    if isinstance(h, Local):
+        one = partial(estimate_terms, method, rows, spreading, n=n)
+        return _point_by_point(one, at, h, len(rows.values))
+    if isinstance(method, Estimator):
+        return method.values(rows.values, rows.weights, at, h)
+    factors = factors_of(method, h, n, rows.weights)
+    return _summed_product(factors, rows, spreading, at) / len(rows.values)
+
+
+def as_smoothed(method: CdfMethod, sample: Sample) -> Sample:
+    """Smoothing the margins spreads their ties by itself, and an `Estimator` gets them as they are."""
+    return sample.as_points() if isinstance(method, SmoothedMargins | Estimator) else sample
+
+
+def estimate(method: CdfMethod, sample: Sample, at: At, h: CdfBandwidth) -> Array:
     """The estimator at one bandwidth."""
-    table = partial(smoother.table, h=h, n=sample.count)
-    locate = locator(smoother, h, sample.weights)
-    return mean_product(table, as_smoothed(smoother, sample), at, locate)
+    sample = as_smoothed(method, sample)
+    if isinstance(h, Local):
+        return sample.branch(lambda x: _point_by_point(partial(estimate, method, x), at, h, len(x)))
+    if isinstance(method, Estimator):
+        return method.values(sample.values, sample.weights, at, h)
+    return _mean_product(factors_of(method, h, sample.count, sample.weights), sample, at)

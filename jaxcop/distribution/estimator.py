@@ -11,15 +11,18 @@ from jax import Array, lax
 from jaxcop.core import check
 from jaxcop.core.frames import by_name
 from jaxcop.core.points import At, Points, as_at
-from jaxcop.core.types import Numbers, as_array
+from jaxcop.core.types import Numbers
+from jaxcop.distribution.bandwidth import forms
+from jaxcop.distribution.bandwidth.forms import CdfBandwidth, CdfBandwidthLike
 from jaxcop.distribution.bandwidth.rules import check_bandwidths, select_bandwidth
 from jaxcop.distribution.engine import estimate
 from jaxcop.distribution.smoothers import (
     DEFAULT_METHOD,
+    CdfMethod,
     Method,
     SmoothedMargins,
-    Smoother,
-    as_smoother,
+    as_method,
+    with_rules,
 )
 from jaxcop.samples.boundary.checked import checked_sample
 from jaxcop.samples.boundary.margins import as_raw_data
@@ -28,10 +31,10 @@ from jaxcop.samples.sample import Sample
 
 
 @jax.jit
-def estimate_each(smoother: Smoother, sample: Sample, at: At, h: Array) -> Array:
+def estimate_each(smoother: CdfMethod, sample: Sample, at: At, h: CdfBandwidth) -> Array:
     """The estimator for a scalar `h`, or stacked for each element of a vector."""
     one = functools.partial(estimate, smoother, sample, at)
-    return sample.unless_missing(lax.map(one, h) if h.ndim else one(h))
+    return sample.unless_missing(lax.map(one, h) if forms.leading(h).ndim else one(h))
 
 
 @jax.jit
@@ -42,7 +45,7 @@ def _with_uniform_variance(raw: Sample) -> Array:
 
 
 def sample_and_bandwidth(
-    smoother: Smoother,
+    smoother: CdfMethod,
     data: Any,
     h: Any,
     weights: Any = None,
@@ -51,18 +54,21 @@ def sample_and_bandwidth(
     many: bool = False,
     ranks: bool = False,
     pad: bool = True,
-) -> tuple[Sample, Array]:
+) -> tuple[Sample, CdfBandwidth]:
     """The sample that `smoother` works on, and `h` in its dtype: given, or chosen by a rule."""
-    is_raw, by_rule = isinstance(smoother, SmoothedMargins), h is None or isinstance(h, str)
+    rule = forms.ByRule(h) if h is None or isinstance(h, str) else forms.rule_in(h)
+    is_raw, by_rule = isinstance(smoother, SmoothedMargins), rule is not None
     needs_ranks = ranks or is_raw or (by_rule and smoother.has_bandwidth)
     given = (rank_data(data, weights=weights, many=many), None) if is_raw else (data, weights)
     pad = pad and smoother.takes_padding
     sample = checked_sample(*given, many=many, ranks=needs_ranks, pad=pad)
     sample = sample if spread and not is_raw else sample.as_points()
-    if by_rule:
-        if h is not None:
-            smoother.check_rule(h)
-        bandwidth = select_bandwidth(smoother, sample, h)
+    forms.check_columns(h, sample.dim)
+    if rule is not None:
+        if rule.name is not None:
+            with_rules(smoother).check_rule(rule.name)
+        chosen = select_bandwidth(smoother, sample, rule.name)
+        bandwidth = forms.with_choice(forms.as_form(h), chosen)
     else:
         bandwidth = check_bandwidths(smoother, "h", h)
     sample = sample.unranked() if sample.tied is False and not (ranks or is_raw) else sample
@@ -70,13 +76,13 @@ def sample_and_bandwidth(
         x = as_raw_data(data)
         values = _with_uniform_variance(Sample(x, sample.weights)) if by_rule else x
         sample = dataclasses.replace(sample, values=values)
-    return sample, as_array(bandwidth, sample.dtype)
+    return sample, forms.cast(bandwidth, sample.dtype)
 
 
 def cdf(
     uv: Numbers,
     at: Points,
-    h: Numbers | str | None = None,
+    h: CdfBandwidthLike = None,
     *,
     method: Method = DEFAULT_METHOD,
     kernel: str | None = None,
@@ -106,8 +112,8 @@ def cdf(
         uv: (n, d) pseudo-observations. "smoothed_empirical" also takes raw data.
         at: (m, d) points or, for two columns, a `Grid`. Each further column adds a factor w.
         h: the bandwidth, a vector of them, the name of a rule of `cdf_bandwidth`, or None for
-            the method's default rule.
-        method: a name above, a `Smoother`, or a weight function w(u, U, h).
+            the method's default rule. A `PerAxis` differs by axis, and a `Local` by point.
+        method: a name above, a `Smoother`, a weight function w(u, U, h) or an `Estimator`.
         kernel: "epanechnikov" (the default), "biweight", "uniform" or "gaussian".
         weights: (n,) sampling weights for the rows, the same as were given to `pseudo_obs`.
         ties: "spread" averages w over the ranks that a tied value stands for, so the empirical
@@ -123,7 +129,7 @@ def cdf(
         (11, 11)
     """
     check.choice("ties", ties, ("spread", "average"))
-    smoother = as_smoother(method, kernel)
+    smoother = as_method(method, kernel)
     sample, bandwidth = sample_and_bandwidth(
         smoother, uv, h, weights, spread=ties == "spread", many=True
     )

@@ -16,10 +16,12 @@ from jaxcop.core import check
 from jaxcop.core.types import Scalar
 from jaxcop.distribution import weight_functions
 from jaxcop.distribution.bandwidth.reference import frank_optimum, frank_rule, normal_rule
+from jaxcop.distribution.own_estimator import Estimator
 from jaxcop.distribution.weight_functions import Weight
 from jaxcop.numerics.kernels import KERNELS, Kernel
 
 RULES = ("adaptive", "reference", "finite_sample", "cv", "leave_one_out")
+_WRAP_IT = "For a function f(uv, at, h) of a whole sample, pass method=jaxcop.Estimator(f)."
 
 
 @jax.tree_util.register_static
@@ -92,7 +94,7 @@ class Smoother:
         if weights.shape != jnp.broadcast_shapes(located.shape, rows.shape):
             raise ValueError(
                 f"the weight function {self.name} must be elementwise: for u of shape "
-                f"{located.shape} and U of shape {rows.shape} it gave {weights.shape}"
+                f"{located.shape} and U of shape {rows.shape} it gave {weights.shape}. {_WRAP_IT}"
             )
         return weights.astype(rows.dtype)
 
@@ -162,7 +164,8 @@ class SmoothedMargins(BuiltIn):
         return self.quantiles(u, column, h)
 
 
-Method = str | Smoother | Weight
+Method = str | Smoother | Estimator | Weight
+CdfMethod = Smoother | Estimator
 
 DEFAULT_METHOD = "local_linear_shrunk"
 
@@ -255,16 +258,35 @@ def smoother(
     return _built_in(method, tuple((option, values[option]) for option in own))
 
 
-def as_smoother(method: Method, kernel: str | None = None) -> Smoother:
+def _from_bare_function(weight: Weight) -> Smoother:
+    shapes = (jax.ShapeDtypeStruct(x, jnp.result_type(float)) for x in ((1, 3), (5, 1), ()))
+    made = Smoother(weight)
+    try:
+        jax.eval_shape(lambda *arguments: weight(*arguments), *shapes)
+    except Exception as error:
+        raise TypeError(
+            f"the method {made.name} was taken for a weight function w(u, U, h), elementwise in JAX "
+            f"arrays, but failed as one. {_WRAP_IT} Its error was: {error}"
+        ) from error
+    return made
+
+
+def as_method(method: Method, kernel: str | None = None) -> CdfMethod:
     if isinstance(method, str):
         return smoother(method, kernel=kernel)
     if kernel is not None:
         raise ValueError("kernel goes with a method's name; a smoother already has its own")
-    if isinstance(method, Smoother):
+    if isinstance(method, Smoother | Estimator):
         return method
     if not callable(method):
-        raise TypeError(f"method must be a name, a Smoother or a weight function; got {method!r}")
-    return Smoother(method)
+        kinds = "a name, a Smoother, an Estimator or a weight function"
+        raise TypeError(f"method must be {kinds}; got {method!r}")
+    return _from_bare_function(method)
+
+
+def with_rules(method: CdfMethod) -> Smoother:
+    """The smoother whose rules choose the method's bandwidth."""
+    return smoother() if isinstance(method, Estimator) else method
 
 
 EMPIRICAL, CHECKERBOARD = smoother("empirical"), smoother("checkerboard")

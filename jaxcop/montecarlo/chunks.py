@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcop.core import check
+from jaxcop.core.program_digest import program_digest
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.tracing import is_concrete
 from jaxcop.montecarlo.cores import calls_python
@@ -24,7 +25,6 @@ from jaxcop.montecarlo.limits import (
     planned_device,
     size_in_bytes,
 )
-from jaxcop.montecarlo.program_digest import program_digest
 
 Replicate = Callable[[Array], Any]
 

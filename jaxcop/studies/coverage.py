@@ -10,7 +10,8 @@ from jaxcop.copulas.base import Copula, check_copula
 from jaxcop.core import check
 from jaxcop.core.points import Points
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.core.types import Numbers, Scalar
+from jaxcop.core.types import Scalar
+from jaxcop.distribution.bandwidth.forms import CdfBandwidthLike
 from jaxcop.distribution.smoothers import Method
 from jaxcop.inference.bands.band import Band
 from jaxcop.inference.bands.kinds import BANDS
@@ -26,7 +27,7 @@ _TRACED = ("at", "h", "level", "constant")
 
 class BandOptions(TypedDict, total=False):
     at: Points | None
-    h: Numbers | None
+    h: CdfBandwidthLike
     level: Scalar
     constant: Scalar
     method: Method
@@ -97,5 +98,5 @@ def coverage_replicate(
         given["memory"] = check_memory(given["memory"])
     # Trace once with the options concrete, so that a bad one is named now.
     jax.eval_shape(_Coverage(copula, given, n, band, ()).make_band, key_from_seed(0))
-    traced = {name: given.pop(name) for name in _TRACED if name in given}
+    traced = {name: given.pop(name) for name in _TRACED if not isinstance(given.get(name, ""), str)}
     return _Coverage(copula, traced, n, band, tuple(sorted(given.items())))

@@ -16,15 +16,16 @@ from jaxcop.copulas.family import Family, FamilyLike
 from jaxcop.core import check
 from jaxcop.core.documents import FilePath
 from jaxcop.core.points import Grid
+from jaxcop.core.program_digest import digest
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.tracing import is_transformed
-from jaxcop.core.types import Bandwidths, Numbers, as_float
+from jaxcop.core.types import Numbers, as_float
+from jaxcop.distribution.bandwidth.forms import Bandwidths
 from jaxcop.distribution.smoothers import Method
 from jaxcop.fitting.estimation import estimate_parameters
 from jaxcop.inference.hypotheses.statistics import Distances, Recipe
 from jaxcop.montecarlo.chunks import Batched
 from jaxcop.montecarlo.limits import within_budget
-from jaxcop.montecarlo.program_digest import digest
 from jaxcop.montecarlo.runner import simulate
 from jaxcop.montecarlo.store.archive import Archive
 from jaxcop.montecarlo.store.doubt import Confirmation

@@ -17,7 +17,8 @@ from jaxcop.core.documents import FilePath
 from jaxcop.core.points import Grid
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import describe, is_plain, table
-from jaxcop.core.types import Bandwidths, as_float, as_tuple
+from jaxcop.core.types import as_float, as_tuple
+from jaxcop.distribution.bandwidth.forms import Bandwidths
 from jaxcop.distribution.smoothers import Method
 from jaxcop.inference.hypotheses.statistics import Distances, Measured, Recipe, StatisticOptions
 from jaxcop.montecarlo.chunks import Batched

@@ -1,33 +1,33 @@
-"""The replicates of a supremum study: draw a sample, rank it, sweep it, and keep the worst."""
+"""The replicates of a supremum study: draw a sample, rank it, and keep its worst deviations."""
 
-from typing import Any, Final
+import abc
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxcop.copulas.base import Copula
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.distribution.lattice import expectation
+from jaxcop.distribution.bandwidth import forms
 from jaxcop.montecarlo.chunks import Batched
 from jaxcop.montecarlo.limits import planned_device
 from jaxcop.resampling.schemes import FromCopula
 from jaxcop.samples.pairwise import pairing
+from jaxcop.supremum.draws import Draw
+from jaxcop.supremum.rates import rates_of
+from jaxcop.supremum.result import Supremum, worst_of
 from jaxcop.supremum.square import sums
-from jaxcop.supremum.square.simulated import Search, Supremum
+from jaxcop.supremum.square.simulated import Found, Search
 from jaxcop.supremum.sweeps.summaries import Distance, Draws
 from jaxcop.supremum.sweeps.sweep import Sweep
+from jaxcop.supremum.targets.base import Target
+from jaxcop.supremum.tiles.bandwidths import Searches
+from jaxcop.supremum.tiles.given_points import Weighed
 
-SQUARE: Final = "square"
 _ROWS_RANKED_ON_CPU = 2**21
-
-
-@jax.jit(static_argnames=["center"])
-def centre_on_grid(center: str, copula: Copula, sweep: Sweep) -> Array:
-    h = sweep.bandwidths
-    if center == "smoothed":
-        return expectation(sweep.smoother, copula, sweep.at, h, len(sweep.sorted_values))
-    return lax.broadcast(copula.cdf(sweep.at).astype(h.dtype), h.shape)
+_ROWS_SEARCHED_ON_CPU = 2**21
 
 
 @pytree_dataclass
@@ -57,35 +57,17 @@ class RankedSample(SweptSample):
 
 
 @pytree_dataclass
-class Deviation(SweptSample):
-    """Its max |estimate - centre| at each bandwidth. A `Search` as the centre means the square."""
+class WorstPoints(SweptSample):
+    """Where in the region it deviates most, and its estimate there."""
 
-    centre: Array | Search
-    options: tuple[tuple[str, Any], ...] = static(default=())
-
-    def study_identity(self) -> tuple[str, dict[str, Any]]:
-        sweep, sample = self.sweep, {"copula": self.copula, "n": len(self.sweep.sorted_values)}
-        at = SQUARE if isinstance(self.centre, Search) else sweep.at
-        estimator = {"bandwidths": sweep.bandwidths, "method": sweep.smoother, "at": at}
-        return "deviation_replicate", sample | estimator | dict(self.options)
+    search: Search
 
     @property
     def preferred_chunk(self) -> int:
         return self.sweep.preferred_samples
 
-    def batch(self, keys: Array) -> Any:
-        if isinstance(self.centre, Search):
-            return self.centre(self.sweep, self.ranked(keys)).deviation
-        return self.sweep.summarise(Draws(self.ranked(keys)), Distance, self.centre)
-
-
-@pytree_dataclass
-class WorstPoints(Deviation):
-    """Where in the square it deviates most, and its estimate there."""
-
-    def batch(self, keys: Array) -> Supremum:
-        assert isinstance(self.centre, Search)
-        return self.centre(self.sweep, self.ranked(keys))
+    def batch(self, keys: Array) -> Found:
+        return self.search(self.sweep, self.ranked(keys))
 
 
 @pytree_dataclass
@@ -103,3 +85,87 @@ class SampleAtPoints(SweptSample):
 
         each = self.sweep.bandwidths, self.points.transpose(1, 2, 0)
         return lax.map(lambda x: at_bandwidth(*x), each).T
+
+
+def worst_of_sweep(sweep: Sweep, draws: Draws, points: Weighed, locate: bool) -> Supremum:
+    """At the sweep's own points. Their centres lead with the bandwidths, and share the weights."""
+    centres, weights = points
+    if locate:
+
+        def worst(estimate: Array, centre: Array) -> Supremum:
+            return worst_of(estimate - centre, weights, sweep.at)
+
+        return sweep(draws.permutations, worst, centres, draws.weights)
+    values = sweep.summarise(draws, lambda centre: Distance(centre, weights), centres)
+    return Supremum(values, None)  # type: ignore[arg-type]
+
+
+@pytree_dataclass
+class Deviation(Batched):
+    """A row of `sup_deviation`."""
+
+    target: Target = static()
+    arguments: dict[str, Any]  # as a user gives them: these are arrays and pytrees,
+    options: tuple[tuple[str, Any], ...] = static()  # and these are not
+
+    def study_identity(self) -> tuple[str, dict[str, Any]]:
+        return "deviation_replicate", self.arguments | dict(self.options)
+
+    @property
+    def locates(self) -> bool:
+        return dict(self.options)["locate"]
+
+    def rates(self, bandwidths: Any) -> Array:
+        scale = self.arguments["scale"]
+        is_standardised = scale is not None and scale.own is None
+        return rates_of(self.target, bandwidths, dict(self.options)["n"], is_standardised)
+
+    def study_axis(self) -> dict[str, Any]:
+        """A label for each result, and what it should be multiplied by."""
+        bandwidths = self.arguments["bandwidths"]
+        if not forms.rule_in(bandwidths):
+            numbers = jax.vmap(self.target.as_number)(bandwidths)
+            return forms.columns_of(bandwidths) | {"h": numbers, "rate": self.rates(bandwidths)}
+        return {"rate": self.rates(np.ones(1))} if self.target.name == "cdf" else {}
+
+    @abc.abstractmethod
+    def found(self, keys: Array) -> tuple[Supremum, Any]:
+        """The suprema and their bandwidths, which lead with (samples, bandwidths)."""
+
+    def batch(self, keys: Array) -> Array | Supremum:
+        found = self.found(keys)[0]
+        return found if self.locates else found.value
+
+
+@pytree_dataclass
+class SweptDeviation(Deviation):
+    """For untied samples that share their tables of weights."""
+
+    samples: SweptSample
+    where: Search | Weighed
+
+    @property
+    def preferred_chunk(self) -> int:
+        return self.samples.sweep.preferred_samples
+
+    def found(self, keys: Array) -> tuple[Supremum, Any]:
+        sweep, permutations = self.samples.sweep, self.samples.ranked(keys)
+        shared = jax.tree.map(lambda h: lax.broadcast(h, keys.shape), sweep.bandwidths)
+        if isinstance(self.where, Search):
+            return self.where(sweep, permutations).supremum, shared
+        return worst_of_sweep(sweep, Draws(permutations), self.where, self.locates), shared
+
+
+@pytree_dataclass
+class SearchedDeviation(Deviation):
+    """For any others."""
+
+    draw: Draw
+    searches: Searches
+
+    @property
+    def preferred_chunk(self) -> int:
+        return max(1, min(64, _ROWS_SEARCHED_ON_CPU // self.draw.n))
+
+    def found(self, keys: Array) -> tuple[Supremum, Any]:
+        return self.searches(jax.vmap(self.draw)(keys))

@@ -9,7 +9,7 @@ from scipy import stats
 
 import jaxcop as jc
 from jaxcop.distribution.lattice import expectation
-from jaxcop.inference.limit import less_margins, slopes_for_any, with_margins
+from jaxcop.limit.influence import less_margins, slopes_for_any, with_margins
 from jaxcop.samples.boundary.checked import checked_sample
 from tests.distribution.test_many_columns import mirror
 from tests.samples.test_matrices import mixed_table

@@ -205,7 +205,7 @@ def top_of_a_cone(top, sign):
 
     points = jnp.broadcast_to((jnp.round(top / STEP) * STEP)[:, None, None], (2, BEAM, 1))
     beams = jnp.ones(LEVELS, int)
-    return zoom(lambda x, _: cone(x[0, :, None], x[1, None]), cone(*points), points, beams)[:, 0]
+    return zoom(lambda x, _: cone(x[0, :, None], x[1, None]), cone(*points), points, beams)[1][:, 0]
 
 
 @given(st.floats(0, 1), st.floats(0, 1), st.sampled_from([-1.0, 1.0]))

@@ -18,7 +18,7 @@ class NearestNeighbors:
     The squared distance is q² + kappa²·r², where q and r are the first and second principal
     components of the probit sample (Geenens, Charpentier and Paindaveine 2017, equation 4.5).
     A compact kernel ends at the last neighbour. The Gaussian kernel's standard deviation is that
-    distance over 2.5, as in R's locfit. Both fields are scalars.
+    distance over 2.5, as in R's locfit. Both fields are scalars, or for `pdf` vectors.
 
     Example:
         >>> jc.NearestNeighbors(0.5)

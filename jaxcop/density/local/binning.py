@@ -6,15 +6,14 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.density.local.moments import Moments, closed_form, has_maximum, self_influence
+from jaxcop.density.local.gaussian import NO_WEIGHT, ORDERS, moments_from_sums, weighted_powers
+from jaxcop.density.local.moments import closed_form, has_maximum, self_influence
 from jaxcop.numerics import plane
 from jaxcop.numerics.bilinear import even_corners
 from jaxcop.numerics.products import matmul
 
 # A resolution: half the side of the mesh, in standard deviations of the sample.
 REACH = 5.0
-# A guard against underflow.
-_NO_WEIGHT = 1e-12
 
 
 class Bins(NamedTuple):
@@ -51,7 +50,7 @@ def effective_counts(weights: Array) -> Array:
 
 def own_counts(squares: Array, counts: Array) -> Array:
     """What one observation adds to each of `counts`, given the like sums of squared weights."""
-    return jnp.where(counts > _NO_WEIGHT, squares / jnp.maximum(counts, _NO_WEIGHT), 1)
+    return jnp.where(counts > NO_WEIGHT, squares / jnp.maximum(counts, NO_WEIGHT), 1)
 
 
 def tally(
@@ -104,24 +103,11 @@ def _weighted_sums(counts: Array, widths: Array) -> tuple[Array, ...]:
     """Σ w, Σ wx, Σ wy, Σ wx², Σ wxy and Σ wy² at each node, as nine small products."""
 
     def powers(width: Array) -> tuple[Array, Array, Array]:
-        offsets = node_offsets(len(counts), width)
-        weights = jnp.exp(-(offsets**2) / 2)
-        return weights, weights * offsets, weights * offsets**2
+        return weighted_powers(node_offsets(len(counts), width))
 
     rows = [matmul(power, counts) for power in powers(widths[0])]
     columns = powers(widths[1])
-    orders = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
-    return tuple(matmul(rows[i], columns[j].T) for i, j in orders)
-
-
-def _to_moments(sums: tuple[Array, ...], log_scale: Array) -> Moments:
-    """Moments from `_weighted_sums`. `log_scale` is the log of n times the bandwidth's area."""
-    # Where the weights have underflowed, a unit covariance and next to no mass are harmless.
-    empty = sums[0] <= _NO_WEIGHT
-    total = jnp.maximum(sums[0], _NO_WEIGHT)
-    x, y, xx, xy, yy = (jnp.where(empty, 0, value) / total for value in sums[1:])
-    xx, yy = (jnp.where(empty, 1, value) for value in (xx - x * x, yy - y * y))
-    return Moments(jnp.log(total) - log_scale, x, y, xx, xy - x * y, yy)
+    return tuple(matmul(rows[i], columns[j].T) for i, j in ORDERS)
 
 
 class BinnedFit(NamedTuple):
@@ -147,10 +133,10 @@ def fit_bins(binned: Bins, widths: Array, n: float | Array, degree: int) -> Binn
     one: Any = 1 if binned.own is None else binned.own
     others = (total - one * own.prod(), x, y, xx - one * own_xx, xy, yy - one * own_yy)
     log: Any = math.log if isinstance(n - one, int) else jnp.log
-    whole = _to_moments(sums, log(n) + log_area)
-    without = _to_moments(others, log(n - one) + log_area)
+    whole = moments_from_sums(sums, log(n) + log_area)
+    without = moments_from_sums(others, log(n - one) + log_area)
     # A guard: beside an isolated observation, what remains is only the error of that average.
     alone = (others[0] < 0.05 * one) | (without.xx <= 0)
     alone |= (degree == 2) & ~has_maximum(without, 2)
-    log_without = jnp.where(alone, math.log(_NO_WEIGHT), closed_form(without, degree))
+    log_without = jnp.where(alone, math.log(NO_WEIGHT), closed_form(without, degree))
     return BinnedFit(closed_form(whole, degree), log_without, self_influence(whole, total / one))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -16,6 +17,7 @@ from jaxcop.density.local.radial_kernels import RadialKernel
 from jaxcop.density.methods.base import DensityMethod, Rule
 from jaxcop.density.probit import EDGE, inside
 from jaxcop.distribution.engine import mean_product
+from jaxcop.distribution.separable import Separable, of_one_weight
 from jaxcop.numerics.derivatives import without_gradient
 from jaxcop.numerics.incomplete_beta import beta_pdf
 from jaxcop.numerics.plane import mesh
@@ -31,6 +33,11 @@ def _reflections(u: Array) -> list[Array]:
     return [u, -u, 2 - u]
 
 
+def _reflected_normal(h: Array, u: Array, rows: Array) -> Array:
+    total = sum(jnp.exp(-(((u - x) / h) ** 2) / 2) for x in _reflections(rows))
+    return total / (math.sqrt(2 * math.pi) * h)
+
+
 class Mirror(DensityMethod):
     """Gijbels and Mielniczuk (1990), for a number h or a matrix H."""
 
@@ -38,12 +45,7 @@ class Mirror(DensityMethod):
 
     def density(self, sample: Sample, at: At, bandwidth: Array, kernel: RadialKernel) -> Array:
         if bandwidth.ndim == 0 and kernel.is_gaussian:
-
-            def weight(u: Array, data: Array) -> Array:
-                total = sum(jnp.exp(-(((u - x) / bandwidth) ** 2) / 2) for x in _reflections(data))
-                return total / (math.sqrt(2 * math.pi) * bandwidth)
-
-            return _mean_product(weight, sample, at)
+            return _mean_product(partial(_reflected_normal, bandwidth), sample, at)
 
         matrix = bandwidth if bandwidth.ndim else bandwidth**2 * jnp.eye(2, dtype=sample.dtype)
         us, vs = map(_reflections, sample.values.T)
@@ -52,6 +54,12 @@ class Mirror(DensityMethod):
         weights = None if sample.weights is None else jnp.tile(sample.weights, 9)
         moments = moments_at(images, points, matrix, kernel, weights)
         return 9 * jnp.exp(moments.log_mass) / kernel.mass(sample.dtype)
+
+    def separable(self, h: Array, n: int) -> Separable:
+        return of_one_weight(partial(_reflected_normal, h))
+
+    def for_window(self, side: np.ndarray, n: int) -> np.ndarray:
+        return side / math.sqrt(2 * math.pi)
 
     def as_bandwidth(self, bandwidth: Any, dtype: np.dtype, kernel: RadialKernel) -> Array:
         if np.ndim(bandwidth):
@@ -69,17 +77,31 @@ class Mirror(DensityMethod):
         return {"reference": self.reference}
 
 
+def _beta_kernel(h: Array, u: Array, rows: Array) -> Array:
+    def shape(u: Array) -> Array:
+        x = jnp.minimum(u, 2 * h)
+        edge = 2 * h**2 + 2.5 - jnp.sqrt(4 * h**4 + 6 * h**2 + 2.25 - x**2 - x / h)
+        return jnp.where(u < 2 * h, edge, u / h)
+
+    return beta_pdf(rows, shape(u), shape(1 - u))
+
+
 class BetaKernels(DensityMethod):
     """Charpentier, Fermanian and Scaillet (2007), with the boundary shapes of Chen (1999)."""
 
     def density(self, sample: Sample, at: At, h: Array, kernel: RadialKernel) -> Array:
-        def shape(u: Array) -> Array:
-            x = jnp.minimum(u, 2 * h)
-            edge = 2 * h**2 + 2.5 - jnp.sqrt(4 * h**4 + 6 * h**2 + 2.25 - x**2 - x / h)
-            return jnp.where(u < 2 * h, edge, u / h)
-
         rows = Sample(inside(sample.values, sample.weights), sample.weights)
-        return _mean_product(lambda u, data: beta_pdf(data, shape(u), shape(1 - u)), rows, at)
+        return _mean_product(partial(_beta_kernel, h), rows, at)
+
+    def separable(self, h: Array, n: int) -> Separable:
+        return of_one_weight(partial(_beta_kernel, h))
+
+    def length(self, h: Array, n: int) -> Array:
+        return jnp.sqrt(h)
+
+    def for_window(self, side: np.ndarray, n: int) -> np.ndarray:
+        """At the centre the kernel's variance is h / 4."""
+        return 2 * side**2 / math.pi
 
     def as_bandwidth(self, bandwidth: Any, dtype: np.dtype, kernel: RadialKernel) -> Array:
         check.values(self.label, bandwidth, lambda h: (h > 0) & (h < 1), "in (0, 1)")
@@ -90,19 +112,31 @@ class BetaKernels(DensityMethod):
         return {"reference": lambda x, _: jnp.asarray(0.4 * x.effective_size ** (-1 / 3), x.dtype)}
 
 
-def _order_statistic_mixture(cells: Sample, count: Array | int, at: At) -> Array:
-    return _mean_product(lambda u, cell: beta_pdf(u, cell, count + 1 - cell), cells, at)
+def _order_statistic(count: Array | int, u: Array, rank: Array) -> Array:
+    return beta_pdf(u, rank, count + 1 - rank)
+
+
+def _bernstein_weight(degree: Array, u: Array, rows: Array) -> Array:
+    # The slack keeps an observation on the edge of a cell in the cell below, despite rounding.
+    cells = jnp.ceil(rows * degree * (1 - 4 * jnp.finfo(rows.dtype).eps))
+    return _order_statistic(degree, u, jnp.clip(cells, 1, degree))
 
 
 class Bernstein(DensityMethod):
     """Sancetta and Satchell (2004): the Bernstein polynomial of the empirical copula."""
 
     def density(self, sample: Sample, at: At, degree: Array, kernel: RadialKernel) -> Array:
-        # The slack keeps an observation on the edge of a cell in the cell below, despite rounding.
-        cells = jnp.ceil(sample.values * degree * (1 - 4 * jnp.finfo(sample.dtype).eps))
-        return _order_statistic_mixture(
-            Sample(jnp.clip(cells, 1, degree), sample.weights), degree, at
-        )
+        return _mean_product(partial(_bernstein_weight, degree), sample, at)
+
+    def separable(self, h: Array, n: int) -> Separable:
+        return of_one_weight(partial(_bernstein_weight, h))
+
+    def length(self, h: Array, n: int) -> Array:
+        return h**-0.5
+
+    def for_window(self, side: np.ndarray, n: int) -> np.ndarray:
+        """At the centre the kernel's variance is 1 / (4 degree)."""
+        return np.ceil(math.pi / (2 * side**2))
 
     def as_bandwidth(self, bandwidth: Any, dtype: np.dtype, kernel: RadialKernel) -> Array:
         check.values(self.label, bandwidth, lambda k: k == k.clip(1).round(), "a whole degree >= 1")
@@ -130,11 +164,18 @@ class EmpiricalBetaDensity(DensityMethod):
         else:
             below, up_to = (by_row(end, sample.ranks) for end in sample.tie_groups()[:2])
             ranks = 1 + (size - 1) * below / jnp.maximum(below + (1 - up_to), EDGE)
-        return _order_statistic_mixture(Sample(ranks, sample.weights), size, at)
+        return _mean_product(partial(_order_statistic, size), Sample(ranks, sample.weights), at)
+
+    def separable(self, h: Array, n: int) -> Separable:
+        """For untied ranks it is Bernstein's of degree n."""
+        return of_one_weight(partial(_bernstein_weight, jnp.full_like(h, n)))
+
+    def for_window(self, side: np.ndarray, n: int) -> np.ndarray:
+        return side
 
     def resolve(self, sample: Sample, bandwidth: Any, kernel: RadialKernel) -> None:
         if bandwidth is not None:
-            raise ValueError(f"method {self.name!r} takes no bandwidth")
+            self.check_rule(None)
 
     def rules(self) -> Mapping[str, Rule]:
         return {}

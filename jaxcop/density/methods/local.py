@@ -18,10 +18,12 @@ from jaxcop.density.bandwidth.components import fixed_rule, nearest_neighbor_rul
 from jaxcop.density.bandwidth.cross_validation import EXACT_UP_TO, minimize_score, undersmoothed
 from jaxcop.density.bandwidth.forms import NearestNeighbors, as_bandwidth_matrix
 from jaxcop.density.bandwidth.plug_in import plug_in
+from jaxcop.density.local.gaussian import separable_fit
 from jaxcop.density.local.moments import closed_form, has_maximum, moments_at
 from jaxcop.density.local.radial_kernels import RadialKernel
 from jaxcop.density.local.solver import newton_fit
 from jaxcop.density.methods.base import DensityMethod, Rule
+from jaxcop.distribution.separable import Separable
 from jaxcop.numerics import plane
 from jaxcop.numerics.batches import map_rows
 from jaxcop.samples.sample import Sample
@@ -55,6 +57,8 @@ _MATRIX_RULES: dict[str, Callable[[Sample, int], Array]] = {
 
 # The resolution of the cubature in `Amended`.
 _ANGLES = 12
+# A guard: its amendment divides by 1 - tr(H) / 2 at the centre, so that stays above 1/4.
+_MOST_TRACE = 1.5
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -81,6 +85,13 @@ class LocalLikelihood(DensityMethod):
     def density(self, sample: Sample, at: At, bandwidth: Any, kernel: RadialKernel) -> Array:
         return self.fit(sample, at, bandwidth, kernel)[0]
 
+    def separable(self, h: Array, n: int) -> Separable | None:
+        return separable_fit(h, self.degree)
+
+    def for_window(self, side: np.ndarray, n: int) -> np.ndarray:
+        """At u = 0.1 and 0.9, where the probit scale makes a kernel narrow."""
+        return 2 * side
+
     def amendment(self, z: Array, spread: Array) -> Array | float:
         """The factor that is divided out at `z`, where `spread` is the kernel's covariance."""
         return 1.0
@@ -95,7 +106,7 @@ class LocalLikelihood(DensityMethod):
         if not isinstance(bandwidth, NearestNeighbors):
             return as_bandwidth_matrix(bandwidth, dtype)
         if bandwidth.alpha.shape != () or bandwidth.kappa.shape != ():
-            raise ValueError("alpha and kappa must be scalars; use jax.vmap for several")
+            raise ValueError("alpha and kappa must be scalars; pdf alone takes several")
         return bandwidth
 
     def rules(self) -> Mapping[str, Rule]:
@@ -119,6 +130,12 @@ def _kernel_trace(matrix: Array, kernel: RadialKernel) -> Array:
 
 class Amended(LocalLikelihood):
     """The kernel estimate over 1 + (zᵀHz - tr H) / 2, which removes a part of its bias."""
+
+    def separable(self, h: Array, n: int) -> None:
+        """Its mass is no product."""
+
+    def for_window(self, side: np.ndarray, n: int) -> np.ndarray:
+        return np.minimum(super().for_window(side, n), math.sqrt(_MOST_TRACE / 2))
 
     def amendment(self, z: Array, spread: Array) -> Array:
         quadratic = jnp.sum(z * plane.transform(spread, z), axis=-1)
@@ -153,9 +170,8 @@ class Amended(LocalLikelihood):
         return self._matrix_rules()
 
     def _matrix(self, rule: Callable[..., Array], sample: Sample, kernel: RadialKernel) -> Array:
-        # A guard: the amendment divides by 1 - tr(H) / 2 at the centre, so that stays above 1/4.
         matrix = super()._matrix(rule, sample, kernel)
-        return matrix / jnp.maximum(_kernel_trace(matrix, kernel) / 1.5, 1)
+        return matrix / jnp.maximum(_kernel_trace(matrix, kernel) / _MOST_TRACE, 1)
 
 
 LOG_QUADRATIC = LocalLikelihood("log_quadratic", 2)

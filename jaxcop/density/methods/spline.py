@@ -1,13 +1,16 @@
 """The penalised hierarchical B-splines of Kauermann, Schellhase and Ruppert (2013)."""
 
 import functools
+import math
 from collections.abc import Mapping
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve, solve_triangular
+from jax.tree_util import Partial
 
 from jaxcop.core import check
 from jaxcop.core.points import At, coordinates
@@ -28,6 +31,7 @@ _MAX_DEPTH = 5
 _MAX_STEPS = 60
 # The weight of the barrier that keeps the density positive, in observations per knot.
 _FINAL_BARRIER = 1e-5
+_KNOT_CELLS = 16**2
 
 
 @pytree_dataclass
@@ -138,11 +142,28 @@ def _fit(sample: Sample, smoothing: SplinePenalty) -> Array:
     return advance(values, newton(values, duals, barrier)[0])
 
 
+def _between_knots(values: Array, at: At) -> Array:
+    size = math.isqrt(len(values))
+    knots, shares = even_corners(*(x * (size - 1) for x in coordinates(at)), size)
+    return jnp.sum(values[knots] * shares, axis=0)
+
+
 class Spline(DensityMethod):
+    def fitted(self, sample: Sample, smoothing: SplinePenalty, _: RadialKernel) -> Partial:
+        return Partial(_between_knots, _fit(sample, smoothing))
+
     def density(self, sample: Sample, at: At, smoothing: SplinePenalty, _: RadialKernel) -> Array:
-        u, v = (x * 2**smoothing.depth for x in coordinates(at))
-        knots, shares = even_corners(u, v, 2**smoothing.depth + 1)
-        return jnp.sum(_fit(sample, smoothing)[knots] * shares, axis=0)
+        return _between_knots(_fit(sample, smoothing), at)
+
+    def length(self, h: Array, n: int) -> Array:
+        """Over this distance the penalty on a wave matches the likelihood's, at the default depth."""
+        return (h / (_KNOT_CELLS * n)) ** 0.25
+
+    def for_window(self, side: np.ndarray, n: int) -> np.ndarray:
+        return _KNOT_CELLS * n * (side**2 / (2 * math.pi)) ** 2
+
+    def for_more_rows(self, bandwidth: Any, factor: float) -> Any:
+        return jax.tree.map(lambda penalty: penalty * factor, bandwidth)
 
     def as_bandwidth(self, bandwidth: Any, dtype: np.dtype, kernel: RadialKernel) -> SplinePenalty:
         if isinstance(bandwidth, SplinePenalty):

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcop.distribution.bandwidth.forms import CdfBandwidth, as_vector, leading
 from jaxcop.distribution.bandwidth.leave_one_out import leave_one_out_parts
 from jaxcop.distribution.bandwidth.rank_criterion import rank_criterion
 from jaxcop.distribution.engine import as_smoothed
@@ -24,13 +25,14 @@ _SPACING = 0.04
 
 
 @jax.jit(static_argnames=["criterion"])
-def cv_scores(smoother: Smoother, sample: Sample, h: Array, criterion: str) -> Array:
+def cv_scores(smoother: Smoother, sample: Sample, h: CdfBandwidth, criterion: str) -> Array:
     def scores(sample: Sample) -> Array:
         if criterion == "ranks":
-            return lax.map(rank_criterion(smoother, sample), h.ravel())
-        return lax.map(lambda h: jnp.add(*leave_one_out_parts(smoother, sample, h)), h.ravel())
+            return lax.map(rank_criterion(smoother, sample), as_vector(h))
+        return lax.map(lambda h: jnp.add(*leave_one_out_parts(smoother, sample, h)), as_vector(h))
 
-    return sample.unless_missing(as_smoothed(smoother, sample).branch(scores).reshape(h.shape))
+    values = as_smoothed(smoother, sample).branch(scores)
+    return sample.unless_missing(values.reshape(leading(h).shape))
 
 
 def _in_log_h(smoother: Smoother, criterion: str, sample: Sample) -> Criterion:

@@ -5,7 +5,8 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.distribution.engine import Terms, column_table, locator, sum_in_batches
+from jaxcop.distribution.bandwidth.forms import CdfBandwidth
+from jaxcop.distribution.engine import Terms, column_table, factors_of, sum_in_batches
 from jaxcop.distribution.smoothers import Smoother
 from jaxcop.numerics.products import matmul
 from jaxcop.samples.sample import Sample
@@ -18,7 +19,7 @@ def _indicator(u: Array, rows: Array) -> Array:
     return (rows[:, None] <= u[None]).astype(rows.dtype)
 
 
-def leave_one_out_parts(smoother: Smoother, sample: Sample, h: Array) -> tuple[Array, Array]:
+def leave_one_out_parts(smoother: Smoother, sample: Sample, h: CdfBandwidth) -> tuple[Array, Array]:
     """The criterion of the empirical copula, and what smoothing with h adds to it.
 
     With I_i the indicator, I_i + D_i the product of weights and p_i the row's share of the sample,
@@ -27,8 +28,10 @@ def leave_one_out_parts(smoother: Smoother, sample: Sample, h: Array) -> tuple[A
     """
     n, (rows, spreading) = len(sample), Terms.of(sample)
     axis = (jnp.arange(_CELLS, dtype=sample.dtype) + 0.5) / _CELLS
-    table, locate = partial(smoother.table, h=h, n=n), locator(smoother, h, sample.weights)
-    smooth = [column_table(table, locate(axis, rows.values[:, j]), spreading, j) for j in (0, 1)]
+    smooth = [
+        column_table(table, locate(axis, rows.values[:, j]), spreading, j)
+        for j, (table, locate) in enumerate(factors_of(smoother, h, n, sample.weights))
+    ]
     plain = [column_table(_indicator, axis, spreading, j) for j in (0, 1)]
 
     def batch_sums(rows: Terms) -> tuple[Array, ...]:

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcop.distribution.bandwidth.forms import CdfBandwidth, on_axis
 from jaxcop.distribution.bandwidth.units import as_units
 from jaxcop.distribution.engine import locator
 from jaxcop.distribution.smoothers import EMPIRICAL, Smoother
@@ -26,7 +27,7 @@ _ONE, _SMOOTH, _ROUGH, _BOTH = range(4)
 
 def rank_criterion(
     smoother: Smoother, sample: Sample, pilot: Smoother = EMPIRICAL, charge: Array | float = 1.0
-) -> Callable[[Array], Array]:
+) -> Callable[[CdfBandwidth], Array]:
     """The criterion as a function of h. `charge` multiplies its covariance with the `pilot`."""
     units, size = as_units(sample), jnp.asarray(sample.effective_size, sample.dtype)
     axis = (jnp.arange(_NODES, dtype=sample.dtype) + 0.5) / _NODES
@@ -54,9 +55,13 @@ def rank_criterion(
     def mean_influence(m: Array, k: int) -> Array:
         return m[k, k] - c_u * m[k, _ONE] - c_v * m[_ONE, k]
 
-    def score(h: Array) -> Array:
-        locate = jax.vmap(locator(smoother, h, units.weights), (None, 1))
-        smooth = tables(partial(smoother.table, h=h, n=sample.count), locate(axis, units.values))
+    def smoothed(h: CdfBandwidth, index: Array, column: Array) -> Array:
+        own = on_axis(h, index)
+        located = locator(smoother, own, units.weights)(axis, column)
+        return units.table(partial(smoother.table, h=own, n=sample.count), located, index)
+
+    def score(h: CdfBandwidth) -> Array:
+        smooth = jax.vmap(partial(smoothed, h), (0, 1))(jnp.arange(2), units.values)
         factors = [jnp.ones_like(rough), smooth, rough, smooth * rough]
         m = means(factors)
         # Over the squared weights, the mean of the two influences' product, multiplied out.

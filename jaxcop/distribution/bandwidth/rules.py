@@ -8,15 +8,25 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcop.core import check
-from jaxcop.core.types import Numbers, as_array, as_float
+from jaxcop.core.types import Numbers
+from jaxcop.distribution.bandwidth import forms
 from jaxcop.distribution.bandwidth.cross_validation import (
     CRITERIA,
     at_most,
     cross_validated,
     cv_scores,
 )
+from jaxcop.distribution.bandwidth.forms import CdfBandwidth, Local, PerAxis
 from jaxcop.distribution.bandwidth.risk import finite_sample_rule
-from jaxcop.distribution.smoothers import DEFAULT_METHOD, LocalLinear, Method, Smoother, as_smoother
+from jaxcop.distribution.smoothers import (
+    DEFAULT_METHOD,
+    CdfMethod,
+    LocalLinear,
+    Method,
+    Smoother,
+    as_method,
+    with_rules,
+)
 from jaxcop.numerics.maxima import max_over, min_over
 from jaxcop.samples.boundary.checked import checked_sample
 from jaxcop.samples.pairs import sample_tau
@@ -31,15 +41,15 @@ _MOST_SMOOTHING_OF_TIES = 0.25
 OPTIMUM_SHARE = 0.9
 
 
-def _with_bandwidth(method: Method, kernel: str | None) -> Smoother:
-    if not (smoother := as_smoother(method, kernel)).has_bandwidth:
+def _with_bandwidth(method: Method, kernel: str | None) -> CdfMethod:
+    if not (smoother := as_method(method, kernel)).has_bandwidth:
         raise ValueError(f"method {smoother.name!r} has no bandwidth")
     return smoother
 
 
 def cdf_cv_score(
     uv: Numbers,
-    h: Numbers,
+    h: Numbers | PerAxis,
     *,
     method: Method = DEFAULT_METHOD,
     kernel: str | None = None,
@@ -67,9 +77,11 @@ def cdf_cv_score(
         True
     """
     smoother = _with_bandwidth(method, kernel)
+    if not isinstance(smoother, Smoother) or isinstance(h, Local):
+        raise ValueError("the criteria need a weight function for each axis: no Estimator or Local")
     sample = checked_sample(uv, weights, ranks=False, pad=smoother.takes_padding)
     check.choice("criterion", criterion, CRITERIA)
-    bandwidths = as_array(check_bandwidths(smoother, "h", h), sample.dtype)
+    bandwidths = forms.cast(check_bandwidths(smoother, "h", h), sample.dtype)
     return cv_scores(smoother, sample, bandwidths, criterion)
 
 
@@ -88,9 +100,10 @@ def monotone_bandwidth(smoother: Smoother, tau: Array, n: Any, share: Any = OPTI
 
 @jax.jit(static_argnames=["rule"])
 def select_bandwidth(
-    smoother: Smoother, sample: Sample, rule: str | None = None, tau: Array | None = None
+    method: CdfMethod, sample: Sample, rule: str | None = None, tau: Array | None = None
 ) -> Array:
     """The bandwidth by `rule`, or by the smoother's default rule. Pass `tau` if it is known."""
+    smoother = with_rules(method)
     if not smoother.has_bandwidth:
         return jnp.zeros((), sample.dtype)
     if sample.dim > 2:  # Each pair's copula is a margin of the estimate, and none may be blurred.
@@ -110,18 +123,23 @@ def select_bandwidth(
     return capped((reference or partial(finite_sample_rule, smoother))(tau, size))
 
 
-def check_bandwidths(smoother: Smoother, name: str, h: Any) -> Array:
-    """A user's bandwidth, or vector of them, as an array."""
-    if isinstance(h, str):
-        raise TypeError(f"{name} must be a number; for a rule, pass cdf_bandwidth(uv, rule={h!r})")
-    if smoother.has_bandwidth:
-        check.positive(name, h)
-        limit = smoother.max_bandwidth
-        check.values(name, h, lambda h: h < limit, f"in (0, {limit:g}) for method {smoother.name}")
-    array = as_float(h)
-    if array.ndim > 1 or array.size == 0:
+def check_bandwidths(smoother: CdfMethod, name: str, h: Any) -> CdfBandwidth:
+    """A user's bandwidth, or vector of them, as an array or in its own form."""
+    if isinstance(h, str) or forms.rule_in(h):
+        rule = repr(h) if isinstance(h, str) else "..."
+        raise TypeError(f"{name} must be a number; for a rule, pass cdf_bandwidth(uv, rule={rule})")
+    limit = smoother.max_bandwidth
+    label = f"{name} times f(u, v)" if isinstance(h, Local) else name
+    for given in jax.tree.leaves(h) if isinstance(h, PerAxis | Local) else [h]:
+        if smoother.has_bandwidth:
+            check.positive(name, given)
+            widest = given * forms.largest_factor(h) if isinstance(h, Local) else given
+            allowed = f"in (0, {limit:g}) for method {smoother.name}"
+            check.values(label, widest, lambda h: h < limit, allowed)
+    h = forms.as_form(h)
+    if (array := forms.leading(h)).ndim > 1 or array.size == 0:
         raise ValueError(f"{name} must be a number or a non-empty vector; got shape {array.shape}")
-    return array
+    return h
 
 
 def cdf_bandwidth(
@@ -160,6 +178,6 @@ def cdf_bandwidth(
     """
     smoother = _with_bandwidth(method, kernel)
     if rule is not None:
-        smoother.check_rule(rule)
+        with_rules(smoother).check_rule(rule)
     sample = checked_sample(uv, weights, many=True, pad=smoother.takes_padding)
     return select_bandwidth(smoother, sample, rule)

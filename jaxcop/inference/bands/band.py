@@ -15,10 +15,12 @@ from jaxcop.core.points import At, Points, as_at, at_or_default, coordinates, di
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import is_plain
 from jaxcop.core.types import Numbers, Scalar, as_array
+from jaxcop.distribution.bandwidth import forms
+from jaxcop.distribution.bandwidth.forms import CdfBandwidth, CdfBandwidthLike
 from jaxcop.distribution.estimator import estimate_each, sample_and_bandwidth
-from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method, SmoothedMargins, as_smoother
+from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method, SmoothedMargins, as_method
 from jaxcop.inference.bands.envelope import as_copula, envelope, within_frechet
-from jaxcop.inference.limit import estimated_slopes, variance_formula, weighted_variance
+from jaxcop.limit.influence import estimated_slopes, variance_formula, weighted_variance
 from jaxcop.numerics.derivatives import safe_sqrt
 from jaxcop.samples.ranks import from_own_ranks
 from jaxcop.samples.sample import Sample
@@ -53,7 +55,7 @@ class Band:
     lower: Array
     upper: Array
     at: At
-    h: Array
+    h: CdfBandwidth
     critical_value: Array
     level: Array | None
     kind: str = static()
@@ -97,7 +99,8 @@ class Band:
         title = f"Band({self.kind}, {self.method}, n={self.n}"
         if not (is_plain(self.critical_value) and is_plain(self.lower, None)):
             return f"{title}, shape={getattr(self.lower, 'shape', None)})"
-        h, width = np.asarray(self.h), np.asarray(self.upper) - np.asarray(self.lower)
+        h = np.hstack(jax.tree.leaves(self.h))
+        width = np.asarray(self.upper) - np.asarray(self.lower)
         level = "" if self.level is None else f", level={float(self.level):g}"
         span = f"{h.min():.3g} to {h.max():.3g}" if h.size > 1 else f"{h.max():.3g}"
         bandwidth = f", h={span}" if h.max() > 0 else ""
@@ -138,8 +141,8 @@ def _log_size(sample: Sample) -> Array:
 
 
 @jax.jit
-def _capped_bandwidth(sample: Sample, h: Array) -> Array:
-    return jnp.minimum(h, 1 / _log_size(sample))
+def _capped_bandwidth(sample: Sample, h: CdfBandwidth) -> CdfBandwidth:
+    return forms.at_most(h, 1 / _log_size(sample))
 
 
 @jax.jit(static_argnames=["clip"])
@@ -171,7 +174,7 @@ def lil_band(
     uv: Numbers,
     *,
     constant: Scalar = 0.5,
-    h: Numbers | None = None,
+    h: CdfBandwidthLike = None,
     method: Method = DEFAULT_METHOD,
     at: Points | None = None,
     kernel: str | None = None,
@@ -187,7 +190,7 @@ def lil_band(
     Args:
         uv: (n, 2) pseudo-observations, with n >= 3.
         constant: A, where $R_n$ is `lil_rate(n)`.
-        h: the bandwidth or a vector of them. The default is that of `cdf`, or the papers'
+        h: as in `cdf`. The default is that of `cdf`, or the papers'
             1 / log(n) if that is less. Their theorem 2 needs h² to fall faster than the band's
             width, which 1 / log(n) does not.
         method, kernel: as in `cdf`.
@@ -201,21 +204,22 @@ def lil_band(
         0.52
     """
     check.positive("constant", constant)
-    smoother = as_smoother(method, kernel)
+    smoother = as_method(method, kernel)
     is_default = h is None and not isinstance(smoother, SmoothedMargins)
-    sample, h = sample_and_bandwidth(smoother, uv, h, weights)
-    h = _capped_bandwidth(sample, h) if is_default else h
+    sample, bandwidth = sample_and_bandwidth(smoother, uv, h, weights)
+    bandwidth = _capped_bandwidth(sample, bandwidth) if is_default else bandwidth
     n, at = check_rate_size(sample.n), at_or_default(by_name(at, uv), sample.dtype)
-    estimate, constant = estimate_each(smoother, sample, at, h), as_array(constant, sample.dtype)
+    estimate = estimate_each(smoother, sample, at, bandwidth)
+    constant = as_array(constant, sample.dtype)
     lower, upper, half_width = _lil_limits(sample, estimate, constant, at, clip)
-    return Band(estimate, lower, upper, at, h, half_width, None, "lil", smoother.name, n)
+    return Band(estimate, lower, upper, at, bandwidth, half_width, None, "lil", smoother.name, n)
 
 
 def normal_band(
     uv: Numbers,
     *,
     level: Scalar = 0.95,
-    h: Numbers | None = None,
+    h: CdfBandwidthLike = None,
     method: Method = DEFAULT_METHOD,
     at: Points | None = None,
     kernel: str | None = None,
@@ -235,10 +239,11 @@ def normal_band(
         1.96
     """
     check.level(level)
-    smoother = as_smoother(method, kernel)
-    sample, h = sample_and_bandwidth(smoother, uv, h, weights)
+    smoother = as_method(method, kernel)
+    sample, bandwidth = sample_and_bandwidth(smoother, uv, h, weights)
     n, at = sample.n, at_or_default(by_name(at, uv), sample.dtype)
-    estimate = estimate_each(smoother, sample, at, h)
+    estimate = estimate_each(smoother, sample, at, bandwidth)
     level, are_raw = as_array(level, sample.dtype), isinstance(smoother, SmoothedMargins)
     lower, upper, z = _normal_limits(sample, estimate, at, level, are_raw, clip)
-    return Band(estimate, lower, upper, at, h, z, level, "pointwise normal", smoother.name, n, True)
+    labels = "pointwise normal", smoother.name, n
+    return Band(estimate, lower, upper, at, bandwidth, z, level, *labels, pointwise=True)

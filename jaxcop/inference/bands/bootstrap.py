@@ -10,13 +10,15 @@ from jaxcop.core import check
 from jaxcop.core.frames import by_name
 from jaxcop.core.points import Points, at_or_default
 from jaxcop.core.types import Numbers, Scalar, as_array
+from jaxcop.distribution.bandwidth.forms import CdfBandwidthLike
 from jaxcop.distribution.estimator import sample_and_bandwidth
+from jaxcop.distribution.own_estimator import Estimator
 from jaxcop.distribution.smoothers import (
     DEFAULT_METHOD,
     Binnable,
     Method,
     SmoothedMargins,
-    as_smoother,
+    as_method,
 )
 from jaxcop.inference.bands.band import Band
 from jaxcop.inference.bands.bootstrap_limits import BandPlan, bootstrap_limits
@@ -52,7 +54,7 @@ def bootstrap_band(
     *,
     level: Scalar = 0.95,
     replicates: int = 1000,
-    h: Numbers | None = None,
+    h: CdfBandwidthLike = None,
     method: Method = DEFAULT_METHOD,
     at: Points | None = None,
     calibration: str | None = None,
@@ -79,8 +81,7 @@ def bootstrap_band(
         uv: (n, d) pseudo-observations; raw data with `margins` or "smoothed_empirical".
         level: in (0, 1).
         replicates: the size of the bootstrap.
-        h: a bandwidth, a vector of them, or None for the method's default rule.
-        method, kernel: as in `cdf`.
+        h, method, kernel: as in `cdf`.
         at: (m, d) points or, for two columns, a `Grid`, by default `grid(101)`. `Band.bounds`
             gives limits between them.
         calibration: "beta", the default and the narrowest, samples the empirical beta copula
@@ -106,14 +107,19 @@ def bootstrap_band(
     """
     key, replicates = check.key(key), check_replicates_for_level(replicates, level)
     check.choice("width", width, ("local", "constant"))
-    smoother, serial = as_smoother(method, kernel), check_serial(serial)
+    smoother, serial = as_method(method, kernel), check_serial(serial)
     is_raw = margins is not None or isinstance(smoother, SmoothedMargins)
     on_known_scale = h is None or isinstance(h, str) or isinstance(smoother, Binnable)
     pseudo = uv if margins is None else parametric_pseudo_obs(uv, margins)
     # A lattice has no room for padding, and raw rows are resampled as they are.
     options: Any = {"spread": not is_raw, "ranks": True, "pad": not is_raw and exact is not False}
-    sample, h = sample_and_bandwidth(smoother, pseudo, h, weights, many=True, **options)
+    sample, bandwidth = sample_and_bandwidth(smoother, pseudo, h, weights, many=True, **options)
     calibration = _calibration(calibration, sample, is_raw, bool(serial))
+    if calibration == "multiplier" and isinstance(smoother, Estimator):
+        raise ValueError(
+            f"the Estimator {smoother.name} is given no weights, so its band cannot take "
+            "multipliers, which weights and serial need"
+        )
     at = at_or_default(by_name(at, uv), sample.dtype, sample.dim)
     level = as_array(level, sample.dtype)
     length = block_length(sample, serial) if serial else None
@@ -126,11 +132,15 @@ def bootstrap_band(
         data, fits = (sample.values, None) if margins is None else data_and_fits(uv, margins)
         plan = dataclasses.replace(plan, raw_data=data, fits=fits)
 
-    found = bootstrap_limits(key, smoother, sample, at, h, plan, replicates, memory, progress)
+    found = bootstrap_limits(
+        key, smoother, sample, at, bandwidth, plan, replicates, memory, progress
+    )
     _check_finite(found.critical_value, found.suprema)
     kind = f"{'dependent ' if serial else ''}{calibration} bootstrap, {width} width"
     labels = kind, smoother.name, sample.n
-    return Band(*found[:3], at, h, found.critical_value, level, *labels, block_length=length)
+    return Band(
+        *found[:3], at, bandwidth, found.critical_value, level, *labels, block_length=length
+    )
 
 
 @check.if_concrete

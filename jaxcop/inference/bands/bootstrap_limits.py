@@ -8,9 +8,11 @@ from jax import Array
 
 from jaxcop.core.points import At, Grid
 from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.distribution.bandwidth import forms
+from jaxcop.distribution.bandwidth.forms import CdfBandwidth
 from jaxcop.distribution.bandwidth.rules import monotone_bandwidth
 from jaxcop.distribution.estimator import estimate_each
-from jaxcop.distribution.smoothers import Smoother
+from jaxcop.distribution.smoothers import CdfMethod, with_rules
 from jaxcop.inference.bands.calibrations import Calibration, Refitting, calibrate
 from jaxcop.inference.bands.envelope import as_copula, envelope, identified_points
 from jaxcop.inference.bands.scale import Pilot, Shape, Style, shape_of
@@ -20,8 +22,7 @@ from jaxcop.resampling.conclusions import order_statistic
 from jaxcop.resampling.schemes import Resampled, Rows
 from jaxcop.samples.margins import Fit
 from jaxcop.samples.sample import Sample
-from jaxcop.supremum.sweeps.costs import choose_path
-from jaxcop.supremum.sweeps.sweep import Sweep
+from jaxcop.supremum.sweeps.sweep import Sweep, path_for
 
 _PILOT_REPLICATES = 128
 
@@ -92,21 +93,21 @@ class _Observed(NamedTuple):
 
 @jax.jit
 def _observe(
-    key: Array, smoother: Smoother, sample: Sample, at: At, h: Array, plan: BandPlan
+    key: Array, smoother: CdfMethod, sample: Sample, at: At, h: CdfBandwidth, plan: BandPlan
 ) -> _Observed:
     setup_key, *keys = jax.random.split(key, 3)
     known = at if sample.tied is False else identified_points(sample, at)
-    bandwidths = narrower = h.reshape(-1)
+    bandwidths = narrower = forms.as_vector(h)
     if plan.may_undersmooth and smoother.has_bandwidth:
-        tau = jnp.asarray(plan.style.allowances.tau, h.dtype)
-        limit = monotone_bandwidth(smoother, tau, sample.effective_size)
-        narrower = jnp.minimum(bandwidths, limit.astype(h.dtype))
+        tau = jnp.asarray(plan.style.allowances.tau, sample.dtype)
+        limit = monotone_bandwidth(with_rules(smoother), tau, sample.effective_size)
+        narrower = forms.at_most(bandwidths, limit.astype(sample.dtype))
     estimates = estimate_each(smoother, sample, at, bandwidths)
     rougher = estimate_each(smoother, sample, known, narrower)
     centres = rougher if plan.style.local else estimate_each(smoother, sample, known, bandwidths)
     if plan.raw_data is None:
         exact = plan.exact if sample.unpadded_n is None else True
-        path = choose_path(smoother, len(sample), known, len(narrower), exact)
+        path = path_for(smoother, len(sample), known, narrower, exact)
         sweep, clip = (
             Sweep.of(smoother, known, narrower, sample, path),
             plan.style.clip and plan.style.local,
@@ -159,10 +160,10 @@ def _around(
 
 def bootstrap_limits(
     key: Array,
-    smoother: Smoother,
+    smoother: CdfMethod,
     sample: Sample,
     at: At,
-    h: Array,
+    h: CdfBandwidth,
     plan: BandPlan,
     replicates: int,
     memory: float | None = None,
@@ -179,4 +180,4 @@ def bootstrap_limits(
     )
     replicate = Resampled(chosen.scheme, _Statistic(chosen.errors, shape))
     suprema = simulate(key, replicate, replicates, memory=memory, progress=progress)
-    return _around(plan, seen, shape, suprema, at, h.shape, sample.tied is not False)
+    return _around(plan, seen, shape, suprema, at, forms.leading(h).shape, sample.tied is not False)

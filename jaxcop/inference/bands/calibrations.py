@@ -11,11 +11,13 @@ from jax import Array, lax
 
 from jaxcop.core.points import At
 from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.distribution.bandwidth import forms
+from jaxcop.distribution.bandwidth.forms import CdfBandwidth
 from jaxcop.distribution.engine import estimate
-from jaxcop.distribution.smoothers import EMPIRICAL, BandwidthFree, Smoother
+from jaxcop.distribution.smoothers import EMPIRICAL, BandwidthFree, CdfMethod
 from jaxcop.distribution.weight_functions import approximate_beta
 from jaxcop.inference.bands.envelope import as_copula
-from jaxcop.inference.limit import Slopes, less_margins, slopes_for_any, with_margins
+from jaxcop.limit.influence import Slopes, less_margins, slopes_for_any, with_margins
 from jaxcop.numerics.sorting import argsort, invert, take, unsort
 from jaxcop.resampling.schemes import EmpiricalBeta, Multipliers, Rows, Scheme, bits_for_rows
 from jaxcop.resampling.serial import DependentMultipliers
@@ -87,9 +89,9 @@ class _Reweighting:
 class Refitting:
     """Estimate the margins of each draw of raw rows again."""
 
-    smoother: Smoother
+    smoother: CdfMethod
     at: At
-    bandwidths: Array
+    bandwidths: CdfBandwidth
     centre: Array
     fits: tuple[Fit, ...] | None = static()
 
@@ -118,7 +120,7 @@ def _beta(given: _Given) -> Calibration:
     sample, sweep, permutation = given.sample, given.sweep, pairing_of_ranks(given.ranks)
     ties = Ties.none(len(sample), sample.dim)._replace(unpadded_n=sample.unpadded_n)
     untied = Sample.from_ranks(_sorted_ranks(permutation), ties, sample.dtype)
-    truth = estimate(_BETA_COPULA, untied, sweep.at, sweep.bandwidths[0])
+    truth = estimate(_BETA_COPULA, untied, sweep.at, forms.leading(sweep.bandwidths)[0])
     errors = _Reranking(sweep, jnp.broadcast_to(truth, given.estimates.shape), given.clip)
     return Calibration(EmpiricalBeta(permutation, sample.unpadded_n), errors)
 

@@ -9,8 +9,9 @@ from jax import Array
 from jaxcop.copulas.family import FamilyLike
 from jaxcop.core import check
 from jaxcop.core.points import Grid
-from jaxcop.core.types import Bandwidths, Numbers, as_tuple
-from jaxcop.distribution.smoothers import Method, as_smoother
+from jaxcop.core.types import Numbers, as_tuple
+from jaxcop.distribution.bandwidth.forms import Bandwidths, check_columns
+from jaxcop.distribution.smoothers import Method, as_method
 from jaxcop.fitting.fit import family_for
 from jaxcop.inference.hypotheses.gof_result import GofResult, conclude
 from jaxcop.inference.hypotheses.multiplier import prepare_multipliers
@@ -35,6 +36,8 @@ def _refuse_for_many(
         f"weights, which need multipliers: {binned}": sample.is_weighted,
         f"serial, which needs multipliers: {binned}": serial,
     }
+    for h in recipe.bandwidths:
+        check_columns(h, sample.dim)
     for reason, applies in reasons.items():
         if applies and sample.dim > 2:
             raise ValueError(f"with {sample.dim} columns gof_test cannot take {reason}")
@@ -95,7 +98,7 @@ def gof_test(
         >>> bool(jc.gof_test(jax.random.key(1), uv, jc.Frank).pvalue > 0.01)
         True
     """
-    pad = all(as_smoother(one).takes_padding for one in as_tuple("method", method)[0])
+    pad = all(as_method(one).takes_padding for one in as_tuple("method", method)[0])
     key, sample = check.key(key), checked_sample(uv, weights, many=True, pad=pad)
     family = family_for(family, sample, by, uv)
     replicates = check.resamples("replicates", replicates)

@@ -13,8 +13,10 @@ from jax import Array
 from jaxcop.copulas.family import Family
 from jaxcop.core.points import Grid, coordinates
 from jaxcop.core.pytree import pytree_dataclass
+from jaxcop.distribution.bandwidth.forms import CdfBandwidth, Local, on_axis
 from jaxcop.distribution.engine import locator
-from jaxcop.distribution.lattice import cell_fractions, cell_weights
+from jaxcop.distribution.lattice import cell_points, cell_weights
+from jaxcop.distribution.smoothers import CdfMethod, Smoother
 from jaxcop.fitting.estimation import Estimate, member_at, search_limits
 from jaxcop.fitting.fit import fit_sample
 from jaxcop.fitting.influence import influence
@@ -86,14 +88,18 @@ def prepare_multipliers(
     # Weights have a mean of 1 over the padding too, but `cvm` is a sum over the true rows.
     padded = jnp.pad(counts * (1 if sample.unpadded_n is None else sample.count / n), 1)
 
-    def tables(edges: Array, column: Array) -> Array:
-        points = edges[None, :-1] + cell_fractions(dtype)[:, None] * jnp.diff(edges)[None]
-        pairs = zip(recipe.smoothers, recipe.choose_bandwidths(sample, tau), strict=True)
-        means = (
-            cell_weights(s, locator(s, h, sample.weights)(edges, column), points, h, sample.count).T
-            for s, h in pairs
-        )
-        return jnp.stack(list(means))
+    def tables(index: int, edges: Array) -> Array:
+        def means(smoother: CdfMethod, bandwidth: CdfBandwidth) -> Array:
+            if not isinstance(smoother, Smoother) or isinstance(bandwidth, Local):
+                raise ValueError(
+                    "the multiplier bootstrap, which weights and serial need, takes a weight "
+                    "function for each axis, and so no Estimator or Local"
+                )
+            h = on_axis(bandwidth, index)
+            located = locator(smoother, h, sample.weights)(edges, sample.values[:, index])
+            return cell_weights(smoother, located, cell_points(edges), h, sample.count).T
+
+        return jnp.stack(list(map(means, recipe.smoothers, recipe.choose_bandwidths(sample, tau))))
 
     # On the edges every copula is the same, and a family's derivatives need not be finite.
     u, v = coordinates(nodes)
@@ -104,7 +110,7 @@ def prepare_multipliers(
     statistic = _Expansion(
         graininess=jnp.stack([grains[name] for name in recipe.statistics]),
         recipe=recipe,
-        tables=list(map(tables, (nodes.u, nodes.v), sample.values.T)),
+        tables=[tables(0, nodes.u), tables(1, nodes.v)],
         node_counts=(padded[:-1, :-1] + padded[1:, :-1] + padded[:-1, 1:] + padded[1:, 1:]) / 4,
         room=search_limits(family, dtype) - fit.point[None],
         cdf=copula.cdf(nodes),

@@ -13,10 +13,12 @@ from jaxcop.copulas.family import Family
 from jaxcop.core import check
 from jaxcop.core.points import Grid, at_or_default
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.core.types import Bandwidths, as_array, as_tuple
+from jaxcop.core.types import as_tuple
+from jaxcop.distribution.bandwidth import forms
+from jaxcop.distribution.bandwidth.forms import Bandwidths, CdfBandwidth
 from jaxcop.distribution.bandwidth.rules import check_bandwidths, select_bandwidth
 from jaxcop.distribution.engine import estimate
-from jaxcop.distribution.smoothers import EMPIRICAL, Method, Smoother, as_smoother
+from jaxcop.distribution.smoothers import EMPIRICAL, CdfMethod, Method, as_method
 from jaxcop.fitting.estimation import ESTIMATORS, Estimate, member_at
 from jaxcop.fitting.fit import estimate_at
 from jaxcop.fitting.tied_concordance import TieScale, latent, sample_measure
@@ -40,13 +42,17 @@ class StatisticOptions(TypedDict, total=False):
     at: Grid | None
 
 
+def _is_vector(h: Any) -> bool:
+    return any(map(np.ndim, jax.tree.leaves(h, is_leaf=lambda x: isinstance(x, list | tuple))))
+
+
 @pytree_dataclass
 class Recipe:
     """Which statistics to compute. They come as an array of shape (methods, statistics)."""
 
-    bandwidths: tuple[Array | None, ...]
+    bandwidths: tuple[CdfBandwidth | None, ...]
     at: Grid
-    smoothers: tuple[Smoother, ...] = static()
+    smoothers: tuple[CdfMethod, ...] = static()
     statistics: tuple[str, ...] = static()
     by: str = static()
     axes: tuple[bool, bool] = static()
@@ -62,12 +68,12 @@ class Recipe:
         at = at_or_default(at, dtype)
         if not isinstance(at, Grid):
             raise TypeError("at must be a Grid, such as jc.grid(101)")
-        smoothers = tuple(map(as_smoother, methods))
+        smoothers = tuple(map(as_method, methods))
         given = h if isinstance(h, list | tuple) else [h] * len(methods)
-        if len(given) != len(methods) or any(x is not None and np.ndim(x) for x in given):
+        if len(given) != len(methods) or any(map(_is_vector, given)):
             raise ValueError(f"h must be None, a number, or a list of one for each method; got {h}")
         bandwidths = tuple(
-            None if x is None else as_array(check_bandwidths(smoother, "h", x), dtype)
+            None if x is None else forms.cast(check_bandwidths(smoother, "h", x), dtype)
             for smoother, x in zip(smoothers, given, strict=True)
         )
         return cls(bandwidths, at, smoothers, statistics, by, (many_methods, many_statistics))
@@ -98,7 +104,7 @@ class Recipe:
         only_counts = set(self.smoothers) == {EMPIRICAL} and not self.needs_grid
         return widest_batch(n) if only_counts else min(widest_batch(n), _WIDEST_WITH_TABLES)
 
-    def choose_bandwidths(self, sample: Sample, tau: Array) -> list[Array]:
+    def choose_bandwidths(self, sample: Sample, tau: Array) -> list[CdfBandwidth]:
         return [
             select_bandwidth(smoother, sample, smoother.test_rule, tau) if h is None else h
             for smoother, h in zip(self.smoothers, self.bandwidths, strict=True)

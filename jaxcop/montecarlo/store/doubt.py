@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jaxcop import version
-from jaxcop.montecarlo.program_digest import digest
+from jaxcop.core.program_digest import digest
 from jaxcop.montecarlo.store.fingerprint import Fingerprints
 from jaxcop.montecarlo.store.storage import Arrays
 

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcop import version
+from jaxcop.core.program_digest import array_digest, digest, program_digest
 from jaxcop.montecarlo.chunks import Replicate, run_chunk
 from jaxcop.montecarlo.limits import planning_for, within_budget
-from jaxcop.montecarlo.program_digest import array_digest, digest, program_digest
 from jaxcop.montecarlo.store.identity import is_built_in, unlisted_arrays
 
 # Simulations inside a replicate are planned for these, whichever device will run them.

@@ -15,7 +15,7 @@ import jax
 import numpy as np
 
 from jaxcop.copulas.any_dimension import AnyDimension
-from jaxcop.montecarlo.program_digest import as_numpy
+from jaxcop.core.program_digest import as_numpy
 
 _LISTED_VALUES = 64
 

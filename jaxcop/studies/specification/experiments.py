@@ -12,7 +12,7 @@ from jaxcop.core import check
 from jaxcop.core.points import grid
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import as_float
-from jaxcop.distribution.smoothers import as_smoother
+from jaxcop.distribution.smoothers import as_method
 from jaxcop.inference.bands.kinds import band_options
 from jaxcop.montecarlo.chunks import Batched, Replicate
 from jaxcop.montecarlo.keys import key_from_seed
@@ -23,7 +23,7 @@ from jaxcop.studies.power import power_replicate
 from jaxcop.studies.specification.settings import REQUIRED, Setting
 from jaxcop.supremum.deviation import deviation_replicate
 from jaxcop.supremum.rates import bandwidth_range, lil_rate
-from jaxcop.supremum.replicates import SQUARE
+from jaxcop.supremum.request import SQUARE
 from jaxcop.supremum.square.zoom import GRID_SIZE
 
 Settings = Mapping[str, Any]
@@ -31,7 +31,7 @@ Settings = Mapping[str, Any]
 
 def _shared(method: str, settings: Settings) -> tuple[Any, dict[str, Any]]:
     """The bandwidths and keywords of a method. One that has no bandwidth ignores the study's."""
-    own = settings if as_smoother(method).has_bandwidth else {}
+    own = settings if as_method(method).has_bandwidth else {}
     return own.get("bandwidths"), {"method": method, "kernel": own.get("kernel")}
 
 
@@ -72,7 +72,7 @@ def _where(settings: Settings) -> Any:
 
 
 def _supremum(copula: Copula, n: int, method: str, settings: Settings) -> Replicate:
-    smooths, (h, options) = as_smoother(method).has_bandwidth, _shared(method, settings)
+    smooths, (h, options) = as_method(method).has_bandwidth, _shared(method, settings)
     h = h or bandwidth_range(n, settings["bandwidth_count"] if smooths else 1)
     options |= {"center": settings["center"], "exact": settings.get("exact")}
     deviation = deviation_replicate(copula, n, h, at=_where(settings), **options)
@@ -102,7 +102,7 @@ def _mise(copula: Copula, n: int, method: str, settings: Settings) -> Replicate:
     if listed and rule:
         raise ValueError("give bandwidths or rule, not both")
     bandwidth = listed[0] if listed and len(listed) == 1 else listed or rule
-    if settings["target"] == "cdf" and not as_smoother(method).has_bandwidth:
+    if settings["target"] == "cdf" and not as_method(method).has_bandwidth:
         bandwidth = kernel = None
     elif settings["target"] == "pdf" and isinstance(bandwidth, list):
         raise ValueError('with target = "pdf", bandwidths takes one number')

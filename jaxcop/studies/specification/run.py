@@ -26,7 +26,7 @@ from jaxcop.studies.error import DEFAULT_METHODS
 from jaxcop.studies.null_table import tables_for_study
 from jaxcop.studies.specification.experiments import EXPERIMENTS
 from jaxcop.studies.specification.settings import REQUIRED, Setting, read_settings
-from jaxcop.supremum.replicates import SQUARE
+from jaxcop.supremum.request import SQUARE
 
 _COMMON_KEYS = {
     "experiment": Setting(str, REQUIRED),

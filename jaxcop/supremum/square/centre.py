@@ -8,33 +8,38 @@ from jax import Array
 
 from jaxcop.copulas.base import Copula
 from jaxcop.numerics.sorting import take
-from jaxcop.supremum.square.zoom import GRID_SIZE, STEP
 from jaxcop.supremum.sweeps.banded_weights import unrolled_sum
 
-_NODES = 5
-# A weight that reaches so far smooths any ridge of the copula enough for the grid to follow it.
-_SMOOTHING_REACH = 2.5 * STEP
+NODES = 5
+# A weight that reaches so many steps smooths any ridge of the copula enough for the grid to follow it.
+_SMOOTHING_REACH = 2.5
 
 
 def _lagrange(x: Array) -> list[Array]:
     """The polynomials that are 1 at one of the nodes 0, 1, ... and 0 at the others."""
-    nodes = range(_NODES)
+    nodes = range(NODES)
     return [math.prod((x - j) * (1 / (k - j)) for j in nodes if j != k) for k in nodes]  # type: ignore[misc]
 
 
-def interpolate(table: Array, axes: Array) -> Array:
-    """The (m, m, ...) values on small grids with (2, m, ...) `axes`, by a local polynomial."""
-    places = axes * (GRID_SIZE - 1)
+def interpolate(table: Array, axes: Array, rows: tuple[Array, Array] | None = None) -> Array:
+    """The (m, m, ...) values on small grids with (2, m, ...) `axes`, by a local polynomial.
+
+    `rows` are the first of the table's that each grid may use, and one past the last.
+    """
+    size = len(table)
+    places = axes * (size - 1)
     nearest = jnp.round(places[:, axes.shape[1] // 2]).astype(jnp.int32)
-    first = jnp.clip(nearest - _NODES // 2, 0, GRID_SIZE - _NODES)
+    first = jnp.clip(nearest - NODES // 2, 0, size - NODES)
+    if rows is not None:
+        first = jnp.stack([jnp.clip(first[0], rows[0], rows[1] - NODES), first[1]])
     basis = _lagrange(places - first[:, None].astype(axes.dtype))
-    nodes = jnp.arange(_NODES, dtype=jnp.int32).reshape(-1, *[1] * (first.ndim - 1))
+    nodes = jnp.arange(NODES, dtype=jnp.int32).reshape(-1, *[1] * (first.ndim - 1))
     patch = take(
         table.ravel(),
-        ((first[0][None] + nodes) * GRID_SIZE)[:, None] + (first[1][None] + nodes)[None],
+        ((first[0][None] + nodes) * size)[:, None] + (first[1][None] + nodes)[None],
     )
-    along = unrolled_sum(lambda k: patch[:, k, None] * basis[k][1, None], _NODES)
-    return unrolled_sum(lambda k: basis[k][0, :, None] * along[None, k], _NODES)
+    along = unrolled_sum(lambda k: patch[:, k, None] * basis[k][1, None], NODES)
+    return unrolled_sum(lambda k: basis[k][0, :, None] * along[None, k], NODES)
 
 
 class SquareCentre(NamedTuple):
@@ -48,18 +53,20 @@ class SquareCentre(NamedTuple):
     without_steps: Array  # `table`, less the steps that a mean takes from the ranks
 
     @classmethod
-    def of(cls, table: Array, plain: Array | None, copula: Array | None, reach: Array) -> Self:
+    def of(
+        cls, table: Array, plain: Array | None, copula: Array | None, steps_reached: Array
+    ) -> Self:
         """`plain` and `copula` are the copula at the grid's margins and on the grid itself.
 
         They are None if that is what `table` holds.
         """
         if plain is None or copula is None:
             return cls(table, jnp.ones((), bool), jnp.zeros_like(table), table)
-        follows = reach < _SMOOTHING_REACH
+        follows = steps_reached < _SMOOTHING_REACH
         return cls(table, follows, jnp.where(follows, table - plain, table), table - plain + copula)
 
-    def at(self, copula: Copula, points: Array, margins: Array) -> Array:
-        """For (2, ...) `points`. The copula is taken at `margins`, as it was on the grid."""
-        plain = copula.cdf(jnp.clip(margins, 0, 1).reshape(2, -1).T).astype(points.dtype)
-        plain = jnp.where(self.follows_copula, plain.reshape(points.shape[1:]), 0)
-        return plain + interpolate(self.rest, points[:, None])[0, 0]
+    def at(self, copula: Copula, places: Array, margins: Array) -> Array:
+        """For (2, ...) `places`. The copula is taken at `margins`, as it was on the grid."""
+        plain = copula.cdf(jnp.clip(margins, 0, 1).reshape(2, -1).T).astype(places.dtype)
+        plain = jnp.where(self.follows_copula, plain.reshape(places.shape[1:]), 0)
+        return plain + interpolate(self.rest, places[:, None])[0, 0]

@@ -20,6 +20,11 @@ def middle_of_cell(points: Array, n: int) -> Array:
     return (cell_of(points, n) + 0.5) / (n + 1)
 
 
+def just_inside(corners: Array, is_above: Array) -> Array:
+    """An upper corner belongs to the next cell, so the point that attains it is just below."""
+    return jnp.where(is_above, corners, corners * (1 - 4 * jnp.finfo(corners.dtype).eps))
+
+
 def centre_place(cells: Array, is_above: Array, n: int, center: str) -> Array:
     """Where a cell's worst deviation takes the copula. `is_above` leads with an axis of 1."""
     return cells / n if center == "mean" else (cells + ~is_above) / (n + 1)

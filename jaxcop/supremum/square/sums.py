@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcop.distribution.bandwidth.forms import PerAxis, on_axis
 from jaxcop.distribution.smoothers import Smoother
 from jaxcop.montecarlo.limits import planned_device
 from jaxcop.numerics.division import divide
@@ -37,7 +38,9 @@ def _lanes_a_window(n: int, windows: int) -> int:
     return max(1, min(n // (50 * _RANKS_A_LANE), 256))
 
 
-def changes(smoother: Smoother, h: Array, reach: Array, partners: Array, axes: Array) -> Array:
+def changes(
+    smoother: Smoother, h: Array | PerAxis, reach: Array, partners: Array, axes: Array
+) -> Array:
     """The estimates on grids with (2, SIDE, grids, samples) `axes`, less those at their middles.
 
     A row's term changes by (a - a0)(b + b0) / 2 + (b - b0)(a + a0) / 2 when its weights go from
@@ -61,6 +64,12 @@ def changes(smoother: Smoother, h: Array, reach: Array, partners: Array, axes: A
     columns = by_lane(jnp.arange(2 * samples, dtype=jnp.int32).reshape(2, 1, samples))
     own, other = (jax.vmap(by_lane, 1)(x)[:, None] for x in (axes, axes[::-1]))
 
+    def weights(points: Array, rows: Array, is_other: int) -> Array:
+        if not isinstance(h, PerAxis):
+            return smoother.pairs(points, rows, h, n)
+        own = by_lane(jnp.roll(jnp.stack([h.h_u, h.h_v]), is_other).reshape(2, 1, 1))
+        return jax.vmap(lambda *x: smoother.pairs(*x, n), -1, -1)(points, rows, own)
+
     def add(step: Array, total: Array) -> Array:
         ahead = step * lanes * _RANKS_A_LANE + jnp.arange(_RANKS_A_LANE, dtype=jnp.int32)
         ranks = first[None] + ahead[:, None]
@@ -71,10 +80,7 @@ def changes(smoother: Smoother, h: Array, reach: Array, partners: Array, axes: A
             .get(mode="promise_in_bounds", wrap_negative_indices=False)
         )
         values = lax.optimization_barrier((_value(ranks, n, dtype), paired))
-        a, b = (
-            smoother.pairs(x, rows[None], h, n)
-            for x, rows in zip((own, other), values, strict=True)
-        )
+        a, b = weights(own, values[0][None], 0), weights(other, values[1][None], 1)
         a, b = lax.optimization_barrier((a, b))
         a, b = jnp.where(counts[None], a - a[MIDDLE, None], 0), b + b[MIDDLE, None]
         return total + unrolled_sum(lambda k: a[:, None, k] * b[None, :, k], _RANKS_A_LANE)
@@ -84,7 +90,9 @@ def changes(smoother: Smoother, h: Array, reach: Array, partners: Array, axes: A
     return (total[:, :, 0] + total[:, :, 1].swapaxes(0, 1)) / (2 * n)
 
 
-def estimates(smoother: Smoother, h: Array, partners: Array, points: Array) -> tuple[Array, Array]:
+def estimates(
+    smoother: Smoother, h: Array | PerAxis, partners: Array, points: Array
+) -> tuple[Array, Array]:
     """The sums over all rows at (2, points, samples) `points`, and each column's mean weight."""
     partners, dtype = partners[0], partners.dtype
     n = partners.shape[1]
@@ -96,8 +104,9 @@ def estimates(smoother: Smoother, h: Array, partners: Array, points: Array) -> t
     def sums(first: Array) -> Array:
         start = jnp.minimum(first, n - length)
         ranks = (start + jnp.arange(length, dtype=jnp.int32))[None, None]
-        a = smoother.pairs(points[0, ..., None], _value(ranks, n, dtype), h, n)
-        b = smoother.pairs(points[1, ..., None], window(partners, start, length, 1)[None], h, n)
+        a = smoother.pairs(points[0, ..., None], _value(ranks, n, dtype), on_axis(h, 0), n)
+        paired = window(partners, start, length, 1)[None]
+        b = smoother.pairs(points[1, ..., None], paired, on_axis(h, 1), n)
         return jnp.stack([jnp.where(ranks >= first, x, 0).sum(axis=-1) for x in (a * b, a, b)])
 
     means = lax.map(sums, length * jnp.arange(batches, dtype=jnp.int32)).sum(axis=0) / n

@@ -30,26 +30,26 @@ def zoom(
     points: Array,
     beams: Array,
     group: int = BEAM,
-    step: float = STEP,
-) -> Array:
-    """Each sample's best point, as (2, samples).
+    step: Array | float = STEP,
+) -> tuple[Array, Array]:
+    """Each sample's best value, and its point as (2, samples).
 
     `values` are (BEAM, samples), with the largest in size first, at (2, BEAM, samples) `points`
-    that are `step` apart. Level k takes `beams[k]` candidates, `group` at a time, and the first
+    that are `step` apart, which may differ by axis. Level k takes `beams[k]` candidates, `group` at a time, and the first
     level with none ends the search.
     """
     dtype, samples = values.dtype, values.shape[1]
 
     def descend(level: Array, step: Array, values: Array, points: Array) -> tuple[Array, ...]:
         step, beam = step / SIDE, beams[level]
-        offsets = step * (jnp.arange(SIDE, dtype=dtype) - MIDDLE)
+        offsets = step * (jnp.arange(SIDE, dtype=dtype) - MIDDLE)[None, :, None]
 
         def cut_cells(index: Array, found: Array) -> Array:
             first = index * group
-            axes = window(points, first, group, 1)[:, None] + offsets[None, :, None, None]
+            axes = window(points, first, group, 1)[:, None] + offsets[..., None]
             cells = cell_values(jnp.clip(axes, 0, 1), window(values, first, group))
             # A point outside the square would repeat one on its edge.
-            inside = jnp.abs(axes - 0.5) < 0.5 + step / 2
+            inside = jnp.abs(axes - 0.5) < 0.5 + step[..., None] / 2
             wanted = (first + jnp.arange(group) < beam)[None, None, :, None]
             cells = jnp.where(wanted & inside[0, :, None] & inside[1, None], cells, 0)
             return lax.dynamic_update_slice_in_dim(found, cells, first, 2)
@@ -67,7 +67,9 @@ def zoom(
         return lax.cond(beams[level] > 0, lambda: descend(level, *state), lambda: state)
 
     levels, beams = len(beams), jnp.pad(beams * jnp.cumprod(beams > 0, dtype=beams.dtype), (0, 1))
-    return lax.fori_loop(0, levels, take_level, (jnp.asarray(step, dtype), values, points))[2][:, 0]
+    steps = jnp.asarray(step, dtype).reshape(-1, 1, 1)
+    _, values, points = lax.fori_loop(0, levels, take_level, (steps, values, points))
+    return values[0], points[:, 0]
 
 
 def from_peaks(values: Array, places: Array) -> tuple[Array, Array]:

@@ -21,6 +21,7 @@ _CELLS_AT_ONCE = 24
 # From the indices of some bandwidths and their (samples, bandwidths, grid) estimates to results
 # that lead with the bandwidths.
 Finish = Callable[[Array, Array], Any]
+Axes = tuple[Array, Array]  # the bandwidths of u, and those of v
 
 
 class BinnedColumn(NamedTuple):
@@ -62,10 +63,10 @@ def _from_counts(left: Array, right: Array, cells: tuple[Array, Array], draws: D
     return lax.map(estimates, (draws.permutations, draws.weights))
 
 
-def counted(u: BinnedColumn, v: BinnedColumn, h: Array, draws: Draws, finish: Finish) -> Any:
+def counted(u: BinnedColumn, v: BinnedColumn, h: Axes, draws: Draws, finish: Finish) -> Any:
     """Count each sample in the cells. One wide product then serves all the bandwidths."""
-    estimates = _from_counts(u.weights(h), v.weights(h), (u.cells, v.cells), draws)
-    return finish(jnp.arange(len(h)), estimates)
+    estimates = _from_counts(u.weights(h[0]), v.weights(h[1]), (u.cells, v.cells), draws)
+    return finish(jnp.arange(len(h[0])), estimates)
 
 
 def _along_strips(
@@ -116,21 +117,22 @@ def _from_strips_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     return jax.jvp(lambda *x: _from_counts(x[0], x[1], x[2], x[3][0]), primals, tangents)
 
 
-def banded(u: BinnedColumn, v: BinnedColumn, h: Array, draws: Draws, finish: Finish) -> Any:
+def banded(u: BinnedColumn, v: BinnedColumn, h: Axes, draws: Draws, finish: Finish) -> Any:
     """Add each row to the few grid rows that it reaches, for a register of like bandwidths at once.
 
     No table of counts is made, whose millions of cells would not fit in a CPU's cache.
     """
-    order, lanes = argsort(h), min(len(h), costs.LANES)
-    groups = jnp.pad(order, (-len(h) % lanes, 0), "edge").reshape(-1, lanes)
+    order, count = argsort(h[0]), len(h[0])
+    lanes = min(count, costs.LANES)
+    groups = jnp.pad(order, (-count % lanes, 0), "edge").reshape(-1, lanes)
     samples = draws, take(v.cells, draws.permutations)
 
     @partial(jax.checkpoint, prevent_cse=False)
     def for_group(indices: Array) -> Any:
-        left, right = (x.weights(take(h, indices)) for x in (u, v))
+        left, right = u.weights(take(h[0], indices)), v.weights(take(h[1], indices))
         return finish(indices, _from_strips(left, right, (u.cells, v.cells), samples, u.bounds))
 
     def unsorted(leaf: Array) -> Array:
-        return take(lax.collapse(leaf, 0, 2)[-len(h) :], invert(order))
+        return take(lax.collapse(leaf, 0, 2)[-count:], invert(order))
 
     return jax.tree.map(unsorted, lax.map(for_group, groups))

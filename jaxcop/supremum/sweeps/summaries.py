@@ -36,8 +36,15 @@ class EstimateRows(NamedTuple):
     shape: tuple[int, int]  # (samples, padded columns)
     columns: int
 
-    def padded(self, surface: Array) -> Array:
-        return jnp.pad(surface, ((0, 0), (0, self.shape[1] - self.columns)), "edge")
+    def deviations(self, centre: Array, weights: Array | None) -> Callable[[Array, Array], Array]:
+        """A function from a row's index and its values to their deviations."""
+        padding = (0, 0), (0, self.shape[1] - self.columns)
+        tables = jax.tree.map(lambda table: jnp.pad(table, padding, "edge"), (centre, weights))
+
+        def of_row(index: Array, row: Array) -> Array:
+            return _deviations(row, *jax.tree.map(lambda table: _row(table, index)[0], tables))
+
+        return of_row
 
 
 class Summary(Protocol):
@@ -60,18 +67,20 @@ class Each(NamedTuple):
 
 
 class Distance(NamedTuple):
-    """max |estimate - centre|."""
+    """max |estimate - centre|, each times its weight if there are `weights`."""
 
     centre: Array
+    weights: Array | None = None
 
     def of_estimates(self, estimates: Array) -> Array:
-        return jax.vmap(lambda estimate: largest(jnp.abs(estimate - self.centre)))(estimates)
+        deviations = _deviations(estimates, self.centre, self.weights)
+        return jax.vmap(largest)(jnp.abs(deviations))
 
     def of_rows(self, rows: EstimateRows) -> Array:
-        centre = rows.padded(self.centre)
+        centre, deviations = self.centre, rows.deviations(self.centre, self.weights)
 
         def visit(so_far: Array, index: Array, row: Array) -> tuple[Array, None]:
-            distance = jnp.abs(row - _row(centre, index))
+            distance = jnp.abs(deviations(index, row))
             # Several times quicker on a CPU than jnp.maximum, and a NaN still stays.
             return jnp.where(so_far >= distance, so_far, distance + 0 * so_far), None
 
@@ -88,19 +97,22 @@ class Peaks(NamedTuple):
     centre: Array
     wanted: Array | int
     most: int
+    weights: Array | None = None
 
     def of_estimates(self, estimates: Array) -> Any:
         samples, rows, columns = estimates.shape
-        tagged = _tagged(estimates - self.centre[None], jnp.arange(rows)[None, :, None])
+        tagged = _tagged(
+            _deviations(estimates, self.centre, self.weights), jnp.arange(rows)[None, :, None]
+        )
         tagged = lax.bitcast_convert_type(tagged, estimates.dtype)
         tagged = jnp.pad(tagged, ((0, 0), (0, -rows % _PEAK_CLASSES), (0, 0)))
         return self._best(largest(tagged.reshape(samples, -1, _PEAK_CLASSES, columns), axis=1))
 
     def of_rows(self, rows: EstimateRows) -> Any:
-        centre = rows.padded(self.centre)
+        centre, deviations = self.centre, rows.deviations(self.centre, self.weights)
 
         def visit(so_far: Array, index: Array, row: Array) -> tuple[Array, None]:
-            own, tagged = index % _PEAK_CLASSES, _tagged(row - _row(centre, index), index)
+            own, tagged = index % _PEAK_CLASSES, _tagged(deviations(index, row), index)
             larger = jnp.maximum(_row(so_far, own), tagged[None])
             return lax.dynamic_update_index_in_dim(so_far, larger, own, 0), None
 
@@ -115,6 +127,11 @@ class Peaks(NamedTuple):
         tag = lax.bitcast_convert_type(best, integers_like(best)) % 2**_TAG_BITS
         places = jnp.stack([(tag // 2).astype(place.dtype), place % tagged.shape[-1]], axis=-1)
         return jnp.where(tag % 2 == 1, -best, best), places
+
+
+def _deviations(estimates: Array, centre: Array, weights: Array | None) -> Array:
+    """For estimates that lead with the samples."""
+    return (estimates - centre[None]) * (1 if weights is None else weights[None])
 
 
 def _row(array: Array, index: Array) -> Array:

@@ -16,8 +16,10 @@ from jax.typing import DTypeLike
 
 from jaxcop.core.points import At, Grid
 from jaxcop.core.pytree import pytree_dataclass, static
+from jaxcop.distribution.bandwidth.forms import CdfBandwidth, Local, leading, on_axis
 from jaxcop.distribution.engine import Terms, as_smoothed, estimate_terms
-from jaxcop.distribution.smoothers import Smoother
+from jaxcop.distribution.own_estimator import Estimator
+from jaxcop.distribution.smoothers import CdfMethod, Smoother
 from jaxcop.distribution.tie_averages import TieAverages
 from jaxcop.numerics.derivatives import is_differentiated
 from jaxcop.numerics.division import divide
@@ -47,13 +49,27 @@ def sorted_columns(sample: Sample) -> tuple[Array, TieAverages | None]:
     return jnp.where(spreading.slots.T < 0, columns, spreading.places.T), spreading
 
 
+def _shuffled(rows: Array, permutation: Array) -> Array:
+    """Sorted rows in an order of their own. A user's estimator may split them, or fold them."""
+    seed = permutation.ravel()[0] * len(rows) + permutation.ravel()[1]
+    return jax.random.permutation(jax.random.fold_in(jax.random.key(0), seed), rows)
+
+
+def path_for(
+    method: CdfMethod, n: int, at: At, h: CdfBandwidth, exact: bool | None, shared: bool = True
+) -> str:
+    if isinstance(method, Estimator) or isinstance(h, Local):
+        return "plain"
+    return costs.choose_path(method, n, at, len(leading(h)), exact, shared)
+
+
 @pytree_dataclass
 class Sweep:
     """A smoother, where to evaluate it, its bandwidths and the samples' (n, d) sorted columns."""
 
-    smoother: Smoother
+    method: CdfMethod
     at: At
-    bandwidths: Array
+    bandwidths: CdfBandwidth
     sorted_values: Array
     path: str = static()
     spreading: TieAverages | None = None
@@ -61,11 +77,19 @@ class Sweep:
     unpadded_n: Array | None = None
 
     @classmethod
-    def of(cls, smoother: Smoother, at: At, bandwidths: Array, sample: Sample, path: str) -> Self:
+    def of(
+        cls, method: CdfMethod, at: At, bandwidths: CdfBandwidth, sample: Sample, path: str
+    ) -> Self:
         """For samples with the margins of this ranked one."""
-        columns, spreading = sorted_columns(as_smoothed(smoother, sample))
+        columns, spreading = sorted_columns(as_smoothed(method, sample))
         assert sample.unpadded_n is None or not path.startswith("lattice")
-        return cls(smoother, at, bandwidths, columns, path, spreading, sample.unpadded_n)
+        return cls(method, at, bandwidths, columns, path, spreading, sample.unpadded_n)
+
+    @property
+    def smoother(self) -> Smoother:
+        """The method, on any path but the plain one."""
+        assert isinstance(self.method, Smoother)
+        return self.method
 
     @property
     def preferred_samples(self) -> int:
@@ -111,7 +135,7 @@ class Sweep:
             jnp.arange(size) < self.unpadded_n, size / self.unpadded_n.astype(dtype), 0
         )
 
-    def _plain(self, h: Array, summary: Summary, draws: Draws) -> Any:
+    def _plain(self, h: CdfBandwidth, summary: Summary, draws: Draws) -> Any:
         def paired(columns: Array, permutation: Array) -> Array:
             if permutation.ndim > 1:
                 return jnp.vstack([columns[:1], jax.vmap(take)(columns[1:], permutation)]).T
@@ -125,8 +149,10 @@ class Sweep:
             )
             if self.spreading is not None:
                 rows = rows._replace(slots=paired(self.spreading.slots, permutation))
+            if isinstance(self.method, Estimator):
+                rows = rows._replace(values=_shuffled(rows.values, permutation))
             n = len(rows.values) if self.unpadded_n is None else self.unpadded_n
-            return estimate_terms(self.smoother, rows, self.spreading, self.at, h, n)
+            return estimate_terms(self.method, rows, self.spreading, self.at, h, n)
 
         permutations, weights = draws
         if weights is not None:
@@ -134,13 +160,13 @@ class Sweep:
         estimates = lax.map(estimate, (permutations, weights))
         return summary.of_estimates(estimates)
 
-    def _from_tables(self, h: Array, summary: Summary, draws: Draws) -> Any:
+    def _from_tables(self, h: CdfBandwidth, summary: Summary, draws: Draws) -> Any:
         def table(index: int | Array, axis: Array) -> Array:
             column, ties = self.sorted_values[:, index], self._ties(index)
             if self.unpadded_n is None:
-                weights = self.smoother.column_table(axis, column, h)
+                weights = self.smoother.column_table(axis, column, on_axis(h, index))
             else:
-                weights = self.smoother.table(axis, column, h, self.unpadded_n)
+                weights = self.smoother.table(axis, column, on_axis(h, index), self.unpadded_n)
             weights = weights if ties is None else ties.spread(weights)
             if (rows := self._row_weights()) is None:
                 return weights
@@ -165,6 +191,7 @@ class Sweep:
     ) -> Any:
         assert isinstance(self.at, Grid)
         at, h, n = self.at, self.bandwidths, len(self.sorted_values)
+        count = len(leading(h))
 
         def finish(indices: Array, estimates: Array) -> Any:
             own = jax.tree.map(lambda leaf: take(leaf, indices), context)
@@ -176,10 +203,10 @@ class Sweep:
                 binned.BinnedColumn.of(self.smoother, axis, self.sorted_values[:, j], self._ties(j))
                 for j, axis in enumerate((at.u, at.v))
             )
-            return way(u, v, h, draws, finish)
+            return way(u, v, (on_axis(h, 0), on_axis(h, 1)), draws, finish)
 
-        banded = costs.banded_lattice(n, len(at.u), len(h))
-        on_cpu = banded < costs.counted_lattice(n, *at.shape, len(h))
+        banded = costs.banded_lattice(n, len(at.u), count)
+        on_cpu = banded < costs.counted_lattice(n, *at.shape, count)
         counted, exact = partial(run, binned.counted), partial(by_bandwidth, self._from_tables)
         return lax.platform_dependent(
             cpu=partial(run, binned.banded) if on_cpu else counted,

@@ -1,4 +1,4 @@
-"""The supremum for one observed sample, whose ties and weights need the plain sum."""
+"""The largest distance of a sample's estimate from its own empirical copula."""
 
 from functools import partial
 
@@ -7,14 +7,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.core.points import Grid
+from jaxcop.distribution.bandwidth.forms import CdfBandwidth
 from jaxcop.distribution.engine import estimate
-from jaxcop.distribution.smoothers import EMPIRICAL, Smoother
-from jaxcop.numerics.maxima import largest
+from jaxcop.distribution.smoothers import EMPIRICAL, CdfMethod
 from jaxcop.samples.sample import Sample
-from jaxcop.supremum.square.centre import interpolate
-from jaxcop.supremum.square.simulated import Search
-from jaxcop.supremum.square.zoom import BEAM, LEVELS, SIDE, from_peaks, zoom
-from jaxcop.supremum.sweeps.sweep import Sweep, sorted_columns
+from jaxcop.supremum.region import Region
+from jaxcop.supremum.result import Supremum, worst_of
+from jaxcop.supremum.scale import Scale
+from jaxcop.supremum.square.zoom import BEAM, LEVELS, SIDE, zoom
+from jaxcop.supremum.sweeps.sweep import sorted_columns
 
 # The empirical copula's jumps that are looked at along an axis, and the lines that cross them.
 _MOST_JUMPS = 2048
@@ -28,28 +29,14 @@ def _on_cells(surface: partial[Array], axes: Array) -> Array:
     return jnp.diagonal(values, axis1=1, axis2=3)[..., None]
 
 
-def from_copula(sweep: Sweep, sample: Sample, search: Search, peaks: tuple) -> Array:
-    smoother = sweep.smoother
-
-    def at_bandwidth(each: tuple) -> Array:
-        h, centre, effort, peaks = each
-        fixed_sample, fixed_h, table = lax.stop_gradient((sample, h, centre.without_steps))
-        surface = partial(estimate, smoother, fixed_sample, h=fixed_h)
-        values, points = from_peaks(*peaks)
-        # All the candidates cost no more than a few.
-        beams = jnp.where(effort.beams > 0, BEAM, 0)
-        found = zoom(
-            lambda x, _: _on_cells(surface, x) - interpolate(table, x), values, points, beams
-        )
-        points = jnp.hstack([found, points[:, 0]])
-        estimates = estimate(smoother, sample, points.T, h)
-        return largest(jnp.abs(estimates - centre.at(search.copula, points, points)))
-
-    return lax.map(at_bandwidth, (sweep.bandwidths, search.centre, search.effort, peaks))
-
-
 @jax.jit
-def from_empirical(smoother: Smoother, sample: Sample, bandwidths: Array) -> Array:
+def from_empirical(
+    smoother: CdfMethod,
+    sample: Sample,
+    bandwidths: CdfBandwidth,
+    region: Region,
+    scale: Scale | None,
+) -> Supremum:
     """This difference is noise at the scale of h, so a coarse grid cannot tell where it peaks.
 
     It is nearly a function of u plus one of v, and is largest at a jump of the empirical copula.
@@ -64,26 +51,31 @@ def from_empirical(smoother: Smoother, sample: Sample, bandwidths: Array) -> Arr
     fine = jnp.hstack([jumps, jumps * (1 - 4 * jnp.finfo(dtype).eps), edges])
     lines = min(_LINES, fine.shape[1])
 
-    def difference(sample: Sample, h: Array, at: Grid | Array) -> Array:
-        return estimate(smoother, sample, at, h) - estimate(EMPIRICAL, sample, at, h)
+    def difference(sample: Sample, h: CdfBandwidth, ends: Array, at: Grid | Array) -> Array:
+        at = jax.tree.map(lambda x: jnp.clip(x, *ends), at)
+        values = estimate(smoother, sample, at, h) - estimate(EMPIRICAL, sample, at, ends[0])
+        return values if scale is None else values / scale.at(at, h)
 
-    def at_bandwidth(h: Array) -> Array:
-        surface = partial(difference, *lax.stop_gradient((sample, h)))
+    def at_bandwidth(h: CdfBandwidth) -> Supremum:
+        surface = partial(difference, *lax.stop_gradient((sample, h, region.ends)))
 
         def scan_both(v: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
             u = fine[0, lax.top_k(jnp.abs(surface(Grid(fine[0], v))).max(axis=1), lines)[1]]
             table = surface(Grid(u, fine[1]))
             return fine[1, lax.top_k(jnp.abs(table).max(axis=0), lines)[1]], (u, table)
 
-        even = jnp.linspace(0, 1, lines, dtype=dtype)
+        even = region.grid(lines).u
         u, table = (x[-1] for x in lax.scan(scan_both, even, length=_SCANS // 2)[1])
         best = lax.top_k(jnp.abs(table).ravel(), BEAM)[1]
         rows, columns = jnp.divmod(best, table.shape[1])
         points = jnp.stack([u[rows], fine[1, columns]])[..., None]
         if stride > 1:
             beams, values = jnp.full(LEVELS - 2, BEAM), table.ravel()[best, None]
-            found = zoom(lambda x, _: _on_cells(surface, x), values, points, beams, step=stride / n)
+            _, found = zoom(
+                lambda x, _: _on_cells(surface, x), values, points, beams, step=stride / n
+            )
             points = jnp.hstack([found[:, None], points])
-        return largest(jnp.abs(difference(sample, h, points[:, :2, 0].T)))
+        best = jnp.clip(points[:, :2, 0].T, *region.ends)
+        return worst_of(difference(sample, h, region.ends, best), None, best)
 
-    return sample.unless_missing(lax.map(at_bandwidth, bandwidths))
+    return jax.tree.map(sample.unless_missing, lax.map(at_bandwidth, bandwidths))
