@@ -6,7 +6,8 @@ SETTING ?= quick
 LOSS_ALAE ?=
 # Likewise for the vine's real tables: "--uranium FILE --stocks FILE".
 VINE_DATA ?=
-EXPERIMENTS := ba_coverage ba_bands ba_supremum square_accuracy omelka_bandwidths \
+EXPERIMENTS := ba_coverage ba_bands ba_supremum ba_paths square_accuracy supremum_accuracy \
+	path_accuracy path_constants density_supremum omelka_bandwidths \
 	omelka_figures omelka_power fermanian_limits geenens_figures geenens_mise geenens_diagnosis \
 	band_coverage band_constants bandwidth_rules bandwidth_constants gof_level ties \
 	density_accuracy density_shapes density_ties density_constants interval_coverage serial_tests \

@@ -44,7 +44,8 @@ viewcode_follow_imported_members = True
 toc_object_entries_show_parents = "hide"
 
 EXAMPLES = ["band", "choosing_a_family", "zeros_and_caps", "time_series", "density", "vine"]
-EXAMPLES += ["supremum", "own_estimator", "own_family", "bandwidth_by_gradient"]
+EXAMPLES += ["supremum", "paper", "own_estimator", "jackknife"]
+EXAMPLES += ["own_family", "bandwidth_by_gradient"]
 sphinx_gallery_conf = {
     "examples_dirs": "gallery",
     "gallery_dirs": "generated/gallery",

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import kl_div, ndtr  # type: ignore[import-untyped]
+from scipy.special import kl_div, ndtr
 
 import jaxcop as jc
 from experiments.common import Row, parser, report

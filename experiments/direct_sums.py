@@ -1,17 +1,22 @@
-"""The local likelihood and the conditional distribution as direct sums in NumPy.
+"""The local likelihood as direct sums in NumPy.
 
-They are the yardstick for the suprema's accuracy in float64, and for their speed in float32.
+It is the yardstick for the suprema's accuracy in float64, and for their speed in float32.
 """
 
 import numpy as np
 from scipy.special import ndtri
 
 
+def _kernel(offsets: np.ndarray) -> np.ndarray:
+    """It stops short of the numbers whose products are subnormal, and slow."""
+    return np.exp(np.maximum(-offsets * offsets / 2, np.log(np.finfo(offsets.dtype).tiny) / 2.2))
+
+
 def local_likelihood(uv: np.ndarray, axis: np.ndarray, h: float, degree: int) -> np.ndarray:
     """The Gaussian kernel's closed form on a grid, from six matrix products."""
     s = ndtri(axis).astype(uv.dtype)
     x, y = ((z[None] - s[:, None]) / h for z in ndtri(uv.T))
-    a, b = np.exp(-x * x / 2), np.exp(-y * y / 2)
+    a, b = (_kernel(offsets) for offsets in (x, y))
     total = a @ b.T + np.finfo(uv.dtype).tiny
     normal = np.exp(-s * s / 2)
     density = total / (len(uv) * h * h * np.outer(normal, normal))

@@ -1,6 +1,6 @@
 """Each kind of supremum over the maximum of direct sums on a fine grid, and at its own point.
 
-The search was tuned on Frank, Clayton and Gumbel copulas at n = 200 and 2000, which `--tuning` takes.
+The search was tuned on Frank, Clayton and Gumbel copulas at n = 200 and 2000: `--tuning` has those.
 """
 
 from collections.abc import Callable
@@ -52,7 +52,7 @@ KINDS = {
     **{name: density(name) for name in (*DEGREES, "mirror", "beta", "bernstein", "empirical_beta")},
     "probit_amended": density("probit_amended", 241, 2000),
     "spline": density("spline"),
-    "log_linear, tricube": density("log_linear", 241, 2000, kernel="tricube"),
+    "log_linear, tricube": density("log_linear", 101, 2000, kernel="tricube"),
     "log_quadratic, neighbours": density("log_quadratic", 161, 2000)._replace(
         form=lambda h: jc.NearestNeighbors(jnp.array([0.15, 0.3, 0.6]))
     ),
@@ -111,7 +111,7 @@ def shares(key: Array, kind: Kind, copula: jc.Copula, n: int, replicates: int) -
     )
     low, high = options.get("region", (0, 1) if target == "cdf" else (0.1, 0.9))
     axis = np.linspace(low, high, kind.side)
-    axis = expit(np.linspace(*logit([low, high]), kind.side)) if "scale" in options else axis
+    axis = expit(np.linspace(logit(low), logit(high), kind.side)) if "scale" in options else axis
     fine = jc.Grid(axis, axis)
 
     def centre(at: jc.Grid, h: Any) -> np.ndarray:

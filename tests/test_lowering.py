@@ -11,7 +11,8 @@ CASES = lowering.cases()
 # Long to trace. `calls/test_calls.py` looks for the same faults in what these options run.
 SLOW = {"fit_summary", "gof_test", "select_family/serial", "pdf_interval/tied_weighted"}
 SLOW |= {"gof_test/multiplier", "gof_test/weights", "fit_kernel/tied_weighted", "fit_kernel/matrix"}
-SLOW |= {"sup_deviation/square", "observed_deviation/square"}
+SLOW |= {f"sup_deviation/{x}" for x in ("square", "pdf", "conditional", "local", "own")}
+SLOW |= {"observed_deviation/square", "sup_path"}
 SLOW |= {x for x in CASES if x.startswith(("bootstrap_band/", "pdf/", "cdf_bandwidth/"))}
 SLOW |= {"BB6", "BB7", "BB8", "Galambos", "HuslerReiss", "Khoudraji"}
 SLOW |= {"fit_vine", "fit_vine/weights", "fit_joint", "fit_joint/family", "Vine/inverse"}

@@ -19,6 +19,7 @@ from experiments.benchmark import (
     reading,
     resuming,
     structure_jobs,
+    supremum_jobs,
     sweeping,
     vine_jobs,
 )
@@ -87,6 +88,28 @@ def square() -> Rows:
         yield slowdown(
             f"square n={n} x{replicates}", times["square"], times["grid"], "the grid's", 3
         )
+
+
+def options() -> Rows:
+    for n, (many, few) in supremum_jobs.REPLICATES.items():
+        times = fresh(supremum_jobs.light, n)
+        plain = times.pop("plain")
+        for name, figures in times.items():
+            yield slowdown(f"{name} n={n} x{many}", figures, plain, "the plain supremum's", 1.2)
+        for name in supremum_jobs.OTHERS:
+            figures = fresh(supremum_jobs.other, name, n)
+            case = f"{name} n={n} x{many if name == 'PerAxis' else few}"
+            ratio = figures["each"] / (plain["seconds"] / (32 * many))
+            yield row(case, figures, "time for a replicate and h / the plain supremum's", ratio)
+
+
+def targets() -> Rows:
+    for n, (many, _) in supremum_jobs.REPLICATES.items():
+        case, figures = f"pdf n={n} x{2 * many}", fresh(supremum_jobs.density, n)
+        yield speed(case, figures, "NumPy loop", ">= 20")
+        yield memory(case, figures, "<= 1.5")
+    for case, figures in fresh(supremum_jobs.growing).items():
+        yield row(case, figures, "first call's seconds", figures["first"])
 
 
 def paths() -> Rows:
@@ -245,7 +268,7 @@ def files() -> Rows:
     yield row("csv x 2", {}, "growth of memory / of the columns", growth, "<= 3")
 
 
-_SWEEPS = sweeps, baseline, square, paths, methods, large
+_SWEEPS = sweeps, baseline, square, options, targets, paths, methods, large
 _OTHERS = bands, tests, fits, many_columns, structure, densities, vines, ties, studies, files
 SECTIONS = {each.__name__: each for each in (first_calls, first_answers, *_SWEEPS, *_OTHERS)}
 
@@ -261,17 +284,17 @@ def main() -> None:
     parser = common.parser(__doc__)
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
     parser.set_defaults(out=Path(".output/benchmark"))
-    options = parser.parse_args()
+    flags = parser.parse_args()
     # A cached program would hide the cost of compiling.
     os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
-    report = functools.partial(common.report, options)
+    report = functools.partial(common.report, flags)
     report("benchmark_device", [fresh(cases.device) | {"host": processor()}])
-    for name in ["bands"] if options.quick else options.only:
+    for name in ["bands"] if flags.quick else flags.only:
         rows = list(SECTIONS[name]())
         report(f"benchmark_{name}", rows)
         if name == "sweeps":
             speeds = {each["n"]: each["value"] for each in rows if each["seconds"]}
-            common.save_figure(options, "benchmark_sweeps", sweeping.curve(speeds))
+            common.save_figure(flags, "benchmark_sweeps", sweeping.curve(speeds))
 
 
 if __name__ == "__main__":

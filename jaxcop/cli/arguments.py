@@ -64,6 +64,11 @@ def add_kernel(group: Group) -> None:
     group.add_argument("--kernel", choices=KERNELS, help="default: epanechnikov")
 
 
+def add_functions(group: Group) -> None:
+    text = "run this file, so that its functions and estimators can be named"
+    group.add_argument("--functions", type=Path, metavar="FILE.py", help=text)
+
+
 def add_smoothing(group: Group) -> None:
     add_kernel(group)
     add_count(group, "--grid", 101, "G", "points a side")

@@ -13,6 +13,7 @@ from jaxcop.copulas.base import Copula
 from jaxcop.core.activity import doing
 from jaxcop.core.points import Grid, grid
 from jaxcop.core.text import series_note
+from jaxcop.distribution.bandwidth.forms import leading
 from jaxcop.fitting.fit import fit_parametric
 from jaxcop.inference.bands.band import Band
 from jaxcop.inference.bands.kinds import BANDS, band_options
@@ -97,9 +98,9 @@ def _lines(band: dict[str, Any], families: list[dict[str, Any]]) -> list[str]:
 
 
 def _middle_bandwidth(band: Band) -> Band:
-    if band.h.ndim == 0:
+    if not (h := leading(band.h)).ndim:
         return band
-    names, middle = ("estimate", "lower", "upper", "h"), len(band.h) // 2
+    names, middle = ("estimate", "lower", "upper", "h"), len(h) // 2
     return dataclasses.replace(band, **{name: getattr(band, name)[middle] for name in names})
 
 

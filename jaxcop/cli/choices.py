@@ -16,6 +16,7 @@ DENSITY_RULES = (
 # fmt: on
 DEFAULT_METHOD, DEFAULT_ESTIMATOR = "local_linear_shrunk", "fit_kernel"
 KERNELS = ("epanechnikov", "biweight", "uniform", "gaussian")
+TARGETS = ("cdf", "pdf", "conditional")
 BANDS = ("bootstrap", "lil", "normal")
 CALIBRATIONS = ("beta", "multiplier", "resample")
 STATISTICS = ("cvm", "ks", "ise")

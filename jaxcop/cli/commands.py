@@ -10,8 +10,9 @@ from jaxcop.cli.arguments import whole_number
 def sup(parser: argparse.ArgumentParser) -> None:
     """Simulate how far a kernel copula estimator strays, over the square and over bandwidths.
 
-    Prints R_n sup |estimate - centre|, where R_n = sqrt(n / (2 log log n)), at each bandwidth and
-    over all of them, with Monte Carlo errors.
+    Prints R_n sup |estimate - centre| at each bandwidth and over all of them, with Monte Carlo
+    errors. For the distribution function R_n = sqrt(n / (2 log log n)), and for another target it
+    depends on h too.
     """
     truth = parser.add_argument_group("the true copula")
     text = "such as gumbel, student4, bb1:delta=2 or, rotated, clayton90 (default: frank)"
@@ -22,14 +23,36 @@ def sup(parser: argparse.ArgumentParser) -> None:
     )
     strength.add_argument("--parameter", type=float, metavar="X", help="theta or rho")
 
-    parser.add_argument("-n", "--n", type=whole_number, default=500, help="default: 500")
+    size = parser.add_mutually_exclusive_group()
+    size.add_argument("-n", "--n", type=whole_number, default=500, help="default: 500")
+    text = "follow one growing sample through these sizes, which may reach 1e15 and more"
+    size.add_argument("--sizes", type=whole_number, nargs="+", metavar="N", help=text)
+    size.add_argument("--limit", action="store_true", help="take the Gaussian limit instead")
     parser.add_argument("--replicates", type=whole_number, default=1000, help="default: 1000")
     sweep = parser.add_mutually_exclusive_group()
     text = "bandwidths from log(n) / n to 1 / log(n), spaced geometrically"
     arguments.add_count(sweep, "--bandwidth-count", 32, "K", text)
     sweep.add_argument("--bandwidths", type=float, nargs="+", metavar="H", help="these instead")
-    arguments.add_method(parser, choices.DEFAULT_METHOD)
-    arguments.add_kernel(parser)
+    text = "each sample chooses its own bandwidth by this rule, such as adaptive"
+    sweep.add_argument("--rule", metavar="NAME", help=text)
+    text = "the bandwidths of v, one for each of --bandwidths, which are then those of u"
+    parser.add_argument("--bandwidths-v", type=float, nargs="+", metavar="H", help=text)
+    text = "what is estimated; conditional is dC/du (default: cdf)"
+    parser.add_argument("--target", choices=choices.TARGETS, default="cdf", help=text)
+    text = f"{', '.join(choices.METHODS)} (default: {choices.DEFAULT_METHOD}); for pdf, "
+    text += f"{', '.join(choices.DENSITY_ESTIMATORS[1:])} (default: log_quadratic); or your own"
+    parser.add_argument("--method", metavar="NAME", help=text)
+    kernels, text = (*choices.KERNELS, "tricube"), "default: epanechnikov; for pdf, gaussian"
+    parser.add_argument("--kernel", choices=kernels, help=text)
+    text = "take [LOW, HIGH]^2 (default: the square for cdf, and otherwise 0.1 0.9)"
+    parser.add_argument("--region", type=float, nargs=2, metavar=("LOW", "HIGH"), help=text)
+    text = "divide by sd, the standard deviation, or by your own f(u, v)"
+    parser.add_argument("--scale", metavar="NAME", help=text)
+    parser.add_argument("--locate", action="store_true", help="report where each is attained")
+    own = parser.add_argument_group("your own functions")
+    arguments.add_functions(own)
+    own.add_argument("--sampler", metavar="NAME", help="f(key, n), which draws the raw rows")
+    own.add_argument("--local", metavar="NAME", help="f(u, v), which multiplies the bandwidth")
     text = "take the maximum on a grid of G points a side (default: over the whole square)"
     parser.add_argument("--grid", type=whole_number, metavar="G", help=text)
     parser.add_argument(
@@ -179,8 +202,9 @@ def simulate(parser: argparse.ArgumentParser) -> None:
 def study(parser: argparse.ArgumentParser) -> None:
     """Run the study in a TOML file, saving as it goes. The same command again resumes it.
 
-    A study is a product of copulas, sample sizes and methods, for the supremum, coverage, power or
-    MISE experiment. Raise its replicates to add more. DIR/table.csv gets every mean and its error.
+    A study is a product of copulas, sample sizes and methods, for the supremum, path, limit,
+    coverage, power or MISE experiment. Raise its replicates to add more. DIR/table.csv gets every
+    mean and its error.
     """
     add = parser.add_argument
     add("specification", type=Path, metavar="SPEC.toml")
@@ -189,6 +213,7 @@ def study(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=whole_number, help="instead of the file's")
     text = "resume a study that stopped, as after an upgrade, with the code that it gave"
     add("--confirm", metavar="CODE", help=text)
+    arguments.add_functions(parser)
     arguments.add_memory(parser)
     add("--chunk-size", type=whole_number, metavar="K", help="replicates at once on each device")
     add = parser.add_argument_group("several hosts, each running the same command").add_argument

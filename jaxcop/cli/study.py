@@ -9,6 +9,7 @@ from typing import Any
 import jax
 
 from jaxcop.cli import report
+from jaxcop.cli.functions import load_functions
 from jaxcop.cli.outputs import STUDY_TABLE
 from jaxcop.core.activity import doing
 from jaxcop.studies.specification.run import run_specification
@@ -65,7 +66,8 @@ def run(options: argparse.Namespace, specification: dict[str, Any]) -> None:
         specification["dtype"] = "float64"
     _join_other_hosts(options)
     budget = {"chunk_size": options.chunk_size, "memory": options.memory}
-    study = run_specification(specification, options.out, confirm=options.confirm, **budget)
+    own = {"functions": load_functions(options.functions), "confirm": options.confirm}
+    study = run_specification(specification, options.out, **own, **budget)
     if jax.process_index() == 0:
         rows = study.table()
         summary = {"specification": study.manifest["specification"], "table": rows}

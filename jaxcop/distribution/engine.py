@@ -199,7 +199,7 @@ def estimate_terms(
 
 
 def as_smoothed(method: CdfMethod, sample: Sample) -> Sample:
-    """Smoothing the margins spreads their ties by itself, and an `Estimator` gets them as they are."""
+    """Smoothing the margins spreads their ties by itself. An `Estimator` gets them as they are."""
     return sample.as_points() if isinstance(method, SmoothedMargins | Estimator) else sample
 
 

@@ -29,7 +29,7 @@ class Separable(NamedTuple):
 
     def tables(self, index: int, axis: Array, positions: Array) -> Tables:
         """One column's (len(axis), len(positions)) features."""
-        # The barriers keep XLA from computing a position for every pair, or a feature for every use.
+        # Without the barriers XLA computes a position for every pair, and a feature for every use.
         points, rows = lax.optimization_barrier((self.position(axis), positions))
         return lax.optimization_barrier((self.of_u, self.of_v)[index](points[:, None], rows[None]))
 

@@ -265,8 +265,8 @@ def _from_bare_function(weight: Weight) -> Smoother:
         jax.eval_shape(lambda *arguments: weight(*arguments), *shapes)
     except Exception as error:
         raise TypeError(
-            f"the method {made.name} was taken for a weight function w(u, U, h), elementwise in JAX "
-            f"arrays, but failed as one. {_WRAP_IT} Its error was: {error}"
+            f"the method {made.name} was taken for a weight function w(u, U, h), elementwise in "
+            f"JAX arrays, but failed as one. {_WRAP_IT} Its error was: {error}"
         ) from error
     return made
 

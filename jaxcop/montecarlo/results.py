@@ -4,24 +4,19 @@ import dataclasses
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxcop.core.documents import FilePath
 from jaxcop.montecarlo.store import storage
 from jaxcop.montecarlo.store.storage import Arrays, StudyError
+from jaxcop.montecarlo.tidy import TABLE_COLUMNS, summarise, tidy_rows
 
-_SCALED = {"by_bandwidth", "supremum"}
+if TYPE_CHECKING:
+    import pandas
 
-
-def mean_and_error(values: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The mean over the first axis, and its Monte Carlo standard error, in float64."""
-    values = np.asarray(values, dtype=np.float64)
-    with np.errstate(invalid="ignore"):  # one replicate has no error, and says so with a NaN
-        mean = values.mean(axis=0)
-        squares = np.square(values - mean).sum(axis=0)
-        return mean, np.sqrt(squares / (len(values) * (len(values) - 1)))
+_SCALED = {"by_bandwidth", "supremum", "running_maximum"}
 
 
 class Scaled(np.ndarray):
@@ -60,10 +55,17 @@ class Study:
     arrays: list[Arrays]
 
     def __post_init__(self) -> None:
-        settings = self.manifest.get("specification")
-        if isinstance(settings, dict) and settings.get("experiment") == "supremum":
+        if self._experiment in ("supremum", "path"):
             for arrays in self.arrays:
                 arrays |= {name: arrays[name].view(Scaled) for name in arrays.keys() & _SCALED}
+
+    @property
+    def _experiment(self) -> str | None:
+        """That of the specification, if jaxcop made the cases from one."""
+        settings = self.manifest.get("specification")
+        if isinstance(settings, dict) and "copulas" in settings:
+            return settings.get("experiment")
+        return None
 
     @property
     def labels(self) -> list[dict[str, Any]]:
@@ -93,7 +95,7 @@ class Study:
 
         A row has the case's labels, then `quantity`, `index` (the place in an array, or ""),
         `replicates`, `mean`, `error` (sd / √replicates) and `not_finite`. No replicate is
-        dropped: one NaN makes the mean NaN. `pandas.DataFrame(study.table())` takes the rows.
+        dropped: one NaN makes the mean NaN.
         """
         blank = {name: "" for labels in self.labels for name in labels}
         return [
@@ -101,8 +103,36 @@ class Study:
             for labels, arrays in self
             for name, values in arrays.items()
             if len(values)
-            for row in _summarise(name, values)
+            for row in summarise(name, values)
         ]
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """The rows of `table` as a tidy pandas frame, with what each is for in columns of its own.
+
+        Those are the labels, and for a built-in replicate `h` (with `h_v` under a `PerAxis`), the
+        size `n` along a path, or a test's `null` and `statistic`. Suprema that are not yet scaled
+        have their `rate`. `mean` is the Monte Carlo estimate and `error` its standard error. A cell
+        that does not apply is NaN, and `index` is left out if no row needs it.
+
+        Example:
+            >>> replicate = jc.mise_replicate(jc.Frank(5.0), 100, [0.1, 0.2], grid_size=11)
+            >>> frame = jc.run_study(jax.random.key(0), replicate, 20).to_frame()
+            >>> print(*frame.columns, frame["h"].tolist())
+            h quantity replicates mean error not_finite [0.1, 0.2]
+        """
+        import pandas  # A simulation need not wait for it.
+
+        axes = self.manifest.get("axes") or [{}] * len(self.arrays)
+        rows = [
+            labels | row | labels
+            for (labels, arrays), axis in zip(self, axes, strict=True)
+            for row in tidy_rows(self._experiment, axis, arrays)
+        ]
+        names = {
+            name: None for row in [*self.labels, *rows] for name in row if name not in TABLE_COLUMNS
+        }
+        last = [x for x in TABLE_COLUMNS if x != "index" or any(row["index"] for row in rows)]
+        return pandas.DataFrame(rows, columns=[*names, *last])
 
     def __repr__(self) -> str:
         counts = sorted({_count(arrays) for arrays in self.arrays})
@@ -111,18 +141,6 @@ class Study:
         state = "" if self.complete else ", unfinished"
         cases = "1 case" if len(self.arrays) == 1 else f"{len(self.arrays)} cases"
         return f"Study({cases}, {span} replicates{state}; results: {names})"
-
-
-TABLE_COLUMNS = ("quantity", "index", "replicates", "mean", "error", "not_finite")
-
-
-def _summarise(name: str, values: np.ndarray) -> Iterator[dict[str, Any]]:
-    mean, error = mean_and_error(values)
-    not_finite = (~np.isfinite(values)).sum(axis=0)
-    for at in np.ndindex(mean.shape):
-        index = ",".join(map(str, at))
-        cells = name, index, len(values), float(mean[at]), float(error[at]), int(not_finite[at])
-        yield dict(zip(TABLE_COLUMNS, cells, strict=True))
 
 
 def load_study(folder: FilePath) -> Study:

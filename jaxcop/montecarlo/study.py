@@ -9,9 +9,10 @@ from jaxcop.core import check
 from jaxcop.core.documents import FilePath
 from jaxcop.montecarlo.chunks import Replicate
 from jaxcop.montecarlo.limits import within_budget
-from jaxcop.montecarlo.results import TABLE_COLUMNS, Study
+from jaxcop.montecarlo.results import Study
 from jaxcop.montecarlo.store.doubt import Confirmation
 from jaxcop.montecarlo.tasks import SAVE_EVERY_SECONDS, Task, run_tasks
+from jaxcop.montecarlo.tidy import TABLE_COLUMNS
 
 
 class Case(NamedTuple):

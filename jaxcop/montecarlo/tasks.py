@@ -21,6 +21,7 @@ from jaxcop.montecarlo.store.doubt import (
 from jaxcop.montecarlo.store.fingerprint import Fingerprints, fingerprints, known_fingerprints
 from jaxcop.montecarlo.store.manifest import by_name, describe_case, describe_study
 from jaxcop.montecarlo.store.storage import Chunk, StudyError, gaps, join
+from jaxcop.montecarlo.tidy import as_axis
 
 SAVE_EVERY_SECONDS = 5.0
 # How many replicates are computed again, to show a user who is asked to confirm.
@@ -64,6 +65,7 @@ def run_tasks(
     described = [describe_case(task.labels, task.given, task.plan.row) for task in tasks]
     counts = [task.replicates for task in tasks]
     manifest = describe_study(tasks[0].key, specification, described, counts)
+    manifest["axes"] = [as_axis(getattr(task.given, "study_axis", dict)()) for task in tasks]
     with Archive(folder, save_every) as archive:
         try:
             chunks = _checked_chunks(tasks, manifest, archive, origin, confirmation)

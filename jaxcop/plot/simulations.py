@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullFormatter
 
 from jaxcop.core.types import Numbers
 from jaxcop.inference.hypotheses.gof_result import GofResult
@@ -14,8 +13,8 @@ from jaxcop.plot import style
 from jaxcop.supremum.rates import lil_rate
 
 
-def _scaled(deviations: Any, n: int) -> np.ndarray:
-    return np.asarray(deviations) * (1 if isinstance(deviations, Scaled) else lil_rate(n))
+def _scaled(deviations: Any, rate: Any) -> np.ndarray:
+    return np.asarray(deviations) * (1 if isinstance(deviations, Scaled) else rate)
 
 
 def _spread(ax: Axes, x: Any, samples: Sequence[np.ndarray], label: str | None) -> None:
@@ -48,6 +47,7 @@ def sup_against_bandwidth(
     n: int,
     *,
     bias: Numbers | None = None,
+    rate: Numbers | None = None,
     references: Mapping[str, float] | None = None,
     label: str | None = None,
     ax: Axes | None = None,
@@ -60,6 +60,7 @@ def sup_against_bandwidth(
             A specification's `by_bandwidth` is already scaled, and is drawn as it is.
         n: The sample size, for $R_n$, which is `lil_rate(n)`.
         bias: What `sup_bias` gave. It is scaled by $R_n$ too.
+        rate: What `sup_rate` gave, in place of $R_n$, for a target other than "cdf".
         references: Heights to mark, by label.
         label: The series' name. Each call on the same axes takes a new colour.
 
@@ -68,7 +69,8 @@ def sup_against_bandwidth(
         >>> plot.sup_against_bandwidth([0.1, 0.2], [[0.05, 0.04], [0.06, 0.03]], 100).get_xlabel()
         'bandwidth h'
     """
-    h, scaled = np.atleast_1d(bandwidths), np.atleast_2d(_scaled(deviations, n))
+    rates = np.asarray(lil_rate(n) if rate is None else rate)
+    h, scaled = np.atleast_1d(bandwidths), np.atleast_2d(_scaled(deviations, rates))
     if scaled.shape[1:] != h.shape:
         raise ValueError(f"deviations must have shape (replicates, {len(h)}); got {scaled.shape}")
     ax = style.axes(ax)
@@ -76,17 +78,14 @@ def sup_against_bandwidth(
     if bias is not None:
         name = "bias" if label is None else f"{style.literal(label)}: bias"
         colour = ax.lines[-1].get_color()
-        ax.plot(h, lil_rate(n) * np.asarray(bias), color=colour, linestyle=(0, (1, 1)), label=name)
+        ax.plot(h, rates * np.asarray(bias), color=colour, linestyle=(0, (1, 1)), label=name)
     _finish(ax, references, xlabel="bandwidth h", ylabel=r"$R_n \times$ supremum over (u, v)")
-    # The usual range is about one decade, where the default labels run into each other.
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if h.max() < 200 * h.min() else (1,)))
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    style.log_x(ax, h.min(), h.max())
     return ax
 
 
 def sup_against_n(
-    sizes: Sequence[int],
+    sizes: Sequence[float],
     deviations: Sequence[Numbers],
     *,
     references: Mapping[str, float] | None = None,
@@ -107,7 +106,7 @@ def sup_against_n(
     if len(sizes) != len(deviations):
         raise ValueError(f"there are {len(sizes)} sizes but {len(deviations)} sets of deviations")
     scaled = [
-        _scaled(sup, n).reshape(np.shape(sup)[0], -1).max(axis=1)
+        _scaled(sup, lil_rate(n)).reshape(np.shape(sup)[0], -1).max(axis=1)
         for n, sup in zip(sizes, deviations, strict=True)
     ]
     ax = style.axes(ax)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from jaxcop.core.labels import printable
 
@@ -47,6 +48,14 @@ def label_coordinates(ax: Axes, names: Names, normal: bool = False) -> None:
         meaning = "normal score" if normal else "rank"
         symbols = (f"{literal(names[0])} ({meaning})", f"{literal(names[1])} ({meaning})")
     ax.set(xlabel=symbols[0], ylabel=symbols[1])
+
+
+def log_x(ax: Axes, least: float, greatest: float) -> None:
+    ax.set_xscale("log")
+    if greatest < 200 * least:  # Over a decade or two, the default labels run into each other.
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if greatest > 4 * least else "all"))
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter(NullFormatter())
 
 
 def legend(ax: Axes, **options: Any) -> None:

@@ -76,6 +76,11 @@ class PowerReplicate(Batched):
         own = self.recipe.labels
         return tuple((family.name, *label) for family in self.families for label in own)
 
+    def study_axis(self) -> dict[str, Any]:
+        return dict(
+            zip(("null", "method", "statistic"), zip(*self.labels, strict=True), strict=True)
+        )
+
     @property
     def preferred_chunk(self) -> int:
         return 1 if self.runs_alone else self.recipe.widest_batch(self.n)

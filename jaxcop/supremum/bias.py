@@ -1,6 +1,6 @@
 """The centre "smoothed", and its largest distance from the truth."""
 
-from typing import Any
+from typing import Any, Literal, Unpack, overload
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,7 @@ from jaxcop.supremum.region import Region
 from jaxcop.supremum.request import (
     SQUARE,
     AnyBandwidths,
+    Options,
     RegionLike,
     Request,
     Where,
@@ -108,7 +109,7 @@ def _graded_places() -> np.ndarray:
 def _on_graded_grid(
     target: Distribution, copula: Copula, region: Region, scale: Any, bandwidths: Any, n: int
 ) -> Supremum:
-    """The bias of a distribution function is smooth inside the square, so one grid serves every h."""
+    """A distribution function's bias is smooth inside the square, so one grid serves every h."""
     axis = region.points(jnp.asarray(_graded_places(), region.ends.dtype))
     at = Grid(axis, axis)
     centres = weight_moments(target.method, copula, at, bandwidths, n, _CELLS)
@@ -137,6 +138,24 @@ def _on_two_grids(
     return lax.map(at_bandwidth, bandwidths)
 
 
+@overload
+def sup_bias(
+    copula: Copula,
+    n: int,
+    bandwidths: AnyBandwidths = ...,
+    *,
+    locate: Literal[False] = ...,
+    **options: Unpack[Options],
+) -> Array: ...
+@overload
+def sup_bias(
+    copula: Copula,
+    n: int,
+    bandwidths: AnyBandwidths = ...,
+    *,
+    locate: Literal[True],
+    **options: Unpack[Options],
+) -> Supremum: ...
 def sup_bias(
     copula: Copula,
     n: int,

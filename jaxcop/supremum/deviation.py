@@ -1,7 +1,7 @@
 """How far an estimator strays, at its worst over the square and over bandwidths."""
 
 import dataclasses
-from typing import Any
+from typing import Any, Literal, Unpack, overload
 
 import jax.numpy as jnp
 from jax import Array
@@ -30,18 +30,19 @@ from jaxcop.supremum.replicates import (
     SweptSample,
     WorstPoints,
 )
-from jaxcop.supremum.request import SQUARE, AnyBandwidths, RegionLike, Request, Where
+from jaxcop.supremum.request import SQUARE, AnyBandwidths, Options, RegionLike, Request, Where
 from jaxcop.supremum.result import Supremum
 from jaxcop.supremum.scale import ScaleLike
 from jaxcop.supremum.square.simulated import Search
 from jaxcop.supremum.sweeps.sweep import Sweep, path_for, untied_columns
+from jaxcop.supremum.targets.base import Target
 from jaxcop.supremum.targets.names import as_target
 from jaxcop.supremum.tiles.bandwidths import Searches
 
 
 @dataclasses.dataclass(frozen=True)
 class _Study:
-    """The checked arguments of a simulation, from which its replicate is made once it has a centre."""
+    """A simulation's checked arguments, which make its replicate once there is a centre."""
 
     request: Request
     draw: Draw
@@ -60,7 +61,7 @@ class _Study:
         path = path_for(method, request.n, at, h, self.exact)
         return SweptSample(copula, Sweep(method, at, h, columns, path))
 
-    def _record(self) -> tuple[Any, ...]:
+    def _record(self) -> tuple[Target, dict[str, Any], tuple[tuple[str, Any], ...]]:
         given = {"copula": self.draw.copula, "n": self.request.n} | self.request.arguments()
         given |= {name: getattr(self, name) for name in ("center", "exact", "locate")}
         arrays = ["copula", "bandwidths", "scale", "region"] + ["at"] * (
@@ -171,6 +172,36 @@ def deviation_replicate(
     return _checked(copula, n, bandwidths, sampler=sampler, **estimator, **statistic).replicate()
 
 
+class _SimulationOptions(Options, total=False):
+    replicates: int
+    center: str
+    exact: bool | None
+    sampler: Sampler | None
+    chunk_size: int | None
+    memory: float | None
+    progress: bool | None
+
+
+@overload
+def sup_deviation(
+    key: Array,
+    copula: Copula,
+    n: int,
+    bandwidths: AnyBandwidths = ...,
+    *,
+    locate: Literal[False] = ...,
+    **options: Unpack[_SimulationOptions],
+) -> Array: ...
+@overload
+def sup_deviation(
+    key: Array,
+    copula: Copula,
+    n: int,
+    bandwidths: AnyBandwidths = ...,
+    *,
+    locate: Literal[True],
+    **options: Unpack[_SimulationOptions],
+) -> Supremum: ...
 def sup_deviation(
     key: Array,
     copula: Copula,

@@ -58,5 +58,5 @@ class Draw:
 
     @jax.jit
     def pilot(self) -> Sample:
-        """One that is the same for every study, so that no result depends on the other replicates."""
+        """The same in every study, so that no result depends on the other replicates."""
         return self(key_from_seed(0))

@@ -21,13 +21,13 @@ from jaxcop.supremum.targets.names import as_target
 LATTICE = 256
 # -ζ(1/2) / √(2π). A Brownian motion's maximum passes that of its values at steps of δ by this times
 # √δ, in its quantiles as in its mean (Siegmund 1985; Broadie, Glasserman and Kou 1997).
-_OVERSHOOT = 0.5826
+OVERSHOOT = 0.5826
 _FINEST = 1e-6
 
 
 @pytree_dataclass
 class LimitSupremum:
-    """Near a point the process is a Brownian motion in u plus one in v, so each adds its overshoot."""
+    """Near a point the process is a Brownian motion in u plus one in v. Each overshoots."""
 
     copula: Copula
     region: Region
@@ -47,7 +47,8 @@ class LimitSupremum:
         if scale is not None:
             scale = Scale.of(scale, copula, as_target("cdf", None, None), 0)
             scales = scale.checked_at(lattice, None)
-        return cls(copula, inside, scale, *_prepare(copula, lattice), scales)
+        draw, spreads, overshoot = _prepare(copula, lattice)
+        return cls(copula, inside, scale, draw, spreads, overshoot, scales)
 
     def study_identity(self) -> tuple[str, dict[str, Any]]:
         given = {"copula": self.copula, "region": self.region.ends, "scale": self.scale}
@@ -72,7 +73,7 @@ def _prepare(copula: Copula, lattice: Grid) -> tuple[LimitDraw, Array, Array]:
     draw = limit_draw(copula, lattice)
     slopes = jnp.stack(draw.values_and_slopes[1:])
     spreads = safe_sqrt(jnp.maximum(slopes * (1 - slopes), 0))
-    return draw, spreads, _OVERSHOOT * along_both(spreads, jnp.gradient(lattice.u))
+    return draw, spreads, OVERSHOOT * along_both(spreads, jnp.asarray(jnp.gradient(lattice.u)))
 
 
 def limit_supremum(

@@ -1,6 +1,6 @@
 """The supremum for one observed sample."""
 
-from typing import Any
+from typing import Any, Literal, Unpack, overload
 
 import jax
 from jax import Array
@@ -18,7 +18,7 @@ from jaxcop.samples.pairwise import pairing_of_ranks
 from jaxcop.samples.sample import Sample
 from jaxcop.supremum.centres import Centre, EmpiricalCopula, known_centre
 from jaxcop.supremum.replicates import worst_of_sweep
-from jaxcop.supremum.request import SQUARE, AnyBandwidths, RegionLike, Request, Where
+from jaxcop.supremum.request import SQUARE, AnyBandwidths, Options, RegionLike, Request, Where
 from jaxcop.supremum.result import Supremum
 from jaxcop.supremum.scale import ScaleLike
 from jaxcop.supremum.square.from_empirical import from_empirical
@@ -47,6 +47,30 @@ def _chosen(target: Target, sample: Sample, rule: str | None) -> Any:
     return stack_of(target.choose(target.prepared(sample), rule))
 
 
+class _Options(Options, total=False):
+    center: str
+    exact: bool | None
+    weights: Numbers | None
+
+
+@overload
+def observed_deviation(
+    uv: Numbers,
+    copula: Copula | None = ...,
+    bandwidths: AnyBandwidths = ...,
+    *,
+    locate: Literal[False] = ...,
+    **options: Unpack[_Options],
+) -> Array: ...
+@overload
+def observed_deviation(
+    uv: Numbers,
+    copula: Copula | None = ...,
+    bandwidths: AnyBandwidths = ...,
+    *,
+    locate: Literal[True],
+    **options: Unpack[_Options],
+) -> Supremum: ...
 def observed_deviation(
     uv: Numbers,
     copula: Copula | None = None,

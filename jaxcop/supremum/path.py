@@ -12,7 +12,7 @@ from jaxcop.core import check
 from jaxcop.core.limits import LARGEST_PATH_SIZE, MOST_PATH_SIZES, at_most
 from jaxcop.core.points import Grid
 from jaxcop.core.pytree import pytree_dataclass, static
-from jaxcop.core.types import Numbers, as_float
+from jaxcop.core.types import Numbers, as_array, as_float
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, CdfMethod, Method, Smoother, as_method
 from jaxcop.montecarlo.chunks import Batched
 from jaxcop.montecarlo.keys import key_from_seed
@@ -59,7 +59,9 @@ class _Prefixes:
         whole = Region.of(WHOLE, None, jnp.result_type(float))
         search = RegionSearch(target, copula, Smoothed(target, copula, n), None, whole, n, True)
         tables = search.centres(as_float(np.ravel(h)))
-        unguided = cls(search, np.int32(sizes) if len(sizes) > 1 else None, as_float(h), None)
+        unguided = cls(
+            search, as_array(sizes, np.int32) if len(sizes) > 1 else None, as_float(h), None
+        )
         return unguided._guided(tables)
 
     @jax.jit
@@ -207,11 +209,11 @@ def sup_path(
 ) -> Array:
     r"""The supremum over bandwidths and the square at each of `sizes`, along one growing sample.
 
-    $$\sup_{\log(n) / n ≤ h ≤ 1 / \log n} \, \sup_{u, v} |\hat C_{n, h}(u, v) - E \hat C_{n, h}(u, v)|$$
+    $$\sup_{\log(n) / n ≤ h ≤ 1 / \log n} \, \sup_{u, v} |\hat C_{n, h} - E \hat C_{n, h}|$$
 
     Times `lil_rate(sizes)`, it is the sequence whose lim sup Bâ, Seck and Lô (2015, theorem 1) call
-    A(c). Up to `most_rows` it comes from the first n rows of one sample. Beyond, the same sample goes
-    on as counts in the cells of a lattice, at a cost that does not grow with n.
+    A(c). Up to `most_rows` it comes from the first n rows of one sample. Beyond, the same sample
+    goes on as counts in the cells of a lattice, at a cost that does not grow with n.
 
     Args:
         copula: the true copula.

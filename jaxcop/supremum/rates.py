@@ -1,6 +1,7 @@
 """The rates of the suprema, and their ranges of bandwidths."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, overload
 
 import jax
@@ -10,7 +11,9 @@ from jax import Array
 
 from jaxcop.core import check
 from jaxcop.core.types import Numbers, as_float
+from jaxcop.density.bandwidth.forms import NearestNeighbors
 from jaxcop.density.local.radial_kernels import Profile
+from jaxcop.distribution.bandwidth.forms import Local, PerAxis
 from jaxcop.distribution.smoothers import Method
 from jaxcop.supremum.scale import ScaleLike
 from jaxcop.supremum.targets.base import TARGETS, Target
@@ -27,7 +30,7 @@ def check_rate_size(n: Any) -> Any:
 @overload
 def lil_rate(n: float) -> float: ...
 @overload
-def lil_rate(n: Numbers) -> np.ndarray: ...
+def lil_rate(n: Sequence[float] | np.ndarray | Array) -> np.ndarray: ...
 def lil_rate(n: Numbers) -> float | np.ndarray:
     r"""$R_n = \sqrt{n / (2 \log\log n)}$, the rate in the law of the iterated logarithm.
 
@@ -53,7 +56,7 @@ def rates_of(target: Target, bandwidths: Any, n: int, is_standardised: bool) -> 
 
 def sup_rate(
     n: int,
-    bandwidths: Numbers | None = None,
+    bandwidths: Numbers | PerAxis | Local | NearestNeighbors | None = None,
     *,
     target: str = "cdf",
     method: Method | None = None,
@@ -119,7 +122,7 @@ def bandwidth_range(
 
     The supremum in Bâ, Seck and Lô (2015, theorem 1) runs over this range, and so by default does
     `sup_deviation`. For another `target` it is the range of h². For "pdf" that is the area of the
-    kernel's window, and the result is the bandwidths of `method` and `kernel` that have those areas.
+    kernel's window, and the result is the bandwidths of `method` and `kernel` with those areas.
 
     Example:
         >>> print(*(f"{h:.3f}" for h in jc.bandwidth_range(500, 3)))

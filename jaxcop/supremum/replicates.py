@@ -5,7 +5,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxcop.copulas.base import Copula
@@ -120,13 +119,20 @@ class Deviation(Batched):
         is_standardised = scale is not None and scale.own is None
         return rates_of(self.target, bandwidths, dict(self.options)["n"], is_standardised)
 
+    @property
+    def has_rule(self) -> bool:
+        return forms.rule_in(self.arguments["bandwidths"]) is not None
+
+    def numbers(self, bandwidths: Any) -> dict[str, Array]:
+        """For a table."""
+        return forms.columns_of(bandwidths) | {"h": jax.vmap(self.target.as_number)(bandwidths)}
+
     def study_axis(self) -> dict[str, Any]:
-        """A label for each result, and what it should be multiplied by."""
+        """What each result is for, and what it should be multiplied by."""
+        if self.has_rule:
+            return {"rate": self.rates(jnp.ones(1))} if self.target.name == "cdf" else {}
         bandwidths = self.arguments["bandwidths"]
-        if not forms.rule_in(bandwidths):
-            numbers = jax.vmap(self.target.as_number)(bandwidths)
-            return forms.columns_of(bandwidths) | {"h": numbers, "rate": self.rates(bandwidths)}
-        return {"rate": self.rates(np.ones(1))} if self.target.name == "cdf" else {}
+        return self.numbers(bandwidths) | {"rate": self.rates(bandwidths)}
 
     @abc.abstractmethod
     def found(self, keys: Array) -> tuple[Supremum, Any]:

@@ -1,6 +1,6 @@
 """The keywords that all the suprema share, checked."""
 
-from typing import Any, Final, Literal, NamedTuple, Self
+from typing import Any, Final, Literal, NamedTuple, Self, TypedDict
 
 import jax
 import jax.numpy as jnp
@@ -12,14 +12,15 @@ from jaxcop.core import check
 from jaxcop.core.points import At, Points, as_at, as_rows, shape_at
 from jaxcop.core.types import as_array
 from jaxcop.density.bandwidth.forms import BandwidthLike
+from jaxcop.density.local.radial_kernels import Profile
 from jaxcop.density.methods.spline import SplinePenalty
 from jaxcop.distribution.bandwidth import forms
 from jaxcop.distribution.bandwidth.forms import CdfBandwidthLike, Local, PerAxis
-from jaxcop.distribution.smoothers import EMPIRICAL, SmoothedMargins
+from jaxcop.distribution.smoothers import EMPIRICAL, Method, SmoothedMargins
 from jaxcop.supremum.centres import Centre
 from jaxcop.supremum.rates import default_bandwidths
 from jaxcop.supremum.region import INNER, WHOLE, Region
-from jaxcop.supremum.scale import Scale
+from jaxcop.supremum.scale import Scale, ScaleLike
 from jaxcop.supremum.square.zoom import GRID_SIZE
 from jaxcop.supremum.targets.base import Target, one_of
 from jaxcop.supremum.targets.density import Density
@@ -33,6 +34,17 @@ Where = Points | Literal["square"] | None
 AnyBandwidths = CdfBandwidthLike | BandwidthLike | SplinePenalty
 RegionLike = tuple[float, float] | None
 _weights_at = jax.jit(weights_at)
+
+
+class Options(TypedDict, total=False):
+    """The keywords that all share but `locate`, which decides the type of their result."""
+
+    method: Method | None
+    at: Where
+    kernel: str | Profile | None
+    target: str
+    region: RegionLike
+    scale: ScaleLike
 
 
 def checked_bandwidths(target: Target, given: Any, n: int, dtype: DTypeLike) -> Any:
@@ -149,7 +161,7 @@ class Request(NamedTuple):
 
     @property
     def can_be_swept(self) -> bool:
-        """Whether untied samples share their tables of weights, and their search if there is one."""
+        """Whether untied samples can share their tables of weights, and any search."""
         method, h = self.target.method, self.bandwidths
         if not isinstance(self.target, Distribution) or isinstance(h, Local) or self.has_rule:
             return False

@@ -72,6 +72,6 @@ def _check_positive(values: Array, at: At, is_sd: bool) -> None:
         u, v = np.asarray(as_rows(at))[wrong[0]]
         what = "the standard deviation" if is_sd else "scale"
         raise ValueError(
-            f"{what} is {values.flat[wrong[0]]:.2g} at ({u:.3g}, {v:.3g}), so a deviation cannot be "
-            "divided by it there; give a region further inside the square, such as (0.1, 0.9)"
+            f"{what} is {values.ravel()[wrong[0]]:.2g} at ({u:.3g}, {v:.3g}), which is nothing to "
+            "divide by; give a region further inside the square, such as (0.1, 0.9)"
         )

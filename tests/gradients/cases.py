@@ -242,6 +242,17 @@ SUPREMA = {
     "sup_deviation/square of raw data": case(
         sup, SQUARE, copula=jc.Independence(), at="square", method="smoothed_empirical"
     ),
+    "sup_deviation/pdf": case(sup, THETA | {"bandwidths": 0.83}, target="pdf", center="copula"),
+    "sup_deviation/scaled": case(
+        sup, THETA | SQUARE, center="copula", scale="sd", region=(0.21, 0.83)
+    ),
+    "cdf/per_axis": case(lambda uv, h: jc.cdf(uv, POINTS, jc.PerAxis(h, 2 * h)), DATA | H),
+    "cdf/local": case(lambda uv, h: jc.cdf(uv, POINTS, jc.Local(h, score)), DATA | H),
+    "expected": case(jc.expected, THETA | H | ON_GRID),
+    "expected/pdf": case(jc.expected, THETA | H | AT_POINTS, target="pdf", method="mirror"),
+    "sup_rate": case(lambda **x: jc.sup_rate(30, target="pdf", **x), SWEEP),
+    "limit_supremum": case(jc.limit_supremum, THETA, replicates=2),
+    "sup_path": case(jc.sup_path, THETA, sizes=[1e5, 1e6], replicates=2),
     "sup_bias": case(lambda **x: jc.sup_bias(n=30, **x), THETA | SWEEP | ON_GRID),
     "sup_bias/square": case(lambda **x: jc.sup_bias(n=30, **x), THETA | SQUARE, at="square"),
     "observed_deviation": case(jc.observed_deviation, WEIGHTED | SWEEP | ON_GRID),

@@ -16,12 +16,12 @@ NO_GRADIENT = {
     """,
     "it holds arguments, and the calls that take it are differentiated": """
         Grid Smoother NearestNeighbors SplinePenalty AdaptiveBandwidth Family Parameter Case Copula
-        Sample
+        Sample PerAxis Local Estimator
     """,
     "it holds results": """
         Table Band Interval DensityInterval LocalFit FitSummary FamilySelection GofResult Study
         StructureResult ChangePointResult NullTable PowerReplicate PowerResult StudyError
-        HypothesisTest IndependenceResult Joint VineEdge ConditionalDraws
+        HypothesisTest IndependenceResult Joint VineEdge ConditionalDraws Supremum
     """,
     "it returns no number": """
         Copula.check_single Copula.check_definition Copula.declared_parameters

@@ -48,6 +48,18 @@ CASES = {
     "sup_deviation/square": case(
         lambda k, c, uv, at: jc.sup_deviation(k, c, 40, replicates=4, at="square", center="mean")
     ),
+    "sup_deviation/pdf": case(
+        lambda k, c, uv, at: jc.sup_deviation(k, c, 400, replicates=4, target="pdf", scale="sd")
+    ),
+    "sup_deviation/conditional": sweep(4000, target="conditional", locate=True),
+    "sup_deviation/local": case(
+        lambda k, c, uv, at: jc.sup_deviation(k, c, 40, jc.Local("adaptive", jnp.add), replicates=4)
+    ),
+    "sup_deviation/own": sweep(40, method=jc.Estimator(jc.cdf), sampler=jc.Frank(2.0).sample),
+    "sup_rate": case(lambda k, c, uv, at: jc.sup_rate(40, uv[:, 0], target="pdf")),
+    "expected": case(lambda k, c, uv, at: jc.expected(c, at, 0.3, target="pdf")),
+    "limit_supremum": case(lambda k, c, uv, at: jc.limit_supremum(k, c, replicates=4)),
+    "sup_path": case(lambda k, c, uv, at: jc.sup_path(k, c, [20, 40, 1e15], replicates=4)),
     "sup_bias/square": case(lambda k, c, uv, at: jc.sup_bias(c, 40, at="square")),
     "observed_deviation/square": case(
         lambda k, c, uv, at: [jc.observed_deviation(uv, x, at="square") for x in (c, None)]

@@ -27,7 +27,7 @@ def _as_leaves(bandwidth: Any) -> Any:
 
 
 def is_stack(bandwidth: Any) -> bool:
-    """Whether it is several bandwidths: a vector of numbers or of matrices, or holds such vectors."""
+    """Whether it is several: a vector of numbers or of matrices, or a form with such vectors."""
     if bandwidth is None or isinstance(bandwidth, str):
         return False
     return any(leaf.ndim in (1, 3) for leaf in jax.tree.leaves(_as_leaves(bandwidth)))
@@ -62,7 +62,7 @@ class DensityMethod(abc.ABC):
         return bool(self.rules())
 
     def fitted(self, sample: Sample, bandwidth: Any, kernel: RadialKernel) -> Partial:
-        """`density` as a function of the points, and a pytree that has done the work without them."""
+        """`density` as a function of the points: a pytree that has done all other work."""
         return Partial(partial(self.density, kernel=kernel), sample, bandwidth=bandwidth)
 
     def separable(self, h: Array, n: int) -> Separable | None:
@@ -75,7 +75,7 @@ class DensityMethod(abc.ABC):
 
     @abc.abstractmethod
     def for_window(self, side: np.ndarray, n: int) -> np.ndarray:
-        """The numbers h at which the Gaussian kernel takes about the rows in a square of this side."""
+        """The numbers h at which a Gaussian kernel holds the rows in a square of this side."""
 
     def for_more_rows(self, bandwidth: Any, factor: float) -> Any:
         """The bandwidth that smooths as much in a sample that is larger by this factor."""

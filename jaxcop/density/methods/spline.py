@@ -144,7 +144,8 @@ def _fit(sample: Sample, smoothing: SplinePenalty) -> Array:
 
 def _between_knots(values: Array, at: At) -> Array:
     size = math.isqrt(len(values))
-    knots, shares = even_corners(*(x * (size - 1) for x in coordinates(at)), size)
+    u, v = (x * (size - 1) for x in coordinates(at))
+    knots, shares = even_corners(u, v, size)
     return jnp.sum(values[knots] * shares, axis=0)
 
 
@@ -156,7 +157,7 @@ class Spline(DensityMethod):
         return _between_knots(_fit(sample, smoothing), at)
 
     def length(self, h: Array, n: int) -> Array:
-        """Over this distance the penalty on a wave matches the likelihood's, at the default depth."""
+        """Over this distance, the penalty on a wave matches the likelihood's."""
         return (h / (_KNOT_CELLS * n)) ** 0.25
 
     def for_window(self, side: np.ndarray, n: int) -> np.ndarray:

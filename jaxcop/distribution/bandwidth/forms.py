@@ -159,7 +159,7 @@ def columns_of(h: Any) -> dict[str, Array]:
     return dict(
         zip(
             ("h", "h_v"),
-            jax.tree.leaves(h if isinstance(h, PerAxis | Local) else leading(h)),
+            jax.tree.leaves(h) if isinstance(h, PerAxis | Local) else [leading(h)],
             strict=False,
         )
     )

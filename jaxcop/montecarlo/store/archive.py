@@ -104,9 +104,8 @@ class Archive(contextlib.ExitStack):
             saved = storage.read_manifest(folder) or manifest
             new = [e for e in manifest["environments"] if e not in saved["environments"]]
             manifest["environments"] = saved["environments"] + new
-            changes = {
-                name: manifest[name] for name in ("replicates", "environments", "fingerprints")
-            }
+            changes = {x: manifest[x] for x in ("replicates", "environments", "fingerprints")}
+            changes["axes"] = saved.get("axes", manifest["axes"])
             if saved | changes != saved:
                 storage.write_manifest(folder, saved | changes)
 

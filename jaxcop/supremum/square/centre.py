@@ -11,7 +11,7 @@ from jaxcop.numerics.sorting import take
 from jaxcop.supremum.sweeps.banded_weights import unrolled_sum
 
 NODES = 5
-# A weight that reaches so many steps smooths any ridge of the copula enough for the grid to follow it.
+# A weight that reaches so many steps smooths any ridge enough for the grid to follow it.
 _SMOOTHING_REACH = 2.5
 
 

@@ -60,8 +60,8 @@ class Search:
         scale: Scale | None,
         scales: Array | None,
     ) -> Self:
-        prepared = _prepare(sweep, copula, tables, center, region)
-        return cls(copula, *prepared, center, region, scale, scales)
+        centre, effort, located = _prepare(sweep, copula, tables, center, region)
+        return cls(copula, centre, effort, located, center, region, scale, scales)
 
     def peaks(self, sweep: Sweep, draws: Draws) -> tuple[Array, Array]:
         """They lead with (bandwidths, samples)."""

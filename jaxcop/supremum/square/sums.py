@@ -3,6 +3,8 @@
 A sample is its (2, n) partners: for each rank of U its V, and for each rank of V its U.
 """
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -68,7 +70,7 @@ def changes(
         if not isinstance(h, PerAxis):
             return smoother.pairs(points, rows, h, n)
         own = by_lane(jnp.roll(jnp.stack([h.h_u, h.h_v]), is_other).reshape(2, 1, 1))
-        return jax.vmap(lambda *x: smoother.pairs(*x, n), -1, -1)(points, rows, own)
+        return jax.vmap(partial(smoother.pairs, n=n), -1, -1)(points, rows, own)
 
     def add(step: Array, total: Array) -> Array:
         ahead = step * lanes * _RANKS_A_LANE + jnp.arange(_RANKS_A_LANE, dtype=jnp.int32)

@@ -35,8 +35,8 @@ def zoom(
     """Each sample's best value, and its point as (2, samples).
 
     `values` are (BEAM, samples), with the largest in size first, at (2, BEAM, samples) `points`
-    that are `step` apart, which may differ by axis. Level k takes `beams[k]` candidates, `group` at a time, and the first
-    level with none ends the search.
+    that are `step` apart, which may differ by axis. Level k takes `beams[k]` candidates, `group` at
+    a time, and the first level with none ends the search.
     """
     dtype, samples = values.dtype, values.shape[1]
 

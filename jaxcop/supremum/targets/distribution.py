@@ -89,8 +89,8 @@ class Conditional(_OfCdf):
     def __post_init__(self) -> None:
         if self.method.name in ("empirical", "checkerboard"):
             raise ValueError(
-                f'the {self.method.name} copula has no derivative that estimates the "conditional"; '
-                "choose a smooth method"
+                f"the {self.method.name} copula has no derivative that estimates the "
+                '"conditional"; choose a smooth method'
             )
 
     @property

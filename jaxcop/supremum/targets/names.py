@@ -17,6 +17,8 @@ def as_target(target: str, method: Method | None, kernel: str | Profile | None) 
             raise TypeError("for a density by a function f(uv, at, h), pass jaxcop.Estimator(f)")
         name = DEFAULT_DENSITY if method is None else method
         return Density(target, *density_method(name, kernel or "gaussian"), kernel)
+    if callable(kernel):
+        raise TypeError(f"only a density takes a function for its kernel; got {kernel!r}")
     chosen = as_method(DEFAULT_METHOD if method is None else method, kernel)
     if isinstance(chosen, Estimator):
         return OwnTarget(target, chosen)

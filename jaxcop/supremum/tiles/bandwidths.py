@@ -23,7 +23,7 @@ AnySearch = RegionSearch | PointSearch
 @jax.jit
 def guides_for(search: AnySearch, tables: Array, bandwidths: Any, pilot: Sample) -> Any:
     pilot = search.target.prepared(pilot)
-    return lax.map(lambda each: search.guide(*each, pilot), (tables, bandwidths))
+    return lax.map(lambda each: search.guide(each[0], each[1], pilot), (tables, bandwidths))
 
 
 @check.if_concrete

@@ -29,7 +29,7 @@ def _bonuses(sizes: Array) -> Array:
 
 
 class Candidates(NamedTuple):
-    """Each field leads with (samples, BEAM). They compete by size and bonus, and the best is first."""
+    """Each field is (samples, BEAM). They compete by size and bonus, and the best is first."""
 
     sizes: Array
     bonuses: Array

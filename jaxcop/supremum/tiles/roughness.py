@@ -5,7 +5,7 @@ difference over a step, as a share of the deviation's own.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +15,7 @@ from jax import Array, lax
 from jaxcop.supremum.square.zoom import BEAM, LEVELS, SIDE
 
 MOST_POINTS = 2048  # of the first grid, along an axis
-# Each offset is twice the last, so that one more point gives the second difference of one more step.
+# Each offset is twice the last, so one more point gives the second difference of one more step.
 _OFFSETS = np.r_[0, 2.0 ** np.arange(-15, -3)]
 _STARTS = np.linspace(0.013, 0.93, 12)
 _LINES = (np.arange(8) + 0.5) / 8
@@ -37,11 +37,11 @@ class Fineness(NamedTuple):
 
     @classmethod
     def of(
-        cls, deviations: Callable[[Array, Array], Array], side: int, fewest: Any, dtype: np.dtype
+        cls, deviations: Callable[[Array, Array], Array], side: int, least: Array, dtype: np.dtype
     ) -> Self:
         """`deviations` is the pilot's on the grid of two axes of places, and a tile has `side`.
 
-        A level that is taken at all has at least the `fewest` candidates.
+        A level is taken if its number in `least` is positive, with at least the first's candidates.
         """
         probes = jnp.asarray((_STARTS[:, None] + _OFFSETS[None]).ravel(), dtype)
         lines = jnp.asarray(_LINES, dtype)
@@ -62,6 +62,6 @@ class Fineness(NamedTuple):
 
         tiles, by_level = jax.vmap(along)(logs)
         rough = by_level.max(axis=0)
-        beam = jnp.clip(jnp.ceil(BEAM * rough[1] / _BROWNIAN), fewest, BEAM)
-        beams = jnp.where((rough > _NEGLIGIBLE).at[0].set(True), beam, 0).astype(jnp.int32)
+        beam = jnp.clip(jnp.ceil(BEAM * rough[1] / _BROWNIAN), least[0], BEAM)
+        beams = jnp.where((rough > _NEGLIGIBLE) | (least > 0), beam, 0).astype(jnp.int32)
         return cls(tiles, beams, size, rough[0] < _UNRESOLVED)

@@ -35,8 +35,9 @@ _TILE, _LARGE_TILE = 32, 100
 _SMALL_TABLE = 51
 # Counts in cells misjudge a peak by up to a tenth, so this many are measured again on the rows.
 _REMEASURED = 6
-# One is enough only for a surface that is known to be smooth.
-_FEWEST_CANDIDATES = 4
+# The least candidates at each level. A pilot shows how rough a surface is on the whole, and may
+# miss a sharp peak, or one on a corner, as a spline's are.
+_IF_SMOOTH, _IF_SHARP, _IF_CORNERED = (1, 0, 0, 0, 0), (4, 0, 0, 0, 0), (8, 8, 0, 0, 0)
 # A centre is computed anew at the point found if its table may be off by this share of a supremum.
 _TABLE_TOLERANCE = 0.002
 
@@ -102,9 +103,10 @@ class RegionSearch:
             places = jnp.stack(jnp.meshgrid(u, v, indexing="ij"))
             return fixed._deviations(fixed_guide, h, estimates, places)
 
-        fewest = 1 if form is not None else _FEWEST_CANDIDATES
-        fewest = fewest if may_spike is None else jnp.where(may_spike, _FEWEST_CANDIDATES, fewest)
-        return guide._replace(fineness=Fineness.of(deviations, self._side(h), fewest, table.dtype))
+        if_separable = _IF_SMOOTH if self.target.name == "pdf" else _IF_SHARP
+        least = jnp.array(_IF_CORNERED if form is None else if_separable)
+        least = least if may_spike is None else jnp.where(may_spike, jnp.array(_IF_SHARP), least)
+        return guide._replace(fineness=Fineness.of(deviations, self._side(h), least, table.dtype))
 
     def _exact_centres(self, h: Any, coordinates: Array) -> Array:
         return self.centre(as_points(coordinates), stack_of(h)).reshape(coordinates.shape[1:])
@@ -185,7 +187,9 @@ class RegionSearch:
 
         def as_defined() -> Array:
             each = batch.samples, coordinates.T[:, None]
-            return each_sample(lambda x: self.target.estimate(*x, h)[0], each, batch.together)
+            return each_sample(
+                lambda x: self.target.estimate(x[0], x[1], h)[0], each, batch.together
+            )
 
         def from_products() -> Array:
             sketches = Sketches.of(self.target, batch, h, self.separable(h))

@@ -82,7 +82,7 @@ class Sketches(NamedTuple):
         return self.form is not None and self.batch.n > _MOST_SUMMED_ROWS
 
     def _one(self, fit: Any, grid: Grid) -> Array:
-        return fit(grid) if self.form is None else self.form.on_rows(*fit, grid)
+        return fit(grid) if self.form is None else self.form.on_rows(fit[0], fit[1], grid)
 
     def on_grid(self, grid: Grid) -> Array:
         """From all the rows, as (samples, rows of the grid, columns)."""
@@ -105,7 +105,7 @@ class Sketches(NamedTuple):
         """On a grid that is known to be fine enough for the kernel."""
         if self.form is None:
             each = self.fits, self.batch.samples
-            return each_sample(lambda x: self.target.sketch(*x, grid, self.h), each)
+            return each_sample(lambda x: self.target.sketch(x[0], x[1], grid, self.h), each)
         if not self.counts_tiles:
             return self.on_grid(grid)
         return self._counted(Cells.round(self.form, grid, self.batch.n, 2 * (len(grid.u) - 1)))

@@ -93,7 +93,7 @@ class Lonely(NamedTuple):
 
 
 def _cells_round(places: Array, steps: Array) -> Array:
-    """The (2, BEAM, samples) middles of a block of cells, one of which is at (2, samples) `places`."""
+    """The (2, BEAM, samples) middles of a block of cells, one of them at (2, samples) `places`."""
     side = math.isqrt(BEAM)
     moves = jnp.asarray(np.indices((side, side)).reshape(2, -1, 1) - 1, places.dtype)
     # The block is not symmetric, and reaches further towards the middle, where the other rows are.
