@@ -23,7 +23,7 @@ PAGES = {
     "Copulas": ("copulas",),
     "The distribution function": ("distribution",),
     "Bands and intervals": ("inference.bands", "inference.rank_"),
-    "Suprema and the limit": ("supremum", "inference.limit"),
+    "Suprema and the limit": ("supremum", "limit"),
     "Fits and tests": ("fitting", "inference"),
     "Densities": ("density",),
     "Vines and whole tables": ("vines", "joint"),
@@ -36,6 +36,7 @@ _FOR_THE_LIBRARY = {"cdf_at_indices", "cdf_at_ranks", "check_single", "logpdf_in
 _FOR_THE_LIBRARY |= {"sample_for_ranks", "in_dimension", "with_dim", "leading_index", "has_matrix"}
 _FOR_THE_LIBRARY |= {"is_built_in", "tau_sign", "takes_padding", "test_rule", "locate", "pairs"}
 _FOR_THE_LIBRARY |= {"column_table", "field", "of", "checked", "searched", "runs_alone"}
+_FOR_THE_LIBRARY |= {"factors"}
 # Users need only the attributes that its docstring lists.
 _WITHOUT_MEMBERS = {"Sample"}
 

@@ -12,6 +12,10 @@ from jaxcop.io.cells import DATE, SEPARATORS, TRUTH, read_cell
 Group = argparse._ActionsContainer
 
 
+class Unspoken(str):
+    """A default that gives way to another, if a further flag calls for that."""
+
+
 def whole_number(text: str) -> int:
     """An integer, which may be written as 1e6."""
     try:

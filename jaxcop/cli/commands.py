@@ -41,7 +41,8 @@ def sup(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--target", choices=choices.TARGETS, default="cdf", help=text)
     text = f"{', '.join(choices.METHODS)} (default: {choices.DEFAULT_METHOD}); for pdf, "
     text += f"{', '.join(choices.DENSITY_ESTIMATORS[1:])} (default: log_quadratic); or your own"
-    parser.add_argument("--method", metavar="NAME", help=text)
+    default = arguments.Unspoken(choices.DEFAULT_METHOD)
+    parser.add_argument("--method", default=default, metavar="NAME", help=text)
     kernels, text = (*choices.KERNELS, "tricube"), "default: epanechnikov; for pdf, gaussian"
     parser.add_argument("--kernel", choices=kernels, help=text)
     text = "take [LOW, HIGH]^2 (default: the square for cdf, and otherwise 0.1 0.9)"

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxcop.cli import report, sup_limits
+from jaxcop.cli.arguments import Unspoken
 from jaxcop.cli.choices import CENTRES, DEFAULT_METHOD, DEFAULT_TAU
 from jaxcop.cli.functions import load_functions
 from jaxcop.copulas.base import Copula
@@ -148,9 +149,8 @@ def _largest_sd(copula: Copula, settings: Settings) -> float | None:
 def _settings(options: argparse.Namespace, functions: dict[str, Any]) -> dict[str, Any]:
     """The flags, as a specification has them."""
     settings = vars(options) | {"functions": functions}
-    settings["method"] = options.method or (
-        DEFAULT_DENSITY if options.target == "pdf" else DEFAULT_METHOD
-    )
+    if isinstance(options.method, Unspoken):
+        settings["method"] = DEFAULT_DENSITY if options.target == "pdf" else DEFAULT_METHOD
     if options.bandwidths and not options.bandwidths_v:
         settings["bandwidths"] = sorted(options.bandwidths)
     return settings | ({"at": SQUARE, "grid": GRID_SIZE} if options.grid is None else {})

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxcop.cli import report
+from jaxcop.cli.arguments import Unspoken
 from jaxcop.copulas.base import Copula
 from jaxcop.core.activity import doing
 from jaxcop.limit.moments import limit_variance
@@ -96,7 +97,8 @@ def run(options: argparse.Namespace, key: jax.Array, copula: Copula, settings: S
     flag, foreign = (
         ("--limit", ("method", "kernel")) if options.limit else ("--sizes", ("region", "scale"))
     )
-    given = [name for name in (*_ONLY_FOR_ONE_SIZE, *foreign) if getattr(options, name)]
+    values = {name: getattr(options, name) for name in (*_ONLY_FOR_ONE_SIZE, *foreign)}
+    given = [name for name, value in values.items() if value and not isinstance(value, Unspoken)]
     given += ["target"] * (options.target != "cdf") + ["center"] * (options.center != "smoothed")
     if given:
         raise ValueError(f"{flag} cannot take --{given[0].replace('_', '-')}")

@@ -12,6 +12,10 @@ from jaxcop.core.points import At, coordinates
 from jaxcop.core.program_digest import program_digest
 
 
+class FunctionError(TypeError, ValueError):
+    """A user's function cannot be called as it must be. A command reports it as bad input."""
+
+
 @jax.tree_util.register_static
 @dataclasses.dataclass(frozen=True)
 class OwnFunction:
@@ -26,7 +30,9 @@ class OwnFunction:
         try:
             program = jax.make_jaxpr(lambda: try_out(function))()
         except Exception as error:
-            raise TypeError(f"{usage}, written with jax.numpy. Calling it gave: {error}") from error
+            raise FunctionError(
+                f"{usage}, written with jax.numpy. Calling it gave: {error}"
+            ) from error
         return cls(function, program_digest(program).text)
 
     @classmethod

@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from jaxcop.core.points import At, Grid, as_rows, dimension, shape_at
 from jaxcop.distribution.bandwidth.forms import CdfBandwidth, Local, on_axis
-from jaxcop.distribution.own_estimator import Estimator
+from jaxcop.distribution.own_estimator import Estimator, own_values
 from jaxcop.distribution.smoothers import CdfMethod, SmoothedMargins, Smoother
 from jaxcop.distribution.tie_averages import Steps, TableOf, TieAverages, in_steps, spread_rows
 from jaxcop.numerics.batches import map_in_batches, map_rows
@@ -193,7 +193,7 @@ def estimate_terms(
         one = partial(estimate_terms, method, rows, spreading, n=n)
         return _point_by_point(one, at, h, len(rows.values))
     if isinstance(method, Estimator):
-        return method.values(rows.values, rows.weights, at, h)
+        return own_values(method, rows.values, rows.weights, at, h)
     factors = factors_of(method, h, n, rows.weights)
     return _summed_product(factors, rows, spreading, at) / len(rows.values)
 
@@ -209,5 +209,5 @@ def estimate(method: CdfMethod, sample: Sample, at: At, h: CdfBandwidth) -> Arra
     if isinstance(h, Local):
         return sample.branch(lambda x: _point_by_point(partial(estimate, method, x), at, h, len(x)))
     if isinstance(method, Estimator):
-        return method.values(sample.values, sample.weights, at, h)
+        return own_values(method, sample.values, sample.weights, at, h)
     return _mean_product(factors_of(method, h, sample.count, sample.weights), sample, at)

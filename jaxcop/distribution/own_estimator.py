@@ -32,7 +32,7 @@ class Estimator:
         ...     return (4 * jc.cdf(uv, at, h) - jc.cdf(uv, at, 2 * h)) / 3
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
         >>> print(f"{jc.cdf(uv, [0.5, 0.5], 0.2, method=jc.Estimator(jackknife)):.3f}")
-        0.3
+        0.366
     """
 
     function: Callable[[Array, Any, Any], Array]
@@ -53,28 +53,30 @@ class Estimator:
     def __repr__(self) -> str:
         return f"Estimator({self.name})"
 
-    def _takes(self, uv: Array, grid: Grid, h: Any) -> bool:
-        try:
-            return jax.eval_shape(self.function, uv, grid, h).shape == grid.shape
-        except Exception:  # A fault that is not the grid's comes up again at its points.
-            return False
 
-    def values(self, uv: Array, weights: Array | None, at: At, h: Any) -> Array:
-        """The estimate at one bandwidth."""
-        if weights is not None:
-            raise ValueError(f"the Estimator {self.name} is given no weights, so cannot use them")
-        given = at if isinstance(at, Grid) and self._takes(uv, at, h) else as_rows(at)
-        try:
-            values = jnp.asarray(self.function(uv, given, h), uv.dtype)
-        except Exception as error:
-            error.add_note(
-                f"The Estimator {self.name} is called under jit as f(uv, at, h), with an (n, d) "
-                "sample, (m, d) points and one bandwidth."
-            )
-            raise
-        if values.shape != shape_at(given):
-            raise ValueError(
-                f"the Estimator {self.name} must give one value for each of the "
-                f"{shape_at(given)[0]} points in at; it gave shape {values.shape}"
-            )
-        return values.reshape(shape_at(at))
+def _takes(own: Estimator, uv: Array, grid: Grid, h: Any) -> bool:
+    try:
+        return jax.eval_shape(own.function, uv, grid, h).shape == grid.shape
+    except Exception:  # A fault that is not the grid's comes up again at its points.
+        return False
+
+
+def own_values(own: Estimator, uv: Array, weights: Array | None, at: At, h: Any) -> Array:
+    """The estimate at one bandwidth."""
+    if weights is not None:
+        raise ValueError(f"the Estimator {own.name} is given no weights, so cannot use them")
+    given = at if isinstance(at, Grid) and _takes(own, uv, at, h) else as_rows(at)
+    try:
+        values = jnp.asarray(own.function(uv, given, h), uv.dtype)
+    except Exception as error:
+        error.add_note(
+            f"The Estimator {own.name} is called under jit as f(uv, at, h), with an (n, d) "
+            "sample, (m, d) points and one bandwidth."
+        )
+        raise
+    if values.shape != shape_at(given):
+        raise ValueError(
+            f"the Estimator {own.name} must give one value for each of the "
+            f"{shape_at(given)[0]} points in at; it gave shape {values.shape}"
+        )
+    return values.reshape(shape_at(at))

@@ -13,6 +13,7 @@ from jax import Array
 from jax.scipy.special import ndtri
 
 from jaxcop.core import check
+from jaxcop.core.own_functions import FunctionError
 from jaxcop.core.types import Scalar
 from jaxcop.distribution import weight_functions
 from jaxcop.distribution.bandwidth.reference import frank_optimum, frank_rule, normal_rule
@@ -264,7 +265,7 @@ def _from_bare_function(weight: Weight) -> Smoother:
     try:
         jax.eval_shape(lambda *arguments: weight(*arguments), *shapes)
     except Exception as error:
-        raise TypeError(
+        raise FunctionError(
             f"the method {made.name} was taken for a weight function w(u, U, h), elementwise in "
             f"JAX arrays, but failed as one. {_WRAP_IT} Its error was: {error}"
         ) from error

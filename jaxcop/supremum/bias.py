@@ -21,7 +21,7 @@ from jaxcop.supremum.request import (
     AnyBandwidths,
     Options,
     RegionLike,
-    Request,
+    SupremumRequest,
     Where,
     checked_bandwidths,
 )
@@ -184,7 +184,9 @@ def sup_bias(
     """
     check_copula(copula, many=True)
     chosen, dtype = as_target(target, method, kernel), jnp.result_type(float)
-    request = Request.of(chosen, copula, (n, copula.dim), bandwidths, at, region, scale, dtype)
+    request = SupremumRequest.of(
+        chosen, copula, (n, copula.dim), bandwidths, at, region, scale, dtype
+    )
     _refuse_rule(h := request.bandwidths)
     if request.at is not None:
         centres = chosen.expected(copula, request.at, h, n)

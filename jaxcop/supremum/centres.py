@@ -16,7 +16,7 @@ from jaxcop.samples.sample import Sample
 from jaxcop.supremum.draws import Draw
 from jaxcop.supremum.targets.base import Target
 from jaxcop.supremum.targets.distribution import Distribution
-from jaxcop.supremum.targets.law import Estimates
+from jaxcop.supremum.targets.law import DrawnEstimates
 
 # The mean of few estimates is too rough to interpolate, and cheap to compute again at any point.
 # That of still fewer even hides peaks, so the search itself takes all of them.
@@ -66,7 +66,9 @@ class MeanEstimate:
         return self.replicates <= MOST_POOLED
 
     def __call__(self, at: At, bandwidths: Any) -> Array:
-        estimates = Estimates(self.target, self.draw, at, bandwidths, self.draw.sampler is None)
+        estimates = DrawnEstimates(
+            self.target, self.draw, at, bandwidths, self.draw.sampler is None
+        )
         return average(self.key, estimates, self.replicates, progress=False)
 
 

@@ -30,7 +30,14 @@ from jaxcop.supremum.replicates import (
     SweptSample,
     WorstPoints,
 )
-from jaxcop.supremum.request import SQUARE, AnyBandwidths, Options, RegionLike, Request, Where
+from jaxcop.supremum.request import (
+    SQUARE,
+    AnyBandwidths,
+    Options,
+    RegionLike,
+    SupremumRequest,
+    Where,
+)
 from jaxcop.supremum.result import Supremum
 from jaxcop.supremum.scale import ScaleLike
 from jaxcop.supremum.square.simulated import Search
@@ -44,7 +51,7 @@ from jaxcop.supremum.tiles.bandwidths import Searches
 class _Study:
     """A simulation's checked arguments, which make its replicate once there is a centre."""
 
-    request: Request
+    request: SupremumRequest
     draw: Draw
     center: str
     exact: bool | None
@@ -130,7 +137,9 @@ def _checked(
 ) -> _Study:
     check_copula(copula, many=True)
     chosen, dtype = as_target(target, method, kernel), jnp.result_type(float)
-    request = Request.of(chosen, copula, (n, copula.dim), bandwidths, at, region, scale, dtype)
+    request = SupremumRequest.of(
+        chosen, copula, (n, copula.dim), bandwidths, at, region, scale, dtype
+    )
     return _Study(request, Draw.of(copula, request.n, sampler), center, exact, bool(locate))
 
 

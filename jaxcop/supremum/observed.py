@@ -18,7 +18,14 @@ from jaxcop.samples.pairwise import pairing_of_ranks
 from jaxcop.samples.sample import Sample
 from jaxcop.supremum.centres import Centre, EmpiricalCopula, known_centre
 from jaxcop.supremum.replicates import worst_of_sweep
-from jaxcop.supremum.request import SQUARE, AnyBandwidths, Options, RegionLike, Request, Where
+from jaxcop.supremum.request import (
+    SQUARE,
+    AnyBandwidths,
+    Options,
+    RegionLike,
+    SupremumRequest,
+    Where,
+)
 from jaxcop.supremum.result import Supremum
 from jaxcop.supremum.scale import ScaleLike
 from jaxcop.supremum.square.from_empirical import from_empirical
@@ -113,7 +120,7 @@ def observed_deviation(
     elif target != "cdf":
         raise ValueError(f"the empirical copula has no {target}; give the copula to compare with")
     shape, at = (len(sample), sample.dim), by_name(at, uv)
-    request = Request.of(chosen, copula, shape, bandwidths, at, region, scale, sample.dtype)
+    request = SupremumRequest.of(chosen, copula, shape, bandwidths, at, region, scale, sample.dtype)
     if rule := forms.rule_in(h := request.bandwidths):
         h = forms.with_choice(h, _chosen(chosen, sample, rule.name))
 

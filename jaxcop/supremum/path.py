@@ -32,9 +32,9 @@ MOST_ROWS = 10_000
 _BANDWIDTHS = 4
 # Sizes within this factor are padded to the largest of them, and share its program.
 _PADDING = 16
-# Smoothing lowers a Brownian motion's maximum by this times the root of ∫ (w - step)², for any of
-# the kernels. experiments/path_constants.py derives it.
-SMOOTHING_LOSS = 2.1
+# Smoothing lowers a Brownian motion's maximum by this times the root of ∫ (w - step)², within 6%
+# for any of the kernels. experiments/path_constants.py derives it.
+SMOOTHING_LOSS = 2.37
 _DISTANCES = np.geomspace(1e-7, 1, 281)
 # Beyond this root, a loss is no longer a small correction.
 _MOST_SMOOTHING = 0.05
@@ -229,7 +229,7 @@ def sup_path(
     Example:
         >>> paths = jc.sup_path(jax.random.key(0), jc.Frank(5.0), [1e6, 1e15], replicates=40)
         >>> print(*(f"{mean:.2f}" for mean in jc.lil_rate([1e6, 1e15]) * paths.mean(axis=0)))
-        0.25 0.21
+        0.24 0.21
     """
     replicate = PathReplicate.of(copula, sizes, as_method(method, kernel), most_rows)
     return simulate(

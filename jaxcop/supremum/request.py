@@ -52,7 +52,7 @@ def checked_bandwidths(target: Target, given: Any, n: int, dtype: DTypeLike) -> 
     if given is None:
         return as_array(default_bandwidths(target, n), dtype)
     if isinstance(target, Density) and isinstance(given, PerAxis | Local):
-        raise TypeError(
+        raise ValueError(
             f"{type(given).__name__} is not for a density, which takes a matrix or NearestNeighbors"
         )
     given = forms.as_form(given) if isinstance(given, str) else given
@@ -81,7 +81,7 @@ def _check_some_count(counts: Array) -> None:
         raise ValueError("no point of at lies in the region; give other points or another region")
 
 
-class Request(NamedTuple):
+class SupremumRequest(NamedTuple):
     target: Target
     bandwidths: Any
     n: int

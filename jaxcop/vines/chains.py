@@ -47,7 +47,7 @@ class Cells(NamedTuple):
         return jnp.where(self.is_given[None], within, uniforms)
 
 
-class Target(NamedTuple):
+class ChainTarget(NamedTuple):
     """The law of a vine's columns, given that some lie in `cells`."""
 
     structure: Structure
@@ -65,7 +65,7 @@ class Target(NamedTuple):
         return pass_through(self.structure, self.pairs, plan, inputs, up, self.plan.core)
 
 
-def _approximation(key: Array, target: Target) -> tuple[Array, Array]:
+def _approximation(key: Array, target: ChainTarget) -> tuple[Array, Array]:
     """The means and a root of the covariance of the hidden scores, if the vine were Gaussian."""
     plan, cells, dtype = target.plan, target.cells, target.cells.lower.dtype
     scores = draw(jax.random.normal, key, (_PILOT_DRAWS, target.structure.dim), dtype)
@@ -88,7 +88,7 @@ def _keep_or_take(key: Array, log_ratio: Array, old: Any, new: Any) -> Any:
 
 
 def _steps(
-    key: Array, target: Target, normal: tuple[Array, Array], scores: Array, count: Array
+    key: Array, target: ChainTarget, normal: tuple[Array, Array], scores: Array, count: Array
 ) -> tuple[Array, Array]:
     """The scores after `count` steps, and their points."""
     (mean, root), cells, dtype = normal, target.cells, scores.dtype
@@ -114,7 +114,7 @@ def _steps(
     return lax.fori_loop(jnp.int32(0), count + 1, step, start)[:2]
 
 
-def _jumps(key: Array, target: Target, scores: Array, points: Array, count: Array) -> Array:
+def _jumps(key: Array, target: ChainTarget, scores: Array, points: Array, count: Array) -> Array:
     """Moves of one hidden column to anywhere. They reach modes that the scores put far out."""
     is_hidden, dtype = target.plan.is_hidden, scores.dtype
     numbers = jnp.cumsum(is_hidden, dtype=jnp.int32)
@@ -142,7 +142,9 @@ def _drift(before: Array, after: Array) -> Array:
     return lax.map(change, jnp.linspace(-4, 4, 33, dtype=after.dtype)).max()
 
 
-def run_chains(key: Array, target: Target, most_steps: Array) -> tuple[Array, Array, Array, Array]:
+def run_chains(
+    key: Array, target: ChainTarget, most_steps: Array
+) -> tuple[Array, Array, Array, Array]:
     """Double the chains' length until they have settled.
 
     Returns the uniform draws at which they end, whether they did settle, their steps and drift.

@@ -17,7 +17,7 @@ from jaxcop.core import check
 from jaxcop.core.tracing import is_concrete
 from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.numerics.branches import if_any
-from jaxcop.vines.chains import Cells, Target, run_chains
+from jaxcop.vines.chains import Cells, ChainTarget, run_chains
 from jaxcop.vines.passes import pass_through
 from jaxcop.vines.structure import Schedule, Structure, schedule
 
@@ -64,7 +64,7 @@ def free_draws(
 
 @jax.jit(static_argnames=["may_need_chain"])
 def _conditional_draws(
-    key: Array, target: Target, most_steps: Array, may_need_chain: bool
+    key: Array, target: ChainTarget, most_steps: Array, may_need_chain: bool
 ) -> ConditionalDraws:
     structure, pairs, plan, cells = target
     dtype, is_exact = cells.lower.dtype, ~_needs_chain(plan, cells)
@@ -99,7 +99,7 @@ def sample_in_cells(
     plan, may_chain = schedule(structure, is_given, is_given), len(columns) > 1
     if is_concrete(plan, cells):  # The chains take long to compile, and are seldom needed.
         may_chain = bool(_needs_chain(*jax.device_get((plan, cells))))
-    target = Target(structure, pairs, plan, cells)
+    target = ChainTarget(structure, pairs, plan, cells)
     draws = _conditional_draws(key, target, np.int32(most_steps), may_chain)
     _warn_unless_settled(draws.is_settled, draws.drift, most_steps)
     return draws

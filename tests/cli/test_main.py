@@ -72,6 +72,7 @@ def test_sup_prints_the_librarys_numbers(run):
     assert json.loads(run(*SUP, "--seed", 3, "--json").out) == summary
 
 
+@pytest.mark.slow
 def test_sup_takes_the_square_unless_it_is_given_a_grid(run):
     text = run(*SUP[:-2], "--out", "out").out
     summary, arrays = saved("sup")

@@ -19,6 +19,7 @@ from jaxcop.inference.bands.kinds import BANDS
 from jaxcop.inference.hypotheses.goodness import BOOTSTRAPS
 from jaxcop.inference.hypotheses.statistics import STATISTICS
 from jaxcop.numerics.kernels import KERNELS
+from jaxcop.supremum.targets.base import TARGETS
 
 SCRIPT = """
 import sys
@@ -56,7 +57,7 @@ def test_the_written_choices_are_the_packages_own():
     known = {"METHODS": METHODS, "DENSITY_ESTIMATORS": DENSITY_ESTIMATORS, "DENSITY_RULES": rules}
     known |= {"KERNELS": KERNELS, "BANDS": BANDS, "CALIBRATIONS": CALIBRATIONS}
     known |= {"STATISTICS": STATISTICS, "BOOTSTRAPS": BOOTSTRAPS, "ESTIMATORS": ESTIMATORS}
-    known |= {"STRUCTURE_TESTS": structure.TESTS}
+    known |= {"STRUCTURE_TESTS": structure.TESTS, "TARGETS": TARGETS}
     written = {name: x for name, x in vars(choices).items() if isinstance(x, tuple)}
     assert written == {name: tuple(names) for name, names in known.items()}
     assert (DEFAULT_METHOD, DEFAULT_ESTIMATOR) == (

@@ -104,6 +104,7 @@ def test_a_generator_that_cancels_near_1_is_right_once_compiled(generator, built
 
 
 @pytest.mark.parametrize("by", ["tau", pytest.param("rho", marks=pytest.mark.slow), "likelihood"])
+@pytest.mark.slow
 def test_clayton_from_its_generator_is_fitted_as_clayton_is(by):
     uv = jc.pseudo_obs(jc.Clayton(3.0).sample(KEY, 120))
     own, built_in = (jc.fit_summary(uv, kind, by=by) for kind in ("generated", jc.Clayton))
@@ -111,6 +112,7 @@ def test_clayton_from_its_generator_is_fitted_as_clayton_is(by):
         np.testing.assert_allclose(getattr(own, field), getattr(built_in, field), rtol=2e-3)
 
 
+@pytest.mark.slow
 def test_tail_dependence_off_the_diagonal_is_found():
     class Turned(jc.Parametric):
         theta = jc.Parameter(0)

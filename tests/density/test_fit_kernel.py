@@ -142,6 +142,7 @@ def test_vmap(fit):
         fits.cdf([0.5, 0.5])
 
 
+@pytest.mark.slow
 def test_gradient_in_the_bandwidth_matches_finite_differences(x64):
     uv = clayton(2.0)
     corner = jax.jit(jax.value_and_grad(lambda h: jc.fit_kernel(uv, h * H).pdf([0.05, 0.05])))

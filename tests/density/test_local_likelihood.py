@@ -155,7 +155,7 @@ def test_kth_smallest_is_the_order_statistic(values, k):
         ({"bandwidth": 0.0}, "bandwidth must be positive"),
         ({"bandwidth": [[1, 2], [2, 1]]}, "positive definite"),
         ({"bandwidth": [[1, 0.5], [0, 1]]}, "symmetric"),
-        ({"bandwidth": [1.0, 2.0]}, "2 x 2"),
+        ({"bandwidth": [[1.0, 2.0]]}, "2 x 2"),
         ({"bandwidth": "silverman"}, "rule for method"),
         ({"method": "tll"}, "method must be one of 'probit'"),
         ({"kernel": "cosine"}, "kernel must be one of"),

@@ -1,5 +1,7 @@
 """`PerAxis`, `Local` and `Estimator`, in the estimate, the bands and the tests."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -95,13 +97,14 @@ def test_each_form_gives_what_the_plain_one_does_when_it_is_the_same(name):
     def wrapped(uv, at, h):
         return jc.cdf(uv, at, h)
 
-    expected = CALLS[name](TIED, h=0.02)
+    call = functools.partial(CALLS[name], TIED, method="local_linear_shrunk")
+    expected = call(h=0.02)
     for options in (
         {"h": jc.PerAxis(0.02, 0.02)},
         {"h": jc.Local(0.02, one)},
         {"h": 0.02, "method": jc.Estimator(wrapped)},
     ):
-        np.testing.assert_allclose(CALLS[name](TIED, **options), expected, atol=2e-5)
+        np.testing.assert_allclose(call(**options), expected, atol=2e-5)
 
 
 @slow
@@ -109,14 +112,16 @@ def test_the_axes_keep_their_own_bandwidths_everywhere():
     h, swapped = jc.PerAxis(0.05, 0.3), jc.PerAxis(0.3, 0.05)
     for criterion in ("ranks", "leave_one_out"):
         scores = [
-            jc.cdf_cv_score(uv, x, criterion=criterion)
+            float(jc.cdf_cv_score(uv, x, criterion=criterion))
             for uv, x in ((UV, h), (UV[:, ::-1], swapped), (UV, swapped))
         ]
         assert scores[0] == pytest.approx(scores[1], rel=1e-5) and scores[0] != scores[2]
     expected = jc.gof_test(
         KEY, UV[:, ::-1], "frank", bootstrap="multiplier", method="kernel", h=swapped
     )
-    assert MULTIPLIERS["test"](method="kernel", h=h) == pytest.approx(expected.statistic, rel=1e-3)
+    assert MULTIPLIERS["test"](method="kernel", h=h) == pytest.approx(
+        float(expected.statistic), rel=1e-3
+    )
     plain = MULTIPLIERS["band"](h=0.1)
     for same in (jc.PerAxis(0.1, 0.1), jc.Local(0.1, one)):
         np.testing.assert_allclose(MULTIPLIERS["band"](h=same), plain, atol=1e-5)

@@ -35,7 +35,13 @@ def files(scratch_folder):
     Path("study.toml").write_text(specification)
 
 
-@pytest.mark.parametrize("line", COMMANDS)
+def case(line):
+    """Each of these compiles a search of its own."""
+    is_long = line.startswith("jaxcop sup") and "--grid" not in line
+    return pytest.param(line, marks=[pytest.mark.slow] * is_long)
+
+
+@pytest.mark.parametrize("line", list(map(case, COMMANDS)))
 def test_a_command_runs(line, capsys):
     arguments = shlex.split(line.partition(" > ")[0], comments=True)[1:]
     if arguments[0] in REPLICATES and "lil" not in arguments:

@@ -41,7 +41,7 @@ def broken_links(page):
     return list(filter(is_broken, re.findall(r"\]\((?!https?:)([^)]+)\)", prose(page))))
 
 
-LONG = {"walkthrough.md", "own-family.md"}
+LONG = {"walkthrough.md", "own-family.md", "multivariate.md", "supremum.md"}
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ KEY = jax.random.key(0)
 MATRIX = np.array([[1, 0.6, 0.3], [0.6, 1, -0.2], [0.3, -0.2, 1]])
 
 
+@pytest.mark.slow
 def test_correlations_by_tau_have_their_pairs_errors_and_the_normal_likelihood():
     uv = np.asarray(jc.pseudo_obs(jc.Gaussian(MATRIX).sample(KEY, 100)))
     fit = jc.fit_summary(uv, "gaussian")

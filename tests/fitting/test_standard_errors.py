@@ -20,6 +20,7 @@ def fits(samples, family, **options):
     return np.array([(fit.parameters[0], fit.standard_errors[0]) for fit in summaries]).T
 
 
+@pytest.mark.slow
 def test_a_gaussian_fit_to_heavy_tails_reports_its_true_spread():
     """Products of first derivatives, which suit a true family, give 0.0175 for 0.0315."""
     law = stats.multivariate_t(shape=[[1, 0.5], [0.5, 1]], df=3, seed=0)

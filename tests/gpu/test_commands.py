@@ -48,6 +48,7 @@ def looping(key, uv):
         (lambda key, uv: uv @ uv, Budget(500, 1), "does not compile"),
     ],
 )
+@pytest.mark.slow
 def test_check_fails_past_a_budget_or_on_an_error(only_job, tmp_path, run, budget, status):
     only_job(run, budget)
     try:

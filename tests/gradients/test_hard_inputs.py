@@ -78,6 +78,7 @@ def test_the_beta_copula_in_its_points(uv):
     assert_slope(lambda x: jc.cdf(uv, x * POINTS, method="beta").sum(), 0.9, 2e-3, 1e-3)
 
 
+@pytest.mark.slow
 def test_a_plug_in_bandwidth_in_its_data(x64):
     uv, direction = sample(500)["uv"], np.random.default_rng(0).normal(size=(500, 2))
 

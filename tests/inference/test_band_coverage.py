@@ -37,6 +37,7 @@ def assert_covers(covers, level=0.93):
 
 
 @pytest.mark.parametrize("n", [20, *(pytest.param(n, marks=pytest.mark.slow) for n in (15, 30))])
+@pytest.mark.slow
 def test_independence_in_a_small_sample(n):
     rng, covers, widths = np.random.default_rng(n), [], []
     for key in jax.random.split(KEY, 100):

@@ -28,6 +28,7 @@ def write(path, changes, header="x,y"):
     return path
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_unused_columns(path):
     path.write_text("".join(f"{line},{'w' * 2000}\n" for line in LINES))
     jc.read_table(path)

@@ -96,7 +96,7 @@ def test_an_exact_sweep_is_never_continued_by_a_binned_one(tmp_path):
 def test_renaming_private_classes_stops_no_study(tmp_path, request):
     studies.deviation(tmp_path, 3)
     replicate = jc.deviation_replicate(FRANK, 100, [0.1, 0.2], at=AT)
-    for kind in (type(replicate), type(replicate.sweep), type(jc.smoother())):
+    for kind in (type(replicate), type(replicate.samples.sweep), type(jc.smoother())):
         request.addfinalizer(functools.partial(setattr, kind, "__name__", kind.__name__))
         kind.__name__ = "Renamed"
     assert studies.deviation(tmp_path, 6).complete

@@ -34,6 +34,8 @@ CALLS = [
     (jc.radial_symmetry_test, 1, (UV,), {}),
     (jc.extreme_value_test, 1, (UV,), {}),
     (jc.change_point_test, 2, (UV,), {}),  # shuffles, and multipliers in case of ties
+    (jc.limit_supremum, 1, (FRANK,), {}),
+    (jc.sup_path, 1, (FRANK, [1e6]), {}),
     (jc.select_family, 1, (UV, [NULL]), {}),
     (jc.null_table, 1, (NULL, 20, [0.0]), {"replicates": 19}),
     (jc.power_replicate, 1, (FRANK, NULL, 20), FEW),

@@ -155,7 +155,8 @@ def test_the_device_the_chunk_and_the_budget_raise_no_question(tmp_path, make):
 def test_a_built_in_study_resumes_with_tables_that_were_rounded_otherwise(tmp_path):
     replicate = jc.deviation_replicate(FRANK, 100, [0.1, 0.2], at=AT)
     jc.run_study(KEY, replicate, 2, tmp_path)
-    rounded = dataclasses.replace(replicate, centre=replicate.centre * (1 + 2e-7))
+    where = jax.tree.map(lambda centre: centre * (1 + 2e-7), replicate.where)
+    rounded = dataclasses.replace(replicate, where=where)
     assert jc.run_study(KEY, rounded, 4, tmp_path).complete
 
 

@@ -172,7 +172,8 @@ def broken_flags(old, new):
         for flag, before in own.items():
             after = now.get(flag)
             same = after and all(after[key] == before[key] for key in ("values", "default"))
-            if not same or set(before["choices"]) - set(after["choices"]):
+            # With no choices listed, a flag takes any value.
+            if not same or set(before["choices"]) - set(after["choices"] or before["choices"]):
                 broken.append(f"{command} {flag}")
         required = [flag for flag, after in now.items() if after["required"]]
         broken += [f"{command} needs {f}" for f in required if not own.get(f, {}).get("required")]

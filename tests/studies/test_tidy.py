@@ -58,8 +58,10 @@ def test_a_specification_runs_no_code_that_it_was_not_given():
 
 @slow
 def test_a_specification_takes_every_keyword_and_resumes_only_with_the_same_functions(tmp_path):
+    floor = 0.2
+
     def sampler(key, n):
-        return COPULA.sample(key, n).at[:, 0].max(0.2)
+        return COPULA.sample(key, n).at[:, 0].max(floor)
 
     h, method = jc.Local(jc.PerAxis([0.1, 0.2], 0.1), tilt), jc.Estimator(jackknife)
     options = {
@@ -78,9 +80,11 @@ def test_a_specification_takes_every_keyword_and_resumes_only_with_the_same_func
     np.testing.assert_allclose(found["by_bandwidth"], jc.lil_rate(100) * expected.value, rtol=1e-4)
     np.testing.assert_allclose(found["u"], expected.point[..., 0])
     assert study.to_frame().query("quantity == 'v'")["h_v"].tolist() == [0.1, 0.1]
+    floor = 0.25
     with pytest.raises(jc.StudyError, match="another function"):
-        edited = given | {"sampler": "sampler"}
-        jc.run_specification(edited, tmp_path, functions={"sampler": COPULA.sample})
+        jc.run_specification(
+            given | {"sampler": "sampler"}, tmp_path, functions={"sampler": sampler}
+        )
 
 
 @slow

@@ -72,7 +72,7 @@ def test_both_lattice_algorithms_give_the_same_estimates():
         column = sweep.untied_columns(n, jnp.float32)[:, 0]
         u, v = (binned.BinnedColumn.of(jc.smoother(), jc.grid(k).u, column, None) for k in (5, 7))
         ways = binned.banded, binned.counted
-        return [way(u, v, h, draws, lambda _, x: x.swapaxes(0, 1)) for way in ways]
+        return [way(u, v, (h, h), draws, lambda _, x: x.swapaxes(0, 1)) for way in ways]
 
     banded, counted = both_ways(h, summaries.Draws(permutations, rng.exponential(size=(2, n))))
     assert banded.shape == (11, 2, 5, 7)

@@ -45,7 +45,7 @@ def test_a_densitys_supremum_is_that_of_direct_sums_and_is_attained():
         return np.abs(direct_sums.local_likelihood(np.asarray(uv, float), axis, h, 2) - truth)
 
     for i, j in np.ndindex(4, 2):
-        uv, value = sample(i, 400, copula), found.value[i, j]
+        uv, value = sample(i, 400, copula), float(found.value[i, j])
         assert_finds(value, sizes(uv, axis, h[j]).max())
         assert sizes(uv, np.asarray(found.point[i, j], float), h[j])[0, 1] == pytest.approx(
             value, rel=2e-3
@@ -178,7 +178,9 @@ def test_sd_makes_a_deviation_at_one_point_standard_normal(options):
 def test_the_plain_supremum_is_attained_at_its_point(method):
     h = None if method == "empirical" else [0.05]
     found = sup(h, method=method, center="copula", locate=True)
-    for i, (point, value) in enumerate(zip(found.point[:, 0], found.value[:, 0], strict=True)):
+    for i, (point, value) in enumerate(
+        zip(found.point[:, 0], found.value[:, 0].tolist(), strict=True)
+    ):
         estimate = jc.cdf(sample(i), point, h, method=method)
         assert abs(estimate - COPULA.cdf(point)).item() == pytest.approx(value, rel=1e-3)
 
@@ -200,9 +202,8 @@ def test_every_function_takes_the_keywords_alike(options):
     assert_finds(simulated, sup(h, at=fine, **options))
     assert_finds(jc.observed_deviation(sample(1), COPULA, h, **options), simulated[1], most=1.01)
     assert_finds(*(sup(h, center="mean", at=at, **options) for at in ("square", fine)))
-    assert_finds(
-        *(jc.sup_bias(COPULA, N, h, at=at, **options) for at in ("square", fine)), most=1.1
-    )
+    biases = [jc.sup_bias(COPULA, N, h, at=at, **options) for at in ("square", fine)]
+    np.testing.assert_allclose(*biases, rtol=0.01, atol=0.002 / N**0.5)
     if "target" not in options:
         alone = (
             jc.observed_deviation(sample(1), None, h, at=at, **options) for at in ("square", fine)
@@ -222,7 +223,7 @@ def test_a_large_sample_is_counted_on_a_grid_only_where_that_is_fine_enough():
 
 @slow
 def test_the_spike_on_a_lonely_row_is_found():
-    copula = jc.Clayton(4.0)
+    copula = jc.Clayton(10.0)
     uv = jc.pseudo_obs(copula.sample(KEY, 500).at[0].set(jnp.array([0.83, 0.17])))
     found = jc.observed_deviation(uv, copula, [0.25], target="pdf", center="copula", locate=True)
     assert found.value[0] >= jc.pdf(uv, uv[0], 0.25) > 5

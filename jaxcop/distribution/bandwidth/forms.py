@@ -85,7 +85,7 @@ class Local:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
         >>> local = jc.Local(0.4, lambda u, v: (u + v) / 2)
         >>> print(*(f"{jc.cdf(uv, [0.5, 0.5], h):.4f}" for h in (local, 0.2)))
-        0.3 0.3
+        0.3620 0.3620
     """
 
     h: Any

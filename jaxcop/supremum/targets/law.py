@@ -99,7 +99,7 @@ class EvenDraw:
 
 
 @pytree_dataclass
-class Estimates:
+class DrawnEstimates:
     """One draw's estimate at each bandwidth."""
 
     target: Target = static()
@@ -128,11 +128,11 @@ def even_size(n: int) -> int:
 @jax.jit(static_argnames=["target", "n"])
 def on_even_sample(target: Target, copula: Copula, at: At, bandwidths: Any, n: int) -> Array:
     draw = EvenDraw(copula, even_size(n), shuffled=False)
-    return Estimates(target, draw, at, bandwidths)(key_from_seed(0))
+    return DrawnEstimates(target, draw, at, bandwidths)(key_from_seed(0))
 
 
 def on_even_samples(target: Target, copula: Copula, at: At, bandwidths: Any, n: int) -> Array:
     """For a function that may depend on n or on the order of the rows, a mean over many of n."""
     count = max(10_000 // math.isqrt(n), 8) * (1 if copula.dim == 2 else 16)
-    estimates = Estimates(target, EvenDraw(copula, n, shuffled=True), at, bandwidths)
+    estimates = DrawnEstimates(target, EvenDraw(copula, n, shuffled=True), at, bandwidths)
     return average(key_from_seed(0), estimates, count, progress=False)

@@ -1,6 +1,7 @@
 """From a user's `target`, `method` and `kernel` to the estimator that they name."""
 
 from jaxcop.core import check
+from jaxcop.core.own_functions import FunctionError
 from jaxcop.density.estimate import DEFAULT_DENSITY, density_method
 from jaxcop.density.local.radial_kernels import Profile
 from jaxcop.distribution.own_estimator import Estimator
@@ -14,7 +15,9 @@ def as_target(target: str, method: Method | None, kernel: str | Profile | None) 
     check.choice("target", target, TARGETS)
     if target == "pdf" and not isinstance(method, Estimator):
         if callable(method):
-            raise TypeError("for a density by a function f(uv, at, h), pass jaxcop.Estimator(f)")
+            raise FunctionError(
+                "for a density by a function f(uv, at, h), pass jaxcop.Estimator(f)"
+            )
         name = DEFAULT_DENSITY if method is None else method
         return Density(target, *density_method(name, kernel or "gaussian"), kernel)
     if callable(kernel):

@@ -63,7 +63,7 @@ class _Axis(NamedTuple):
         )
 
 
-class Cells(NamedTuple):
+class TileCells(NamedTuple):
     """The cells round a grid, and the means of the features in them. All samples share them."""
 
     form: Separable

@@ -12,13 +12,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcop.numerics.quadrature import constants
 from jaxcop.supremum.square.zoom import BEAM, LEVELS, SIDE
 
 MOST_POINTS = 2048  # of the first grid, along an axis
 # Each offset is twice the last, so one more point gives the second difference of one more step.
 _OFFSETS = np.r_[0, 2.0 ** np.arange(-15, -3)]
-_STARTS = np.linspace(0.013, 0.93, 12)
-_LINES = (np.arange(8) + 0.5) / 8
+_STARTS, _LINES = np.linspace(0.013, 0.93, 8), np.linspace(0.07, 0.94, 5)
+# More probes go through the rows nearest to these places, as a narrow kernel shows nowhere else.
+_NEAR_ROWS = np.array([[0.2, 0.2], [0.7, 0.3], [0.35, 0.8], [0.8, 0.8]])
 # A grid this rough loses about 2% of a smooth peak's height, and 8% of a Brownian one's.
 _ON_FIRST_GRID = 0.4
 # Zooming stops here, where the loss is about a tenth of that.
@@ -37,16 +39,21 @@ class Fineness(NamedTuple):
 
     @classmethod
     def of(
-        cls, deviations: Callable[[Array, Array], Array], side: int, least: Array, dtype: np.dtype
+        cls, deviations: Callable[[Array, Array], Array], side: int, rows: Array, least: Array
     ) -> Self:
-        """`deviations` is the pilot's on the grid of two axes of places, and a tile has `side`.
+        """`deviations` is the pilot's on the grid of two axes of places, and `rows` are its own.
 
-        A level is taken if its number in `least` is positive, with at least the first's candidates.
+        A tile has `side` points. A level is taken if its number in `least` is positive, and has no
+        fewer candidates than the first number.
         """
-        probes = jnp.asarray((_STARTS[:, None] + _OFFSETS[None]).ravel(), dtype)
-        lines = jnp.asarray(_LINES, dtype)
-        both = jnp.stack([deviations(probes, lines), deviations(lines, probes).T])
-        both = jnp.nan_to_num(both.reshape(2, len(_STARTS), len(_OFFSETS), -1), posinf=0, neginf=0)
+        dtype = rows.dtype
+        starts, lines, offsets, near = constants((_STARTS, _LINES, _OFFSETS, _NEAR_ROWS), dtype)
+        nearest = jnp.abs(rows[None] - near[:, None]).sum(axis=-1).argmin(axis=1)
+        chosen = jnp.clip(rows[nearest].T, 0, _STARTS[-1].item())
+        probes = [(jnp.append(starts, x)[:, None] + offsets[None]).ravel() for x in chosen]
+        across = [jnp.append(lines, x) for x in chosen]
+        both = jnp.stack([deviations(probes[0], across[1]), deviations(across[0], probes[1]).T])
+        both = jnp.nan_to_num(both.reshape(2, -1, len(offsets), len(across[0])), posinf=0, neginf=0)
         size = jnp.abs(both).max()
         both /= jnp.where(size > 0, size, 1)
         second = both[:, :, :1] - 2 * both[:, :, 1:-1] + both[:, :, 2:]

@@ -106,7 +106,8 @@ class RegionSearch:
         if_separable = _IF_SMOOTH if self.target.name == "pdf" else _IF_SHARP
         least = jnp.array(_IF_CORNERED if form is None else if_separable)
         least = least if may_spike is None else jnp.where(may_spike, jnp.array(_IF_SHARP), least)
-        return guide._replace(fineness=Fineness.of(deviations, self._side(h), least, table.dtype))
+        rows = fixed.region.places(pilot.values)
+        return guide._replace(fineness=Fineness.of(deviations, self._side(h), rows, least))
 
     def _exact_centres(self, h: Any, coordinates: Array) -> Array:
         return self.centre(as_points(coordinates), stack_of(h)).reshape(coordinates.shape[1:])

@@ -15,7 +15,7 @@ from jaxcop.montecarlo.limits import planned_device
 from jaxcop.numerics.batches import map_in_batches
 from jaxcop.samples.sample import Sample
 from jaxcop.supremum.targets.base import Target
-from jaxcop.supremum.tiles.counts import Cells
+from jaxcop.supremum.tiles.counts import TileCells
 from jaxcop.supremum.tiles.spikes import Lonely
 
 _ROWS_IN_CACHE = 2**12
@@ -97,7 +97,7 @@ class Sketches(NamedTuple):
         each = self.fits, axes.transpose(3, 2, 0, 1)
         return each_sample(of_sample, each, self.batch.together).transpose(2, 3, 1, 0)
 
-    def _counted(self, cells: Cells) -> Array:
+    def _counted(self, cells: TileCells) -> Array:
         each = self.batch.logits, self.batch.samples.weights
         return each_sample(lambda x: cells.estimate(*x), each, self.batch.together)
 
@@ -108,7 +108,7 @@ class Sketches(NamedTuple):
             return each_sample(lambda x: self.target.sketch(x[0], x[1], grid, self.h), each)
         if not self.counts_tiles:
             return self.on_grid(grid)
-        return self._counted(Cells.round(self.form, grid, self.batch.n, 2 * (len(grid.u) - 1)))
+        return self._counted(TileCells.round(self.form, grid, self.batch.n, 2 * (len(grid.u) - 1)))
 
     def on_any_grid(self, grid: Grid) -> Array:
         """For a separable estimator, on a grid of the user's."""
@@ -116,6 +116,6 @@ class Sketches(NamedTuple):
         inner = max(2 * max(grid.shape), 128)
         if self.batch.n <= 8 * inner:
             return self.on_grid(grid)
-        cells = Cells.round(self.form, grid, self.batch.n, inner)
+        cells = TileCells.round(self.form, grid, self.batch.n, inner)
         branches = lambda: self._counted(cells), lambda: self.on_grid(grid)
         return lax.cond(cells.are_fine_enough(), *branches)
