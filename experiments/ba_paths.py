@@ -48,13 +48,14 @@ def main() -> None:
         rows.append(row | {"paths_over_half": int((paths.max(axis=1) > 0.5).sum())})
         for label, height in {"proved: 3": 3, "used: ½": 0.5, "largest sd": largest_sd}.items():
             ax.axhline(height, color=style.GREY, lw=0.8, linestyle=":")
-            ax.annotate(label, (sizes[0], height), va="bottom", fontsize="small")
+            ax.annotate(label, (sizes[0], 0.98 * height), va="top", fontsize="small")
         ax.set(
-            xscale="log", yscale="log", xlabel="sample size n", title=repr(copula), ylim=(0.1, 3.6)
+            xscale="log", yscale="log", xlabel="sample size n", title=repr(copula), ylim=(0.1, 3.3)
         )
     first = figure.axes[0]
     first.set_ylabel(r"$R_n \times$ supremum over (u, v) and h")
     first.set_yticks([0.1, 0.2, 0.3, 0.5, 1, 3], labels=[0.1, 0.2, 0.3, 0.5, 1, 3])
+    first.set_yticks([], minor=True)
     first.legend(loc="center", bbox_to_anchor=(0.5, 0.72), fontsize="small")
     common.report(options, "ba_paths", rows)
     common.save_figure(options, "ba_paths", figure)

@@ -155,7 +155,7 @@ def main() -> None:
     parser = common.parser(__doc__)
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS))
     parser.add_argument("--tuning", nargs="+", type=int, help="these of the tuning cases")
-    parser.add_argument("--replicates", type=int, default=12)
+    parser.add_argument("--replicates", type=int, default=8)
     options = parser.parse_args()
     cases = HELD_OUT if options.tuning is None else [TUNING[i] for i in options.tuning]
     cases, kinds = (cases[:1], options.kinds[:1]) if options.quick else (cases, options.kinds)
@@ -173,7 +173,7 @@ def main() -> None:
             {"kind": name, "suprema": share.size, "mean": float(share.mean())}
             | {"least": float(share.min()), "off_at_its_point": float(misfit.max())}
         )
-        print(rows[-1], share.min(axis=1).round(3), misfit.max(axis=1).round(4), flush=True)
+        print(name, "at worst, by case and bandwidth:", share.min(axis=1).round(3), flush=True)
     common.report(options, "supremum_accuracy", rows)
 
 

@@ -36,6 +36,8 @@ _PADDING = 16
 # for any of the kernels. experiments/path_constants.py derives it.
 SMOOTHING_LOSS = 2.37
 _DISTANCES = np.geomspace(1e-7, 1, 281)
+# Nearer to an edge, or at a size past its inverse square, float32 cannot tell ranks apart.
+_EDGE = 1e-6
 # Beyond this root, a loss is no longer a small correction.
 _MOST_SMOOTHING = 0.05
 
@@ -88,13 +90,13 @@ class _Prefixes:
 def _blur(smoother: Smoother, axis: Array, sizes: Array) -> Array:
     """∫ (w - step)² at the least bandwidth, for each size and each point of the axis."""
     distances = jnp.asarray(np.r_[-_DISTANCES[::-1], _DISTANCES], axis.dtype)
-    u, rows = axis[:, None], jnp.clip(axis[:, None] + distances[None], 0, 1)
+    u, rows = axis[:, None], jnp.clip(axis[:, None] + distances[None], _EDGE, 1 - _EDGE)
 
     def integral(n: Array) -> Array:
         weights = smoother.pairs(u, rows, jnp.log(n) / n, n)
         return jnp.trapezoid((weights - (rows <= u)) ** 2, rows)
 
-    return lax.map(integral, sizes)
+    return lax.map(integral, jnp.minimum(sizes, _EDGE**-2))
 
 
 @pytree_dataclass

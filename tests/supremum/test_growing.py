@@ -42,6 +42,16 @@ def test_a_mistake_is_named(sizes, options, message):
 
 
 @slow
+def test_a_method_that_smooths_by_n_reaches_any_size():
+    sizes = np.array([1e5, 1e15, 1e30])
+    beta, plain = (
+        jc.sup_path(KEY, COPULA, sizes, replicates=8, method=x) for x in ("beta", "empirical")
+    )
+    shares = np.mean(beta / plain, axis=0)
+    assert 0.9 < shares[0] < 0.96 and np.all(np.abs(shares[1:] - 1) < 0.003)
+
+
+@slow
 def test_the_limit_on_a_small_region_is_nearly_one_normal():
     draws = jc.limit_supremum(KEY, COPULA, region=(0.4999, 0.5), scale="sd", replicates=2000)
     assert_same_mean(draws, np.full(2, (2 / np.pi) ** 0.5), 0.04)

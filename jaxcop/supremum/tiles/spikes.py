@@ -45,7 +45,9 @@ def may_be_alone(copula: Copula, grid: Grid, spread: Array, n: int) -> Array:
 
 
 def _largest(sizes: Array, count: int) -> Array:
-    return places_of_largest(sizes[None], count, min(count, len(sizes)), axis=1)[:, 0]
+    """Too few `sizes` repeat their last."""
+    padded = jnp.pad(sizes, (0, max(count - len(sizes), 0)))
+    return jnp.minimum(places_of_largest(padded[None], count, count, axis=1)[:, 0], len(sizes) - 1)
 
 
 class Lonely(NamedTuple):
