@@ -40,20 +40,21 @@ def jackknife(uv: Array, at: Any, h: Array) -> Array:
 class Kind(NamedTuple):
     options: dict[str, Any]
     side: int = 801  # of the fine grid
-    largest_n: int = 10**6  # for sums that are no matrix product
+    largest_n: int = 3000  # where its sums would take too long
     form: Callable[[Array], Any] = lambda h: h
 
 
-def density(method: str, side: int = 801, largest_n: int = 10**6, **options: Any) -> Kind:
+def density(method: str, side: int = 601, largest_n: int = 3000, **options: Any) -> Kind:
     return Kind({"target": "pdf", "method": method, **options}, side, largest_n)
 
 
 KINDS = {
-    **{name: density(name) for name in (*DEGREES, "mirror", "beta", "bernstein", "empirical_beta")},
-    "probit_amended": density("probit_amended", 241, 2000),
+    **{name: density(name, 801, 12_000) for name in (*DEGREES, "mirror", "beta")},
+    **{name: density(name) for name in ("bernstein", "empirical_beta")},
+    "probit_amended": density("probit_amended", 161, 1500),
     "spline": density("spline"),
-    "log_linear, tricube": density("log_linear", 101, 2000, kernel="tricube"),
-    "log_quadratic, neighbours": density("log_quadratic", 161, 2000)._replace(
+    "log_linear, tricube": density("log_linear", 81, 1500, kernel="tricube"),
+    "log_quadratic, neighbours": density("log_quadratic", 121, 1500)._replace(
         form=lambda h: jc.NearestNeighbors(jnp.array([0.15, 0.3, 0.6]))
     ),
     "log_quadratic, sd": density("log_quadratic", scale="sd", region=(0.2, 0.8)),
@@ -64,10 +65,13 @@ KINDS = {
     "edge distance": Kind({"scale": edge_distance, "region": (0.005, 0.995)}, 1601),
     "empirical, sd": Kind({"method": "empirical", "scale": "sd", "region": (0.1, 0.9)}, 1601),
     "PerAxis": Kind({}, 1601, form=lambda h: jc.PerAxis(h, h[::-1])),
-    "Local": Kind({"method": "local_linear"}, 301, 2000, lambda h: jc.Local(h, papers_factor)),
+    "Local": Kind({"method": "local_linear"}, 201, 1500, lambda h: jc.Local(h, papers_factor)),
     "adaptive": Kind({}, form=lambda h: "adaptive"),
     "Estimator": Kind({"method": jc.Estimator(jackknife)}, 801),
     "tied sampler": Kind({"sampler": True}, 1601),
+    "log_quadratic, spikes": density("log_quadratic")._replace(
+        form=lambda h: h[0] * jnp.array([0.4, 0.6, 0.8])
+    ),
 }
 
 

@@ -26,6 +26,7 @@ class Separable(NamedTuple):
     pairs: Sequence[tuple[int, int]] = ((0, 0),)  # the features in each mean
     finish: Callable[[Tables, Grid], Array] = lambda means, grid: means[0]
     position: Callable[[Array], Array] = lambda u: u
+    is_smooth: bool = False  # whether the features are known to have no jump or corner
 
     def tables(self, index: int, axis: Array, positions: Array) -> Tables:
         """One column's (len(axis), len(positions)) features."""

@@ -5,9 +5,11 @@ from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxcop.copulas.base import Copula
+from jaxcop.core import check
 from jaxcop.core.own_functions import OwnFunction
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.montecarlo.keys import key_from_seed
@@ -49,6 +51,7 @@ class Draw:
             raise ValueError(f"sampler must give ({n}, {copula.dim}) rows; it gave {shapes[0]}")
         return cls(copula, n, own)
 
+    @jax.jit
     def __call__(self, key: Array) -> Sample:
         if self.sampler is None:
             return untied_sample(self.copula.sample_for_ranks(key, self.n))
@@ -56,7 +59,8 @@ class Draw:
         values = scaled_ranks(raw, None, "average", "n+1", jnp.result_type(float))
         return Sample(values, None, raw.ranking, tied=None)
 
-    @jax.jit
     def pilot(self) -> Sample:
         """The same in every study, so that no result depends on the other replicates."""
-        return self(key_from_seed(0))
+        sample = self(key_from_seed(0))
+        check.values("the sampler's rows", sample.values, np.isfinite, "numbers")
+        return sample

@@ -18,7 +18,7 @@ def assert_same_mean(first, second, slack):
 
 
 def test_a_path_goes_on_from_where_it_was_at_any_size():
-    """The same key gives the docstring's program. Between two sizes the limit forgets slowly."""
+    """Near sizes share nearly all of their rows, and far ones hardly any."""
     near = np.asarray(jc.sup_path(KEY, COPULA, [1e15, 1.0001e15], replicates=40))
     far = np.asarray(jc.sup_path(KEY, COPULA, [1e6, 1e15], replicates=40))
     assert np.corrcoef(near.T)[0, 1] > 0.99 and abs(np.corrcoef(far.T)[0, 1]) < 0.5

@@ -97,6 +97,7 @@ def test_the_rates_are_those_of_their_theorems():
         ({"scale": lambda u: u}, r"function f\(u, v\)"),
         ({"sampler": lambda key: key}, r"function f\(key, n\)"),
         ({"sampler": lambda key, n: jnp.ones((2, n))}, r"must give \(100, 2\) rows"),
+        ({"sampler": lambda key, n: jnp.log(-jnp.ones((n, 2)))}, "rows must be numbers; got nan"),
         ({"target": "conditional", "method": "empirical"}, "no derivative"),
         ({"target": "pdf", "method": "local_linear"}, "method must be one of"),
         ({"target": "pdf", "h": jc.PerAxis(0.1, 0.2)}, "not for a density"),
@@ -111,7 +112,7 @@ def test_a_mistake_is_named(options, message):
 
 
 @slow
-@pytest.mark.parametrize("name", KINDS)
+@pytest.mark.parametrize("name", [name for name in KINDS if "spikes" not in name])
 def test_every_kind_finds_its_supremum_at_its_point(name):
     copula, n = HELD_OUT[0]
     found = shares(KEY, KINDS[name], copula, n, 3)

@@ -42,4 +42,4 @@ def separable_fit(h: Array, degree: int) -> Separable:
         return probit.to_copula_density(log_density, probit.probit_points(grid))
 
     pairs = [pair for pair in ORDERS if sum(pair) <= degree]
-    return Separable(features, features, pairs, finish, probit.probit)
+    return Separable(features, features, pairs, finish, probit.probit, is_smooth=True)

@@ -16,7 +16,7 @@ from jaxcop.density.estimate import DEFAULT_DENSITY
 from jaxcop.density.estimators import DENSITY_ESTIMATORS
 from jaxcop.distribution.bandwidth.forms import ByRule, Local, PerAxis
 from jaxcop.distribution.own_estimator import Estimator
-from jaxcop.distribution.smoothers import DEFAULT_METHOD, METHODS, Smoother
+from jaxcop.distribution.smoothers import DEFAULT_METHOD, METHODS, RULES, Smoother
 from jaxcop.montecarlo.keys import key_from_seed
 from jaxcop.montecarlo.limits import check_size, within_budget
 from jaxcop.montecarlo.results import Study
@@ -67,7 +67,7 @@ def _with_names(given: Mapping[str, Any], functions: dict[str, Any]) -> dict[str
     if isinstance(h, PerAxis):
         settings["bandwidths_v"], h = h.h_v, h.h_u
     if isinstance(h, str | ByRule):
-        settings["rule"], h = h.name if isinstance(h, ByRule) else h, None
+        settings["rule"], h = (h.name or RULES[0]) if isinstance(h, ByRule) else h, None
     settings |= {"bandwidths": h} if "bandwidths" in settings else {}
     settings |= {key: name_of(settings[key], key) for key in FUNCTION_KEYS if key in settings}
     if (methods := settings.get("methods")) is not None:

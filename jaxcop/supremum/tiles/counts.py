@@ -18,7 +18,7 @@ from jaxcop.numerics.products import matmul
 
 _OUTER = 24  # cells on each side
 _WIDENING_FROM = 8.0  # The cells widen in proportion from about so many beyond the grid.
-_POINTS_A_CELL = 4
+_POINTS_A_CELL = {True: 4, False: 16}  # for smooth features, and for those that may jump
 # The share of a feature's square that may vary within cells, if counts are to show a grid's peaks.
 _MOST_BLURRED = 0.01
 
@@ -85,7 +85,9 @@ class TileCells(NamedTuple):
     @staticmethod
     def _tables(form: Separable, grid: Grid, axes: list[_Axis], power: int) -> list[Tables]:
         return [
-            form.cell_tables(index, points, axes[index].edges(), _POINTS_A_CELL, power)
+            form.cell_tables(
+                index, points, axes[index].edges(), _POINTS_A_CELL[form.is_smooth], power
+            )
             for index, points in enumerate((grid.u, grid.v))
         ]
 

@@ -22,7 +22,7 @@ from jaxcop.supremum.centres import Centre
 from jaxcop.supremum.region import Region, as_points, mesh
 from jaxcop.supremum.result import Supremum
 from jaxcop.supremum.scale import Scale
-from jaxcop.supremum.square.zoom import GRID_SIZE, zoom
+from jaxcop.supremum.square.zoom import BEAM, GRID_SIZE, zoom
 from jaxcop.supremum.targets.base import Target, one_of, stack_of
 from jaxcop.supremum.tiles import spikes
 from jaxcop.supremum.tiles.centre_table import CentreTable
@@ -33,7 +33,7 @@ from jaxcop.supremum.tiles.sketches import Batch, Sketches, each_sample, in_grou
 # Both are even, so that no point of a first grid falls on u = 1/2, where an estimate may jump.
 _TILE, _LARGE_TILE = 32, 100
 _SMALL_TABLE = 51
-# Counts in cells misjudge a peak by up to a tenth, so this many are measured again on the rows.
+# Counts in cells misjudge a peak by up to a tenth, so at least this many are measured on the rows.
 _REMEASURED = 6
 # The least candidates at each level. A pilot shows how rough a surface is on the whole, and may
 # miss a sharp peak, or one on a corner, as a spline's are.
@@ -103,8 +103,9 @@ class RegionSearch:
             places = jnp.stack(jnp.meshgrid(u, v, indexing="ij"))
             return fixed._deviations(fixed_guide, h, estimates, places)
 
-        if_separable = _IF_SMOOTH if self.target.name == "pdf" else _IF_SHARP
-        least = jnp.array(_IF_CORNERED if form is None else if_separable)
+        least = jnp.array(
+            _IF_CORNERED if form is None else _IF_SMOOTH if form.is_smooth else _IF_SHARP
+        )
         least = least if may_spike is None else jnp.where(may_spike, jnp.array(_IF_SHARP), least)
         rows = fixed.region.places(pilot.values)
         return guide._replace(fineness=Fineness.of(deviations, self._side(h), rows, least))
@@ -139,7 +140,8 @@ class RegionSearch:
     def _peaks(self, guide: Guide, sketches: Sketches, steps: Array) -> Candidates:
         assert guide.fineness is not None
         side, (tiles, beams, *_) = self._side(sketches.h), guide.fineness
-        wanted = jnp.maximum(beams[0], _REMEASURED) if sketches.counts_tiles else beams[0]
+        measured = _REMEASURED if sketches.form and sketches.form.is_smooth else BEAM
+        wanted = jnp.maximum(beams[0], measured) if sketches.counts_tiles else beams[0]
 
         def add_tile(index: Array, best: Candidates) -> Candidates:
             corner = jnp.stack(jnp.divmod(index, tiles[1])) * side
@@ -152,7 +154,7 @@ class RegionSearch:
         best = lax.fori_loop(0, tiles.prod(), add_tile, none)
         if not sketches.counts_tiles:
             return best
-        exact = self._on_cells(guide, sketches, best.places[:, None, :_REMEASURED])[0, 0]
+        exact = self._on_cells(guide, sketches, best.places[:, None, :measured])[0, 0]
         return best.with_sizes(exact, wanted)
 
     def _find(self, guide: Guide, h: Any, batch: Batch) -> Array:
