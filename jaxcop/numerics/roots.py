@@ -83,7 +83,8 @@ def bracketed_newton(
             undefined = jnp.isnan(value)
             below = jnp.where(undefined, x < old.defined, value < 0)
             left, right = jnp.where(below, x, old.left), jnp.where(below, old.right, x)
-            proposal = jnp.clip(x - value / jnp.where(slope < 0, 0, slope), low, high)
+            # A flat residual may have the slope -0, which would send the step the wrong way.
+            proposal = jnp.clip(x - value / jnp.where(slope > 0, slope, 0), low, high)
             move, settled = jnp.abs(proposal - x), jnp.abs(value) <= noise
             accepted = ((left < proposal) & (proposal < right)) | (move == 0)
             accepted &= jnp.isfinite(value) & (slope < jnp.inf) & (2 * move <= old.moves[1])
