@@ -118,10 +118,11 @@ def shares(key: Array, kind: Kind, copula: jc.Copula, n: int, replicates: int) -
     axis = expit(np.linspace(logit(low), logit(high), kind.side)) if "scale" in options else axis
     fine = jc.Grid(axis, axis)
 
-    def centre(at: jc.Grid, h: Any) -> np.ndarray:
-        return np.asarray(jc.expected(copula, at, h, n=n, **estimator))
+    def centre(at: jc.Grid, h: Any) -> tuple[np.ndarray, Any]:
+        expected = np.asarray(jc.expected(copula, at, h, n=n, **estimator))
+        return expected, divisor(copula, at, h, options)
 
-    def sizes(uv: Array, at: jc.Grid, h: Any, centres: np.ndarray) -> float:
+    def sizes(uv: Array, at: jc.Grid, h: Any, centres: tuple) -> float:
         if (
             at is fine
             and estimator["method"] in DEGREES
@@ -134,7 +135,7 @@ def shares(key: Array, kind: Kind, copula: jc.Copula, n: int, replicates: int) -
             )
         else:
             values = library_sum(uv, at, h, **estimator)
-        return float(np.max(np.abs(np.asarray(values) - centres) / divisor(copula, at, h, options)))
+        return float(np.max(np.abs(np.asarray(values) - centres[0]) / centres[1]))
 
     def at_bandwidth(index: int) -> list[list[float]]:
         h = (

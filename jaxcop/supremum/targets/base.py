@@ -39,7 +39,11 @@ class Target(abc.ABC):
     @property
     def depends_on_n(self) -> bool:
         """Whether its smoothing does, at a given bandwidth."""
-        return not self.has_bandwidth and self.method.name != "empirical"
+        return not self.has_bandwidth and not self.has_steps
+
+    @property
+    def has_steps(self) -> bool:
+        return self.method.name == "empirical"
 
     @property
     def has_edges(self) -> bool:

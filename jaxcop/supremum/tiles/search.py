@@ -38,6 +38,8 @@ _REMEASURED = 6
 # The least candidates at each level. A pilot shows how rough a surface is on the whole, and may
 # miss a sharp peak, or one on a corner, as a spline's are.
 _IF_SMOOTH, _IF_SHARP, _IF_CORNERED = (1, 0, 0, 0, 0), (4, 0, 0, 0, 0), (8, 8, 0, 0, 0)
+# A step function's peak is at one corner of a step, which a grid may miss by a whole jump.
+_TILES_FOR_STEPS = 4
 # A centre is computed anew at the point found if its table may be off by this share of a supremum.
 _TABLE_TOLERANCE = 0.002
 
@@ -108,7 +110,10 @@ class RegionSearch:
         )
         least = least if may_spike is None else jnp.where(may_spike, jnp.array(_IF_SHARP), least)
         rows = fixed.region.places(pilot.values)
-        return guide._replace(fineness=Fineness.of(deviations, self._side(h), rows, least))
+        fineness = Fineness.of(deviations, self._side(h), rows, least)
+        if self.target.has_steps:
+            fineness = fineness._replace(tiles=jnp.maximum(fineness.tiles, _TILES_FOR_STEPS))
+        return guide._replace(fineness=fineness)
 
     def _exact_centres(self, h: Any, coordinates: Array) -> Array:
         return self.centre(as_points(coordinates), stack_of(h)).reshape(coordinates.shape[1:])
