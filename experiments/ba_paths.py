@@ -54,7 +54,7 @@ def main() -> None:
         )
     first = figure.axes[0]
     first.set_ylabel(r"$R_n \times$ supremum over (u, v) and h")
-    first.set_yticks([0.1, 0.2, 0.3, 0.5, 1, 3], labels=[0.1, 0.2, 0.3, 0.5, 1, 3])
+    first.set_yticks([0.1, 0.2, 0.3, 0.5, 1, 3], labels=["0.1", "0.2", "0.3", "0.5", "1", "3"])
     first.set_yticks([], minor=True)
     first.legend(loc="center", bbox_to_anchor=(0.5, 0.72), fontsize="small")
     common.report(options, "ba_paths", rows)

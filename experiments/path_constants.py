@@ -3,6 +3,7 @@
 `sup_path` takes one constant for every weight function. This shows how little the kernels differ.
 """
 
+import jax.numpy as jnp
 import numpy as np
 from scipy.signal import fftconvolve
 
@@ -19,7 +20,7 @@ def loss_over_root(name: str, h: float, paths: np.ndarray) -> tuple[float, float
     kernel = KERNELS[name]
     reach = int(kernel.radius * h) + 1
     edges = (np.arange(-reach, reach + 2) - 0.5) / h
-    weights = np.asarray(kernel.cdf(edges.astype(np.float32)), float)
+    weights = np.array(kernel.cdf(jnp.asarray(edges)), np.float64)
     blur = np.sum((weights - (edges > 0)) ** 2)
     smoothed = fftconvolve(paths, np.diff(weights)[None], "same", axes=1)
     losses = (paths.max(axis=1) + OVERSHOOT - smoothed.max(axis=1)) / np.sqrt(blur)

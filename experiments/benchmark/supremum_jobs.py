@@ -17,8 +17,9 @@ COPULA = jc.Frank(5.0)
 # For each size, the replicates of a job that shares its tables of weights, and of one that cannot.
 REPLICATES = {200: (1000, 64), 5000: (256, 16), 100_000: (32, 2)}
 INNER = (0.1, 0.9)
-# These should cost little more than the plain supremum.
+# The others should cost little more than the first.
 LIGHT: dict[str, dict[str, Any]] = {
+    "plain": {},
     "region": {"region": INNER},
     "scale=sd": {"region": INNER, "scale": "sd"},
     "scale=f": {"region": INNER, "scale": edge_distance},
@@ -50,7 +51,7 @@ def _call(n: int, replicates: int, **options: Any) -> Callable[[], Any]:
 
 def light(n: int) -> dict[str, Figures]:
     """They take turns, so a slow spell hits all alike."""
-    calls = {name: _call(n, REPLICATES[n][0], **x) for name, x in ({"plain": {}} | LIGHT).items()}
+    calls = {name: _call(n, REPLICATES[n][0], **x) for name, x in LIGHT.items()}
     first, *later = ({name: once(call) for name, call in calls.items()} for _ in range(3))
     return {x: {"first": first[x], "seconds": min(times[x] for times in later)} for x in calls}
 
@@ -84,7 +85,7 @@ def density(n: int) -> Figures:
 
 def growing() -> dict[str, Figures]:
     key = jax.random.key(0)
-    calls = {
+    calls: dict[str, Callable[[], Any]] = {
         "limit_supremum x1000": lambda: jc.limit_supremum(key, COPULA, progress=False),
         **{
             f"sup_path at 10 sizes from 1e{power} x100": functools.partial(

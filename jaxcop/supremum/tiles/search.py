@@ -151,7 +151,7 @@ class RegionSearch:
         def add_tile(index: Array, best: Candidates) -> Candidates:
             corner = jnp.stack(jnp.divmod(index, tiles[1])) * side
             axes = (corner[:, None] + jnp.arange(side)[None]).astype(steps.dtype) * steps[:, None]
-            estimates = sketches.on_tile(Grid(*self.region.points(axes)))
+            estimates = sketches.on_tile(Grid(*self.region.points(axes)), tiles.prod() == 1)
             deviations = self._deviations(guide, sketches.h, estimates, mesh(axes))
             return best.with_tile(deviations, axes, wanted)
 

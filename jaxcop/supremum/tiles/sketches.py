@@ -101,14 +101,18 @@ class Sketches(NamedTuple):
         each = self.batch.logits, self.batch.samples.weights
         return each_sample(lambda x: cells.estimate(*x), each, self.batch.together)
 
-    def on_tile(self, grid: Grid) -> Array:
-        """On a grid that is known to be fine enough for the kernel."""
+    def on_tile(self, grid: Grid, is_only: Array) -> Array:
+        """On a grid that is known to be fine enough for the kernel, and may be the only tile."""
         if self.form is None:
             each = self.fits, self.batch.samples
             return each_sample(lambda x: self.target.sketch(x[0], x[1], grid, self.h), each)
         if not self.counts_tiles:
             return self.on_grid(grid)
-        return self._counted(TileCells.round(self.form, grid, self.batch.n, 2 * (len(grid.u) - 1)))
+        cells = TileCells.round(self.form, grid, self.batch.n, 2 * (len(grid.u) - 1))
+        if self.form.is_smooth:
+            return self._counted(cells)
+        # A wide kernel's jumps are tall, and the rows of a cell that straddles one can hide a peak.
+        return lax.cond(is_only, lambda: self.on_grid(grid), lambda: self._counted(cells))
 
     def on_any_grid(self, grid: Grid) -> Array:
         """For a separable estimator, on a grid of the user's."""
