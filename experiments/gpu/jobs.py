@@ -77,10 +77,6 @@ def _supremum(n: int, replicates: int, budget: Budget, **options: Any) -> Job:
     return Job(run, 0, budget, Tolerance(0.002, 0.05))
 
 
-def _path(key: Array, _: Array) -> Array:
-    return jnp.log(jc.sup_path(key, jc.Frank(5.0), np.geomspace(1e3, 1e15, 13), progress=False))
-
-
 def _test(test: Callable[..., jc.GofResult], n: int, budget: Budget, **options: Any) -> Job:
     def run(key: Array, uv: Array) -> Any:
         result = test(key, uv, progress=False, **options)
@@ -132,7 +128,6 @@ JOBS = {
     "sweep_points": _sweep(SweepSize(5000, 10_000), 512, Budget(2000, 24), at=_SCATTERED),
     "sweep_mean": _sweep(SweepSize(500, 10_000), 1000, Budget(4000, 24), at=_GRID, center="mean"),
     "sup_density": _supremum(500, 256, Budget(100_000, 24, open_trips=2), target="pdf"),
-    "sup_path": Job(_path, 0, Budget(100_000, 24, open_trips=2), Tolerance(0.01, 0.05)),
     "gof_test": _test(jc.gof_test, 30_000, Budget(20_000, 24), family=jc.Clayton),
     "multiplier_test": _test(
         jc.gof_test, 30_000, Budget(20_000, 24), family=jc.Clayton, bootstrap="multiplier"
