@@ -1,7 +1,7 @@
 """How much of the supremum the search and a 101 x 101 grid find, against a far finer grid."""
 
-import functools
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -13,15 +13,22 @@ import jaxcop as jc
 from experiments import common
 from experiments.fine_grid import FineGrid, cell_masses
 
+# The search's constants were chosen on Frank copulas, so none of these is one.
 COPULAS = {
-    "frank": jc.Frank(5.0),
-    "independence": jc.Independence(),
-    "clayton": jc.Clayton(6.0),
     "gumbel": jc.Gumbel(1.5),
-    "gaussian": jc.Gaussian(-0.8),
+    "clayton": jc.Clayton(6.0),
+    "gaussian": jc.Gaussian(-0.95),
+    "asymmetric": jc.Khoudraji(jc.Gumbel(6.0), 0.95, 0.4),
+    "cross": jc.Mixture([jc.Gaussian(0.99), jc.Rotated(jc.Clayton(20.0), 90)], [0.5, 0.5]),
 }
 SIZES = (100, 500, 2000, 10_000, 100_000)
-BANDWIDTHS = 6
+BANDWIDTHS: dict[str, Callable[[int], Any]] = {
+    "default": jc.bandwidth_range,
+    "few": lambda n: jc.bandwidth_range(n, 3),
+    "unsorted": lambda n: np.random.default_rng(n).permutation(np.geomspace(2 / n, 0.3, 20)),
+    "far apart": lambda n: np.geomspace(1e-5, 0.6, 10),
+}
+JUDGED = 5  # bandwidths, drawn from those of each search
 
 
 def logistic(u: Array, rows: Array, h: Array) -> Array:
@@ -29,20 +36,21 @@ def logistic(u: Array, rows: Array, h: Array) -> Array:
     return jax.nn.sigmoid((u - rows) / h)
 
 
-# Each method's sample sizes, its copulas, and its replicates for each copula and bandwidth.
-_FEW = SIZES[::3], ("frank", "clayton")
-DESIGN: dict[str, Any] = {
-    "local_linear_shrunk": (SIZES, tuple(COPULAS), 20),
-    "transformation": (*_FEW, 5),
-    "empirical": (*_FEW, 30),
-    "logistic": (*_FEW, 5),
-}
+# The method, its bandwidths, the sample sizes, and the replicates for each copula.
+DESIGN = [
+    ("local_linear_shrunk", "default", SIZES, 12),
+    *(("local_linear_shrunk", kind, SIZES[::3], 6) for kind in ("few", "unsorted", "far apart")),
+    *((name, "default", SIZES[::3], 6) for name in ("transformation", "mirror", "logistic")),
+    ("empirical", "default", SIZES[::3], 30),
+]
 
 
-def shares(key: Array, name: str, n: int, replicates: int, copulas: dict, masses: dict) -> dict:
+def shares(key: Array, name: str, kind: str, n: int, replicates: int, masses: dict) -> dict:
     """For the square and the grid: shares of the fine grid's, as (copulas, replicates, h)."""
     method = jc.Smoother(logistic) if name == "logistic" else jc.smoother(name)
-    bandwidths = jc.bandwidth_range(n, BANDWIDTHS if method.has_bandwidth else 1)
+    bandwidths = jnp.asarray(BANDWIDTHS[kind](n)[: None if method.has_bandwidth else 1])
+    judged = jax.random.permutation(key, len(bandwidths))[:JUDGED]
+    copulas = {label: COPULAS[label] for label in masses}
     found, samples = defaultdict(list), {}
     places: dict[str, Any] = {"square": "square", "grid": jc.grid(101)}
     for index, (label, copula) in enumerate(copulas.items()):
@@ -52,14 +60,15 @@ def shares(key: Array, name: str, n: int, replicates: int, copulas: dict, masses
         ]
         options: dict[str, Any] = {"replicates": replicates, "method": method, "progress": False}
         for where, at in places.items():
-            found[where].append(jc.sup_deviation(own, copula, n, bandwidths, at=at, **options))
+            values = jc.sup_deviation(own, copula, n, bandwidths, at=at, **options)
+            found[where].append(values[:, judged])
 
     def finest(h: Array) -> list[list[float]]:
         fine = FineGrid(method.weight, h if method.has_bandwidth else jnp.float32(n), n)
         centres = ((label, fine.centre_steps(masses[label])) for label in copulas)
         return [[fine.largest(uv, centre) for uv in samples[label]] for label, centre in centres]
 
-    reference = np.stack([finest(h) for h in bandwidths], axis=-1)
+    reference = np.stack([finest(h) for h in bandwidths[judged]], axis=-1)
     return {where: np.array(values) / reference for where, values in found.items()}
 
 
@@ -68,27 +77,24 @@ def summary(square: np.ndarray, grid: np.ndarray) -> dict:
         "suprema": square.size,
         "mean": float(square.mean()),
         "worst_mean_of_a_copula": float(square.mean(axis=(1, 2)).min()),
-        "worst_mean_of_a_bandwidth": float(square.mean(axis=(0, 1)).min()),
         "share_above_0.97": float((square >= 0.97).mean()),
         "least": float(square.min()),
         "grid_mean": float(grid.mean()),
-        "grid_mean_at_smallest_h": float(grid[..., 0].mean()),
     }
 
 
 def main() -> None:
     parser = common.parser(__doc__)
-    parser.add_argument("--methods", nargs="+", choices=DESIGN, default=list(DESIGN))
     options = parser.parse_args()
-    design = {"local_linear_shrunk": ((500,), ("frank",), 2)} if options.quick else DESIGN
-    cases: list = [(name, n, *rest) for name, (sizes, *rest) in design.items() for n in sizes]
-    masses, rows = functools.cache(lambda label: cell_masses(COPULAS[label])), []
-    for index, (name, n, labels, replicates) in enumerate(cases):
-        if name in options.methods:
-            key = jax.random.fold_in(jax.random.key(options.seed), index)
-            copulas = {label: COPULAS[label] for label in labels}
-            found = shares(key, name, n, replicates, copulas, {x: masses(x) for x in labels})
-            rows.append({"method": name, "n": n} | summary(**found))
+    design = [("local_linear_shrunk", "default", (500,), 2)] if options.quick else DESIGN
+    cases = [(name, kind, n, count) for name, kind, sizes, count in design for n in sizes]
+    labels = list(COPULAS)[: 1 if options.quick else None]
+    masses, rows = {label: cell_masses(COPULAS[label]) for label in labels}, []
+    for index, (name, kind, n, replicates) in enumerate(cases):
+        key = jax.random.fold_in(jax.random.key(options.seed), index)
+        found = shares(key, name, kind, n, replicates, masses)
+        rows.append({"method": name, "bandwidths": kind, "n": n} | summary(**found))
+        print(rows[-1], flush=True)
     common.report(options, "square_accuracy", rows)
 
 

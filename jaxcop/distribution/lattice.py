@@ -142,7 +142,7 @@ def expectation(
     """
     if not isinstance(at, Grid) and at.shape[-1] > 2:
         return sampled_expectation(smoother, copula, at, leading(bandwidths), n)
-    cells = 1024 if n <= 100_000 else 2048
+    cells = 512 if n <= 2000 else 1024 if n <= 100_000 else 2048
     if isinstance(at, Grid):
         return weight_moments(smoother, copula, at, bandwidths, n, cells)
 

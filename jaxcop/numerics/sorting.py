@@ -2,10 +2,15 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 _IN_RANGE: dict = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 _MOST_COMPARISONS = 2**18
+# Past this length, a CPU's radix sort is up to twice as quick as comparing.
+_MOST_COMPARED = 8192
+_BITS = 8
+_DIGITS = 2**_BITS
 
 
 def integers_like(values: Array) -> str:
@@ -33,6 +38,38 @@ def _packed_argsort(x: Array) -> Array:
     return lax.bitcast_convert_type(packed, jnp.uint32)[..., 0].astype(jnp.int32)
 
 
+def _before(counts: Array) -> Array:
+    """For (parts, digits) counts, those of lower digits, and of that digit in earlier parts."""
+    totals, earlier = lax.scan(lambda total, row: (total + row, total), 0 * counts[0], counts)
+    return earlier + (jnp.cumsum(totals, dtype=counts.dtype) - totals)[None]
+
+
+def _radix_argsort(x: Array) -> Array:
+    """Each part of the vector has counters of its own, so a step takes an element of every part."""
+    keys = _order_preserving_bits(lax.optimization_barrier(x))
+    parts = min(max(len(keys) // 500, 64), 200)
+    length = -(-len(keys) // parts)
+    none = jnp.zeros(parts * _DIGITS, np.min_scalar_type(length))
+    padded = jnp.pad(keys, (0, length * parts - len(keys)), constant_values=~jnp.uint32(0))
+    own_counters = _DIGITS * jnp.arange(parts, dtype=jnp.int32)[None]
+
+    def count(counts: Array, counters: Array) -> tuple[Array, Array]:
+        seen = take(counts, counters)
+        return counts.at[counters].set(seen + 1, unique_indices=True, **_IN_RANGE), seen
+
+    def by_digit(order: Array, shift: Array) -> tuple[Array, None]:
+        digits = lax.optimization_barrier((take(padded, order) >> shift).astype(jnp.uint8))
+        digits = lax.optimization_barrier(digits.reshape(parts, length).T)
+        counters = lax.optimization_barrier(digits.astype(jnp.int32) + own_counters)
+        counts, seen = lax.scan(count, none, counters)
+        starts = lax.optimization_barrier(_before(counts.reshape(parts, -1).astype(jnp.int32)))
+        places = lax.optimization_barrier(take(starts.ravel(), counters) + seen.astype(jnp.int32))
+        return unsort(order, places.T.ravel()), None
+
+    order = jnp.arange(len(padded), dtype=jnp.int32)
+    return lax.scan(by_digit, order, jnp.arange(0, 32, _BITS, dtype=jnp.uint32))[0][: len(keys)]
+
+
 def _plain_argsort(x: Array) -> Array:
     return jnp.argsort(x, stable=True).astype(jnp.int32)
 
@@ -42,7 +79,8 @@ def argsort(x: Array) -> Array:
     x = lax.stop_gradient(x)
     if x.dtype not in (jnp.float32, jnp.int32, jnp.uint32):
         return _plain_argsort(x)
-    return lax.platform_dependent(x, cpu=_packed_argsort, default=_plain_argsort)
+    on_cpu = _radix_argsort if x.ndim == 1 and len(x) > _MOST_COMPARED else _packed_argsort
+    return lax.platform_dependent(x, cpu=on_cpu, default=_plain_argsort)
 
 
 def take(values: Array, index: Array) -> Array:

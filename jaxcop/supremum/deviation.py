@@ -81,7 +81,7 @@ class _Study:
         request = self.request
         if request.at is not None:
             return SweptDeviation(*self._record(), samples, request.weighed(tables))
-        where = request.region, request.scale, request.scales
+        where = request.region, request.scale, request.scales, request.is_whole
         search = Search.of(samples.sweep, samples.copula, tables, self.center, *where)
         return SweptDeviation(*self._record(), samples, search)
 

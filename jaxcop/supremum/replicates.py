@@ -11,10 +11,10 @@ from jaxcop.copulas.base import Copula
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.distribution.bandwidth import forms
 from jaxcop.montecarlo.chunks import Batched
-from jaxcop.montecarlo.limits import planned_device
 from jaxcop.resampling.schemes import FromCopula
 from jaxcop.samples.pairwise import pairing
 from jaxcop.supremum.draws import Draw
+from jaxcop.supremum.mapping import for_each, in_batches
 from jaxcop.supremum.rates import rates_of
 from jaxcop.supremum.result import Supremum, worst_of
 from jaxcop.supremum.square import sums
@@ -25,8 +25,11 @@ from jaxcop.supremum.targets.base import Target
 from jaxcop.supremum.tiles.bandwidths import Searches
 from jaxcop.supremum.tiles.given_points import Weighed
 
-_ROWS_RANKED_ON_CPU = 2**21
+# Drawing and sorting take ten times the memory of their result, which should stay in the cache.
+_VALUES_RANKED_ON_CPU = 2**14
 _ROWS_SEARCHED_ON_CPU = 2**21
+# A CPU searches a few samples at a time, whose rows and grids then stay in its cache.
+_ROWS_IN_A_SEARCH, _MOST_IN_A_SEARCH = 2**18, 16
 
 
 @pytree_dataclass
@@ -38,10 +41,13 @@ class SweptSample(Batched):
 
     def ranked(self, keys: Array) -> Array:
         n, d = self.sweep.sorted_values.shape
-        # Drawing and sorting take ten times the memory of their result.
-        few = 1 << max(2 * _ROWS_RANKED_ON_CPU // (n * d), 2).bit_length() - 1
-        draw, few = FromCopula(self.copula, n), few if planned_device().is_cpu else len(keys)
-        return lax.map(lambda key: pairing(draw(key)), keys, batch_size=few)
+        draw, together = FromCopula(self.copula, n), max(1, _VALUES_RANKED_ON_CPU // (n * d))
+        return for_each(lambda key: pairing(draw(key)), keys, together)
+
+    def searched(self, search: Search, keys: Array) -> Found:
+        fitting = max(_ROWS_IN_A_SEARCH // len(self.sweep.sorted_values), 1)
+        together = min(1 << fitting.bit_length() - 1, _MOST_IN_A_SEARCH)
+        return in_batches(lambda keys: search(self.sweep, self.ranked(keys)), keys, together)
 
     def batch(self, keys: Array) -> Any:
         return self.sweep(self.ranked(keys), lambda estimate, _: estimate)
@@ -66,7 +72,7 @@ class WorstPoints(SweptSample):
         return self.sweep.preferred_samples
 
     def batch(self, keys: Array) -> Found:
-        return self.search(self.sweep, self.ranked(keys))
+        return self.searched(self.search, keys)
 
 
 @pytree_dataclass
@@ -155,11 +161,12 @@ class SweptDeviation(Deviation):
         return self.samples.sweep.preferred_samples
 
     def found(self, keys: Array) -> tuple[Supremum, Any]:
-        sweep, permutations = self.samples.sweep, self.samples.ranked(keys)
+        sweep = self.samples.sweep
         shared = jax.tree.map(lambda h: lax.broadcast(h, keys.shape), sweep.bandwidths)
         if isinstance(self.where, Search):
-            return self.where(sweep, permutations).supremum, shared
-        return worst_of_sweep(sweep, Draws(permutations), self.where, self.locates), shared
+            return self.samples.searched(self.where, keys).supremum, shared
+        draws = Draws(self.samples.ranked(keys))
+        return worst_of_sweep(sweep, draws, self.where, self.locates), shared
 
 
 @pytree_dataclass

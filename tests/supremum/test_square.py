@@ -10,9 +10,12 @@ from hypothesis import strategies as st
 import jaxcop as jc
 from experiments.fine_grid import FineGrid, cell_masses
 from experiments.gpu.dispatch import as_an_accelerator
-from experiments.square_accuracy import logistic, shares
+from experiments.square_accuracy import COPULAS, logistic, shares
+from jaxcop.supremum.region import WHOLE, Region
+from jaxcop.supremum.square.anchors import Anchors, anchors_at_once
+from jaxcop.supremum.square.merits import places_of_best
+from jaxcop.supremum.square.probes import Probes
 from jaxcop.supremum.square.zoom import BEAM, LEVELS, STEP, zoom
-from jaxcop.supremum.sweeps.summaries import Peaks
 
 KEY, N, H, COPULA = jax.random.key(3), 600, jnp.array([0.003, 0.03]), jc.Frank(5.0)
 FINE = jc.grid(1201)
@@ -112,12 +115,61 @@ def test_a_mean_of_any_number_of_estimates_is_a_centre_like_another(replicates):
 
 
 @slow
-@pytest.mark.parametrize("n", [3000, 40_000])
-def test_large_samples_against_the_finest_grid(n):
-    masses = {"frank": cell_masses(COPULA)}
-    found = shares(KEY, "local_linear_shrunk", n, 4, {"frank": COPULA}, masses)
-    assert_finds(found["square"], 1, most=1.03)
-    assert found["grid"][..., 0].mean() < 0.98
+@pytest.mark.parametrize(
+    ("kind", "n"), [("default", 3000), ("default", 40_000), ("unsorted", 3000), ("far apart", 3000)]
+)
+def test_large_samples_against_the_finest_grid(kind, n):
+    masses = {"asymmetric": cell_masses(COPULAS["asymmetric"])}
+    found = shares(KEY, "local_linear_shrunk", kind, n, 4, masses)
+    assert_finds(found["square"], 1, most=1.06)
+    assert found["grid"].min() < 0.98
+
+
+@slow
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"center": "smoothed", "copula": jc.Clayton(12.0)},
+        {"center": "mean", "replicates": 20},
+        {"method": "smoothed_empirical"},
+        {"method": "kernel", "kernel": "uniform"},
+        {"region": (0.3, 0.4)},
+        {"region": (0.02, 0.98), "scale": "sd", "center": "smoothed"},
+        {"h": jc.PerAxis(np.repeat([0.01, 0.03, 0.1], 4), np.tile([0.01, 0.011, 0.03, 0.1], 3))},
+        {"h": np.full(12, 0.02)},
+    ],
+    ids=lambda options: " ".join(str(x)[:20] for x in options.values()),
+)
+def test_blended_bandwidths(options):
+    options = {"h": np.random.default_rng(0).permutation(np.geomspace(0.004, 0.4, 40))} | options
+    low, high = options.get("region", (0, 1))
+    fine = jc.Grid(*[np.linspace(low, high, 1201)] * 2)
+    assert_finds(sweep("square", **options), sweep(fine, **options), most=1.03)
+
+
+@pytest.mark.parametrize("n", [100, 5000, 10**6])
+def test_the_default_bandwidths_take_one_search(n):
+    probes = Probes.of(Region.of(WHOLE, None, jnp.float32), COPULA, n, False)
+    h = jc.bandwidth_range(n)
+    features = probes.features(jc.smoother(), h, n)
+    assert jax.jit(Anchors.of, static_argnums=3)(h, features, h**0, anchors_at_once(n)).batches == 1
+
+
+@given(st.integers(0, 2**31), st.floats(0.001, 3))
+def test_every_blend_is_near_its_bandwidth(seed, spread):
+    """For points in any order on a circle, whose distance from a chord is known."""
+    angles = np.random.default_rng(seed).uniform(0, spread, 80).astype(np.float32)
+    points = np.stack([np.cos(angles) - 1, np.sin(angles)], axis=1)
+    anchors = jax.jit(Anchors.of, static_argnums=3)(angles, points, np.ones(80, np.float32), 8)
+    served = np.zeros(80, int)
+    for index in range(anchors.batches):
+        batch = jax.device_get(anchors.batch(index))
+        first, last = points[batch.anchors[batch.ends]].swapaxes(0, 1)
+        errors = np.hypot(*(first + batch.shares[:, None] * (last - first) - points).T)
+        assert errors[batch.serves].max() < 0.0047
+        served += batch.serves
+    assert (served == 1).all()
 
 
 @slow
@@ -190,12 +242,12 @@ def test_an_accelerators_paths_agree():
         np.testing.assert_allclose(found, sweep(at, center="smoothed"), rtol=2e-4, atol=1e-5)
 
 
-def test_peaks_on_one_line_do_not_hide_each_other():
-    surface, rows = np.zeros((1, 101, 101), np.float32), [46, 66, 58, 54]
-    surface[0, rows, 66] = heights = [4, -3, 2, 1]
-    values, places = jax.jit(Peaks(jnp.zeros((101, 101)), 4, 4).of_estimates)(surface)
-    np.testing.assert_allclose(values[0], heights, rtol=1e-4)
-    assert places[0].tolist() == [[row, 66] for row in rows]
+def test_the_best_points_of_a_grid_are_found_wherever_they_lie():
+    merits = np.random.default_rng(0).random((20, 48 * 48), np.float32) / 2
+    merits[0, 5::288] = np.linspace(0.6, 0.9, 8)  # all in one group
+    found = jax.jit(places_of_best, static_argnums=1)(merits, 36, 30)[:30].T
+    best = -np.sort(-merits)[:, :30]
+    np.testing.assert_allclose(np.take_along_axis(merits, found, 1), best, 2e-4)
 
 
 @jax.jit
@@ -205,7 +257,7 @@ def top_of_a_cone(top, sign):
 
     points = jnp.broadcast_to((jnp.round(top / STEP) * STEP)[:, None, None], (2, BEAM, 1))
     beams = jnp.ones(LEVELS, int)
-    return zoom(lambda x, _: cone(x[0, :, None], x[1, None]), cone(*points), points, beams)[1][:, 0]
+    return zoom(lambda x: cone(x[0, :, None], x[1, None]), points, beams)[1][:, 0]
 
 
 @given(st.floats(0, 1), st.floats(0, 1), st.sampled_from([-1.0, 1.0]))

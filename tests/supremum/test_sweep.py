@@ -44,7 +44,6 @@ def test_each_summary_agrees_with_numpy_on_the_cpu_and_accelerator_algorithms():
         kinds = (
             summaries.Each(lambda x: x),
             summaries.Distance(centre),
-            summaries.Peaks(centre, 3, 3),
         )
         strip, padded = Strip.of(table.T, 4), jnp.pad(table, ((0, 0), (0, 3)), "edge")
         banded = [tables.banded(strip, padded, 21, kind, draws) for kind in kinds]

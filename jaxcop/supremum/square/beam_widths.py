@@ -14,59 +14,67 @@ from jax import Array
 
 from jaxcop.distribution.bandwidth.forms import PerAxis
 from jaxcop.distribution.smoothers import Smoother
-from jaxcop.supremum.region import Region
-from jaxcop.supremum.square.zoom import BEAM, LEVELS, SIDE, STEP
+from jaxcop.supremum.square.probes import Probes
+from jaxcop.supremum.square.zoom import LEVELS, SIDE
 
-_PLACES = np.linspace(0.02, 0.98, 17)
-_DISTANCES = np.geomspace(1e-7, 1, 161)
-# Past this roughness, neighbouring cells are about as unlike as if the weight jumped.
-_ROUGH = 0.6
+# A point's neighbours within half a step rise above it by about this share of the root mean square
+# of the deviation's second difference: for a Brownian surface, and for a smooth one.
+_RISE_IF_ROUGH, _RISE_IF_SMOOTH = 0.7, 0.15
 # Zooming stops once the share of the supremum that is still to gain falls below this.
-_NEGLIGIBLE = 0.002
-# That share on the first grid, for weights that jump. It falls as the root of the step.
-_LOSS_ON_GRID = 0.08
+_NEGLIGIBLE = 0.0025
+# Up to this second difference, a polynomial through the first grid shows a peak as the rows do.
+_SMOOTH = 0.06
+# The candidates that a level needs, as a polynomial in the share that is still to gain.
+_CANDIDATES = np.array([4000, 500, 6])
 
 
 class Effort(NamedTuple):
     reach: Array  # Further than this from u, a weight is as good as 0 or 1.
+    losses: Array  # the share of the supremum that may be still to gain before each level
     beams: Array  # the candidates at each level
+    is_rough: Array  # whether the first grid is too coarse to interpolate
 
     @classmethod
-    def of(cls, smoother: Smoother, h: Array | PerAxis, n: int, region: Region) -> Self:
+    def of(
+        cls, smoother: Smoother, h: Array | PerAxis, n: int, probes: Probes, step: float
+    ) -> Self:
+        """For a first grid whose places are `step` apart."""
         if isinstance(h, PerAxis):
-            both = jax.vmap(lambda h: cls.of(smoother, h, n, region))(jnp.stack([h.h_u, h.h_v]))
+            of_axis = partial(cls.of, smoother, n=n, probes=probes, step=step)
+            both = jax.vmap(of_axis)(jnp.stack([h.h_u, h.h_v]))
             return jax.tree.map(lambda leaf: leaf.max(axis=0), both)
-        steps = STEP / SIDE ** np.arange(LEVELS)
-        roughness = jax.vmap(partial(_roughness, smoother, h, n, region))(
-            jnp.asarray(steps, h.dtype)
+        steps = jnp.asarray(step / SIDE ** np.arange(LEVELS), h.dtype)
+        roughness, bends, worst = jax.vmap(partial(_second_differences, smoother, h, n, probes))(
+            steps
         )
+        rises = _RISE_IF_SMOOTH + (_RISE_IF_ROUGH - _RISE_IF_SMOOTH) * jnp.minimum(roughness, 1)
         # Between two ranks only the centre moves, so cells finer than that gain little.
-        loss = jnp.minimum(_LOSS_ON_GRID * np.sqrt(steps / STEP) * roughness, steps * math.sqrt(n))
-        beams = 2 * jnp.clip(jnp.ceil(BEAM / 2 * roughness / _ROUGH), 1, BEAM // 2)
-        wanted = (loss > _NEGLIGIBLE).at[0].set(True)
-        return cls(_reach(smoother, h, n, region), jnp.where(wanted, beams, 0).astype(jnp.int32))
+        losses = jnp.minimum(rises * bends, steps * math.sqrt(n) / probes.noise.min())
+        wanted = (losses > _NEGLIGIBLE).at[0].set(True)
+        beams = wanted * jnp.polyval(_CANDIDATES.astype(h.dtype), jnp.minimum(losses, 1))
+        reach = _reach(smoother, h, n, probes)
+        beams = jnp.nan_to_num(beams, nan=1).astype(jnp.int32)
+        return cls(reach, losses, beams, worst[0] > _SMOOTH)
 
 
-def _rows_around_places(region: Region) -> tuple[Array, Array]:
-    """Each place, and rows on both sides of it at every scale. No two places share a distance."""
-    ratio = _DISTANCES[1] / _DISTANCES[0]
-    distances = ratio ** np.linspace(0, 1, len(_PLACES), endpoint=False)[:, None] * _DISTANCES
-    u = region.points(jnp.asarray(_PLACES[:, None], region.ends.dtype))
-    return u, jnp.clip(u + jnp.asarray(np.hstack([-distances[:, ::-1], distances]), u.dtype), 0, 1)
+def _second_differences(
+    smoother: Smoother, h: Array, n: int, probes: Probes, step: Array
+) -> tuple[Array, Array, Array]:
+    """Their size over `step`: a weight's, which is 1 for a jump, and a deviation's.
+
+    The deviation's is a share of the supremum, on average and at the worst place.
+    """
+    steps = step * probes.stretch
+    three = probes.u[None] + steps[None] * jnp.arange(-1, 2, dtype=h.dtype)[:, None, None]
+    below, at, above = smoother.pairs(three, probes.rows[None], h, n)
+    squares = jnp.sum(probes.widths * (below - 2 * at + above) ** 2, axis=1, keepdims=True)
+    each = squares / (2 * steps), squares / (2 * probes.noise) ** 2
+    roughness, bend = (jnp.sqrt(jnp.sum(probes.chances * x)) for x in each)
+    return roughness, bend, jnp.sqrt((probes.chances * each[1]).max() / probes.chances.max())
 
 
-def _roughness(smoother: Smoother, h: Array, n: int, region: Region, step: Array) -> Array:
-    """The size of a weight's second difference over `step`: 1 for a jump, and 0 for a line."""
-    u, rows = _rows_around_places(region)
-    places = jnp.asarray(_PLACES[:, None], h.dtype)
-    step = step * (region.points(places + STEP) - region.points(places - STEP)) / (2 * STEP)
-    three = u[None] + step[None] * jnp.arange(-1, 2, dtype=h.dtype)[:, None, None]
-    below, at, above = smoother.pairs(three, rows[None], h, n)
-    return jnp.sqrt(jnp.mean(jnp.trapezoid((below - 2 * at + above) ** 2, rows) / (2 * step[:, 0])))
-
-
-def _reach(smoother: Smoother, h: Array, n: int, region: Region) -> Array:
-    u, rows = _rows_around_places(region)
+def _reach(smoother: Smoother, h: Array, n: int, probes: Probes) -> Array:
+    u, rows = probes.u, probes.rows
     # What is left out then moves a deviation by less than a thousandth of itself.
     matters = jnp.abs(smoother.pairs(u, rows, h, n) - (rows <= u)) > 0.02 / math.sqrt(n)
     return 1.05 * jnp.where(matters, jnp.abs(rows - u), 0).max()

@@ -21,12 +21,15 @@ def _lagrange(x: Array) -> list[Array]:
     return [math.prod((x - j) * (1 / (k - j)) for j in nodes if j != k) for k in nodes]  # type: ignore[misc]
 
 
-def interpolate(table: Array, axes: Array, rows: tuple[Array, Array] | None = None) -> Array:
+def interpolate(
+    table: Array, axes: Array, rows: tuple[Array, Array] | None = None, which: Array | int = 0
+) -> Array:
     """The (m, m, ...) values on small grids with (2, m, ...) `axes`, by a local polynomial.
 
-    `rows` are the first of the table's that each grid may use, and one past the last.
+    `rows` are the first of the table's that each grid may use, and one past the last. If there is
+    a stack of tables, `which` gives each grid's flat index in it.
     """
-    size = len(table)
+    size = table.shape[-1]
     places = axes * (size - 1)
     nearest = jnp.round(places[:, axes.shape[1] // 2]).astype(jnp.int32)
     first = jnp.clip(nearest - NODES // 2, 0, size - NODES)
@@ -36,7 +39,8 @@ def interpolate(table: Array, axes: Array, rows: tuple[Array, Array] | None = No
     nodes = jnp.arange(NODES, dtype=jnp.int32).reshape(-1, *[1] * (first.ndim - 1))
     patch = take(
         table.ravel(),
-        ((first[0][None] + nodes) * size)[:, None] + (first[1][None] + nodes)[None],
+        (((first[0] + which * size)[None] + nodes) * size)[:, None]
+        + (first[1][None] + nodes)[None],
     )
     along = unrolled_sum(lambda k: patch[:, k, None] * basis[k][1, None], NODES)
     return unrolled_sum(lambda k: basis[k][0, :, None] * along[None, k], NODES)
@@ -65,8 +69,8 @@ class SquareCentre(NamedTuple):
         follows = steps_reached < _SMOOTHING_REACH
         return cls(table, follows, jnp.where(follows, table - plain, table), table - plain + copula)
 
-    def at(self, copula: Copula, places: Array, margins: Array) -> Array:
-        """For (2, ...) `places`. The copula is taken at `margins`, as it was on the grid."""
+    def at(self, copula: Copula, index: Array, places: Array, margins: Array) -> Array:
+        """One of a stack, at (2, ...) `places`. As on the grid, the copula is at `margins`."""
         plain = copula.cdf(jnp.clip(margins, 0, 1).reshape(2, -1).T).astype(places.dtype)
-        plain = jnp.where(self.follows_copula, plain.reshape(places.shape[1:]), 0)
-        return plain + interpolate(self.rest, places[:, None])[0, 0]
+        plain = jnp.where(self.follows_copula[index], plain.reshape(places.shape[1:]), 0)
+        return plain + interpolate(self.rest, places[:, None], which=index)[0, 0]

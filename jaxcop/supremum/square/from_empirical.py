@@ -70,10 +70,8 @@ def from_empirical(
         rows, columns = jnp.divmod(best, table.shape[1])
         points = jnp.stack([u[rows], fine[1, columns]])[..., None]
         if stride > 1:
-            beams, values = jnp.full(LEVELS - 2, BEAM), table.ravel()[best, None]
-            _, found = zoom(
-                lambda x, _: _on_cells(surface, x), values, points, beams, step=stride / n
-            )
+            beams = jnp.full(LEVELS - 2, BEAM)
+            _, found = zoom(partial(_on_cells, surface), points, beams, step=stride / n)
             points = jnp.hstack([found[:, None], points])
         best = jnp.clip(points[:, :2, 0].T, *region.ends)
         return worst_of(difference(sample, h, region.ends, best), None, best)

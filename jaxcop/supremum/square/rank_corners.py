@@ -7,8 +7,15 @@ below it at the upper one. A mean of such estimates is constant on the cell too.
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcop.numerics.division import divide
+
 # If n + 1 is round, many points fall on a rank. This keeps rounding from deciding their cell.
 _MARGIN = 0.00437
+
+
+def value_of_rank(ranks: Array, n: int, dtype: jnp.dtype) -> Array:
+    """The pseudo-observations of ranks that count from 0."""
+    return divide((ranks + 1).astype(dtype), n + 1)
 
 
 def cell_of(points: Array, n: int) -> Array:

@@ -12,13 +12,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcop.numerics.maxima import largest
-from jaxcop.numerics.sorting import integers_like, places_of_largest, take
-
-# Deviations lie in ridges along the grid's lines, so one column often holds several of the peaks.
-# Rows that share a class hide each other's, and more classes than these find hardly any more.
-_PEAK_CLASSES = 16
-# A peak's last bits hold its sign and its row, so that a plain maximum carries them along.
-_TAG_BITS = 8
 
 
 class Draws(NamedTuple):
@@ -87,48 +80,6 @@ class Distance(NamedTuple):
         return largest(rows.scan(visit, jnp.zeros(rows.shape, centre.dtype))[0], axis=1)
 
 
-class Peaks(NamedTuple):
-    """About the `wanted` largest |estimate - centre| on a grid of up to 128 rows, largest first.
-
-    They are chosen among the largest of every 16th row in each column. The result is their
-    (samples, most) signed deviations, good to 15 bits, and their (row, column) places.
-    """
-
-    centre: Array
-    wanted: Array | int
-    most: int
-    weights: Array | None = None
-
-    def of_estimates(self, estimates: Array) -> Any:
-        samples, rows, columns = estimates.shape
-        tagged = _tagged(
-            _deviations(estimates, self.centre, self.weights), jnp.arange(rows)[None, :, None]
-        )
-        tagged = lax.bitcast_convert_type(tagged, estimates.dtype)
-        tagged = jnp.pad(tagged, ((0, 0), (0, -rows % _PEAK_CLASSES), (0, 0)))
-        return self._best(largest(tagged.reshape(samples, -1, _PEAK_CLASSES, columns), axis=1))
-
-    def of_rows(self, rows: EstimateRows) -> Any:
-        centre, deviations = self.centre, rows.deviations(self.centre, self.weights)
-
-        def visit(so_far: Array, index: Array, row: Array) -> tuple[Array, None]:
-            own, tagged = index % _PEAK_CLASSES, _tagged(deviations(index, row), index)
-            larger = jnp.maximum(_row(so_far, own), tagged[None])
-            return lax.dynamic_update_index_in_dim(so_far, larger, own, 0), None
-
-        none = jnp.zeros((_PEAK_CLASSES, *rows.shape), integers_like(centre))
-        tagged = rows.scan(visit, none)[0][..., : rows.columns].swapaxes(0, 1)
-        return self._best(lax.bitcast_convert_type(tagged, centre.dtype))
-
-    def _best(self, tagged: Array) -> Any:
-        flat = tagged.reshape(len(tagged), -1)
-        place = places_of_largest(flat, self.most, self.wanted, axis=1).T
-        best = jax.vmap(take)(flat, place)
-        tag = lax.bitcast_convert_type(best, integers_like(best)) % 2**_TAG_BITS
-        places = jnp.stack([(tag // 2).astype(place.dtype), place % tagged.shape[-1]], axis=-1)
-        return jnp.where(tag % 2 == 1, -best, best), places
-
-
 def _deviations(estimates: Array, centre: Array, weights: Array | None) -> Array:
     """For estimates that lead with the samples."""
     return (estimates - centre[None]) * (1 if weights is None else weights[None])
@@ -136,9 +87,3 @@ def _deviations(estimates: Array, centre: Array, weights: Array | None) -> Array
 
 def _row(array: Array, index: Array) -> Array:
     return lax.dynamic_slice_in_dim(array, index, 1, allow_negative_indices=False)
-
-
-def _tagged(deviations: Array, row: Array) -> Array:
-    """The bits of |deviations|, which compare as the numbers do, ending in the row and sign."""
-    bits = lax.bitcast_convert_type(jnp.abs(deviations), integers_like(deviations))
-    return bits & -(2**_TAG_BITS) | (2 * row + (deviations < 0)).astype(bits.dtype)

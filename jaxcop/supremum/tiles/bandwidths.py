@@ -10,12 +10,12 @@ from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.distribution.bandwidth import forms
 from jaxcop.samples.sample import Sample
+from jaxcop.supremum.mapping import for_each
 from jaxcop.supremum.result import Supremum
 from jaxcop.supremum.targets.base import one_of, stack_of
 from jaxcop.supremum.tiles.given_points import PointSearch
 from jaxcop.supremum.tiles.roughness import MOST_POINTS
 from jaxcop.supremum.tiles.search import Guide, RegionSearch
-from jaxcop.supremum.tiles.sketches import each_sample
 
 AnySearch = RegionSearch | PointSearch
 
@@ -55,7 +55,7 @@ class Searches:
     def __call__(self, samples: Sample) -> tuple[Supremum, Any]:
         """For stacked samples, the suprema and their bandwidths. Both lead with those two axes."""
         search: Any = self.search
-        samples = each_sample(search.target.prepared, samples)
+        samples = for_each(search.target.prepared, samples)
         if rule := forms.rule_in(self.bandwidths):
             return self._by_rule(samples, rule.name)
         batch = search.batch(samples, one_of(self.bandwidths), self.guides)
@@ -65,7 +65,7 @@ class Searches:
 
     def _by_rule(self, samples: Sample, rule: str | None) -> tuple[Supremum, Any]:
         search: Any = self.search
-        chosen = each_sample(lambda sample: search.target.choose(sample, rule), samples)
+        chosen = for_each(lambda sample: search.target.choose(sample, rule), samples)
         bandwidths = forms.with_choice(self.bandwidths, chosen)
 
         def worst(each: tuple[Array, Any, Sample]) -> Supremum:
@@ -73,5 +73,5 @@ class Searches:
             guide = search.guide(*each)
             return search.worst(guide, h, search.batch(stack_of(sample), h, guide))
 
-        found = each_sample(worst, (search.centres(bandwidths), bandwidths, samples))
+        found = for_each(worst, (search.centres(bandwidths), bandwidths, samples))
         return found, jax.tree.map(lambda h: h[:, None], bandwidths)

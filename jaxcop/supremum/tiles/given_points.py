@@ -12,10 +12,11 @@ from jaxcop.distribution.separable import Separable
 from jaxcop.numerics.sorting import places_of_largest
 from jaxcop.samples.sample import Sample
 from jaxcop.supremum.centres import Centre
+from jaxcop.supremum.mapping import for_each
 from jaxcop.supremum.result import Supremum, worst_of
 from jaxcop.supremum.scale import Scale
 from jaxcop.supremum.targets.base import Target
-from jaxcop.supremum.tiles.sketches import Batch, Sketches, each_sample
+from jaxcop.supremum.tiles.sketches import Batch, Sketches
 
 _JUDGED = 8  # the points of a sketch at which the estimator itself is taken
 
@@ -73,7 +74,7 @@ class PointSearch:
             return worst_of(estimates - guide.centre, guide.weights, at)
 
         if batch.positions is None:
-            return each_sample(lambda sample: among(sample, self.at, guide), batch.samples)
+            return for_each(lambda sample: among(sample, self.at, guide), batch.samples)
 
         def among_largest(each: tuple[Sample, Array]) -> Supremum:
             assert isinstance(self.at, Grid)
@@ -82,4 +83,4 @@ class PointSearch:
             return among(sample, points, jax.tree.map(lambda x: x[rows, columns], guide))
 
         chosen = PointSearch._largest(*lax.stop_gradient((self, guide, h, batch)))
-        return each_sample(among_largest, (batch.samples, chosen), batch.together)
+        return for_each(among_largest, (batch.samples, chosen), batch.together)

@@ -19,6 +19,7 @@ from jaxcop.montecarlo.limits import planned_device
 from jaxcop.numerics.branches import if_any
 from jaxcop.samples.sample import Sample
 from jaxcop.supremum.centres import Centre
+from jaxcop.supremum.mapping import for_each, in_batches
 from jaxcop.supremum.region import Region, as_points, mesh
 from jaxcop.supremum.result import Supremum
 from jaxcop.supremum.scale import Scale
@@ -28,7 +29,7 @@ from jaxcop.supremum.tiles import spikes
 from jaxcop.supremum.tiles.centre_table import CentreTable
 from jaxcop.supremum.tiles.peaks import Candidates
 from jaxcop.supremum.tiles.roughness import Fineness
-from jaxcop.supremum.tiles.sketches import Batch, Sketches, each_sample, in_groups
+from jaxcop.supremum.tiles.sketches import Batch, Sketches
 
 # Both are even, so that no point of a first grid falls on u = 1/2, where an estimate may jump.
 _TILE, _LARGE_TILE = 32, 100
@@ -71,7 +72,7 @@ class RegionSearch:
         if guides.may_spike is None:
             return batch
         copula, region, values = lax.stop_gradient((self.copula, self.region, samples.values))
-        lonely = partial(each_sample, partial(spikes.Lonely.of, copula, region), values)
+        lonely = partial(for_each, partial(spikes.Lonely.of, copula, region), values)
         unused = spikes.Lonely.none(len(values), values.dtype)
         return batch._replace(lonely=lax.cond(guides.may_spike.any(), lonely, lambda: unused))
 
@@ -173,7 +174,7 @@ class RegionSearch:
             own = sketches._replace(batch=group[0], fits=group[1])
             return self._refine(guide, own, group[2], steps).T
 
-        found = in_groups(refine, (batch, sketches.fits, peaks), batch.together).T
+        found = in_batches(refine, (batch, sketches.fits, peaks), batch.together).T
         return jnp.where(jnp.isnan(peaks.heights[:1]), jnp.nan, found)
 
     def _refine(self, guide: Guide, sketches: Sketches, peaks: Candidates, steps: Array) -> Array:
@@ -182,8 +183,7 @@ class RegionSearch:
         on_cells, lonely = partial(self._on_cells, guide, sketches), sketches.batch.lonely
 
         def zoom_in(places: Array, beams: Array) -> tuple[Array, Array]:
-            group = self._group(sketches.h)
-            return zoom(lambda axes, _: on_cells(axes), peaks.heights, places, beams, group, steps)
+            return zoom(on_cells, places, beams, self._group(sketches.h), steps)
 
         if lonely is None:
             return zoom_in(peaks.places, guide.fineness.beams)[1]
@@ -195,9 +195,7 @@ class RegionSearch:
 
         def as_defined() -> Array:
             each = batch.samples, coordinates.T[:, None]
-            return each_sample(
-                lambda x: self.target.estimate(x[0], x[1], h)[0], each, batch.together
-            )
+            return for_each(lambda x: self.target.estimate(x[0], x[1], h)[0], each, batch.together)
 
         def from_products() -> Array:
             sketches = Sketches.of(self.target, batch, h, self.separable(h))

@@ -1,6 +1,5 @@
 """A batch of samples' estimates at one bandwidth, by the quickest way that shows their peaks."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -11,9 +10,8 @@ from jax.scipy.special import logit
 from jaxcop.core.points import Grid
 from jaxcop.density.probit import EDGE
 from jaxcop.distribution.separable import Separable
-from jaxcop.montecarlo.limits import planned_device
-from jaxcop.numerics.batches import map_in_batches
 from jaxcop.samples.sample import Sample
+from jaxcop.supremum.mapping import for_each
 from jaxcop.supremum.targets.base import Target
 from jaxcop.supremum.tiles.counts import TileCells
 from jaxcop.supremum.tiles.spikes import Lonely
@@ -21,20 +19,6 @@ from jaxcop.supremum.tiles.spikes import Lonely
 _ROWS_IN_CACHE = 2**12
 # Counting in cells is quicker than summing over more rows than this.
 _MOST_SUMMED_ROWS = 300
-
-
-def each_sample(function: Callable[[Any], Any], batch: Any, together: int = 1) -> Any:
-    """A CPU takes so many samples `together`, and an accelerator takes them all."""
-    if not planned_device().is_cpu:
-        return jax.vmap(function)(batch)
-    if together == 1:  # Under vmap a conditional would run both of its branches.
-        return lax.map(function, batch)
-    return map_in_batches(jax.vmap(function), batch, together)
-
-
-def in_groups(function: Callable[[Any], Any], batch: Any, together: int) -> Any:
-    """Likewise for a function of a batch."""
-    return map_in_batches(function, batch, together) if planned_device().is_cpu else function(batch)
 
 
 class Batch(NamedTuple):
@@ -74,7 +58,7 @@ class Sketches(NamedTuple):
     def of(cls, target: Target, batch: Batch, h: Any, form: Separable | None) -> Self:
         if form is not None:
             return cls(target, batch, h, form, (batch.positions, batch.samples.weights))
-        fits = each_sample(lambda sample: target.fitted(sample, h), batch.samples)
+        fits = for_each(lambda sample: target.fitted(sample, h), batch.samples)
         return cls(target, batch, h, form, fits)
 
     @property
@@ -86,7 +70,7 @@ class Sketches(NamedTuple):
 
     def on_grid(self, grid: Grid) -> Array:
         """From all the rows, as (samples, rows of the grid, columns)."""
-        return each_sample(lambda fit: self._one(fit, grid), self.fits, self.batch.together)
+        return for_each(lambda fit: self._one(fit, grid), self.fits, self.batch.together)
 
     def on_cells(self, axes: Array) -> Array:
         """Likewise on (2, side, cells, samples) axes, as (side, side, cells, samples)."""
@@ -95,17 +79,17 @@ class Sketches(NamedTuple):
             return jax.vmap(lambda x: self._one(each[0], Grid(x[0], x[1])))(each[1])
 
         each = self.fits, axes.transpose(3, 2, 0, 1)
-        return each_sample(of_sample, each, self.batch.together).transpose(2, 3, 1, 0)
+        return for_each(of_sample, each, self.batch.together).transpose(2, 3, 1, 0)
 
     def _counted(self, cells: TileCells) -> Array:
         each = self.batch.logits, self.batch.samples.weights
-        return each_sample(lambda x: cells.estimate(*x), each, self.batch.together)
+        return for_each(lambda x: cells.estimate(*x), each, self.batch.together)
 
     def on_tile(self, grid: Grid, is_only: Array) -> Array:
         """On a grid that is known to be fine enough for the kernel, and may be the only tile."""
         if self.form is None:
             each = self.fits, self.batch.samples
-            return each_sample(lambda x: self.target.sketch(x[0], x[1], grid, self.h), each)
+            return for_each(lambda x: self.target.sketch(x[0], x[1], grid, self.h), each)
         if not self.counts_tiles:
             return self.on_grid(grid)
         cells = TileCells.round(self.form, grid, self.batch.n, 2 * (len(grid.u) - 1))
