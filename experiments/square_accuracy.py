@@ -13,13 +13,20 @@ import jaxcop as jc
 from experiments import common
 from experiments.fine_grid import FineGrid, cell_masses
 
+
+def _copula(gumbel: float, shapes: tuple[float, float], clayton: float, share: float) -> jc.Copula:
+    """A skewed Gumbel and a turned Clayton. All have this one form, and so share their programs."""
+    rising = jc.Khoudraji(jc.Independence(), jc.Gumbel(gumbel), *shapes)
+    return jc.Mixture([rising, jc.Rotated(jc.Clayton(clayton), 90)], [share, 1 - share])
+
+
 # The search's constants were chosen on Frank copulas, so none of these is one.
 COPULAS = {
-    "gumbel": jc.Gumbel(1.5),
-    "clayton": jc.Clayton(6.0),
-    "gaussian": jc.Gaussian(-0.95),
-    "asymmetric": jc.Khoudraji(jc.Gumbel(6.0), 0.95, 0.4),
-    "cross": jc.Mixture([jc.Gaussian(0.99), jc.Rotated(jc.Clayton(20.0), 90)], [0.5, 0.5]),
+    "mild": _copula(1.5, (1.0, 1.0), 1.0, 1.0),
+    "strong": _copula(5.0, (1.0, 1.0), 1.0, 1.0),
+    "strong and negative": _copula(1.5, (1.0, 1.0), 12.0, 0.0),
+    "asymmetric": _copula(6.0, (0.95, 0.4), 1.0, 1.0),
+    "two sharp ridges": _copula(15.0, (1.0, 1.0), 20.0, 0.5),
 }
 SIZES = (100, 500, 2000, 10_000, 100_000)
 BANDWIDTHS: dict[str, Callable[[int], Any]] = {

@@ -1,21 +1,24 @@
-"""Measure every speed and memory target, and write the table with the device that gave it."""
+"""Time every public function and command beside a peer, and the main jobs against their targets.
+
+Each measurement is saved as it ends, so the same command goes on where it stopped.
+"""
 
 import functools
-import multiprocessing
 import os
 import platform
-import statistics
 import tempfile
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 from experiments import common
 from experiments.benchmark import (
     cases,
+    every_call,
+    every_command,
+    headline,
     multivariate_jobs,
+    processes,
     reading,
     resuming,
     structure_jobs,
@@ -24,15 +27,11 @@ from experiments.benchmark import (
     vine_jobs,
 )
 from experiments.benchmark.cases import Figures
-from experiments.benchmark.first_answers import first_answers, first_calls
+from experiments.benchmark.first_answers import RELEASE, first_answers, first_calls
+from experiments.benchmark.processes import fresh
 
 Row = dict[str, Any]
 Rows = Iterator[Row]
-
-
-def fresh(function: Callable[..., Any], *arguments: Any) -> Any:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
 
 
 def row(case: str, figures: Figures, measure: str, value: float, target: str = "") -> Row:
@@ -53,6 +52,30 @@ def memory(case: str, figures: Figures, target: str) -> Row:
     return row(case, {}, "peak GB", figures["gigabytes"], target)
 
 
+def square() -> Rows:
+    for method, n, target in headline.SQUARES:
+        figures = fresh(headline.square, method, n)
+        case = f"{method} n={n} x{headline.replicates_at(n)}"
+        if "beside" in figures:
+            yield speed(case, figures, RELEASE, f">= {target}")
+        yield memory(case, figures, "<= 1.5")
+
+
+def peers() -> Rows:
+    for family in ("clayton", "frank", "gumbel"):
+        if "beside" in (figures := fresh(headline.gof, family)):
+            yield speed(f"gof {family} n=150 x999", figures, "R copula, in CPU time", ">= 60")
+    figures = fresh(cases.density, 1000, "given")
+    yield speed("fit_kernel n=1000 given", figures, "pyvinecopulib", ">= 10")
+
+
+def gaps() -> Rows:
+    """The worst comes first."""
+    rows = [row for name in every_call.names() for row in fresh(every_call.measure, name)]
+    rows += [row for name in every_command.COMMANDS for row in fresh(every_command.measure, name)]
+    yield from sorted(rows, key=lambda row: -row["gap"])
+
+
 def sweeps() -> Rows:
     for n in sweeping.SIZES:
         replicates = sweeping.replicates_at(n)
@@ -63,8 +86,7 @@ def sweeps() -> Rows:
 
 
 def numpy_loop(n: int, environment: dict[str, str]) -> float:
-    with mock.patch.dict(os.environ, environment):
-        return fresh(sweeping.numpy_sweep, n)["seconds"]
+    return fresh(sweeping.numpy_sweep, n, **environment)["seconds"]
 
 
 def baseline() -> Rows:
@@ -81,30 +103,16 @@ def slowdown(case: str, figures: Figures, beside: Figures, name: str, most: floa
     return row(case, figures, f"time / {name}", ratio, f"<= {most}")
 
 
-def square() -> Rows:
-    for n in sweeping.SIZES[::4]:
-        replicates = sweeping.replicates_at(n)
-        times = fresh(sweeping.in_turns, n, replicates, "at", ("grid", "square"))
-        yield slowdown(
-            f"square n={n} x{replicates}", times["square"], times["grid"], "the grid's", 3
-        )
-
-
 def options() -> Rows:
-    for n, (many, few) in supremum_jobs.REPLICATES.items():
+    for n, many in supremum_jobs.REPLICATES.items():
         times = fresh(supremum_jobs.light, n)
         plain = times.pop("plain")
         for name, figures in times.items():
             yield slowdown(f"{name} n={n} x{many}", figures, plain, "the plain supremum's", 1.2)
-        for name in supremum_jobs.OTHERS:
-            figures = fresh(supremum_jobs.other, name, n)
-            case = f"{name} n={n} x{many if name == 'PerAxis' else few}"
-            ratio = figures["each"] / (plain["seconds"] / (32 * many))
-            yield row(case, figures, "time for a replicate and h / the plain supremum's", ratio)
 
 
 def targets() -> Rows:
-    for n, (many, _) in supremum_jobs.REPLICATES.items():
+    for n, many in supremum_jobs.REPLICATES.items():
         case, figures = f"pdf n={n} x{2 * many}", fresh(supremum_jobs.density, n)
         yield speed(case, figures, "NumPy loop", ">= 20")
         yield memory(case, figures, "<= 1.5")
@@ -116,19 +124,19 @@ def paths() -> Rows:
     """Around the n from which the cost model bins the ranks."""
     for n in sweeping.SIZES[7:12]:
         replicates = sweeping.replicates_at(n)
-        times = fresh(sweeping.in_turns, n, replicates, "exact", (None, True, False))
-        quicker = min(times[True], times[False], key=lambda figures: figures["seconds"])
-        yield slowdown(f"sweep n={n} x{replicates}", times[None], quicker, "the best path's", 1.5)
+        chosen, *both = fresh(sweeping.in_turns, n, replicates, "exact", (None, True, False))
+        quicker = min(both, key=lambda figures: figures["seconds"])
+        yield slowdown(f"sweep n={n} x{replicates}", chosen, quicker, "the best path's", 1.5)
 
 
 def methods() -> Rows:
     default = "local_linear_shrunk"
     others = "kernel", "local_linear", "mirror", "mirror_shrunk", "transformation"
     for n, replicates in ((500, 512), (5000, 128)):
-        times = fresh(sweeping.in_turns, n, replicates, "method", (default, *others))
-        for name in others:
+        usual, *times = fresh(sweeping.in_turns, n, replicates, "method", (default, *others))
+        for name, figures in zip(others, times, strict=True):
             case = f"{name} n={n} x{replicates}"
-            yield slowdown(case, times[name], times[default], "default's", 1.5)
+            yield slowdown(case, figures, usual, "default's", 1.5)
 
 
 def large() -> Rows:
@@ -143,16 +151,9 @@ def bands() -> Rows:
 
 
 def tests() -> Rows:
-    results = {}
-    for family in ("clayton", "frank", "gumbel", "gaussian"):
-        figures = results[family] = fresh(cases.gof, family, f"{family.title()}Copula")
-        yield speed(f"gof {family}", figures, "rcopula")
-        first = figures["beside"] / figures["first"]
-        yield row(f"gof {family}", figures, "first call's speed / rcopula", first, ">= 1")
-    mean = statistics.geometric_mean(r["beside"] / r["seconds"] for r in results.values())
-    yield row("gof, geometric mean", {}, "speed / rcopula", mean, ">= 100")
+    gaussian = fresh(cases.gof, "gaussian")
     for family, target in (("student4", "<= 3"), ("student", "")):  # the second fits df too
-        figures = fresh(cases.gof, family, None) | {"beside": results["gaussian"]["seconds"]}
+        figures = fresh(cases.gof, family) | {"beside": gaussian["seconds"]}
         ratio = figures["seconds"] / figures["beside"]
         yield row(f"gof {family}", figures, "time / Gaussian's", ratio, target)
     figures = fresh(cases.multiplier, 500_000)
@@ -189,7 +190,6 @@ def structure() -> Rows:
 
 def densities() -> Rows:
     for n, bandwidth, target in (
-        (1000, "given", 10),
         (1000, "cv", 1),
         (1000, "neighbors", 0.2),
         (100_000, "cv", 20),
@@ -268,9 +268,10 @@ def files() -> Rows:
     yield row("csv x 2", {}, "growth of memory / of the columns", growth, "<= 3")
 
 
-_SWEEPS = sweeps, baseline, square, options, targets, paths, methods, large
+_SWEEPS = sweeps, baseline, options, targets, paths, methods, large
 _OTHERS = bands, tests, fits, many_columns, structure, densities, vines, ties, studies, files
-SECTIONS = {each.__name__: each for each in (first_calls, first_answers, *_SWEEPS, *_OTHERS)}
+_MAIN = square, peers, gaps
+SECTIONS = {x.__name__: x for x in (*_MAIN, first_calls, first_answers, *_SWEEPS, *_OTHERS)}
 
 
 def processor() -> str:
@@ -282,11 +283,13 @@ def processor() -> str:
 
 def main() -> None:
     parser = common.parser(__doc__)
-    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=[x.__name__ for x in _MAIN])
+    parser.add_argument("--again", action="store_true", help="forget the saved measurements")
     parser.set_defaults(out=Path(".output/benchmark"))
     flags = parser.parse_args()
     # A cached program would hide the cost of compiling.
     os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
+    processes.keep_in(flags.out / "measurements", flags.again)
     report = functools.partial(common.report, flags)
     report("benchmark_device", [fresh(cases.device) | {"host": processor()}])
     for name in ["bands"] if flags.quick else flags.only:

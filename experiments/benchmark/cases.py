@@ -31,16 +31,10 @@ def band(n: int, replicates: int) -> Figures:
     return {"first": first, "seconds": seconds, "beside": dense_limit(n, replicates)}
 
 
-def gof(family: str, peer: str | None) -> Figures:
+def gof(family: str) -> Figures:
     uv, key = sample(150, "student4" if family == "student" else family), jax.random.key(0)
     first, seconds = timed(lambda: jc.gof_test(key, uv, jc.Family(family), replicates=999), 20)
-    if peer is None:
-        return {"first": first, "seconds": seconds}
-    import rcopula
-
-    null, data = getattr(rcopula, peer)(), np.asarray(uv, float)
-    beside = best(lambda: rcopula.gof_test(null, data, estim_method="itau", n_rep=999), 2)
-    return {"first": first, "seconds": seconds, "beside": beside}
+    return {"first": first, "seconds": seconds}
 
 
 def multiplier(n: int) -> Figures:

@@ -31,7 +31,7 @@ CALLS: dict[tuple[str, str], float | None] = {
     ("fit_vine", "untied"): None,
 }
 ROWS = 400, 430
-_ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[2]
 
 
 def write_file(folder: Path, n: int, is_tied: bool) -> Path:
@@ -46,7 +46,7 @@ def unpack_release(folder: Path) -> Path | None:
     """The released source, or None without the history that holds it."""
     command = ["git", "archive", "--format=zip", RELEASE, "jaxcop"]
     try:
-        archive = subprocess.run(command, cwd=_ROOT, capture_output=True, check=True).stdout
+        archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
     except (OSError, subprocess.CalledProcessError):
         print(f"git cannot find commit {RELEASE} here, so it is left out.")
         return None
@@ -54,10 +54,13 @@ def unpack_release(folder: Path) -> Path | None:
     return folder
 
 
-def run_python(*arguments: Any, source: Path = _ROOT, cache: str = "") -> tuple[float, str]:
+def run_python(*arguments: Any, source: Path = ROOT, cache: str = "") -> tuple[float, str]:
     """Its time and its output. It finds the package in `source`, and keeps programs in `cache`."""
     environment = {name: x for name, x in os.environ.items() if "COMPILATION_CACHE" not in name}
-    environment |= {"XDG_CACHE_HOME": cache, "PYTHONPATH": str(source)}
+    environment |= {
+        "XDG_CACHE_HOME": cache,
+        "PYTHONPATH": os.pathsep.join(map(str, (source, ROOT))),
+    }
     command, start = [sys.executable, *map(str, arguments)], time.perf_counter()
     done = subprocess.run(command, cwd=source, env=environment, capture_output=True, check=False)
     if done.returncode:
@@ -85,11 +88,11 @@ def _judged(share: float, target: float | None) -> dict[str, Any]:
 
 
 @contextlib.contextmanager
-def _sources() -> Iterator[tuple[Path, Path | None]]:
+def sources() -> Iterator[tuple[Path, Path | None]]:
     """A scratch folder, and the release in it. Both packages have bytecode, as if installed."""
     with tempfile.TemporaryDirectory() as name:
         release = unpack_release(Path(name) / "release")
-        for source in filter(None, [_ROOT, release]):
+        for source in filter(None, [ROOT, release]):
             run_python("-m", "compileall", "-q", "jaxcop", source=source)
         yield Path(name), release
 
@@ -100,12 +103,12 @@ def first_calls() -> Iterator[dict[str, Any]]:
         return (
             [np.nan] * 2
             if source is None
-            else [*map(float, run_python(script, *case, source=source)[1].split())]
+            else [*map(float, run_python(script, *case, source=source)[1].split()[:2])]
         )
 
-    with _sources() as (_, release):
+    with sources() as (_, release):
         for case, target in CALLS.items():
-            (first, later), (old_first, old_later) = times(_ROOT, *case), times(release, *case)
+            (first, later), (old_first, old_later) = times(ROOT, *case), times(release, *case)
             print(f"{', '.join(case)}: {first:.1f} s", flush=True)
             row = {"case": ", ".join(case), "first": first, f"{RELEASE} first": old_first}
             yield (
@@ -117,10 +120,10 @@ def first_calls() -> Iterator[dict[str, Any]]:
 
 def first_answers() -> Iterator[dict[str, Any]]:
     """The share is the next file's time over the release's for its first, which it interpreted."""
-    with _sources() as (folder, release):
+    with sources() as (folder, release):
         for is_tied, command in itertools.product((False, True), COMMANDS):
             files = [write_file(folder, n, is_tied) for n in ROWS]
-            first, following = in_a_row(command, files, _ROOT)
+            first, following = in_a_row(command, files, ROOT)
             (old,) = [np.nan] if release is None else in_a_row(command, files[:1], release)
             case = f"{command}, {'tied' if is_tied else 'untied'}"
             print(f"{case}: {first:.1f} s", flush=True)

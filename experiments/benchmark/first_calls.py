@@ -1,7 +1,8 @@
-"""One main call in a new process: `python first_calls.py JOB KIND` prints two times.
+"""One main call in a new process: `python first_calls.py JOB KIND` prints two times and a size.
 
-They are those of the first call and of the quickest later one. This is a script, and uses
-only public names, so that it can time an earlier release too.
+They are those of the first call and of the quickest later one, and the peak memory in GB. The job
+`square METHOD N REPLICATES` is a supremum. This is a script, and uses only public names, so that
+it can time an earlier release too.
 """
 
 import contextlib
@@ -15,6 +16,7 @@ import jax
 import numpy as np
 
 import jaxcop as jc
+from experiments.benchmark.measure import peak_gigabytes
 
 ROWS = 330
 _LATER_SECONDS = 1.0
@@ -40,15 +42,22 @@ def call_of(job: str, is_tied: bool) -> Callable[[], Any]:
     return calls[job]
 
 
-def main(job: str, kind: str) -> None:
-    call, times = call_of(job, kind == "tied"), list[float]()
+def square(method: str, n: int, replicates: int) -> Callable[[], Any]:
+    given = jax.random.key(0), jc.Frank(5.0), n, jc.bandwidth_range(n)
+    options: Any = {"method": method, "replicates": replicates, "at": "square", "progress": False}
+    return partial(jc.sup_deviation, *given, **options)
+
+
+def main(job: str, kind: str, *sizes: str) -> None:
+    call = square(kind, *map(int, sizes)) if job == "square" else call_of(job, kind == "tied")
+    times = list[float]()
     # 9a8d5a3 compiles a first call only inside this block.
     with getattr(jc, "always_compile", contextlib.nullcontext)():
         while len(times) < 3 or sum(times[1:]) < _LATER_SECONDS:
             start = time.perf_counter()
             jax.block_until_ready(call())
             times.append(time.perf_counter() - start)
-    print(times[0], min(times[1:]))
+    print(times[0], min(times[1:]), peak_gigabytes())
 
 
 if __name__ == "__main__":

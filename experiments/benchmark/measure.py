@@ -28,6 +28,12 @@ def best(function: Callable[[], Any], repeats: int) -> float:
     return min(once(function) for _ in range(repeats))
 
 
+def quickest(function: Callable[[], Any]) -> float:
+    """The best of as many calls as take about a third of a second."""
+    seconds = once(function)
+    return min([seconds, *(once(function) for _ in range(min(int(0.3 / seconds), 50)))])
+
+
 def timed(function: Callable[[], Any], repeats: int = 5) -> Timing:
     return Timing(once(function), best(function, repeats))
 

@@ -30,12 +30,28 @@ def density(x: np.ndarray) -> None:
     controls = pv.FitControlsBicop(
         family_set=[pv.BicopFamily.tll], nonparametric_method="quadratic"
     )
-    copula = pv.Bicop.from_data(pv.to_pseudo_obs(x), controls=controls)
+    copula = pv.Bicop.from_data(pv.to_pseudo_obs(x[:, :2]), controls=controls)
     axis = np.arange(1, 65) / 65
     print(copula.pdf(np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)))
 
 
-PEERS = {"gof": ("rcopula", gof), "density": ("pyvinecopulib", density)}
+def simulate(x: np.ndarray) -> None:
+    """10,000 rows from a vine of such pairs, on the data's own margins."""
+    import pyvinecopulib as pv
+
+    controls = pv.FitControlsVinecop(
+        family_set=[pv.BicopFamily.tll], nonparametric_method="quadratic", num_threads=2
+    )
+    levels = pv.Vinecop.from_data(pv.to_pseudo_obs(x), controls=controls).simulate(10_000)
+    rows = np.take_along_axis(np.sort(x, axis=0), (levels * len(x)).astype(int), axis=0)
+    np.savetxt(sys.stdout, rows, "%.10g", ",")
+
+
+PEERS = {
+    "gof": ("rcopula", gof),
+    "density": ("pyvinecopulib", density),
+    "simulate": ("pyvinecopulib", simulate),
+}
 
 if __name__ == "__main__":
     command, path = sys.argv[1:]

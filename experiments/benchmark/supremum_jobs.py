@@ -11,11 +11,10 @@ import jaxcop as jc
 from experiments import direct_sums
 from experiments.benchmark.cases import Figures
 from experiments.benchmark.measure import best, once, peak_gigabytes
-from experiments.supremum_accuracy import edge_distance, jackknife, papers_factor
+from experiments.supremum_accuracy import edge_distance
 
 COPULA = jc.Frank(5.0)
-# For each size, the replicates of a job that shares its tables of weights, and of one that cannot.
-REPLICATES = {200: (1000, 64), 5000: (256, 16), 100_000: (32, 2)}
+REPLICATES = {200: 1000, 5000: 256, 100_000: 32}
 INNER = (0.1, 0.9)
 # The others should cost little more than the first.
 LIGHT: dict[str, dict[str, Any]] = {
@@ -24,21 +23,6 @@ LIGHT: dict[str, dict[str, Any]] = {
     "scale=sd": {"region": INNER, "scale": "sd"},
     "scale=f": {"region": INNER, "scale": edge_distance},
     "locate": {"locate": True},
-}
-
-
-def _ties(key: jax.Array, n: int) -> jax.Array:
-    return COPULA.sample(key, n).at[:, 0].max(0.3)
-
-
-# From the default bandwidths to the keywords of a call.
-OTHERS: dict[str, Callable[[jax.Array], dict[str, Any]]] = {
-    "PerAxis": lambda h: {"bandwidths": jc.PerAxis(h, h / 2)},
-    "conditional": lambda h: {"target": "conditional"},
-    "Local": lambda h: {"bandwidths": jc.Local(h, papers_factor), "method": "local_linear"},
-    "adaptive": lambda h: {"bandwidths": "adaptive"},
-    "sampler": lambda h: {"sampler": _ties},
-    "Estimator": lambda h: {"method": jc.Estimator(jackknife), "bandwidths": h[::8]},
 }
 
 
@@ -51,23 +35,14 @@ def _call(n: int, replicates: int, **options: Any) -> Callable[[], Any]:
 
 def light(n: int) -> dict[str, Figures]:
     """They take turns, so a slow spell hits all alike."""
-    calls = {name: _call(n, REPLICATES[n][0], **x) for name, x in LIGHT.items()}
+    calls = {name: _call(n, REPLICATES[n], **x) for name, x in LIGHT.items()}
     first, *later = ({name: once(call) for name, call in calls.items()} for _ in range(3))
     return {x: {"first": first[x], "seconds": min(times[x] for times in later)} for x in calls}
 
 
-def other(name: str, n: int) -> Figures:
-    """`each` is the seconds for one replicate and bandwidth."""
-    call = _call(n, REPLICATES[n][name != "PerAxis"], **OTHERS[name](jc.bandwidth_range(n)))
-    first, results = once(call), []
-    seconds = once(lambda: results.append(call()))
-    figures = {"first": first, "seconds": seconds, "gigabytes": peak_gigabytes()}
-    return figures | {"each": seconds / results[0].size}
-
-
 def density(n: int) -> Figures:
     """The loop takes a 101 x 101 grid, with six matrix products, and is spared its centre."""
-    replicates = 2 * REPLICATES[n][0]
+    replicates = 2 * REPLICATES[n]
     call, bandwidths = _call(n, replicates, target="pdf"), jc.bandwidth_range(n, target="pdf")
     figures = {"first": once(call), "seconds": best(call, 1), "gigabytes": peak_gigabytes()}
     uv, axis = (

@@ -29,9 +29,9 @@ def replicates_at(n: int) -> int:
     return min(max(5_000_000 // n, 8), 1000)
 
 
-def _call(n: int, replicates: int, at: str = "grid", **options: Any) -> Callable[[], Any]:
+def _call(n: int, replicates: int, **options: Any) -> Callable[[], Any]:
     arguments = jax.random.key(0), jc.Frank(5.0), n, jc.bandwidth_range(n)
-    options["at"] = jc.grid(101) if at == "grid" else at
+    options["at"] = jc.grid(101)
     return functools.partial(
         jc.sup_deviation, *arguments, replicates=replicates, progress=False, **options
     )
@@ -49,11 +49,11 @@ def sweep_memory(n: int, replicates: int) -> Figures:
     return {"gigabytes": peak_gigabytes()}
 
 
-def in_turns(n: int, replicates: int, option: str, values: tuple) -> dict[Any, Figures]:
+def in_turns(n: int, replicates: int, option: str, values: tuple) -> list[Figures]:
     """The times for each value of an option. They take turns, so a slow spell hits all alike."""
     calls = {value: _call(n, replicates, **{option: value}) for value in values}
     first, *later = ({value: once(call) for value, call in calls.items()} for _ in range(3))
-    return {x: {"first": first[x], "seconds": min(times[x] for times in later)} for x in values}
+    return [{"first": first[x], "seconds": min(times[x] for times in later)} for x in values]
 
 
 def blas_settings() -> list[dict[str, str]]:

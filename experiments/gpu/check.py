@@ -25,7 +25,7 @@ def for_h100(count: int, function: Callable[..., Any], arguments: Sequence[Any])
     return compile_for(h100.devices(count), h100.MEMORY, function, arguments)
 
 
-def _figures(program: jax.stages.Compiled, open_trips: int) -> dict[str, Any]:
+def _figures(program: jax.stages.Compiled, open_trips: counting.Trips) -> dict[str, Any]:
     cost, usage = counting.count(program.as_text() or "", open_trips), program.memory_analysis()
     assert usage is not None
     held = usage.argument_size_in_bytes + usage.output_size_in_bytes + usage.temp_size_in_bytes

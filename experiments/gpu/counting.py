@@ -9,6 +9,8 @@ from experiments.gpu.hlo import Instruction
 
 # A loop is open if its length is decided as it runs, as by a solver's convergence.
 OPEN_LOOP_TRIPS = 100
+# The trips of every open loop, or of the outermost ones and then of those inside them.
+Trips = int | tuple[int, ...]
 # A `jax.named_scope` of this and a number gives the trips of the outermost loops inside it.
 TRIPS_SCOPE = "trips_"
 
@@ -63,36 +65,37 @@ def _trips(loop: Instruction) -> int | None:
     return None if trips is None else int(trips)
 
 
-def count(text: str, open_trips: int = OPEN_LOOP_TRIPS) -> Cost:
+def count(text: str, open_trips: Trips = OPEN_LOOP_TRIPS) -> Cost:
     """The cost of optimised HLO. A sort or a library call is one launch, though it may be a few."""
-    module = hlo.parse(text)
+    module, by_depth = hlo.parse(text), (open_trips,) if isinstance(open_trips, int) else open_trips
 
     @functools.cache
-    def of_computation(name: str) -> Cost:
-        return Cost.total([of_instruction(step) for step in module.computations[name]])
+    def of_computation(name: str, depth: int) -> Cost:
+        return Cost.total([of_instruction(step, depth) for step in module.computations[name]])
 
-    def of_called(step: Instruction, *roles: str) -> list[Cost]:
-        return [of_computation(name) for name in step.called(*roles)]
+    def of_called(step: Instruction, depth: int, *roles: str) -> list[Cost]:
+        return [of_computation(name, depth) for name in step.called(*roles)]
 
-    def of_loop(loop: Instruction) -> Cost:
-        body, condition = of_called(loop, "body", "condition")
+    def of_loop(loop: Instruction, depth: int) -> Cost:
         if (trips := _trips(loop)) is not None:
-            return body.times(trips)
-        cost = Cost.total([body, condition]).times(open_trips)
+            return of_called(loop, depth, "body")[0].times(trips)
+        inside = of_called(loop, min(depth + 1, len(by_depth) - 1), "body", "condition")
+        cost = Cost.total(inside).times(by_depth[depth])
         return cost._replace(assumed=cost.launches)
 
-    def of_instruction(step: Instruction) -> Cost:
+    def of_instruction(step: Instruction, depth: int) -> Cost:
         if step.opcode == "while":
-            return of_loop(step)
+            return of_loop(step, depth)
         if step.opcode == "conditional":
-            sides = of_called(step, "branch_computations", "true_computation", "false_computation")
+            roles = "branch_computations", "true_computation", "false_computation"
+            sides = of_called(step, depth, *roles)
             return max(sides)._replace(flops=max(side.flops for side in sides))
         if step.opcode in ("call", "async-start"):
-            return Cost.total(of_called(step, "to_apply", "calls"))
+            return Cost.total(of_called(step, depth, "to_apply", "calls"))
         if step.opcode == "fusion":
-            return Cost(1, of_called(step, "calls")[0].flops)
+            return Cost(1, of_called(step, depth, "calls")[0].flops)
         if step.opcode in _LAUNCH_NOTHING or step.opcode.endswith(("-done", "async-update")):
             return Cost()
         return Cost(1, _flops(step))
 
-    return of_computation(module.entry)
+    return of_computation(module.entry, 0)

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 import jaxcop as jc
-from experiments.gpu.counting import OPEN_LOOP_TRIPS
+from experiments.gpu.counting import OPEN_LOOP_TRIPS, Trips
 
 _GRID = "the grid"
 
@@ -20,7 +20,7 @@ class Budget(NamedTuple):
 
     launches: int
     gigabytes: float
-    open_trips: int = OPEN_LOOP_TRIPS  # counted for a loop whose length is decided as it runs
+    open_trips: Trips = OPEN_LOOP_TRIPS  # counted for a loop whose length is decided as it runs
 
 
 class Tolerance(NamedTuple):
@@ -117,11 +117,12 @@ def _vine(n: int, dim: int, budget: Budget) -> Job:
 
 _SCATTERED = np.random.default_rng(0).random((100, 2), np.float32)
 JOBS = {
-    # The square's open loop crosses a window of ranks, 96 at a time. At n = 5000 the widest has
-    # about 920. The targets are estimates from flops and launches.
-    "square_500": _sweep(SweepSize(500, 10_000, 0.3), 1000, Budget(30_000, 24, open_trips=2)),
-    "square_5000": _sweep(SweepSize(5000, 10_000, 1), 1000, Budget(30_000, 24, open_trips=10)),
-    "square_1e6": _sweep(SweepSize(10**6, 1000, 5), 64, Budget(10**6, 24, open_trips=100)),
+    # The square's outer loop is over searches, and the default bandwidths take one. Its inner loop
+    # crosses a window of ranks: at n = 5000 up to 470, and 96 at a time. The targets in seconds are
+    # estimates from flops and launches.
+    "square_500": _sweep(SweepSize(500, 10_000, 0.3), 1000, Budget(3000, 24, (1, 6))),
+    "square_5000": _sweep(SweepSize(5000, 10_000, 1), 1000, Budget(3000, 24, (1, 5))),
+    "square_1e6": _sweep(SweepSize(10**6, 1000, 5), 64, Budget(20_000, 24, (1, 7))),
     "sweep_500": _sweep(SweepSize(500, 10_000), 1000, Budget(2000, 24), at=_GRID),
     "sweep_5000": _sweep(SweepSize(5000, 10_000), 1000, Budget(5000, 24), at=_GRID),
     "sweep_1e6": _sweep(SweepSize(10**6, 1000), 64, Budget(5000, 24), at=_GRID),

@@ -105,7 +105,7 @@ class Sample:
 
         if self.tied:
             return spread()
-        return if_any(self._has_spread_group(), spread, lambda: points(self.as_points()))
+        return if_any(self.has_spread_group(), spread, lambda: points(self.as_points()))
 
     def by_own_ties(self, intervals: Callable[[Self], T], points: Callable[[Self], T]) -> T:
         """As `by_ties`, but an untied sample keeps its own result in a batch with tied ones."""
@@ -119,7 +119,7 @@ class Sample:
         """`function` of this sample, with `tied` known to it."""
         return self.by_ties(function, function)
 
-    def _has_spread_group(self) -> Array:
+    def has_spread_group(self) -> Array:
         run = largest_chance_group(len(self)) if self.weights is None else 1
         if self.ranking is None:  # Sorting the values alone is several times quicker than ranking.
             return has_group_over(run, sort_positive(jnp.abs(self.values.T)))

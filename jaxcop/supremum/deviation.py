@@ -25,6 +25,7 @@ from jaxcop.supremum.replicates import (
     Deviation,
     RankedSample,
     SampleAtPoints,
+    SampledDeviation,
     SearchedDeviation,
     SweptDeviation,
     SweptSample,
@@ -57,10 +58,6 @@ class _Study:
     exact: bool | None
     locate: bool
 
-    @property
-    def is_swept(self) -> bool:
-        return self.request.can_be_swept and self.draw.sampler is None
-
     def swept_samples(self) -> SweptSample:
         request, copula = self.request, self.draw.copula
         method, at, h = request.target.method, request.first_grid, request.bandwidths
@@ -81,9 +78,12 @@ class _Study:
         request = self.request
         if request.at is not None:
             return SweptDeviation(*self._record(), samples, request.weighed(tables))
+        return SweptDeviation(*self._record(), samples, self._search(samples.sweep, tables))
+
+    def _search(self, sweep: Sweep, tables: Array) -> Search:
+        request = self.request
         where = request.region, request.scale, request.scales, request.is_whole
-        search = Search.of(samples.sweep, samples.copula, tables, self.center, *where)
-        return SweptDeviation(*self._record(), samples, search)
+        return Search.of(sweep, self.draw.copula, tables, self.center, *where)
 
     def searched(self, centre: Centre) -> SearchedDeviation:
         draw = self.draw
@@ -94,15 +94,19 @@ class _Study:
     def replicate(self) -> Deviation:
         request = self.request
         centre = known_centre(self.center, request.target, self.draw.copula, request.n)
-        if not self.is_swept:
+        if not request.can_be_swept or (self.draw.sampler is not None and request.at is not None):
             return self.searched(centre)
         samples = self.swept_samples()
-        return self.swept(samples, centre(samples.sweep.at, request.bandwidths))
+        tables = centre(samples.sweep.at, request.bandwidths)
+        if self.draw.sampler is None:
+            return self.swept(samples, tables)
+        general, quick = self.searched(centre).searches, self._search(samples.sweep, tables)
+        return SampledDeviation(*self._record(), self.draw, general, samples.sweep, quick)
 
     def about_the_mean(self, key: Array, replicates: int, options: dict[str, Any]) -> Any:
         if self.request.has_rule:
             raise ValueError('center="mean" is the mean at one bandwidth, so it cannot take a rule')
-        if not self.is_swept:
+        if not self.request.can_be_swept or self.draw.sampler is not None:
             centre = MeanEstimate(self.request.target, self.draw, key, replicates)
             return simulate(key, self.searched(centre), replicates, **options)
         samples = self.swept_samples()

@@ -1,6 +1,7 @@
 """The replicates of a supremum study: draw a sample, rank it, and keep its worst deviations."""
 
 import abc
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -11,8 +12,10 @@ from jaxcop.copulas.base import Copula
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.distribution.bandwidth import forms
 from jaxcop.montecarlo.chunks import Batched
+from jaxcop.numerics.branches import if_any
 from jaxcop.resampling.schemes import FromCopula
-from jaxcop.samples.pairwise import pairing
+from jaxcop.samples.pairwise import pairing, pairing_of_ranks
+from jaxcop.samples.sample import Sample
 from jaxcop.supremum.draws import Draw
 from jaxcop.supremum.mapping import for_each, in_batches
 from jaxcop.supremum.rates import rates_of
@@ -32,6 +35,17 @@ _ROWS_SEARCHED_ON_CPU = 2**21
 _ROWS_IN_A_SEARCH, _MOST_IN_A_SEARCH = 2**18, 16
 
 
+def _for_all(bandwidths: Any, keys: Array) -> Any:
+    return jax.tree.map(lambda h: lax.broadcast(h, keys.shape), bandwidths)
+
+
+def _in_few(search: Search, sweep: Sweep, ranked: Callable[[Any], Array], items: Any) -> Found:
+    """The search of the permutations that `ranked` makes from a batch of `items`."""
+    fitting = max(_ROWS_IN_A_SEARCH // len(sweep.sorted_values), 1)
+    together = min(1 << fitting.bit_length() - 1, _MOST_IN_A_SEARCH)
+    return in_batches(lambda few: search(sweep, ranked(few)), items, together)
+
+
 @pytree_dataclass
 class SweptSample(Batched):
     """One sample's estimate at each bandwidth."""
@@ -43,11 +57,6 @@ class SweptSample(Batched):
         n, d = self.sweep.sorted_values.shape
         draw, together = FromCopula(self.copula, n), max(1, _VALUES_RANKED_ON_CPU // (n * d))
         return for_each(lambda key: pairing(draw(key)), keys, together)
-
-    def searched(self, search: Search, keys: Array) -> Found:
-        fitting = max(_ROWS_IN_A_SEARCH // len(self.sweep.sorted_values), 1)
-        together = min(1 << fitting.bit_length() - 1, _MOST_IN_A_SEARCH)
-        return in_batches(lambda keys: search(self.sweep, self.ranked(keys)), keys, together)
 
     def batch(self, keys: Array) -> Any:
         return self.sweep(self.ranked(keys), lambda estimate, _: estimate)
@@ -72,7 +81,7 @@ class WorstPoints(SweptSample):
         return self.sweep.preferred_samples
 
     def batch(self, keys: Array) -> Found:
-        return self.searched(self.search, keys)
+        return _in_few(self.search, self.sweep, self.ranked, keys)
 
 
 @pytree_dataclass
@@ -162,9 +171,9 @@ class SweptDeviation(Deviation):
 
     def found(self, keys: Array) -> tuple[Supremum, Any]:
         sweep = self.samples.sweep
-        shared = jax.tree.map(lambda h: lax.broadcast(h, keys.shape), sweep.bandwidths)
+        shared = _for_all(sweep.bandwidths, keys)
         if isinstance(self.where, Search):
-            return self.samples.searched(self.where, keys).supremum, shared
+            return _in_few(self.where, sweep, self.samples.ranked, keys).supremum, shared
         draws = Draws(self.samples.ranked(keys))
         return worst_of_sweep(sweep, draws, self.where, self.locates), shared
 
@@ -182,3 +191,30 @@ class SearchedDeviation(Deviation):
 
     def found(self, keys: Array) -> tuple[Supremum, Any]:
         return self.searches(jax.vmap(self.draw)(keys))
+
+
+@pytree_dataclass
+class SampledDeviation(SearchedDeviation):
+    """For a user's sampler. Those of its samples that have no ties take the quicker search."""
+
+    sweep: Sweep
+    search: Search
+
+    def found(self, keys: Array) -> tuple[Supremum, Any]:
+        samples, shared = jax.vmap(self.draw)(keys), _for_all(self.sweep.bandwidths, keys)
+        are_missing = jnp.isnan(samples.values).any(axis=(1, 2))
+        are_plain = ~(jax.vmap(Sample.has_spread_group)(samples) | are_missing)
+
+        def none() -> Supremum:
+            values = jnp.zeros_like(forms.leading(shared))
+            return Supremum(values, jnp.stack([values, values], axis=-1))
+
+        def plain() -> Supremum:
+            ranked = jax.vmap(pairing_of_ranks)
+            return _in_few(self.search, self.sweep, ranked, samples.ranks).supremum
+
+        both = (
+            if_any(are_plain.any(), plain, none),
+            if_any(~are_plain.all(), lambda: self.searches(samples)[0], none),
+        )
+        return jax.tree.map(lambda *x: jax.vmap(jnp.where)(are_plain, *x), *both), shared

@@ -104,3 +104,14 @@ def test_the_loops_of_a_compiled_program_multiply():
     cost = count(jax.jit(program).lower(jnp.eye(16), 2).compile().as_text())
     assert cost.flops == (3 + 2) * 5 * 2 * 16**3
     assert 25 <= cost.launches < 150 and cost.assumed == 0
+
+
+def test_nested_open_loops_take_the_trips_of_their_depth():
+    def program(x, outer, inner):
+        def twice(_, x):
+            return jax.lax.fori_loop(0, inner, lambda _, x: x @ x, x)
+
+        return jax.lax.fori_loop(0, outer, twice, x)
+
+    text = jax.jit(program).lower(jnp.eye(16), 1, 1).compile().as_text()
+    assert count(text, (3, 5)).flops == 3 * 5 * 2 * 16**3

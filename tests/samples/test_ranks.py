@@ -117,3 +117,12 @@ def test_rank_permutation_under_scan_vmap_and_grad():
     np.testing.assert_array_equal(mapped(x.reshape(2, 2, 50, 2)).reshape(4, 50), expected)
     gradient = jax.grad(lambda x: x[jax.jit(rank_permutation)(x)[0], 0])(x[0])
     assert gradient[expected[0, 0], 0] == 1
+
+
+@given(st.integers(0, 2**31), st.sampled_from([np.float32, np.int32, np.uint32]), st.integers(0, 9))
+def test_a_long_vector_has_numpys_stable_order(seed, dtype, digits):
+    x = (np.random.default_rng(seed).standard_cauchy(8299) * 10**digits).clip(-2e9, 2e9)
+    x = (np.abs(x) if dtype is np.uint32 else x).astype(dtype)
+    if dtype is np.float32:
+        x[:40] = np.tile([np.inf, -np.inf, 0.0, -0.0], 10)
+    np.testing.assert_array_equal(jax.jit(sorting.argsort)(x), np.argsort(x, kind="stable"))

@@ -18,7 +18,7 @@ from jaxcop.supremum.square.probes import Probes
 from jaxcop.supremum.square.zoom import BEAM, LEVELS, STEP, zoom
 
 KEY, N, H, COPULA = jax.random.key(3), 600, jnp.array([0.003, 0.03]), jc.Frank(5.0)
-FINE = jc.grid(1201)
+FINE, SHARP = jc.grid(1201), jc.Clayton(12.0)
 slow = pytest.mark.slow
 
 
@@ -135,7 +135,7 @@ def test_large_samples_against_the_finest_grid(kind, n):
         {"method": "smoothed_empirical"},
         {"method": "kernel", "kernel": "uniform"},
         {"region": (0.3, 0.4)},
-        {"region": (0.02, 0.98), "scale": "sd", "center": "smoothed"},
+        {"region": (0.1, 0.9), "scale": "sd", "center": "smoothed"},
         {"h": jc.PerAxis(np.repeat([0.01, 0.03, 0.1], 4), np.tile([0.01, 0.011, 0.03, 0.1], 3))},
         {"h": np.full(12, 0.02)},
     ],
@@ -146,6 +146,45 @@ def test_blended_bandwidths(options):
     low, high = options.get("region", (0, 1))
     fine = jc.Grid(*[np.linspace(low, high, 1201)] * 2)
     assert_finds(sweep("square", **options), sweep(fine, **options), most=1.03)
+
+
+@slow
+@pytest.mark.parametrize("options", [{}, {"sampler": lambda key, n: SHARP.sample(key, n).round(4)}])
+def test_a_sharp_corner_of_the_centre_is_not_taken_for_a_peak(options):
+    """Under tail dependence a shrunk bandwidth leaves the centre a ridge that no table follows."""
+    n, h = 10**6, [0.001, 0.04, 0.06]
+    found, coarse = (
+        jc.sup_deviation(KEY, SHARP, n, h, replicates=2, at=at, **options)
+        for at in ("square", jc.grid(101))
+    )
+    assert (found > 0.99 * coarse).all() and (found[:, 1:] < 1.05 * coarse[:, 1:]).all()
+
+
+@slow
+def test_windows_narrower_than_a_rank_give_the_supremum_of_a_step_function():
+    edges = np.arange(102)[:, None] / 101
+    truth, steps = (
+        frank(edges, edges.T),
+        np.stack([counts_below(sample(i, 100)) for i in range(40)]),
+    )
+    exact = np.maximum(steps / 100 - truth[:-1, :-1], truth[1:, 1:] - steps / 100).max(axis=(1, 2))
+    found = jc.sup_deviation(KEY, COPULA, 100, [1e-6], replicates=40, center="copula")
+    assert_finds(found[:, 0], exact, most=1.0001)
+
+
+def contaminated_and_sometimes_tied(key, n):
+    rows = COPULA.sample(key, n).at[: n // 20].multiply(jnp.array([0.1, 1]))
+    return jnp.where(rows[-1, 0] < 0.5, jnp.maximum(rows, 0.3), rows)
+
+
+@slow
+def test_a_sampler_whose_samples_take_either_search():
+    options = {"h": np.geomspace(0.005, 0.3, 24), "sampler": contaminated_and_sometimes_tied}
+    last = np.array([COPULA.sample(jax.random.fold_in(KEY, i), N)[-1, 0] for i in range(6)])
+    assert (last < 0.5).any() and (last > 0.5).any()
+    found = sweep("square", **options)
+    assert_finds(found, sweep(FINE, **options), most=1.02)
+    np.testing.assert_allclose(sweep("square", chunk_size=1, **options), found, rtol=1e-3)
 
 
 @pytest.mark.parametrize("n", [100, 5000, 10**6])

@@ -29,7 +29,7 @@ def anchors_at_once(n: int) -> int:
     return 7 if n < 2000 else 8
 
 
-class Batch(NamedTuple):
+class AnchorBatch(NamedTuple):
     """The anchors of one search."""
 
     anchors: Array  # indices of bandwidths
@@ -41,7 +41,7 @@ class Batch(NamedTuple):
 @pytree_dataclass
 class Anchors:
     indices: Array  # from the narrowest up; the entries after the last anchor mean nothing
-    ends: Array  # as in a `Batch`, but among all the anchors
+    ends: Array  # as in a `AnchorBatch`, but among all the anchors
     shares: Array
     at_once: int = static()
 
@@ -79,11 +79,11 @@ class Anchors:
         is_one = len(self.indices) == self.at_once
         return 1 if is_one else _batch_of(self.ends.max(), self.at_once) + 1
 
-    def batch(self, index: Array) -> Batch:
+    def batch(self, index: Array) -> AnchorBatch:
         size, first = self.at_once, index * (self.at_once - 1)
         anchors = window(jnp.pad(self.indices, (0, size)), first, size)
         ends = jnp.clip(self.ends - first, 0, size - 1)
-        return Batch(anchors, _batch_of(self.ends[:, 1], size) == index, ends, self.shares)
+        return AnchorBatch(anchors, _batch_of(self.ends[:, 1], size) == index, ends, self.shares)
 
 
 def _batch_of(anchors: Array, at_once: int) -> Array:
@@ -106,7 +106,8 @@ def _greedy(gram: Array, allowed: Array) -> tuple[Array, Array]:
     ahead, place = jnp.arange(reach, dtype=jnp.int32), jnp.arange(count, dtype=jnp.int32)
     is_between = (ahead[:, None] > 0) & (ahead[:, None] < ahead[None])
 
-    def add_anchor(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+    def add_anchor(_: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        """After the widest bandwidth, this changes nothing."""
         last, is_anchor, shares = state
         along, errors = _blends(lax.dynamic_slice(gram, (last, last), (reach, reach)))
         fits = (errors <= window(allowed, last, reach)[:, None]) | ~is_between
@@ -116,5 +117,5 @@ def _greedy(gram: Array, allowed: Array) -> tuple[Array, Array]:
         return last + length, is_anchor | (place == last + length), shares
 
     start = place[0], place == 0, jnp.zeros(count + reach, gram.dtype)
-    _, is_anchor, shares = lax.while_loop(lambda state: state[0] < count - 1, add_anchor, start)
+    _, is_anchor, shares = lax.fori_loop(1, count, add_anchor, start)
     return is_anchor, shares[:count]

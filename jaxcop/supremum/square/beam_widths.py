@@ -24,6 +24,8 @@ _RISE_IF_ROUGH, _RISE_IF_SMOOTH = 0.7, 0.15
 _NEGLIGIBLE = 0.0025
 # Up to this second difference, a polynomial through the first grid shows a peak as the rows do.
 _SMOOTH = 0.06
+_RANKS_SHOW, _LOSS_TO_RANKS = 3.3, 0.1  # The first is n times a typical supremum.
+_JAGGED = 0.4  # a weight's second difference
 # The candidates that a level needs, as a polynomial in the share that is still to gain.
 _CANDIDATES = np.array([4000, 500, 6])
 
@@ -33,6 +35,7 @@ class Effort(NamedTuple):
     losses: Array  # the share of the supremum that may be still to gain before each level
     beams: Array  # the candidates at each level
     is_rough: Array  # whether the first grid is too coarse to interpolate
+    is_jagged: Array  # whether each level is too coarse for a parabola through its points
 
     @classmethod
     def of(
@@ -43,18 +46,22 @@ class Effort(NamedTuple):
             of_axis = partial(cls.of, smoother, n=n, probes=probes, step=step)
             both = jax.vmap(of_axis)(jnp.stack([h.h_u, h.h_v]))
             return jax.tree.map(lambda leaf: leaf.max(axis=0), both)
-        steps = jnp.asarray(step / SIDE ** np.arange(LEVELS), h.dtype)
+        steps = jnp.asarray(step / SIDE ** np.arange(LEVELS + 1), h.dtype)
         roughness, bends, worst = jax.vmap(partial(_second_differences, smoother, h, n, probes))(
             steps
         )
         rises = _RISE_IF_SMOOTH + (_RISE_IF_ROUGH - _RISE_IF_SMOOTH) * jnp.minimum(roughness, 1)
         # Between two ranks only the centre moves, so cells finer than that gain little.
         losses = jnp.minimum(rises * bends, steps * math.sqrt(n) / probes.noise.min())
-        wanted = (losses > _NEGLIGIBLE).at[0].set(True)
+        # Ranks end 1 / n short of an edge, which makes sharp peaks there of about that height.
+        shows_ranks = probes.smoothed_noise(smoother, h, n) * math.sqrt(n) < _RANKS_SHOW
+        losses = losses[:-1].at[0].add(shows_ranks * _LOSS_TO_RANKS)
+        wanted = jnp.cumprod((losses > _NEGLIGIBLE).at[0].set(True), dtype=h.dtype)
         beams = wanted * jnp.polyval(_CANDIDATES.astype(h.dtype), jnp.minimum(losses, 1))
         reach = _reach(smoother, h, n, probes)
         beams = jnp.nan_to_num(beams, nan=1).astype(jnp.int32)
-        return cls(reach, losses, beams, worst[0] > _SMOOTH)
+        is_rough = (worst[0] > _SMOOTH) | shows_ranks
+        return cls(reach, losses, beams, is_rough, roughness[1:] > _JAGGED)
 
 
 def _second_differences(

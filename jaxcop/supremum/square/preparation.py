@@ -16,7 +16,7 @@ from jaxcop.supremum.square import sums
 from jaxcop.supremum.square.anchors import Anchors, anchors_at_once
 from jaxcop.supremum.square.beam_widths import Effort
 from jaxcop.supremum.square.cells import Bandwidth, locate
-from jaxcop.supremum.square.centre import SquareCentre, interpolate
+from jaxcop.supremum.square.centre import Ridge, SquareCentre, at_nearest, interpolate
 from jaxcop.supremum.square.moments import RankCells, first_grid_size
 from jaxcop.supremum.square.probes import Probes
 from jaxcop.supremum.square.rank_corners import middle_of_cell
@@ -24,25 +24,29 @@ from jaxcop.supremum.square.zoom import GRID_SIZE
 from jaxcop.supremum.sweeps.sweep import Sweep
 
 
-@jax.jit(static_argnames=["center", "is_scaled", "is_whole"])
+@jax.jit(static_argnames=["center", "is_whole"])
 def prepare(
     sweep: Sweep,
     copula: Copula,
     tables: Array,
     center: str,
     region: Region,
-    is_scaled: bool,
+    scales: Array | None,
     is_whole: bool,
-) -> tuple[RankCells, Bandwidth, Anchors]:
+) -> tuple[RankCells, Ridge, Bandwidth, Anchors]:
     """`tables` are the centres on the grid of the `sweep`."""
     smoother, at, column = sweep.smoother, sweep.at, sweep.sorted_values[:, 0]
     assert isinstance(at, Grid)
-    on_grid = None if center == "copula" else copula.cdf(at).astype(tables.dtype)
+    exact = copula.cdf(at).astype(tables.dtype)
+    on_grid = None if center == "copula" else exact
     n, fixed_region = len(column), lax.stop_gradient(region)
     size = first_grid_size(n)
     places = jnp.linspace(0, 1, size, dtype=tables.dtype)
     ranks = RankCells.of(fixed_region.points(places), n, is_whole)
-    probes = Probes.of(fixed_region, lax.stop_gradient(copula), n, is_scaled)
+    probes = Probes.of(fixed_region, lax.stop_gradient(copula), n, scales is not None)
+    ridge = lax.stop_gradient(Ridge.of(copula, exact, scales, probes.noise.max() / n**0.5))
+    first_grid = mesh(jnp.stack([places, places]))[:, None]
+    missed = ridge.on_cells(fixed_region, first_grid)
 
     def at_bandwidth(h: Array | PerAxis, table: Array) -> Bandwidth:
         located, plain = smoother.locate(at.u, column, leading(h)), on_grid
@@ -59,22 +63,29 @@ def prepare(
             centre = centre._replace(table=copula.cdf(Grid(middles, middles)).astype(table.dtype))
         axis = locate(smoother, fixed_region, fixed_located, places, n)
         lines = jax.vmap(partial(ranks.lines, smoother, axis))(jnp.stack(jax.tree.leaves(fixed_h)))
-        first = interpolate(centre.table, mesh(jnp.stack([places, places]))[:, None])[0, 0]
+        values = interpolate(centre.table, first_grid) + centre.follows_copula * missed
+        first = values[0, 0], at_nearest(centre.doubts, first_grid[:, 0])
+        if center == "copula":  # The deviation then has the ridge too.
+            effort = effort._replace(is_rough=effort.is_rough | ridge.is_sharp)
         return Bandwidth(h, centre, first, effort, located, (lines[0], lines[-1].T))
 
     bandwidths = for_each(lambda x: at_bandwidth(*x), (sweep.bandwidths, tables))
     truth = lax.stop_gradient(copula) if center == "copula" else None
-    return ranks, bandwidths, _anchors(smoother, lax.stop_gradient(bandwidths.h), n, probes, truth)
+    anchors = _anchors(smoother, lax.stop_gradient(bandwidths), n, probes, truth)
+    return ranks, ridge, bandwidths, anchors
 
 
 def _anchors(
-    smoother: Smoother, h: Array | PerAxis, n: int, probes: Probes, truth: Copula | None
+    smoother: Smoother, bandwidths: Bandwidth, n: int, probes: Probes, truth: Copula | None
 ) -> Anchors:
     """Deviations from the `truth` have a bias, which must be blended as closely as their noise."""
+    h = bandwidths.h
     widths = on_axis(h, 0) * on_axis(h, 1)
     if len(widths) <= anchors_at_once(n):
         return Anchors.all(len(widths), widths.dtype)
-    features, sizes = probes.features(smoother, h, n), jnp.ones_like(widths)
+    features = probes.features(smoother, h, n)
+    # Most windows narrower than a rank's step are empty, but the supremum is beside a row.
+    sizes = jnp.sqrt(jnp.minimum(2 * n * bandwidths.effort.reach, 1))
     if truth is not None:
         biases = probes.biases(smoother, h, n, truth)
         # A bias counts where it is largest, which is along about one line of the places.

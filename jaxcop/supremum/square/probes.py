@@ -31,11 +31,11 @@ _HOPELESS = 0.3
 
 
 def _standard_deviations(copula: Copula, axis: Array, n: int) -> Array:
-    """Roughly √n times the largest along each line of the grid, from its 2 x 2 tables."""
+    """Roughly √n times those on the grid, from its 2 x 2 tables."""
     u, v, below = axis[:, None], axis[None], copula.cdf(Grid(axis, axis)).astype(axis.dtype)
     quadrants = jnp.stack([below, u - below, v - below, 1 - u - v + below])
     variances = 1 / jnp.sum(1 / jnp.maximum(quadrants, 1 / n), axis=0)
-    return jnp.sqrt(jnp.maximum(variances.max(axis=0), variances.max(axis=1)))
+    return jnp.sqrt(jnp.maximum(variances, variances.T))
 
 
 class Probes(NamedTuple):
@@ -54,12 +54,21 @@ class Probes(NamedTuple):
         u, offsets = region.points(places), np.hstack([-_STAGGERED[:, ::-1], _STAGGERED])
         rows = jnp.clip(u + jnp.asarray(offsets, u.dtype), 0, 1)
         stretch = (region.points(places + STEP) - region.points(places - STEP)) / (2 * STEP)
-        sd = _standard_deviations(copula, u[:, 0], n)[:, None]
-        # A scale may lift any part of the region to the top.
-        top = sd if is_scaled else jnp.full_like(sd, sd.max())
+        on_grid = _standard_deviations(copula, u[:, 0], n)
+        sd, least = on_grid.max(axis=1, keepdims=True), on_grid.min(axis=1, keepdims=True)
+        # A scale may lift any part of the region to the top, even one where a single row tells.
+        top = sd * jnp.cbrt(least / sd) if is_scaled else jnp.full_like(sd, sd.max())
         chances = jnp.clip((sd / top - _HOPELESS) / _HOPELESS, 0, 1)
         widths = jax.vmap(hat_areas)(rows)
         return cls(u, rows, widths, stretch, _SUPREMUM_OVER_SD * top, chances / chances.sum())
+
+    def _smoothing(self, smoother: Smoother, h: Array, n: int) -> Array:
+        return smoother.pairs(self.u, self.rows, h, n) - (self.rows <= self.u)
+
+    def smoothed_noise(self, smoother: Smoother, h: Array, n: int) -> Array:
+        """Roughly what smoothing leaves of the largest `noise`."""
+        blur = jnp.sum(self.widths * self._smoothing(smoother, h, n) ** 2, axis=1).max()
+        return self.noise.max() / (1 + blur * (_SUPREMUM_OVER_SD / self.noise.max()) ** 2)
 
     def features(self, smoother: Smoother, bandwidths: Array | PerAxis, n: int) -> Array:
         """Vectors that are as far apart as the bandwidths' noise, as a share of a supremum."""
@@ -67,9 +76,7 @@ class Probes(NamedTuple):
         factors = jnp.sqrt(self.chances * self.widths / (2 * len(axes))) / self.noise
 
         def of_weights(h: Array) -> Array:
-            # Without the step that all share, float32 keeps more of their differences.
-            smoothing = smoother.pairs(self.u, self.rows, h, n) - (self.rows <= self.u)
-            return (factors * smoothing).ravel()
+            return (factors * self._smoothing(smoother, h, n)).ravel()
 
         return jnp.hstack([jax.vmap(of_weights)(h) for h in axes])
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcop.distribution.smoothers import EMPIRICAL, Smoother
+from jaxcop.distribution.smoothers import Smoother
 from jaxcop.montecarlo.limits import planned_device
 from jaxcop.numerics.maxima import largest
 from jaxcop.numerics.sorting import places_of_largest
@@ -15,9 +15,9 @@ from jaxcop.supremum.mapping import for_each
 from jaxcop.supremum.region import Region, mesh
 from jaxcop.supremum.scale import Scale
 from jaxcop.supremum.square import sums
-from jaxcop.supremum.square.anchors import Anchors, Batch
-from jaxcop.supremum.square.cells import Bandwidth, Cells, Samples
-from jaxcop.supremum.square.centre import interpolate
+from jaxcop.supremum.square.anchors import AnchorBatch, Anchors
+from jaxcop.supremum.square.cells import Bandwidth, CellSums, Samples
+from jaxcop.supremum.square.centre import Ridge, discounted, interpolate
 from jaxcop.supremum.square.merits import merits_of, places_of_best
 from jaxcop.supremum.square.moments import RankCells, on_grid
 from jaxcop.supremum.square.zoom import SIDE, Level, descend
@@ -28,7 +28,7 @@ _CANDIDATES_ON_CPU = 6
 _BLEND_SLACK = 0.015
 
 
-def _levels_and_beams(batch: Batch, own: Array) -> tuple[Array, Array]:
+def _levels_and_beams(batch: AnchorBatch, own: Array) -> tuple[Array, Array]:
     """The levels that each bandwidth needs, and the candidates of each anchor at each level.
 
     A blend goes as deep as either of its anchors would alone, with `own` candidates.
@@ -46,6 +46,7 @@ class Proposals(NamedTuple):
     region: Region
     center: str
     ranks: RankCells
+    ridge: Ridge
     bandwidths: Bandwidth  # stacked
     scale: Scale | None
     scales: Array | None  # on the centres' grid
@@ -70,14 +71,15 @@ class Proposals(NamedTuple):
         self, anchors: Array, slacks: Array, permutations: Array, wanted: Array
     ) -> tuple[Array, ...]:
         """The first grid's best places, deviations and empirical copulas, and which have NaN."""
-        centres = self.bandwidths.first_centre[anchors]
+        centres, doubts = (table[anchors] for table in self.bandwidths.first_centre)
+        doubts *= self.pooled is None  # A mean of few is rough, and a zoom does not interpolate it.
         left, right = (lines[anchors] for lines in self.bandwidths.lines)
         axes = lax.broadcast(jnp.linspace(0, 1, self._size, dtype=centres.dtype), (2,))
         weights = 1 / self._divisors(mesh(axes)[:, None])[0]
 
         def of_sample(permutation: Array) -> tuple[Array, ...]:
             moments = self.ranks.moments(permutation)
-            deviations = on_grid(left, moments, right) - centres
+            deviations = discounted(on_grid(left, moments, right) - centres, doubts)
             sizes = jnp.abs(deviations * weights).reshape(len(centres), -1)
             best = largest(sizes, 1)
             # Past the last ranks a deviation has a spike of up to 2 / n, which the grid misses.
@@ -95,7 +97,9 @@ class Proposals(NamedTuple):
         empirical = for_each(lambda x: self.ranks.empirical(self.ranks.moments(x)), self.pooled)
         return Samples(sums.partners_of(self.pooled, dtype), empirical)
 
-    def _search(self, batch: Batch, permutations: Array, partners: Array, places: Array) -> Array:
+    def _search(
+        self, batch: AnchorBatch, permutations: Array, partners: Array, places: Array
+    ) -> Array:
         """`places`, with those of the bandwidths that this batch of anchors serves."""
         effort = jax.tree.map(lambda leaf: leaf[batch.anchors], self.bandwidths.effort)
         count, dtype, width = len(batch.anchors), partners.dtype, self._width
@@ -108,18 +112,22 @@ class Proposals(NamedTuple):
         )
         samples = Samples(partners, empirical)
         given = self.smoother, self.region, self.center, self.bandwidths, self.ranks.below
-        cells = Cells(*given, samples, self._pooled(dtype))
+        cells = CellSums(*given, samples, self._pooled(dtype))
 
         def cell_values(depth: Array, axes: Array, first: Array) -> Array:
+            missed = self.ridge.on_cells(self.region, axes)
+
             def of_anchor(index: Array) -> Array:
                 which = jnp.arange(len(grids), dtype=jnp.int32)[None] * count + index
+                way = (first < beams[index, depth]) * (1 + effort.is_rough[index])
+                # An accelerator takes every way, and must not sum the wide windows that none needs.
+                reach = jnp.where(way == 2, effort.reach[index], 0)
                 ways = (
                     lambda: jnp.zeros((SIDE, SIDE, *axes.shape[2:]), dtype),
                     lambda: interpolate(grids, axes, which=which),
-                    lambda: cells.deviations(batch.anchors[index], axes),
+                    lambda: cells.deviations(batch.anchors[index], reach, axes, missed),
                 )
-                is_wanted = first < beams[index, depth]
-                return lax.switch(is_wanted * (1 + effort.is_rough[index]), ways)
+                return lax.switch(way, ways)
 
             values = for_each(of_anchor, jnp.arange(count, dtype=jnp.int32))
             return values / self._divisors(axes)[None]
@@ -135,7 +143,7 @@ class Proposals(NamedTuple):
 
                 def best() -> Array:
                     blend = (1 - share) * level.values[ends[0]] + share * level.values[ends[1]]
-                    return level._replace(values=blend).summit(self.smoother != EMPIRICAL)
+                    return level._replace(values=blend).summit(effort.is_jagged[ends, depth].any())
 
                 return lax.cond(is_last, best, lambda: so_far)
 

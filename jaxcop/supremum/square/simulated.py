@@ -17,6 +17,7 @@ from jaxcop.supremum.scale import Scale
 from jaxcop.supremum.square import sums
 from jaxcop.supremum.square.anchors import Anchors
 from jaxcop.supremum.square.cells import Bandwidth, locate
+from jaxcop.supremum.square.centre import Ridge
 from jaxcop.supremum.square.moments import RankCells
 from jaxcop.supremum.square.preparation import prepare
 from jaxcop.supremum.square.proposals import Proposals
@@ -37,6 +38,7 @@ class Search:
 
     copula: Copula
     ranks: RankCells
+    ridge: Ridge
     bandwidths: Bandwidth  # stacked
     anchors: Anchors
     center: str = static()
@@ -58,16 +60,16 @@ class Search:
         scales: Array | None,
         is_whole: bool,
     ) -> Self:
-        is_scaled = scale is not None
-        ranks, each, anchors = prepare(sweep, copula, tables, center, region, is_scaled, is_whole)
-        return cls(copula, ranks, each, anchors, center, region, scale, scales)
+        given = sweep, copula, tables, center, region, scales, is_whole
+        ranks, ridge, bandwidths, anchors = prepare(*given)
+        return cls(copula, ranks, ridge, bandwidths, anchors, center, region, scale, scales)
 
     def __call__(self, sweep: Sweep, permutations: Array) -> Found:
         """Each leaf leads with (samples, bandwidths)."""
         # The supremum's gradient is that of the deviation at the point which attains it.
         fixed, smoother = lax.stop_gradient(self), sweep.smoother
         partners = sums.partners_of(permutations, sweep.sorted_values.dtype)
-        where = smoother, fixed.region, self.center, fixed.ranks
+        where = smoother, fixed.region, self.center, fixed.ranks, fixed.ridge
         proposals = Proposals(*where, fixed.bandwidths, fixed.scale, fixed.scales, self.pooled)
         places = proposals.places(fixed.anchors, permutations, partners)
         each = jnp.arange(len(places), dtype=jnp.int32), places

@@ -81,13 +81,11 @@ class Level(NamedTuple):
         moves = jnp.stack([indices // (width * SIDE), indices // width % SIDE]) - MIDDLE
         return jnp.clip(middles + self.step * moves.astype(middles.dtype), 0, 1)
 
-    def summit(self, is_continuous: bool) -> Array:
+    def summit(self, is_jagged: Array) -> Array:
         """The (2, samples) point of one surface's largest size, by a parabola along each axis."""
         width, dtype = self.middles.shape[1], self.values.dtype
         best = places_of_largest(jnp.abs(self.values), 1, 1, axis=0)
         point = self.points(best)[:, 0]
-        if not is_continuous:
-            return point
         strides = jnp.array([[width * SIDE], [width]], best.dtype)
         own = best // strides % SIDE
         inward = jnp.clip(own, 1, SIDE - 2) - own
@@ -95,7 +93,8 @@ class Level(NamedTuple):
         sizes = jnp.abs(jnp.take_along_axis(self.values[None], three, axis=1))
         bend = 2 * sizes[1] - sizes[0] - sizes[2]
         shift = inward.astype(dtype) + (sizes[2] - sizes[0]) / (2 * bend)
-        is_sound = (bend > 0) & (sizes.min(axis=0) > 0)  # Points outside the square hold 0.
+        # Points outside the square hold 0.
+        is_sound = (bend > 0) & (sizes.min(axis=0) > 0) & ~is_jagged
         return jnp.clip(
             point + self.step[:, 0] * jnp.where(is_sound, jnp.clip(shift, -0.5, 0.5), 0), 0, 1
         )

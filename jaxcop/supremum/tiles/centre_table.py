@@ -5,10 +5,7 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcop.supremum.square.centre import NODES, interpolate
-
-# An interpolation's error is about this share of the first difference that its degree misses.
-_ERROR_PER_DIFFERENCE = 0.03
+from jaxcop.supremum.square.centre import NODES, doubts_of, interpolate, interpolation_error
 
 
 def _sides(axis: Array, jumps_at_half: bool) -> Array:
@@ -20,12 +17,7 @@ def _sides(axis: Array, jumps_at_half: bool) -> Array:
 
 def _error(table: Array, scales: Array | float, sides: Array) -> Array:
     first = jnp.arange(len(table) - NODES)[:, None]
-    on_one_side = (first + NODES < sides[0]) | (first >= sides[1])
-    scales = jnp.broadcast_to(scales, table.shape)
-    inner = slice(NODES // 2, NODES // 2 - NODES)
-    along_u = jnp.where(on_one_side, jnp.diff(table, NODES, axis=0), 0) / scales[inner]
-    along_v = jnp.diff(table, NODES, axis=1) / scales[:, inner]
-    return _ERROR_PER_DIFFERENCE * jnp.maximum(jnp.abs(along_u).max(), jnp.abs(along_v).max())
+    return interpolation_error(table, scales, (first + NODES < sides[0]) | (first >= sides[1]))
 
 
 class CentreTable(NamedTuple):
@@ -36,6 +28,7 @@ class CentreTable(NamedTuple):
     follows_truth: Array
     sides: Array
     error: Array  # an estimate, in units of the scale
+    doubts: Array
 
     @classmethod
     def of(
@@ -45,7 +38,7 @@ class CentreTable(NamedTuple):
         plain, less_truth = (_error(x, scales, sides) for x in (table, table - truth))
         follows = less_truth <= plain
         rest = jnp.where(follows, table - truth, table)
-        return cls(rest, follows, sides, jnp.where(follows, less_truth, plain))
+        return cls(rest, follows, sides, jnp.where(follows, less_truth, plain), doubts_of(rest))
 
     def rest_at(self, places: Array, u: Array) -> Array:
         """At (2, ...) places, whose first coordinates are those of the points `u`."""

@@ -23,6 +23,7 @@ from jaxcop.supremum.mapping import for_each, in_batches
 from jaxcop.supremum.region import Region, as_points, mesh
 from jaxcop.supremum.result import Supremum
 from jaxcop.supremum.scale import Scale
+from jaxcop.supremum.square.centre import at_nearest, discounted
 from jaxcop.supremum.square.zoom import BEAM, GRID_SIZE, zoom
 from jaxcop.supremum.targets.base import Target, one_of, stack_of
 from jaxcop.supremum.tiles import spikes
@@ -134,6 +135,8 @@ class RegionSearch:
         """For estimates at (2, ...) places, which samples on further leading axes may share."""
         shared = partial(lax.broadcast_to_rank, rank=estimates.ndim)
         deviations = estimates - shared(self._centres(guide, h, places))
+        if not self.centre.can_be_recomputed:
+            deviations = discounted(deviations, shared(at_nearest(guide.centre.doubts, places)))
         if self.scale is None:
             return deviations
         scales = self.scale.on_cells(guide.log_scales, self.region, places[:, None], h)[0, 0]
