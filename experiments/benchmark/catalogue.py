@@ -16,7 +16,18 @@ from scipy import special, stats
 
 import jaxcop as jc
 from experiments.benchmark.inputs import THETA, Input
-from experiments.benchmark.rivals import CDF, JIT_CALL, PDF, RANKING, Rival, in_python, in_r
+from experiments.benchmark.rivals import (
+    CDF,
+    COPULA,
+    MAXIMUM,
+    MEAN,
+    PDF,
+    RANKING,
+    TRANSFER,
+    Rival,
+    in_python,
+    in_r,
+)
 from experiments.supremum_accuracy import jackknife, papers_factor
 from experiments.vinecopulib import quadratic_fit, quadratic_vine
 
@@ -26,7 +37,7 @@ SMALL = 237
 class Job(NamedTuple):
     call: Callable[[Input], Any]
     rivals: list[Rival]
-    large: int | None = 41_000  # None if the call takes no sample and no size
+    sizes: tuple[int, ...] = (SMALL, 41_000)
 
 
 def scipy(job: Callable[[Input], Any]) -> Rival:
@@ -73,13 +84,14 @@ def _supremum(data: Input, **options: Any) -> Any:
 
 
 def _supremum_with(**options: Callable[[jax.Array], Any]) -> Job:
-    """Each option is a function of the default bandwidths."""
+    """Each option is a function of the default bandwidths. They are slow to compile, so they get
+    one size."""
 
     def call(data: Input) -> Any:
         h = jc.bandwidth_range(data.n)
         return _supremum(data, **{name: option(h) for name, option in options.items()})
 
-    return Job(call, [CDF.times(16 * 32)], 9000)
+    return Job(call, [MAXIMUM.times(16 * 32)], (2100,) if options else (SMALL, 41_000))
 
 
 def _replicates(data: Input, replicate: Any, count: int) -> Any:
@@ -118,40 +130,40 @@ _NESTED: dict[str, Any] = {"bootstrap": "nested", "bootstrap_replicates": 99}
 _NUMPY_MEANS = in_python("NumPy", lambda d: np.random.default_rng().normal(size=(d.n, 100)).mean(1))
 
 SAMPLES = {
-    "grid": Job(lambda d: jc.grid(101), [JIT_CALL], None),
+    "grid": Job(lambda d: jc.grid(101), [TRANSFER], (SMALL,)),
     "read_table": Job(
         lambda d: jc.read_table(d.file).values,
         [
             in_python("pandas", lambda d: pd.read_csv(d.file)),
             in_python("NumPy", lambda d: np.loadtxt(d.file, delimiter=",", skiprows=1)),
         ],
-        310_000,
+        (SMALL, 310_000),
     ),
-    "as_sample": Job(lambda d: jc.as_sample(d.x), [_RANKDATA, in_r("pobs(x)")], 310_000),
+    "as_sample": Job(lambda d: jc.as_sample(d.x), [_RANKDATA, in_r("pobs(x)")], (SMALL, 310_000)),
     "pseudo_obs": Job(
         lambda d: jc.pseudo_obs(d.x),
         [_RANKDATA, vinecopulib(lambda d: pv.to_pseudo_obs(d.x))],
-        310_000,
+        (SMALL, 310_000),
     ),
     "parametric_pseudo_obs": Job(
         lambda d: jc.parametric_pseudo_obs(d.x),
         [scipy(lambda d: special.ndtr(stats.zscore(d.x)))],
-        310_000,
+        (SMALL, 310_000),
     ),
     "smoothed_pseudo_obs": Job(
         lambda d: jc.smoothed_pseudo_obs(d.x),
         [scipy(_smoothed_margins)],
-        4100,
+        (SMALL, 4100),
     ),
     "kendall_tau": Job(
         lambda d: jc.kendall_tau(d.uv),
         [scipy(lambda d: stats.kendalltau(*d.uv.T)), in_r("corKendall(uv)")],
-        310_000,
+        (SMALL, 310_000),
     ),
     "spearman_rho": Job(
         lambda d: jc.spearman_rho(d.uv),
         [scipy(lambda d: stats.spearmanr(d.uv)), in_r('cor(uv, method = "spearman")')],
-        310_000,
+        (SMALL, 310_000),
     ),
     "rank_statistic": Job(
         lambda d: jc.rank_statistic(d.uv, _product),
@@ -163,13 +175,13 @@ COPULAS = {
     "Copula sample": Job(
         lambda d: d.copula.sample(d.key, d.n),
         [vinecopulib(lambda d: _JOE.simulate(d.n)), in_r("rCopula(n, joe)")],
-        310_000,
+        (SMALL, 310_000),
     ),
     "Copula cdf": Job(
-        lambda d: d.copula.cdf(d.uv), [vinecopulib(lambda d: _JOE.cdf(d.uv))], 310_000
+        lambda d: d.copula.cdf(d.uv), [vinecopulib(lambda d: _JOE.cdf(d.uv))], (SMALL, 310_000)
     ),
     "Copula pdf": Job(
-        lambda d: d.copula.pdf(d.uv), [vinecopulib(lambda d: _JOE.pdf(d.uv))], 310_000
+        lambda d: d.copula.pdf(d.uv), [vinecopulib(lambda d: _JOE.pdf(d.uv))], (SMALL, 310_000)
     ),
     "fit_parametric": Job(
         lambda d: jc.fit_parametric(d.uv, "gumbel", by="likelihood"),
@@ -179,12 +191,14 @@ COPULAS = {
         lambda d: jc.fit_summary(d.uv, "gumbel", by="likelihood"),
         [in_r("fitCopula(gumbelCopula(), uv)")],
     ),
-    "fit_vine": Job(lambda d: jc.fit_vine(d.ranks, **_QUIET), [_KERNEL_VINE], 9000),
-    "fit_joint": Job(lambda d: jc.fit_joint(d.table).sample(d.key, 10), [_KERNEL_VINE], 9000),
+    "fit_vine": Job(lambda d: jc.fit_vine(d.ranks, **_QUIET), [_KERNEL_VINE], (SMALL, 9000)),
+    "fit_joint": Job(
+        lambda d: jc.fit_joint(d.table).sample(d.key, 10), [_KERNEL_VINE], (SMALL, 9000)
+    ),
 }
 
 ESTIMATES = {
-    "smoother": Job(lambda d: jc.smoother("mirror"), [JIT_CALL], None),
+    "smoother": Job(lambda d: jc.smoother("mirror"), [TRANSFER], (SMALL,)),
     "cdf": Job(lambda d: jc.cdf(d.uv, d.grid, d.h), [CDF]),
     "cdf empirical": Job(
         lambda d: jc.cdf(d.uv, d.grid, method="empirical"), [in_r("C.n(points, uv)")]
@@ -210,55 +224,59 @@ ESTIMATES = {
 
 INFERENCE = {
     "bootstrap_band": Job(
-        lambda d: jc.bootstrap_band(d.key, d.uv, at=d.grid, **_QUIET), [CDF.times(1000)], 9000
+        lambda d: jc.bootstrap_band(d.key, d.uv, at=d.grid, **_QUIET),
+        [CDF.times(1000)],
+        (SMALL, 9000),
     ),
     "lil_band": Job(lambda d: jc.lil_band(d.uv, at=d.grid), [CDF.times(20)]),
     "normal_band": Job(lambda d: jc.normal_band(d.uv, at=d.grid), [CDF.times(20)]),
     "rank_interval": Job(
-        lambda d: jc.rank_interval(d.key, d.uv, _product), [RANKING.times(1000)], 9000
+        lambda d: jc.rank_interval(d.key, d.uv, _product), [RANKING.times(1000)], (SMALL, 9000)
     ),
     "gof_test": Job(
-        lambda d: jc.gof_test(d.key, d.uv, "gumbel", **_QUIET), [_r_gof("gumbel", 20)], 4100
+        lambda d: jc.gof_test(d.key, d.uv, "gumbel", **_QUIET),
+        [_r_gof("gumbel", 20)],
+        (SMALL, 4100),
     ),
     "gof_test multiplier": Job(
         lambda d: jc.gof_test(d.key, d.uv, "gumbel", bootstrap="multiplier", **_QUIET),
         [_r_gof("gumbel", 1000, ', simulation = "mult"')],
-        4100,
+        (SMALL, 4100),
     ),
     "select_family": Job(
         lambda d: jc.select_family(d.key, d.uv, ["clayton", "gumbel"], **_QUIET),
         [_r_gof("gumbel", 20).times(2)],
-        4100,
+        (SMALL, 4100),
     ),
     "independence_test": Job(
         lambda d: jc.independence_test(d.key, d.uv, **_QUIET),
         [in_r("multIndepTest(uv, c(1, 1), N = 100, verbose = FALSE)").times(10)],
-        4100,
+        (SMALL, 4100),
     ),
     "exchangeability_test": Job(
         lambda d: jc.exchangeability_test(d.key, d.uv, **_QUIET),
         [in_r("exchTest(uv, N = 100, ties = FALSE)").times(10)],
-        4100,
+        (SMALL, 4100),
     ),
     "radial_symmetry_test": Job(
         lambda d: jc.radial_symmetry_test(d.key, d.uv, **_QUIET),
         [in_r("radSymTest(uv, N = 10, ties = FALSE)").times(100)],
-        4100,
+        (SMALL, 4100),
     ),
     "extreme_value_test": Job(
         lambda d: jc.extreme_value_test(d.key, d.uv, **_QUIET),
         [in_r("evTestC(uv, N = 1000)")],
-        4100,
+        (SMALL, 4100),
     ),
     "change_point_test": Job(
-        lambda d: jc.change_point_test(d.key, d.uv, **_QUIET), [CDF.times(1000)], 4100
+        lambda d: jc.change_point_test(d.key, d.uv, **_QUIET), [CDF.times(1000)], (SMALL, 4100)
     ),
 }
 
 SUPREMA = {
-    "bandwidth_range": Job(lambda d: jc.bandwidth_range(d.n), [JIT_CALL], None),
-    "lil_rate": Job(lambda d: jc.lil_rate(d.n), [JIT_CALL], None),
-    "sup_rate": Job(lambda d: jc.sup_rate(d.n), [JIT_CALL], None),
+    "bandwidth_range": Job(lambda d: jc.bandwidth_range(d.n), [TRANSFER], (SMALL,)),
+    "lil_rate": Job(lambda d: jc.lil_rate(d.n), [TRANSFER], (SMALL,)),
+    "sup_rate": Job(lambda d: jc.sup_rate(d.n), [TRANSFER], (SMALL,)),
     "sup_deviation": _supremum_with(),
     "sup_deviation of the pdf": _supremum_with(target=lambda h: "pdf")._replace(
         rivals=[PDF.times(16 * 32)]
@@ -274,25 +292,33 @@ SUPREMA = {
     ),
     "sup_deviation of an Estimator": _supremum_with(
         method=lambda h: jc.Estimator(jackknife), bandwidths=lambda h: h[::16]
-    )._replace(rivals=[CDF.times(16 * 2 * 2)]),
-    "deviation_replicate": Job(lambda d: jc.deviation_replicate(d.copula, d.n), [CDF.times(32)]),
+    )._replace(rivals=[MAXIMUM.times(16 * 2).plus(MEAN).times(2)]),
+    "deviation_replicate": Job(lambda d: jc.deviation_replicate(d.copula, d.n), [MEAN.times(32)]),
     "observed_deviation": Job(
-        lambda d: jc.observed_deviation(d.uv, d.copula), [CDF.times(32)], 9000
+        lambda d: jc.observed_deviation(d.uv, d.copula),
+        [MAXIMUM.plus(MEAN).times(32)],
+        (SMALL, 9000),
     ),
-    "expected": Job(lambda d: jc.expected(d.copula, d.grid, d.h, n=d.n), [CDF]),
-    "sup_bias": Job(lambda d: jc.sup_bias(d.copula, d.n), [CDF.times(32)]),
+    "expected": Job(lambda d: jc.expected(d.copula, d.grid, d.h, n=d.n), [MEAN]),
+    "sup_bias": Job(lambda d: jc.sup_bias(d.copula, d.n), [MEAN.times(32)]),
     "sup_path": Job(
         lambda d: jc.sup_path(d.key, d.copula, [d.n, 2 * d.n], replicates=16, **_QUIET),
-        [CDF.times(16 * 3 * 32)],
+        [MAXIMUM.times(16 * 3 * 32)],
     ),
     "limit_supremum": Job(
-        lambda d: jc.limit_supremum(d.key, d.copula, replicates=d.n, **_QUIET), [_SHEETS], 2100
+        lambda d: jc.limit_supremum(d.key, d.copula, replicates=d.n, **_QUIET),
+        [_SHEETS],
+        (SMALL, 2100),
     ),
     "limit_process": Job(
-        lambda d: jc.limit_process(d.key, d.copula, replicates=d.n), [_SHEETS], 2100
+        lambda d: jc.limit_process(d.key, d.copula, replicates=d.n), [_SHEETS], (SMALL, 2100)
     ),
-    "limit_variance": Job(lambda d: jc.limit_variance(d.copula, d.uv), [CDF]),
-    "limit_covariance": Job(lambda d: jc.limit_covariance(d.copula, d.uv, d.uv[:51]), [CDF], 9000),
+    "limit_variance": Job(lambda d: jc.limit_variance(d.copula, d.uv), [COPULA.times(3)]),
+    "limit_covariance": Job(
+        lambda d: jc.limit_covariance(d.copula, d.uv, d.uv[:51]),
+        [COPULA.times(3 * 51)],
+        (SMALL, 9000),
+    ),
 }
 
 STUDIES = {
@@ -300,32 +326,36 @@ STUDIES = {
     "run_study": Job(lambda d: jc.run_study(d.key, _mean, d.n, **_QUIET), [_NUMPY_MEANS]),
     "load_study": Job(_saved_study, [in_python("NumPy's load", _reload, False)]),
     "run_specification": Job(
-        lambda d: jc.run_specification(_specification(d), **_QUIET), [CDF.times(16 * 32)], 9000
+        lambda d: jc.run_specification(_specification(d), **_QUIET),
+        [MAXIMUM.times(16 * 32)],
+        (SMALL, 9000),
     ),
     "coverage_replicate": Job(
         lambda d: _replicates(d, jc.coverage_replicate(d.copula, d.n, band="normal"), 16),
         [CDF.times(16 * 20)],
-        4100,
+        (SMALL, 4100),
     ),
     "mise_replicate": Job(
-        lambda d: _replicates(d, jc.mise_replicate(d.copula, d.n, d.h), 64), [CDF.times(64)], 9000
+        lambda d: _replicates(d, jc.mise_replicate(d.copula, d.n, d.h), 64),
+        [CDF.times(64)],
+        (SMALL, 9000),
     ),
     "null_table": Job(
-        lambda d: jc.null_table(d.key, "gumbel", d.n, [0.3, 0.5], replicates=500, **_QUIET),
+        lambda d: jc.null_table(d.key, "gumbel", d.n, [0.3, 0.5], replicates=500),
         [_r_gof("gumbel", 20)],
-        2100,
+        (SMALL, 2100),
     ),
     "power_replicate": Job(
         lambda d: _replicates(d, jc.power_replicate(d.key, d.copula, "gumbel", d.n, **_NESTED), 10),
         [_r_gof("gumbel", 20)],
-        2100,
+        (SMALL, 2100),
     ),
     "power_study": Job(
         lambda d: jc.power_study(
             d.key, d.copula, "gumbel", d.n, replicates=10, **_NESTED, **_QUIET
         ),
         [_r_gof("gumbel", 20)],
-        2100,
+        (SMALL, 2100),
     ),
 }
 JOBS = SAMPLES | COPULAS | ESTIMATES | INFERENCE | SUPREMA | STUDIES

@@ -32,12 +32,12 @@ def names() -> list[str]:
 
 
 def measure(name: str) -> list[dict[str, Any]]:
-    from experiments.benchmark.catalogue import JOBS, SMALL
+    from experiments.benchmark.catalogue import JOBS
 
     job, rows = JOBS[name], []
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder:
-        for n in filter(None, (SMALL, job.large)):
+        for n in job.sizes:
             data = Input(n, Path(folder))
             data.file.touch()  # so that it is written before the clock starts
             jax.clear_caches()

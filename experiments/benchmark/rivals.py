@@ -15,7 +15,7 @@ from experiments.benchmark.inputs import THETA, Input
 from experiments.benchmark.measure import quickest
 
 # A rival that takes longer is stopped, and is said to take at least this long.
-PATIENCE = 4.0
+PATIENCE = 2.5
 # R's clock ticks in milliseconds, so a quick call is repeated.
 _R_SCRIPT = """
 suppressMessages(library(copula))
@@ -36,6 +36,12 @@ class Rival(NamedTuple):
     name: str
     seconds: Callable[[Input], float | None]
     is_peer: bool = True
+
+    def plus(self, other: "Rival") -> "Rival":
+        def seconds(data: Input) -> float:
+            return sum(part.seconds(data) or 0 for part in (self, other))
+
+        return self._replace(name=f"({self.name} + {other.name})", seconds=seconds)
 
     def times(self, count: float) -> "Rival":
         """For a job that is `count` times what is timed."""
@@ -98,9 +104,9 @@ def in_python(name: str, job: Callable[[Input], Any], is_peer: bool = True) -> R
     return Rival(name, seconds, is_peer)
 
 
-def _smoothed_cdf(data: Input) -> np.ndarray:
+def _smoothed_cdf(data: Input, size: int = 51) -> np.ndarray:
     """The Epanechnikov kernel, spared any correction at the edges."""
-    axis = data.axis.astype(np.float32)[:, None]
+    axis = np.linspace(0, 1, size, dtype=np.float32)[:, None]
     x = np.clip((axis - data.uv.T.astype(np.float32)[:, None]) / np.float32(data.h), -1, 1)
     a, b = 0.5 + x * (0.75 - 0.25 * x * x)
     return a @ b.T / data.n
@@ -114,10 +120,28 @@ def _ranking(data: Input) -> np.ndarray:
     return np.random.default_rng(0).random((2, data.n), np.float32).argsort().argsort()
 
 
-_least = jax.jit(lambda x: x + 1)
+def _sweep_step(data: Input) -> np.ndarray:
+    return np.abs(_smoothed_cdf(data, 101) - data.h).max()
 
-# The baselines. A grid has 51 x 51 points.
-CDF = in_python("NumPy's kernel cdf on a grid", _smoothed_cdf, False)
-PDF = in_python("NumPy's local likelihood on a grid", _local_likelihood, False)
+
+def _joe(u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    a, b = (1 - u) ** THETA, (1 - v) ** THETA
+    return 1 - (a + b - a * b) ** (1 / THETA)
+
+
+def _expectation(data: Input) -> np.ndarray:
+    """By parts, on a lattice of 512 cells a side."""
+    edges = np.linspace(0, 1, 513, dtype=np.float32)
+    x = np.clip((edges[::5, None] - edges[None]) / np.float32(data.h), -1, 1)
+    drops = -np.diff(0.5 + x * (0.75 - 0.25 * x * x), append=np.float32(0))
+    return drops @ _joe(edges[:, None], edges[None]) @ drops.T
+
+
+# The baselines.
+CDF = in_python("NumPy's kernel cdf on 51 x 51 points", _smoothed_cdf, False)
+MAXIMUM = in_python("NumPy's largest deviation on 101 x 101 points", _sweep_step, False)
+PDF = in_python("NumPy's local likelihood on 51 x 51 points", _local_likelihood, False)
+MEAN = in_python("NumPy's mean of a kernel cdf", _expectation, False)
+COPULA = in_python("NumPy's copula at the rows", lambda data: _joe(*data.uv.T), False)
 RANKING = in_python("NumPy's draw and ranking", _ranking, False)
-JIT_CALL = in_python("the least jitted call", lambda data: _least(data.axis), False)
+TRANSFER = in_python("a vector's move to JAX", lambda data: jax.device_put(data.axis), False)

@@ -57,7 +57,7 @@ def grid(size: int = 101) -> Grid:
         >>> print(jc.grid(5).u)
         [0.   0.25 0.5  0.75 1.  ]
     """
-    axis = np.arange(check.count("size", size, 2)) / (size - 1)
+    axis = as_float(np.arange(check.count("size", size, 2)) / (size - 1))
     return Grid(axis, axis)
 
 

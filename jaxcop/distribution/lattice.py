@@ -126,7 +126,9 @@ def weight_moments(
     # Summing by parts weighs values of C, not its second differences, which float32 would lose.
     @partial(jax.checkpoint, prevent_cse=False)
     def at_bandwidth(h: Array | PerAxis) -> Array:
-        left, right = drops(at.u, edges_u, on_axis(h, 0)), drops(at.v, edges_v, on_axis(h, 1))
+        left = drops(at.u, edges_u, on_axis(h, 0))
+        is_symmetric = at.u is at.v and not isinstance(h, PerAxis)
+        right = left if is_symmetric else drops(at.v, edges_v, on_axis(h, 1))
         return matmul(matmul(left, values), right.T)
 
     return lax.map(at_bandwidth, bandwidths)

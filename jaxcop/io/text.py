@@ -39,6 +39,8 @@ def _encoding(file: IO[bytes], notes: list[str]) -> str:
 
 def _separator(start: str) -> str:
     """From a spread of lines. The spaces and commas inside their values are taken out."""
+    if not re.search("[\t;| ]", start):
+        return ","
     lines = [line for line in start.split("\n") if line.strip()]
     lines = plain if len(plain := [line for line in lines if line[0] != "#"]) > 3 else lines
     lines = [_SPACE_IN_VALUE.sub("", x.strip(" ")[:2000]) for x in lines[:: len(lines) // 60 + 1]]

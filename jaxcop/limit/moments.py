@@ -4,19 +4,41 @@ It is G(u, v) = B(u, v) - C_u B(u, 1) - C_v B(1, v), for a Brownian bridge B wit
 (Fermanian, Radulović and Wegkamp 2002, theorem 4).
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxcop.copulas.base import Copula, check_copula
 from jaxcop.copulas.constructions.rotated import Rotated
-from jaxcop.core.points import At, Points, as_at, as_rows, at_or_default, coordinates
+from jaxcop.core.points import At, Grid, Points, as_at, as_rows, at_or_default, coordinates
+from jaxcop.numerics.batches import map_rows
+from jaxcop.numerics.branches import if_any
+from jaxcop.numerics.sorting import argsort, take, unsort
 
 _KEPT_SHARE = 0.01  # A difference that keeps this much of its terms has digits enough.
+_COST_OF_A_ROW = 256
 
 
 def values_and_slopes(copula: Copula, at: At) -> tuple[Array, Array, Array]:
     return copula.cdf(at), copula.conditional(at), copula.conditional(at, given=1)
+
+
+def _unless_kept(
+    function: Callable[[Array], Array], rows: Array, is_kept: Array, values: Array
+) -> Array:
+    """`values`, or else a slow `function` of the rows. Those that need it are taken together."""
+
+    def of_batch(batch: tuple[Array, ...]) -> Array:
+        rows, is_kept, values = batch
+        branches = lambda: jnp.where(is_kept, values, function(rows)), lambda: values
+        return if_any(~is_kept.all(), *branches)
+
+    order = argsort(is_kept.astype(jnp.int32))
+    ordered = tuple(take(x, order) for x in (rows, is_kept, values))
+    return unsort(map_rows(of_batch, ordered, _COST_OF_A_ROW), order)
 
 
 @jax.jit
@@ -33,8 +55,10 @@ def _variance(copula: Copula, at: At) -> Array:
         turned = Rotated(copula, degrees)
         points = {90: (1 - v, u), 180: (1 - u, 1 - v), 270: (v, 1 - u)}[degrees]
         rows = jnp.stack(points, axis=-1).reshape(-1, 2)
-        own = turned.cdf(rows) if given is None else turned.conditional(rows, given=given)
-        return jnp.where(whole - part > _KEPT_SHARE * whole, whole - part, own.reshape(c.shape))
+        is_kept = whole - part > _KEPT_SHARE * whole
+        function = turned.cdf if given is None else partial(turned.conditional, given=given)
+        values = _unless_kept(function, rows, is_kept.ravel(), (whole - part).ravel())
+        return values.reshape(c.shape)
 
     above, right = rest(u, c, 90), rest(v, c, 270)
     beyond = rest(1 - jnp.maximum(u, v), jnp.where(u < v, above, right), 180)
@@ -63,18 +87,27 @@ def limit_variance(copula: Copula, at: Points | None = None) -> Array:
 
 @jax.jit
 def _covariance(copula: Copula, first: Array, second: Array) -> Array:
-    def terms(points: Array) -> list[tuple[Array, Array]]:
-        """G at the points, as coefficients and the places where they multiply B."""
-        _, c_u, c_v = values_and_slopes(copula, points)
-        on_edges = points.at[:, 1].set(1), points.at[:, 0].set(1)
-        return [(jnp.ones_like(c_u), points), (-c_u, on_edges[0]), (-c_v, on_edges[1])]
+    """G at (u, v) is B there, less C_u times B at (u, 1) and C_v times B at (1, v).
 
-    def bridge_covariance(a: Array, b: Array) -> Array:
-        meet = copula.cdf(jnp.minimum(a[:, None], b[None]).reshape(-1, 2))
-        return meet.reshape(len(a), len(b)) - jnp.outer(copula.cdf(a), copula.cdf(b))
-
-    pairs = ((p, q) for p in terms(first) for q in terms(second))
-    parts = [jnp.outer(x, y) * bridge_covariance(a, b) for (x, a), (y, b) in pairs]
+    The bridge's covariance needs C where two such places meet, which is on one of two grids.
+    """
+    (u, v), (s, t) = first.T[:, :, None], second.T[:, None]
+    c, c_u, c_v = (x[:, None] for x in values_and_slopes(copula, first))
+    d, d_s, d_t = (x[None] for x in values_and_slopes(copula, second))
+    c_ut = copula.cdf(Grid(first[:, 0], second[:, 1]))
+    c_sv = copula.cdf(Grid(second[:, 0], first[:, 1])).T
+    left, below = u <= s, v <= t
+    with_v, with_t = jnp.where(left, c, c_sv), jnp.where(left, c_ut, d)
+    meets = (
+        (jnp.where(below, with_v, with_t), with_v, jnp.where(below, c, c_ut)),
+        (with_t, jnp.minimum(u, s), c_ut),
+        (jnp.where(below, c_sv, d), c_sv, jnp.minimum(v, t)),
+    )
+    parts = [
+        x * y * (meet - a * b)
+        for row, x, a in zip(meets, (jnp.ones_like(c), -c_u, -c_v), (c, u, v), strict=True)
+        for meet, y, b in zip(row, (jnp.ones_like(d), -d_s, -d_t), (d, s, t), strict=True)
+    ]
     return sum(parts[1:], parts[0])
 
 

@@ -113,6 +113,14 @@ def _dispatch(job: Callable, replicate: Replicate, key: Array, shares: Any, size
     return run(replicate, key, shares)
 
 
+# Where each core has a thread of its own, XLA's splitting of a step among them only wastes time.
+_dispatch_on_one_core = jax.jit(
+    _dispatch.__wrapped__,  # type: ignore[attr-defined]
+    static_argnums=(0, 4),
+    compiler_options={"xla_disable_hlo_passes": "cpu-parallel-task-assigner"},
+)
+
+
 def _run(job: Callable, replicate: Replicate, key: Array, shares: Any, sizes: tuple) -> Any:
     """`_dispatch`, with a row of `shares` for each device or for each core."""
     count = len(jax.tree.leaves(shares)[0])
@@ -123,7 +131,7 @@ def _run(job: Callable, replicate: Replicate, key: Array, shares: Any, sizes: tu
         # A gather inside the program can deadlock the hosts on JAX 0.12.1.
         return multihost_utils.process_allgather(jax.block_until_ready(results), tiled=True)
     calls = [(replicate, key, jax.tree.map(itemgetter([k]), shares)) for k in range(count)]
-    program = _dispatch.trace(job, *calls[0], sizes).lower().compile()
+    program = _dispatch_on_one_core.trace(job, *calls[0], sizes).lower().compile()
     return jax.tree.map(lambda *parts: np.concatenate(parts), *side_by_side(program, calls))
 
 

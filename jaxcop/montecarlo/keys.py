@@ -12,6 +12,7 @@ def key_from_seed(seed: int) -> Array:
     return jax.random.key(np.uint32(seed))
 
 
+@jax.jit
 def replicate_keys(key: Array, indices: Array) -> Array:
     """Under vmap the rbg generators draw a whole batch from its first key, so they are replaced."""
     if "rbg" in str(jax.random.key_impl(key)):

@@ -37,7 +37,7 @@ class Concordance(NamedTuple):
 def widest_batch(n: int) -> int:
     """How many samples these counts keep in a CPU's cache. Comparing needs a full vector."""
     fitting = 1 << max((2**15 // n).bit_length() - 1, 0)
-    return min(max(2 * fitting, 32), 128) if n <= PAIRWISE_LIMIT else fitting
+    return min(max(fitting // 4, 32), 128) if n <= PAIRWISE_LIMIT else fitting
 
 
 def _sum_over_rows(terms: Callable[..., Any], x: Array, y: Array, unpadded_n: Array | None) -> Any:

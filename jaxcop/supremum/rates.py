@@ -45,6 +45,7 @@ def lil_rate(n: Numbers) -> float | np.ndarray:
     return rates if sizes.ndim else float(rates)
 
 
+@jax.jit(static_argnames=["target", "n", "is_standardised"])
 def rates_of(target: Target, bandwidths: Any, n: int, is_standardised: bool) -> Array:
     """For a stack of bandwidths."""
     lengths = jax.vmap(lambda h: target.length(h, n))(bandwidths)

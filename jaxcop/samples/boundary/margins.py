@@ -18,6 +18,7 @@ from jaxcop.samples.margins import FITS, Fit, apply_fits, smoothed_margin
 from jaxcop.samples.sample import Sample
 
 Margins = str | Fit | Sequence[str | Fit]
+_apply_named = jax.jit(apply_fits, static_argnums=0)
 
 
 def as_raw_data(x: Any, centre: Sequence[bool] | None = None) -> Array:
@@ -29,7 +30,7 @@ def as_raw_data(x: Any, centre: Sequence[bool] | None = None) -> Array:
     columns = checked_columns(split_columns(x, many=True), column_names(x))[0]
     columns = [c.astype(np.int64) if c.dtype.kind in "bu" else c for c in columns]
     shifted = [
-        c - np.sort(c)[len(c) // 2] if shift else c
+        c - np.partition(c, len(c) // 2)[len(c) // 2] if shift else c
         for c, shift in zip(columns, centre or [True] * len(columns), strict=True)
     ]
     return as_float(np.stack(shifted, axis=-1))
@@ -41,7 +42,7 @@ def _column(data: Array, index: int) -> Any:
 
 def data_and_fits(x: Any, margins: Margins) -> tuple[Array, tuple[Fit, ...]]:
     """The checked data, and for each column the function that fits and applies its margin."""
-    d = as_raw_data(x).shape[1]
+    d = len(split_columns(x, many=True)) if is_concrete(x) else as_raw_data(x).shape[1]
     each = [margins] * d if isinstance(margins, str) or callable(margins) else list(margins)
     if len(each) != d:
         wanted = "a pair" if d == 2 else f"one for each of the {d} columns"
@@ -76,7 +77,9 @@ def parametric_pseudo_obs(x: Numbers, margins: Margins = "normal") -> Array:
          [0.84 0.78]]
     """
     data, fits = data_and_fits(x, margins)
-    uv = apply_fits(fits, data)  # Not under jit, as a user's function may need concrete values.
+    # A user's function may need concrete values, so only the named margins are jitted.
+    are_named = all(fit in FITS.values() for fit in fits)
+    uv = (_apply_named if are_named else apply_fits)(fits, data)
     check.in_unit_interval("a margin's result", uv)
     return uv
 

@@ -112,7 +112,8 @@ def estimates(
     """The sums over all rows at (2, points, samples) `points`, and each column's mean weight."""
     n, dtype = partners.shape[-1], partners.dtype
     pairs = _PAIRS_ON_CPU if planned_device().is_cpu else _PAIRS_ON_ACCELERATOR
-    batches = -(-n // max(pairs // points[0].size, 256))
+    # With one batch the mask below would go, and XLA is far slower on a CPU to sum a bare product.
+    batches = max(-(-n // max(pairs // points[0].size, 256)), 2)
     length = -(-n // batches)
 
     @jax.checkpoint
@@ -122,9 +123,7 @@ def estimates(
         a = smoother.pairs(points[0, ..., None], value_of_rank(ranks, n, dtype), on_axis(h, 0), n)
         paired = window(partners, start, length, 2)[:1]
         b = smoother.pairs(points[1, ..., None], paired, on_axis(h, 1), n)
-        terms = (jnp.where(ranks >= first, x, 0) for x in (a * b, a, b))
-        # Fused with the sum, the weights take twice as long on a CPU.
-        return [lax.optimization_barrier(x).sum(axis=-1) for x in terms]
+        return [jnp.where(ranks >= first, x, 0).sum(axis=-1) for x in (a * b, a, b)]
 
     totals = lax.map(sums, length * jnp.arange(batches, dtype=jnp.int32))
     product, *margins = (x.sum(axis=0) / n for x in totals)

@@ -106,6 +106,10 @@ class Target(abc.ABC):
         """Near enough to the estimate on a large grid to show its peaks."""
         return fitted(grid)
 
+    def on_cell(self, fitted: Callable[[At], Array], sample: Sample, grid: Grid, h: Any) -> Array:
+        """Likewise on a zoom's small grid."""
+        return fitted(grid)
+
     def spike_width(self, h: Any) -> Array | None:
         """The kernel's standard deviation, if the estimate has spikes where its window is empty."""
         return None

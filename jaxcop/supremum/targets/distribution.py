@@ -63,6 +63,13 @@ class Distribution(_OfCdf):
 
         return across_ladder(surfaces, grid, h, rungs=4, span=6)
 
+    def on_cell(self, fitted: Callable[[At], Array], sample: Sample, grid: Grid, h: Any) -> Array:
+        if not isinstance(h, Local):
+            return fitted(grid)
+        # With the middle's bandwidth throughout, the points share their weights.
+        factor = h.factors(jnp.stack([grid.u[len(grid.u) // 2], grid.v[len(grid.v) // 2]]))
+        return self.estimate(sample, grid, jax.tree.map(lambda base: base * factor, h.h))
+
     def grids_are_cheap(self, h: Any, n: int) -> bool:
         return True
 

@@ -75,10 +75,16 @@ class Sketches(NamedTuple):
     def on_cells(self, axes: Array) -> Array:
         """Likewise on (2, side, cells, samples) axes, as (side, side, cells, samples)."""
 
-        def of_sample(each: tuple[Any, Array]) -> Array:
-            return jax.vmap(lambda x: self._one(each[0], Grid(x[0], x[1])))(each[1])
+        def of_cell(fit: Any, sample: Sample, axes: Array) -> Array:
+            grid = Grid(axes[0], axes[1])
+            if self.form is None:
+                return self.target.on_cell(fit, sample, grid, self.h)
+            return self._one(fit, grid)
 
-        each = self.fits, axes.transpose(3, 2, 0, 1)
+        def of_sample(each: tuple[Any, Sample, Array]) -> Array:
+            return jax.vmap(of_cell, (None, None, 0))(*each)
+
+        each = self.fits, self.batch.samples, axes.transpose(3, 2, 0, 1)
         return for_each(of_sample, each, self.batch.together).transpose(2, 3, 1, 0)
 
     def _counted(self, cells: TileCells) -> Array:
