@@ -111,4 +111,6 @@ def test_seeded_results_are_kept(name, expected):
         if place in CORRECTED.get(name, ()):
             continue
         rounding = max(5e-5 * np.abs(before).max(), 1e-6)  # The second is for a true value of 0.
-        np.testing.assert_allclose(now, before, rtol=5e-4, atol=rounding)
+        # A search for a supremum stops once it has under 0.25% to gain, so two may differ by that.
+        rtol = 0.0025 if name.endswith("over the square") else 5e-4
+        np.testing.assert_allclose(now, before, rtol=rtol, atol=rounding)

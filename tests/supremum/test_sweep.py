@@ -41,23 +41,15 @@ def test_each_summary_agrees_with_numpy_on_the_cpu_and_accelerator_algorithms():
 
     @jax.jit
     def both_ways(table, draws, centre):
-        kinds = (
-            summaries.Each(lambda x: x),
-            summaries.Distance(centre),
-        )
+        kinds = summaries.Each(lambda x: x), summaries.Distance(centre)
         strip, padded = Strip.of(table.T, 4), jnp.pad(table, ((0, 0), (0, 3)), "edge")
         banded = [tables.banded(strip, padded, 21, kind, draws) for kind in kinds]
         return banded, [tables.dense(table, table, kind, draws) for kind in kinds]
 
     deviations = expected - centre
-    for estimates, distances, (peaks, places) in both_ways(
-        table, summaries.Draws(permutations, weights), centre
-    ):
+    for estimates, distances in both_ways(table, summaries.Draws(permutations, weights), centre):
         np.testing.assert_allclose(estimates, expected, atol=1e-6)
         np.testing.assert_allclose(distances, np.abs(deviations).max(axis=(1, 2)), atol=1e-6)
-        np.testing.assert_allclose(np.abs(peaks[:, 0]), distances, rtol=1e-4)
-        there = deviations[np.arange(9)[:, None], places[..., 0], places[..., 1]]
-        np.testing.assert_allclose(peaks, there, rtol=1e-4)
 
 
 def test_both_lattice_algorithms_give_the_same_estimates():

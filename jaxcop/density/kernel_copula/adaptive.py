@@ -1,6 +1,7 @@
 """The log-quadratic estimate on a mesh, with a bandwidth that varies with place."""
 
 import math
+from functools import partial
 from typing import Any
 
 import jax
@@ -87,7 +88,11 @@ def _fit_ladder(binned: Bins, n: Array | int) -> tuple[Array, Array, Array]:
         score = binned.counts * without - masses * (n / total)
         return result.log_density - jnp.log(total), result.influence, score
 
-    return lax.map(lambda along: jax.vmap(fit, (None, 0))(along, rungs), rungs)
+    @jax.jit  # so that it is traced once for both devices
+    def row(along: Array) -> tuple[Array, Array, Array]:
+        return jax.vmap(fit, (None, 0))(along, rungs)
+
+    return lax.platform_dependent(rungs, cpu=partial(lax.map, row), default=jax.vmap(row))
 
 
 def _choose_widths(scores: Array, tuning: Tuning) -> Array:
