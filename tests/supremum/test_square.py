@@ -169,7 +169,8 @@ def test_windows_narrower_than_a_rank_give_the_supremum_of_a_step_function():
     )
     exact = np.maximum(steps / 100 - truth[:-1, :-1], truth[1:, 1:] - steps / 100).max(axis=(1, 2))
     found = jc.sup_deviation(KEY, COPULA, 100, [1e-6], replicates=40, center="copula")
-    assert_finds(found[:, 0], exact, most=1.0001)
+    # It stops short of each cliff by up to half a step, but must never step over one.
+    assert ((found[:, 0] > 0.97 * exact) & (found[:, 0] < 1.0001 * exact)).all()
 
 
 def contaminated_and_sometimes_tied(key, n):
