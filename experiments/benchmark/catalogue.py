@@ -1,4 +1,4 @@
-"""A call of every public function, with its two sizes and its rivals.
+"""A call of every public function, with its sizes and its rivals.
 
 A name's first word is the function. A peer with a count before it is timed on that fraction of the
 replicates. A baseline's count is of the estimates or rankings that the job would take if it were
@@ -27,6 +27,7 @@ from experiments.benchmark.rivals import (
     Rival,
     in_python,
     in_r,
+    r_gof,
 )
 from experiments.supremum_accuracy import jackknife, papers_factor
 from experiments.vinecopulib import quadratic_fit, quadratic_vine
@@ -54,12 +55,7 @@ _RANKDATA = scipy(lambda d: stats.rankdata(d.x, axis=0) / (d.n + 1))
 _KERNEL_FIT = vinecopulib(lambda d: quadratic_fit()(d.uv))
 _KERNEL_PDF = vinecopulib(lambda d: quadratic_fit()(d.uv).pdf(d.points))
 _KERNEL_VINE = vinecopulib(lambda d: quadratic_vine(d.ranks))
-_R_GOF = 'gofCopula({}, uv, N = {}, estim.method = "itau", ties = FALSE, verbose = FALSE{})'
 _QUIET: dict[str, Any] = {"progress": False}
-
-
-def _r_gof(family: str, replicates: int, more: str = "") -> Rival:
-    return in_r(_R_GOF.format(f"{family}Copula()", replicates - 1, more)).times(1000 / replicates)
 
 
 def _product(u: jax.Array, v: jax.Array) -> jax.Array:
@@ -84,8 +80,7 @@ def _supremum(data: Input, **options: Any) -> Any:
 
 
 def _supremum_with(**options: Callable[[jax.Array], Any]) -> Job:
-    """Each option is a function of the default bandwidths. They are slow to compile, so they get
-    one size."""
+    """Each option is a function of the default bandwidths. Options get one size, to save time."""
 
     def call(data: Input) -> Any:
         h = jc.bandwidth_range(data.n)
@@ -235,17 +230,17 @@ INFERENCE = {
     ),
     "gof_test": Job(
         lambda d: jc.gof_test(d.key, d.uv, "gumbel", **_QUIET),
-        [_r_gof("gumbel", 20)],
+        [r_gof("gumbel", 20)],
         (SMALL, 4100),
     ),
     "gof_test multiplier": Job(
         lambda d: jc.gof_test(d.key, d.uv, "gumbel", bootstrap="multiplier", **_QUIET),
-        [_r_gof("gumbel", 1000, ', simulation = "mult"')],
+        [r_gof("gumbel", 1000, ', simulation = "mult"')],
         (SMALL, 4100),
     ),
     "select_family": Job(
         lambda d: jc.select_family(d.key, d.uv, ["clayton", "gumbel"], **_QUIET),
-        [_r_gof("gumbel", 20).times(2)],
+        [r_gof("gumbel", 20).times(2)],
         (SMALL, 4100),
     ),
     "independence_test": Job(
@@ -342,19 +337,19 @@ STUDIES = {
     ),
     "null_table": Job(
         lambda d: jc.null_table(d.key, "gumbel", d.n, [0.3, 0.5], replicates=500),
-        [_r_gof("gumbel", 20)],
+        [r_gof("gumbel", 20)],
         (SMALL, 2100),
     ),
     "power_replicate": Job(
         lambda d: _replicates(d, jc.power_replicate(d.key, d.copula, "gumbel", d.n, **_NESTED), 10),
-        [_r_gof("gumbel", 20)],
+        [r_gof("gumbel", 20)],
         (SMALL, 2100),
     ),
     "power_study": Job(
         lambda d: jc.power_study(
             d.key, d.copula, "gumbel", d.n, replicates=10, **_NESTED, **_QUIET
         ),
-        [_r_gof("gumbel", 20)],
+        [r_gof("gumbel", 20)],
         (SMALL, 2100),
     ),
 }

@@ -10,7 +10,7 @@ from typing import Any
 from experiments.benchmark.every_call import gap_row
 from experiments.benchmark.first_answers import run_python
 from experiments.benchmark.inputs import Input
-from experiments.benchmark.rivals import Rival
+from experiments.benchmark.rivals import Rival, r_gof
 
 SIZES = 237, 4100
 _STUDY = 'experiment = "supremum"\nsizes = {n}\ncopulas = {{family = "joe", tau = 0.4}}\n'
@@ -36,6 +36,7 @@ _START = _process(
 )
 _PEER_JOBS = "-m", "experiments.benchmark.peer_jobs"
 _RIVALS = {name: _process("pyvinecopulib", *_PEER_JOBS, name) for name in ("density", "simulate")}
+_RIVALS |= {"gof": r_gof("gumbel", 20).times(2), "pairs": r_gof("gumbel", 20).times(3)}
 
 
 def measure(command: str) -> list[dict[str, Any]]:

@@ -80,6 +80,12 @@ def in_r(code: str) -> Rival:
     return Rival("R copula", lambda data: (r_times(code, data, PATIENCE) or [None])[0])
 
 
+def r_gof(family: str, replicates: int, more: str = "") -> Rival:
+    """A test of fit with 1000 replicates, of which so many are timed."""
+    options = f'N = {replicates - 1}, estim.method = "itau", ties = FALSE, verbose = FALSE{more}'
+    return in_r(f"gofCopula({family}Copula(), uv, {options})").times(1000 / replicates)
+
+
 @contextlib.contextmanager
 def _patience() -> Iterator[None]:
     def stop(*_: Any) -> None:

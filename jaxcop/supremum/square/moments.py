@@ -19,9 +19,10 @@ from jaxcop.supremum.square.rank_corners import cell_of, value_of_rank
 _OUTER_CELLS = 14  # on each side of a grid that may not reach the edges
 
 
-def first_grid_size(n: int) -> int:
+def first_grid_size(smoother: Smoother, n: int) -> int:
     """A finer grid costs its size cubed, and spares a zoom a share of the n rows."""
-    return 16 * max(round(2 * math.log10(n) - 2), 3)
+    # Without a bandwidth there is only one surface to pay for, and it may jump at every rank.
+    return 16 * max(round(2 * math.log10(n) - 2), 3 if smoother.has_bandwidth else 6)
 
 
 def _widening(first: Array, total: Array) -> Array:

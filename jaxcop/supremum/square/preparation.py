@@ -40,7 +40,7 @@ def prepare(
     exact = copula.cdf(at).astype(tables.dtype)
     on_grid = None if center == "copula" else exact
     n, fixed_region = len(column), lax.stop_gradient(region)
-    size = first_grid_size(n)
+    size = first_grid_size(smoother, n)
     places = jnp.linspace(0, 1, size, dtype=tables.dtype)
     ranks = RankCells.of(fixed_region.points(places), n, is_whole)
     probes = Probes.of(fixed_region, lax.stop_gradient(copula), n, scales is not None)
