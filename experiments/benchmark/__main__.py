@@ -268,9 +268,9 @@ def files() -> Rows:
     yield row("csv x 2", {}, "growth of memory / of the columns", growth, "<= 3")
 
 
-_SWEEPS = sweeps, baseline, options, targets, paths, methods, large
+_SWEEPS = square, sweeps, baseline, options, targets, paths, methods, large
 _OTHERS = bands, tests, fits, many_columns, structure, densities, vines, ties, studies, files
-_MAIN = square, peers, gaps
+_MAIN = peers, gaps
 SECTIONS = {x.__name__: x for x in (*_MAIN, first_calls, first_answers, *_SWEEPS, *_OTHERS)}
 
 
