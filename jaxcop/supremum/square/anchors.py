@@ -41,7 +41,7 @@ class AnchorBatch(NamedTuple):
 @pytree_dataclass
 class Anchors:
     indices: Array  # from the narrowest up; the entries after the last anchor mean nothing
-    ends: Array  # as in a `AnchorBatch`, but among all the anchors
+    ends: Array  # as in an `AnchorBatch`, but among all the anchors
     shares: Array
     at_once: int = static()
 

@@ -81,7 +81,6 @@ def _second_differences(
 
 
 def _reach(smoother: Smoother, h: Array, n: int, probes: Probes) -> Array:
-    u, rows = probes.u, probes.rows
     # What is left out then moves a deviation by less than a thousandth of itself.
-    matters = jnp.abs(smoother.pairs(u, rows, h, n) - (rows <= u)) > 0.02 / math.sqrt(n)
-    return 1.05 * jnp.where(matters, jnp.abs(rows - u), 0).max()
+    matters = jnp.abs(probes.smoothing(smoother, h, n)) > 0.02 / math.sqrt(n)
+    return 1.05 * jnp.where(matters, jnp.abs(probes.rows - probes.u), 0).max()

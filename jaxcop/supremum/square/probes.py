@@ -62,12 +62,13 @@ class Probes(NamedTuple):
         widths = jax.vmap(hat_areas)(rows)
         return cls(u, rows, widths, stretch, _SUPREMUM_OVER_SD * top, chances / chances.sum())
 
-    def _smoothing(self, smoother: Smoother, h: Array, n: int) -> Array:
+    def smoothing(self, smoother: Smoother, h: Array, n: int) -> Array:
+        """The weights less the step that they smooth."""
         return smoother.pairs(self.u, self.rows, h, n) - (self.rows <= self.u)
 
     def smoothed_noise(self, smoother: Smoother, h: Array, n: int) -> Array:
         """Roughly what smoothing leaves of the largest `noise`."""
-        blur = jnp.sum(self.widths * self._smoothing(smoother, h, n) ** 2, axis=1).max()
+        blur = jnp.sum(self.widths * self.smoothing(smoother, h, n) ** 2, axis=1).max()
         return self.noise.max() / (1 + blur * (_SUPREMUM_OVER_SD / self.noise.max()) ** 2)
 
     def features(self, smoother: Smoother, bandwidths: Array | PerAxis, n: int) -> Array:
@@ -76,7 +77,7 @@ class Probes(NamedTuple):
         factors = jnp.sqrt(self.chances * self.widths / (2 * len(axes))) / self.noise
 
         def of_weights(h: Array) -> Array:
-            return (factors * self._smoothing(smoother, h, n)).ravel()
+            return (factors * self.smoothing(smoother, h, n)).ravel()
 
         return jnp.hstack([jax.vmap(of_weights)(h) for h in axes])
 
