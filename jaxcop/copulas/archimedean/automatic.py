@@ -11,6 +11,7 @@ from jax import Array, lax
 from jax.typing import DTypeLike
 
 from jaxcop.copulas.archimedean.curves import Curve, Growth
+from jaxcop.numerics.batches import on_both
 from jaxcop.numerics.elementary import by_precision, clamp, exprel
 from jaxcop.numerics.roots import bracketed_newton
 
@@ -93,6 +94,10 @@ class Differentiated(Curve):
         edge = _Continuation(*(jnp.where(near, x[0], x[1]) for x in self.beyond))
         outside = edge.at(jnp.where(near | far, x, edge.x))
         return Growth(*(jnp.where(near | far, *pair) for pair in zip(outside, inside, strict=True)))
+
+    def at_both(self, x: Array, y: Array) -> tuple[Growth, Growth]:
+        """In one call, as a user's derivatives are slow to compile."""
+        return on_both(self.at, x, y)
 
     def place(self, size: Array) -> Array:
         low, high = 2 * math.log(self.limits.eps), math.log(4 * self.deepest)

@@ -17,7 +17,6 @@ from jaxcop.copulas.inversion import solve_for_v
 from jaxcop.copulas.parametric import ClosedForm, each
 from jaxcop.copulas.validity import AXIS, TOLERANCE, Fault, undefined
 from jaxcop.core.pytree import pytree_dataclass
-from jaxcop.numerics.batches import on_both
 from jaxcop.numerics.elementary import by_precision, clamp, exprel, log1pexp, ordered
 from jaxcop.numerics.quadrature import constants, tanh_sinh
 from jaxcop.numerics.roots import bracketed_newton
@@ -32,7 +31,7 @@ def _joined(curve: Curve, first: Growth, second: Growth) -> tuple[Array, Growth,
 
 def _log_conditional(curve: Curve, x: Array, y: Array) -> Array:
     """log(φ'(u) / φ'(C)), from x = -log u and y = -log v."""
-    first, second = on_both(curve.at, x, y)
+    first, second = curve.at_both(x, y)
     depth, joint, supported = _joined(curve, first, second)
     value = (first.rate - joint.rate) + (x - depth) - log1pexp(second.size - first.size)
     return jnp.where(supported, value, math.log(jnp.finfo(x.dtype).tiny) - 20)
@@ -87,12 +86,12 @@ class Archimedean(ClosedForm, exchangeable=True):
 
     def _interior_cdf(self, u: Array, v: Array) -> Array:
         curve = self._curve(u.dtype)
-        depth, _, supported = _joined(curve, *on_both(curve.at, -jnp.log(u), -jnp.log(v)))
+        depth, _, supported = _joined(curve, *curve.at_both(-jnp.log(u), -jnp.log(v)))
         return jnp.where(supported, jnp.exp(-depth), 0)
 
     def _interior_logpdf(self, u: Array, v: Array) -> Array:
         curve, x, y = self._curve(u.dtype), -jnp.log(u), -jnp.log(v)
-        first, second = on_both(curve.at, x, y)
+        first, second = curve.at_both(x, y)
         depth, joint, supported = _joined(curve, first, second)
         shares = -log1pexp(first.size - second.size) - log1pexp(second.size - first.size)
         value = shares + (first.rate + second.rate - joint.rate) + (x + y - depth) + joint.bend
@@ -109,7 +108,7 @@ class Archimedean(ClosedForm, exchangeable=True):
         # From u to C, log φ rises by `step`. Over that rise the first shortfall is the integral of
         # 1 / rate and the second that of the bend, whose logs are nearly straight if it is small.
         curve, small = self._curve(x.dtype), cancels_below(x.dtype)
-        first, second = on_both(curve.at, x, y)
+        first, second = curve.at_both(x, y)
         depth, joint, supported = _joined(curve, first, second)
         step, rise = log1pexp(second.size - first.size), depth - x
         is_short = rise < small * x

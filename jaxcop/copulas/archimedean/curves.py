@@ -52,6 +52,10 @@ class Curve(abc.ABC):
     def place(self, size: Array) -> Array:
         """The x at which log φ = size. It is infinite if φ(0) is less."""
 
+    def at_both(self, x: Array, y: Array) -> tuple[Growth, Growth]:
+        """In two calls. On a CPU, XLA does not vectorise a long formula that reads halves."""
+        return self.at(x), self.at(y)
+
     def reaching(self, size: Array) -> tuple[Array, Growth]:
         """`place`, and the growth there."""
         x = self.place(size)
