@@ -1,4 +1,4 @@
-"""pyvinecopulib's quadratic local likelihood, the peer of `fit_kernel` and `fit_vine`."""
+"""pyvinecopulib's fits: its default, and its quadratic local likelihood alone."""
 
 from collections.abc import Callable
 from functools import partial
@@ -19,10 +19,19 @@ def quadratic_fit() -> Callable[..., Any]:
     return partial(pv.Bicop.from_data, controls=controls)
 
 
-def density_peer(at: jc.Grid, discrete: bool = False) -> Callable[[Any], np.ndarray] | None:
+def default_fit() -> Callable[..., Any]:
+    """The same with its default controls, under which AIC picks a family or its kernel fit."""
+    import pyvinecopulib as pv
+
+    return pv.Bicop.from_data
+
+
+def density_peer(
+    at: jc.Grid, discrete: bool = False, peer: Callable[[], Callable[..., Any]] = quadratic_fit
+) -> Callable[[Any], np.ndarray] | None:
     """A function from raw data to its density on `at`, or None if it is not installed."""
     try:
-        fit = quadratic_fit()
+        fit = peer()
     except ImportError:
         print("pyvinecopulib is not installed, so it is left out. Install jaxcop[bench] for it.")
         return None

@@ -64,6 +64,8 @@ from jaxcop.samples.boundary.margins import parametric_pseudo_obs, smoothed_pseu
 from jaxcop.samples.boundary.raw import as_sample, pseudo_obs
 from jaxcop.samples.correlations import kendall_tau, spearman_rho
 from jaxcop.samples.sample import Sample
+from jaxcop.stacking.copula import StackedCopula
+from jaxcop.stacking.fit import fit_copula
 from jaxcop.studies.coverage import coverage_replicate
 from jaxcop.studies.error import mise_replicate
 from jaxcop.studies.null_table import NullTable, null_table
@@ -92,6 +94,7 @@ __all__ = [
     "AdaptiveBandwidth", "DensityInterval", "KernelCopula", "LocalFit", "NearestNeighbors",
     "SplinePenalty", "fit_kernel", "local_likelihood", "pdf", "pdf_bandwidth", "pdf_bias",
     "pdf_cv_score", "pdf_interval", "pdf_variance",
+    "StackedCopula", "fit_copula",
     "ConditionalDraws", "Joint", "Vine", "VineEdge", "fit_joint", "fit_vine",
     "FamilySelection", "FitSummary", "fit_parametric", "fit_summary", "select_family",
     "Supremum", "bandwidth_range", "expected", "lil_rate", "limit_supremum", "observed_deviation",

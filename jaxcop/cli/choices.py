@@ -5,10 +5,11 @@ METHODS = (
     "empirical", "beta", "checkerboard", "kernel", "local_linear", "local_linear_shrunk", "mirror",
     "mirror_shrunk", "transformation", "smoothed_empirical",
 )
-DENSITY_ESTIMATORS = (
-    "fit_kernel", "probit", "log_linear", "log_quadratic", "probit_amended", "mirror", "beta",
-    "bernstein", "spline", "empirical_beta",
+DENSITY_METHODS = (
+    "probit", "log_linear", "log_quadratic", "probit_amended", "mirror", "beta", "bernstein",
+    "spline", "empirical_beta",
 )
+DENSITY_ESTIMATORS = ("fit_kernel", "fit_copula", *DENSITY_METHODS)
 DENSITY_RULES = (
     "plug_in", "plug_in_symmetric", "reference", "cv", "likelihood_cv", "unbinned_cv",
     "unbinned_likelihood_cv", "component_cv", "undersmoothed", "nearest_neighbors",

@@ -40,7 +40,7 @@ def sup(parser: argparse.ArgumentParser) -> None:
     text = "what is estimated; conditional is dC/du (default: cdf)"
     parser.add_argument("--target", choices=choices.TARGETS, default="cdf", help=text)
     text = f"{', '.join(choices.METHODS)} (default: {choices.DEFAULT_METHOD}); for pdf, "
-    text += f"{', '.join(choices.DENSITY_ESTIMATORS[1:])} (default: log_quadratic); or your own"
+    text += f"{', '.join(choices.DENSITY_METHODS)} (default: log_quadratic); or your own"
     default = arguments.Unspoken(choices.DEFAULT_METHOD)
     parser.add_argument("--method", default=default, metavar="NAME", help=text)
     kernels, text = (*choices.KERNELS, "tricube"), "default: epanechnikov; for pdf, gaussian"
@@ -137,8 +137,9 @@ def structure(parser: argparse.ArgumentParser) -> None:
 def density(parser: argparse.ArgumentParser) -> None:
     """Estimate the copula density of two columns.
 
-    The default estimator, fit_kernel, gives a true copula. With --out it is saved too, for
-    jaxcop.KernelCopula.load, with a surface and contours on the uniform and the normal scale.
+    The default estimator, fit_kernel, gives a true copula. So does fit_copula, which mixes it with
+    the parametric families that fit best, and says which. With --out the copula is saved too, for
+    jaxcop.KernelCopula.load or jaxcop.StackedCopula.load, with a surface and contours.
     Under ties the estimate is of the latent copula, and what rests on smoothness alone is marked.
     """
     arguments.add_file(parser)

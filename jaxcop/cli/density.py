@@ -14,9 +14,11 @@ from jaxcop.cli.outputs import SAVED_COPULA
 from jaxcop.cli.source import as_source
 from jaxcop.core.activity import doing
 from jaxcop.core.points import Grid, midpoints
-from jaxcop.density.estimators import DENSITY_ESTIMATORS
+from jaxcop.density.kernel_copula.copula import KernelCopula
 from jaxcop.density.wide_tie_groups import WIDE_SHARE, wide_tie_groups
 from jaxcop.montecarlo.limits import check_size
+from jaxcop.stacking.copula import StackedCopula
+from jaxcop.studies.density_estimators import DENSITY_ESTIMATORS
 
 _SHOWN = (0.05, 0.25, 0.5, 0.75, 0.95)
 # A corner's peak is cut where it would flatten the rest of the surface.
@@ -27,6 +29,18 @@ def _describe(bandwidth: Any) -> str:
     if isinstance(bandwidth, Array):
         return str(np.asarray(bandwidth, dtype=float).round(4).tolist())
     return "none" if bandwidth is None else repr(bandwidth)
+
+
+def _about(fit: KernelCopula | StackedCopula) -> tuple[dict[str, Any], list[str]]:
+    """What the summary and the report say of a fitted copula."""
+    likelihood, dof = float(fit.log_likelihood), float(fit.effective_dof)
+    found = {"log_likelihood": likelihood, "effective_dof": dof}
+    if isinstance(fit, StackedCopula):
+        details = {"parts": fit.summary(), "corner_dependence": np.asarray(fit.corner_dependence())}
+        return found | details, ["", *str(fit).splitlines()]
+    tau = float(fit.tau())
+    text = f"Log-likelihood {likelihood:.2f}, with {dof:.1f} effective degrees of freedom"
+    return found | {"fitted_tau": tau}, [f"{text}; the fit's tau is {tau:.4f}"]
 
 
 def _is_inside(groups: np.ndarray) -> np.ndarray:
@@ -59,10 +73,8 @@ def run(options: argparse.Namespace, columns: Columns) -> None:
     summary = source.summary() | {"method": options.method, "bandwidth": _describe(bandwidth)}
     lines = [*source.lines(), f"Estimator: {options.method}; bandwidth: {summary['bandwidth']}"]
     if fit is not None:
-        likelihood, dof, tau = map(float, (fit.log_likelihood, fit.effective_dof, fit.tau()))
-        summary |= {"log_likelihood": likelihood, "effective_dof": dof, "fitted_tau": tau}
-        text = f"Log-likelihood {likelihood:.2f}, with {dof:.1f} effective degrees of freedom"
-        lines.append(f"{text}; the fit's tau is {tau:.4f}")
+        found, text = _about(fit)
+        summary, lines = summary | found, lines + text
     uv, weights = source.sample.values, source.sample.weights
     groups = wide_tie_groups(uv, weights)
     hidden = np.logical_or.outer(*map(_is_inside, groups))

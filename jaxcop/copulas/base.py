@@ -1,6 +1,7 @@
 """The interface that parametric families and fitted copulas share."""
 
 import abc
+from functools import partial
 from typing import Any
 
 import jax
@@ -9,8 +10,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcop.copulas.edges import fix_ends, interior, open_uniform, with_exact_faces
-from jaxcop.copulas.flipped import Flipped, Flips, Shortfalls
-from jaxcop.copulas.integrals import integrated_rho, integrated_tau
+from jaxcop.copulas.flipped import Flipped, Flips, Shortfalls, either
+from jaxcop.copulas.integrals import integrated_information, integrated_rho, integrated_tau
 from jaxcop.copulas.inversion import inverted_conditional
 from jaxcop.copulas.multivariate import Multivariate
 from jaxcop.core import check
@@ -58,6 +59,13 @@ class Copula(abc.ABC):
     def _transposed(self) -> "Copula":
         """The copula of (V, U). An exchangeable copula saves work by returning itself."""
         return _Transposed(self)
+
+    def _either_way(self, function: str, u: Array, v: Array, swap: Array | bool) -> Any:
+        """One of its formulas, of the transposed copula where `swap`."""
+        other, values = self._transposed(), getattr(self, function)(u, v)
+        if other is self:
+            return values
+        return jax.tree.map(partial(either, swap), getattr(other, function)(u, v), values)
 
     def _shortfalls(self, x: Array, y: Array) -> Shortfalls:
         """At u = exp(-x) and v = exp(-y). Taken from the plain formulas, they lose small values."""
@@ -121,6 +129,23 @@ class Copula(abc.ABC):
     def spearman_rho(self) -> Array:
         """Spearman's rho, 12 E[UV] - 3."""
         return _rho(self)
+
+    def _information(self) -> Array:
+        if self.dim > 2:
+            return self._multivariate().mutual_information()
+        return integrated_information(self._logpdf, self._conditional_inverse, self.sample_dtype)
+
+    def mutual_information(self) -> Array:
+        r"""The mutual information $\iint c \log c$ in nats, which is minus the copula's entropy.
+
+        It is 0 only under independence, and is the same for any margins (Joe 1989). With more than
+        two variables it is the integral over the cube, also called their total correlation.
+
+        Example:
+            >>> print(f"{jc.Gaussian(0.6).mutual_information():.3f}")  # -log(1 - 0.6²) / 2
+            0.223
+        """
+        return _information(self)
 
     @abc.abstractmethod
     def tail_dependence(self) -> tuple[Array, Array]:
@@ -333,6 +358,12 @@ def _tau(copula: Copula) -> Array:
 def _rho(copula: Copula) -> Array:
     copula.check_single()
     return integrated_rho(copula._cdf, copula._ridges, copula.sample_dtype)
+
+
+@jax.jit
+def _information(copula: Copula) -> Array:
+    copula.check_single()
+    return copula._information()
 
 
 def check_copula(copula: Any, many: bool = False) -> None:

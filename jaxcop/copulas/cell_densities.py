@@ -31,24 +31,21 @@ def _off_edges(x: Array) -> tuple[Array, Array]:
     return inside, jnp.where(inside, x, 0.5)
 
 
+@jax.jit
+def _cdf(copula: Copula, u: Array, v: Array) -> Array:
+    """This and the next are jitted, because JAX differentiates each enclosing branch twice."""
+    return copula._cdf(u, v)
+
+
 @jax.jit(static_argnums=1)
-def _formula(copula: Copula, name: str, u: Array, v: Array) -> Array:
-    """Jitted, because JAX differentiates each enclosing branch twice."""
-    return getattr(copula, name)(u, v)
+def _either_way(copula: Copula, function: str, across: Array, along: Array, swap: Array) -> Array:
+    return copula._either_way(function, across, along, swap)
 
 
 def corner_values(copula: Copula, u: Array, v: Array) -> Array:
     """C(u, v) for arrays that broadcast, with exact values and gradients on the edges."""
     (u_inside, safe_u), (v_inside, safe_v) = _off_edges(u), _off_edges(v)
-    return jnp.where(u_inside & v_inside, _formula(copula, "_cdf", safe_u, safe_v), u * v)
-
-
-def _either_way(copula: Copula, function: str, across: Array, along: Array, swap: Array) -> Array:
-    """A function of (across, along), of the transposed copula where `swap`."""
-    other, values = copula._transposed(), _formula(copula, function, across, along)
-    if other is copula:
-        return values
-    return jnp.where(swap, _formula(other, function, across, along), values)
+    return jnp.where(u_inside & v_inside, _cdf(copula, safe_u, safe_v), u * v)
 
 
 def _trusted_or(

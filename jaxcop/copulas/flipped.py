@@ -12,7 +12,7 @@ from jax import Array
 from jaxcop.copulas.edges import interior
 
 # Whether u, and whether v, is measured from 1.
-Flips = tuple[bool, bool]
+Flips = tuple[Any, Any]
 
 
 class Shortfalls(NamedTuple):
@@ -27,8 +27,15 @@ def cancels_below(dtype: Any) -> float:
     return float(jnp.finfo(dtype).eps) ** (1 / 3)
 
 
-def _depth(u: Array, is_flipped: bool) -> Array:
-    return -jnp.log1p(-interior(u)) if is_flipped else -jnp.log(interior(u))
+def either(is_flipped: bool | Array, flipped: Any, plain: Any) -> Any:
+    """A flip that is an array is chosen as the program runs."""
+    if isinstance(is_flipped, bool):
+        return flipped if is_flipped else plain
+    return jnp.where(is_flipped, flipped, plain)
+
+
+def _depth(u: Array, is_flipped: bool | Array) -> Array:
+    return -either(is_flipped, jnp.log1p(-interior(u)), jnp.log(interior(u)))
 
 
 class Flipped(NamedTuple):
@@ -39,25 +46,18 @@ class Flipped(NamedTuple):
 
     def _conditional(self, u: Array, v: Array) -> Array:
         shortfall = self.copula._shortfalls(*map(_depth, (u, v), self.flips)).of_conditional
-        return -jnp.expm1(-shortfall) if self.flips[1] else jnp.exp(-shortfall)
+        return either(self.flips[1], -jnp.expm1(-shortfall), jnp.exp(-shortfall))
 
     def _cdf(self, u: Array, v: Array) -> Array:
-        copula, other = self.copula, self.copula._transposed()
-        if not self.flips[0]:
-            shortfall = copula._shortfalls(*map(_depth, (u, v), self.flips)).of_cdf
-            return u * (-jnp.expm1(-shortfall) if self.flips[1] else jnp.exp(-shortfall))
-        if not self.flips[1]:
-            return Flipped(other, (False, True))._cdf(v, u)
-        low, high = jnp.minimum(u, v), jnp.maximum(u, v)
-        values = _beyond_both(copula, high, low)
-        return (
-            values if other is copula else jnp.where(u < v, _beyond_both(other, high, low), values)
-        )
-
-
-def _beyond_both(copula: Any, high: Array, low: Array) -> Array:
-    """P(U > 1 - high, V > 1 - low) for low <= high, as the rest of the thinner strip."""
-    x, y = _depth(high, True), _depth(low, True)
-    rest = low + (1 - high) * jnp.expm1(-copula._shortfalls(x, y).of_cdf)
-    middle = Flipped(copula._transposed(), (True, True))._conditional(low / 2, high)
-    return jnp.where(middle < cancels_below(low.dtype), low * middle, rest)
+        # Taken with a flipped axis last or, if both are, with the thinner strip last.
+        first, second = self.flips
+        swap, both = either(first, either(second, u < v, True), False), first & second
+        a, b = jnp.where(swap, v, u), jnp.where(swap, u, v)
+        depths = _depth(a, both), _depth(b, first | second)
+        shortfall = self.copula._either_way("_shortfalls", *depths, swap).of_cdf
+        within = a * either(first | second, -jnp.expm1(-shortfall), jnp.exp(-shortfall))
+        # Beyond both is the rest of that strip, or where that cancels the strip's midpoint rule.
+        depths = _depth(b / 2, True), _depth(a, True)
+        across = self.copula._either_way("_shortfalls", *depths, jnp.logical_not(swap))
+        middle, rest = -jnp.expm1(-across.of_conditional), b + (1 - a) * jnp.expm1(-shortfall)
+        return either(both, jnp.where(middle < cancels_below(b.dtype), b * middle, rest), within)

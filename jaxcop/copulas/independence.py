@@ -26,6 +26,9 @@ class _Product(Multivariate):
     def completed(self, points: Array, known: int) -> Array:
         return points
 
+    def mutual_information(self) -> Array:
+        return jnp.zeros(())
+
     def sample(self, key: Array, n: int) -> Array:
         return open_uniform(key, (self.dim, n), jnp.result_type(float)).T
 

@@ -1,4 +1,4 @@
-"""Kendall's tau and Spearman's rho of any copula, by a quadrature that follows its ridges.
+"""Kendall's tau, Spearman's rho and the mutual information of any copula, by quadrature.
 
 Strong dependence puts the mass in a thin band, which a fixed grid would miss. So for each u, the
 panels in v end at conditional quantiles as well as at fixed places.
@@ -12,7 +12,13 @@ from jax import Array, lax
 from jax.typing import DTypeLike
 
 from jaxcop.numerics.elementary import by_precision
-from jaxcop.numerics.quadrature import constants, gauss_legendre, graded_to_ends, toward_ends
+from jaxcop.numerics.quadrature import (
+    constants,
+    gauss_legendre,
+    graded_to_ends,
+    tanh_sinh,
+    toward_ends,
+)
 
 # From a column of u and a row of probabilities, the places in v at which panels should end.
 Ridges = Callable[[Array, Array], Array]
@@ -51,3 +57,16 @@ def integrated_rho(cdf: Callable[[Array, Array], Array], ridges: Ridges, dtype: 
     """12 ∬ (C - uv)."""
     u, v, weights = _rule(ridges, dtype)
     return 12 * _integral(cdf(u, v) - u * v, weights, jnp.minimum(u, v) - u * v)
+
+
+def integrated_information(
+    logpdf: Callable[[Array, Array], Array], quantile: Ridges, dtype: DTypeLike
+) -> Array:
+    """E log c(U, V), over u and the level of V's conditional `quantile`, in which no mass hides."""
+    nodes, _, along = tanh_sinh(by_precision(dtype, 160, 320), by_precision(dtype, 11, 26))
+    u, weights = constants([nodes, np.outer(along, along)], dtype)
+    logs = logpdf(u[:, None], quantile(u[:, None], u[None]))
+    # Rounding can put a quantile just outside the support, or where a user's formula overflows.
+    known = weights * jnp.isfinite(logs)
+    mean = jnp.sum(known * jnp.where(known > 0, logs, 0)) / known.sum()
+    return jnp.where(known.sum() > 0.99, jnp.maximum(mean, 0), jnp.nan)

@@ -31,6 +31,10 @@ class Multivariate(abc.ABC):
     @abc.abstractmethod
     def sample(self, key: Array, n: int) -> Array: ...
 
+    @abc.abstractmethod
+    def mutual_information(self) -> Array:
+        """The mean of `logpdf` under the copula itself."""
+
     def reordered(self, order: Array) -> Self:
         """With its variables in this order, which changes nothing if they are exchangeable."""
         return self

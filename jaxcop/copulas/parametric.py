@@ -171,6 +171,10 @@ class Parametric(Copula):
         """Spearman's rho, 12 E[UV] - 3, in the shape of the parameters."""
         return _rho(self)
 
+    def mutual_information(self) -> Array:
+        """`Copula.mutual_information`. For two variables it has the shape of the parameters."""
+        return _informations(self) if self.dim == 2 else super().mutual_information()
+
     def tail_dependence(self) -> tuple[Array, Array]:
         """The limits of C(t, t) / t at 0 and of (1 - 2t + C(t, t)) / (1 - t) at 1."""
         return _corners(self)[::2]
@@ -189,6 +193,13 @@ class Parametric(Copula):
     def tau_limits(cls, largest: float = LARGEST_TAU) -> tuple[float, float]:
         """The closed range to which estimates of tau are clamped."""
         return max(cls._tau_range[0], -largest), min(cls._tau_range[1], largest)
+
+    @classmethod
+    def _rough_fit(cls, tau: Array) -> dict[str, Array]:
+        """Parameters near those of a sample with this tau, by formulas that compile at once."""
+        if cls._invert_tau is None:
+            return {}
+        return {next(iter(cls.declared_parameters())): cls._invert_tau(tau)}
 
     @classmethod
     def from_tau(cls, tau: Numbers, **others: Numbers) -> Self:
@@ -289,6 +300,11 @@ def _tau(copula: Parametric) -> Array:
 @jax.jit
 def _rho(copula: Parametric) -> Array:
     return _by_pairs(lambda pair: pair._rho(), copula)
+
+
+@jax.jit
+def _informations(copula: Parametric) -> Array:
+    return each(lambda member: member._information(), copula)
 
 
 @jax.jit

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
 # A resolution.
 SIDE = 48
@@ -41,9 +42,13 @@ class CellTable(NamedTuple):
 
     @classmethod
     def tally(cls, lower: Array, upper: Array, weights: Array | None) -> Self:
-        first, second = grid_step((lower + upper) / 2).T
-        places = jnp.zeros(SIDE**2, lower.dtype).at[first * SIDE + second]
-        counts = places.add(1 if weights is None else weights).reshape(SIDE, SIDE)
+        return cls.of_classes(grid_step((lower + upper) / 2).T, SIDE, weights, lower.dtype)
+
+    @classmethod
+    def of_classes(cls, classes: Array, size: int, weights: Array | None, dtype: DTypeLike) -> Self:
+        """For rows whose (2, n) classes are given, from 0 to `size` - 1."""
+        places = jnp.zeros(size**2, dtype).at[classes[0] * size + classes[1]]
+        counts = places.add(1 if weights is None else weights).reshape(size, size)
         return cls(counts / counts.sum())
 
     @property

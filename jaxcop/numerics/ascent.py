@@ -22,12 +22,20 @@ class Objective(NamedTuple):
     digits: float = 2 / 3  # the share of the dtype's digits that is sought
     climbs: int = 1  # from how many of the best starts
 
+    def precision(self, point: Array) -> Any:
+        """The gain in height that is too small to seek."""
+        return jnp.finfo(point.dtype).eps ** (2 * self.digits)
+
     def mean(self, terms: Array) -> Array:
         """Over the last axis. A term of weight 0 may be anything."""
         if self.weights is None:
             return terms.mean(axis=-1)
         weights = jnp.broadcast_to(self.weights, terms.shape)
         return jnp.mean(weights * jnp.where(weights == 0, 0, terms), axis=-1)
+
+    def scored(self, point: Array) -> tuple[Array, Array]:
+        """The (n, k) derivatives of the terms, and the terms."""
+        return jax.jacfwd(lambda x: (self.terms(x),) * 2, has_aux=True)(point)
 
     def slopes(self, point: Array) -> Array:
         return jax.jacfwd(lambda x: self.mean(self.terms(x)))(point)
@@ -75,7 +83,7 @@ def _on_a_line(objective: Objective, start: Array, limits: Array) -> Peak:
         accepted &= (proposal == x) | ((proposal != left) & (proposal != right))
         trial = jnp.where(accepted, proposal, jnp.clip(jnp.sinh(ends.mean()), low, high))
         stalled = jnp.abs(trial - x) <= 2 * eps * jnp.abs(x)
-        flat = slope**2 <= eps ** (2 * objective.digits) * information
+        flat = slope**2 <= objective.precision(x) * information
         # A bracket that closes on a wall has found the edge of the support, not a maximum.
         flat |= stalled & (accepted | ~walled.any())
         kept = zip((x, height, slope), (search.best, search.height, search.slope), strict=True)
@@ -90,7 +98,9 @@ def _on_a_line(objective: Objective, start: Array, limits: Array) -> Peak:
     return Peak(last.best[None], last.height, last.flat)
 
 
-class _Climb(NamedTuple):
+class Climb(NamedTuple):
+    """Where a search in a box has got to."""
+
     trial: Array
     best: Array
     height: Array  # there
@@ -101,6 +111,7 @@ class _Climb(NamedTuple):
     radius: Array
     gain: Array  # twice what a whole Newton step promises
     steps: Array
+    terms: Array | None  # at the best point, if they are kept
 
 
 def _curvature(information: Array, moves: Array, falls: Array) -> Array:
@@ -138,13 +149,22 @@ def _direction(point: Array, slopes: Array, curvature: Array, limits: Array) -> 
     return lax.fori_loop(0, len(point), solve, (jnp.ones(len(point), bool), slopes))[1]
 
 
-def _in_a_box(objective: Objective, start: Array, limits: Array) -> Peak:
-    """For several numbers, by quasi-Newton steps within a radius that adapts."""
-    eps, count = jnp.finfo(start.dtype).eps, len(start)
-    precision = eps ** (2 * objective.digits)
+def climb_while(
+    unfinished: Callable[[Climb], Array],
+    objective: Objective,
+    scored: Callable[[Array], tuple[Array, Array]],
+    start: Array,
+    limits: Array,
+    terms: Array | None = None,
+) -> Climb:
+    """Quasi-Newton steps within a radius that adapts. `scored` is like the objective's own.
 
-    def step(old: _Climb) -> _Climb:
-        scores, values = jax.jacfwd(lambda x: (objective.terms(x),) * 2, has_aux=True)(old.trial)
+    Given `terms` to start with, it keeps those of the best point.
+    """
+    precision, count = objective.precision(start), len(start)
+
+    def step(old: Climb) -> Climb:
+        scores, values = scored(old.trial)
         height, slopes = objective.mean(values), objective.mean(scores.T)
         information = objective.mean(scores.T[:, None] * scores.T[None])
         feasible = jnp.isfinite(height) & jnp.isfinite(information).all()
@@ -167,15 +187,23 @@ def _in_a_box(objective: Objective, start: Array, limits: Array) -> Peak:
         length = jnp.minimum(length, 1)
         trial = jnp.where(room <= length, wall, jnp.clip(best + length * direction, *limits))
         state = best, height, slopes, information, moves, falls
-        return _Climb(trial, *state, radius, jnp.sum(slopes * direction), old.steps + 1)
-
-    def unfinished(state: _Climb) -> Array:
-        return (state.gain > precision) & (state.radius > eps) & (state.steps < _MOST_STEPS)
+        kept = None if old.terms is None else jnp.where(better, values, old.terms)
+        return Climb(trial, *state, radius, jnp.sum(slopes * direction), old.steps + 1, kept)
 
     zeros, far = jnp.zeros((count, count), start.dtype), jnp.asarray(jnp.inf, start.dtype)
+    state = start, -far, zeros[0], zeros, zeros, zeros
     radius = jnp.asarray(_FIRST_RADIUS, start.dtype)
-    first = _Climb(start, start, -far, zeros[0], zeros, zeros, zeros, radius, far, jnp.int32(0))
-    last = lax.while_loop(unfinished, step, first)
+    return lax.while_loop(unfinished, step, Climb(start, *state, radius, far, jnp.int32(0), terms))
+
+
+def _in_a_box(objective: Objective, start: Array, limits: Array) -> Peak:
+    """For several numbers."""
+    eps, precision = jnp.finfo(start.dtype).eps, objective.precision(start)
+
+    def unfinished(state: Climb) -> Array:
+        return (state.gain > precision) & (state.radius > eps) & (state.steps < _MOST_STEPS)
+
+    last = climb_while(unfinished, objective, objective.scored, start, limits)
     # Rounding in the slopes may keep the last digits from settling.
     return Peak(last.best, last.height, (last.gain <= precision**0.6) & (last.height > -jnp.inf))
 

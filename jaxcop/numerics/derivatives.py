@@ -1,11 +1,13 @@
 """Where differentiating needs other code than evaluating does. A plain call pays nothing for it."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.custom_derivatives import SymbolicZero
 
 
 @jax.custom_jvp
@@ -55,3 +57,20 @@ def share_of(part: Array, total: Any) -> Array:
 def _share_of_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     share = share_of(*primals)
     return share, (tangents[0] - share * tangents[1]) / primals[1]
+
+
+def is_still(tangent: Any) -> bool:
+    """In a rule with `symbolic_zeros`, whether no leaf of an argument is being differentiated."""
+    return all(isinstance(leaf, SymbolicZero) for leaf in jax.tree.leaves(tangent))
+
+
+def change_in(function: Callable[..., Array], primals: tuple, tangents: tuple) -> Array:
+    """For such a rule: `jax.jvp`'s tangent, with no work for the leaves that are still."""
+    (leaves, structure), dots = jax.tree.flatten(primals), jax.tree.leaves(tangents)
+    moving = [k for k, dot in enumerate(dots) if not is_still(dot)]
+
+    def of_moving(values: dict[int, Array]) -> Array:
+        merged = (values.get(k, leaf) for k, leaf in enumerate(leaves))
+        return function(*jax.tree.unflatten(structure, merged))
+
+    return jax.jvp(of_moving, ({k: leaves[k] for k in moving},), ({k: dots[k] for k in moving},))[1]

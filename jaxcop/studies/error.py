@@ -13,7 +13,6 @@ from jaxcop.core import check
 from jaxcop.core.points import Grid, midpoints
 from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.density.bandwidth.forms import BandwidthLike
-from jaxcop.density.estimators import DEFAULT_ESTIMATOR, DENSITY_ESTIMATORS
 from jaxcop.density.local.radial_kernels import Profile
 from jaxcop.density.methods.base import is_stack
 from jaxcop.density.methods.spline import SplinePenalty
@@ -25,6 +24,7 @@ from jaxcop.distribution.smoothers import DEFAULT_METHOD, Method
 from jaxcop.montecarlo.chunks import Replicate
 from jaxcop.montecarlo.keys import key_from_seed
 from jaxcop.samples.boundary.raw import rank_data
+from jaxcop.studies.density_estimators import DEFAULT_ESTIMATOR, DENSITY_ESTIMATORS
 
 DEFAULT_METHODS = {"cdf": DEFAULT_METHOD, "pdf": DEFAULT_ESTIMATOR}
 
@@ -84,8 +84,8 @@ def mise_replicate(
         bandwidth: A bandwidth, the name of a rule, or None for the method's default rule. A vector
             gives one error for each of its elements, except with "fit_kernel".
         target: "cdf" or "pdf", the function to estimate.
-        method, kernel: As in that function. For "pdf" the default method is "fit_kernel". An
-            `Estimator` serves either target.
+        method, kernel: As in that function. For "pdf" the default method is "fit_kernel", and
+            "fit_copula" is another. An `Estimator` serves either target.
         grid_size: The number of cells on each side.
 
     Example:

@@ -11,7 +11,6 @@ import jaxcop as jc
 from jaxcop.cli import choices, messages, structure
 from jaxcop.core.activity import doing
 from jaxcop.density.estimate import DENSITY_METHODS
-from jaxcop.density.estimators import DEFAULT_ESTIMATOR, DENSITY_ESTIMATORS
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, METHODS
 from jaxcop.fitting.estimation import ESTIMATORS
 from jaxcop.inference.bands.calibrations import CALIBRATIONS
@@ -19,6 +18,7 @@ from jaxcop.inference.bands.kinds import BANDS
 from jaxcop.inference.hypotheses.goodness import BOOTSTRAPS
 from jaxcop.inference.hypotheses.statistics import STATISTICS
 from jaxcop.numerics.kernels import KERNELS
+from jaxcop.studies.density_estimators import DEFAULT_ESTIMATOR, DENSITY_ESTIMATORS
 from jaxcop.supremum.targets.base import TARGETS
 
 SCRIPT = """

@@ -8,7 +8,7 @@ import pytest
 
 import jaxcop as jc
 from jaxcop.density.estimate import DENSITY_METHODS
-from jaxcop.density.estimators import DENSITY_ESTIMATORS
+from jaxcop.studies.density_estimators import DENSITY_ESTIMATORS
 
 UV = np.float32([[1, 2], [2, 1], [3, 4], [4, 5], [5, 3]]) / 6
 

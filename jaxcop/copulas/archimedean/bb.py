@@ -65,6 +65,11 @@ class BB1(_TwoParameters):
     def _curve(self, dtype: DTypeLike) -> Curve:
         return Power(Exponential(Logarithm(), self.theta), self.delta)
 
+    @classmethod
+    def _rough_fit(cls, tau: Array) -> dict[str, Array]:
+        root = lax.rsqrt(1 - tau)
+        return {"theta": 2 * (root - 1), "delta": root}
+
     def _tau(self) -> Array:
         return jnp.asarray(1 - 2 / (self.delta * (self.theta + 2)))
 
@@ -92,6 +97,11 @@ class BB6(_TwoParameters):
     def _curve(self, dtype: DTypeLike) -> Curve:
         return Power(JoeCurve(self.theta), self.delta)
 
+    @classmethod
+    def _rough_fit(cls, tau: Array) -> dict[str, Array]:
+        root = lax.rsqrt(1 - tau)
+        return {"theta": 1 + 1.7 * (root - 1), "delta": root}
+
     def tail_dependence(self) -> tuple[Array, Array]:
         upper = upper_tail(self.theta * self.delta)
         return jnp.zeros_like(upper), upper
@@ -117,6 +127,11 @@ class BB7(_TwoParameters):
     def _curve(self, dtype: DTypeLike) -> Curve:
         return Exponential(JoeCurve(self.theta), self.delta)
 
+    @classmethod
+    def _rough_fit(cls, tau: Array) -> dict[str, Array]:
+        odds = tau / (1 - tau)
+        return {"theta": 1 + odds, "delta": 1.2 * odds}
+
     def tail_dependence(self) -> tuple[Array, Array]:
         lower, upper = jnp.broadcast_arrays(lower_tail(self.delta), upper_tail(self.theta))
         return lower, upper
@@ -141,6 +156,10 @@ class BB8(_TwoParameters):
 
     def _curve(self, dtype: DTypeLike) -> Curve:
         return JoeCurve(self.theta, self.delta)
+
+    @classmethod
+    def _rough_fit(cls, tau: Array) -> dict[str, Array]:
+        return {"theta": 1 + 3.5 * tau / (1 - tau), "delta": jnp.full_like(tau, 0.8)}
 
     def tail_dependence(self) -> tuple[Array, Array]:
         upper = jnp.where(self.delta == 1, upper_tail(self.theta), 0)

@@ -108,6 +108,11 @@ class Clayton(Frailty):
     def _invert_tau(tau: Array) -> Array:
         return 2 * tau / (1 - tau)
 
+    def _information(self) -> Array:
+        # For θ near -1 the mass lies closer to the support's edge than any quadrature can go.
+        pair = jnp.log1p(self.theta) - self.theta / (1 + self.theta)
+        return pair if self.dim == 2 else super()._information()
+
     def tail_dependence(self) -> tuple[Array, Array]:
         self._check_pair("tail_dependence")
         lower = lower_tail(self.theta)

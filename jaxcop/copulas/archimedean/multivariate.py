@@ -10,6 +10,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.scipy.special import logsumexp
 from jax.typing import DTypeLike
@@ -17,11 +18,14 @@ from jax.typing import DTypeLike
 from jaxcop.copulas.archimedean.curves import Curve
 from jaxcop.copulas.edges import interior
 from jaxcop.copulas.multivariate import Multivariate
-from jaxcop.numerics.elementary import clamp, log1pexp, moved
+from jaxcop.numerics.elementary import by_precision, clamp, log1pexp, moved
+from jaxcop.numerics.quadrature import constants, tanh_sinh
 from jaxcop.numerics.roots import bracketed_newton
 
 Weights = Callable[[Array, Array], tuple[Any, Any]]
 _ABSENT = -1e30  # Stands for log 0, whose differences would be NaN.
+# A whole-numbered frailty gives the density of log t bumps that are 1 / √d wide.
+_RADIAL_NODES = 8192
 
 
 class ArchimedeanMultivariate(Multivariate):
@@ -44,6 +48,22 @@ class ArchimedeanMultivariate(Multivariate):
         size, rate, _ = self.curve.at(x := -jnp.log(points.T))
         factors = jax.nn.log_softmax(size, axis=0) + (rate + x)
         return self.log_derivative(logsumexp(size, axis=0), self.dim) + factors.sum(axis=0)
+
+    def mutual_information(self) -> Array:
+        """The terms of `logpdf` have laws of one variable each (McNeil and Nešlehová 2009).
+
+        The shares of t are uniform on the simplex, and log t has the density t^d D_d / (d - 1)!.
+        """
+        d, dtype = self.dim, self.family.sample_dtype
+        depth = by_precision(dtype, 16, 32)
+        u, rest, along = tanh_sinh(by_precision(dtype, 64, 160), depth)
+        x, weights = constants([np.log1p(rest / u), along], dtype)
+        margins = jnp.sum(weights * (self.curve.at(x).rate + x))
+        ends = jnp.asarray([math.exp(-depth), depth + math.log(d)], dtype)
+        low, high = lax.stop_gradient(self.curve.at(ends).size)
+        logs = self.log_derivative(jnp.linspace(low, high + math.log(d), _RADIAL_NODES), d)
+        radial = jnp.sum(jax.nn.softmax(logs) * jnp.maximum(logs, _ABSENT))
+        return jnp.maximum(radial + d * (margins - sum(1 / k for k in range(1, d))), 0)
 
     def rosenblatt(self, points: Array) -> Array:
         def add(total: Array, size: Array) -> tuple[Array, Array]:

@@ -1,6 +1,8 @@
 """Mixtures of copulas."""
 
+import abc
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import jax
@@ -17,11 +19,62 @@ from jaxcop.core import check
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.text import describe, is_plain
 from jaxcop.core.types import Numbers
+from jaxcop.numerics.derivatives import change_in, is_still
 from jaxcop.numerics.elementary import log_of_sum
 
 
+class WeightedSum(Copula):
+    """The formulas of a mixture, however it holds its parts."""
+
+    shares: Array
+
+    @abc.abstractmethod
+    def _of_parts(self, function: Callable[[Copula], Any]) -> list[Any]:
+        """`function` of each part, in the order of the `shares`."""
+
+    def _weighted(self, function: Callable[[Copula], Any]) -> Any:
+        return _weighted_sum(self.shares, self._of_parts(function))
+
+    def _cdf(self, u: Array, v: Array) -> Array:
+        return with_exact_edges(self._weighted(lambda copula: copula._cdf(u, v)), u, v)
+
+    def _logpdf(self, u: Array, v: Array) -> Array:
+        shares = (self.shares / self.shares.sum()).astype(u.dtype)
+        logs = self._of_parts(lambda copula: copula._logpdf(u, v))
+        return log_of_sum(*zip(shares, logs, strict=True))
+
+    def _conditional(self, u: Array, v: Array) -> Array:
+        return fix_ends(self._weighted(lambda copula: copula._conditional(u, v)), v)
+
+    def _conditional_inverse(self, u: Array, p: Array) -> Array:
+        return inverted_conditional(partial(_conditional, self), u, p)
+
+    def _flipped(self, function: str, flips: Flips, u: Array, v: Array) -> Array:
+        return self._weighted(lambda copula: copula._flipped(function, flips, u, v))
+
+    def _ridges(self, u: Array, p: Array) -> Array:
+        return jnp.concatenate(self._of_parts(lambda copula: copula._ridges(u, p)), axis=1)
+
+    def spearman_rho(self) -> Array:
+        return self._weighted(lambda copula: copula.spearman_rho())
+
+    def tail_dependence(self) -> tuple[Array, Array]:
+        return self._weighted(lambda copula: copula.tail_dependence())
+
+    def _opposite_tail_dependence(self) -> tuple[Array, Array]:
+        return self._weighted(lambda copula: copula._opposite_tail_dependence())
+
+    def _drawn_by_parts(self, key: Array, n: int) -> Array:
+        """A `_sample` that is quicker than inverting, but has no gradient in the shares."""
+        which, rows = jax.random.split(key)
+        draws = jnp.stack(self._of_parts(lambda copula: copula._sample(rows, n)))
+        part = jax.random.choice(which, len(draws), (1, n, 1), p=self.shares)
+        drawn = jnp.take_along_axis(draws, part, axis=0)[0]
+        return jnp.where(jnp.isnan(self.shares).any(), jnp.nan, drawn)
+
+
 @pytree_dataclass
-class Mixture(Copula):
+class Mixture(WeightedSum):
     r"""The mixture $\sum_k w_k C_k$ of any `copulas`, for non-negative `shares` that add up to 1.
 
     Samples invert the mixture's own conditional, so they have a gradient in the shares too.
@@ -46,32 +99,8 @@ class Mixture(Copula):
         _check_total(shares)
         vars(self).update(copulas=tuple(copulas), shares=shares)
 
-    def _weighted(self, function: Callable[[Copula], Any]) -> Any:
-        return _weighted_sum(self.shares, [function(copula) for copula in self.copulas])
-
-    def _cdf(self, u: Array, v: Array) -> Array:
-        return with_exact_edges(self._weighted(lambda copula: copula._cdf(u, v)), u, v)
-
-    def _logpdf(self, u: Array, v: Array) -> Array:
-        shares = (self.shares / self.shares.sum()).astype(u.dtype)
-        return log_of_sum(*zip(shares, (x._logpdf(u, v) for x in self.copulas), strict=True))
-
-    def _conditional(self, u: Array, v: Array) -> Array:
-        return fix_ends(self._weighted(lambda copula: copula._conditional(u, v)), v)
-
-    def _conditional_inverse(self, u: Array, p: Array) -> Array:
-        return inverted_conditional(self._conditional, u, p)
-
-    def _flipped(self, function: str, flips: Flips, u: Array, v: Array) -> Array:
-        return self._weighted(lambda copula: copula._flipped(function, flips, u, v))
-
-    def _ridges(self, u: Array, p: Array) -> Array:
-        return jnp.concatenate([copula._ridges(u, p) for copula in self.copulas], axis=1)
-
-    def _transposed(self) -> Copula:
-        turned = [copula._transposed() for copula in self.copulas]
-        is_same = all(x is y for x, y in zip(turned, self.copulas, strict=True))
-        return self if is_same else Mixture(turned, self.shares)
+    def _of_parts(self, function: Callable[[Copula], Any]) -> list[Any]:
+        return [function(copula) for copula in self.copulas]
 
     def check_single(self) -> None:
         if self.shares.ndim != 1:
@@ -79,20 +108,30 @@ class Mixture(Copula):
         for copula in self.copulas:
             copula.check_single()
 
-    def spearman_rho(self) -> Array:
-        return self._weighted(lambda copula: copula.spearman_rho())
-
-    def tail_dependence(self) -> tuple[Array, Array]:
-        return self._weighted(lambda copula: copula.tail_dependence())
-
-    def _opposite_tail_dependence(self) -> tuple[Array, Array]:
-        return self._weighted(lambda copula: copula._opposite_tail_dependence())
+    def _transposed(self) -> Copula:
+        turned = [copula._transposed() for copula in self.copulas]
+        is_same = all(x is y for x, y in zip(turned, self.copulas, strict=True))
+        return self if is_same else Mixture(turned, self.shares)
 
     def __repr__(self) -> str:
         listed = is_plain(self.shares, 1) and ", ".join(f"{x:.6g}" for x in np.asarray(self.shares))
         return (
             f"Mixture({list(self.copulas)}, {f'[{listed}]' if listed else describe(self.shares)})"
         )
+
+
+@jax.custom_jvp
+def _conditional(copula: Copula, u: Array, v: Array) -> Array:
+    """Its slope in v is the density, which compiles in less time than each part's derivative."""
+    return copula._conditional(u, v)
+
+
+@partial(_conditional.defjvp, symbolic_zeros=True)
+def _conditional_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    copula, u, v = primals
+    if is_still(tangents[:2]):
+        return _conditional(*primals), jnp.exp(copula._logpdf(u, v)) * tangents[2]
+    return _conditional(*primals), change_in(type(copula)._conditional, primals, tangents)
 
 
 @check.if_concrete

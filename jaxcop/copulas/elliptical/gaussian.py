@@ -40,6 +40,9 @@ class GaussianMultivariate(EllipticalMultivariate):
         gains = jnp.sum((scores - residuals) * (scores + residuals), axis=1)
         return gains / 2 - jnp.log(jnp.diag(root)).sum()
 
+    def mutual_information(self) -> Array:
+        return -jnp.log(jnp.diag(factors(self.correlation)[0])).sum()
+
     def _residual_scores(self, chances: Array, places: Array) -> Array:
         return _quantile(chances)
 

@@ -48,11 +48,28 @@ class StudentMultivariate(EllipticalMultivariate):
         shift = excess(jnp.abs(scores).max(axis=1))
         squares = jnp.sum(matmul(scaled_sinh(scores, shift[:, None]), inverse.T) ** 2, axis=1)
         spread = shift + jnp.log1p(jnp.expm1(-2 * shift) + squares) / 2
-        # Each variable's constant given those before it, over its constant alone.
-        later = df + jnp.arange(self.dim, dtype=df.dtype)
-        masses = half_mass(later)
-        constant = jnp.log(jnp.sqrt(later / df) * masses[0] / masses / jnp.diag(root)).sum()
-        return constant + (df + 1) * log_cosh(scores).sum(axis=1) - (df + self.dim) * spread
+        return (
+            self._log_constant(root)
+            + (df + 1) * log_cosh(scores).sum(axis=1)
+            - (df + self.dim) * spread
+        )
+
+    @property
+    def _later_df(self) -> Array:
+        """Those of each variable given the ones before it."""
+        return self.df + jnp.arange(self.dim, dtype=self.df.dtype)
+
+    def _log_constant(self, root: Array) -> Array:
+        """Each variable's constant given those before it, over its constant alone."""
+        masses = half_mass(later := self._later_df)
+        return jnp.log(jnp.sqrt(later / self.df) * masses[0] / masses / jnp.diag(root)).sum()
+
+    def mutual_information(self) -> Array:
+        # The mean of log cosh(score) is a difference of digamma functions, which would cancel.
+        masses, slopes = jax.jvp(half_mass, (later := self._later_df,), (jnp.ones_like(later),))
+        means = 1 / (2 * later) - slopes / masses
+        terms = (self.df + 1) * means[0] - (self.df + self.dim) * means
+        return self._log_constant(factors(self.correlation)[0]) + terms.sum()
 
     def _residual_scores(self, chances: Array, places: Array) -> Array:
         return score_quantile(*matched(chances, self.df + places))

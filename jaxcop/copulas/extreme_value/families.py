@@ -70,6 +70,11 @@ class Tawn(FromExponent):
         factor = (theta - 1) * psi1 * psi2
         return Exponent(low - high * jnp.expm1(gap), along_x, along_y, (factor, mixed))
 
+    @classmethod
+    def _rough_fit(cls, tau: Array) -> dict[str, Array]:
+        psi = 1 - (1 - tau) / 3
+        return {"psi1": psi, "psi2": psi, "theta": 1 + 1.5 * tau / (1 - tau)}
+
     def _transposed(self) -> Copula:
         return dataclasses.replace(self, psi1=self.psi2, psi2=self.psi1)
 

@@ -1,18 +1,23 @@
 """What ties add to a kernel copula: the masses of large cells, and the likelihood of intervals."""
 
 import dataclasses
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxcop.density.kernel_copula.copula import KernelCopula
+from jaxcop.density.kernel_copula.heaps import GroupCells, Heaps
 from jaxcop.density.kernel_copula.scaling import match_cells
-from jaxcop.density.tie_classes import SIDE, CellTable
+from jaxcop.density.tie_classes import SIDE, CellTable, grid_step
 from jaxcop.density.tuning import Tuning
 from jaxcop.numerics import bilinear
 from jaxcop.numerics.products import matmul
 from jaxcop.samples.sample import Sample
+
+# In rows. A heap's group is small, so whatever its other cells keep is taken from the heap.
+_HEAP_SLACK = 0.2
 
 
 def _slack(group: Array, n: float | Array, tuning: Tuning) -> Array:
@@ -22,25 +27,52 @@ def _slack(group: Array, n: float | Array, tuning: Tuning) -> Array:
     return jnp.where(group > 0, rows / n, jnp.inf).astype(group.dtype)
 
 
-def _keep_masses(fit: KernelCopula, table: CellTable, n: float | Array, tuning: Tuning) -> Array:
-    """The fit's values, rescaled on the cells that are in a large group of either column."""
+def _classes(sample: Sample, heaps: Heaps, tuning: Tuning) -> tuple[Array, Array, Array]:
+    """For each row and column: its class, the width of its large group or 0, and if it is a heap's.
+
+    A large group or a heap's is a class of its own, and the rest of a column is cut into pieces.
+    """
+    lower, upper = sample.cells()
+    table, n = CellTable.tally(lower, upper, sample.weights), sample.effective_size
     large = table.widths >= jnp.maximum(tuning.large_share, tuning.large_roots / n**0.5)
     pieces = jnp.where(large, -1, jnp.floor(sum(table.ends) / 2 * tuning.pieces))
     starts = large[:, 1:] | (jnp.diff(pieces) != 0)
     groups = jnp.pad(jnp.cumsum(starts, axis=1, dtype=jnp.int32), ((0, 0), (1, 0)))
-    members = jax.nn.one_hot(groups, SIDE, axis=1, dtype=fit.values.dtype)
-    observed = matmul(matmul(members[0], table.shares), members[1].T)
-    areas = bilinear.hat_areas(fit.knots)
-    lower, upper = CellTable(observed).ends
-    overlaps = bilinear.hat_integrals(fit.knots, lower, upper) / areas[None, None]
-    cells = areas[:, None] * areas[None]
-    rows, columns = jnp.sum(members * jnp.where(large, table.widths, 0)[:, None], axis=-1)
+    middles = ((lower + upper) / 2).T
+    classes, widths = (
+        jnp.take_along_axis(x, grid_step(middles), axis=1) for x in (groups, large * table.widths)
+    )
+    begun, ended = (jnp.sum(middles[..., None] > end[:, None], -1, jnp.int32) for end in heaps)
+    is_heap = begun > ended
+    return classes + begun + ended, jnp.where(is_heap, (upper - lower).T, widths), is_heap
+
+
+def _keep_masses(fit: KernelCopula, sample: Sample, tuning: Tuning) -> KernelCopula:
+    """The fit, rescaled on the cells that are in a large group or a heap's, of either column."""
+    heaps = GroupCells.of(fit.knots, fit.values, sample).heaps(len(fit.knots), tuning)
+    n = sample.effective_size
+    knots, size = heaps.knots(fit.knots), SIDE + 2 * heaps.lower.shape[1]
+    values = bilinear.interpolate(fit.knots, fit.values, knots[:, None], knots[None])
+    classes, widths, is_heap = _classes(sample, heaps, tuning)
+    table = CellTable.of_classes(classes, size, sample.weights, sample.dtype)
+    marks = jnp.stack([widths, is_heap], -1)
+    by_class = jax.vmap(partial(jax.ops.segment_max, num_segments=size))(marks, classes)
+    (rows, columns), (heap_rows, heap_columns) = jnp.moveaxis(jnp.maximum(by_class, 0), -1, 0)
     slack = _slack(jnp.maximum(rows[:, None], columns[None]), n, tuning)
-    masses = match_cells(fit.values * cells, areas, overlaps, observed, slack)
-    return jnp.where(large.any(), masses / cells, fit.values)
+    slack = jnp.where(heap_rows[:, None] + heap_columns[None] > 0, _HEAP_SLACK / n, slack)
+
+    areas = bilinear.hat_areas(knots)
+    integrals = bilinear.hat_integrals(knots, *table.ends)
+    cells = areas[:, None] * areas[None]
+    masses = match_cells(values * cells, areas, integrals / areas[None, None], table.shares, slack)
+    # A cell that had to move follows its count from then on, which is one degree of freedom.
+    gaps = jnp.abs(matmul(matmul(integrals[0], values), integrals[1].T) - table.shares)
+    dof = fit.effective_dof + jnp.sum(gaps > slack, dtype=sample.dtype)
+    values = jnp.where(widths.any(), masses / cells, fit.values)
+    return dataclasses.replace(fit, knots=knots, values=values, effective_dof=dof)
 
 
-def _mean_densities(knots: Array, values: Array, sample: Sample) -> Array:
+def mean_densities(knots: Array, values: Array, sample: Sample) -> Array:
     """Each row's mass over the widths of its intervals, with no differences that could cancel.
 
     Between two knots the mean is the value at the middle. At most one group lies across each knot,
@@ -62,10 +94,9 @@ def _mean_densities(knots: Array, values: Array, sample: Sample) -> Array:
 
 
 def _for_intervals(fit: KernelCopula, sample: Sample, tuning: Tuning) -> KernelCopula:
-    table = CellTable.tally(*sample.cells(), sample.weights)
-    values = _keep_masses(fit, table, sample.effective_size, tuning)
-    terms = jnp.log(_mean_densities(fit.knots, values, sample))
-    return dataclasses.replace(fit, values=values, log_likelihood=sample.mean(terms) * sample.count)
+    fit = _keep_masses(fit, sample, tuning)
+    terms = jnp.log(mean_densities(fit.knots, fit.values, sample))
+    return dataclasses.replace(fit, log_likelihood=sample.mean(terms) * sample.count)
 
 
 @jax.jit

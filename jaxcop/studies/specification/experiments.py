@@ -12,13 +12,13 @@ from jaxcop.core import check
 from jaxcop.core.points import grid
 from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.types import as_float
-from jaxcop.density.estimators import DENSITY_ESTIMATORS
 from jaxcop.distribution.smoothers import as_method
 from jaxcop.inference.bands.kinds import band_options
 from jaxcop.montecarlo.chunks import Batched, Replicate
 from jaxcop.montecarlo.keys import key_from_seed
 from jaxcop.resampling.conclusions import check_replicates_for_test, rejects
 from jaxcop.studies.coverage import coverage_replicate
+from jaxcop.studies.density_estimators import DENSITY_ESTIMATORS
 from jaxcop.studies.error import mise_replicate
 from jaxcop.studies.power import power_replicate
 from jaxcop.studies.specification.arguments import (

@@ -13,7 +13,6 @@ from jaxcop.core import check
 from jaxcop.core.documents import FilePath
 from jaxcop.core.toml import read_toml
 from jaxcop.density.estimate import DEFAULT_DENSITY
-from jaxcop.density.estimators import DENSITY_ESTIMATORS
 from jaxcop.distribution.bandwidth.forms import ByRule, Local, PerAxis
 from jaxcop.distribution.own_estimator import Estimator
 from jaxcop.distribution.smoothers import DEFAULT_METHOD, METHODS, RULES, Smoother
@@ -26,6 +25,7 @@ from jaxcop.montecarlo.store.fingerprint import source_fingerprint
 from jaxcop.montecarlo.store.manifest import describe_study
 from jaxcop.montecarlo.study import Case, plan_cases
 from jaxcop.montecarlo.tasks import finished_study, run_tasks
+from jaxcop.studies.density_estimators import DENSITY_ESTIMATORS
 from jaxcop.studies.error import DEFAULT_METHODS
 from jaxcop.studies.null_table import tables_for_study
 from jaxcop.studies.specification.arguments import FUNCTION_KEYS, named
