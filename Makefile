@@ -10,7 +10,8 @@ EXPERIMENTS := ba_coverage ba_bands ba_supremum ba_paths square_accuracy supremu
 	path_accuracy path_constants density_supremum omelka_bandwidths \
 	omelka_figures omelka_power fermanian_limits geenens_figures geenens_mise geenens_diagnosis \
 	band_coverage band_constants bandwidth_rules bandwidth_constants gof_level ties \
-	density_accuracy density_shapes density_ties density_constants interval_coverage serial_tests \
+	density_accuracy density_shapes density_ties density_constants pair_accuracy density_bands \
+	interval_coverage serial_tests \
 	standard_errors structure_tests short_records family_fits multivariate_bands multivariate_level \
 	vine_sampling
 FLAGS := $(if $(filter full,$(SETTING)),,--quick)

@@ -53,9 +53,7 @@ def rows_of(shape: Shape, rng: Any, replicates: int, peer: Any) -> Iterator[Row]
     # One size of draw compiles each family's sampler once.
     draws = shape.draw(rng, replicates * sum(SIZES)).reshape(replicates, -1, 2)
     for samples in np.split(draws, np.cumsum(SIZES)[:-1], axis=1):
-        yield {"n": samples.shape[1], "replicates": replicates} | dict(
-            measure(truth, samples, peer)
-        )
+        yield {"n": samples.shape[1], "replicates": replicates, **measure(truth, samples, peer)}
 
 
 def summarize(rows: list[Row]) -> Row:

@@ -38,6 +38,7 @@ from jaxcop.distribution.smoothers import Smoother, smoother
 from jaxcop.fitting.fit import fit_parametric
 from jaxcop.inference.bands.band import Band, lil_band, normal_band
 from jaxcop.inference.bands.bootstrap import bootstrap_band
+from jaxcop.inference.bands.density import DensityBand, pdf_band
 from jaxcop.inference.fit_summary import FitSummary, fit_summary
 from jaxcop.inference.hypotheses.gof_result import GofResult
 from jaxcop.inference.hypotheses.goodness import gof_test
@@ -94,7 +95,7 @@ __all__ = [
     "AdaptiveBandwidth", "DensityInterval", "KernelCopula", "LocalFit", "NearestNeighbors",
     "SplinePenalty", "fit_kernel", "local_likelihood", "pdf", "pdf_bandwidth", "pdf_bias",
     "pdf_cv_score", "pdf_interval", "pdf_variance",
-    "StackedCopula", "fit_copula",
+    "DensityBand", "StackedCopula", "fit_copula", "pdf_band",
     "ConditionalDraws", "Joint", "Vine", "VineEdge", "fit_joint", "fit_vine",
     "FamilySelection", "FitSummary", "fit_parametric", "fit_summary", "select_family",
     "Supremum", "bandwidth_range", "expected", "lil_rate", "limit_supremum", "observed_deviation",

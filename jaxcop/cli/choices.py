@@ -12,7 +12,7 @@ DENSITY_METHODS = (
 DENSITY_ESTIMATORS = ("fit_kernel", "fit_copula", *DENSITY_METHODS)
 DENSITY_RULES = (
     "plug_in", "plug_in_symmetric", "reference", "cv", "likelihood_cv", "unbinned_cv",
-    "unbinned_likelihood_cv", "component_cv", "undersmoothed", "nearest_neighbors",
+    "unbinned_likelihood_cv", "component_cv", "undersmoothed", "lepski", "nearest_neighbors",
 )
 # fmt: on
 DEFAULT_METHOD, DEFAULT_ESTIMATOR = "local_linear_shrunk", "fit_kernel"

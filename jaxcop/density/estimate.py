@@ -205,7 +205,9 @@ def pdf_bandwidth(
       cross-validates each principal component on its own.
     - "nearest_neighbors": the same for a `NearestNeighbors` bandwidth. It is the default for
       "log_linear" and "log_quadratic".
-    - "undersmoothed": so narrow that the bias is small beside the noise, for `pdf_interval`.
+    - "undersmoothed": so narrow that a smooth density's bias is small beside the noise.
+    - "lepski": as narrow, and narrower still where finer windows show more detail (Lepski 1992).
+      It is a multiple of the identity, and is the default of `pdf_interval` and `pdf_band`.
 
     For a compact `kernel`, H is the Gaussian kernel's, scaled to give the same variance. Ties are
     treated as in `pdf`. With `weights`, n is the effective sample size (Σw)² / Σw².

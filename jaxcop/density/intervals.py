@@ -1,13 +1,12 @@
 """Pointwise confidence intervals for the density, and where they can be trusted."""
 
 import math
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import ndtr, ndtri
+from jax.scipy.special import ndtri
 
 from jaxcop.core import check
 from jaxcop.core.frames import by_name
@@ -16,19 +15,15 @@ from jaxcop.core.pytree import pytree_dataclass
 from jaxcop.core.text import describe, is_plain
 from jaxcop.core.types import Numbers, Scalar, as_array
 from jaxcop.density import probit
-from jaxcop.density.asymptotics import roughness
 from jaxcop.density.bandwidth.forms import Bandwidth, BandwidthLike
+from jaxcop.density.count_limits import Count, in_wide_group, local_count
 from jaxcop.density.latent import latent_points
-from jaxcop.density.local.moments import closed_form, local_moments, log_variance_factor
 from jaxcop.density.local.radial_kernels import GAUSSIAN
 from jaxcop.density.methods.local import PROBIT_METHODS, LocalLikelihood
 from jaxcop.numerics import plane
-from jaxcop.numerics.derivatives import safe_sqrt
 from jaxcop.samples.boundary.checked import checked_sample
 from jaxcop.samples.sample import Sample
 
-# In standard deviations of the kernel. Smoothing hides where a row lies in a narrower group.
-_WIDEST_GROUP = 2.0
 # The normal quantile for a two-sided test of the bias at 10%.
 _SUSPECT = 1.645
 
@@ -57,56 +52,7 @@ class DensityInterval:
         return f"DensityInterval({text})"
 
 
-class _Count(NamedTuple):
-    """An estimate as a Poisson count: its variance is the density times `unit`."""
-
-    estimate: Array
-    unit: Array
-    log_area: Array  # of the kernel
-    rows: Array  # the effective number under the kernel
-
-
-def _local_size(data: Sample, points: Array, bandwidth: Bandwidth, log_mass: Array) -> Array:
-    """The effective sample size, or less where the rows have larger weights than usual."""
-    size = jnp.asarray(data.effective_size, data.dtype)
-    if data.weights is None:
-        return size
-    squares = data.weights**2 / jnp.mean(data.weights**2)
-    heavy, _ = local_moments(data.values, points, bandwidth, GAUSSIAN, weights=squares)
-    return size * jnp.exp(jnp.minimum(log_mass - heavy.log_mass, 0))
-
-
-def _count(data: Sample, points: Array, bandwidth: Bandwidth, method: LocalLikelihood) -> _Count:
-    moments, log_area = local_moments(
-        data.values, points, bandwidth, GAUSSIAN, weights=data.weights
-    )
-    log_density = closed_form(moments, method.degree)
-    factor = jax.vmap(lambda each: log_variance_factor(each, method.degree))(moments)
-    # The local variance vanishes with the estimate, so the limit for small bandwidths is a floor.
-    log_unit = jnp.maximum(log_density + factor - moments.log_mass, math.log(roughness(method)))
-    size = _local_size(data, points, bandwidth, moments.log_mass)
-    divisor = method.divisor(data, points, bandwidth, GAUSSIAN)
-    return _Count(
-        probit.to_copula_density(log_density, points) / divisor,
-        probit.to_copula_density(log_unit - log_area, points) / size / jnp.minimum(divisor, 1),
-        log_area,
-        size * jnp.exp(moments.log_mass + log_area),
-    )
-
-
-def _in_wide_group(sample: Sample, points: Array, log_area: Array) -> Array:
-    """Whether a tie group that is too wide for the kernel to span holds each point.
-
-    The three rows are for a standard deviation of the kernel below it, for itself, and for above.
-    """
-    groups, deviation = sample.tie_groups(), jnp.exp(log_area / 2)
-    u = ndtr(points[None] + jnp.stack([-deviation, 0 * deviation, deviation])[..., None])
-    ends = (groups.column(axis).around(u[..., axis]) for axis in range(2))
-    widths = jnp.stack([jnp.where(a < b, ndtri(b) - ndtri(a), 0) for a, b in ends])
-    return widths.max(axis=0) > _WIDEST_GROUP * deviation[None]
-
-
-def _is_sound(count: _Count, finer: _Count, default: Array, degree: int) -> Array:
+def _is_sound(count: Count, finer: Count, default: Array, degree: int) -> Array:
     """Whether the kernel is narrow enough, has rows enough, and agrees with a `finer` one."""
     # The allowance is for rounding.
     narrow = count.log_area <= jnp.log(plane.determinant(default)) / 2 + 0.01
@@ -127,16 +73,9 @@ def _interval(
 ) -> DensityInterval:
     data, z = probit.on_probit_scale(latent), probit.probit_points(at)
     points = z.reshape(-1, 2)
-    count, finer = (_count(data, points, each, method) for each in (bandwidth, default / 4))
-    hidden = sample.by_ties(
-        lambda tied: _in_wide_group(tied, points, count.log_area),
-        lambda _: jnp.zeros((3, len(points)), bool),
-    )
-    # On the scale of √c the variance does not depend on c. As in the exact interval for a Poisson
-    # mean, the upper limit starts from one more count.
-    margin = ndtri((1 + level) / 2) * jnp.sqrt(count.unit) / 2
-    lower = jnp.where(hidden[1], 0, jnp.maximum(safe_sqrt(count.estimate) - margin, 0) ** 2)
-    upper = jnp.where(hidden[1], jnp.inf, (jnp.sqrt(count.estimate + count.unit) + margin) ** 2)
+    count, finer = (local_count(data, points, each, method) for each in (bandwidth, default / 4))
+    hidden = in_wide_group(sample, points, count.log_area)
+    lower, upper = count.limits(ndtri((1 + level) / 2), hidden[1])
     bounds = sample.unless_missing(jnp.stack([count.estimate, lower, upper]))
     reliable = _is_sound(count, finer, default, method.degree) & ~hidden.any(axis=0)
     reliable &= jnp.isfinite(bounds[2])
@@ -158,8 +97,8 @@ def pdf_interval(
     They run from $(\sqrt{\hat c} - z \sqrt{a} / 2)^2$ to $(\sqrt{\hat c + a} + z \sqrt{a} / 2)^2$,
     where $ca$ is the estimate's variance and z the normal quantile of `level`. Each holds at its
     own point, and not over the square at once. Arguments and shapes are as in `pdf`, except that
-    the default rule is "undersmoothed", since the intervals leave out the bias. The result's
-    `reliable` is False at a point if:
+    the default rule is "lepski", as in `pdf_band`, since the intervals leave out the bias. The
+    result's `reliable` is False at a point if:
 
     - the kernel is wider than that rule's;
     - a kernel half as wide as that rule's gives a clearly different estimate;
@@ -167,7 +106,7 @@ def pdf_interval(
     - it is within one of the kernel's standard deviations of a tie group that is wider than
       two. Inside, the data do not determine the density, and the interval runs from 0 to infinity.
 
-    No flag can see detail that is too fine for the sample. See docs/intervals.md for the coverage.
+    No flag can see detail that is too fine for the sample. docs/density-bands.md has the coverage.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
@@ -179,7 +118,7 @@ def pdf_interval(
     sample, chosen = checked_sample(uv, weights, ranks=False, pad=False), PROBIT_METHODS[method]
     latent = latent_points(sample)
     given = None if bandwidth is None else chosen.resolve(latent, bandwidth, GAUSSIAN)
-    default = chosen.resolve(latent, "undersmoothed", GAUSSIAN)
+    default = chosen.resolve(latent, "lepski", GAUSSIAN)
     at, level = as_at(by_name(at, uv), sample.dtype), as_array(level, sample.dtype)
     return _interval(
         sample, latent, at, default if given is None else given, default, level, chosen

@@ -12,8 +12,10 @@ if importlib.util.find_spec("matplotlib") is None:
 from jaxcop.plot.bands import band_exits, band_slice, band_surface
 from jaxcop.plot.densities import density_contours, density_surface
 from jaxcop.plot.scatters import pairs
+from jaxcop.plot.significance import density_significance
 from jaxcop.plot.simulations import null_distribution, sup_against_bandwidth, sup_against_n
 from jaxcop.plot.studies import study
 
 __all__ = ["band_exits", "band_slice", "band_surface", "density_contours", "density_surface"]
+__all__ += ["density_significance"]
 __all__ += ["null_distribution", "pairs", "study", "sup_against_bandwidth", "sup_against_n"]

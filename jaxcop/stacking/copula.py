@@ -29,7 +29,7 @@ class StackedCopula(Mixture):
         shares: those of the families together and of the kernel fit.
         log_likelihood: that of the mixture, over the sample.
         effective_dof: the parts' numbers of parameters, averaged with their shares. The kernel fit
-            counts its own less five, which is what uniform margins fix.
+            counts its own less four, which is what uniform margins fix.
 
     Example:
         >>> uv = jc.pseudo_obs(jc.Clayton(2.0).sample(jax.random.key(0), 100))

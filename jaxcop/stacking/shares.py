@@ -18,16 +18,18 @@ from jaxcop.samples.weights import weighted
 from jaxcop.stacking.families import FamilyFits
 
 # So many candidates are kept, if they have this share of the families' weight. More gain nothing.
-KEPT, _LEAST_SHARE = 4, 0.02
+_KEPT, _LEAST_SHARE = 4, 0.02
+# A fit this close to a simpler one's likelihood repeats it, as BB1 at θ = 0 does Gumbel's.
+_SAME_FIT = 0.05
 # Each parameter makes a family this much less likely beforehand, and its rotations share its odds.
 _PARAMETER_ODDS, _INDEPENDENCE_ODDS = 1 / 3, 5.0
 # A likelihood of ranks counts for a little less than one of observations.
 _TEMPERING = 0.8
-# The kernel fit's degrees of freedom count a mass, two means and two variances, which ranks fix.
-_FIXED_BY_MARGINS = 5
+# The kernel fit's degrees of freedom count two means and two variances, which ranks fix.
+_FIXED_BY_MARGINS = 4
 # In observations. The first are shared out by the likelihoods, which keeps noise from giving the
 # worse of the two a share. The second are the kernel fit's, so that no new point is impossible.
-_CREDIT, _KERNEL_CREDIT = 4.0, 0.2
+_CREDIT, _KERNEL_CREDIT = 4.0, 0.5
 
 
 class Choice(NamedTuple):
@@ -43,7 +45,10 @@ def _averaged(candidates: CandidateList, log_likelihoods: Array) -> tuple[Array,
     sizes, turns = candidates.sizes, np.array([*map(len, candidates.turns)])[candidates.kinds]
     odds = np.where(candidates.kinds == 0, _INDEPENDENCE_ODDS, _PARAMETER_ODDS**sizes / turns)
     prior = jnp.asarray(np.log(odds) - _TEMPERING * sizes, log_likelihoods.dtype)
-    scores, chosen = lax.top_k(_TEMPERING * log_likelihoods + prior, min(KEPT, len(sizes)))
+    is_level = jnp.abs(log_likelihoods[:, None] - log_likelihoods[None]) < _SAME_FIT
+    is_repeat = (is_level & (sizes[:, None] > sizes[None])).any(axis=1)
+    scores = jnp.where(is_repeat, -jnp.inf, _TEMPERING * log_likelihoods + prior)
+    scores, chosen = lax.top_k(scores, min(_KEPT, len(sizes)))
     weights = jax.nn.softmax(scores)
     weights = jnp.where(weights < _LEAST_SHARE, 0, weights)
     return chosen, weights / weights.sum()

@@ -30,13 +30,11 @@ class Member(Copula):
     flips: Array | None = None
 
     @classmethod
-    def rotated(
-        cls, candidates: CandidateList, place: Array, parameters: Array, turn: bool
-    ) -> Self:
+    def rotated(cls, candidates: CandidateList, place: Array, values: Array, turn: bool) -> Self:
         """The candidate at `place`, or if `turn` its transpose."""
         kind, degrees = (jnp.asarray(x)[place] for x in (candidates.kinds, candidates.degrees))
         flips = jnp.stack(flips_of(degrees)[:: -1 if turn else 1])
-        return cls(candidates, kind, parameters, (degrees % 180 == 90) != turn, flips)
+        return cls(candidates, kind, values, (degrees % 180 == 90) != turn, flips)
 
     def _forms(self, kind: int) -> Iterator[Callable[[Array, Array | None], Copula]]:
         """From the parameters and the flips: the family's member, and its transpose if need be."""

@@ -76,17 +76,43 @@ def self_influence(moments: Moments, weight: Array) -> Array:
     return leverage / jnp.maximum(weight, leverage)
 
 
+def _root(moments: Moments) -> Array:
+    """Cholesky's factor of the covariance, at one point."""
+    first, second, _ = _factorise(moments)
+    scale = jnp.sqrt(first)
+    return jnp.array([[scale, 0], [moments.xy / scale, jnp.sqrt(second)]])
+
+
+def _polynomial(mean: Array, root: Array, e: Array, degree: int) -> Array:
+    """The l of `influence`, at offsets in the standard units e = root⁻¹ (d - mean)."""
+    # The limit is a guard against overflow, where the estimate is 0 anyway.
+    standard = jnp.clip(plane.transform(plane.inverse(root), mean), -1e3, 1e3)
+    slope = standard if degree == 2 else plane.transform(root.T, mean)
+    linear = -(slope[0] * e[0] + slope[1] * e[1])
+    quadratic = (linear**2 - jnp.sum(slope**2) - (e[0] ** 2 + e[1] ** 2)) / 2 + 1
+    return 1 + (degree > 0) * linear + (degree > 1) * quadratic
+
+
+def influence(moments: Moments, dx: Array, dy: Array, degree: int) -> Array:
+    """How rows at these offsets move log f at one point, times n and the bandwidth's area.
+
+    That is K(d)·l(d) over the local mass, where l is a polynomial. The kernel is Gaussian.
+    """
+    root = _root(moments)
+    first = (dx - moments.x) / root[0, 0]
+    e: Any = first, (dy - moments.y - root[1, 0] * first) / root[1, 1]
+    weight = jnp.exp(-(dx**2 + dy**2) / 2 - moments.log_mass)
+    return weight * _polynomial(jnp.stack([moments.x, moments.y]), root, e, degree)
+
+
 def log_variance_factor(moments: Moments, degree: int) -> Array:
     """The log of var(log f) times the sum of the kernel weights, at one point.
 
-    A row at offset d moves log f by K(d)·l(d) over that sum, where l is a polynomial. The mean of
-    K·l² is taken under the normal density that has the local moments. Unlike the limit for small
-    bandwidths, it holds on a ridge that is narrower than the kernel, and beside the data.
+    The mean of K·l² is taken under the normal density that has the local moments. Unlike the limit
+    for small bandwidths, it holds on a ridge that is narrower than the kernel, and beside the data.
     """
-    first, second, _ = _factorise(moments)
-    mean, scale = jnp.stack([moments.x, moments.y]), jnp.sqrt(first)
-    root = jnp.array([[scale, 0], [moments.xy / scale, jnp.sqrt(second)]])
-    # In standard units e = root⁻¹ (d - mean), K times that density is another normal density.
+    mean, root = jnp.stack([moments.x, moments.y]), _root(moments)
+    # In standard units, K times that density is another normal density.
     pull = plane.transform(root.T, mean)
     spread = plane.inverse(jnp.eye(2, dtype=mean.dtype) + plane.transform(root.T, root.T))
     middle = -plane.transform(spread, pull)
@@ -94,11 +120,7 @@ def log_variance_factor(moments: Moments, degree: int) -> Array:
     # Three nodes each way are exact for l², whose degree is at most 4.
     nodes, weights = (jnp.asarray(x, mean.dtype) for x in hermegauss(3))
     e = middle[None, None] + plane.transform(plane.square_root(spread), plane.mesh(nodes, nodes))
-    # The limit is a guard against overflow, where the estimate is 0 anyway.
-    slope = jnp.clip(plane.transform(plane.inverse(root), mean), -1e3, 1e3) if degree == 2 else pull
-    linear = -plane.transform(slope[None], e)[..., 0]
-    quadratic = (linear**2 - jnp.sum(slope**2) - jnp.sum(e**2, axis=-1)) / 2 + 1
-    polynomial = 1 + (degree > 0) * linear + (degree > 1) * quadratic
+    polynomial = _polynomial(mean, root, jnp.moveaxis(e, -1, 0), degree)
     total = jnp.sum(jnp.outer(weights, weights) * polynomial**2)
     return log_mass + jnp.log(total) - probit.LOG_TWO_PI
 

@@ -17,6 +17,7 @@ from jaxcop.density import probit
 from jaxcop.density.bandwidth.components import fixed_rule, nearest_neighbor_rule
 from jaxcop.density.bandwidth.cross_validation import EXACT_UP_TO, minimize_score, undersmoothed
 from jaxcop.density.bandwidth.forms import NearestNeighbors, as_bandwidth_matrix
+from jaxcop.density.bandwidth.lepski import lepski
 from jaxcop.density.bandwidth.plug_in import plug_in
 from jaxcop.density.local.gaussian import separable_fit
 from jaxcop.density.local.moments import closed_form, has_maximum, moments_at
@@ -52,6 +53,7 @@ _MATRIX_RULES: dict[str, Callable[[Sample, int], Array]] = {
     "unbinned_likelihood_cv": partial(_cross_validated, "likelihood", may_bin=False),
     "component_cv": fixed_rule,
     "undersmoothed": lambda x, degree: undersmoothed(x, _reference_matrix(x, degree), degree),
+    "lepski": lambda x, degree: lepski(x, degree) ** 2 * jnp.eye(2, dtype=x.dtype),
 }
 
 
