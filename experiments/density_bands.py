@@ -25,14 +25,14 @@ LADDER = np.array([0.15, 0.3, 0.6, 1.2])
 
 
 def figures(rng: Any, x: Any, truth: np.ndarray, weights: Any = None, **options: Any) -> Row:
-    """For the raw samples `x`. An infinite limit covers, and is left out of the width."""
+    """For the raw samples `x`. Inside a wide tie group the band is infinite, and covers."""
     covered, widths, bandwidths = [], [], []
     for rows, w in zip(x, itertools.repeat(None) if weights is None else weights, strict=False):
         key, uv = jax.random.key(rng.integers(2**31)), jc.pseudo_obs(rows, weights=w)
         band = jc.pdf_band(key, uv, replicates=REPLICATES, weights=w, **options)
         lower, upper = np.asarray(band.lower), np.asarray(band.upper)
         covered.append(((lower <= truth) & (truth <= upper)).all())
-        widths.append(np.median((upper - lower)[np.isfinite(upper)]))
+        widths.append(np.median(upper - lower))
         bandwidths.append(np.min(band.h))
     means = float(np.mean(covered)), float(np.median(widths)), float(np.median(bandwidths))
     found = dict(zip(("coverage", "width", "h"), means, strict=True))

@@ -16,6 +16,7 @@ from jaxcop.core.text import describe, is_plain
 from jaxcop.core.types import Numbers, Scalar, as_array
 from jaxcop.density import probit
 from jaxcop.density.bandwidth.forms import Bandwidth, BandwidthLike
+from jaxcop.density.bandwidth.lepski import BIAS_ALLOWANCE
 from jaxcop.density.count_limits import Count, in_wide_group, local_count
 from jaxcop.density.latent import latent_points
 from jaxcop.density.local.radial_kernels import GAUSSIAN
@@ -66,16 +67,17 @@ def _interval(
     sample: Sample,
     latent: Sample,
     at: At,
-    bandwidth: Bandwidth,
+    given: Bandwidth | None,
     default: Array,
     level: Array,
     method: LocalLikelihood,
 ) -> DensityInterval:
     data, z = probit.on_probit_scale(latent), probit.probit_points(at)
     points = z.reshape(-1, 2)
+    bandwidth, allowance = (default, BIAS_ALLOWANCE) if given is None else (given, 0.0)
     count, finer = (local_count(data, points, each, method) for each in (bandwidth, default / 4))
     hidden = in_wide_group(sample, points, count.log_area)
-    lower, upper = count.limits(ndtri((1 + level) / 2), hidden[1])
+    lower, upper = count.limits(ndtri((1 + level) / 2) + allowance, hidden[1])
     bounds = sample.unless_missing(jnp.stack([count.estimate, lower, upper]))
     reliable = _is_sound(count, finer, default, method.degree) & ~hidden.any(axis=0)
     reliable &= jnp.isfinite(bounds[2])
@@ -97,8 +99,8 @@ def pdf_interval(
     They run from $(\sqrt{\hat c} - z \sqrt{a} / 2)^2$ to $(\sqrt{\hat c + a} + z \sqrt{a} / 2)^2$,
     where $ca$ is the estimate's variance and z the normal quantile of `level`. Each holds at its
     own point, and not over the square at once. Arguments and shapes are as in `pdf`, except that
-    the default rule is "lepski", as in `pdf_band`, since the intervals leave out the bias. The
-    result's `reliable` is False at a point if:
+    the default rule is "lepski", as in `pdf_band`. With that rule z is raised by 0.9, for the bias;
+    with any other bandwidth the bias is left out. The result's `reliable` is False at a point if:
 
     - the kernel is wider than that rule's;
     - a kernel half as wide as that rule's gives a clearly different estimate;
@@ -117,9 +119,8 @@ def pdf_interval(
     check.level(level)
     sample, chosen = checked_sample(uv, weights, ranks=False, pad=False), PROBIT_METHODS[method]
     latent = latent_points(sample)
-    given = None if bandwidth is None else chosen.resolve(latent, bandwidth, GAUSSIAN)
+    is_default = bandwidth is None or (isinstance(bandwidth, str) and bandwidth == "lepski")
+    given = None if is_default else chosen.resolve(latent, bandwidth, GAUSSIAN)
     default = chosen.resolve(latent, "lepski", GAUSSIAN)
     at, level = as_at(by_name(at, uv), sample.dtype), as_array(level, sample.dtype)
-    return _interval(
-        sample, latent, at, default if given is None else given, default, level, chosen
-    )
+    return _interval(sample, latent, at, given, default, level, chosen)

@@ -23,12 +23,14 @@ _RUNGS, _RATIO, _NARROWEST_IN_CELLS = 7, 2**-0.5, 0.8
 # A window judges kernels that are this many rungs above it: at worst, and in mean square.
 _WORST_STEPS, _SQUARE_STEPS = 2, 3
 # The standard errors by which it may differ at worst, beyond the greatest of so many normal values.
-_AT_WORST = 2.0
+_AT_WORST = 3.0
 # The same in mean square, for the window on each rung from the third. A wide window's is so precise
 # that it would find biases which are too small to matter.
-_IN_SQUARE = (math.inf, math.inf, 2.6, 2.0, 1.7)
+_IN_SQUARE = (math.inf, math.inf, 3.0, 2.0, 1.7)
 # The chosen kernel's bias may be as large as can go unseen, so the result is this much narrower.
 _UNDERSMOOTHING = 0.6
+# In standard errors, what limits add for the bias that is still left.
+BIAS_ALLOWANCE = 0.9
 
 
 def _widest(n: Array, degree: int) -> Array:

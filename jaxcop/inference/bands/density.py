@@ -14,7 +14,7 @@ from jaxcop.core.pytree import pytree_dataclass, static
 from jaxcop.core.text import describe, is_plain
 from jaxcop.core.types import Numbers, Scalar, as_array, as_float
 from jaxcop.density import probit
-from jaxcop.density.bandwidth.lepski import lepski
+from jaxcop.density.bandwidth.lepski import BIAS_ALLOWANCE, lepski
 from jaxcop.density.count_limits import Count, in_wide_group, local_count
 from jaxcop.density.latent import latent_points
 from jaxcop.density.methods.local import LOG_QUADRATIC
@@ -25,8 +25,6 @@ from jaxcop.samples.sample import Sample
 from jaxcop.supremum.bias import expected
 
 _AXIS = np.linspace(0.1, 0.9, 33)
-# In standard errors: the bias that Lepski's rule can leave unseen. It was chosen with that rule.
-_BIAS_ALLOWANCE = 0.75
 # Ranking's effect on the variance is estimated where the kernel has so many rows. It is never
 # taken to be under this ratio, since what is left is then of the size of the ranks' own bias.
 _ROWS_FOR_RATIO, _LEAST_RATIO = 10, 0.5
@@ -123,7 +121,7 @@ def _band(
     places = Places(repeated, jnp.repeat(each, len(points)), count.moments, judged)
     largest, ratios = maxima(key, data, places, replicates)
     critical = jnp.maximum(order_statistic(largest, level), ndtri((1 + level) / 2))
-    critical += _BIAS_ALLOWANCE * (bandwidths is None)
+    critical += BIAS_ALLOWANCE * (bandwidths is None)
     ratios = jnp.where(count.rows > _ROWS_FOR_RATIO, jnp.maximum(ratios, _LEAST_RATIO), 1)
     limits = count._replace(unit=count.unit * ratios).limits(critical, hidden)
     tables = jnp.stack([count.estimate, *limits]).reshape(3, *h.shape, *z.shape[:-1])
@@ -184,7 +182,7 @@ def pdf_band(
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
         >>> band = jc.pdf_band(jax.random.key(1), uv)
         >>> print(f"{band.h:.2f} {band.critical_value:.1f} {band.contains(jc.Frank(5.0))}")
-        0.34 4.3 True
+        0.34 4.5 True
     """
     key, replicates = check.key(key), check_replicates_for_level(replicates, level)
     sample = checked_sample(uv, weights, ranks=False)
