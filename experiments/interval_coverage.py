@@ -185,8 +185,8 @@ def density_figures(result: jc.DensityInterval, truth: np.ndarray) -> dict[str, 
     """Over the 81 points. Infinite intervals count as covering, and are left out of the widths."""
     covers = np.asarray((result.lower <= truth) & (truth <= result.upper))
     length, reliable = np.asarray(result.upper - result.lower), np.asarray(result.reliable)
-    finite = np.isfinite(length).all(axis=0)
-    typical = np.median(length, axis=0)[finite].mean()
+    finite = np.isfinite(medians := np.median(length, axis=0))
+    typical = medians[finite].mean()
     return {
         "samples": len(covers),
         "worst_point": float(covers.mean(axis=0).min()),

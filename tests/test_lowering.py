@@ -18,6 +18,7 @@ SLOW |= {"BB6", "BB7", "BB8", "Galambos", "HuslerReiss", "Khoudraji"}
 SLOW |= {"fit_vine", "fit_vine/weights", "fit_joint", "fit_joint/family", "Vine/inverse"}
 SLOW |= {f"{x}/many" for x in ("Frank", "Gumbel", "Joe", "Gaussian", "Student", "Clayton")}
 SLOW |= {f"{x}/{y}" for x in ("fit_parametric", "gof_test") for y in ("many", "matrix")}
+SLOW |= {"fit_copula", "StackedCopula", "pdf_band"}
 SLOW -= {"pdf/spline_weighted"}
 
 

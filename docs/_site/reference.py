@@ -25,7 +25,7 @@ PAGES = {
     "Bands and intervals": ("inference.bands", "inference.rank_"),
     "Suprema and the limit": ("supremum", "limit"),
     "Fits and tests": ("fitting", "inference"),
-    "Densities": ("density",),
+    "Densities": ("density", "stacking"),
     "Vines and whole tables": ("vines", "joint"),
     "Simulations": ("montecarlo", "studies"),
     "Plots": ("plot",),

@@ -199,6 +199,22 @@ def densities() -> Rows:
     yield memory(case, figures, "<= 2")
 
 
+def best_models() -> Rows:
+    for family, n in (
+        ("gumbel", 1000),
+        ("student4", 1000),
+        ("independence", 1000),
+        ("gumbel", 10**5),
+    ):
+        case, figures = f"fit_copula {family} n={n}", fresh(cases.best_model, family, n)
+        yield speed(case, figures, "pyvinecopulib's default", ">= 5")
+        yield row(case, {}, "first call, seconds", figures["first"], "<= 15" if n <= 1000 else "")
+    yield memory(case, figures, "<= 2")
+    for n in (1000, 10**5):
+        figures = fresh(cases.density_band, n)
+        yield row(f"pdf_band n={n}", figures, "peak GB", figures["gigabytes"], "<= 2")
+
+
 def vines() -> Rows:
     """Every pair of "factors" is dependent, so it has the most to fit."""
     for design, d, n in (
@@ -234,6 +250,7 @@ def ties() -> Rows:
         "fit by likelihood": (1000, 100_000),
         "fit_kernel given": (1000,),
         "fit_kernel cv": (1000, 100_000),
+        "fit_copula": (1000,),
     }
     for job, n in [(name, n) for name in sizes for n in sizes[name]]:
         figures = fresh(cases.ties, job, n)
@@ -269,7 +286,8 @@ def files() -> Rows:
 
 
 _SWEEPS = square, sweeps, baseline, options, targets, paths, methods, large
-_OTHERS = bands, tests, fits, many_columns, structure, densities, vines, ties, studies, files
+_FITS = fits, densities, best_models, vines
+_OTHERS = bands, tests, *_FITS, many_columns, structure, ties, studies, files
 _MAIN = peers, gaps
 SECTIONS = {x.__name__: x for x in (*_MAIN, first_calls, first_answers, *_SWEEPS, *_OTHERS)}
 

@@ -11,7 +11,7 @@ import numpy as np
 import jaxcop as jc
 from experiments.benchmark.measure import best, dense_limit, once, peak_gigabytes, timed
 from experiments.tied_design import MARGINS
-from experiments.vinecopulib import quadratic_fit
+from experiments.vinecopulib import default_fit, quadratic_fit
 
 Figures = dict[str, Any]
 
@@ -76,6 +76,22 @@ def density(n: int, bandwidth: str) -> Figures:
     return figures | {"beside": peer}
 
 
+def best_model(family: str, n: int) -> Figures:
+    """Independence is the slowest case, as no rotation can be left out."""
+    member = jc.Family(family).from_tau(0.0 if family == "independence" else 0.5)
+    uv, fit = jc.pseudo_obs(member.sample(jax.random.key(1), n)), default_fit()
+    first, seconds = timed(lambda: jc.fit_copula(uv), 30 if n <= 1000 else 2)
+    figures = {"first": first, "seconds": seconds, "gigabytes": peak_gigabytes()}
+    data = np.asfortranarray(uv, float)
+    return figures | {"beside": best(lambda: fit(data), 5 if n <= 1000 else 1)}
+
+
+def density_band(n: int) -> Figures:
+    uv, key = sample(n, "gumbel"), jax.random.key(0)
+    first, seconds = timed(lambda: jc.pdf_band(key, uv), 20 if n <= 1000 else 2)
+    return {"first": first, "seconds": seconds, "gigabytes": peak_gigabytes()}
+
+
 def tied_call(job: str, uv: jax.Array) -> Callable[[], Any]:
     key, given = jax.random.key(0), jnp.array([[0.5, 0.3], [0.3, 0.5]])
     return {
@@ -88,6 +104,7 @@ def tied_call(job: str, uv: jax.Array) -> Callable[[], Any]:
         "fit by tau": lambda: jc.fit_summary(uv, "gaussian"),
         "fit by likelihood": lambda: jc.fit_summary(uv, "gaussian", by="likelihood"),
         "fit_kernel given": lambda: jc.fit_kernel(uv, given),
+        "fit_copula": lambda: jc.fit_copula(uv),
         "fit_kernel cv": lambda: jc.fit_kernel(uv),
     }[job]
 

@@ -30,7 +30,7 @@ from experiments.benchmark.rivals import (
     r_gof,
 )
 from experiments.supremum_accuracy import jackknife, papers_factor
-from experiments.vinecopulib import quadratic_fit, quadratic_vine
+from experiments.vinecopulib import default_fit, quadratic_fit, quadratic_vine
 
 SMALL = 237
 
@@ -208,11 +208,17 @@ ESTIMATES = {
         lambda d: jc.tail_coefficient(d.uv), [in_r("fitLambda(uv, p = 1 / sqrt(n))")]
     ),
     "fit_kernel": Job(lambda d: jc.fit_kernel(d.uv), [_KERNEL_FIT]),
+    "fit_copula": Job(
+        lambda d: jc.fit_copula(d.uv), [vinecopulib(lambda d: default_fit()(d.uv))], (SMALL, 9000)
+    ),
     "pdf": Job(lambda d: jc.pdf(d.uv, d.grid, d.matrix), [_KERNEL_PDF]),
     "local_likelihood": Job(lambda d: jc.local_likelihood(d.uv, d.grid, d.matrix), [_KERNEL_PDF]),
     "pdf_bandwidth": Job(lambda d: jc.pdf_bandwidth(d.uv), [PDF.times(20)]),
     "pdf_cv_score": Job(lambda d: jc.pdf_cv_score(d.uv, d.matrix), [PDF.times(2)]),
     "pdf_interval": Job(lambda d: jc.pdf_interval(d.uv, d.grid), [PDF.times(20)]),
+    "pdf_band": Job(
+        lambda d: jc.pdf_band(d.key, d.uv, at=d.grid), [PDF.times(1000)], (SMALL, 9000)
+    ),
     "pdf_bias": Job(lambda d: jc.pdf_bias(d.copula, d.uv, d.matrix), [PDF]),
     "pdf_variance": Job(lambda d: jc.pdf_variance(d.copula, d.uv, d.matrix, d.n), [PDF]),
 }

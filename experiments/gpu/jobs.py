@@ -137,6 +137,13 @@ JOBS = {
     "bootstrap_band": _band(5000, Budget(20_000, 24)),
     "cdf_1e7": _estimate(lambda uv: jc.cdf(uv, jc.grid(101), 0.01), 10**7, Budget(5000, 2)),
     "fit_kernel": _estimate(lambda uv: jc.fit_kernel(uv).cdf(jc.grid(101)), 5000, Budget(3000, 1)),
+    # Its open loops are a family's search, and the points of each difference.
+    "fit_copula": _estimate(
+        lambda uv: jc.fit_copula(uv).shares, 5000, Budget(100_000, 1, open_trips=4)
+    ),
+    "pdf_band": _estimate(
+        lambda uv: jc.pdf_band(jax.random.key(0), uv).upper, 5000, Budget(3000, 1)
+    ),
     # Its open loops are over batches, and each tree of pairs is one.
     "vine": _vine(2000, 30, Budget(100_000, 2, open_trips=1)),
     "power_replicate": _power(150, 8, Budget(5000, 24)),

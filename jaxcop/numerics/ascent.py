@@ -111,7 +111,7 @@ class Climb(NamedTuple):
     radius: Array
     gain: Array  # twice what a whole Newton step promises
     steps: Array
-    terms: Array | None  # at the best point, if they are kept
+    kept: Array | None  # what else was found at the best point
 
 
 def _curvature(information: Array, moves: Array, falls: Array) -> Array:
@@ -152,19 +152,19 @@ def _direction(point: Array, slopes: Array, curvature: Array, limits: Array) -> 
 def climb_while(
     unfinished: Callable[[Climb], Array],
     objective: Objective,
-    scored: Callable[[Array], tuple[Array, Array]],
+    scored: Callable[[Array], tuple[Array, ...]],
     start: Array,
     limits: Array,
-    terms: Array | None = None,
+    kept: Array | None = None,
 ) -> Climb:
     """Quasi-Newton steps within a radius that adapts. `scored` is like the objective's own.
 
-    Given `terms` to start with, it keeps those of the best point.
+    It may give a third result, which is `kept` for the best point.
     """
     precision, count = objective.precision(start), len(start)
 
     def step(old: Climb) -> Climb:
-        scores, values = scored(old.trial)
+        scores, values, *extra = scored(old.trial)
         height, slopes = objective.mean(values), objective.mean(scores.T)
         information = objective.mean(scores.T[:, None] * scores.T[None])
         feasible = jnp.isfinite(height) & jnp.isfinite(information).all()
@@ -187,13 +187,13 @@ def climb_while(
         length = jnp.minimum(length, 1)
         trial = jnp.where(room <= length, wall, jnp.clip(best + length * direction, *limits))
         state = best, height, slopes, information, moves, falls
-        kept = None if old.terms is None else jnp.where(better, values, old.terms)
-        return Climb(trial, *state, radius, jnp.sum(slopes * direction), old.steps + 1, kept)
+        third = None if old.kept is None else jnp.where(better, extra[0], old.kept)
+        return Climb(trial, *state, radius, jnp.sum(slopes * direction), old.steps + 1, third)
 
     zeros, far = jnp.zeros((count, count), start.dtype), jnp.asarray(jnp.inf, start.dtype)
     state = start, -far, zeros[0], zeros, zeros, zeros
     radius = jnp.asarray(_FIRST_RADIUS, start.dtype)
-    return lax.while_loop(unfinished, step, Climb(start, *state, radius, far, jnp.int32(0), terms))
+    return lax.while_loop(unfinished, step, Climb(start, *state, radius, far, jnp.int32(0), kept))
 
 
 def _in_a_box(objective: Objective, start: Array, limits: Array) -> Peak:

@@ -1,129 +1,135 @@
-"""Every candidate fitted by likelihood, in one loop that holds each family's density once."""
+"""The families fitted alone and, unless one is well ahead of the kernel, the best mixture of two.
+
+The mixture is found by turns: one of its parts is held, at first independence, and every candidate
+of one parameter is tried as the other. The turns are one loop with the fits alone, so that they
+compile nothing more.
+"""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import DTypeLike
 
-from jaxcop.copulas.candidates.listing import TURNS, CandidateList, rough_fit
-from jaxcop.copulas.candidates.member import Member
-from jaxcop.copulas.family import Family
+from jaxcop.copulas.candidates.listing import CandidateList
 from jaxcop.density.probit import probit_sample
-from jaxcop.fitting.estimation import rescaled, search_limits
 from jaxcop.fitting.likelihood import Likelihood
-from jaxcop.numerics import plane
-from jaxcop.numerics.ascent import Climb, climb_while
 from jaxcop.samples.sample import Sample
+from jaxcop.stacking.search import Search, fit_each
 
-# In units of the log-likelihood. A search stops when it can gain no more than the first, or when
-# even so many times the gain that it expects would leave it the last behind an earlier candidate.
-_SETTLED, _PATIENCE, _HOPELESS = 0.03, 3.0, 8.0
-_MOST_STEPS = 30
-# A rotation is not searched if the sample leans the other way by this many standard errors.
+# The constants were chosen on the development copulas of experiments/pair_designs.py.
+# A likelihood of ranks counts for a little less than one of observations.
+_TEMPERING = 0.8
+# Each parameter makes a family this much less likely beforehand, and its rotations share its odds.
+_PARAMETER_ODDS = 1 / 3
+# What a mixture costs beside its parts: its share, and being one of many.
+_PAIR_COST = 3.0
+# A rotation is not fitted alone if the sample leans the other way by this many standard errors.
 _WRONG_WAY = 2.5
+# In units of the log-likelihood: the kernel's least lead at which mixtures are tried, and the gain
+# of a turn below which there is no next one.
+_KERNEL_LEAD, _LEAST_GAIN = -3.0, 0.5
+_MOST_TURNS = 6
+
+T = TypeVar("T")
+# From a copula's terms in a likelihood to its log densities at the rows.
+AsRows = Callable[[Array], Array]
 
 
-class FamilyFits(NamedTuple):
-    """For each candidate. One that was not searched has no likelihood."""
+class Parts(NamedTuple):
+    """Fitted candidates, on the first axis."""
 
-    parameters: Array  # (candidates, width)
-    log_likelihood: Array  # the mean term, times the effective size
-    terms: Array  # (candidates, n) for the rows
-
-
-class _Box(NamedTuple):
-    """A family's parameters on their search scales, padded with zeros."""
-
-    start: Array
-    limits: Array  # (2, width) of the search
-    poles: Array  # (2, width): the open ends of the range, towards which the density changes fast
-    is_reciprocal: Array
-
-    def parameters(self, point: Array) -> Array:
-        return jnp.where(self.is_reciprocal, 1 / point, point)
+    places: Array
+    parameters: Array
+    shares: Array
+    terms: Array
 
 
-def _box(family: Family, tau: Array, width: int) -> _Box:
-    declared = family.parameters.values()
-    limits = search_limits(family, tau.dtype)
-    if family.support_moves:  # Its rotations give negative dependence, and leave no row impossible.
-        limits = jnp.maximum(limits, 0)
-    start = jnp.asarray(rescaled(family, rough_fit(family, tau)), tau.dtype)
-    is_open = np.array([not (own.closed or own.reciprocal) for own in declared], bool)
-    ranges = np.array([(own.low, own.high) for own in declared]).reshape(-1, 2).T
-    poles = jnp.asarray(np.where(is_open, ranges, np.inf), tau.dtype)
-    flags = jnp.asarray([own.reciprocal for own in declared], bool)
-    fields = jnp.clip(start, *limits), limits, poles, flags
-    return _Box(*(jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, width - len(start))]) for x in fields))
+class Fitted(NamedTuple):
+    alone: Parts
+    log_likelihoods: Array
+    pair: Parts
+    pair_score: Array  # minus infinity if no mixture was tried
 
 
-def _differences(
-    terms: Callable[[Array], Array], box: _Box, size: Array, point: Array
-) -> tuple[Array, Array]:
-    """The terms' derivatives in the first `size` coordinates, and the terms.
-
-    Differences compile in a third of the time that exact derivatives take. They go through one
-    loop, so that the densities are compiled once.
-    """
-    width, eps = len(point), jnp.finfo(point.dtype).eps
-    scale = jnp.minimum(1 + jnp.abs(point), jnp.abs(box.poles - point[None]).min(axis=0))
-    step = jnp.maximum(eps ** (1 / 3) * scale, 4 * eps * jnp.abs(point))
-    ends = jnp.clip(jnp.stack([point - step, point + step]), box.limits[:1], box.limits[1:])
-
-    def add(turn: Array, table: Array) -> Array:
-        """The first turn is for the point itself."""
-        axis, side = jnp.divmod(turn - 1, 2)
-        return table.at[turn].set(terms(jnp.where(jnp.arange(width) == axis, ends[side], point)))
-
-    blank = jnp.zeros((1 + 2 * width, *jax.eval_shape(terms, point).shape), point.dtype)
-    table = lax.fori_loop(jnp.int32(0), 1 + 2 * size, add, blank)
-    run = ends[1] - ends[0]
-    return ((table[2::2] - table[1::2]) / jnp.where(run == 0, jnp.inf, run)[:, None]).T, table[0]
+class _Turn(NamedTuple):
+    fitted: Fitted  # The pair's first part is held next.
+    height: Array  # the pair's log-likelihood
+    number: Array
+    goes_on: Array
 
 
-def fit_families(candidates: CandidateList, sample: Sample, likelihood: Likelihood) -> FamilyFits:
-    """By a `likelihood` of the sample, whose `tied` is known."""
-    dtype = sample.dtype
-    spread = plane.covariance(probit_sample(sample.values, sample.weights), sample.weights)
-    correlation = jnp.clip(spread[0, 1] * lax.rsqrt(spread[0, 0] * spread[1, 1]), -1, 1)
-    taus = 2 / jnp.pi * jnp.arcsin(correlation) * jnp.array([1, -1], dtype)
-    boxes = [jax.vmap(partial(_box, x, width=candidates.width))(taus) for x in candidates.families]
-    boxes = jax.tree.map(lambda *fields: jnp.stack(fields), *boxes)
-    one_way = np.array([len(turns) > 1 for turns in candidates.turns])[candidates.kinds]
+def _where(condition: Array, first: T, second: T) -> T:
+    return jax.tree.map(partial(jnp.where, condition), first, second)
 
-    def search(best: Array, candidate: Any) -> tuple[Array, FamilyFits]:
-        kind, turn, size, has_rivals = candidate
-        side = turn // 2
-        box = jax.tree.map(lambda field: field[kind, side], boxes)
-        turned = lax.switch(turn, [partial(likelihood.turned_back, x) for x in TURNS])
-        leaning = correlation * (1 - 2 * side).astype(dtype) * likelihood.size**0.5
-        is_wanted = ~(has_rivals & (leaning < -_WRONG_WAY))
 
-        @jax.jit
-        def terms(point: Array) -> Array:
-            return turned.terms(Member(candidates, kind, box.parameters(point)))
+def costs(candidates: CandidateList, dtype: DTypeLike) -> Array:
+    """For each candidate: Akaike's penalty, less the log of its prior odds."""
+    sizes, turns = candidates.sizes, np.array([*map(len, candidates.turns)])[candidates.kinds]
+    return jnp.asarray(_TEMPERING * sizes - np.log(_PARAMETER_ODDS**sizes / turns), dtype)
 
-        def unfinished(state: Climb) -> Array:
-            height, gain = (likelihood.size * x for x in (state.height, state.gain / 2))
-            is_hopeless = height + _PATIENCE * gain < best - _HOPELESS
-            promised = likelihood.size * jnp.sum(state.slopes * (state.trial - state.best))
-            is_settled = ((promised < _SETTLED) & (state.steps > 0)) | (state.steps >= _MOST_STEPS)
-            return is_wanted & ~is_settled & ~is_hopeless
 
-        scored = partial(_differences, terms, box, size)
-        blank = jnp.zeros(len(sample), dtype)
-        last = climb_while(
-            unfinished, turned.objective(terms), scored, box.start, box.limits, blank
-        )
-        total = likelihood.size * last.height
-        assert last.terms is not None
-        fits = FamilyFits(box.parameters(last.best), total, likelihood.by_row(last.terms))
-        return jnp.maximum(best, total), fits
+def score(log_likelihood: Array, cost: Array) -> Array:
+    """The log of a model's weight."""
+    return _TEMPERING * log_likelihood - cost
 
-    turns = np.array([TURNS.index(x) for x in candidates.degrees], np.int32)
-    listed = candidates.kinds, turns, candidates.sizes.astype(np.int32), one_way
-    return lax.scan(search, jnp.zeros((), dtype), listed)[1]
+
+def fit_families(
+    candidates: CandidateList, sample: Sample, likelihood: Likelihood, as_rows: AsRows, rival: Array
+) -> Fitted:
+    """By a `likelihood` of the sample. `rival` is the kernel fit's, with each row left out."""
+    dtype, total = sample.dtype, len(candidates.kinds)
+    s, t = probit_sample(sample.values, sample.weights).T
+    cost, places = costs(candidates, dtype), jnp.arange(total, dtype=jnp.int32)
+    signs = np.where(candidates.degrees % 180, -1, 1).astype(dtype)
+    has_turns = np.array([len(turns) > 1 for turns in candidates.turns])[candidates.kinds]
+
+    def plan(last: _Turn) -> Search:
+        pair, is_alone = last.fitted.pair, last.number == 0
+        # Rows count as far as they belong to the part that is to be replaced.
+        odds = pair.terms[1] - pair.terms[0] + jnp.log(pair.shares[1] / pair.shares[0])
+        belonging = jax.nn.sigmoid(likelihood.by_row(odds))[:, None]
+        ss, st, tt = sample.mean(jnp.stack([s * s, s * t, t * t], axis=1) * belonging)
+        correlation = jnp.clip(st * lax.rsqrt(ss * tt), -1, 1)
+        is_opposed = has_turns & (signs * correlation * likelihood.size**0.5 < -_WRONG_WAY)
+        taus = 2 / jnp.pi * jnp.arcsin(correlation) * jnp.array([1, -1], dtype)
+        is_wanted = jnp.where(is_alone, ~is_opposed, candidates.sizes <= 1)
+        return Search(is_alone, pair.terms[0], is_wanted, taus, last.height, pair.shares[1])
+
+    def after_fits_alone(last: _Turn, found: Parts, likelihoods: Array, best: Array) -> _Turn:
+        own = likelihood.size * sample.mean(as_rows(found.terms[best]))
+        lead = rival - (own - jnp.asarray(candidates.sizes, dtype)[best])
+        fitted = last.fitted._replace(alone=found, log_likelihoods=likelihoods)
+        return _Turn(fitted, last.height, last.number + 1, lead > _KERNEL_LEAD)
+
+    def after_mixing(last: _Turn, found: Parts, likelihoods: Array, best: Array) -> _Turn:
+        old = last.fitted
+        pair = jax.tree.map(lambda x, y: jnp.stack([x[best], y[0]]), found, old.pair)
+        pair = pair._replace(shares=pair.shares.at[1].set(1 - pair.shares[0]))
+        new = score(likelihoods[best], cost[pair.places].sum() + _PAIR_COST)
+        fitted = _where(new > old.pair_score, old._replace(pair=pair, pair_score=new), old)
+        goes_on = (new > old.pair_score + _LEAST_GAIN) & (last.number < _MOST_TURNS)
+        return _Turn(fitted, likelihoods[best], last.number + 1, goes_on)
+
+    def turn(last: _Turn) -> _Turn:
+        fits = fit_each(candidates, likelihood, plan(last))
+        found = Parts(places, fits.parameters, fits.share, fits.terms)
+        given = last, found, fits.log_likelihood, score(fits.log_likelihood, cost).argmax()
+        return _where(last.number == 0, after_fits_alone(*given), after_mixing(*given))
+
+    def blank(size: int) -> Parts:
+        """Independence in equal shares."""
+        parameters, terms = (jnp.zeros((size, x), dtype) for x in (candidates.width, len(sample)))
+        return Parts(jnp.zeros(size, jnp.int32), parameters, jnp.full(size, 1 / size, dtype), terms)
+
+    nothing = Fitted(blank(total), jnp.zeros(total, dtype), blank(2), jnp.asarray(-jnp.inf, dtype))
+    start = _Turn(nothing, jnp.zeros((), dtype), jnp.int32(0), jnp.asarray(True))
+    fitted = lax.while_loop(lambda last: last.goes_on, turn, start).fitted
+    alone, pair = (
+        x._replace(terms=jax.vmap(as_rows)(x.terms)) for x in (fitted.alone, fitted.pair)
+    )
+    return fitted._replace(alone=alone, pair=pair)

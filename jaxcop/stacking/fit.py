@@ -24,8 +24,8 @@ from jaxcop.samples.boundary.checked import checked_sample
 from jaxcop.samples.ranks import off_edges
 from jaxcop.samples.sample import Sample
 from jaxcop.stacking.copula import StackedCopula
-from jaxcop.stacking.families import FamilyFits, fit_families
-from jaxcop.stacking.shares import choose
+from jaxcop.stacking.families import AsRows, Fitted, fit_families
+from jaxcop.stacking.shares import choose, kernel_cost
 
 # So many heaps are set apart. Otherwise one would cost the families their share, and their tails.
 _HEAPS = 3
@@ -35,8 +35,8 @@ _NO_GRADIENT = (
 )
 
 
-def _around_heaps(candidates: CandidateList, sample: Sample, patches: Patches) -> FamilyFits:
-    """Fits to what the heaps leave of a tied sample, with the terms that they give with them."""
+def _around_heaps(sample: Sample, patches: Patches) -> tuple[Likelihood, AsRows]:
+    """The likelihood of what the heaps leave of a tied sample, and how to put them back."""
     whole = Likelihood.of(sample)
     assert whole.lower is not None and whole.weights is not None
     middles = (whole.lower + whole.upper).T / 2
@@ -48,8 +48,8 @@ def _around_heaps(candidates: CandidateList, sample: Sample, patches: Patches) -
         for ends in (whole.lower, whole.upper)
     )
     rest = whole._replace(lower=lower, upper=upper, weights=whole.weights - heaped)
-    fits, (u, v) = fit_families(candidates, sample, rest), jax.vmap(whole.by_row)(middles)
-    return fits._replace(terms=patches.log_density(u[None], v[None], fits.terms))
+    u, v = jax.vmap(whole.by_row)(middles)
+    return rest, lambda terms: patches.log_density(u, v, whole.by_row(terms))
 
 
 @jax.jit
@@ -57,26 +57,27 @@ def stack(candidates: CandidateList, sample: Sample, smooth: KernelCopula) -> St
     """The candidates fitted to `sample`, and mixed with the kernel fit to its latent points."""
     kernel = smooth if sample.tied is False else fit_to_cells(smooth, sample, SHIPPED)
     sample = off_edges(sample)
+    rival = sample.effective_size * kernel.log_likelihood / sample.count
+    rival -= kernel_cost(kernel.effective_dof)
 
-    def tied(rows: Sample) -> tuple[FamilyFits, Patches, Array]:
+    def tied(rows: Sample) -> tuple[Fitted, Patches, Array]:
         patches = GroupCells.of(smooth.knots, smooth.values, rows).patches(_HEAPS, SHIPPED)
-        densities = mean_densities(kernel.knots, kernel.values, rows)
-        return _around_heaps(candidates, rows, patches), patches, jnp.log(densities)
+        fits = fit_families(candidates, rows, *_around_heaps(rows, patches), rival)
+        return fits, patches, jnp.log(mean_densities(kernel.knots, kernel.values, rows))
 
-    def untied(rows: Sample) -> tuple[FamilyFits, Patches, Array]:
-        fits = fit_families(candidates, rows, Likelihood.of(rows))
+    def untied(rows: Sample) -> tuple[Fitted, Patches, Array]:
+        fits = fit_families(candidates, rows, Likelihood.of(rows), lambda terms: terms, rival)
         return fits, Patches.empty(_HEAPS, rows.dtype), kernel.logpdf(rows.values)
 
     fits, patches, kernel_terms = sample.by_ties(tied, untied)
     choice = choose(candidates, fits, kernel_terms, kernel.effective_dof, sample)
-    is_kept = choice.weights > 0
-    parameters = jnp.where(is_kept[:, None], fits.parameters[choice.chosen], 0)
-    average = Average(candidates, jnp.where(is_kept, choice.chosen, 0), parameters, choice.weights)
-    likelihoods = sample.count * sample.mean(fits.terms[choice.chosen].T)
+    parts, is_kept = choice.parts, choice.parts.shares > 0
+    # A spare place holds independence, which costs nothing to evaluate.
+    places, parameters = is_kept * parts.places, jnp.where(is_kept[:, None], parts.parameters, 0)
     return StackedCopula(
-        (Patched(average, patches), kernel),
+        (Patched(Average(candidates, places, parameters, parts.shares), patches), kernel),
         sample.unless_missing(choice.shares),
-        jnp.where(is_kept, likelihoods, 0),
+        jnp.where(is_kept, sample.count * sample.mean(parts.terms.T), 0),
         sample.unless_missing(sample.count * sample.mean(choice.terms)),
         choice.effective_dof,
     )

@@ -59,7 +59,7 @@ class Vine(Copula):
     """The result of `fit_vine`: a copula of d columns, as a product of conditional pairs.
 
     With more than two columns, `cdf`, `tau` and `spearman_rho` are integrals over a lattice, good
-    to about 0.001.
+    to about 0.001. So is `mutual_information`, to about 0.001 for each dependent pair.
 
     Attributes:
         structure, pairs: the arrays that `edges` lists, for use under jit.
@@ -157,6 +157,11 @@ class Vine(Copula):
             if self.dim == 2
             else sample_rho(even_sample(*self._parts()))
         )
+
+    def _information(self) -> Array:
+        if self.dim == 2:
+            return self._pair().mutual_information()
+        return self.logpdf(even_sample(*self._parts()).values).mean()
 
     def tail_dependence(self) -> tuple[Array, Array]:
         """Both are 0 for every pair of columns, as the density is bounded."""

@@ -184,6 +184,19 @@ def test_density_saves_a_copula_that_loads(run, source):
     np.testing.assert_allclose(arrays["density"], expected, rtol=1e-5)
 
 
+@pytest.mark.slow
+def test_density_by_the_best_model_says_what_it_chose(run, source):
+    file, uv = source
+    text = run("density", *file, "--method", "fit_copula", "--out", "out").out
+    (summary, arrays), fit = saved("density"), jc.fit_copula(uv)
+    assert [part["model"] for part in summary["parts"]] == [x["model"] for x in fit.summary()]
+    assert str(fit) in text
+    at = jc.Grid(arrays["u"], arrays["v"])
+    np.testing.assert_allclose(jc.StackedCopula.load("out/copula.json").pdf(at), arrays["density"])
+    refusal = run("density", *file, "--method", "fit_copula", "--bandwidth", 0.5, status=1)
+    assert "takes no bandwidth" in refusal.err
+
+
 def test_density_by_another_method(run, source):
     file, uv = source
     flags = "--method", "beta", "--bandwidth", 0.05, "--json"

@@ -10,7 +10,7 @@ def every_method(copula, at, key):
     functions = copula.cdf, copula.pdf, copula.conditional, copula.conditional_inverse
     family = jc.Family(copula)
     inverted = family.from_tau(copula.tau()) if family.parameters else copula.tau()
-    summaries = copula.corner_dependence(), copula.spearman_rho()
+    summaries = copula.corner_dependence(), copula.spearman_rho(), copula.mutual_information()
     return [f(at) for f in functions], copula.sample(key, 5), summaries, inverted
 
 
@@ -28,7 +28,7 @@ TABLE = np.float32([[1, 2, 1], [2, 1, 4], [3, 4, 2], [4, 5, 5], [5, 3, 3]]) / 6
 def every_method_of_many(copula, at, key):
     functions = copula.cdf, copula.pdf, copula.rosenblatt, copula.inverse_rosenblatt
     samples = copula.sample(key, 5), copula.sample(key, 5, given={1: at[0, 1]})
-    return [f(at) for f in functions], samples, copula.tau()
+    return [f(at) for f in functions], samples, copula.tau(), copula.mutual_information()
 
 
 def of_many(name, dim):

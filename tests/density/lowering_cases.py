@@ -37,6 +37,7 @@ CASES = {
     "pdf_bias": case(lambda uv: jc.pdf_bias(jc.Frank(3.0), uv, 0.5, method="probit")),
     "pdf_variance": case(lambda uv: jc.pdf_variance(jc.Frank(3.0), uv, 0.5, 100)),
     "pdf_interval": case(lambda uv: jc.pdf_interval(uv, uv)),
+    "pdf_band": case(lambda uv: jc.pdf_band(jax.random.key(0), uv, at=uv, replicates=19)),
     "fit_kernel/matrix": case(lambda uv: jc.fit_kernel(uv, 0.5)),
     "fit_kernel/neighbors": case(lambda uv: jc.fit_kernel(uv, jc.NearestNeighbors(0.5))),
     "pdf/tied_weighted": tied(lambda uv, w: jc.pdf(uv, jc.grid(3), weights=w)),

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import jaxcop as jc
+from experiments.density_shapes import held_out
 from experiments.shapes import waves
 from jaxcop.density.local.moments import Moments, log_variance_factor
 
@@ -40,7 +41,7 @@ def test_the_default_covers_in_claytons_corner(theta):
     result = intervals(clayton(theta, 200, N), POINTS)
     assert covers(result, clayton_density(theta, *POINTS.T), 0.95)
     lengths = (result.upper - result.lower).mean(axis=0)
-    assert (lengths[:2] < 1.8 * 3.92 * result.estimate.std(axis=0)[:2]).all()
+    assert (lengths[:2] < 1.8 * 2 * (1.96 + 0.9) * result.estimate.std(axis=0)[:2]).all()
     assert (lengths[:2] < clayton_density(theta, *POINTS[:2].T)).all()
     assert (result.reliable.mean(axis=0)[:2] > 0.9).all()
     assert not result.reliable[:, 3].any()
@@ -48,7 +49,7 @@ def test_the_default_covers_in_claytons_corner(theta):
 
 def test_a_kernel_wider_than_the_default_is_flagged():
     uv = jc.pseudo_obs(clayton(2.0, N))
-    default = jc.pdf_bandwidth(uv, rule="undersmoothed")
+    default = jc.pdf_bandwidth(uv, rule="lepski")
     assert jc.pdf_interval(uv, POINTS, default).reliable[:2].all()
     assert not jc.pdf_interval(uv, POINTS, 1.2 * default).reliable.any()
 
@@ -85,10 +86,29 @@ def test_each_method_covers_the_middle_of_the_square(method):
     assert np.median(result.upper - result.lower) < 2
 
 
+@pytest.mark.parametrize(
+    ("name", "n"),
+    [
+        pytest.param("waves 3 x 1", N, marks=pytest.mark.heavy),
+        pytest.param("four clusters", N, marks=pytest.mark.heavy),
+        pytest.param("waves 3 x 1", 3000, marks=slow),
+        pytest.param("four clusters", 3000, marks=slow),
+    ],
+)
+def test_waves_and_clusters_are_covered_or_flagged_at_every_point(name, n):
+    shape, axis, count = held_out()[name], np.linspace(0.1, 0.9, 9), 100
+    samples = shape.draw(np.random.default_rng(1), count * n).reshape(count, n, 2)
+    result, truth = intervals(samples, jc.Grid(axis, axis)), shape.density(axis, axis)
+    misses = (result.reliable & ((truth < result.lower) | (result.upper < truth))).sum(axis=0)
+    assert misses.max() <= stats.binom.isf(1e-3 / truth.size, count, 0.05)
+    assert result.reliable.mean() > 0.1
+
+
 @slow
-def test_the_rule_narrows_for_fine_detail():
+@pytest.mark.parametrize("rule", ["undersmoothed", "lepski"])
+def test_the_rule_narrows_for_fine_detail(rule):
     samples = [waves(height, 2, 2).draw(np.random.default_rng(0), 3000) for height in (0, 0.9)]
-    flat, wavy = (jc.pdf_bandwidth(jc.pseudo_obs(x), rule="undersmoothed") for x in samples)
+    flat, wavy = (jc.pdf_bandwidth(jc.pseudo_obs(x), rule=rule) for x in samples)
     assert np.trace(wavy) < 0.4 * np.trace(flat)
 
 

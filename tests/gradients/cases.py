@@ -193,6 +193,10 @@ def bootstrap(key, **arguments):
     return limits(jc.bootstrap_band(key, **arguments, replicates=12))
 
 
+def density_band(key, **arguments):
+    return limits(jc.pdf_band(key, **arguments, replicates=12, level=0.8))
+
+
 def beside_a_band(method):
     def call(uv, h, **argument):
         return getattr(jc.lil_band(uv, h=h, at=jc.Grid(*AXES), constant=0.1), method)(**argument)
@@ -203,6 +207,8 @@ def beside_a_band(method):
 BAND = {"level": 0.8}
 BANDS = {
     "lil_band": case(lil, WEIGHTED | ON_GRID | {"constant": 0.2}),
+    "pdf_band": case(density_band, WEIGHTED | AT_POINTS),
+    "pdf_band/given": case(density_band, DATA | AT_POINTS | {"bandwidths": [0.53, 0.91]}),
     "normal_band": case(normal, DATA | ON_GRID | H | LEVEL),
     "normal_band/weighted": case(normal, WEIGHTED | ON_GRID | H),
     "bootstrap_band": case(bootstrap, DATA | FINE | H | LEVEL, ("level",)),

@@ -22,6 +22,7 @@ METHODS = {
     **dict.fromkeys(
         ["tau", "spearman_rho", "tail_dependence", "corner_dependence"], lambda method, at: method()
     ),
+    "mutual_information": lambda method, at: method(),
     # The elliptical copulas have a parameter of this name.
     **dict.fromkeys(["generator", "pickands"], lambda method, at: method(at[:, 0])),
     "margin": lambda method, at: method([1, 0]).cdf(at[:, :2]),

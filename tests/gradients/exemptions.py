@@ -5,7 +5,8 @@ NO_GRADIENT = {
         gof_test independence_test select_family exchangeability_test radial_symmetry_test
         extreme_value_test change_point_test null_table power_replicate power_study
     """,
-    "it chooses a structure, or its shapes follow the data": "fit_vine fit_joint",
+    "it chooses a structure, or its shapes follow the data": "fit_vine fit_joint fit_copula",
+    "it is a `Mixture`, and tests/stacking has its gradient": "StackedCopula",
     "it is True or False": "Band.contains",
     "its draws are those of `sample`": "Copula.sample_given",
     "it takes whole or plain numbers, and refuses traced ones": """
@@ -21,10 +22,10 @@ NO_GRADIENT = {
     "it holds results": """
         Table Band Interval DensityInterval LocalFit FitSummary FamilySelection GofResult Study
         StructureResult ChangePointResult NullTable PowerReplicate PowerResult StudyError
-        HypothesisTest IndependenceResult Joint VineEdge ConditionalDraws Supremum
+        HypothesisTest IndependenceResult Joint VineEdge ConditionalDraws Supremum DensityBand
     """,
     "it returns no number": """
         Copula.check_single Copula.check_definition Copula.declared_parameters
-        Copula.logpdf_in Copula.study_identity
+        Copula.logpdf_in Copula.study_identity Copula.summary
     """,
 }

@@ -41,7 +41,8 @@ class WeightedSum(Copula):
     def _logpdf(self, u: Array, v: Array) -> Array:
         shares = (self.shares / self.shares.sum()).astype(u.dtype)
         logs = self._of_parts(lambda copula: copula._logpdf(u, v))
-        return log_of_sum(*zip(shares, logs, strict=True))
+        # The shares of a fit that failed under jit are NaN, which would pass for 0.
+        return log_of_sum(*zip(shares, logs, strict=True)) + 0 * shares.sum()
 
     def _conditional(self, u: Array, v: Array) -> Array:
         return fix_ends(self._weighted(lambda copula: copula._conditional(u, v)), v)

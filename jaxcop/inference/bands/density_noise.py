@@ -11,6 +11,7 @@ from jax.scipy.special import ndtr
 
 from jaxcop.density.local.moments import Moments, influence
 from jaxcop.numerics.batches import draw
+from jaxcop.numerics.maxima import max_over
 from jaxcop.numerics.products import matmul
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.sizes import shared_size
@@ -102,9 +103,10 @@ def maxima(key: Array, data: Sample, places: Places, replicates: int) -> tuple[A
             effects, plain = _influences(sources, tables, batch)
             variance = jnp.sum(effects**2, axis=1)
             is_used = batch.is_judged & (variance > 0) & (variance < jnp.inf)
+            variance, plain = (jnp.where(is_used, x, 1) for x in (variance, plain))
             errors = jnp.abs(matmul(effects, noise)) * lax.rsqrt(variance)[:, None]
-            largest = jnp.maximum(largest, jnp.where(is_used[:, None], errors, 0).max(axis=0))
-            return largest, jnp.where(is_used, variance / plain, 1)
+            largest = jnp.maximum(largest, max_over(jnp.where(is_used[:, None], errors, 0), 0))
+            return largest, variance / plain
 
         return lax.scan(add, jnp.zeros(size, data.dtype), jax.tree.map(lambda x: x[rows], places))
 
