@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -52,6 +53,11 @@ class StackedCopula(Mixture):
     def kernel(self) -> KernelCopula:
         """What `fit_kernel` gives for the same sample."""
         return self.copulas[1]
+
+    def _rough_inverse(self, u: Array, p: Array) -> Array:
+        points = jnp.stack(jnp.broadcast_arrays(u, p), axis=-1)
+        found = self.kernel.conditional_inverse(points.reshape(-1, 2))
+        return found.reshape(points.shape[:-1]).astype(p.dtype)
 
     def _sample(self, key: Array, n: int) -> Array:
         return self._drawn_by_parts(key, n)

@@ -19,6 +19,8 @@ from jaxcop.stacking.families import Fitted, Parts, costs, score
 
 # So many candidates are kept, if they have this share of the families' weight. More gain nothing.
 _KEPT, _LEAST_SHARE = 4, 0.02
+# A mixture that has less is mostly one of those again, with a trace of independence.
+_LEAST_PAIR_SHARE = 0.15
 # A fit this close to a simpler one's likelihood repeats it, as BB1 at θ = 0 does Gumbel's.
 _SAME_FIT = 0.05
 # Independence is this much likelier beforehand than its `costs` say.
@@ -54,7 +56,8 @@ def _averaged(candidates: CandidateList, fits: Fitted) -> tuple[Parts, Array]:
     scores = jnp.where(is_repeat, -jnp.inf, scores.at[0].add(math.log(_INDEPENDENCE_ODDS)))
     scores, chosen = lax.top_k(scores, min(_KEPT, len(sizes)))
     weights = jax.nn.softmax(jnp.append(scores, fits.pair_score))
-    weights = jnp.where(weights < _LEAST_SHARE, 0, weights)
+    least = jnp.full_like(weights, _LEAST_SHARE).at[-1].set(_LEAST_PAIR_SHARE)
+    weights = jnp.where(weights < least, 0, weights)
     weights /= weights.sum()
     singles = jax.tree.map(lambda x: x[chosen], alone)._replace(shares=weights[:-1])
     pair = fits.pair._replace(shares=weights[-1] * fits.pair.shares)

@@ -1,6 +1,7 @@
 """Mixtures of copulas."""
 
 import abc
+import copy
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -47,8 +48,12 @@ class WeightedSum(Copula):
     def _conditional(self, u: Array, v: Array) -> Array:
         return fix_ends(self._weighted(lambda copula: copula._conditional(u, v)), v)
 
+    def _rough_inverse(self, u: Array, p: Array) -> Array:
+        """Where the search for the inverse begins."""
+        return u
+
     def _conditional_inverse(self, u: Array, p: Array) -> Array:
-        return inverted_conditional(partial(_conditional, self), u, p)
+        return inverted_conditional(partial(_conditional, self), u, p, self._rough_inverse(u, p))
 
     def _flipped(self, function: str, flips: Flips, u: Array, v: Array) -> Array:
         return self._weighted(lambda copula: copula._flipped(function, flips, u, v))
@@ -112,7 +117,9 @@ class Mixture(WeightedSum):
     def _transposed(self) -> Copula:
         turned = [copula._transposed() for copula in self.copulas]
         is_same = all(x is y for x, y in zip(turned, self.copulas, strict=True))
-        return self if is_same else Mixture(turned, self.shares)
+        other = copy.copy(self)  # so that a subclass keeps its shortcuts
+        vars(other)["copulas"] = tuple(turned)
+        return self if is_same else other
 
     def __repr__(self) -> str:
         listed = is_plain(self.shares, 1) and ", ".join(f"{x:.6g}" for x in np.asarray(self.shares))
