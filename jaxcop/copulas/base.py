@@ -130,10 +130,15 @@ class Copula(abc.ABC):
         """Spearman's rho, 12 E[UV] - 3."""
         return _rho(self)
 
+    def _breaks(self) -> list[Array]:
+        """Vectors of the u at which the density may change abruptly."""
+        return []
+
     def _information(self) -> Array:
         if self.dim > 2:
             return self._multivariate().mutual_information()
-        return integrated_information(self._logpdf, self._conditional_inverse, self.sample_dtype)
+        formulas = self._logpdf, self._conditional_inverse
+        return integrated_information(*formulas, self._breaks(), self.sample_dtype)
 
     def mutual_information(self) -> Array:
         r"""The mutual information $\iint c \log c$ in nats, which is minus the copula's entropy.

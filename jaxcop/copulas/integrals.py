@@ -60,12 +60,23 @@ def integrated_rho(cdf: Callable[[Array, Array], Array], ridges: Ridges, dtype: 
 
 
 def integrated_information(
-    logpdf: Callable[[Array, Array], Array], quantile: Ridges, dtype: DTypeLike
+    logpdf: Callable[[Array, Array], Array], quantile: Ridges, breaks: list[Array], dtype: DTypeLike
 ) -> Array:
-    """E log c(U, V), over u and the level of V's conditional `quantile`, in which no mass hides."""
-    nodes, _, along = tanh_sinh(by_precision(dtype, 160, 320), by_precision(dtype, 11, 26))
-    u, weights = constants([nodes, np.outer(along, along)], dtype)
-    logs = logpdf(u[:, None], quantile(u[:, None], u[None]))
+    """E log c(U, V), over u and the level of V's conditional `quantile`, in which no mass hides.
+
+    The panels in u end at the `breaks` too, where the density may jump.
+    """
+    reach = by_precision(dtype, 14, 28)
+    logits = np.sinh(np.linspace(-1, 1, by_precision(dtype, 25, 49)) * np.arcsinh(reach))
+    ends = jnp.sort(jnp.hstack([1 / (1 + np.exp(-logits)), *breaks], dtype=dtype))
+    nodes, across = constants(gauss_legendre(2 if breaks else by_precision(dtype, 4, 8)), dtype)
+    ends = jnp.pad(lax.stop_gradient(ends), 1, constant_values=(0, 1))[:, None]
+    widths = jnp.diff(ends, axis=0)
+    u, across = (
+        x.reshape(-1, 1) for x in (ends[:-1] + widths * nodes[None], widths * across[None])
+    )
+    levels, _, along = constants(tanh_sinh(by_precision(dtype, 128, 256), reach), dtype)
+    logs, weights = logpdf(u, quantile(u, levels[None])), across * along[None]
     # Rounding can put a quantile just outside the support, or where a user's formula overflows.
     known = weights * jnp.isfinite(logs)
     mean = jnp.sum(known * jnp.where(known > 0, logs, 0)) / known.sum()

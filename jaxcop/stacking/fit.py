@@ -58,7 +58,7 @@ def stack(candidates: CandidateList, sample: Sample, smooth: KernelCopula) -> St
     kernel = smooth if sample.tied is False else fit_to_cells(smooth, sample, SHIPPED)
     sample = off_edges(sample)
     rival = sample.effective_size * kernel.log_likelihood / sample.count
-    rival -= kernel_cost(kernel.effective_dof)
+    rival -= kernel_cost(kernel.effective_dof, sample.effective_size)
 
     def tied(rows: Sample) -> tuple[Fitted, Patches, Array]:
         patches = GroupCells.of(smooth.knots, smooth.values, rows).patches(_HEAPS, SHIPPED)

@@ -27,6 +27,8 @@ _SAME_FIT = 0.05
 _INDEPENDENCE_ODDS = 5.0
 # The kernel fit's degrees of freedom count two means and two variances, which ranks fix.
 _FIXED_BY_MARGINS = 4
+# They leave out its choice of widths and shares, which has more room in a large sample.
+_CHOICE_COST, _FREE_CHOICES_UP_TO = 2.0, 2000
 # In observations. The first are shared out by the likelihoods, which keeps noise from giving the
 # worse of the two a share. The second are the kernel fit's, so that no new point is impossible.
 _CREDIT, _KERNEL_CREDIT = 4.0, 0.5
@@ -39,9 +41,12 @@ class Choice(NamedTuple):
     effective_dof: Array
 
 
-def kernel_cost(effective_dof: Array) -> Array:
+def kernel_cost(effective_dof: Array, n: Array | int) -> Array:
     """What leaving each row out in turn would take from the kernel fit's log-likelihood."""
-    return jnp.maximum(effective_dof - _FIXED_BY_MARGINS, 0)
+    for_choices = _CHOICE_COST * jnp.log(jnp.maximum(n / _FREE_CHOICES_UP_TO, 1))
+    return jnp.maximum(effective_dof - _FIXED_BY_MARGINS, 0) + for_choices.astype(
+        effective_dof.dtype
+    )
 
 
 def _averaged(candidates: CandidateList, fits: Fitted) -> tuple[Parts, Array]:
@@ -76,7 +81,10 @@ def choose(
     logs = jnp.concatenate([jnp.where(weights[:, None] > 0, parts.terms, -jnp.inf), kernel[None]])
     logs = jnp.where(counts[None] > 0, logs, 0)
     scale = logs.max(axis=0)
-    densities, dof = jnp.exp(logs - scale[None]) + 1e-30, jnp.append(sizes, kernel_cost(kernel_dof))
+    densities, dof = (
+        jnp.exp(logs - scale[None]) + 1e-30,
+        jnp.append(sizes, kernel_cost(kernel_dof, n)),
+    )
     # Akaike's approximation: leaving a row out costs its log density dof / n on average.
     left_out = densities * jnp.exp(-jnp.minimum(dof / n, 10))[:, None]
     rivals = jnp.stack([matmul(weights, left_out[:-1]), left_out[-1]])

@@ -4,6 +4,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import jaxcop as jc
+from tests.density.test_heaps import returns
 
 KEY = jax.random.key(0)
 slow = pytest.mark.slow
@@ -67,6 +68,7 @@ MAKERS = {
     "khoudraji": lambda: jc.Khoudraji(jc.Frank(-4.0), jc.Clayton(6.0), 0.9, 0.5),
     "thin ridge": lambda: jc.Mixture([jc.Gaussian(0.999), jc.Frank(-3.0)], [0.05, 0.95]),
     "kernel": lambda: jc.fit_kernel(jc.pseudo_obs(jc.Joe(3.0).sample(KEY, 200))),
+    "heap": lambda: jc.fit_kernel(jc.pseudo_obs(returns(2000, 25, 3))),
     "vine": vine,
 }
 

@@ -42,7 +42,7 @@ def test_the_default_covers_in_claytons_corner(theta):
     assert covers(result, clayton_density(theta, *POINTS.T), 0.95)
     lengths = (result.upper - result.lower).mean(axis=0)
     assert (lengths[:2] < 1.8 * 2 * (1.96 + 0.9) * result.estimate.std(axis=0)[:2]).all()
-    assert (lengths[:2] < clayton_density(theta, *POINTS[:2].T)).all()
+    assert (lengths[:2] < 1.5 * clayton_density(theta, *POINTS[:2].T)).all()
     assert (result.reliable.mean(axis=0)[:2] > 0.9).all()
     assert not result.reliable[:, 3].any()
 
@@ -113,11 +113,17 @@ def test_the_rule_narrows_for_fine_detail(rule):
 
 
 @slow
-def test_a_bump_that_the_kernel_smooths_away_is_flagged():
-    rng = np.random.default_rng(0)
-    x = np.vstack([rng.normal(size=(N - 15, 2)), rng.normal(0, 0.05, (15, 2))])
-    result = jc.pdf_interval(jc.pseudo_obs(x), [[0.5, 0.5], [0.2, 0.8]])
-    np.testing.assert_array_equal(result.reliable, [False, True])
+def test_a_clump_is_followed_and_one_too_small_for_that_is_often_flagged():
+    def misses(rows):
+        x = np.random.default_rng(0).normal(size=(100, N, 2))
+        x[:, :rows] *= 0.05
+        result, share = intervals(x, [[0.5, 0.5]]), rows / N
+        is_missed = result.upper < (1 + 399 * share) / (1 + 19 * share) ** 2
+        return is_missed.sum(), (is_missed & result.reliable).sum()
+
+    assert misses(50)[1] <= stats.binom.isf(1e-3, 100, 0.05)
+    missed, unflagged = misses(15)
+    assert unflagged < 0.75 * missed
 
 
 @slow

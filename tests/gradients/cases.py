@@ -128,7 +128,7 @@ def spline(uv, weights, at, penalty):
 
 NEIGHBORS, WIDE = {"alpha": 0.61, "kappa": 1.3}, {"bandwidth": 6 * MATRIX["bandwidth"]}
 # This picks one of a fixed set of candidates.
-PICKED = {"nearest_neighbors": ("uv",)}
+PICKED = {"nearest_neighbors": ("uv",), "lepski": ("uv",)}
 DENSITY = {
     **{
         f"pdf/{m}": case(jc.pdf, WEIGHTED | ON_GRID | MATRIX, method=m)

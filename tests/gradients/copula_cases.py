@@ -22,7 +22,6 @@ METHODS = {
     **dict.fromkeys(
         ["tau", "spearman_rho", "tail_dependence", "corner_dependence"], lambda method, at: method()
     ),
-    "mutual_information": lambda method, at: method(),
     # The elliptical copulas have a parameter of this name.
     **dict.fromkeys(["generator", "pickands"], lambda method, at: method(at[:, 0])),
     "margin": lambda method, at: method([1, 0]).cdf(at[:, :2]),
@@ -134,6 +133,14 @@ def fit_of_many(family, by):
 
 MATRIX = np.array([[1, 0.43, -0.21], [0.43, 1, 0.33], [-0.21, 0.33, 1]])
 COPULAS = {
+    "Copula.mutual_information": Case(
+        lambda theta, share: [
+            mixture(theta, share).mutual_information(),
+            jc.Gumbel(theta, dim=3).mutual_information(),
+            jc.Student(share, theta, dim=3).mutual_information(),
+        ],
+        {"theta": 2.3, "share": 0.43},
+    ),
     **{
         f"{name}/many": of_many(name, 4, theta=2.3)
         for name in ("Clayton", "Frank", "Gumbel", "Joe")

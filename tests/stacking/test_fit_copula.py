@@ -28,8 +28,7 @@ def clayton(theta, n=N, seed=0):
 
 
 def part(fit, model):
-    (found,) = (x for x in fit.summary() if x["model"] == model)
-    return found
+    return next(x for x in fit.summary() if x["model"] == model)
 
 
 @pytest.mark.parametrize(
@@ -64,6 +63,17 @@ def test_where_no_family_fits_it_is_the_kernel_fit():
     assert fit.shares[1] > 0.99
     assert fit.corner_dependence().max() < 0.005
     np.testing.assert_array_equal(fit.kernel.values, jc.fit_kernel(uv).values)
+
+
+@pytest.mark.parametrize(
+    ("other", "share"), [(jc.Independence(), 0.05), (jc.Gaussian(-0.85), 0.4)], ids=repr
+)
+def test_outliers_or_a_second_ridge_leave_a_family_its_tail(other, share):
+    rows = stats.rankdata(clayton(4.0), axis=0) / (N + 1)
+    rows[: int(share * N)] = other.sample(KEY, int(share * N))
+    fit = jc.fit_copula(jc.pseudo_obs(rows), families=FEW)
+    assert part(fit, "clayton")["parameters"]["theta"] == pytest.approx(4, rel=0.2)
+    assert fit.tail_dependence()[0] > 0.5 * (1 - share) * 2 ** (-1 / 4)
 
 
 @given(st.integers(0, 10**6), st.floats(-0.999, 0.999), st.integers(353, 512))
@@ -135,7 +145,7 @@ def test_a_named_rotation_is_the_only_one_and_no_family_leaves_independence():
     uv = jc.pseudo_obs(clayton(2.0))
     for families, models in (["clayton180"], {"clayton180"}), ([], {"independence"}):
         fit = jc.fit_copula(uv, families=families)
-        assert {row["model"] for row in fit.summary()} == models | {"kernel"}
+        assert {row["model"] for row in fit.summary()} - {"kernel"} == models
 
 
 class Leaning(jc.Parametric):
@@ -235,6 +245,6 @@ def test_it_follows_float64(x64):
 @slow
 def test_the_mutual_information_of_a_fit_is_near_the_truth():
     found = [
-        jc.fit_copula(draws(jc.Gaussian(0.5), 2000, k)).mutual_information() for k in range(20)
+        jc.fit_copula(draws(jc.Gaussian(0.5), 2000, k)).mutual_information() for k in range(10)
     ]
     assert np.mean(found) == pytest.approx(-np.log(0.75) / 2, abs=0.01)

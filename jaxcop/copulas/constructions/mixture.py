@@ -108,6 +108,9 @@ class Mixture(WeightedSum):
     def _of_parts(self, function: Callable[[Copula], Any]) -> list[Any]:
         return [function(copula) for copula in self.copulas]
 
+    def _breaks(self) -> list[Array]:
+        return [places for copula in self.copulas for places in copula._breaks()]
+
     def check_single(self) -> None:
         if self.shares.ndim != 1:
             raise ValueError("this is a batch of mixtures; evaluate it with jax.vmap")

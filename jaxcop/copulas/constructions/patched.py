@@ -117,6 +117,9 @@ class Patched(Copula):
         patches = self._like(u)
         return patches.unsqueezed(1, self.copula._ridges(patches.squeezed(0, u), p))
 
+    def _breaks(self) -> list[Array]:
+        return [self.patches.lower[0], self.patches.upper[0]]
+
     def _sample(self, key: Array, n: int) -> Array:
         between, which, within = jax.random.split(key, 3)
         u, v = self.copula._sample(between, n).T

@@ -67,6 +67,9 @@ class Reflection(Copula):
     def _ridges(self, u: Array, p: Array) -> Array:
         return self._flip(1, self._unflipped._ridges(self._flip(0, u), p))
 
+    def _breaks(self) -> list[Array]:
+        return [self._flip(0, places) for places in self._unflipped._breaks()]
+
     def spearman_rho(self) -> Array:
         rho = self._unflipped.spearman_rho()
         return either(self._flips[0] != self._flips[1], -rho, rho)

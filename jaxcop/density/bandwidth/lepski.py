@@ -22,10 +22,10 @@ _RUNGS, _RATIO, _NARROWEST_IN_CELLS = 7, 2**-0.5, 0.8
 # These were chosen on the development copulas of experiments/density_shapes.py.
 # A window judges kernels that are this many rungs above it: at worst, and in mean square.
 _WORST_STEPS, _SQUARE_STEPS = 2, 3
-# The standard errors by which it may differ at worst, beyond the greatest of so many normal values.
-_AT_WORST = 3.0
-# The same in mean square, for the window on each rung from the third. A wide window's is so precise
-# that it would find biases which are too small to matter.
+# The standard errors by which the window on each rung from the third may differ: at worst, beyond
+# the greatest of so many normal values, and in mean square. A wide window is so precise that it
+# would otherwise find biases which are too small to matter.
+_AT_WORST = (3.0, 2.0, 1.0, 0.75, 0.75)
 _IN_SQUARE = (math.inf, math.inf, 3.0, 2.0, 1.7)
 # The chosen kernel's bias may be as large as can go unseen, so the result is this much narrower.
 _UNDERSMOOTHING = 0.6
@@ -71,7 +71,7 @@ def _rejected(binned: Bins, widths: Array, n: Array, degree: int) -> Array:
     heavier = nearby[:1] / nearby[1:]
 
     def by_window(rung: tuple[Array, Array, Array]) -> tuple[Array, Array]:
-        width, unexplained, in_square = rung
+        width, unexplained, (at_worst, in_square) = rung
         window = _window(size, width)
         residuals = on_both_sides(window, counts[None] - expected) ** 2
         variances = on_both_sides(window**2, jnp.concatenate([squares[None], expected]))
@@ -83,11 +83,12 @@ def _rejected(binned: Bins, widths: Array, n: Array, degree: int) -> Array:
         usual = jnp.sqrt(2 * jnp.log(1 + len(window) ** 2 / cells))
         excess = jnp.sum((residuals - observed) / (1 + modelled), axis=(1, 2))
         noise = jnp.sqrt(2 * cells * jnp.sum((modelled / (1 + modelled)) ** 2, axis=(1, 2)))
-        return jnp.sqrt(worst) - usual > _AT_WORST, excess > in_square * noise
+        return jnp.sqrt(worst) - usual > at_worst, excess > in_square * noise
 
     steps = np.arange(_WORST_STEPS, _RUNGS)[:, None] - np.arange(len(expected))[None]
     ratios = jnp.maximum(widths[None, : len(expected)] / widths[_WORST_STEPS:, None], 1 / _RATIO)
-    rungs = widths[_WORST_STEPS:], _unexplained(ratios, degree), jnp.asarray(_IN_SQUARE, n.dtype)
+    limits = jnp.asarray([_AT_WORST, _IN_SQUARE], n.dtype).T
+    rungs = widths[_WORST_STEPS:], _unexplained(ratios, degree), limits
     worst, square = lax.map(by_window, rungs)
     return ((worst & (steps >= _WORST_STEPS)) | (square & (steps >= _SQUARE_STEPS))).any(axis=0)
 

@@ -115,6 +115,9 @@ class KernelCopula(Copula):
     def _transposed(self) -> "KernelCopula":
         return dataclasses.replace(self, values=self.values.T)
 
+    def _breaks(self) -> list[Array]:
+        return [self.knots]
+
     def tau(self) -> Array:
         """Kendall's tau, 4 ∬ C dC - 1."""
         self.check_single()

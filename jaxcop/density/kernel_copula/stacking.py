@@ -17,15 +17,18 @@ def best_shares(left_out: Array, counts: Array, prior: Array) -> Array:
     had that observation been left out.
     """
     left_out, counts = left_out.reshape(len(prior), -1), counts.ravel()
-    total = counts.sum() + prior.sum()
 
     def step(_: int, shares: Array) -> Array:
         """Newton's step in each share's relative change, which keeps it positive."""
-        parts = left_out * shares[:, None] / matmul(shares, left_out)[None]
-        products = matmul(parts * counts[None], parts.T)
-        gradient = products.sum(axis=1) + prior - total * shares
-        # The last term lets a share that is heading for 0 get there in a step or two.
+        # Taken from the shares, they keep their digits where many rows meet estimates that agree.
+        mixed = matmul(shares, left_out)[None]
+        excess = shares[:, None] * (left_out - mixed) / mixed
+        products = matmul(excess * counts[None], excess.T)
+        gradient = matmul(excess, counts) + prior - prior.sum() * shares
+        # The diagonal lets a share that is heading for 0 get there in a step or two, and the last
+        # term keeps their sum.
         curvature = products + jnp.diag(prior + jnp.maximum(-gradient, 0))
+        curvature += 10 * jnp.trace(curvature) * jnp.outer(shares, shares)
         change = cho_solve((lax.linalg.cholesky(curvature, symmetrize_input=False), True), gradient)
         shares *= jnp.maximum(1 + change, 0.1)
         return shares / shares.sum()
