@@ -98,6 +98,15 @@ def _estimate(estimator: Callable[[Array], Array], n: int, budget: Budget) -> Jo
     return Job(lambda _, uv: estimator(uv), n, budget, Tolerance.for_copula(n), simulates=False)
 
 
+def _best_model(n: int, replicates: int, budget: Budget) -> Job:
+    def run(key: Array, _: Array) -> Array:
+        replicate = jc.mise_replicate(jc.Gumbel(2.0), n, target="pdf", method="fit_copula")
+        return jc.simulate(key, replicate, replicates, progress=False)["ise"]
+
+    # A search stops within a fraction of a standard error, which rounding can move.
+    return Job(run, 0, budget, Tolerance(0.005, 0.1))
+
+
 def _power(n: int, replicates: int, budget: Budget) -> Job:
     def run(key: Array, _: Array) -> Array:
         replicate = jc.power_replicate(key, jc.Frank(2.0), jc.Frank, n, bootstrap="nested")
@@ -137,10 +146,8 @@ JOBS = {
     "bootstrap_band": _band(5000, Budget(20_000, 24)),
     "cdf_1e7": _estimate(lambda uv: jc.cdf(uv, jc.grid(101), 0.01), 10**7, Budget(5000, 2)),
     "fit_kernel": _estimate(lambda uv: jc.fit_kernel(uv).cdf(jc.grid(101)), 5000, Budget(3000, 1)),
-    # Its open loops are a family's search, and the points of each difference.
-    "fit_copula": _estimate(
-        lambda uv: jc.fit_copula(uv).shares, 5000, Budget(100_000, 1, open_trips=4)
-    ),
+    # Its open loops are the turns, a family's search, and the points of each difference.
+    "fit_copula": _best_model(1000, 64, Budget(400_000, 24, open_trips=4)),
     "pdf_band": _estimate(
         lambda uv: jc.pdf_band(jax.random.key(0), uv).upper, 5000, Budget(3000, 1)
     ),

@@ -88,9 +88,9 @@ def fit_copula(
 ) -> StackedCopula:
     r"""Fit the parametric families and the kernel estimate, and mix the best of them.
 
-    Each family is fitted by likelihood in each of its rotations, and the four likeliest fits are
-    averaged with Akaike's weights $a_k$. That average and the estimate $\hat c$ of `fit_kernel`
-    are then stacked (Smyth and Wolpert 1999): the density is
+    Each family is fitted by likelihood in each of its rotations, and so is a mixture of two. The
+    likeliest fits $c_k$ are averaged with Akaike's weights $a_k$. That average and the estimate
+    $\hat c$ of `fit_kernel` are then stacked (Smyth and Wolpert 1999), so the density is
 
     $$c = (1 - w) \sum_k a_k c_k + w \hat c$$
 
@@ -112,7 +112,7 @@ def fit_copula(
         >>> uv = jc.pseudo_obs(jc.Clayton(2.0).sample(jax.random.key(0), 100))
         >>> share, copula = jc.fit_copula(uv).parts[0]
         >>> print(f"{share:.1f} {jc.Family(copula).name} {copula.tau():.1f}")
-        0.5 clayton 0.5
+        0.4 clayton 0.5
     """
     candidates = CandidateList.of(DEFAULT_FAMILIES if families is None else families)
     refuse = partial(without_gradient, reason=_NO_GRADIENT)
