@@ -147,7 +147,7 @@ JOBS = {
     "cdf_1e7": _estimate(lambda uv: jc.cdf(uv, jc.grid(101), 0.01), 10**7, Budget(5000, 2)),
     "fit_kernel": _estimate(lambda uv: jc.fit_kernel(uv).cdf(jc.grid(101)), 5000, Budget(3000, 1)),
     # Its open loops are the turns, a family's search, and the points of each difference.
-    "fit_copula": _best_model(1000, 64, Budget(400_000, 24, open_trips=4)),
+    "fit_copula": _best_model(1000, 64, Budget(500_000, 24, open_trips=4)),
     "pdf_band": _estimate(
         lambda uv: jc.pdf_band(jax.random.key(0), uv).upper, 5000, Budget(3000, 1)
     ),
