@@ -19,7 +19,7 @@ from jaxcop.copulas.candidates.listing import CandidateList
 from jaxcop.density.probit import probit_sample
 from jaxcop.fitting.likelihood import Likelihood
 from jaxcop.samples.sample import Sample
-from jaxcop.stacking.search import Search, fit_each
+from jaxcop.stacking.search import SearchPlan, fit_each
 
 # The constants were chosen on the development copulas of experiments/pair_designs.py.
 # A likelihood of ranks counts for a little less than one of observations.
@@ -41,7 +41,7 @@ AsRows = Callable[[Array], Array]
 
 
 class Parts(NamedTuple):
-    """Fitted candidates, on the first axis."""
+    """FamilyModels candidates, on the first axis."""
 
     places: Array
     parameters: Array
@@ -49,7 +49,7 @@ class Parts(NamedTuple):
     terms: Array
 
 
-class Fitted(NamedTuple):
+class FamilyModels(NamedTuple):
     alone: Parts
     log_likelihoods: Array
     pair: Parts
@@ -57,7 +57,7 @@ class Fitted(NamedTuple):
 
 
 class _Turn(NamedTuple):
-    fitted: Fitted  # The pair's first part is held next.
+    fitted: FamilyModels  # The pair's first part is held next.
     height: Array  # the pair's log-likelihood
     number: Array
     goes_on: Array
@@ -80,7 +80,7 @@ def score(log_likelihood: Array, cost: Array) -> Array:
 
 def fit_families(
     candidates: CandidateList, sample: Sample, likelihood: Likelihood, as_rows: AsRows, rival: Array
-) -> Fitted:
+) -> FamilyModels:
     """By a `likelihood` of the sample. `rival` is the kernel fit's, with each row left out."""
     dtype, total = sample.dtype, len(candidates.kinds)
     s, t = probit_sample(sample.values, sample.weights).T
@@ -88,7 +88,7 @@ def fit_families(
     signs = np.where(candidates.degrees % 180, -1, 1).astype(dtype)
     has_turns = np.array([len(turns) > 1 for turns in candidates.turns])[candidates.kinds]
 
-    def plan(last: _Turn) -> Search:
+    def plan(last: _Turn) -> SearchPlan:
         pair, is_alone = last.fitted.pair, last.number == 0
         # Rows count as far as they belong to the part that is to be replaced.
         odds = pair.terms[1] - pair.terms[0] + jnp.log(pair.shares[1] / pair.shares[0])
@@ -98,7 +98,7 @@ def fit_families(
         is_opposed = has_turns & (signs * correlation * likelihood.size**0.5 < -_WRONG_WAY)
         taus = 2 / jnp.pi * jnp.arcsin(correlation) * jnp.array([1, -1], dtype)
         is_wanted = jnp.where(is_alone, ~is_opposed, candidates.sizes <= 1)
-        return Search(is_alone, pair.terms[0], is_wanted, taus, last.height, pair.shares[1])
+        return SearchPlan(is_alone, pair.terms[0], is_wanted, taus, last.height, pair.shares[1])
 
     def after_fits_alone(last: _Turn, found: Parts, likelihoods: Array, best: Array) -> _Turn:
         own = likelihood.size * sample.mean(as_rows(found.terms[best]))
@@ -126,7 +126,9 @@ def fit_families(
         parameters, terms = (jnp.zeros((size, x), dtype) for x in (candidates.width, len(sample)))
         return Parts(jnp.zeros(size, jnp.int32), parameters, jnp.full(size, 1 / size, dtype), terms)
 
-    nothing = Fitted(blank(total), jnp.zeros(total, dtype), blank(2), jnp.asarray(-jnp.inf, dtype))
+    nothing = FamilyModels(
+        blank(total), jnp.zeros(total, dtype), blank(2), jnp.asarray(-jnp.inf, dtype)
+    )
     start = _Turn(nothing, jnp.zeros((), dtype), jnp.int32(0), jnp.asarray(True))
     fitted = lax.while_loop(lambda last: last.goes_on, turn, start).fitted
     alone, pair = (

@@ -24,7 +24,7 @@ from jaxcop.samples.boundary.checked import checked_sample
 from jaxcop.samples.ranks import off_edges
 from jaxcop.samples.sample import Sample
 from jaxcop.stacking.copula import StackedCopula
-from jaxcop.stacking.families import AsRows, Fitted, fit_families
+from jaxcop.stacking.families import AsRows, FamilyModels, fit_families
 from jaxcop.stacking.shares import choose, kernel_cost
 
 # So many heaps are set apart. Otherwise one would cost the families their share, and their tails.
@@ -60,12 +60,12 @@ def stack(candidates: CandidateList, sample: Sample, smooth: KernelCopula) -> St
     rival = sample.effective_size * kernel.log_likelihood / sample.count
     rival -= kernel_cost(kernel.effective_dof, sample.effective_size)
 
-    def tied(rows: Sample) -> tuple[Fitted, Patches, Array]:
+    def tied(rows: Sample) -> tuple[FamilyModels, Patches, Array]:
         patches = GroupCells.of(smooth.knots, smooth.values, rows).patches(_HEAPS, SHIPPED)
         fits = fit_families(candidates, rows, *_around_heaps(rows, patches), rival)
         return fits, patches, jnp.log(mean_densities(kernel.knots, kernel.values, rows))
 
-    def untied(rows: Sample) -> tuple[Fitted, Patches, Array]:
+    def untied(rows: Sample) -> tuple[FamilyModels, Patches, Array]:
         fits = fit_families(candidates, rows, Likelihood.of(rows), lambda terms: terms, rival)
         return fits, Patches.empty(_HEAPS, rows.dtype), kernel.logpdf(rows.values)
 

@@ -37,7 +37,7 @@ class FamilyFits(NamedTuple):
     terms: Array  # (candidates, n): its own
 
 
-class Search(NamedTuple):
+class SearchPlan(NamedTuple):
     """What to fit: each candidate alone, or mixed with another copula that is held."""
 
     is_alone: Array
@@ -103,7 +103,7 @@ def _differences(
 
 
 def _scored(
-    terms: Callable[[Array], Array], box: _Box, size: Array, search: Search, point: Array
+    terms: Callable[[Array], Array], box: _Box, size: Array, search: SearchPlan, point: Array
 ) -> tuple[Array, Array, Array]:
     """The same for the mixture, whose share is the last coordinate, and the family's own terms."""
     scores, own = _differences(terms, box, size, point[:-1])
@@ -114,7 +114,7 @@ def _scored(
     return jnp.column_stack([scores, ours - theirs]), mixed, own
 
 
-def fit_each(candidates: CandidateList, likelihood: Likelihood, search: Search) -> FamilyFits:
+def fit_each(candidates: CandidateList, likelihood: Likelihood, search: SearchPlan) -> FamilyFits:
     dtype = likelihood.upper.dtype
     makers = (partial(_box, x, candidates.width, search.is_alone) for x in candidates.families)
     has_turns = np.array([len(turns) > 1 for turns in candidates.turns])

@@ -15,7 +15,7 @@ from jaxcop.density.kernel_copula.stacking import best_shares
 from jaxcop.numerics.products import matmul
 from jaxcop.samples.sample import Sample
 from jaxcop.samples.weights import weighted
-from jaxcop.stacking.families import Fitted, Parts, costs, score
+from jaxcop.stacking.families import FamilyModels, Parts, costs, score
 
 # So many candidates are kept, if they have this share of the families' weight. More gain nothing.
 _KEPT, _LEAST_SHARE = 4, 0.02
@@ -49,7 +49,7 @@ def kernel_cost(effective_dof: Array, n: Array | int) -> Array:
     )
 
 
-def _averaged(candidates: CandidateList, fits: Fitted) -> tuple[Parts, Array]:
+def _averaged(candidates: CandidateList, fits: FamilyModels) -> tuple[Parts, Array]:
     """The likeliest models with Akaike's weights, and the sizes of those models.
 
     Stacking so many like fits would be noisier.
@@ -72,7 +72,7 @@ def _averaged(candidates: CandidateList, fits: Fitted) -> tuple[Parts, Array]:
 
 
 def choose(
-    candidates: CandidateList, fits: Fitted, kernel: Array, kernel_dof: Array, sample: Sample
+    candidates: CandidateList, fits: FamilyModels, kernel: Array, kernel_dof: Array, sample: Sample
 ) -> Choice:
     """`kernel` has the kernel fit's log density at each row, as the `fits` have theirs."""
     parts, sizes = _averaged(candidates, fits)

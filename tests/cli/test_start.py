@@ -58,6 +58,7 @@ def test_the_written_choices_are_the_packages_own():
     known |= {"KERNELS": KERNELS, "BANDS": BANDS, "CALIBRATIONS": CALIBRATIONS}
     known |= {"STATISTICS": STATISTICS, "BOOTSTRAPS": BOOTSTRAPS, "ESTIMATORS": ESTIMATORS}
     known |= {"STRUCTURE_TESTS": structure.TESTS, "TARGETS": TARGETS}
+    known |= {"DENSITY_METHODS": DENSITY_METHODS}
     written = {name: x for name, x in vars(choices).items() if isinstance(x, tuple)}
     assert written == {name: tuple(names) for name, names in known.items()}
     assert (DEFAULT_METHOD, DEFAULT_ESTIMATOR) == (

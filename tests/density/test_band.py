@@ -44,7 +44,7 @@ def test_it_holds_the_density(name):
     assert_covers(bands, shape.density(AXIS, AXIS))
     if name == "normal":
         assert np.median([np.median(x.upper - x.lower) for x in bands]) < 2
-        assert np.mean([x.contains(jc.Independence()) for x in bands]) < 0.2
+        assert not any(x.contains(jc.Gaussian(-0.7)) for x in bands)
 
 
 @heavy
@@ -85,7 +85,7 @@ def test_the_bootstrap_has_the_estimates_variance_and_its_greatest_error(n):
     data, z = Sample(jnp.asarray(ndtri(drawn[0]))), jnp.asarray(ndtri(points))
     count = local_count(data, z, h**2 * jnp.eye(2), LOG_QUADRATIC)
     places = density_noise.Places(z, jnp.full(4, h), count.moments, jnp.ones(4, bool))
-    largest, ratios = density_noise.maxima(KEY, data, places, 2000)
+    largest, ratios = density_noise.maxima(KEY, data, places, 2000, 1000)
     np.testing.assert_allclose(
         np.sqrt(count.unit * ratios / count.estimate), logs.std(axis=0), 0.15
     )
@@ -132,6 +132,14 @@ def test_rows_of_weight_0_change_nothing_and_unequal_weights_widen_it():
     )
     heavy = band_of(uv, weights=np.where(np.arange(N) % 5, 1, 10))
     assert np.median((heavy.upper - heavy.lower) / (plain.upper - plain.lower)) > 1.2
+
+
+@slow
+def test_less_memory_gives_the_same_band_and_too_little_is_refused():
+    (uv,) = samples(NORMAL, 1)
+    np.testing.assert_allclose(band_of(uv, memory=2.55e7).upper, band_of(uv).upper, rtol=1e-5)
+    with pytest.raises(MemoryError, match="raise memory"):
+        band_of(uv, memory=1e6)
 
 
 @slow

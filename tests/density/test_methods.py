@@ -25,7 +25,7 @@ def test_a_method_under_another_name_is_the_same_program(name, monkeypatch):
 
 
 def test_fit_kernel_is_an_estimator_and_no_method_of_pdf():
-    assert DENSITY_ESTIMATORS.keys() - DENSITY_METHODS.keys() == {"fit_kernel"}
+    assert DENSITY_ESTIMATORS.keys() - DENSITY_METHODS.keys() == {"fit_kernel", "fit_copula"}
     with pytest.raises(ValueError, match="method must be one of"):
         jc.pdf(UV, UV, method="fit_kernel")
     with pytest.raises(ValueError, match="needs the Gaussian kernel"):

@@ -83,7 +83,8 @@ def test_every_public_function_that_simulates_takes_memory_and_is_tried_here():
     simulating = {f for f in functions if arguments[f] & {"key", "replicates"}}
     simulating -= {jc.pseudo_obs}  # Its key breaks ties.
     assert [f for f in simulating if "memory" not in arguments[f]] == []
-    assert simulating == {jc.run_study, *(call[0] for call in CALLS)}
+    # tests/density/test_band.py tries pdf_band, which makes no plan.
+    assert simulating == {jc.run_study, jc.pdf_band, *(call[0] for call in CALLS)}
 
 
 @pytest.mark.parametrize("call", CALLS, ids=lambda call: call[0].__name__)

@@ -18,7 +18,8 @@ from jaxcop.density.bandwidth.lepski import BIAS_ALLOWANCE, lepski
 from jaxcop.density.count_limits import Count, in_wide_group, local_count
 from jaxcop.density.latent import latent_points
 from jaxcop.density.methods.local import LOG_QUADRATIC
-from jaxcop.inference.bands.density_noise import Places, maxima
+from jaxcop.inference.bands.density_noise import Places, maxima, replicates_at_once
+from jaxcop.montecarlo.limits import within_budget
 from jaxcop.resampling.conclusions import check_replicates_for_level, order_statistic
 from jaxcop.samples.boundary.checked import checked_sample
 from jaxcop.samples.sample import Sample
@@ -102,9 +103,15 @@ def _excess(values: Array, lower: Array, upper: Array) -> Array:
     return values - jnp.clip(values, lower, upper)
 
 
-@jax.jit(static_argnames=["replicates"])
+@jax.jit(static_argnames=["replicates", "at_once"])
 def _band(
-    key: Array, sample: Sample, at: At, bandwidths: Array | None, level: Array, replicates: int
+    key: Array,
+    sample: Sample,
+    at: At,
+    bandwidths: Array | None,
+    level: Array,
+    replicates: int,
+    at_once: int,
 ) -> DensityBand:
     data, z = probit.on_probit_scale(latent_points(sample)), probit.probit_points(at)
     h = lepski(data, LOG_QUADRATIC.degree) if bandwidths is None else bandwidths
@@ -119,7 +126,7 @@ def _band(
     # With less than a row under the kernel, the error is nowhere near normal.
     judged = ~hidden & (count.rows >= 1)
     places = Places(repeated, jnp.repeat(each, len(points)), count.moments, judged)
-    largest, ratios = maxima(key, data, places, replicates)
+    largest, ratios = maxima(key, data, places, replicates, at_once)
     critical = jnp.maximum(order_statistic(largest, level), ndtri((1 + level) / 2))
     critical += BIAS_ALLOWANCE * (bandwidths is None)
     ratios = jnp.where(count.rows > _ROWS_FOR_RATIO, jnp.maximum(ratios, _LEAST_RATIO), 1)
@@ -150,6 +157,7 @@ def pdf_band(
     bandwidths: Numbers | str | None = None,
     replicates: int = 1000,
     weights: Numbers | None = None,
+    memory: float | None = None,
 ) -> DensityBand:
     r"""A band that holds the copula density at all of `at` with probability `level`.
 
@@ -174,6 +182,7 @@ def pdf_band(
         bandwidths: None or "lepski" for the rule, or else one h or a vector of them.
         replicates: the size of the bootstrap.
         weights: (n,) sampling weights, as in `pdf`.
+        memory: as in `simulate`. It changes the result by rounding only.
 
     Returns:
         A `DensityBand`, whose `covers` says in words what it holds.
@@ -182,10 +191,12 @@ def pdf_band(
         >>> uv = jc.pseudo_obs(jc.Frank(5.0).sample(jax.random.key(0), 100))
         >>> band = jc.pdf_band(jax.random.key(1), uv)
         >>> print(f"{band.h:.2f} {band.critical_value:.1f} {band.contains(jc.Frank(5.0))}")
-        0.34 4.5 True
+        0.34 4.4 True
     """
     key, replicates = check.key(key), check_replicates_for_level(replicates, level)
     sample = checked_sample(uv, weights, ranks=False)
     at = as_at(Grid(_AXIS, _AXIS) if at is None else by_name(at, uv), sample.dtype)
     level = as_array(level, sample.dtype)
-    return _band(key, sample, at, _as_bandwidths(bandwidths, sample), level, replicates)
+    with within_budget(memory):
+        at_once = min(replicates_at_once(sample), replicates)
+    return _band(key, sample, at, _as_bandwidths(bandwidths, sample), level, replicates, at_once)

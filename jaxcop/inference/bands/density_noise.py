@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.scipy.special import ndtr
 
 from jaxcop.density.local.moments import Moments, influence
-from jaxcop.numerics.batches import draw
+from jaxcop.montecarlo.limits import check_fits, memory_budget
 from jaxcop.numerics.maxima import max_over
 from jaxcop.numerics.products import matmul
 from jaxcop.samples.sample import Sample
@@ -21,6 +21,8 @@ _SIDE = 128
 # The margins' errors are taken at these probit scores, and are linear between them.
 _KNOTS = np.linspace(-3.5, 3.5, 36)
 _REPLICATES_AT_ONCE, _PAIRS_AT_ONCE = 1024, 2**20
+# About how many arrays of either size are alive together.
+_TABLES = 6
 
 
 class Sources(NamedTuple):
@@ -84,20 +86,34 @@ def _influences(
     return own * sources.deviations[None], plain
 
 
-def maxima(key: Array, data: Sample, places: Places, replicates: int) -> tuple[Array, Array]:
+def replicates_at_once(sample: Sample) -> int:
+    """As many as the present budget of memory holds, beside one batch of influences."""
+    count, item = min(len(sample), _SIDE**2), sample.dtype.itemsize
+    fixed, each = _TABLES * _PAIRS_AT_ONCE * item, _TABLES * shared_size(count) * item
+    check_fits("the density's bootstrap", fixed + each, memory_budget(), "raise memory")
+    return min(int((memory_budget() - fixed) // each), _REPLICATES_AT_ONCE)
+
+
+def maxima(
+    key: Array, data: Sample, places: Places, replicates: int, at_once: int
+) -> tuple[Array, Array]:
     """Each replicate's greatest error in standard errors, and each place's variance ratio.
 
     The ratio is to the variance that the estimate would have if the margins were known.
     """
     sources = Sources.of(data)
     tables, count = sources.rank_tables(), len(sources.shares)
-    rounds = -(-replicates // _REPLICATES_AT_ONCE)
+    rounds = -(-replicates // at_once)
     size, total = -(-replicates // rounds), len(places.h)
     batches = -(-total // max(_PAIRS_AT_ONCE // count, 64))
     rows = jnp.minimum(jnp.arange(-(-total // batches) * batches), total - 1).reshape(batches, -1)
 
-    def one_round(key: Array) -> tuple[Array, Array]:
-        noise = draw(jax.random.normal, key, (shared_size(count), size), data.dtype)[:count]
+    def multipliers(replicate: Array) -> Array:
+        own = jax.random.fold_in(key, replicate)
+        return jax.random.normal(own, (shared_size(count),), data.dtype)[:count]
+
+    def one_round(numbers: Array) -> tuple[Array, Array]:
+        noise = jax.vmap(multipliers)(numbers).T
 
         def add(largest: Array, batch: Places) -> tuple[Array, Array]:
             effects, plain = _influences(sources, tables, batch)
@@ -110,5 +126,5 @@ def maxima(key: Array, data: Sample, places: Places, replicates: int) -> tuple[A
 
         return lax.scan(add, jnp.zeros(size, data.dtype), jax.tree.map(lambda x: x[rows], places))
 
-    largest, ratios = lax.map(one_round, jax.random.split(key, rounds))
+    largest, ratios = lax.map(one_round, jnp.arange(rounds * size).reshape(rounds, size))
     return largest.ravel()[:replicates], ratios[0].ravel()[:total]
