@@ -41,7 +41,7 @@ AsRows = Callable[[Array], Array]
 
 
 class Parts(NamedTuple):
-    """FamilyModels candidates, on the first axis."""
+    """Fitted candidates, on the first axis."""
 
     places: Array
     parameters: Array
@@ -86,7 +86,7 @@ def fit_families(
     s, t = probit_sample(sample.values, sample.weights).T
     cost, places = costs(candidates, dtype), jnp.arange(total, dtype=jnp.int32)
     signs = np.where(candidates.degrees % 180, -1, 1).astype(dtype)
-    has_turns = np.array([len(turns) > 1 for turns in candidates.turns])[candidates.kinds]
+    is_one_sided = candidates.is_one_sided[candidates.kinds]
 
     def plan(last: _Turn) -> SearchPlan:
         pair, is_alone = last.fitted.pair, last.number == 0
@@ -95,7 +95,7 @@ def fit_families(
         belonging = jax.nn.sigmoid(likelihood.by_row(odds))[:, None]
         ss, st, tt = sample.mean(jnp.stack([s * s, s * t, t * t], axis=1) * belonging)
         correlation = jnp.clip(st * lax.rsqrt(ss * tt), -1, 1)
-        is_opposed = has_turns & (signs * correlation * likelihood.size**0.5 < -_WRONG_WAY)
+        is_opposed = is_one_sided & (signs * correlation * likelihood.size**0.5 < -_WRONG_WAY)
         taus = 2 / jnp.pi * jnp.arcsin(correlation) * jnp.array([1, -1], dtype)
         is_wanted = jnp.where(is_alone, ~is_opposed, candidates.sizes <= 1)
         return SearchPlan(is_alone, pair.terms[0], is_wanted, taus, last.height, pair.shares[1])

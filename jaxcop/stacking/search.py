@@ -25,6 +25,7 @@ _MOST_STEPS = 30
 # As one of two, a copula has no greater tau and no smaller share. It could else be a spike on a few
 # rows, and the likelihood would have no limit.
 _SHARPEST, _LEAST_SHARE = 0.95, 0.01
+# A rotation then starts from this tau at least, as at independence its share would have no slope.
 _LEAST_TAU = 0.4
 
 
@@ -117,9 +118,7 @@ def _scored(
 def fit_each(candidates: CandidateList, likelihood: Likelihood, search: SearchPlan) -> FamilyFits:
     dtype = likelihood.upper.dtype
     makers = (partial(_box, x, candidates.width, search.is_alone) for x in candidates.families)
-    has_turns = np.array([len(turns) > 1 for turns in candidates.turns])
-    # As one of two, a family that began at independence could not tell which way to go.
-    least = jnp.where(has_turns & ~search.is_alone, _LEAST_TAU, -1)[:, None]
+    least = jnp.where(candidates.is_one_sided & ~search.is_alone, _LEAST_TAU, -1)[:, None]
     taus = jnp.maximum(search.taus[None], least.astype(dtype))
     boxes = [jax.vmap(make)(both) for make, both in zip(makers, taus, strict=True)]
     boxes = jax.tree.map(lambda *fields: jnp.stack(fields), *boxes)

@@ -43,10 +43,8 @@ class Choice(NamedTuple):
 
 def kernel_cost(effective_dof: Array, n: Array | int) -> Array:
     """What leaving each row out in turn would take from the kernel fit's log-likelihood."""
-    for_choices = _CHOICE_COST * jnp.log(jnp.maximum(n / _FREE_CHOICES_UP_TO, 1))
-    return jnp.maximum(effective_dof - _FIXED_BY_MARGINS, 0) + for_choices.astype(
-        effective_dof.dtype
-    )
+    excess = jnp.maximum(jnp.asarray(n, effective_dof.dtype) / _FREE_CHOICES_UP_TO, 1)
+    return jnp.maximum(effective_dof - _FIXED_BY_MARGINS, 0) + _CHOICE_COST * jnp.log(excess)
 
 
 def _averaged(candidates: CandidateList, fits: FamilyModels) -> tuple[Parts, Array]:
@@ -81,10 +79,8 @@ def choose(
     logs = jnp.concatenate([jnp.where(weights[:, None] > 0, parts.terms, -jnp.inf), kernel[None]])
     logs = jnp.where(counts[None] > 0, logs, 0)
     scale = logs.max(axis=0)
-    densities, dof = (
-        jnp.exp(logs - scale[None]) + 1e-30,
-        jnp.append(sizes, kernel_cost(kernel_dof, n)),
-    )
+    densities = jnp.exp(logs - scale[None]) + 1e-30
+    dof = jnp.append(sizes, kernel_cost(kernel_dof, n))
     # Akaike's approximation: leaving a row out costs its log density dof / n on average.
     left_out = densities * jnp.exp(-jnp.minimum(dof / n, 10))[:, None]
     rivals = jnp.stack([matmul(weights, left_out[:-1]), left_out[-1]])

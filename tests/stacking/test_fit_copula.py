@@ -148,6 +148,13 @@ def test_a_named_rotation_is_the_only_one_and_no_family_leaves_independence():
         assert {row["model"] for row in fit.summary()} - {"kernel"} == models
 
 
+@slow
+def test_a_family_with_negative_members_of_its_own_is_tried_unturned():
+    fit = jc.fit_copula(uv := draws(jc.AMH(-0.9), 8000), families=["amh"])
+    exact = jc.fit_parametric(uv, "amh", by="likelihood")
+    assert part(fit, "amh")["parameters"]["theta"] == pytest.approx(float(exact.theta), abs=0.02)
+
+
 class Leaning(jc.Parametric):
     theta = jc.Parameter(-1, 1, closed=True)
 

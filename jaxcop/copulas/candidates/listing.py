@@ -63,6 +63,13 @@ class CandidateList:
         return np.array([len(family.parameters) for family in self.families])[self.kinds]
 
     @property
+    def is_one_sided(self) -> np.ndarray:
+        """For each family, whether only a rotation gives its fits negative dependence."""
+        return np.array(
+            [x.support_moves or x.tau_range[0] == 0 < x.tau_range[1] for x in self.families]
+        )
+
+    @property
     def width(self) -> int:
         """The length to which every candidate's parameters are padded."""
         return max(int(self.sizes.max()), 1)
