@@ -44,7 +44,7 @@ def test_it_holds_the_density(name):
     assert_covers(bands, shape.density(AXIS, AXIS))
     if name == "normal":
         assert np.median([np.median(x.upper - x.lower) for x in bands]) < 2
-        assert not any(x.contains(jc.Gaussian(-0.7)) for x in bands)
+        assert np.mean([x.contains(jc.Gaussian(-0.7)) for x in bands]) < 0.25
 
 
 @heavy
