@@ -59,7 +59,7 @@ class Vine(Copula):
     """The result of `fit_vine`: a copula of d columns, as a product of conditional pairs.
 
     With more than two columns, `cdf`, `tau` and `spearman_rho` are integrals over a lattice, good
-    to about 0.001. So is `mutual_information`, to about 0.001 for each dependent pair.
+    to about 0.001. `mutual_information` is the mean of `logpdf` over such a lattice.
 
     Attributes:
         structure, pairs: the arrays that `edges` lists, for use under jit.
