@@ -2,9 +2,11 @@
 
 import argparse
 import csv
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 HERE = Path(__file__).parent
 Row = Mapping[str, Any]
@@ -47,6 +49,26 @@ def report(options: argparse.Namespace, name: str, rows: Sequence[Row]) -> None:
     options.out.mkdir(parents=True, exist_ok=True)
     with (options.out / f"{name}.csv").open("w", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows(lines)
+
+
+def run_tables(
+    description: str | None,
+    prefix: str,
+    tables: Mapping[str, Callable[[Any, int, int], Iterable[Row]]],
+    samples: tuple[int, int],
+) -> None:
+    """An experiment's `main`, where a table takes a generator, a count and a step through cases.
+
+    `samples` are the counts of the quick and the full setting. Each table has a seed of its own.
+    """
+    arguments, (quick, full) = parser(description), samples
+    arguments.add_argument("--samples", type=int, default=full, help=f"a multiple of {quick}")
+    arguments.add_argument("--tables", nargs="+", choices=tables, default=list(tables))
+    options = arguments.parse_args()
+    count, step = (quick, 7) if options.quick else (options.samples, 1)
+    for name in options.tables:
+        rng = np.random.default_rng([options.seed, list(tables).index(name)])
+        report(options, f"{prefix}_{name}", list(tables[name](rng, count, step)))
 
 
 def save_figure(options: argparse.Namespace, name: str, figure: Any) -> None:

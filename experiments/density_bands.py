@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 import jaxcop as jc
-from experiments.common import Row, parser, report
+from experiments.common import Row, run_tables
 from experiments.density_shapes import held_out
 from experiments.interval_coverage import from_tau, oversampled, samples, tied
 from experiments.shapes import Shape, family, waves
@@ -91,14 +91,7 @@ TABLES = {"default": default_rows, "other": other_rows, "detail": detail_rows}
 
 
 def main() -> None:
-    arguments = parser(__doc__)
-    arguments.add_argument("--samples", type=int, default=200, help="for the full setting")
-    arguments.add_argument("--tables", nargs="+", choices=TABLES, default=list(TABLES))
-    options = arguments.parse_args()
-    count, step = (10, 7) if options.quick else (options.samples, 1)
-    for name in options.tables:
-        rng = np.random.default_rng([options.seed, list(TABLES).index(name)])
-        report(options, f"density_bands_{name}", list(TABLES[name](rng, count, step)))
+    run_tables(__doc__, "density_bands", TABLES, samples=(10, 200))
 
 
 if __name__ == "__main__":

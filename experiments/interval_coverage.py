@@ -20,7 +20,7 @@ from scipy.stats import rankdata
 
 import jaxcop as jc
 from experiments import series
-from experiments.common import Row, parser, report
+from experiments.common import Row, run_tables
 from experiments.density_shapes import held_out
 from experiments.shapes import Shape, family, folded, mixture
 from experiments.tied_design import MARGINS
@@ -251,14 +251,7 @@ TABLES = {
 
 
 def main() -> None:
-    arguments = parser(__doc__)
-    arguments.add_argument("--samples", type=int, default=400, help="a multiple of 20")
-    arguments.add_argument("--tables", nargs="+", choices=TABLES, default=list(TABLES))
-    options = arguments.parse_args()
-    count, step = (20, 7) if options.quick else (options.samples, 1)
-    for name in options.tables:
-        rng = np.random.default_rng([options.seed, list(TABLES).index(name)])
-        report(options, f"interval_coverage_{name}", list(TABLES[name](rng, count, step)))
+    run_tables(__doc__, "interval_coverage", TABLES, samples=(20, 400))
 
 
 if __name__ == "__main__":

@@ -22,9 +22,8 @@ _CORNERS = "(0, 0)", "(0, 1)", "(1, 0)", "(1, 1)"
 class StackedCopula(Mixture):
     """The result of `fit_copula`: a `Mixture` of an average of fitted families and a kernel fit.
 
-    Its arrays have the same shapes whatever was chosen, so fits
-    can be stacked and mapped over, and they share their compiled programs. Printing it shows its
-    parts and its tail dependence.
+    Its arrays have the same shapes whatever was chosen, so fits can be stacked and mapped over, and
+    they share their compiled programs. Printing it shows its parts and its tail dependence.
 
     Attributes:
         shares: those of the families together and of the kernel fit.

@@ -24,8 +24,8 @@ class Patches(NamedTuple):
 
     @classmethod
     def empty(cls, count: int, dtype: DTypeLike) -> Self:
-        ends = (jnp.full((2, count), end, dtype) for end in (0.25, 0.75))
-        return cls(next(ends), next(ends), jnp.zeros(count, dtype))
+        lower, upper = (jnp.full((2, count), end, dtype) for end in (0.25, 0.75))
+        return cls(lower, upper, jnp.zeros(count, dtype))
 
     @property
     def rest(self) -> Array:

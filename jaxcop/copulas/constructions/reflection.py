@@ -70,10 +70,6 @@ class Reflection(Copula):
     def _breaks(self) -> list[Array]:
         return [self._flip(0, places) for places in self._unflipped._breaks()]
 
-    def spearman_rho(self) -> Array:
-        rho = self._unflipped.spearman_rho()
-        return either(self._flips[0] != self._flips[1], -rho, rho)
-
     def _corners(self) -> list[Array]:
         """Tail dependence at (0, 0), (0, 1), (1, 0) and (1, 1)."""
         lower, upper = self._unflipped.tail_dependence()
